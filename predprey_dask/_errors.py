@@ -1,0 +1,32 @@
+"""The errors that users see. Each says what came, why it is wrong and what to type."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class PredPreyError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+
+class InputError(PredPreyError, ValueError):
+    """A spec, model, file or argument is wrong. Nothing was computed or changed."""
+
+
+class StoreError(PredPreyError):
+    """A store cannot be read or written. Its finished tiles are unharmed."""
+
+
+def nearest(name: str, choices: Iterable[str], cutoff: float = 0.5) -> str | None:
+    """The choice that `name` most likely misspells."""
+    folded = {choice.casefold(): choice for choice in choices if choice != name}
+    close = get_close_matches(name.casefold(), folded, n=1, cutoff=cutoff)
+    return folded[close[0]] if close else None
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is none of `choices`."""
+    choices = list(choices)
+    guess = nearest(str(name)[:80], choices)
+    hint = f" Did you mean {guess!r}?" if guess else ""
+    listed = ", ".join(choices[:40]) + (", ..." if len(choices) > 40 else "")
+    return InputError(f"unknown {what} {str(name)[:80]!r}.{hint} The choices are: {listed}.")

@@ -1,0 +1,1 @@
+"""Code generation and integrators: points in, outcomes out."""

@@ -1,0 +1,172 @@
+"""Lay out a batch of points in memory and run the compiled kernel on it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._spec.climates import Climate
+from .._spec.model import Model
+from . import layout as at
+from .cache import compiled
+from .formulas import Formulas
+from .generate import step_source
+from .layout import JOB, LANES
+from .tableaus import tableau
+from .weather import CODES, SERIES_ENDS
+
+HISTORY_STEPS = 2**13  # the most steps that a delay may span
+
+_ENTRY = """
+import numba
+from predprey_dask._kernels import {module}, jit, layout
+
+@numba.njit([(numba.from_dtype(layout.JOB),)], nogil=True, cache=CACHE, **jit.OPTIONS)
+def run(job):
+    {module}.drive(job)
+"""
+_SPECIES_ROWS = {
+    **{"survival_time": at.DIED, "final": at.Y, "min": at.LOW, "max": at.HIGH},
+    **{"mean": at.MEAN, "cv": at.CV, "phi": at.PHI},
+}
+_COMMON_ROWS = {"survival_time": at.SURVIVAL_TIME, "survived": at.SURVIVED, "period": at.PERIOD}
+_RUN_ROWS = {"t_max": at.T_MAX, "burn_in": at.BURN_IN}
+_CLIMATE_ROWS = {"ramp": at.RAMP, "noise": at.NOISE, "seed": at.SEED}
+
+Wanted = tuple[str, int | None]  # an output's kind, and its species
+
+
+class Cancelled(Exception):  # noqa: N818
+    """The batch was stopped on request, and has no results."""
+
+
+@dataclass(frozen=True)
+class Solver:
+    rtol: float
+    method: str
+    max_steps: int | None = None
+    # Any thread may set the flag's one number to 1, and the kernel returns within a step.
+    cancel: np.ndarray = field(default_factory=lambda: np.zeros(1), compare=False)
+
+
+@dataclass(frozen=True)
+class Batch:
+    status: np.ndarray
+    steps: np.ndarray
+    outputs: np.ndarray  # a row for each that was wanted
+    trace: np.ndarray  # a row for each time: the species, then the climate
+
+
+@lru_cache(maxsize=64)
+def kernel_source(model: Model, method: str, sums: bool) -> tuple[str, Formulas]:
+    formulas = Formulas(model)
+    return step_source(model, formulas, tableau(method), sums), formulas
+
+
+def run_batch(
+    model: Model,
+    climate: Climate,
+    values: Mapping[str, Any],
+    points: int,
+    wanted: Sequence[Wanted],
+    solver: Solver,
+    *,
+    times: np.ndarray | None = None,
+    settle: float = 0.0,
+) -> Batch:
+    """Solve `points` points. Each of `values` is a number, or an array with one for each point.
+
+    With `times`, the one point is traced. With `settle`, a point ends at the first peak of its
+    predator that repeats within that share of the swing.
+    """
+    kinds = {kind for kind, _ in wanted}
+    source, formulas = kernel_source(model, solver.method, bool(kinds & {"mean", "cv"}))
+    step, pair = compiled(source), tableau(solver.method)
+    rows = formulas.rows | _input_rows(model, climate)
+    lanes = _aligned_zeros(formulas.size)
+    lanes[at.RTOL : at.RTOL + LANES] = solver.rtol
+    varying = [name for name in rows if np.ndim(values[name])]
+    for name in rows.keys() - varying:
+        lanes[rows[name] : rows[name] + LANES] = values[name]
+
+    species, degree = len(model.species), 3 + len(pair.dense)
+    output_rows = [at.STATUS, at.STEPS, *(_output_row(*each) for each in wanted)]
+    times = np.empty(0) if times is None else np.ascontiguousarray(times, float)
+    history = min(points, LANES) * HISTORY_STEPS * (2 + species * (degree + 1))
+    arrays = {
+        "lanes": lanes,
+        "table": _climate_table(climate),
+        "nodes": pair.nodes,
+        "matrix": pair.matrix,
+        "dense": pair.dense,
+        "inputs": np.array([values[name] for name in varying], float),
+        "input_rows": np.array([rows[name] for name in varying], float),
+        "cancel": solver.cancel,
+        "outputs": np.empty((len(output_rows), points)),
+        "output_rows": np.array(output_rows, float),
+        "times": times,
+        "trace": np.full((len(times), species + 1), np.nan),
+        "history": np.empty(history if model.delays else 0),
+    }
+    # A tighter tolerance needs more steps for the same run.
+    effort = max(1.0, (1e-7 / solver.rtol) ** (1 / pair.order))
+    fields = {
+        **{name: array.ctypes.data for name, array in arrays.items()},
+        **{name: getattr(step, name).address for name in ("prepare", "probe", "advance", "attempt")},
+        "species": species,
+        "delays": len(model.delays),
+        "climate": CODES[climate.kind],
+        "table_size": len(arrays["table"]),
+        "series_end": SERIES_ENDS.index(climate.series.end) if climate.series else 0,
+        "last_stage": pair.last,
+        "stages": len(pair.nodes),
+        "degree": degree,
+        "points": points,
+        "input_count": len(varying),
+        "output_count": len(output_rows),
+        "go_on": len(times) > 0 or any(i is not None or kind == "period" for kind, i in wanted),
+        "extrema": bool(kinds & {"min", "max"}),
+        "ticks": "phi" in kinds,
+        "cycler": model.predator if settle else 0 if "period" in kinds else -1,
+        "time_count": len(times),
+        "history_size": HISTORY_STEPS,
+        "first_step": solver.rtol ** (1 / pair.order),
+        "min_steps": solver.max_steps or round(100_000 * effort),
+        "step_rate": 0 if solver.max_steps else 500 * effort,
+        "settle": settle,
+    }
+    job = np.array([tuple(fields[name] for name in JOB.names or ())], JOB)
+    compiled(_ENTRY.format(module="driver")).run(job[0])
+    if solver.cancel[0]:
+        raise Cancelled
+    outputs = arrays["outputs"]
+    return Batch(outputs[0].astype(np.uint8), outputs[1], outputs[2:], arrays["trace"])
+
+
+def _input_rows(model: Model, climate: Climate) -> dict[str, int]:
+    names = [parameter.name for parameter in climate.parameters]
+    rows = {name: _CLIMATE_ROWS.get(name, at.SHAPE + i * LANES) for i, name in enumerate(names)}
+    for i, species in enumerate(model.species):
+        rows[species.initial.name] = at.SPECIES + i * at.SPECIES_SIZE + at.START
+    return rows | _RUN_ROWS
+
+
+def _output_row(kind: str, species: int | None) -> int:
+    if species is None:
+        return _COMMON_ROWS[kind]
+    return at.SPECIES + species * at.SPECIES_SIZE + _SPECIES_ROWS[kind]
+
+
+def _climate_table(climate: Climate) -> np.ndarray:
+    if climate.series:
+        return np.array([climate.series.first_year, *climate.series.values], float)
+    return np.array(climate.schedule, float).ravel()
+
+
+def _aligned_zeros(size: int) -> np.ndarray:
+    """Starts on a cache line, so that no vector load straddles two."""
+    spare = np.zeros(size + 8)
+    skip = -spare.ctypes.data % 64 // 8
+    return spare[skip : skip + size]

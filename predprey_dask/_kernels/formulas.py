@@ -1,0 +1,96 @@
+"""Turn a model's equations into straight-line code, in names of our own.
+
+Equal subexpressions are computed once. Those of parameters alone move out of the step, to be
+computed when a lane takes a point.
+"""
+
+from .._spec.expressions import Call, Tree
+from .._spec.model import Model
+from .layout import LANES, first_parameter
+
+_MAX_MULTIPLIED_POWER = 16
+_FORMS = {
+    **{op: f"{{}} {op} {{}}" for op in "+-*/"},
+    **{name: f"math.{name}({{}})" for name in ("sqrt", "sin", "cos", "tanh")},
+    **{name: f"{name}({{}})" for name in ("exp", "log", "abs")},
+    "neg": "-{}",
+    "**": "power({}, {})",
+    "min": "minimum({}, {})",
+    "max": "maximum({}, {})",
+    "fma": "fma({}, {}, {})",
+}
+
+
+class Formulas:
+    """`fixed` lines run once for a point, and `varying` lines give `rates` at each stage."""
+
+    def __init__(self, model: Model) -> None:
+        self.fixed: list[str] = []
+        self.varying: list[str] = []
+        self.size = first_parameter(len(model.species), len(model.delays))
+        self.rows = {parameter.name: self._new_row() for parameter in model.parameters}
+        self._atoms: dict[Tree, str] = {name: f"s[{row}]" for name, row in self.rows.items()}
+        self._atoms |= {name: f"y{i}" for i, name in enumerate(model.species_names)}
+        self._atoms |= {delay: f"past{i}" for i, delay in enumerate(model.delays)}
+        self._atoms |= {"t": "t", "climate": "climate"}
+        self._known: dict[str, str] = {}
+        self._factors: dict[str, tuple[str, str]] = {}
+        for name, tree in model.terms:
+            self._atoms[name] = self.atom(tree)
+        self.rates = [self.atom(species.rate) for species in model.species]
+
+    def atom(self, tree: Tree) -> str:
+        """A literal, row or variable that holds the value of `tree`."""
+        if isinstance(tree, float):
+            return f"({tree!r})"
+        if tree in self._atoms:
+            return self._atoms[tree]
+        assert isinstance(tree, Call)
+        args = [self.atom(arg) for arg in tree.args]
+        if tree.op == "**" and isinstance(exponent := tree.args[1], float):
+            if exponent == 0.5:
+                return self._emit("sqrt", args[0])
+            if exponent.is_integer() and 0 < abs(exponent) <= _MAX_MULTIPLIED_POWER:
+                product = self._multiplied(args[0], int(abs(exponent)))
+                return product if exponent > 0 else self._emit("/", "(1.0)", product)
+        if all(map(_is_fixed, args)):
+            return self._emit(tree.op, *args)
+        if tree.op == "/" and _is_fixed(args[1]):
+            return self._emit("*", args[0], self._emit("/", "(1.0)", args[1]))
+        if tree.op in ("+", "-"):
+            left, right = args
+            sign = "-" if tree.op == "-" else ""
+            if right in self._factors:
+                a, b = self._factors[right]
+                return self._emit("fma", sign + a, b, left)
+            if left in self._factors:
+                return self._emit("fma", *self._factors[left], sign + right)
+        return self._emit(tree.op, *args)
+
+    def _multiplied(self, base: str, exponent: int) -> str:
+        if exponent == 1:
+            return base
+        half = self._multiplied(base, exponent // 2)
+        square = self._emit("*", half, half)
+        return self._emit("*", square, base) if exponent % 2 else square
+
+    def _emit(self, op: str, *args: str) -> str:
+        code = _FORMS[op].format(*args)
+        if code not in self._known:
+            if all(map(_is_fixed, args)):
+                name, lines = f"s[{self._new_row()}]", self.fixed
+            else:
+                name, lines = f"v{len(self.varying)}", self.varying
+                if op == "*":
+                    self._factors[name] = args[0], args[1]
+            lines.append(f"{name} = {code}")
+            self._known[code] = name
+        return self._known[code]
+
+    def _new_row(self) -> int:
+        self.size += LANES
+        return self.size - LANES
+
+
+def _is_fixed(atom: str) -> bool:
+    return atom.lstrip("-").startswith(("(", "s["))

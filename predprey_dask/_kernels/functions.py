@@ -1,0 +1,80 @@
+"""Branch-free elementary functions, which LLVM can vectorise where the C library's cannot."""
+
+import math
+
+import numpy as np
+
+from .jit import bits_of, fma, from_bits, inlined, select
+
+_LN2_HIGH = 0.693147180369123816490  # ends in enough zero bits that n * _LN2_HIGH is exact
+_LN2_LOW = 1.90821492927058770002e-10
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
+_ONE = 1023 << 52
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+_LOG_SERIES = tuple(2 / n for n in range(21, 0, -2))
+
+
+@inlined
+def smaller(a: float, b: float) -> float:
+    return select(a < b, a, b)
+
+
+@inlined
+def larger(a: float, b: float) -> float:
+    return select(a > b, a, b)
+
+
+@inlined
+def minimum(a: float, b: float) -> float:
+    """The min of model files, which passes on a NaN from either side."""
+    return select((a < b) | (a != a), a, b)
+
+
+@inlined
+def maximum(a: float, b: float) -> float:
+    return select((a > b) | (a != a), a, b)
+
+
+@inlined
+def exp(x: float) -> float:
+    """Within 2 ulp. Gives 0 below -708 and infinity above 709."""
+    rounded = fma(x, 1 / math.log(2), _ROUNDER)
+    n = rounded - _ROUNDER
+    rest = fma(n, -_LN2_LOW, fma(n, -_LN2_HIGH, x))
+    series = 0.0
+    for term in _EXP_SERIES:
+        series = fma(series, rest, term)
+    value = series * from_bits((bits_of(rounded) << 52) + _ONE)
+    return select(x > 709.0, math.inf, select(x < -708.0, 0.0, value))
+
+
+@inlined
+def log(x: float) -> float:
+    """Within 3 ulp. Takes subnormal numbers for 0."""
+    exponent = ((bits_of(x) + (_ONE - _ROOT_HALF)) >> 52) & 2047
+    mantissa = from_bits(bits_of(x) - (exponent << 52) + _ONE)
+    n = from_bits(bits_of(_ROUNDER) + exponent) - (_ROUNDER + 1023)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    series = 0.0
+    for term in _LOG_SERIES:
+        series = fma(series, ratio * ratio, term)
+    value = fma(n, _LN2_HIGH, fma(series, ratio, n * _LN2_LOW))
+    return select(x < 2.3e-308, select(x < 0, math.nan, -math.inf), select(x < math.inf, value, x))
+
+
+@inlined
+def power(x: float, y: float) -> float:
+    size = exp(y * log(abs(x)))
+    half = 0.5 * y
+    sign = select(np.floor(half) == half, 1.0, select(np.floor(y) == y, -1.0, math.nan))
+    return select(y == 0, 1.0, select(x < 0, sign * size, size))
+
+
+@inlined
+def step_factor(squared_error: float, order: int) -> float:
+    """About 0.9 error^(-1/order), from the float's bits, which are nearly its logarithm."""
+    slope = (1 << 32) // (2 * order)
+    high_bits = (bits_of(squared_error) >> 32) & 0xFFFFFFFF
+    factor = from_bits(bits_of(0.9) + (_ONE >> 32) * slope - high_bits * slope)
+    return smaller(larger(factor, 0.2), 5.0)

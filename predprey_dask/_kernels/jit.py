@@ -1,0 +1,84 @@
+"""The JIT options, and the few machine operations that numba has no word for.
+
+Nothing here uses fast-math. Every fused multiply-add is written out, so a lane's arithmetic is
+the same in vector and scalar code, and NaN checks survive.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic
+
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+DOUBLES = types.CPointer(types.float64)
+_WRAPPERLESS = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+scalar: Callable[[Callable[..., Any]], Any] = njit(**_WRAPPERLESS)
+inlined: Callable[[Callable[..., Any]], Any] = njit(**_WRAPPERLESS, forceinline=True)
+
+_F64, _I64 = types.float64, types.int64
+_DOUBLE, _INT = ir.DoubleType(), ir.IntType(64)
+
+
+def _operation(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
+    return signature, lambda context, builder, _, args: emit(builder, *args)
+
+
+def _intrinsic(define: Callable[..., Any]) -> Any:
+    return intrinsic(define)
+
+
+@_intrinsic
+def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, fused where the processor can."""
+
+    def emit(builder: Any, *args: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * 3)
+        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [_DOUBLE], kind), args)
+
+    return _operation(_F64(_F64, _F64, _F64), emit)
+
+
+@_intrinsic
+def select(context: Any, condition: Any, a: Any, b: Any) -> Any:
+    """a if condition else b, with no branch."""
+    return _operation(_F64(types.boolean, _F64, _F64), lambda builder, *args: builder.select(*args))
+
+
+@_intrinsic
+def bits_of(context: Any, x: Any) -> Any:
+    return _operation(_I64(_F64), lambda builder, x: builder.bitcast(x, _INT))
+
+
+@_intrinsic
+def from_bits(context: Any, bits: Any) -> Any:
+    return _operation(_F64(_I64), lambda builder, bits: builder.bitcast(bits, _DOUBLE))
+
+
+@_intrinsic
+def lowest_bit(context: Any, mask: Any) -> Any:
+    return _operation(_I64(_I64), lambda builder, mask: builder.cttz(mask, ir.IntType(1)(1)))
+
+
+@_intrinsic
+def shifted(context: Any, pointer: Any, offset: Any) -> Any:
+    return _operation(DOUBLES(DOUBLES, _I64), lambda builder, p, i: builder.gep(p, [i], True))
+
+
+@_intrinsic
+def doubles(context: Any, address: Any) -> Any:
+    """The float64 array that starts at an address."""
+    return _operation(DOUBLES(_I64), lambda builder, at: builder.inttoptr(at, _DOUBLE.as_pointer()))
+
+
+@_intrinsic
+def call(context: Any, address: Any, pointer: Any) -> Any:
+    """Run one of a model's generated functions, which all take a pointer and give an integer."""
+
+    def emit(builder: Any, address: Any, pointer: Any) -> Any:
+        kind = ir.FunctionType(_INT, [_DOUBLE.as_pointer()])
+        return builder.call(builder.inttoptr(address, kind.as_pointer()), [pointer])
+
+    return _operation(_I64(_I64, DOUBLES), emit)

@@ -1,0 +1,87 @@
+"""Find where on its unforced cycle each point starts."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._spec.climates import load_climate
+from .._spec.expressions import Call, Tree
+from .._spec.model import Model
+from .._spec.outputs import Status
+from .._spec.setup import TIGHTEST_RTOL
+from .batch import Batch, Solver, Wanted, run_batch
+
+ANCHORS = 64  # states kept around a cycle, so that a point is led in over a few steps only
+PATIENCE = 100  # how many of the model's own t_max a cycle may take to settle
+
+_CALM = load_climate("constant", None)
+_CALM_VALUES = {"level": 0.0, "noise": 0.0, "seed": 0.0, "burn_in": 0.0}
+
+
+def starts_on_cycle(
+    model: Model, values: Mapping[str, Any], points: int, solver: Solver
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each point's status, its period, and its densities (a row for each species) at `phase`."""
+    solver = replace(solver, rtol=max(solver.rtol / 100, TIGHTEST_RTOL), max_steps=None)
+    varying = [name for name in unforced_names(model) if np.ndim(values[name])]
+    fixed = {name: value for name, value in values.items() if not np.ndim(value)}
+    base = {p.name: p.value for p in model.parameters} | fixed | _CALM_VALUES
+    if varying:
+        table = np.column_stack([values[name] for name in varying])
+        distinct, which = np.unique(table, axis=0, return_inverse=True)
+    else:
+        distinct, which = np.empty((1, 0)), np.zeros(points, int)
+
+    def run(sets: np.ndarray, start: Any, length: Any, settle: float = 0.0) -> Batch:
+        chosen = base | {name: distinct[sets, i] for i, name in enumerate(varying)}
+        chosen |= {s.initial.name: row for s, row in zip(model.species, start, strict=False)}
+        wanted: list[Wanted] = [("final", i) for i in range(len(model.species))]
+        wanted += [("period", None)] if settle else []
+        chosen["t_max"] = length
+        return run_batch(model, _CALM, chosen, len(sets), wanted, solver, settle=settle)
+
+    def onwards(sets: np.ndarray, start: np.ndarray, length: np.ndarray) -> np.ndarray:
+        moving, end = length > 1e-100, start.copy()
+        end[:, moving] = run(sets[moving], start[:, moving], length[moving]).outputs
+        return end
+
+    patience = PATIENCE * model.run_defaults["t_max"]
+    cycles = run(np.arange(len(distinct)), (), patience, settle=100 * solver.rtol)
+    peaks, periods = cycles.outputs[:-1], cycles.outputs[-1]
+
+    around = np.broadcast_to(values["phase"], points) % 1 * ANCHORS
+    anchor = around.astype(int)
+    needed = np.zeros((len(distinct), ANCHORS), bool)
+    needed[which, anchor] = True
+    sets, numbers = np.nonzero(needed)
+    anchors = onwards(sets, peaks[:, sets], periods[sets] * numbers / ANCHORS)
+    place = (np.cumsum(needed) - 1)[which * ANCHORS + anchor]
+    starts = onwards(which, anchors[:, place], periods[which] * (around - anchor) / ANCHORS)
+    status = cycles.status[which]
+    status[(status == Status.OK) & np.isnan(starts).any(axis=0)] = Status.BLOW_UP
+    return status, periods[which], starts
+
+
+@lru_cache(maxsize=64)
+def unforced_names(model: Model) -> list[str]:
+    """The parameters that still matter when the climate is 0."""
+    terms: dict[str, set[str] | None] = {"climate": None}
+
+    def names(tree: Tree) -> set[str] | None:
+        """None for an expression that is then 0."""
+        if not isinstance(tree, Call):
+            return terms.get(tree, {tree}) if isinstance(tree, str) else set()
+        parts = [names(arg) for arg in tree.args]
+        if (tree.op == "*" and None in parts) or (tree.op in ("/", "neg") and parts[0] is None):
+            return None
+        return set().union(*filter(None, parts))
+
+    for name, tree in model.terms:
+        terms[name] = names(tree)
+    used: set[Any] = {species.threshold for species in model.species}
+    used = used.union(*(names(species.rate) or () for species in model.species))
+    initial = [species.initial.name for species in model.species]
+    return [parameter.name for parameter in model.parameters if parameter.name in used] + initial

@@ -1,0 +1,64 @@
+"""The kernels' front door: a setup and columns of points in, outcomes out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._spec.outputs import Status
+from .._spec.setup import Setup
+from .batch import Solver, run_batch
+from .phase import starts_on_cycle
+from .tableaus import choose_method
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    status: np.ndarray
+    outputs: dict[str, np.ndarray]
+    steps: int
+    trace: np.ndarray
+
+
+def solver_for(setup: Setup) -> Solver:
+    return Solver(setup.rtol, choose_method(setup.method, setup.rtol), setup.max_steps)
+
+
+def solve(
+    setup: Setup,
+    columns: Mapping[str, np.ndarray],
+    solver: Solver | None = None,
+    times: np.ndarray | None = None,
+) -> Outcomes:
+    """Solve a point for each row of `columns`, or with no columns the setup's own point."""
+    solver = solver or solver_for(setup)
+    points = len(next(iter(columns.values()))) if columns else 1
+    values: dict[str, Any] = {**setup.values, **columns}
+    allowed = np.broadcast_to(setup.allows(columns), points)
+    status = np.where(allowed, np.uint8(Status.OK), np.uint8(Status.INVALID))
+    values = _rows(values, allowed)
+    if "phase" in values:
+        found, _, starts = starts_on_cycle(setup.model, values, int(allowed.sum()), solver)
+        status[allowed] = found
+        values |= {s.initial.name: row for s, row in zip(setup.model.species, starts, strict=True)}
+        values = _rows(values, found == Status.OK)
+
+    ready = status == Status.OK
+    wanted = [(output.kind, output.species) for output in setup.outputs]
+    batch = run_batch(
+        setup.model, setup.climate, values, int(ready.sum()), wanted, solver, times=times
+    )
+    status[ready] = batch.status
+    outputs = batch.outputs
+    if not ready.all():
+        outputs = np.full((len(wanted), points), np.nan)
+        outputs[:, ready] = batch.outputs
+    named = {output.name: row for output, row in zip(setup.outputs, outputs, strict=True)}
+    return Outcomes(status, named, int(batch.steps.sum()), batch.trace)
+
+
+def _rows(values: dict[str, Any], keep: np.ndarray) -> dict[str, Any]:
+    if keep.all():
+        return values
+    return {name: value[keep] if np.ndim(value) else value for name, value in values.items()}

@@ -1,0 +1,74 @@
+"""The Runge-Kutta pairs that kernels are generated from."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+# Below this tolerance DOP853 is the faster at equal error; see docs/performance.md.
+HIGH_ORDER_BELOW = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Tableau:
+    """Stage `last` is the step's end, and its rate is the next step's first.
+
+    Later stages serve the interpolant alone. That is the cubic through both ends and their
+    rates, corrected by a term for each row of `dense`.
+    """
+
+    order: int  # the power of the step in the error estimate
+    last: int
+    nodes: np.ndarray
+    matrix: np.ndarray
+    errors: tuple[np.ndarray, ...]  # a second, rougher estimate tempers the first
+    dense: np.ndarray
+
+
+def choose_method(method: str, rtol: float) -> str:
+    if method == "auto":
+        return "dop853" if rtol < HIGH_ORDER_BELOW else "rkf45"
+    return method
+
+
+@cache
+def tableau(method: str) -> Tableau:
+    return {"rkf45": _fehlberg, "dop853": _dormand_prince}[method]()
+
+
+def _fehlberg() -> Tableau:
+    """Fehlberg's 4(5) pair. The fifth-order solution is the one kept."""
+    rows = [
+        [],
+        [1 / 4],
+        [3 / 32, 9 / 32],
+        [1932 / 2197, -7200 / 2197, 7296 / 2197],
+        [439 / 216, -8, 3680 / 513, -845 / 4104],
+        [-8 / 27, 2, -3544 / 2565, 1859 / 4104, -11 / 40],
+        [16 / 135, 0, 6656 / 12825, 28561 / 56430, -9 / 50, 2 / 55],
+    ]
+    return Tableau(
+        order=5,
+        last=6,
+        nodes=np.array([0, 1 / 4, 3 / 8, 12 / 13, 1, 1 / 2, 1]),
+        matrix=np.array([row + [0] * (7 - len(row)) for row in rows]),
+        errors=(np.array([1 / 360, 0, -128 / 4275, -2197 / 75240, 1 / 50, 2 / 55, 0]),),
+        # Solves the conditions for order 4 at every point of the step.
+        dense=np.array([[-619 / 720, 0, 14656 / 4275, -68107 / 13680, 171 / 100, -9 / 5, 5 / 2]]),
+    )
+
+
+def _dormand_prince() -> Tableau:
+    """The 8(5,3) method of Dormand and Prince, with SciPy's table of its coefficients."""
+    from scipy.integrate import DOP853
+
+    matrix = np.zeros((16, 16))
+    matrix[:12, :12], matrix[12, :12], matrix[13:] = DOP853.A, DOP853.B, DOP853.A_EXTRA
+    return Tableau(
+        order=8,
+        last=12,
+        nodes=np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA]),
+        matrix=matrix,
+        errors=(DOP853.E5, DOP853.E3),
+        dense=np.ascontiguousarray(DOP853.D),
+    )

@@ -1,0 +1,142 @@
+"""Walk a lane through its climate, one straight piece at a time."""
+
+import math
+
+import numpy as np
+
+from .._spec.climates import KINDS
+from . import layout as at
+from .jit import doubles, inlined, scalar
+from .layout import LANES, Job, Pointer
+
+CODES = {kind: code for code, kind in enumerate(KINDS)}
+SERIES_ENDS = ("error", "hold", "repeat", "neutral")
+_ALTERNATING, _SYMMETRIC, _BUMP, _DRIFTING, _MARKOV, _TREND, _SEASONS, _SERIES = (
+    CODES[kind]
+    for kind in (
+        *("alternating", "symmetric", "bump", "drifting"),
+        *("markov", "trend", "seasons", "series"),
+    )
+)
+_REPEAT, _NEUTRAL = SERIES_ENDS.index("repeat"), SERIES_ENDS.index("neutral")
+_NOISE_STREAM, _MARKOV_STREAM = 1, 2
+
+
+@inlined
+def _mixed(x: np.uint64) -> np.uint64:
+    """The finaliser of SplitMix64."""
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@scalar
+def _uniform(seed: float, stream: int, year: float) -> float:
+    """A number in [0, 1) that depends on its arguments alone."""
+    key = _mixed(np.uint64(4 * int(seed) + stream))
+    draw = _mixed(key + np.uint64(int(year)) * np.uint64(0x9E3779B97F4A7C15))
+    return np.int64(draw >> np.uint64(11)) * 2.0**-53
+
+
+@scalar
+def markov_year(job: Job, s: Pointer, year: float, before: float) -> float:
+    """1 or -1, given the year before. Year 0 is drawn from the chain's long-run shares."""
+    after_good, after_bad = s[at.SHAPE], s[at.SHAPE + LANES]
+    schedule = doubles(job.table)
+    for change in range(0, job.table_size, 3):
+        if schedule[change] <= year:
+            after_good, after_bad = schedule[change + 1], schedule[change + 2]
+    chance = after_good if before > 0 else after_bad
+    if year == 0:
+        switching = 1 - after_good + after_bad
+        chance = after_bad / switching if switching > 0 else 0.5
+    return 1.0 if _uniform(s[at.SEED], _MARKOV_STREAM, year) < chance else -1.0
+
+
+@scalar
+def _spell(job: Job, s: Pointer, index: int, start: float, before: float) -> tuple[float, float]:
+    """The level and the end of spell `index`, which begins at `start` after level `before`."""
+    kind, a, b = job.climate, s[at.SHAPE], s[at.SHAPE + LANES]
+    rounds, second = index // 2, index % 2 == 1
+    if kind in (_ALTERNATING, _SYMMETRIC, _DRIFTING):
+        first = s[at.SHAPE + (4 if kind == _DRIFTING else 2) * LANES]
+        if kind == _SYMMETRIC:
+            b, first = a, b
+        if a == 0 or b == 0:
+            return (1.0 if a > 0 else -1.0 if b > 0 else 0.0), math.inf
+        level = -first if second else first
+        length = a if level > 0 else b
+        if kind == _DRIFTING:
+            growth = s[at.SHAPE + (2 if level > 0 else 3) * LANES]
+            return level, start + length * growth ** float(rounds)
+        return level, (rounds + 1) * (a + b) if second else rounds * (a + b) + length
+    if kind == _BUMP:
+        return (-1.0, a) if index == 0 and a > 0 else (0.0, math.inf)
+    if kind == _SEASONS:
+        if a == 0 or a == 1:
+            return a, math.inf
+        return (0.0, rounds + 1.0) if second else (1.0, rounds + a)
+    if kind == _MARKOV:
+        level, stop = markov_year(job, s, start, before), start + 1
+        # A very long spell is cut, so that no point looks far ahead for its end.
+        while stop < start + 1000 and markov_year(job, s, stop, level) == level:
+            stop += 1
+        return level, stop
+    if kind == _SERIES:
+        values, size = doubles(job.table + 8), job.table_size - 1
+        year = int(a - values[-1]) + index
+        if year < size or job.series_end == _REPEAT:
+            return values[year % size], index + 1.0
+        return (0.0 if job.series_end == _NEUTRAL else values[size - 1]), math.inf
+    return a, math.inf
+
+
+@scalar
+def _next_spell(job: Job, s: Pointer) -> None:
+    start, switch, level = s[at.NEXT_START], s[at.NEXT_STOP], s[at.NEXT_LEVEL]
+    s[at.SPELL] += 1
+    s[at.SPELL_LEVEL], s[at.NEXT_START] = level, switch
+    half = 0.0
+    if switch < math.inf:
+        s[at.NEXT_LEVEL], s[at.NEXT_STOP] = _spell(job, s, int(s[at.SPELL]), switch, level)
+        if s[at.NEXT_LEVEL] != level:
+            half = 0.5 * min(s[at.RAMP], min(switch - start, s[at.NEXT_STOP] - switch))
+    s[at.RAMP_START], s[at.RAMP_STOP] = switch - half, switch + half
+
+
+@scalar
+def begin_climate(job: Job, s: Pointer) -> None:
+    s[at.SPELL] = s[at.NEXT_START] = 0.0
+    s[at.NEXT_LEVEL], s[at.NEXT_STOP] = _spell(job, s, 0, 0.0, 0.0)
+    _next_spell(job, s)
+    next_piece(job, s)
+
+
+@scalar
+def next_piece(job: Job, s: Pointer) -> None:
+    """Set the piece that starts at the lane's time."""
+    t = s[at.T]
+    while t >= s[at.RAMP_STOP] and s[at.STEPS_LEFT] > 0:
+        _next_spell(job, s)
+        if t >= s[at.RAMP_STOP]:  # spells too short to move the clock must still run out
+            s[at.STEPS_LEFT] -= 1
+    level, slope, knot = s[at.SPELL_LEVEL], 0.0, s[at.RAMP_START]
+    if t >= knot:
+        slope = (s[at.NEXT_LEVEL] - level) / (s[at.RAMP_STOP] - knot)
+        level, knot = level + slope * (t - knot), s[at.RAMP_STOP]
+    if job.climate == _TREND:
+        slope = s[at.SHAPE + LANES]
+        level += slope * t
+    if s[at.NOISE] > 0:
+        year = np.floor(t)
+        now = _uniform(s[at.SEED], _NOISE_STREAM, year)
+        change = _uniform(s[at.SEED], _NOISE_STREAM, year + 1) - now
+        level += s[at.NOISE] * (now - 0.5 + change * (t - year))
+        slope += s[at.NOISE] * change
+        knot = min(knot, year + 1)
+    s[at.LEVEL], s[at.SLOPE], s[at.ORIGIN], s[at.KNOT] = level, slope, t, knot
+
+
+@inlined
+def climate_at(s: Pointer, t: float) -> float:
+    return s[at.LEVEL] + s[at.SLOPE] * (t - s[at.ORIGIN])

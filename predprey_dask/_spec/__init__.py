@@ -1,0 +1,1 @@
+"""Validated, immutable descriptions of models, climates and specs, and their readers."""

@@ -1,0 +1,96 @@
+"""An axis of a map: a parameter and the range that it sweeps."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from .._errors import InputError, unknown
+from .parameters import Parameter, number
+from .schema import Schema
+
+
+class _AxisTable(Schema):
+    range: list[Any]
+    scale: Literal["linear", "log"] = "linear"
+
+
+@dataclass(frozen=True)
+class Axis:
+    parameter: Parameter
+    low: float
+    high: float
+    log: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.parameter.name
+
+    def value(self, share: Any) -> Any:
+        """The parameter's value at a share of the way along the axis."""
+        if self.log:
+            return self.low * np.exp(share * math.log(self.high / self.low))
+        return self.low + (self.high - self.low) * share
+
+    def sample(self, share: np.ndarray) -> np.ndarray:
+        """What the solver gets there: whole numbers, if the parameter takes no others."""
+        return self.parameter.snap(self.value(share))
+
+    def share(self, value: float) -> float:
+        if self.log:
+            return math.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+    @property
+    def relative_span(self) -> float:
+        """The axis's length relative to its values, which sets the precision that it needs."""
+        if self.log:
+            return min(1.0, math.log(self.high / self.low))
+        return min(1.0, (self.high - self.low) / max(abs(self.low), abs(self.high)))
+
+    def to_table(self) -> dict[str, Any]:
+        return {"range": [self.low, self.high], "scale": "log" if self.log else "linear"}
+
+
+def parse_range(name: str, pair: Any) -> tuple[float, float]:
+    if isinstance(pair, slice):
+        pair = (pair.start, pair.stop)
+    if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+        raise InputError(f"the range of {name} must be two numbers, low and high: {pair!r:.60}.")
+    low, high = (number(end, f"each end of the range of {name}") for end in pair)
+    if not math.isfinite(high - low):
+        raise InputError(f"the range of {name}, {low:g} to {high:g}, must have finite ends.")
+    if low == high:
+        raise InputError(f"the range of {name} is empty: both ends are {low:g}.")
+    if low > high:
+        raise InputError(f"the range of {name} is reversed. Put {high:g} first, then {low:g}.")
+    return low, high
+
+
+def parse_axes(axes: Any, parameters: Mapping[str, Parameter]) -> tuple[Axis, ...]:
+    if not isinstance(axes, Mapping) or not 1 <= len(axes) <= 2:
+        raise InputError(
+            "a scan needs one axis and a map two, such as T1 = [0, 50] under [axes]. "
+            "For more dimensions, use `predprey points` or Scenario.evaluate."
+        )
+    for name in axes:
+        if name not in parameters:
+            raise unknown("parameter for an axis:", name, parameters)
+    return tuple(_axis(parameters[name], entry) for name, entry in axes.items())
+
+
+def _axis(parameter: Parameter, entry: Any) -> Axis:
+    name, log = parameter.name, False
+    if isinstance(entry, Mapping):
+        table = _AxisTable.parse(entry, f"axis {name}")
+        entry, log = table.range, table.scale == "log"
+    low, high = parse_range(name, entry)
+    if low < parameter.min or high > parameter.max:
+        raise InputError(
+            f"the axis {name} runs from {low:g} to {high:g}, but {name} must be {parameter.rule}."
+        )
+    if log and (low <= 0 or math.isinf(high / low)):
+        raise InputError(f"the log axis {name} must start above 0, not at {low:g}.")
+    return Axis(parameter, low, high, log)

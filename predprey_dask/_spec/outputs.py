@@ -1,0 +1,89 @@
+"""What can be asked of a run, each declared once with its unit and description."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+from .._errors import InputError, unknown
+from .model import Model
+
+
+class Status(IntEnum):
+    """How a point's run ended. Any but OK is a failure, and its outputs are NaN."""
+
+    OK = 0
+    STEP_LIMIT = 1
+    BLOW_UP = 2
+    NO_CYCLE = 3
+    INVALID = 4
+
+
+STATUS_NAMES = [status.name.lower() for status in Status]
+ADVICE = {
+    "step_limit": "the model may be stiff or the spells very short; raise max_steps or rtol",
+    "blow_up": "a rate was infinite or undefined; look for a division by 0 or unbounded growth",
+    "no_cycle": "phase needs a cycle at climate 0, and these parameters give none",
+    "invalid": "a parameter was outside its allowed range",
+}
+
+_PER_SPECIES = {
+    "survival_time": "Survival time of {}",
+    "min": "Minimum of {}",
+    "max": "Maximum of {}",
+    "mean": "Mean of {}",
+    "final": "Final {}",
+    "cv": "Coefficient of variation of {}",
+    "phi": "Year-to-year variability of {}",
+}
+
+
+@dataclass(frozen=True)
+class Output:
+    name: str
+    kind: str
+    species: int | None
+    unit: str
+    description: str
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        return {"long_name": self.description, "units": self.unit or "1"}
+
+    @property
+    def after_burn_in(self) -> bool:
+        return self.kind not in ("survival_time", "survived", "final")
+
+
+def possible_outputs(model: Model) -> dict[str, Output]:
+    time = model.time_unit
+    outputs = [
+        Output("survival_time", "survival_time", None, time, "Survival time"),
+        Output("survived", "survived", None, "", "Survived to t_max"),
+        Output("period", "period", None, time, "Period"),
+    ]
+    for index, species in enumerate(model.species):
+        for kind, about in _PER_SPECIES.items():
+            unit = {"survival_time": time, "cv": "", "phi": ""}.get(kind, species.initial.unit)
+            name = f"{kind}_{species.name}"
+            outputs.append(Output(name, kind, index, unit, about.format(species.name)))
+    return {output.name: output for output in outputs}
+
+
+def parse_outputs(names: Any, model: Model) -> tuple[Output, ...]:
+    """The outputs asked for, after survival_time and survived, which every run gives."""
+    possible = possible_outputs(model)
+    mortal = any(species.threshold is not None for species in model.species)
+    if names is None:
+        names = [] if mortal else [f"final_{name}" for name in model.species_names]
+    if isinstance(names, str):
+        names = [names]
+    if not isinstance(names, list | tuple):
+        raise InputError(f'outputs must be a list, such as ["survival_time"], not {names!r:.60}.')
+    for name in names:
+        if not isinstance(name, str) or name not in possible:
+            raise unknown(f"output of {model.name}:", name, possible)
+        if name in ("survival_time", "survived") and not mortal:
+            raise InputError(
+                f"{model.name} cannot give {name}: no species has a threshold under [extinction]."
+            )
+    return tuple(possible[name] for name in dict.fromkeys(["survival_time", "survived", *names]))

@@ -1,0 +1,92 @@
+"""The `series` climate: a measured index, turned into one climate value a year."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from .._errors import InputError
+from .record import MAX_YEARS, Record, read_record
+from .schema import Schema
+
+
+class SeriesOptions(Schema):
+    file: Any = None
+    column: str | int | None = None
+    months: list[int | str] | str | int | None = None
+    missing: float | list[float] | Literal["none"] | None = None
+    gaps: Literal["error", "interpolate", "mean"] = "error"
+    encoding: str | None = None
+    values: list[float] | None = Field(default=None, min_length=1, max_length=MAX_YEARS)
+    first_year: int = Field(default=0, ge=-(10**9), le=10**9)
+    transform: Literal["standardise", "threshold", "departure", "none"] | None = None
+    threshold: float | None = None
+    flip: bool = False
+    end: Literal["error", "repeat", "hold", "neutral"] = "error"
+    source: str = ""
+
+
+SERIES_OPTIONS = list(SeriesOptions.model_fields)
+
+
+@dataclass(frozen=True)
+class Series:
+    first_year: int
+    values: tuple[float, ...]
+    end: str
+    source: str
+
+    def to_table(self) -> dict[str, Any]:
+        return {
+            "values": list(self.values),
+            "first_year": self.first_year,
+            "transform": "none",
+            "end": self.end,
+            "source": self.source,
+        }
+
+
+def series_from_options(table: Mapping[str, Any], folder: Path | None) -> Series:
+    table = {
+        key: value.tolist() if isinstance(value, np.ndarray) else value
+        for key, value in table.items()
+    }
+    options = SeriesOptions.parse(table, "the series climate")
+    if (options.file is None) == (options.values is None):
+        raise InputError('the series climate needs either file = "index.csv" or values = [...].')
+    if options.values is not None:
+        first, index, source = options.first_year, np.array(options.values), options.source
+    else:
+        if folder is None:
+            raise InputError("a stored spec must hold its climate's values and may name no file.")
+        path = folder / Path(str(options.file)).expanduser()
+        record = record_from_options(path, options)
+        first, index, source = record.first_year, record.values, options.source or path.name
+    return Series(first, tuple(to_climate(index, options).tolist()), options.end, source)
+
+
+def record_from_options(path: Path, options: SeriesOptions) -> Record:
+    return read_record(
+        path, options.column, options.months, options.missing, options.gaps, options.encoding
+    )
+
+
+def to_climate(index: np.ndarray, options: SeriesOptions) -> np.ndarray:
+    """Map an index to good (above 0) and bad (below 0)."""
+    transform = options.transform or ("standardise" if options.file else "none")
+    if options.threshold is not None:
+        if options.transform not in (None, "threshold"):
+            raise InputError(f'threshold needs transform = "threshold", not "{transform}".')
+        transform = "threshold"
+    if transform == "threshold":
+        index = np.where(index > (options.threshold or 0), 1.0, -1.0)
+    elif transform == "departure":
+        index = index - index.mean()
+    elif transform == "standardise":
+        if np.ptp(index) == 0:
+            raise InputError('the record never varies, so it needs transform = "none".')
+        index = (index - index.mean()) / index.std()
+    return 0.0 - index if options.flip else index

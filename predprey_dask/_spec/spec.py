@@ -1,0 +1,97 @@
+"""A spec: a setup and the axes to map it over, from a file, a preset or a store."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, unknown
+from .axes import Axis, parse_axes
+from .schema import Schema
+from .setup import DEFAULT_RTOL, Setup, make_setup
+from .text import read_toml
+
+PRESETS = Path(__file__).parent / "presets"
+_SOLVER_KEYS = ("rtol", "method", "max_steps")
+
+
+class _SpecFile(Schema):
+    description: str = ""
+    model: Any
+    climate: Any = None
+    outputs: Any = None
+    parameters: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
+    axes: Any = None
+    rtol: Any = DEFAULT_RTOL
+    method: Any = "auto"
+    max_steps: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    setup: Setup
+    axes: tuple[Axis, ...]
+    description: str = ""
+
+    @property
+    def axis_names(self) -> list[str]:
+        return [axis.name for axis in self.axes]
+
+    def to_table(self) -> dict[str, Any]:
+        table = self.setup.to_table()
+        for name in self.axis_names:
+            table["parameters"].pop(name, None)
+        return table | {"axes": {axis.name: axis.to_table() for axis in self.axes}}
+
+    def with_axes(self, axes: Any) -> "Spec":
+        parsed = parse_axes(axes, self.setup.parameters)
+        # The ends themselves are never sampled, so test just inside them.
+        inside = np.meshgrid(*(axis.sample(np.array([1e-9, 1 - 1e-9])) for axis in parsed))
+        self.setup.check({axis.name: each for axis, each in zip(parsed, inside, strict=True)})
+        return replace(self, axes=parsed)
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESETS.glob("*.toml"))
+
+
+def load_spec(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Spec:
+    """A spec file or a preset, with `changes` to its parameters and solver settings."""
+    path = Path(source).expanduser()
+    if not os.path.isfile(path):
+        if str(source).lower() in preset_names():
+            path = PRESETS / f"{str(source).lower()}.toml"
+        elif not path.suffix and len(path.parts) <= 1:
+            raise unknown("spec file or preset", source, preset_names())
+    return spec_from_table(read_toml(path), path.name, path.parent, changes)
+
+
+def spec_from_table(
+    table: Any, where: str, folder: Path | None, changes: Mapping[str, Any] | None = None
+) -> Spec:
+    if isinstance(table, Mapping) and "equations" in table and "model" not in table:
+        raise InputError(f'{where} is a model file. Name it in a spec, as model = "{where}".')
+    file = _SpecFile.parse(table, where)
+    changes = dict(changes or {})
+    solver = {key: changes.pop(key, getattr(file, key)) for key in _SOLVER_KEYS}
+    parameters = file.parameters | changes
+    setup = make_setup(file.model, file.climate, parameters, file.outputs, **solver, folder=folder)
+    spec = Spec(setup, (), file.description)
+    return spec.with_axes(file.axes) if file.axes else spec
+
+
+def differences(ours: Any, theirs: Any, path: str = "") -> list[str]:
+    """Where two specs' tables differ, in words."""
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        if path in ("axes", "model.equations") and list(ours) != list(theirs):
+            return [f"{path} are {', '.join(theirs)} there and {', '.join(ours)} here"]
+        return [
+            line
+            for key in ours | theirs
+            if key not in ("description", "source", "name") or path.endswith("parameters")
+            for line in differences(ours.get(key), theirs.get(key), f"{path}.{key}".lstrip("."))
+        ]
+    return [] if ours == theirs else [f"{path} is {theirs!r:.60} there and {ours!r:.60} here"]
