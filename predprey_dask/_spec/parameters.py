@@ -22,6 +22,10 @@ class Parameter:
     whole: bool = False
     choices: tuple[float, ...] = ()
 
+    @property
+    def attrs(self) -> dict[str, str]:
+        return {"long_name": self.description or self.name, "units": self.unit or "1"}
+
     def allows(self, values: Any) -> np.ndarray:
         values = np.asarray(values)
         good = np.isfinite(values) & (values >= self.min) & (values <= self.max)

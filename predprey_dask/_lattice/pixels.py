@@ -1,0 +1,159 @@
+"""What a pixel holds, and how new samples are folded into it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._spec.spec import Spec
+
+_MAY_BE_UNDEFINED = ("period", "cv", "phi")
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    description: str
+    unit: str = ""
+    dtype: str = "<f4"
+    mean_of: str | None = None  # the outcome that it averages
+    counter: str | None = None  # who counts its samples, if not all that were solved have one
+
+    @property
+    def is_count(self) -> bool:
+        return self.dtype == "<u4"
+
+    @property
+    def fill(self) -> float:
+        return 0 if self.is_count else np.nan
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        return {"long_name": self.description, "units": self.unit or "1"}
+
+
+class Step(NamedTuple):
+    """Bring pixels up to `samples`: all of them, or those with a standard error over `error`."""
+
+    samples: int
+    error: float | None = None
+
+
+def variables(spec: Spec) -> dict[str, Variable]:
+    time = spec.setup.model.time_unit
+    found = [
+        Variable("survival_time", "Mean survival time", time, mean_of="survival_time"),
+        Variable("survival_time_std", "Standard deviation of survival time", time),
+        Variable("survival_fraction", "Share of samples that survived", mean_of="survived"),
+        Variable("samples", "Samples, failures included", dtype="<u4"),
+        Variable("failures", "Samples that could not be solved", dtype="<u4"),
+    ]
+    if spec.setup.is_random(spec.axis_names):
+        found.append(Variable("survival_fraction_stderr", "Standard error of survival"))
+    for output in spec.setup.outputs[2:]:
+        name = output.name
+        counter = f"{name}_samples" if output.kind in _MAY_BE_UNDEFINED else None
+        found.append(Variable(name, output.description, output.unit, mean_of=name, counter=counter))
+        if counter:
+            found.append(Variable(counter, f"Samples in which {name} is defined", dtype="<u4"))
+        if output.kind == "survival_time":
+            species = name.removeprefix("survival_time_")
+            about = f"Share of samples in which {species} survived"
+            found.append(Variable(f"survival_fraction_{species}", about, mean_of=f"{name} lasts"))
+    return {variable.name: variable for variable in found}
+
+
+def pixel_type(spec: Spec) -> np.dtype:
+    return np.dtype([(name, variable.dtype) for name, variable in variables(spec).items()])
+
+
+def empty_pixels(spec: Spec, count: int) -> np.ndarray:
+    blank = tuple(variable.fill for variable in variables(spec).values())
+    return np.full(count, np.array(blank, pixel_type(spec)))
+
+
+def standard_error(pixels: np.ndarray) -> np.ndarray:
+    """Of the mean survival time. Infinite under two samples, and 0 where all of more failed."""
+    solved = pixels["samples"].astype(float) - pixels["failures"]
+    error = np.nan_to_num(pixels["survival_time_std"]) / np.sqrt(np.maximum(solved - 1, 1))
+    return np.where(pixels["samples"] < 2, np.inf, error)
+
+
+def wanted_samples(pixels: np.ndarray, step: Step) -> np.ndarray:
+    have = pixels["samples"]
+    want = np.maximum(have, np.uint32(step.samples))
+    return want if step.error is None else np.where(standard_error(pixels) > step.error, want, have)
+
+
+def folded(
+    spec: Spec, pixels: np.ndarray, points: np.ndarray, outcomes: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    """`pixels`, one for each distinct pixel of `points`, with the points' outcomes added.
+
+    Samples join in fixed rounds (number 0, 1, 2 to 3, 4 to 7, ...) and each round is rounded to
+    the stored precision. So a pixel has the same bits whether its samples came at once or not.
+    """
+    pixels = pixels.copy()
+    if not len(points):
+        return pixels
+    declared = variables(spec)
+    t_max = points["t_max"] if "t_max" in spec.axis_names else spec.setup.values["t_max"]
+    failed = np.isnan(outcomes["survived"])
+    values = {}
+    for name, variable in declared.items():
+        if source := variable.mean_of:
+            value = outcomes[source.removesuffix(" lasts")]
+            values[name] = np.where(failed, np.nan, value >= t_max) if " " in source else value
+
+    rounds = np.frexp(points["_sample"])[1]
+    rounds -= rounds.min()
+    shape = (rounds.max() + 1, len(pixels))
+    row = np.cumsum(np.diff(points["_pixel"], prepend=points["_pixel"][:1]) != 0)
+    cell = rounds * shape[1] + row
+
+    def total(weights: np.ndarray | None) -> np.ndarray:
+        return np.bincount(cell, weights, shape[0] * shape[1]).reshape(shape)
+
+    tried, lost = total(None), total(failed)
+    with np.errstate(all="ignore"):
+        for name, value in values.items():
+            counter, known = declared[name].counter, np.isfinite(value)
+            counts = total(known) if counter else tried - lost
+            means = total(np.where(known, value, 0)) / counts
+            have = pixels[counter] if counter else pixels["samples"] - pixels["failures"]
+            squares = None
+            if name == "survival_time":
+                squares = total(np.where(known, value - means.ravel()[cell], 0) ** 2)
+            have = _fold_mean(pixels, name, have.astype(float), counts, means, squares)
+            if counter:
+                pixels[counter] = have
+        pixels["samples"] = pixels["samples"] + tried.sum(axis=0)
+        pixels["failures"] = pixels["failures"] + lost.sum(axis=0)
+        if "survival_fraction_stderr" in declared:
+            share = pixels["survival_fraction"].astype(float)
+            solved = pixels["samples"].astype(float) - pixels["failures"]
+            error = np.sqrt(share * (1 - share) / (solved - 1))
+            pixels["survival_fraction_stderr"] = np.where(solved > 1, error, np.nan)
+    return pixels
+
+
+def _fold_mean(
+    pixels: np.ndarray,
+    name: str,
+    have: np.ndarray,
+    counts: np.ndarray,
+    means: np.ndarray,
+    squares: np.ndarray | None,
+) -> np.ndarray:
+    """Chan's update of a mean, and of its spread if `squares` are given. Gives the new counts."""
+    for index, (new, mean) in enumerate(zip(counts, means, strict=True)):
+        before = np.where(have > 0, pixels[name], mean).astype(float)
+        shift, both = mean - before, have + new
+        if squares is not None:
+            spread = np.where(have > 0, pixels[f"{name}_std"], 0).astype(float)
+            pooled = spread**2 * have + squares[index] + shift**2 * have * new / both
+            np.copyto(pixels[f"{name}_std"], np.sqrt(pooled / both), where=new > 0)
+        np.copyto(pixels[name], before + shift * new / both, where=new > 0)
+        have = both
+    return have
