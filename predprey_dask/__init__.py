@@ -1,0 +1,47 @@
+"""Map where a predator-prey system survives a changing climate."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._errors import InputError, PredPreyError, StoreError, SweepError
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from ._atlas.atlas import Atlas, open
+    from ._scenario import Scenario
+    from ._spec.built_in import models, presets
+    from ._sweep.report import Report
+
+__all__ = [
+    "Atlas",
+    "InputError",
+    "PredPreyError",
+    "Report",
+    "Scenario",
+    "StoreError",
+    "SweepError",
+    "__version__",
+    "models",
+    "open",
+    "presets",
+]
+
+# Imported on first use, so that `predprey --help` is quick.
+_HOMES = {
+    "Atlas": "._atlas.atlas",
+    "open": "._atlas.atlas",
+    "Scenario": "._scenario",
+    "Report": "._sweep.report",
+    "models": "._spec.built_in",
+    "presets": "._spec.built_in",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

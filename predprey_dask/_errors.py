@@ -16,6 +16,14 @@ class StoreError(PredPreyError):
     """A store cannot be read or written. Its finished tiles are unharmed."""
 
 
+class DiskFullError(StoreError):
+    """No tile can be written until space is freed."""
+
+
+class SweepError(PredPreyError):
+    """Some tiles kept failing. All others were computed and saved."""
+
+
 def nearest(name: str, choices: Iterable[str], cutoff: float = 0.5) -> str | None:
     """The choice that `name` most likely misspells."""
     folded = {choice.casefold(): choice for choice in choices if choice != name}

@@ -1,5 +1,6 @@
 """Lay out a batch of points in memory and run the compiled kernel on it."""
 
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -57,6 +58,7 @@ class Batch:
     steps: np.ndarray
     outputs: np.ndarray  # a row for each that was wanted
     trace: np.ndarray  # a row for each time: the species, then the climate
+    seconds: float
 
 
 @lru_cache(maxsize=64)
@@ -138,11 +140,13 @@ def run_batch(
         "settle": settle,
     }
     job = np.array([tuple(fields[name] for name in JOB.names or ())], JOB)
-    compiled(_ENTRY.format(module="driver")).run(job[0])
+    run, began = compiled(_ENTRY.format(module="driver")).run, time.thread_time()
+    run(job[0])
+    seconds = time.thread_time() - began
     if solver.cancel[0]:
         raise Cancelled
     outputs = arrays["outputs"]
-    return Batch(outputs[0].astype(np.uint8), outputs[1], outputs[2:], arrays["trace"])
+    return Batch(outputs[0].astype(np.uint8), outputs[1], outputs[2:], arrays["trace"], seconds)
 
 
 def _input_rows(model: Model, climate: Climate) -> dict[str, int]:

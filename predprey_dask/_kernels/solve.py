@@ -19,6 +19,7 @@ class Outcomes:
     outputs: dict[str, np.ndarray]
     steps: int
     trace: np.ndarray
+    seconds: float  # in the kernel, compilation aside
 
 
 def solver_for(setup: Setup) -> Solver:
@@ -55,7 +56,7 @@ def solve(
         outputs = np.full((len(wanted), points), np.nan)
         outputs[:, ready] = batch.outputs
     named = {output.name: row for output, row in zip(setup.outputs, outputs, strict=True)}
-    return Outcomes(status, named, int(batch.steps.sum()), batch.trace)
+    return Outcomes(status, named, int(batch.steps.sum()), batch.trace, batch.seconds)
 
 
 def _rows(values: dict[str, Any], keep: np.ndarray) -> dict[str, Any]:

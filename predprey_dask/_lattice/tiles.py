@@ -102,16 +102,17 @@ def sheet_box(level: int, sheet: tuple[int, ...]) -> Box:
 
 
 def boxes_of(tiles: Iterable[Tile]) -> list[Box]:
-    """The same tiles, with neighbours in a row joined."""
-    boxes: list[Box] = []
-    for tile in sorted(tiles, key=lambda tile: (tile.level, tile.place[::-1])):
-        box = tile.box
-        if boxes and (last := boxes[-1]).level == box.level:
-            row, *others = last.spans
-            if row.stop == tile.place[0] and tuple(others) == box.spans[1:]:
-                boxes[-1] = Box(box.level, (range(row.start, row.stop + 1), *others))
-                continue
-        boxes.append(box)
+    """The same tiles, with neighbours joined: along rows, and then equal rows."""
+    boxes = [tile.box for tile in sorted(tiles, key=lambda tile: (tile.level, tile.place[::-1]))]
+    for axis in range(len(boxes[0].spans) if boxes else 0):
+        joined: dict[tuple[Any, ...], Box] = {}  # by the edge at which each can still grow
+        for level, spans in boxes:
+            span, others = spans[axis], spans[:axis] + spans[axis + 1 :]
+            before = joined.pop((level, others, span.start), None)
+            start = before.spans[axis].start if before else span.start
+            grown = (*spans[:axis], range(start, span.stop), *spans[axis + 1 :])
+            joined[level, others, span.stop] = Box(level, grown)
+        boxes = list(joined.values())
     return boxes
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -36,6 +36,7 @@ class _ModelFile(Schema):
     source: str = ""
     time_unit: str = "yr"
     climate: str = "constant"
+    yearly_map: Literal["age-structured"] | None = None
     predator: str | None = None
     parameters: dict[str, Any] = Field(default={}, max_length=MAX_NAMES)
     define: dict[str, Any] = Field(default={}, max_length=MAX_NAMES)
@@ -60,6 +61,10 @@ class Species:
     threshold: float | str | None  # a density, or the parameter that holds it
     description: str
 
+    @property
+    def attrs(self) -> dict[str, str]:
+        return {"long_name": self.description or self.name, "units": self.initial.unit or "1"}
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -68,6 +73,7 @@ class Model:
     source: str
     time_unit: str
     climate: str  # the kind used when a spec names none
+    yearly_map: str | None  # a compiled map that takes the place of the equations
     predator: int  # whose maximum is phase 0
     run_defaults: dict[str, float]
     parameters: tuple[Parameter, ...]
@@ -95,7 +101,7 @@ class Model:
     @property
     def can_cycle(self) -> bool:
         """Whether the species alone are the state, so that a phase can name a start."""
-        return not self.uses_time
+        return not (self.uses_time or self.delays or self.yearly_map)
 
 
 def built_in_models() -> list[str]:
@@ -159,6 +165,7 @@ def model_from_table(table: Mapping[str, Any], where: str) -> Model:
         source=file.source,
         time_unit=file.time_unit,
         climate=file.climate,
+        yearly_map=file.yearly_map,
         predator=list(file.equations).index(predator),
         run_defaults=run_defaults,
         parameters=tuple(declared.values()),

@@ -64,6 +64,10 @@ class Parameter:
             raise InputError(f"{self.name} = {checked:g} is not allowed: it must be {self.rule}.")
         return checked
 
+    def check_all(self, values: Any) -> None:
+        for bad in np.asarray(values)[~self.allows(values)][:1]:
+            self.check(bad)
+
 
 def number(value: Any, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):

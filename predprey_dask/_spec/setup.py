@@ -77,9 +77,7 @@ class Setup:
     def check(self, columns: Mapping[str, Any]) -> None:
         """Raise the first reason for which `allows` would refuse a point."""
         for name, values in columns.items():
-            parameter = self.parameter(name)
-            for bad in np.asarray(values)[~parameter.allows(values)][:1]:
-                parameter.check(bad)
+            self.parameter(name).check_all(values)
         for holds, demand in self.rules(columns):
             if not holds.all():
                 raise InputError(demand)

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError, StoreError
+from .._errors import DiskFullError, InputError, StoreError
 
 PARTIAL = ".partial"
 MAX_OBJECT_BYTES = 2**28
@@ -26,6 +26,10 @@ class Medium:
 
     def get_many(self, keys: Sequence[str]) -> list[bytes | None]:
         return [self.get(key) for key in keys]
+
+    def impatient(self) -> "Medium":
+        """The same place, for a question that should fail soon if it is out of reach."""
+        return self
 
     def sizes(self, folder: str) -> dict[str, int] | None:
         """What is directly in a folder, or None if the medium cannot list."""
@@ -67,9 +71,11 @@ class Folder(Medium):
             yield
         except OSError as error:
             full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            advice = " Finished tiles are safe: free some space and run again." if full else ""
-            reason = error.strerror or error
-            raise StoreError(f"cannot {doing} {self.address}: {reason}.{advice}") from None
+            message = f"cannot {doing} {self.address}: {error.strerror or error}."
+            if full:
+                advice = "Finished tiles are safe: free some space and run again."
+                raise DiskFullError(f"{message} {advice}") from None
+            raise StoreError(message) from None
 
     def get(self, key: str) -> bytes | None:
         absent = suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError)

@@ -37,6 +37,9 @@ class Remote(Medium):
     def __reduce__(self) -> tuple[Any, ...]:
         return Remote, (self.url, self.options, self.answered)
 
+    def impatient(self) -> Medium:
+        return Remote(self.url, self.options)
+
     @cached_property
     def _files(self) -> tuple[Any, str]:
         import fsspec

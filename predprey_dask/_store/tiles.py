@@ -13,10 +13,10 @@ import numpy as np
 
 from .._errors import StoreError
 from .._lattice.pixels import Step, pixel_type, variables
-from .._lattice.tiles import SHEET, Box, Tile
+from .._lattice.tiles import SHEET, Box, Tile, sheet_box
 from .._spec.spec import Spec
 from . import layout
-from .media import PARTIAL, Medium
+from .media import PARTIAL, Folder, Medium
 from .records import Record, make_record, parse_record
 
 _BATCH = 512
@@ -89,19 +89,21 @@ class Tiles:
         steps: Sequence[Step],
         failures: Mapping[str, int],
         replaces: bool,
-    ) -> Record:
+    ) -> None:
         chunks = {name: layout.encode(pixels[name]) for name in self.variables}
         means = [name for name, variable in self.variables.items() if variable.mean_of]
         record = make_record(pixels, chunks, means, steps, failures)
+        self.write(tile, record, chunks, replaces)
+
+    def write(self, tile: Tile, record: Record, chunks: Mapping[str, bytes], replaces: bool) -> None:
         if replaces:
-            entry = b"".join([record.to_bytes(), b"\n", *chunks.values()])
+            entry = b"".join([record.to_bytes(), b"\n", *(chunks[name] for name in record.chunks)])
             self.medium.put({layout.journal_key(tile): entry})
-        self.put(tile, record, chunks)
+        self._put(tile, record, chunks)
         if replaces:
             self.medium.delete(layout.journal_key(tile))
-        return record
 
-    def put(self, tile: Tile, record: Record, chunks: Mapping[str, bytes]) -> None:
+    def _put(self, tile: Tile, record: Record, chunks: Mapping[str, bytes]) -> None:
         self.medium.put({layout.chunk_key(tile, name): chunk for name, chunk in chunks.items()})
         self.medium.put({layout.record_key(tile): record.to_bytes()})
 
@@ -118,16 +120,16 @@ class Tiles:
     def settle(self, tile: Tile) -> None:
         """Finish a replacement that was cut short."""
         if journal := self.journal(tile):
-            self.put(tile, *journal)
+            self._put(tile, *journal)
             self.medium.delete(layout.journal_key(tile))
 
-    def recover(self, sheet: Box) -> None:
-        """Settle all of a sheet's cut replacements."""
+    def recover(self, level: int, place: tuple[int, ...]) -> None:
+        """Settle a sheet's cut replacements, and remove the drafts that a kill left there."""
+        sheet = sheet_box(level, place)
         for tile in self._listed(sheet, layout.journal_folder(sheet.corner), "") or ():
             self.settle(tile)
-
-    def tidy(self, sheet: Box) -> None:
-        """Remove the drafts that a killed run left in a sheet."""
+        if not isinstance(self.medium, Folder):
+            return
         tile = sheet.corner
         folders = [f"{layout.group_of(tile)}/{name}" for name in self.variables]
         for folder in (*folders, layout.records_folder(tile), layout.journal_folder(tile)):

@@ -1,0 +1,69 @@
+"""One point's populations over time."""
+
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._kernels.solve import solve
+from .._spec.outputs import STATUS_NAMES, possible_outputs
+from .._spec.parameters import count
+from .._spec.setup import Setup
+from .evaluate import STATUS_ATTRS
+
+DEFAULT_TIMES = 3001
+MAX_TIMES = 10**7
+
+
+def simulate(setup: Setup, times: Any = None) -> xr.Dataset:
+    setup.check({})
+    model, times = setup.model, _times(setup, times)
+    outcomes = solve(setup, {}, times=times)
+    climate = {"long_name": "Climate", "units": "1"}
+    series = {species.name: species.attrs for species in model.species} | {"climate": climate}
+    data: dict[str, Any] = {
+        name: ("t", column, attrs)
+        for (name, attrs), column in zip(series.items(), outcomes.trace.T, strict=True)
+    }
+    data |= {o.name: ((), outcomes.outputs[o.name][0], o.attrs) for o in setup.outputs}
+    data["status"] = ((), outcomes.status[0], STATUS_ATTRS)
+    return xr.Dataset(
+        data,
+        {"t": ("t", times, {"long_name": "Time", "units": model.time_unit})},
+        {"model": model.name, "status": STATUS_NAMES[outcomes.status[0]]},
+    )
+
+
+def _times(setup: Setup, times: Any) -> np.ndarray:
+    t_max = setup.values["t_max"]
+    if times is None and setup.model.yearly_map:
+        return np.arange(0, np.floor(t_max) + 1, max(1, t_max // MAX_TIMES))
+    if times is None or isinstance(times, Integral):
+        number = DEFAULT_TIMES if times is None else count(times, "times", MAX_TIMES, least=2)
+        return np.linspace(0, t_max, number)
+    try:
+        times = np.array(times, float)
+        is_good = times.ndim == 1 and 0 <= times[0] <= times[-1] <= t_max
+    except (ValueError, TypeError, IndexError):
+        is_good = False
+    if not (is_good and (np.diff(times) > 0).all()):
+        raise InputError(f"times must be a count, or rising times from 0 to t_max = {t_max:g}.")
+    return np.asarray(times)
+
+
+def unforced_cycle(setup: Setup, points: int = 400) -> xr.Dataset | None:
+    """One turn of the cycle at climate 0, over `phase`. None if there is no cycle."""
+    from .._kernels.phase import starts_on_cycle
+    from .._kernels.solve import solver_for
+
+    phases = np.linspace(0, 1, points + 1)
+    values = setup.values | {"phase": phases}
+    status, periods, states = starts_on_cycle(setup.model, values, len(phases), solver_for(setup))
+    if status.any():
+        return None
+    pairs = zip(setup.model.species, states, strict=True)
+    data = {species.name: ("phase", row, species.attrs) for species, row in pairs}
+    return xr.Dataset(data, {"phase": phases}, {"period": float(periods[0])})

@@ -1,0 +1,1 @@
+"""What can be done with a stored map: compute, zoom, refine, dive, read, check and share."""

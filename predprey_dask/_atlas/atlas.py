@@ -1,0 +1,306 @@
+"""The Atlas: a stored map, and all that can be done with it."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._errors import InputError, unknown
+from .._files import check_output
+from .._lattice.tiles import Box, Tile, Window, parse_window, ranges_of
+from .._scenario import Scenario
+from .._spec.parameters import count
+from .._spec.spec import Spec
+from .._store.media import medium_at
+from .._store.store import Store
+from .._sweep.report import Report
+from . import jobs
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from .._sweep.rehearsal import Rehearsal
+    from .._sweep.sweep import Effort, Sweep
+    from .checks import Verdict
+
+Place = str | os.PathLike[str]
+Ranges = Mapping[str, Any] | None
+
+
+class Atlas:
+    """A map in a Zarr store. Get one from `Atlas.create` or `predprey_dask.open`.
+
+    A window is given as keywords, `T1=(0, 4)`, or as a dict in first place. An axis that is left
+    out is taken whole. Methods that compute also take these options:
+
+    workers   use this many threads of this machine
+    client    use this Dask client; the default is the current one, or else all cores here
+    budget    stop before more than this many trajectories
+    seconds   stop after this long
+    dry_run   compute nothing, and report what it would take
+    progress  False for silence, or a function that is given the Report as it grows
+    """
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    @classmethod
+    def create(
+        cls,
+        store: Place,
+        scenario: Scenario,
+        axes: Ranges = None,
+        *,
+        storage_options: Mapping[str, Any] | None = None,
+    ) -> "Atlas":
+        """Make an empty atlas, or open the one of the same spec that is there."""
+        return cls(Store.create(medium_at(store, storage_options), map_spec(scenario, axes)))
+
+    @property
+    def scenario(self) -> Scenario:
+        return Scenario._of(self._store.spec)
+
+    @property
+    def axes(self) -> dict[str, tuple[float, float]]:
+        return {axis.name: (axis.low, axis.high) for axis in self._store.spec.axes}
+
+    def compute(self, size: int = 512, samples: int = 4, **options: Any) -> Report:
+        """The whole map at `size` pixels a side or more. Only what is missing is computed."""
+        ranges, effort = _split(options)
+        for name in ranges:
+            raise unknown("option of compute:", name, [each.name for each in fields(effort)])
+        return self._fill("run", self._window(None, {}), size, samples, effort)
+
+    def zoom(
+        self,
+        window: Ranges = None,
+        /,
+        *,
+        size: int = 512,
+        samples: int = 4,
+        adaptive: bool = False,
+        **options: Any,
+    ) -> Report:
+        """A window at `size` pixels or more; if `adaptive`, only where it holds a boundary."""
+        from .boundary import zoom_adaptively
+
+        ranges, effort = _split(options)
+        shares = self._window(window, ranges)
+        if not adaptive:
+            return self._fill("zoom", shares, size, samples, effort)
+        with self._sweep("zoom", effort) as sweep:
+            zoom_adaptively(sweep, shares, size, jobs.compute_steps(samples))
+        return sweep.report
+
+    def refine(
+        self,
+        window: Ranges = None,
+        /,
+        *,
+        samples: int | None = None,
+        error: float | None = None,
+        level: int | None = None,
+        **options: Any,
+    ) -> Report:
+        """Bring the tiles in a window, of one `level` or of all, up to `samples` a pixel.
+
+        With `error`, a pixel gets 8 samples, and then more only while the standard error of its
+        survival time is larger, up to `samples` or 1024.
+        """
+        ranges, effort = _split(options)
+        shares, steps = self._window(window, ranges), jobs.refine_steps(samples, error)
+        with self._sweep("refine", effort) as sweep:
+            sweep.fill(jobs.committed(self._store, shares, level), steps)
+        return sweep.report
+
+    def dive(
+        self,
+        window: Ranges = None,
+        /,
+        *,
+        depth: int = 10,
+        towards: Mapping[str, float] | None = None,
+        size: int = 512,
+        samples: int = 1,
+        **options: Any,
+    ) -> Report:
+        """Follow the survival boundary down through `depth` halvings. See also `frames`."""
+        from .boundary import dive
+
+        ranges, effort = _split(options)
+        shares, steps = self._window(window, ranges), jobs.compute_steps(samples)
+        with self._sweep("dive", effort) as sweep:
+            dive(sweep, shares, depth, size, steps, towards)
+        if not effort.dry_run and self.frames:
+            ends = (f"{name}={low!r}:{high!r}" for name, (low, high) in self.frames[-1].items())
+            sweep.report.notes.append(f"The last frame is {' '.join(ends)}")
+        return sweep.report
+
+    @property
+    def frames(self) -> list[dict[str, tuple[float, float]]]:
+        """The windows of the latest dive, from the top down."""
+        self._store.refresh()
+        boxes = map(Box.from_list, self._store.catalogue.dive)
+        return [ranges_of(self._store.spec.axes, box.window) for box in boxes]
+
+    def window(
+        self,
+        window: Ranges = None,
+        /,
+        *,
+        size: int | None = None,
+        level: int | None = None,
+        variables: list[str] | None = None,
+        **ranges: Any,
+    ) -> "xr.Dataset":
+        """The best data in a window, on one grid of at most `size` (4096) pixels a side.
+
+        Or on the grid of `level`. `source_level` tells which level each pixel came from.
+        """
+        from .mosaic import best_level, read_window
+
+        shares = self._window(window, ranges)
+        if level is None:
+            side = None if size is None else count(size, "size", 2**26)
+            level = best_level(self._store, shares, side)
+        return read_window(self._store, shares, level, variables)
+
+    def info(self, window: Ranges = None, /, **ranges: Any) -> dict[str, Any]:
+        """The spec, the levels and runs, and means over the window that are weighted by area."""
+        from .summary import summarise
+
+        return summarise(self._store, self._window(window, ranges))
+
+    def plot(
+        self,
+        window: Ranges = None,
+        /,
+        *,
+        variable: str | None = None,
+        kind: str | None = None,
+        cmap: str | None = None,
+        **ranges: Any,
+    ) -> Any:
+        """A matplotlib figure. `kind` is map, scan, phase, bifurcation, coexistence or dive."""
+        from .._views.figures import atlas_figure
+
+        return atlas_figure(self, {**(window or {}), **ranges}, variable, kind, cmap)
+
+    def explore(self, *, read_only: bool = False) -> Any:
+        """The Cartographer, for a notebook."""
+        from .._views.app import notebook_app
+
+        return notebook_app(self, read_only)
+
+    def fractal(self, window: Ranges = None, /, **options: Any) -> "xr.Dataset":
+        """`Scenario.fractal` on a window of this atlas."""
+        ranges = {name: options.pop(name) for name in self.axes if name in options}
+        ends = ranges_of(self._store.spec.axes, self._window(window, ranges))
+        tables = {a.name: a.to_table() | {"range": ends[a.name]} for a in self._store.spec.axes}
+        return self.scenario.fractal(tables, **options)
+
+    def export(
+        self, path: Place, window: Ranges = None, /, *, size: int | None = None, **ranges: Any
+    ) -> None:
+        """Write a window as .nc, .csv or .zarr, or the whole atlas as .zip."""
+        from .sharing import WINDOW_FORMATS, write_window, write_zip
+
+        path = check_output(Path(path), (*WINDOW_FORMATS, ".zip"))
+        if path.suffix.lower() != ".zip":
+            write_window(self.window(window, size=size, **ranges), self._store, path)
+        elif window or ranges:
+            raise InputError("a zip holds the whole atlas. Leave out the window, or write .zarr.")
+        else:
+            self._store.refresh()
+            write_zip(self._store, path)
+
+    def copy(self, store: Place, *, storage_options: Mapping[str, Any] | None = None) -> "Atlas":
+        """Copy the atlas to a folder or a bucket, where it can grow further."""
+        from .sharing import copy
+
+        self._store.refresh()
+        copy(self._store, target := medium_at(store, storage_options))
+        return Atlas(Store.open(target))
+
+    def verify(
+        self, *, repair: bool = False, resolve: bool | int = False, **options: Any
+    ) -> "Verdict":
+        """Check every chunk, and `repair` what is damaged.
+
+        `resolve` solves some pixels of each level (256, or as many as given) again at a tighter
+        tolerance, to tell how much of the picture is trustworthy.
+        """
+        from . import checks
+
+        ranges, effort = _split(options)
+        for name in ranges:
+            raise unknown("option of verify:", name, [each.name for each in fields(effort)])
+        self._store.refresh()
+        verdict = checks.inspect(self._store)
+        if repair and (damaged := verdict.damaged):
+            with self._sweep("repair", effort) as sweep:
+                if not effort.dry_run:
+                    checks.rewrite_metadata(self._store, {k for k in damaged if isinstance(k, str)})
+                sweep.mend([tile for tile in damaged if isinstance(tile, Tile)])
+            verdict = checks.inspect(self._store)
+            verdict.repaired, verdict.repair = len(damaged) - len(verdict.damaged), sweep.report
+        if resolve:
+            pixels = 256 if resolve is True else count(resolve, "resolve", 2**20)
+            verdict.resolved = list(checks.resolve(self._store, pixels, verdict.damaged))
+        return verdict
+
+    def __repr__(self) -> str:
+        axes = ", ".join(f"{name} {low:g}:{high:g}" for name, (low, high) in self.axes.items())
+        model, levels = self._store.spec.setup.model.name, list(self._store.boxes)
+        return f"<Atlas {self._store.medium.address}: {model} over {axes}; levels {levels}>"
+
+    def _repr_html_(self) -> str:
+        from .._views.displays import atlas_html
+
+        return atlas_html(self)
+
+    def _window(self, window: Ranges, ranges: Mapping[str, Any]) -> Window:
+        if not isinstance(window, Mapping | None):
+            raise InputError(f"a window is a dict of ranges by axis, not {window!r:.60}.")
+        self._store.refresh()
+        return parse_window(self._store.spec.axes, {**(window or {}), **ranges})
+
+    def _fill(self, command: str, window: Window, size: int, samples: int, how: "Effort") -> Report:
+        boxes, steps = jobs.pyramid(self._store, window, size), jobs.compute_steps(samples)
+        with self._sweep(command, how) as sweep:
+            sweep.fill(boxes, steps)
+        return sweep.report
+
+    @contextmanager
+    def _sweep(self, command: str, effort: "Effort") -> "Iterator[Sweep | Rehearsal]":
+        from .._sweep.rehearsal import Rehearsal
+        from .._sweep.sweep import sweep
+
+        if effort.dry_run:
+            yield Rehearsal(self._store, effort)
+        else:
+            with sweep(self._store, command, effort) as running:
+                yield running
+
+
+def _split(options: Mapping[str, Any]) -> "tuple[dict[str, Any], Effort]":
+    """Keywords that are ranges of a window, and those that say how to compute."""
+    from .._sweep.sweep import Effort
+
+    names = {each.name for each in fields(Effort)}
+    ranges = {name: value for name, value in options.items() if name not in names}
+    return ranges, Effort(**{name: options[name] for name in options.keys() & names})
+
+
+def map_spec(scenario: Scenario, axes: Ranges) -> Spec:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"an atlas needs a Scenario, not {scenario!r:.60}.")
+    spec = scenario._spec
+    return spec if axes is None and spec.axes else spec.with_axes(axes)
+
+
+def open(store: Place, *, storage_options: Mapping[str, Any] | None = None) -> Atlas:
+    """Open an atlas: a folder, a zip file, or an s3:// or http(s):// URL."""
+    return Atlas(Store.open(medium_at(store, storage_options)))

@@ -1,0 +1,120 @@
+"""What a window holds: its levels, and means that weigh the finest data at each place by area."""
+
+import math
+from collections import Counter, defaultdict
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from .._lattice.tiles import TILE, Tile, Window, box_over, ranges_of
+from .._store.records import Record
+from .._store.store import Store
+
+
+def summarise(store: Store, window: Window) -> dict[str, Any]:
+    means = _Means(store, window)
+    levels, failures = [], Counter[str]()
+    for level, settings in sorted(store.catalogue.levels.items()):
+        tiles = trajectories = most = 0
+        fewest = math.inf
+        for tile, record in store.records(box_over(window, level)):
+            if record := record or _must_read(store, tile):
+                tiles, trajectories = tiles + 1, trajectories + record.trajectories
+                fewest, most = min(fewest, record.fewest_samples), max(most, *record.errors)
+                failures.update(record.failures)
+                means.add(tile, record)
+        if tiles:
+            counts = {"tiles": tiles, "trajectories": trajectories, "samples": [fewest, most]}
+            place = {"level": level, "groups": store.groups(level), "size": TILE << level}
+            levels.append(place | counts | settings.model_dump())
+    catalogue = store.catalogue
+    return {
+        "store": store.medium.address,
+        "format": catalogue.format,
+        "description": catalogue.description,
+        "window": {name: list(ends) for name, ends in ranges_of(store.spec.axes, window).items()},
+        **means.result(),
+        "trajectories": sum(level["trajectories"] for level in levels),
+        "failures": dict(failures),
+        "levels": levels,
+        "spec": catalogue.spec,
+        "runs": [run.model_dump(exclude={"boxes"}, mode="json") for run in catalogue.runs],
+    }
+
+
+def _must_read(store: Store, tile: Tile) -> Record | None:
+    """Raises for a record that is damaged."""
+    return (found := store.tiles.read(tile)) and found[0]
+
+
+class _Means:
+    """Takes tiles from coarse to fine. Each hides its place in the nearest tile above it."""
+
+    def __init__(self, store: Store, window: Window) -> None:
+        self.store, self.window = store, window
+        self.names = [name for name, each in store.tiles.variables.items() if each.mean_of]
+        self.finest = max(store.boxes, default=0)
+        self.kept: dict[Tile, Record] = {}
+        self.hidden: dict[Tile, list[Tile]] = defaultdict(list)
+        self.sums = np.zeros((len(self.names), 2))  # of value times area, and of area
+        self.covered = 0.0
+
+    def add(self, tile: Tile, record: Record) -> None:
+        above = (tile.ancestor(level) for level in range(tile.level - 1, -1, -1))
+        if parent := next((each for each in above if each in self.kept), None):
+            self.hidden[parent].append(tile)
+        else:
+            self.covered += _area(self._visible(tile))
+        if tile.level == self.finest:
+            self._weigh(tile, record)
+        else:
+            self.kept[tile] = record
+
+    def _visible(self, tile: Tile) -> Window:
+        pairs = zip(tile.box.window, self.window, strict=True)
+        return tuple((max(a[0], b[0]), min(a[1], b[1])) for a, b in pairs)
+
+    def _weigh(self, tile: Tile, record: Record) -> None:
+        visible, hidden = self._visible(tile), self.hidden.get(tile, [])
+        if not hidden and visible == tile.box.window:
+            sums = [record.sums.get(name, (0, 0)) for name in self.names]
+            self.sums += np.array(sums) * _area(visible) / tile.pixels
+            return
+        if math.fsum(_area(self._visible(each)) for each in hidden) >= _area(visible) * (1 - 1e-12):
+            return
+        weights = _weights(tile, visible)
+        for each in hidden:
+            weights -= _weights(tile, self._visible(each))
+        weights = np.maximum(weights, 0).ravel()
+        if found := self.store.tiles.read(tile, self.names):
+            for row, values in zip(self.sums, found[1].values(), strict=True):
+                known = np.isfinite(values)
+                row += (weights[known] @ values[known], weights[known].sum())
+
+    def result(self) -> dict[str, Any]:
+        for tile, record in self.kept.items():
+            self._weigh(tile, record)
+        means = {
+            name: float(total / area) if area > 0 else None
+            for name, (total, area) in zip(self.names, self.sums, strict=True)
+        }
+        return {
+            "survival_fraction": means.pop("survival_fraction"),
+            "survival_time": means.pop("survival_time"),
+            "means": means,
+            "share_computed": min(1.0, self.covered / _area(self.window)),
+        }
+
+
+def _area(window: Window) -> float:
+    return math.prod(max(0.0, high - low) for low, high in window)
+
+
+def _weights(tile: Tile, part: Window) -> np.ndarray:
+    """The area that each of the tile's pixels shares with `part`."""
+    lengths = []
+    for at, (low, high) in zip(tile.place, part, strict=True):
+        edges = np.arange(at * TILE, (at + 1) * TILE + 1) / (TILE << tile.level)
+        lengths.append(np.diff(np.clip(edges, low, high)))
+    return np.asarray(reduce(np.multiply.outer, lengths[::-1]))

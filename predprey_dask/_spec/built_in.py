@@ -1,0 +1,15 @@
+"""What comes with the package."""
+
+from .model import built_in_models, load_model
+from .spec import PRESETS, preset_names
+from .text import read_toml
+
+
+def models() -> dict[str, str]:
+    """The built-in models' names and descriptions."""
+    return {name: load_model(name, None).description for name in built_in_models()}
+
+
+def presets() -> dict[str, str]:
+    """The presets' names and descriptions. `Scenario.load` takes such a name."""
+    return {name: read_toml(PRESETS / f"{name}.toml")["description"] for name in preset_names()}

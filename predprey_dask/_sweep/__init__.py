@@ -1,0 +1,1 @@
+"""Dask arrays of points, submitted in bounded batches, with progress and retries."""

@@ -1,0 +1,185 @@
+"""Keep the workers fed from a stream of passes, with a bounded number in flight."""
+
+import math
+import queue
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from .._errors import DiskFullError, StoreError
+from .._lattice.tiles import Tile
+from .._store import lock
+from .._store.store import Store
+from .._store.tiles import DamagedTileError
+from .display import Watcher
+from .report import Report
+from .runners import Cluster, Local
+from .survey import mending
+from .tasks import Commission, Pass, Result, UnfitWorkerError, pass_graph
+
+ATTEMPTS = 3
+_HOPELESS = 50  # tiles that fail in a row before the rest are not tried
+_TASK_SECONDS = 2.0
+_FIRST_BLOCK, _SMALLEST_BLOCK, _LARGEST_BLOCK = 2**15, 2**6, 2**19  # points
+_MOST_BLOCKS = 2048  # of one pass
+_MOST_HELD = 1024  # passes that wait for an earlier one on their tile
+
+
+@dataclass(frozen=True)
+class Limits:
+    trajectories: float = math.inf
+    seconds: float = math.inf
+    stop: threading.Event = field(default_factory=threading.Event)
+
+
+class Dispatcher:
+    def __init__(
+        self,
+        store: Store,
+        commission: Commission,
+        runner: Local | Cluster,
+        limits: Limits,
+        watch: Watcher,
+    ) -> None:
+        self.store, self.commission, self.runner = store, commission, runner
+        self.limits, self.watch = limits, watch
+        self.report = Report()
+        self.failed: dict[Tile, str] = {}
+        self.flying: dict[Any, tuple[Pass, int]] = {}  # by future, with its number of blocks
+        self._landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._behind: dict[Tile, deque[Pass]] = {}  # has a key for every tile under way
+        self._ready: deque[Pass] = deque()
+        self._began = self._shown = time.monotonic()
+        self._blocks = self._held = self._failed_in_a_row = 0
+        self._reserved = self._weight = self._weight_done = 0.0
+        self._pace = math.nan  # one core's seconds for a trajectory
+
+    def run(self, passes: Iterator[Pass], weight: float, shares: tuple[float, float]) -> None:
+        """Work off `passes`, which weigh `weight` and take progress from one share to another."""
+        self._weight, self._weight_done = weight, 0.0
+        while not self._must_stop():
+            self._fill(passes)
+            if not self.flying:
+                break
+            try:
+                self._land(self._landed.get(timeout=0.2))
+                while True:
+                    self._land(self._landed.get_nowait())
+            except queue.Empty:
+                pass
+            done = min(1.0, self._weight_done / weight) if weight else 0.0
+            self.report.share_done = shares[0] + (shares[1] - shares[0]) * done
+            if time.monotonic() - self._shown > 0.1 or not self.flying:
+                self._shown = time.monotonic()
+                self.report.seconds = self._shown - self._began
+                self.watch(self.report)
+        self.report.seconds = time.monotonic() - self._began
+
+    def _must_stop(self) -> bool:
+        if self.limits.stop.is_set():
+            self.report.stopped = "it was cancelled"
+        elif time.monotonic() - self._began > self.limits.seconds:
+            self.report.stopped = "the time is up"
+        elif self._failed_in_a_row >= _HOPELESS:
+            self.report.stopped = f"{_HOPELESS} tiles failed in a row"
+        return bool(self.report.stopped)
+
+    def _fill(self, passes: Iterator[Pass]) -> None:
+        threads = self.report.threads = self.runner.threads()
+        batch = []
+        while self._blocks < 3 * threads + 2 or len(self.flying) + len(batch) < 2:
+            if not self._ready and not self._draw(passes):
+                break
+            work = self._ready[0]
+            left = self.limits.trajectories - self.report.trajectories - self._reserved
+            if _at_most(work) > left:
+                if self.flying or batch:
+                    break
+                work = replace(work, allowance=left)
+            self._ready.popleft()
+            batch.append((work, self._split(work, threads)))
+            self._blocks += batch[-1][1]
+            self._reserved += _at_most(work)
+        if batch:
+            futures = self.runner.submit([pass_graph(self.commission, *each) for each in batch])
+            for future, each in zip(futures, batch, strict=True):
+                self.flying[future] = each
+                future.add_done_callback(self._landed.put)
+
+    def _draw(self, passes: Iterator[Pass]) -> bool:
+        """Make one more pass ready. Passes over one tile go strictly in turn."""
+        while self._held < _MOST_HELD and (work := next(passes, None)):
+            if work.tile in self._behind:
+                self._behind[work.tile].append(work)
+                self._held += 1
+            elif work.tile not in self.failed:
+                self._behind[work.tile] = deque()
+                self._ready.append(work)
+                return True
+        return False
+
+    def _split(self, work: Pass, threads: int) -> int:
+        """Blocks of a few seconds, and smaller where there is too little work for all threads."""
+        points = work.weight or _at_most(work)
+        block = _FIRST_BLOCK if math.isnan(self._pace) else _TASK_SECONDS / self._pace
+        spread = max(self._weight - self._weight_done, points) / (4 * max(threads, 1))
+        block = min(block, max(spread, block / 16), _LARGEST_BLOCK)
+        blocks = min(math.ceil(points / max(block, _SMALLEST_BLOCK)), _MOST_BLOCKS)
+        # Memory must hold even if every pixel wants all that the step allows.
+        safe = math.ceil(_at_most(work) / (8 * _LARGEST_BLOCK))
+        return min(max(blocks, safe), work.tile.pixels)
+
+    def _land(self, future: Any) -> None:
+        work, blocks = self.flying.pop(future)
+        self._blocks -= blocks
+        self._reserved -= _at_most(work)
+        try:
+            self._count(work, future.result())
+        except (Exception, CancelledError) as error:
+            self._behind[work.tile].extendleft(reversed(retries := self._retries(work, error)))
+            self._held += len(retries)
+        if work.tile in self.failed:
+            self._held -= len(self._behind.pop(work.tile))
+        elif self._behind[work.tile]:
+            self._ready.append(self._behind[work.tile].popleft())
+            self._held -= 1
+        else:
+            del self._behind[work.tile]
+
+    def _count(self, work: Pass, result: Result) -> None:
+        report = self.report
+        self._failed_in_a_row = 0
+        self._weight_done += work.weight
+        if result.over_budget:
+            report.stopped = "the budget is spent"
+        elif result.trajectories:
+            report.tiles += 1
+            report.trajectories += result.trajectories
+            report.failures = dict(Counter(report.failures) + Counter(result.failures))
+            self._pace = max(result.seconds / result.trajectories, 1e-9)
+
+    def _retries(self, work: Pass, error: BaseException) -> list[Pass]:
+        """What to do about a failed pass. Raises if no other pass could do better."""
+        if isinstance(error, DiskFullError):
+            raise error
+        self.runner.threads()  # raises if the scheduler is gone
+        if isinstance(error, StoreError | UnfitWorkerError):
+            medium = self.store.medium
+            if lock.holder(medium.impatient()).get("token") != self.commission.token:
+                raise StoreError(f"{medium.address} was removed, or another run has taken it over.")
+        known = self.runner.vet(self.commission) or isinstance(error, UnfitWorkerError)
+        again = replace(work, attempt=work.attempt + 1)
+        if work.attempt >= ATTEMPTS * (10 if known else 1):
+            self.failed[work.tile] = str(error) or type(error).__name__
+            self._failed_in_a_row += 1
+            return []
+        return [*mending(self.store, work.tile), again] if isinstance(error, DamagedTileError) else [again]
+
+
+def _at_most(work: Pass) -> float:
+    is_known = work.step.error is None and work.weight
+    return work.weight if is_known else work.tile.pixels * work.step.samples

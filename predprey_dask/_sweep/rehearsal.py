@@ -1,0 +1,79 @@
+"""A dry run: count a sweep's work, and time a few rows of it. Nothing is written."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._lattice.pixels import Step, empty_pixels, folded
+from .._lattice.samples import inputs_of, sample_points
+from .._lattice.tiles import TILE, Box, Tile
+from .._store import layout
+from .._store.catalogue import Level
+from .._store.store import Store
+from .report import Report
+from .runners import choose_runner
+from .survey import Survey, mending
+from .sweep import Effort, level_settings
+
+_ROWS = 32  # of pixels in a level's trial, if there is time
+_TRIAL_SECONDS = 0.1
+_FILE_BYTES = 2048  # what a file system wastes on a file, on average
+
+
+class Rehearsal:
+    def __init__(self, store: Store, effort: Effort) -> None:
+        self.store, self.limits = store, effort.limits()
+        threads = choose_runner(effort.workers, effort.client).threads()
+        self.report = Report(dry_run=True, threads=max(threads, 1))
+
+    def fill(
+        self, boxes: Sequence[Box], steps: Sequence[Step], shares: tuple[float, float] = (0, 1)
+    ) -> bool:
+        levels, report = level_settings(self.store, boxes), self.report
+        survey = Survey(self.store, boxes, steps, levels)
+        report.reused += survey.complete
+        for level, settings in levels.items():
+            parts = [p for p in survey.parts if p.box.level == level and survey.lacking(p)]
+            if not parts:
+                continue
+            pace, tile_bytes = self._trial([part.box for part in parts], steps[-1], settings)
+            work = sum(survey.weights(part, i).sum() for part in parts for i in range(len(steps)))
+            report.tiles += sum(map(survey.lacking, parts))
+            report.trajectories += round(work)
+            report.seconds += work * pace / report.threads
+            report.disk_bytes += round(tile_bytes * sum((part.have == 0).sum() for part in parts))
+        if steps[-1].error is not None:
+            report.notes.append("With a target error the trajectories are a rough guess.")
+        if report.trajectories > self.limits.trajectories or report.seconds > self.limits.seconds:
+            report.stopped = "the budget would run out first"
+        return True
+
+    def mend(self, tiles: Sequence[Tile]) -> None:
+        for tile in tiles:
+            step = max((work.step for work in mending(self.store, tile)), key=lambda s: s.samples)
+            pace, _ = self._trial([tile.box], step, self.store.catalogue.levels[tile.level])
+            self.report.tiles += 1
+            self.report.trajectories += tile.pixels * step.samples
+            self.report.seconds += tile.pixels * step.samples * pace / self.report.threads
+
+    def _trial(self, boxes: list[Box], step: Step, settings: Level) -> tuple[float, float]:
+        """One core's seconds for a trajectory, and a tile's bytes."""
+        from .._kernels.batch import Solver
+        from .._kernels.solve import solve
+
+        spec, random = self.store.spec, np.random.default_rng(0)
+        solver = Solver(settings.rtol, settings.method, spec.setup.max_steps)
+        rows: list[np.ndarray] = []
+        seconds, samples = 0.0, min(step.samples, 2)
+        while len(rows) < _ROWS and (seconds < _TRIAL_SECONDS or len(rows) < 4):
+            box = boxes[random.integers(len(boxes))]
+            tile = Tile(box.level, tuple(s[random.integers(len(s))] for s in box.spans))
+            row = np.arange(TILE) + TILE * random.integers(tile.pixels // TILE)
+            points = sample_points(spec, tile, row, np.zeros(TILE, int), np.full(TILE, samples))
+            outcomes = solve(spec.setup, inputs_of(points), solver)
+            rows.append(folded(spec, empty_pixels(spec, TILE), points, outcomes.outputs))
+            seconds += outcomes.seconds
+        pixels, names = np.concatenate(rows), self.store.tiles.variables
+        packed = sum(len(layout.encode(pixels[name])) for name in names) / len(pixels)
+        tile_bytes = packed * boxes[0].corner.pixels + _FILE_BYTES * (len(names) + 1)
+        return seconds / (len(pixels) * samples), tile_bytes

@@ -1,0 +1,85 @@
+"""How far a sweep has come, in numbers and in words."""
+
+import math
+from dataclasses import dataclass, field
+
+from .._spec.outputs import ADVICE
+
+
+@dataclass
+class Report:
+    """What a computation has done. With `dry_run`, what it would do."""
+
+    tiles: int = 0  # passes committed; a tile that is refined twice counts twice
+    reused: int = 0  # tiles that were complete already
+    trajectories: int = 0
+    seconds: float = 0.0
+    failures: dict[str, int] = field(default_factory=dict)  # samples, by status
+    share_done: float = 0.0
+    threads: int = 0
+    stopped: str = ""  # why it ended early
+    notes: list[str] = field(default_factory=list)
+    dry_run: bool = False
+    disk_bytes: int = 0  # of a dry run
+
+    @property
+    def rate(self) -> float:
+        """Trajectories a second."""
+        return self.trajectories / self.seconds if self.seconds else 0.0
+
+    @property
+    def seconds_left(self) -> float:
+        return self.seconds * (1 / self.share_done - 1) if self.share_done else math.inf
+
+    def __str__(self) -> str:
+        work = f"{plural(self.tiles, 'tile')}, {self.trajectories:,} trajectories"
+        if self.dry_run:
+            text = (
+                f"Would compute {work}: about {size(self.disk_bytes)} of disk, and "
+                f"{duration(self.seconds)} on {plural(self.threads, 'thread')}."
+            )
+        elif self.tiles:
+            text = f"Computed {work} in {duration(self.seconds)} ({self.rate:,.0f} a second)."
+        else:
+            text = "Nothing was computed." if self.stopped else "Nothing to compute."
+        if self.reused:
+            text += f" Reused {plural(self.reused, 'tile')}."
+        if self.stopped:
+            text += f" Stopped early: {self.stopped}."
+        return "\n".join([text, *failure_lines(self.failures), *self.notes])
+
+    def progress_line(self) -> str:
+        if not self.threads:
+            return "waiting for workers"
+        if not self.share_done:
+            return "starting; a new model compiles first"
+        return (
+            f"{plural(self.tiles, 'tile')}, {self.rate:,.0f} trajectories/s, "
+            f"{duration(self.seconds_left)} left"
+        )
+
+
+def failure_lines(failures: dict[str, int]) -> list[str]:
+    return [
+        f"{plural(number, 'point')} failed with {status}: {ADVICE[status]}."
+        for status, number in failures.items()
+        if status in ADVICE
+    ]
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.1f} s"
+
+
+def size(count: float) -> str:
+    for unit, length in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if count >= length:
+            return f"{count / length:,.1f} {unit}"
+    return f"{count / 1e3:.0f} kB"

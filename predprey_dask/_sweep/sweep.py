@@ -1,0 +1,139 @@
+"""A computation on a store from start to end: the lock, the run's entry, and its passes."""
+
+import math
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._errors import InputError, SweepError
+from .._kernels.tableaus import choose_method
+from .._lattice.pixels import Step
+from .._lattice.tiles import SHEET, Box, Tile, check_depth, tolerance
+from .._spec.parameters import Parameter
+from .._store import lock
+from .._store.catalogue import Level, Run, now, versions
+from .._store.store import Store
+from .dispatch import Dispatcher, Limits
+from .display import Watcher, watcher
+from .report import Report, plural
+from .runners import Cluster, choose_runner
+from .survey import Survey, mending
+from .tasks import Commission
+
+MAX_TILES = 1024 * SHEET**2
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Where to compute, and for how long."""
+
+    workers: int | None = None
+    client: Any = None
+    progress: bool | Watcher = True
+    dry_run: bool = False
+    budget: float | None = None
+    seconds: float | None = None
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    def limits(self) -> Limits:
+        budget, seconds = (
+            math.inf if value is None else Parameter(name, None, min=0, positive=True).check(value)
+            for name, value in (("budget", self.budget), ("seconds", self.seconds))
+        )
+        return Limits(budget, seconds, self.stop)
+
+
+def level_settings(store: Store, boxes: Sequence[Box]) -> dict[int, Level]:
+    """A level keeps the tolerance and the method that it began with."""
+    if (tiles := sum(box.size for box in boxes)) > MAX_TILES or any(
+        len(span) > 2**14 for box in boxes for span in box.spans
+    ):
+        raise InputError(f"this would be {tiles:,} tiles, past the limit. Ask for a smaller size.")
+    axes, setup, settings = store.spec.axes, store.spec.setup, {}
+    for level in {check_depth(axes, box.level) for box in boxes}:
+        rtol = tolerance(axes, level, setup.rtol)
+        method: Any = choose_method(setup.method, rtol)
+        settings[level] = store.catalogue.levels.get(level) or Level(rtol=rtol, method=method)
+    return settings
+
+
+class Sweep:
+    def __init__(self, store: Store, command: str, dispatcher: Dispatcher) -> None:
+        self.store, self.command, self._dispatcher = store, command, dispatcher
+        self.report: Report = dispatcher.report
+        self._is_recorded = False
+
+    def fill(
+        self, boxes: Sequence[Box], steps: Sequence[Step], shares: tuple[float, float] = (0, 1)
+    ) -> bool:
+        """Take `steps` on every tile of `boxes`, which must not overlap. True if all are done."""
+        levels = level_settings(self.store, boxes)
+        survey = Survey(self.store, boxes, steps, levels)
+        self.report.reused += survey.complete
+        runs = self.store.catalogue.runs
+        # A run that was killed after its last tile has only its entry left to close.
+        if survey.complete < survey.tiles or (runs and not runs[-1].finished):
+            self._record(boxes, steps, levels)
+            self._dispatcher.run(survey.passes(), survey.weight, shares)
+        return not (self.report.stopped or self._dispatcher.failed)
+
+    def mend(self, tiles: Sequence[Tile]) -> None:
+        passes = (work for tile in tiles for work in mending(self.store, tile))
+        self._dispatcher.run(passes, 0, (0, 1))
+
+    def _record(self, boxes: Sequence[Box], steps: Sequence[Step], levels: dict[int, Level]) -> None:
+        self.store.prepare(boxes, levels)
+        catalogue = self.store.catalogue.model_copy(deep=True)
+        if not self._is_recorded:
+            entry = Run(command=self.command, started=now(), versions=versions(), steps=list(steps))
+            catalogue.runs.append(entry)
+            self._is_recorded = True
+        catalogue.levels = dict(sorted((catalogue.levels | levels).items()))
+        catalogue.runs[-1].boxes += [box.to_list() for box in boxes]
+        self.store.save(catalogue)
+
+    def finish(self) -> None:
+        failed, runner = self._dispatcher.failed, self._dispatcher.runner
+        is_whole = not (self.report.stopped or failed)
+        if is_whole:
+            self.report.share_done = 1.0
+        if isinstance(runner, Cluster) and runner.unfit:
+            self.report.notes.append(runner.complaint())
+        if self._is_recorded:
+            entry = self.store.catalogue.runs[-1]
+            entry.trajectories = self.report.trajectories
+            entry.finished = now() if is_whole else None
+            self.store.save()
+        if failed:
+            lines = [f"  {tile}: {reason}" for tile, reason in list(failed.items())[:10]]
+            head = f"{plural(len(failed), 'tile')} kept failing. Run again to try just those."
+            raise SweepError("\n".join([head, *lines, str(self.report)]))
+
+
+@contextmanager
+def sweep(store: Store, command: str, effort: Effort) -> Iterator[Sweep]:
+    limits, runner = effort.limits(), choose_runner(effort.workers, effort.client)
+    with lock.locked(store.medium) as token, watcher(effort.progress) as watch:
+        store.refresh()
+        commission = Commission(store.medium, store.spec, token)
+        dispatcher = Dispatcher(store, commission, runner, limits, watch)
+        try:
+            if runner.vet(commission) and isinstance(runner, Cluster):
+                raise InputError(f"nothing was computed. {runner.complaint()}")
+            _recover(store)
+            yield (running := Sweep(store, command, dispatcher))
+        finally:
+            commission.cancel[0] = 1
+            runner.close(list(dispatcher.flying))
+        running.finish()
+
+
+def _recover(store: Store) -> None:
+    """Clear up after a last run that was cut short."""
+    for run in store.catalogue.runs[-1:]:
+        if not run.finished:
+            parts = (part for box in run.boxes for part in Box.from_list(box).by_sheet())
+            for level, sheet in sorted({(part.level, part.corner.sheet) for part in parts}):
+                store.tiles.recover(level, sheet)

@@ -1,0 +1,179 @@
+"""One pass over one tile as a Dask graph: plan, an array of points, their pixels, commit.
+
+All of it runs on workers, and only the small `Result` comes back.
+"""
+
+import time
+import uuid
+from collections import Counter
+from dataclasses import dataclass, field
+
+import dask.array as da
+import numpy as np
+from dask.base import DaskMethodsMixin
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, List, Task, TaskRef
+
+from .._errors import PredPreyError
+from .._lattice.pixels import Step, empty_pixels, folded, wanted_samples
+from .._lattice.samples import inputs_of, point_type, sample_points
+from .._lattice.tiles import Tile
+from .._spec.outputs import STATUS_NAMES
+from .._spec.spec import Spec
+from .._store import lock
+from .._store.media import Medium
+from .._store.records import Record
+from .._store.tiles import Tiles
+from .._version import __version__
+
+
+class UnfitWorkerError(PredPreyError):
+    """A worker has another version, or does not see the store."""
+
+
+@dataclass(frozen=True)
+class Commission:
+    """What all passes of a sweep share."""
+
+    medium: Medium
+    spec: Spec
+    token: str  # of the store's lock
+    version: str = __version__
+    cancel: np.ndarray = field(default_factory=lambda: np.zeros(1))
+
+    def check_version(self) -> None:
+        if self.version != __version__:
+            raise UnfitWorkerError(f"it has predprey-dask {__version__}, not {self.version}")
+
+    def check(self) -> None:
+        self.check_version()
+        if lock.holder(self.medium).get("token") != self.token:
+            raise UnfitWorkerError(
+                f"it does not see the store at {self.medium.address}. A path that is local to "
+                "each machine would scatter the tiles: use a shared file system or an s3:// URL"
+            )
+
+
+@dataclass(frozen=True)
+class Pass:
+    tile: Tile
+    step: Step
+    rtol: float
+    method: str
+    weight: float = 0  # its share of the progress bar, in trajectories
+    restart: bool = False  # the stored tile is damaged
+    allowance: float = np.inf  # do nothing if it needs more trajectories than this
+    attempt: int = 1
+
+
+@dataclass(frozen=True)
+class Plan:
+    commission: Commission
+    work: Pass
+    record: Record | None
+    pixels: np.ndarray
+    want: np.ndarray
+    blocks: list[np.ndarray]  # the pixels that each block solves
+    over_budget: bool
+
+
+@dataclass(frozen=True)
+class Solved:
+    pixels: np.ndarray
+    statuses: np.ndarray
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Result:
+    trajectories: int = 0
+    seconds: float = 0.0  # of one core, in the kernel
+    failures: dict[str, int] = field(default_factory=dict)
+    over_budget: bool = False
+
+
+def pass_graph(commission: Commission, work: Pass, blocks: int) -> DaskMethodsMixin:
+    name = uuid.uuid4().hex
+    plan, commit = f"plan-{name}", f"commit-{name}"
+    planning = Task(plan, make_plan, DataNode(None, commission), DataNode(None, work), blocks)
+    points = points_array(planning, point_type(commission.spec), blocks)
+    # A block of points is made inside the task that solves it, so it never crosses the network.
+    solving = {
+        (key := (f"solve-{name}", index)): Task(key, solve_block, points.dask[block], planning.ref())
+        for index, block in enumerate(points.__dask_keys__())
+    }
+    committing = Task(commit, commit_blocks, planning.ref(), List(*map(TaskRef, solving)))
+    graph = {plan: planning, **solving, commit: committing}
+    return Delayed(commit, HighLevelGraph.from_collections(commit, graph))
+
+
+def points_array(plan: Task, dtype: np.dtype, blocks: int) -> da.Array:
+    """The pass's points. How many there are is known only once the worker has read the tile."""
+    name = f"points-{plan.key}"
+    graph = {(name, i): Task((name, i), block_points, plan.ref(), i) for i in range(blocks)}
+    return da.Array({plan.key: plan, **graph}, name, ((np.nan,) * blocks,), meta=np.empty(0, dtype))
+
+
+def make_plan(commission: Commission, work: Pass, blocks: int) -> Plan:
+    commission.check()
+    tiles = Tiles(commission.medium, commission.spec)
+    if work.attempt > 1:
+        tiles.settle(work.tile)
+    stored = None if work.restart else tiles.pixels(work.tile)
+    record, pixels = stored or (None, empty_pixels(commission.spec, work.tile.pixels))
+    want = wanted_samples(pixels, work.step)
+    new = want.astype(np.int64) - pixels["samples"]
+    over_budget = bool(new.sum() > work.allowance)
+    chosen = np.flatnonzero(new * (not over_budget)).astype(np.uint32)
+    return Plan(commission, work, record, pixels, want, np.array_split(chosen, blocks), over_budget)
+
+
+def block_points(plan: Plan, index: int) -> np.ndarray:
+    plan.commission.check_version()
+    chosen = plan.blocks[index]
+    have, want = plan.pixels["samples"][chosen], plan.want[chosen]
+    return sample_points(plan.commission.spec, plan.work.tile, chosen, have, want)
+
+
+def solve_block(points: np.ndarray, plan: Plan) -> Solved:
+    from .._kernels.batch import Solver
+    from .._kernels.solve import solve
+
+    if not len(points):
+        return Solved(plan.pixels[:0], np.zeros(len(STATUS_NAMES), int), 0.0)
+    spec, work = plan.commission.spec, plan.work
+    solver = Solver(work.rtol, work.method, spec.setup.max_steps, plan.commission.cancel)
+    outcomes = solve(spec.setup, inputs_of(points), solver)
+    firsts = np.flatnonzero(np.diff(points["_pixel"].astype(np.int64), prepend=-1))
+    pixels = folded(spec, plan.pixels[points["_pixel"][firsts]], points, outcomes.outputs)
+    statuses = np.bincount(outcomes.status, minlength=len(STATUS_NAMES))
+    return Solved(pixels, statuses, outcomes.seconds)
+
+
+def commit_blocks(plan: Plan, blocks: list[Solved]) -> Result:
+    statuses = np.sum([block.statuses for block in blocks], axis=0)
+    if not statuses.any():
+        return Result(over_budget=plan.over_budget)
+    pixels = plan.pixels.copy()
+    for chosen, block in zip(plan.blocks, blocks, strict=True):
+        pixels[chosen] = block.pixels
+    failures = {name: int(n) for name, n in zip(STATUS_NAMES[1:], statuses[1:], strict=True) if n}
+    work, before = plan.work, plan.record
+    earlier = [Step(*step) for step in before.steps] if before else []
+    all_failures = Counter(failures) + Counter(before.failures if before else {})
+    plan.commission.check()
+    tiles = Tiles(plan.commission.medium, plan.commission.spec)
+    replaces = before is not None or work.restart
+    tiles.commit(work.tile, pixels, joined([*earlier, work.step]), all_failures, replaces)
+    return Result(int(statuses.sum()), sum(block.seconds for block in blocks), failures)
+
+
+def joined(steps: list[Step]) -> list[Step]:
+    """The same steps, less those that a later one for all pixels makes needless."""
+    kept: list[Step] = []
+    for step in steps:
+        if step.error is None and all(other.samples <= step.samples for other in kept):
+            kept = []
+        kept.append(step)
+    return kept
