@@ -28,6 +28,7 @@ from predprey_dask._kernels import {module}, jit, layout
 def run(job):
     {module}.drive(job)
 """
+_STEP_FUNCTIONS = ("prepare", "probe", "advance", "attempt")
 _SPECIES_ROWS = {
     **{"survival_time": at.DIED, "final": at.Y, "min": at.LOW, "max": at.HIGH},
     **{"mean": at.MEAN, "cv": at.CV, "phi": at.PHI},
@@ -39,7 +40,7 @@ _CLIMATE_ROWS = {"ramp": at.RAMP, "noise": at.NOISE, "seed": at.SEED}
 Wanted = tuple[str, int | None]  # an output's kind, and its species
 
 
-class Cancelled(Exception):  # noqa: N818
+class Cancelled(Exception):
     """The batch was stopped on request, and has no results."""
 
 
@@ -85,7 +86,7 @@ def run_batch(
     """
     kinds = {kind for kind, _ in wanted}
     source, formulas = kernel_source(model, solver.method, bool(kinds & {"mean", "cv"}))
-    step, pair = compiled(source), tableau(solver.method)
+    step, pair = None if model.yearly_map else compiled(source), tableau(solver.method)
     rows = formulas.rows | _input_rows(model, climate)
     lanes = _aligned_zeros(formulas.size)
     lanes[at.RTOL : at.RTOL + LANES] = solver.rtol
@@ -116,7 +117,7 @@ def run_batch(
     effort = max(1.0, (1e-7 / solver.rtol) ** (1 / pair.order))
     fields = {
         **{name: array.ctypes.data for name, array in arrays.items()},
-        **{name: getattr(step, name).address for name in ("prepare", "probe", "advance", "attempt")},
+        **{name: getattr(step, name).address if step else 0 for name in _STEP_FUNCTIONS},
         "species": species,
         "delays": len(model.delays),
         "climate": CODES[climate.kind],
@@ -140,7 +141,8 @@ def run_batch(
         "settle": settle,
     }
     job = np.array([tuple(fields[name] for name in JOB.names or ())], JOB)
-    run, began = compiled(_ENTRY.format(module="driver")).run, time.thread_time()
+    run = compiled(_ENTRY.format(module="driver" if step else "ages")).run
+    began = time.thread_time()
     run(job[0])
     seconds = time.thread_time() - began
     if solver.cancel[0]:

@@ -73,9 +73,10 @@ def _spell(job: Job, s: Pointer, index: int, start: float, before: float) -> tup
     if kind == _BUMP:
         return (-1.0, a) if index == 0 and a > 0 else (0.0, math.inf)
     if kind == _SEASONS:
-        if a == 0 or a == 1:
+        if a == 0 or a == 1 or b == 0:
             return a, math.inf
-        return (0.0, rounds + 1.0) if second else (1.0, rounds + a)
+        winter = a * (1 - b)
+        return (winter, rounds + 1.0) if second else (winter + b, rounds + a)
     if kind == _MARKOV:
         level, stop = markov_year(job, s, start, before), start + 1
         # A very long spell is cut, so that no point looks far ahead for its end.

@@ -46,7 +46,10 @@ KINDS: dict[str, tuple[Parameter, ...]] = {
     ),
     "markov": (_P_GG, _P_GB, _RAMP),
     "trend": (_LEVEL, Parameter("slope", 0.0, "1/yr", "Climate trend")),
-    "seasons": (Parameter("Ts", 0.5, "yr", "Length of summer", min=0, max=1),),
+    "seasons": (
+        Parameter("Ts", 0.5, "yr", "Length of summer", min=0, max=1),
+        Parameter("contrast", 1.0, "", "Seasons: 0 averaged, 1 switched", min=0, max=1),
+    ),
     "series": (Parameter("start", 0.0, "", "Start year", whole=True), _RAMP),
 }
 

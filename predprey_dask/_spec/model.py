@@ -29,6 +29,14 @@ RESERVED = {
     *FUNCTIONS,
 }
 
+# What the compiled yearly map reads, in its order.
+AGE_PARAMETERS = (
+    *("hunting", "alpha", "gamma_JS", "beta1", "beta2", "delta_JS", "delta_F", "delta_AS"),
+    *("b_young", "b_adult", "c_prime", "c_old", "nu"),
+    *("mu_c", "h_c", "e_c", "mu_a", "h_a", "e_a", "d", "extinct"),
+)
+_AGE_SPECIES = ("N", "P", "additive")
+
 
 class _ModelFile(Schema):
     name: str = Field(default="model", max_length=100)
@@ -40,7 +48,7 @@ class _ModelFile(Schema):
     predator: str | None = None
     parameters: dict[str, Any] = Field(default={}, max_length=MAX_NAMES)
     define: dict[str, Any] = Field(default={}, max_length=MAX_NAMES)
-    equations: dict[str, Any] = Field(min_length=1, max_length=MAX_SPECIES)
+    equations: dict[str, Any] = Field(default={}, max_length=MAX_SPECIES)
     initial: dict[str, Any]
     extinction: dict[str, Any] = Field(default={})
 
@@ -51,6 +59,7 @@ class _Quantity(Schema):
     description: str = ""
     min: float | None = None
     max: float | None = None
+    choices: list[float] = Field(default=[], max_length=MAX_NAMES)
 
 
 @dataclass(frozen=True)
@@ -128,6 +137,11 @@ def load_model(model: str | os.PathLike[str] | Mapping[str, Any], folder: Path |
 
 def model_from_table(table: Mapping[str, Any], where: str) -> Model:
     file = _ModelFile.parse(table, where)
+    content = file.model_dump()
+    if file.yearly_map:
+        file = _as_yearly_map(file, where)
+    if not file.equations:
+        raise InputError(f"{where} needs an [equations] table, with a rate for each species.")
     _check_names(file, where)
     declared = {
         name: _quantity(name, entry, f"parameter {name} of {where}")
@@ -171,9 +185,19 @@ def model_from_table(table: Mapping[str, Any], where: str) -> Model:
         parameters=tuple(declared.values()),
         terms=tuple(terms),
         species=tuple(species),
-        table=file.model_dump(),
+        table=content,
     )
     return _with_checked_delays(model, where)
+
+
+def _as_yearly_map(file: _ModelFile, where: str) -> _ModelFile:
+    names = tuple(name for name in file.parameters if name not in ("t_max", "burn_in"))
+    if file.equations or file.define or (names, tuple(file.initial)) != (AGE_PARAMETERS, _AGE_SPECIES):
+        raise InputError(
+            f"{where}: a yearly_map has no equations, and the parameters and species of the "
+            f"built-in {file.yearly_map}, in their order."
+        )
+    return file.model_copy(update={"equations": dict.fromkeys(_AGE_SPECIES, 0)})
 
 
 def _with_checked_delays(model: Model, where: str) -> Model:
@@ -227,7 +251,8 @@ def _quantity(name: str, entry: Any, where: str) -> Parameter:
     given = _Quantity.parse(table, where)
     low = -math.inf if given.min is None else given.min
     high = math.inf if given.max is None else given.max
-    parameter = Parameter(name, given.value, given.unit, given.description, low, high)
+    about, choices = given.description, tuple(given.choices)
+    parameter = Parameter(name, given.value, given.unit, about, low, high, choices=choices)
     parameter.check(given.value)
     return parameter
 

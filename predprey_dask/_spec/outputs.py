@@ -82,6 +82,8 @@ def parse_outputs(names: Any, model: Model) -> tuple[Output, ...]:
     for name in names:
         if not isinstance(name, str) or name not in possible:
             raise unknown(f"output of {model.name}:", name, possible)
+        if model.yearly_map and name == "period":
+            raise InputError(f"{model.name} cannot give period: it is a yearly map. Try phi_N.")
         if name in ("survival_time", "survived") and not mortal:
             raise InputError(
                 f"{model.name} cannot give {name}: no species has a threshold under [extinction]."

@@ -20,6 +20,7 @@ class SeriesOptions(Schema):
     missing: float | list[float] | Literal["none"] | None = None
     gaps: Literal["error", "interpolate", "mean"] = "error"
     encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
     values: list[float] | None = Field(default=None, min_length=1, max_length=MAX_YEARS)
     first_year: int = Field(default=0, ge=-(10**9), le=10**9)
     transform: Literal["standardise", "threshold", "departure", "none"] | None = None
@@ -69,9 +70,8 @@ def series_from_options(table: Mapping[str, Any], folder: Path | None) -> Series
 
 
 def record_from_options(path: Path, options: SeriesOptions) -> Record:
-    return read_record(
-        path, options.column, options.months, options.missing, options.gaps, options.encoding
-    )
+    names = {"column", "months", "missing", "gaps", "encoding", "decimal"}
+    return read_record(path, **options.model_dump(include=names))
 
 
 def to_climate(index: np.ndarray, options: SeriesOptions) -> np.ndarray:

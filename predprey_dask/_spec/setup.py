@@ -36,6 +36,11 @@ class Setup:
         return {name: p.value for name, p in self.parameters.items() if p.value is not None}
 
     def parameter(self, name: str) -> Parameter:
+        if name == "phase" and name not in self.parameters:
+            raise InputError(
+                f"{self.model.name} has no phase: that needs differential equations with neither "
+                "t nor a delay in them."
+            )
         if name not in self.parameters:
             raise unknown("parameter", name, self.parameters)
         return self.parameters[name]

@@ -47,6 +47,8 @@ class Spec:
         return table | {"axes": {axis.name: axis.to_table() for axis in self.axes}}
 
     def with_axes(self, axes: Any) -> "Spec":
+        if isinstance(axes, Mapping) and "phase" in axes:
+            self.setup.parameter("phase")
         parsed = parse_axes(axes, self.setup.parameters)
         # The ends themselves are never sampled, so test just inside them.
         inside = np.meshgrid(*(axis.sample(np.array([1e-9, 1 - 1e-9])) for axis in parsed))

@@ -1,0 +1,101 @@
+"""Split a text table into cells and read its numbers, in any of the usual dialects."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from .._errors import InputError, unknown
+
+SEPARATORS = ("\t", ";", "|", ",", " ")  # in order of preference; the last is any white space
+_DECIMAL_MARKS = ("point", "comma")
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_WITH_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?", re.ASCII)
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{group} ']\d{{3}})+({re.escape(mark)}\d+)?", re.ASCII)
+    for mark, group in ((".", ","), (",", "."))
+}
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u202f\u2019", "--  '", "\u200b\ufeff")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def split_rows(text: str, separator: str, where: str) -> Iterator[Row]:
+    """The rows that hold something, with trimmed cells."""
+    if separator == " ":
+        lines = enumerate(text.split("\n"), 1)
+        yield from (Row(number, cells) for number, line in lines if (cells := line.split()))
+        return
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    start = 1
+    try:
+        for cells in reader:
+            if any(cells := [cell.strip() for cell in cells]):
+                yield Row(start, cells)
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{where}, line {start}: {error}. Is a quote left open?") from None
+
+
+class Numbers:
+    """Reads the numbers of one table, whose other cells tell what 1,500 or 1.500 means."""
+
+    def __init__(self, cells: Iterable[str], decimal: str | None = None) -> None:
+        if decimal not in (None, *_DECIMAL_MARKS):
+            raise unknown("decimal mark", decimal, _DECIMAL_MARKS)
+        self.comma, self.point = decimal == "comma", decimal == "point"
+        self._declared = decimal is not None
+        for cell in () if decimal else cells:
+            if "," in cell:
+                cell = cell.translate(_TYPOGRAPHY)
+                self.comma |= bool(_WITH_COMMA.fullmatch(cell) and not _GROUPED["."].fullmatch(cell))
+            elif "." in cell and not self.point:
+                self.point = bool(_PLAIN.fullmatch(cell) and not _GROUPED[","].fullmatch(cell))
+
+    def read(self, cell: str, where: str) -> float | None:
+        """None for a cell that is not a number."""
+        if not self.comma and _PLAIN.fullmatch(cell):
+            return float(cell)
+        cell = cell.translate(_TYPOGRAPHY).strip()
+        if cell.endswith("%"):
+            return None if "%" in cell[:-1] else _percent(self.read(cell[:-1], where))
+        readings = {mark: _reading(cell, mark) for mark in ".,"}
+        if self._declared:
+            return readings["," if self.comma else "."]
+        values = set(readings.values()) - {None}
+        if len(values) < 2:
+            return values.pop() if values else None
+        if self.comma == self.point:
+            raise InputError(
+                f"{where}: {cell} may mean {readings['.']:g} or {readings[',']:g}. Set the option "
+                'decimal to "point" or "comma".'
+            )
+        return readings["," if self.comma else "."]
+
+
+def _percent(value: float | None) -> float | None:
+    return None if value is None else float(f"{value / 100:.15g}")
+
+
+def _reading(cell: str, mark: str) -> float | None:
+    if _GROUPED[mark].fullmatch(cell):
+        cell = re.sub(rf"[^-+\d{mark}]", "", cell)
+    elif mark == "," and "." in cell:
+        return None
+    cell = cell.replace(mark, ".")
+    return float(cell) if _PLAIN.fullmatch(cell) else None
+
+
+def is_numeric(cell: str) -> bool:
+    cell = cell.translate(_TYPOGRAPHY).strip().removesuffix("%")
+    return any(_reading(cell, mark) is not None for mark in ".,")
+
+
+def as_text(cell: str) -> str:
+    """A cell that a spreadsheet will not take for a formula."""
+    is_formula = cell.startswith(("=", "+", "-", "@")) and len(cell) > 1 and not is_numeric(cell)
+    return f"'{cell}" if is_formula else cell
