@@ -91,7 +91,10 @@ class Scenario:
     def nullclines(
         self, values: Mapping[str, float] | None = None, /, *, climate: float | None = None, **more: Any
     ) -> "xr.Dataset":
-        """The curves on which each of two species is steady. `N=(0, 10)` sets a range."""
+        """The curves, off the axes, on which each of two species is steady.
+
+        `N=(0, 10)` sets a species' range, and `z=0.05` holds a third species at a density.
+        """
         from ._analysis.equilibria import nullclines
 
         names = self._spec.setup.model.species_names
@@ -108,7 +111,8 @@ class Scenario:
 
         named = {k: options.pop(k) for k in list(options) if k in self._spec.setup.parameters}
         axes = {**(axes or {}), **named}
-        return measure(self._spec.with_axes(axes) if axes or not self._spec.axes else self._spec, **options)
+        is_own = self._spec.axes and not axes
+        return measure(self._spec if is_own else self._spec.with_axes(axes), **options)
 
     def explore(self) -> Any:
         """Sliders for every parameter, and the phase tool, for a notebook."""

@@ -1,7 +1,6 @@
 """Outputs over broadcast arrays of parameters, lazily where the arrays are Dask's."""
 
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -11,9 +10,10 @@ from dask.base import is_dask_collection
 from dask.system import CPU_COUNT
 
 from .._errors import InputError
-from .._kernels.solve import solve, solver_for
+from .._kernels.solve import solve
 from .._spec.outputs import STATUS_NAMES
 from .._spec.setup import Setup
+from .._sweep.columns import Columns
 
 STATUS_ATTRS = {
     "long_name": "How the run ended",
@@ -21,7 +21,6 @@ STATUS_ATTRS = {
     "flag_values": list(range(len(STATUS_NAMES))),
     "flag_meanings": " ".join(STATUS_NAMES),
 }
-_BLOCK = 2**13
 
 
 def evaluate(setup: Setup, inputs: Mapping[str, Any]) -> xr.Dataset:
@@ -92,26 +91,11 @@ def _solve_arrays(
     """Lazy input cannot be checked beforehand, so there a bad point gets the status invalid."""
     spread = np.broadcast_arrays(*arrays)
     columns = {name: np.ravel(a).astype(float) for name, a in zip(names, spread, strict=False)}
-    if not is_lazy:
+    if is_lazy:
+        outcomes = solve(setup, columns)
+        results = {**outcomes.outputs, "status": outcomes.status}
+    else:
         setup.check(columns)
-    results = solve_columns(setup, columns, 1 if is_lazy else CPU_COUNT)
-    return tuple(result.reshape(spread[0].shape) for result in results)
-
-
-def solve_columns(setup: Setup, columns: Mapping[str, np.ndarray], threads: int) -> list[np.ndarray]:
-    """A row for each output and then the status. The caller stays free to take a Ctrl-C."""
-    solver = solver_for(setup)
-    points = len(next(iter(columns.values()))) if columns else 1
-
-    def block(start: int) -> list[np.ndarray]:
-        part = {name: column[start : start + _BLOCK] for name, column in columns.items()}
-        outcomes = solve(setup, part, solver)
-        return [*outcomes.outputs.values(), outcomes.status]
-
-    pool = ThreadPoolExecutor(threads)
-    try:
-        blocks = list(pool.map(block, range(0, max(points, 1), _BLOCK)))
-    finally:
-        solver.cancel[0] = 1
-        pool.shutdown(wait=False, cancel_futures=True)
-    return [np.concatenate(rows) for rows in zip(*blocks, strict=True)]
+        with Columns(spread[0].size, workers=CPU_COUNT) as solver:
+            results = solver.solve(setup, columns)
+    return tuple(result.reshape(spread[0].shape) for result in results.values())

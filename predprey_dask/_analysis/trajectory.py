@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError
-from .._kernels.solve import solve
-from .._spec.outputs import STATUS_NAMES, possible_outputs
+from .._kernels.phase import starts_on_cycle
+from .._kernels.solve import solve, solver_for
+from .._spec.outputs import ADVICE, STATUS_NAMES
 from .._spec.parameters import count
 from .._spec.setup import Setup
 from .evaluate import STATUS_ATTRS
@@ -37,6 +38,15 @@ def simulate(setup: Setup, times: Any = None) -> xr.Dataset:
     )
 
 
+def outcome_line(setup: Setup, path: xr.Dataset) -> str:
+    if (status := path.attrs["status"]) != "ok":
+        return f"Failed with {status}: {ADVICE[status]}."
+    time = f"t = {float(path['survival_time']):.6g} {setup.model.time_unit}"
+    fate = f"Survives to {time}." if path["survived"] else f"Extinction at {time}."
+    more = ", ".join(f"{each.name} = {float(path[each.name]):.6g}" for each in setup.outputs[2:])
+    return f"{fate} {more}".rstrip()
+
+
 def _times(setup: Setup, times: Any) -> np.ndarray:
     t_max = setup.values["t_max"]
     if times is None and setup.model.yearly_map:
@@ -56,9 +66,6 @@ def _times(setup: Setup, times: Any) -> np.ndarray:
 
 def unforced_cycle(setup: Setup, points: int = 400) -> xr.Dataset | None:
     """One turn of the cycle at climate 0, over `phase`. None if there is no cycle."""
-    from .._kernels.phase import starts_on_cycle
-    from .._kernels.solve import solver_for
-
     phases = np.linspace(0, 1, points + 1)
     values = setup.values | {"phase": phases}
     status, periods, states = starts_on_cycle(setup.model, values, len(phases), solver_for(setup))

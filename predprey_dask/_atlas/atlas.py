@@ -183,7 +183,10 @@ class Atlas:
         cmap: str | None = None,
         **ranges: Any,
     ) -> Any:
-        """A matplotlib figure. `kind` is map, scan, phase, bifurcation, coexistence or dive."""
+        """A matplotlib figure. The default `kind` suits the spec.
+
+        The kinds are map, scan, phase, bifurcation, coexistence, regression and dive.
+        """
         from .._views.figures import atlas_figure
 
         return atlas_figure(self, {**(window or {}), **ranges}, variable, kind, cmap)
@@ -198,8 +201,7 @@ class Atlas:
         """`Scenario.fractal` on a window of this atlas."""
         ranges = {name: options.pop(name) for name in self.axes if name in options}
         ends = ranges_of(self._store.spec.axes, self._window(window, ranges))
-        tables = {a.name: a.to_table() | {"range": ends[a.name]} for a in self._store.spec.axes}
-        return self.scenario.fractal(tables, **options)
+        return Scenario._of(self._store.spec.narrowed(ends)).fractal(**options)
 
     def export(
         self, path: Place, window: Ranges = None, /, *, size: int | None = None, **ranges: Any

@@ -118,3 +118,40 @@ def _weights(tile: Tile, part: Window) -> np.ndarray:
         edges = np.arange(at * TILE, (at + 1) * TILE + 1) / (TILE << tile.level)
         lengths.append(np.diff(np.clip(edges, low, high)))
     return np.asarray(reduce(np.multiply.outer, lengths[::-1]))
+
+
+def means_line(info: dict[str, Any]) -> str:
+    if info["survival_time"] is None:
+        return "No point there is solved."
+    unit, share = info["spec"]["model"]["time_unit"], info["share_computed"]
+    return (
+        f"Survival is {100 * info['survival_fraction']:.2f} %, and the mean survival time "
+        f"{info['survival_time']:.2f} {unit}{'' if share > 0.9999 else f', on the {share:.1%} computed'}."
+    )
+
+
+def fact_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
+    spec, runs = info["spec"], info["runs"]
+    window = " ".join(f"{name}={a:.15g}:{b:.15g}" for name, (a, b) in info["window"].items())
+    rows = [
+        ("Store", f"{info['store']} (format {info['format']})"),
+        ("About", info["description"]),
+        ("Model", f"{spec['model']['name']} in the {spec['climate']['kind']} climate"),
+        ("Parameters", " ".join(f"{name}={x:g}" for name, x in spec["parameters"].items())),
+        ("Window", window),
+        ("Result", means_line(info)),
+        ("Means", " ".join(f"{k}={x:.6g}" for k, x in info["means"].items() if x is not None)),
+        ("Runs", f"{len(runs)}{'; the last is unfinished' * bool(runs and not runs[-1]['finished'])}"),
+    ]
+    return [row for row in rows if row[1]]
+
+
+def level_rows(info: dict[str, Any]) -> list[list[str]]:
+    return [["level", "pixels a side", "tiles", "samples", "trajectories", "rtol", "method"]] + [
+        [
+            *(f"{level[key]:,}" for key in ("level", "size", "tiles")),
+            " to ".join(map(str, dict.fromkeys(level["samples"]))),
+            *(f"{level['trajectories']:,}", f"{level['rtol']:g}", level["method"]),
+        ]
+        for level in info["levels"]
+    ]

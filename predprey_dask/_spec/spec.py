@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import InputError, unknown
 from .axes import Axis, parse_axes
+from .model import built_in_models
 from .schema import Schema
 from .setup import DEFAULT_RTOL, Setup, make_setup
 from .text import read_toml
@@ -55,17 +56,27 @@ class Spec:
         self.setup.check({axis.name: each for axis, each in zip(parsed, inside, strict=True)})
         return replace(self, axes=parsed)
 
+    def narrowed(self, ranges: Mapping[str, Any]) -> "Spec":
+        """With other ranges on some axes. A spec with no axes takes them from `ranges`."""
+        for name in ranges.keys() - self.axis_names if self.axes else ():
+            raise unknown("axis", name, self.axis_names)
+        tables = {axis.name: axis.to_table() for axis in self.axes}
+        changed = {name: tables.get(name, {}) | {"range": ends} for name, ends in ranges.items()}
+        return self.with_axes(tables | changed)
+
 
 def preset_names() -> list[str]:
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
 
 
 def load_spec(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Spec:
-    """A spec file or a preset, with `changes` to its parameters and solver settings."""
+    """A spec file, a preset or a built-in model, with `changes` to its parameters and solver."""
     path = Path(source).expanduser()
     if not os.path.isfile(path):
         if str(source).lower() in preset_names():
             path = PRESETS / f"{str(source).lower()}.toml"
+        elif str(source).lower() in built_in_models():
+            return spec_from_table({"model": str(source)}, str(source), None, changes)
         elif not path.suffix and len(path.parts) <= 1:
             raise unknown("spec file or preset", source, preset_names())
     return spec_from_table(read_toml(path), path.name, path.parent, changes)

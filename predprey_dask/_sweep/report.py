@@ -31,14 +31,18 @@ class Report:
     def seconds_left(self) -> float:
         return self.seconds * (1 / self.share_done - 1) if self.share_done else math.inf
 
+    @property
+    def _tiles(self) -> str:
+        return f"{plural(self.tiles, 'tile')}, " if self.tiles else ""
+
     def __str__(self) -> str:
-        work = f"{plural(self.tiles, 'tile')}, {self.trajectories:,} trajectories"
+        work = f"{self._tiles}{self.trajectories:,} trajectories"
         if self.dry_run:
             text = (
                 f"Would compute {work}: about {size(self.disk_bytes)} of disk, and "
                 f"{duration(self.seconds)} on {plural(self.threads, 'thread')}."
             )
-        elif self.tiles:
+        elif self.trajectories:
             text = f"Computed {work} in {duration(self.seconds)} ({self.rate:,.0f} a second)."
         else:
             text = "Nothing was computed." if self.stopped else "Nothing to compute."
@@ -54,8 +58,7 @@ class Report:
         if not self.share_done:
             return "starting; a new model compiles first"
         return (
-            f"{plural(self.tiles, 'tile')}, {self.rate:,.0f} trajectories/s, "
-            f"{duration(self.seconds_left)} left"
+            f"{self._tiles}{self.rate:,.0f} trajectories/s, {duration(self.seconds_left)} left"
         )
 
 

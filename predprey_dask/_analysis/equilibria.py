@@ -1,0 +1,142 @@
+"""Equilibria and nullclines at a constant climate."""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError
+from .._spec.axes import parse_range
+from .._spec.parameters import Parameter
+from .._spec.setup import Setup
+from .rates import jacobian, rates
+
+MAX_SPECIES = 8
+_STARTS = 400
+_DECADES = 6  # either side of the initial densities, in which Newton's method starts
+_GRID = 500
+
+
+def _constant_climate(setup: Setup, climate: Any) -> float:
+    model = setup.model
+    if not model.can_cycle:
+        raise InputError(
+            f"{model.name} has no equilibria or nullclines to give: they need differential "
+            "equations with neither t nor a delay in them."
+        )
+    if climate is None:
+        own = {"constant": "level", "seasons": "Ts"}.get(setup.climate.kind)
+        return setup.values[own] if own else 0.0
+    return Parameter("climate", None).check(climate)
+
+
+def equilibria(setup: Setup, climate: Any = None) -> xr.Dataset:
+    climate, species = _constant_climate(setup, climate), setup.model.species
+    if len(species) > MAX_SPECIES:
+        raise InputError(f"equilibria are searched for in models of up to {MAX_SPECIES} species.")
+    states, roots, types = [], [], []
+    for present in map(np.array, product((False, True), repeat=len(species))):
+        for state in _roots(setup, climate, present):
+            states.append(np.where(present, state, 0))
+            roots.append(_eigenvalues(setup, climate, state, present))
+            types.append(_type(roots[-1]))
+    columns = np.reshape(states, (-1, len(species))).T
+    data: dict[str, Any] = {
+        each.name: ("equilibrium", column, each.attrs)
+        for each, column in zip(species, columns, strict=True)
+    }
+    about = {"long_name": "Eigenvalues", "units": f"1/{setup.model.time_unit}"}
+    data["eigenvalues"] = (("equilibrium", "mode"), np.reshape(roots, columns.T.shape), about)
+    data["type"] = ("equilibrium", np.array(types, str))
+    return xr.Dataset(data, attrs={"model": setup.model.name, "climate": climate})
+
+
+def _traces(count: int) -> np.ndarray:
+    """Stand-ins for 0 that avoid 0/0. Later species are rarer, as predators go before prey."""
+    return np.logspace(-30, -120, count)
+
+
+def _roots(setup: Setup, climate: float, present: np.ndarray) -> Iterator[np.ndarray]:
+    """By Newton's method on the present species' rates per head, in the logs of the densities."""
+    usual = np.array([setup.values[s.initial.name] or 1.0 for s in setup.model.species])[:, None]
+    random = np.random.default_rng(0)
+    spread = random.uniform(-1, 1, (len(usual), _STARTS)) * np.linspace(0, _DECADES, _STARTS)
+    state = np.where(present[:, None], usual * 10**spread, _traces(len(usual))[:, None])
+    size = np.zeros(_STARTS)
+    with np.errstate(all="ignore"):
+        for _ in range(80 if present.any() else 0):
+            x = state[present].T
+            growth = rates(setup, state, climate)[present].T / x
+            slopes = jacobian(setup, state, climate)[:, present][:, :, present]
+            slopes = slopes * x[:, None, :] / x[:, :, None] - growth[:, None] * np.eye(x.shape[1])
+            usable = np.abs(np.linalg.det(slopes)) > 0
+            step = np.full_like(x, np.nan)
+            step[usable] = np.linalg.solve(slopes[usable], growth[usable][..., None])[..., 0]
+            size = np.abs(step).max(axis=1)
+            state[present] = (x * np.exp(-step / np.maximum(size, 1)[:, None])).T
+        # An absent species must stay so; one that immigrates does not.
+        settled = (size < 1e-9) & (np.abs(rates(setup, state, climate)[~present]) < 1e-14).all(0)
+    found: list[np.ndarray] = []
+    for root in sorted(state.T[settled], key=tuple):
+        if not any(np.allclose(root, other, 1e-6, 0) for other in found):
+            found.append(root)
+    yield from found
+
+
+def _eigenvalues(setup: Setup, climate: float, state: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """NaN where the Jacobian depends on the direction from which absent species go to 0."""
+    other_way = np.where(present, state, _traces(len(state))[::-1])
+    one, other = jacobian(setup, np.column_stack([state, other_way]), climate)
+    if not (np.isfinite(one).all() and np.allclose(one, other, 1e-6, 1e-12)):
+        return np.full(len(state), np.nan, complex)
+    roots = np.linalg.eigvals(np.where(np.abs(one) < 1e-20, 0, one)).astype(complex)
+    return np.sort(roots)[::-1]
+
+
+def _type(roots: np.ndarray) -> str:
+    if np.isnan(roots).any():
+        return "singular"
+    small = 1e-10 * np.abs(roots).max()
+    turns = np.abs(roots.imag) > small
+    if (flat := np.abs(roots.real) <= small).any():
+        return "centre" if flat.all() and turns.all() else "degenerate"
+    if (roots.real > 0).any() and (roots.real < 0).any():
+        return "saddle-focus" if turns.any() else "saddle"
+    return f"{'un' * bool(roots[0].real > 0)}stable {'focus' if turns.any() else 'node'}"
+
+
+def nullclines(setup: Setup, climate: Any, given: Mapping[str, Any]) -> xr.Dataset:
+    """In the plane of two species. Others are held at a given number, or at their start."""
+    from contourpy import LineType, contour_generator
+
+    climate, model = _constant_climate(setup, climate), setup.model
+    free = [name for name in model.species_names if not isinstance(given.get(name), Real)]
+    plane = sorted(sorted(free, key=lambda name: name not in given)[:2], key=free.index)
+    if len(plane) < 2:
+        raise InputError("nullclines need two species that are not held at a number.")
+    steady = equilibria(setup, climate) if set(plane) - given.keys() else None
+    held = {s.name: given.get(s.name, setup.values[s.initial.name]) for s in model.species}
+    grids = []
+    for name in plane:
+        if steady is None or name in given:
+            low, high = parse_range(name, given[name])
+        else:
+            low, high = 0.0, max(1.2 * steady[name].values.max(initial=0), 3 * held[name]) or 1.0
+        grids.append(np.linspace(low or 1e-9 * high, high, _GRID))
+    held |= dict(zip(plane, np.meshgrid(*grids), strict=True))
+    densities = np.array(np.broadcast_arrays(*held.values()), float)
+    with np.errstate(all="ignore"):
+        growth = dict(zip(held, rates(setup, densities, climate) / densities, strict=True))
+    style = LineType.ChunkCombinedNan
+    contours = (contour_generator(*grids, growth[name], line_type=style) for name in plane)
+    lines: list[Any] = [contour.lines(0)[0][0] for contour in contours]
+    points = np.full((2, max(0 if line is None else len(line) for line in lines), 2), np.nan)
+    for row, line in zip(points, lines, strict=True):
+        if line is not None:
+            row[: len(line)] = line
+    attrs = {species.name: species.attrs for species in model.species}
+    data = {n: (("steady", "point"), points[..., i], attrs[n]) for i, n in enumerate(plane)}
+    return xr.Dataset(data, {"steady": plane}, {"model": model.name, "climate": climate})

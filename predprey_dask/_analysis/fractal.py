@@ -1,0 +1,174 @@
+"""The uncertainty exponent and the basin entropy of the survival boundary.
+
+A pair of points is uncertain if one survives and the other does not. Their share falls with their
+distance to a power, and the boundary's dimension is the number of axes less that power.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import entr
+from scipy.stats.qmc import Sobol
+
+from .._errors import InputError
+from .._lattice.tiles import deepest_level, tolerance
+from .._spec.parameters import count
+from .._spec.spec import Spec
+from .._sweep.columns import Columns
+from .scaling import ENOUGH, fit_scaling
+
+_GROUPS = 16
+_PER_BOX = 16  # points in each box of the basin entropy, at least
+_COARSEST, _FINEST = 5, 34  # halvings of the window
+_DESCRIPTIONS = {
+    "exponent": "Uncertainty exponent",
+    "margin": "Half the width of the exponent's 95 % interval",
+    "dimension": "Dimension of the boundary",
+    "smallest": "Smallest scale fitted",
+    "largest": "Largest scale fitted",
+    "smooth_scale": "Scale below which the boundary is smooth",
+    "basin_entropy": "Basin entropy",
+    "boundary_entropy": "Basin entropy of the boxes that hold a boundary",
+    "survival_fraction": "Share of the window that survives",
+}
+
+
+def measure(
+    spec: Spec,
+    *,
+    pairs: int = 2**16,
+    horizons: Sequence[float] | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Any = True,
+    dry_run: bool = False,
+) -> Any:
+    """A Dataset, or with `dry_run` a Report."""
+    setup, axes = spec.setup, spec.axes
+    if "t_max" in spec.axis_names:
+        raise InputError("the fractal is measured at fixed values of t_max, so it cannot be an axis.")
+    own, pairs = setup.values["t_max"], 2 ** math.ceil(math.log2(count(pairs, "pairs", 2**24, 256)))
+    if horizons is None:
+        fits = setup.with_values({"t_max": own * 4 / 3}).allows({"t_max": np.array(own * 4 / 3)})
+        horizons = [own * 2 / 3, own * 4 / 3 if fits else own / 3]
+    times = np.unique([own, *map(setup.parameter("t_max").check, horizons)])
+    # A run to the longest horizon tells the outcome at every shorter one.
+    setup = replace(setup, outputs=setup.outputs[:2]).with_values({"t_max": times[-1]})
+    replace(spec, setup=setup).narrowed({})
+    halvings = np.arange(_COARSEST, min(_FINEST, deepest_level(axes) + 8) + 1)
+    if len(halvings) < 4:
+        raise InputError("that window is too narrow for float64 to resolve several scales in it.")
+    setup = replace(setup, rtol=tolerance(axes, 14, setup.rtol))
+    *shares, turn = Sobol(len(axes) + 1, seed=0).random(pairs).T
+    angle = 2 * np.pi * turn
+    heading = np.array([np.cos(angle), np.sin(angle)] if len(axes) == 2 else [np.sign(turn - 0.5)])
+
+    def columns(points: np.ndarray) -> dict[str, np.ndarray]:
+        return {axis.name: axis.sample(row) for axis, row in zip(axes, points, strict=True)}
+
+    def fates(points: np.ndarray, rtol: float) -> np.ndarray:
+        """A row for each horizon: 1 for survival, 0 for extinction, NaN for a failure."""
+        lives = solver.solve(replace(setup, rtol=rtol), columns(points))["survival_time"]
+        return np.where(np.isnan(lives), np.nan, lives >= times[:, None])
+
+    base, counts = np.array(shares), []
+    with Columns(pairs * (len(halvings) + 1), workers, client, progress) as solver:
+        if dry_run:
+            solver.rehearse(setup, columns(base))
+            solver.report.notes.append("That is the most: it ends once uncertain pairs are rare.")
+            return solver.report
+        here = fates(base, tolerance(axes, int(halvings[-1]) - 8, setup.rtol))
+        if not ((here == 0).any(axis=1) & (here == 1).any(axis=1))[times == own]:
+            raise InputError("there is no boundary there: all points survive, or none does.")
+        for halving in halvings.tolist():
+            partners = base + heading / 2**halving
+            inside = ((partners > 0) & (partners < 1)).all(axis=0)
+            there = np.full_like(here, np.nan)
+            there[:, inside] = fates(partners[:, inside], tolerance(axes, max(halving - 8, 0), setup.rtol))
+            apart = np.abs(there - here).reshape(len(times), _GROUPS, -1)
+            counts.append([np.nansum(apart, axis=2), np.isfinite(apart).sum(axis=2)])
+            if counts[-1][0].sum(axis=1).max() < ENOUGH:
+                break
+    uncertain, tried = np.moveaxis(np.array(counts), 0, -1)
+    scales = 0.5 ** halvings[: len(counts)]
+    rows = [
+        asdict(fit := fit_scaling(scales, *each[:2]))
+        | {"dimension": len(axes) - fit.exponent}
+        | _entropies(base, each[2])
+        for each in zip(uncertain, tried, here, strict=True)
+    ]
+    data: dict[str, Any] = {
+        name: ("t_max", [row[name] for row in rows], {"long_name": about, "units": "1"})
+        for name, about in _DESCRIPTIONS.items()
+    }
+    for name, table in (("uncertain", uncertain), ("pairs", tried)):
+        data[name] = (("t_max", "scale"), table.sum(axis=1).astype(int), {"units": "1"})
+    coords = {
+        "t_max": ("t_max", times, setup.parameter("t_max").attrs),
+        "scale": ("scale", scales, {"long_name": "Distance, as a share of the window", "units": "1"}),
+    }
+    window = " ".join(f"{axis.name}={axis.low:.12g}:{axis.high:.12g}" for axis in axes)
+    attrs = {"window": window, "own_t_max": own, "boxes": _boxes(*base.shape)}
+    return xr.Dataset(data, coords, attrs | {"reading": _reading(rows[list(times).index(own)], own)})
+
+
+def _boxes(dimensions: int, points: int) -> int:
+    """Along each axis. Sobol points fall evenly into a power of two."""
+    return int(2 ** (math.log2(points / _PER_BOX) // dimensions))
+
+
+def _entropies(points: np.ndarray, fates: np.ndarray) -> dict[str, float]:
+    side, known = _boxes(*points.shape), np.isfinite(fates)
+    box = np.ravel_multi_index(tuple((points[:, known] * side).astype(int)), (side,) * len(points))
+    sizes = np.bincount(box)
+    share = np.bincount(box, fates[known])[sizes > 0] / sizes[sizes > 0]
+    entropy = entr(share) + entr(1 - share)
+    return {
+        "basin_entropy": entropy.mean(),
+        "boundary_entropy": entropy.sum() / max(np.count_nonzero(entropy), 1),
+        "survival_fraction": fates[known].mean(),
+    }
+
+
+def _reading(row: dict[str, float], t_max: float) -> str:
+    head = f"At t_max = {t_max:g}"
+    if math.isnan(row["exponent"]):
+        return f"{head} too few scales have enough uncertain pairs for a fit. Use more pairs."
+    text = (
+        f"{head} the boundary has dimension {row['dimension']:.3f} \u00b1 {row['margin']:.3f} (95 %), "
+        f"from {row['smallest']:.1e} to {row['largest']:.1e} of the window."
+    )
+    if not math.isnan(row["smooth_scale"]):
+        return f"{text} It turns smooth below about {row['smooth_scale']:.1e}, and the fit keeps clear of that bend."
+    if row["exponent"] + row["margin"] >= 0.95:
+        return f"{text} It is smooth at all those scales."
+    return f"{text} No turn to smooth shows at those scales; more pairs would reach further."
+
+
+def result_rows(result: xr.Dataset) -> list[list[str]]:
+    rows = [["t_max", "exponent", "dimension", "scales fitted", "smooth below", "basin entropy", "on boundary"]]
+    forms = [
+        *("{t_max:g}", "{exponent:.3f} \u00b1 {margin:.3f}", "{dimension:.3f}"),
+        *("{smallest:.1e} to {largest:.1e}", "{smooth_scale:.1e}"),
+        *("{basin_entropy:.4f}", "{boundary_entropy:.4f}"),
+    ]
+    for row in result[list(_DESCRIPTIONS)].to_dataframe().reset_index().to_dict("records"):
+        rows.append([form.format_map(row).replace("nan", "-") for form in forms])
+    return rows
+
+
+def as_document(result: xr.Dataset) -> dict[str, Any]:
+    """The spec's own t_max at the top, then all horizons."""
+    horizons = [
+        {"t_max": t_max}
+        | {name: None if math.isnan(x := row[name].item()) else x for name in _DESCRIPTIONS}
+        | {name: row[name].values.tolist() for name in ("scale", "uncertain", "pairs")}
+        for t_max, row in ((t, result.sel(t_max=t)) for t in result["t_max"].values.tolist())
+    ]
+    own = next(each for each in horizons if each["t_max"] == result.attrs["own_t_max"])
+    words = {name: result.attrs[name] for name in ("window", "boxes", "reading")}
+    return words | {name: own[name] for name in ("t_max", *_DESCRIPTIONS)} | {"horizons": horizons}

@@ -1,0 +1,157 @@
+"""The commands that add to a store. Under `submit` they hand the same job to a cluster."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Context, Exit, Option
+
+from .._errors import InputError
+from . import options as o
+
+if TYPE_CHECKING:
+    from .._spec.spec import Spec
+
+
+def run(
+    context: Context,
+    spec: o.Spec,
+    store: o.Store,
+    size: o.Size = 512,
+    samples: o.Samples = 4,
+    changes: o.Set = None,
+    budget: o.Budget = None,
+    seconds: o.Seconds = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    cluster: o.Cluster = None,
+    dry_run: o.DryRun = False,
+) -> None:
+    """Compute a map or a scan. Run it again to resume."""
+    from .._spec.spec import load_spec
+
+    loaded = load_spec(spec, given := o.settings(changes))
+    if not loaded.axes:
+        raise InputError(f"{spec} has no [axes]. Add one or two, such as T1 = [0, 50].")
+    for name in given.keys() & loaded.axis_names:
+        raise InputError(f"{name} is an axis of {spec}, so it cannot be set to one value.")
+    _start(context, loaded, size=size, samples=samples)
+
+
+def zoom(
+    context: Context,
+    store: o.Store,
+    window: o.Window = None,
+    size: o.Size = 512,
+    samples: o.Samples = 4,
+    adaptive: Annotated[
+        bool, Option("--adaptive", help="Go down only into tiles that hold a boundary.")
+    ] = False,
+    budget: o.Budget = None,
+    seconds: o.Seconds = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    cluster: o.Cluster = None,
+    dry_run: o.DryRun = False,
+) -> None:
+    """Add finer levels in a window."""
+    _start(context, size=size, samples=samples, adaptive=adaptive)
+
+
+def refine(
+    context: Context,
+    store: o.Store,
+    window: o.Window = None,
+    samples: Annotated[
+        int | None, Option(metavar="N", help="Samples a pixel; with --error, the most (1024).")
+    ] = None,
+    error: Annotated[
+        float | None,
+        Option(metavar="TIME", help="Sample only where survival time's standard error is larger."),
+    ] = None,
+    level: Annotated[int | None, Option(metavar="N", help="Only this level.")] = None,
+    budget: o.Budget = None,
+    seconds: o.Seconds = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    cluster: o.Cluster = None,
+    dry_run: o.DryRun = False,
+) -> None:
+    """Add samples to what is computed."""
+    _start(context, samples=samples, error=error, level=level)
+
+
+def dive(
+    context: Context,
+    store: o.Store,
+    window: o.Window = None,
+    depth: Annotated[int, Option(metavar="N", help="How many halvings.")] = 10,
+    towards: Annotated[
+        list[str] | None, Option(metavar="POINT", help="Keep near a point, as T1=0.3,T2=3.1.")
+    ] = None,
+    size: o.Size = 512,
+    samples: o.Samples = 1,
+    budget: o.Budget = None,
+    seconds: o.Seconds = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    cluster: o.Cluster = None,
+    dry_run: o.DryRun = False,
+) -> None:
+    """Follow the survival boundary down."""
+    _start(context, depth=depth, towards=o.point(towards), size=size, samples=samples)
+
+
+def _start(context: Context, spec: "Spec | None" = None, **options: Any) -> None:
+    """The options that all four commands share are taken from the context."""
+    from .._service.clusters import connected
+    from .._service.job import Job
+    from .._service.registry import submit
+
+    given, parent = context.params, context.parent
+    options |= {name: given[name] for name in ("budget", "seconds")}
+    window = o.ranges(given.get("window"))
+    job = Job.checked(str(context.info_name), given["store"], spec, window, options)
+    workers, scheduler, dry_run = given["workers"], given["scheduler"], given["dry_run"]
+    cluster = given["cluster"] and Path(given["cluster"])
+    is_submitted = parent is not None and parent.info_name == "submit"
+    if parent and is_submitted:
+        scheduler = scheduler or parent.params["scheduler"]
+        if not scheduler:
+            raise InputError("submit needs the --scheduler of a standing cluster.")
+    if dry_run and cluster:
+        raise InputError("a dry run starts no cluster. Give its number of threads as --workers.")
+    with connected(workers, scheduler, cluster) as client:
+        if is_submitted and not dry_run:
+            name = submit(client, job)
+            print(f"Submitted job {name}. Follow it with: predprey status --scheduler {scheduler}")
+            return
+        print(job.perform(workers=workers, client=client, dry_run=dry_run), flush=True)
+        if not dry_run:
+            print(job.summary(), flush=True)
+
+
+def verify(
+    store: o.Store,
+    repair: Annotated[bool, Option("--repair", help="Compute damaged tiles again.")] = False,
+    resolve: Annotated[
+        bool, Option("--resolve", help="Solve a sample again at a tighter tolerance.")
+    ] = False,
+    pixels: Annotated[int, Option(metavar="N", help="Of each level, for --resolve.")] = 256,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    cluster: o.Cluster = None,
+    dry_run: o.DryRun = False,
+) -> None:
+    """Check a store. Exits 1 if it is damaged."""
+    from .._atlas.atlas import open as open_atlas
+    from .._service.clusters import connected
+    from .._spec.parameters import count
+
+    atlas, sample = open_atlas(store), resolve and count(pixels, "pixels", 2**20)
+    with connected(workers, scheduler, cluster) as client:
+        where = {"workers": workers, "client": client, "dry_run": dry_run}
+        print(verdict := atlas.verify(repair=repair, resolve=sample, **where))  # type: ignore[arg-type]
+    if not verdict:
+        if not repair:
+            print(f"Mend it with: predprey verify {store} --repair")
+        raise Exit(1)

@@ -1,0 +1,96 @@
+"""Arguments and options that several commands share, and how their text is read."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from .._errors import InputError
+
+Spec = Annotated[str, Argument(metavar="SPEC", help="A spec file, or a preset's name.")]
+Store = Annotated[str, Argument(metavar="STORE", help="The store's path or URL.")]
+Window = Annotated[
+    list[str] | None,
+    Argument(metavar="[WINDOW]", help="Ranges, as T1=0:4 T2=0:4. An axis left out is whole."),
+]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Change a parameter, rtol, method or max_steps."),
+]
+Size = Annotated[int, Option(metavar="N", help="At least this many pixels a side.")]
+Samples = Annotated[int, Option(metavar="N", help="Trajectories in each pixel.")]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Threads on this machine. The default is all cores.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask scheduler's address, or its scheduler file.")
+]
+Cluster = Annotated[
+    Path | None, Option(metavar="FILE", help="Start the cluster in this file, and end it after.")
+]
+DryRun = Annotated[bool, Option("--dry-run", help="Only tell the work, the disk and the time.")]
+Budget = Annotated[float | None, Option(metavar="N", help="Spend at most this many trajectories.")]
+Seconds = Annotated[float | None, Option(metavar="N", help="Stop after this long.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Output = Annotated[Path, Option("--output", "-o", metavar="FILE", help="Where to write.")]
+MaybeOutput = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Where to write.")]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="Of a file that is neither Unicode nor Windows-1252.")
+]
+Decimal = Annotated[
+    str | None, Option(metavar="point|comma", help="The decimal mark, if the file leaves doubt.")
+]
+
+
+def _pairs(words: Iterable[str], example: str) -> dict[str, str]:
+    pairs = {}
+    for word in words:
+        name, equals, value = (part.strip() for part in word.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"{word!r:.60} should be written like {example}.")
+        if name in pairs:
+            raise InputError(f"{name} is given twice.")
+        pairs[name] = value
+    return pairs
+
+
+def _number(text: str, name: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        hint = " Decimals take a point." if "," in text else ""
+        raise InputError(f"{name} must be a number, not {text!r:.60}.{hint}") from None
+
+
+def settings(words: Sequence[str] | None) -> dict[str, Any]:
+    pairs = _pairs(words or (), "e=0.25").items()
+    return {name: text if name == "method" else _number(text, name) for name, text in pairs}
+
+
+def point(words: Sequence[str] | None) -> dict[str, Any]:
+    return settings([part for word in words or () for part in word.replace(",", " ").split()])
+
+
+def ranges(words: Sequence[str] | None) -> dict[str, tuple[float, float]]:
+    found = {}
+    parts = (part for word in words or () for part in word.split())
+    for name, text in _pairs(parts, "T1=0:4").items():
+        if text.count(":") != 1:
+            raise InputError(f"the range {name}={text:.60} should be written like {name}=0:4.")
+        low, high = (_number(end, f"each end of {name}") for end in text.split(":"))
+        found[name] = low, high
+    return found
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=2))
+
+
+def print_table(rows: Iterable[Sequence[object]]) -> None:
+    """Aligned columns. Text from a file cannot steer the terminal."""
+    texts = [["".join(c if c.isprintable() else "?" for c in str(x)) for x in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    for row in texts:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -1,0 +1,110 @@
+"""The commands that show or share a store."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from .._errors import InputError
+from . import options as o
+
+
+def info(store: o.Store, window: o.Window = None, as_json: o.Json = False) -> None:
+    """Tell a store's spec, levels and means."""
+    from .._atlas.atlas import open as open_atlas
+    from .._atlas.summary import fact_rows, level_rows
+    from .._sweep.report import failure_lines
+
+    atlas = open_atlas(store)
+    found = atlas.info(o.ranges(window))
+    if as_json:
+        o.print_json(found)
+        return
+    o.print_table(fact_rows(found))
+    if found["levels"]:
+        print()
+        o.print_table(level_rows(found))
+    for line in failure_lines(found["failures"]):
+        print(line)
+
+
+def plot(
+    store: o.Store,
+    output: o.Output,
+    window: o.Window = None,
+    variable: Annotated[str | None, Option(metavar="NAME", help="What to show.")] = None,
+    kind: Annotated[
+        str | None,
+        Option(metavar="NAME", help="map, scan, phase, bifurcation, coexistence, regression, dive."),
+    ] = None,
+    cmap: Annotated[
+        str | None, Option(metavar="NAME", help="A matplotlib colour map; gray is the paper's.")
+    ] = None,
+) -> None:
+    """Draw a labelled figure: .png, .pdf or .svg, or the latest dive as a .gif."""
+    from .._atlas.atlas import open as open_atlas
+    from .._files import check_output
+    from .._views.dives import save_animation
+    from .._views.style import PICTURES, save
+
+    output, atlas = check_output(output, (*PICTURES, ".gif")), open_atlas(store)
+    if output.suffix.lower() != ".gif":
+        save(atlas.plot(o.ranges(window), variable=variable, kind=kind, cmap=cmap), output)
+    elif window or kind not in (None, "dive"):
+        raise InputError("a .gif shows the latest dive, so it takes no window and no other kind.")
+    else:
+        save_animation(atlas, output, variable, cmap)
+    print(f"Wrote {output.absolute()}")
+
+
+def export(
+    store: o.Store,
+    output: o.Output,
+    window: o.Window = None,
+    size: Annotated[
+        int | None, Option(metavar="N", help="At most this many pixels a side (4096).")
+    ] = None,
+) -> None:
+    """Write a window as .nc, .csv or .zarr, or the whole atlas as .zip."""
+    from .._atlas.atlas import open as open_atlas
+
+    open_atlas(store).export(output, o.ranges(window), size=size)
+    print(f"Wrote {output.absolute()}")
+
+
+def copy(
+    store: o.Store, target: Annotated[str, Argument(help="A new folder or s3:// URL.")]
+) -> None:
+    """Copy an atlas to where it can grow further."""
+    from .._atlas.atlas import open as open_atlas
+
+    print(f"Copied to {open_atlas(store).copy(target)._store.medium.address}")
+
+
+def serve(
+    store: o.Store,
+    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="0 takes a free one.")] = 5006,
+    host: Annotated[str, Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
+    origin: Annotated[
+        list[str] | None,
+        Option(metavar="HOST:PORT", help="A name that browsers use, other than localhost."),
+    ] = None,
+    read_only: Annotated[bool, Option("--read-only", help="Let no visitor compute maps.")] = False,
+    maps: Annotated[
+        Path | None, Option(metavar="FOLDER", help="For new maps; the default is beside STORE.")
+    ] = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    cluster: o.Cluster = None,
+) -> None:
+    """Browse, zoom and refine a store in a browser."""
+    from .._atlas.atlas import open as open_atlas
+    from .._service.clusters import connected
+
+    atlas = open_atlas(store)
+
+    from .._views.server import serve as serve_atlas
+    from .._views.workshop import Workshop
+
+    with connected(workers, scheduler, cluster) as client:
+        serve_atlas(Workshop(atlas, read_only, maps, workers, client), host, port, origin or [])

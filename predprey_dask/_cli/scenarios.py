@@ -1,0 +1,191 @@
+"""The commands that need a spec or a file, and no store."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, TextIO
+
+from typer import Argument, Option
+
+from .._errors import InputError, unknown
+from . import options as o
+
+
+@contextmanager
+def _text_output(path: Path | None) -> Iterator[TextIO]:
+    from .._files import replacing
+
+    if path is None:
+        yield sys.stdout
+        return
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        yield file
+    print(f"Wrote {path.absolute()}", file=sys.stderr)
+
+
+def points(
+    spec: o.Spec,
+    table: Annotated[Path, Argument(metavar="IN.csv", help="A row for each point.")],
+    output: o.MaybeOutput = None,
+    changes: o.Set = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    cluster: o.Cluster = None,
+    dry_run: o.DryRun = False,
+) -> None:
+    """Evaluate each row of a table, and append the outputs."""
+    from .._files import check_output
+    from .._service.clusters import connected
+    from .._spec.outputs import STATUS_NAMES
+    from .._spec.points import read_points, write_points
+    from .._spec.spec import load_spec
+    from .._sweep.columns import Columns
+
+    setup = load_spec(spec, o.settings(changes)).setup
+    output = output and check_output(output)
+    given = read_points(table, setup, encoding, decimal)
+    print(*given.notes, sep="\n", file=sys.stderr)
+    rows = len(given.cells[0])
+    with (
+        connected(workers, scheduler, cluster) as client,
+        Columns(rows, workers, client, progress=True) as solver,
+    ):
+        if dry_run:
+            solver.rehearse(setup, given.inputs)
+            solver.report.disk_bytes = table.stat().st_size + 16 * rows * len(setup.outputs)
+            print(solver.report)
+            return
+        solved = solver.solve(setup, given.inputs)
+    results = {name: [f"{x:.12g}" for x in values.tolist()] for name, values in solved.items()}
+    results["status"] = [STATUS_NAMES[code] for code in solved["status"]]
+    with _text_output(output) as file:
+        write_points(file, given, results)
+    print(solver.report, file=sys.stderr)
+
+
+def simulate(
+    spec: o.Spec,
+    output: o.MaybeOutput = None,
+    changes: o.Set = None,
+    times: Annotated[int | None, Option(metavar="N", help="How many rows (3001).")] = None,
+) -> None:
+    """One trajectory, as a table (printed, or .csv) or a picture (.png, .pdf, .svg)."""
+    from .._analysis.trajectory import outcome_line, simulate
+    from .._files import check_output
+    from .._spec.spec import load_spec
+    from .._views.style import PICTURES, save
+
+    setup = load_spec(spec, o.settings(changes)).setup
+    output = output and check_output(output, (".csv", *PICTURES))
+    path = simulate(setup, times)
+    if output and output.suffix.lower() != ".csv":
+        from .._views.trajectories import trajectory_figure
+
+        save(trajectory_figure(setup, path), output)
+        print(f"Wrote {output.absolute()}", file=sys.stderr)
+    else:
+        with _text_output(output) as file:
+            table = path[[*setup.model.species_names, "climate"]].to_dataframe()
+            table.to_csv(file, float_format="%.12g", lineterminator="\n")
+    print(outcome_line(setup, path), file=sys.stderr)
+
+
+def equilibria(
+    spec: o.Spec,
+    changes: o.Set = None,
+    climate: Annotated[
+        float | None, Option(metavar="X", help="The constant climate; the default is level, or 0.")
+    ] = None,
+) -> None:
+    """List a model's equilibria, with their eigenvalues and types."""
+    from .._analysis.equilibria import equilibria
+    from .._spec.spec import load_spec
+
+    setup = load_spec(spec, o.settings(changes)).setup
+    found, names = equilibria(setup, climate), setup.model.species_names
+    rows = [[*names, "type", "eigenvalues"]]
+    for each in (found.isel(equilibrium=i) for i in range(found.sizes["equilibrium"])):
+        roots = ", ".join(f"{z if z.imag else z.real:.6g}" for z in each["eigenvalues"].values)
+        rows.append([*(f"{float(each[name]):.8g}" for name in names), each["type"].item(), roots])
+    o.print_table(rows)
+
+
+def climate(
+    file: Annotated[Path, Argument(help="A measured climate index.")],
+    output: o.MaybeOutput = None,
+    column: Annotated[str | None, Option(metavar="NAME", help="Or its number, from 1.")] = None,
+    months: Annotated[str | None, Option(metavar="MONTHS", help="As Jun-Aug, DJF or 1,2.")] = None,
+    missing: Annotated[
+        str | None, Option(metavar="CODE|none", help="The code for a missing value.")
+    ] = None,
+    gaps: Annotated[str, Option(metavar="HOW", help="error, interpolate or mean.")] = "error",
+    transform: Annotated[
+        str | None, Option(metavar="HOW", help="standardise, threshold, departure or none.")
+    ] = None,
+    threshold: Annotated[float | None, Option(metavar="X", help="Above it a year is good.")] = None,
+    flip: Annotated[bool, Option("--flip", help="High values are bad.")] = False,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+) -> None:
+    """Show what is read from a climate record. -o writes a picture or a .csv."""
+    from .._files import check_output
+    from .._spec.series import SeriesOptions, record_from_options, to_climate
+    from .._views.records import record_figure, record_rows
+    from .._views.style import PICTURES, save
+
+    output = output and check_output(output, (".csv", *PICTURES))
+    code = missing if missing in (None, "none") else o.settings([f"missing={missing}"])["missing"]
+    reading = {"column": column, "months": months, "missing": code, "gaps": gaps}
+    mapping = {"transform": transform, "threshold": threshold, "flip": flip}
+    text = {"file": file, "encoding": encoding, "decimal": decimal}
+    options = SeriesOptions.parse(reading | mapping | text, "the options")
+    record = record_from_options(file, options)
+    values = to_climate(record.values, options)
+    o.print_table(record_rows(record, values))
+    if output and output.suffix.lower() == ".csv":
+        with _text_output(output) as table:
+            print("year,index,climate", file=table)
+            for year, pair in enumerate(zip(record.values, values, strict=True), record.first_year):
+                print("{},{:.10g},{:.10g}".format(year, *pair), file=table)
+    elif output:
+        save(record_figure(record, values, file.name), output)
+        print(f"Wrote {output.absolute()}", file=sys.stderr)
+
+
+def _list_or_show(folder: Path, described: dict[str, str], name: str | None, what: str) -> None:
+    if name is None:
+        o.print_table(described.items())
+    elif name in described:
+        print((folder / f"{name}.toml").read_text(), end="")
+    else:
+        raise unknown(what, name, described)
+
+
+def models(name: Annotated[str | None, Argument(help="Print this model's file.")] = None) -> None:
+    """List the built-in models, or print one to start your own from."""
+    from .._spec import built_in, model
+
+    _list_or_show(model.BUILT_IN, built_in.models(), name, "model")
+
+
+def presets(name: Annotated[str | None, Argument(help="Print this preset's spec.")] = None) -> None:
+    """List the presets, or print one to start your own spec from."""
+    from .._spec import built_in, spec
+
+    _list_or_show(spec.PRESETS, built_in.presets(), name, "preset")
+
+
+def kernel(spec: o.Spec, changes: o.Set = None) -> None:
+    """Print the code that is generated for a spec's model."""
+    from .._kernels.batch import kernel_source
+    from .._kernels.solve import solver_for
+    from .._spec.spec import load_spec
+
+    setup = load_spec(spec, o.settings(changes)).setup
+    if setup.model.yearly_map:
+        raise InputError(f"{setup.model.name} is a yearly map, and no code is generated for it.")
+    sums = any(output.kind in ("mean", "cv") for output in setup.outputs)
+    print(kernel_source(setup.model, solver_for(setup).method, sums)[0])

@@ -1,0 +1,93 @@
+"""Solve columns of points that belong to no store, in blocks, here or on a cluster."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any, Self
+
+import numpy as np
+from dask.delayed import delayed
+
+from .._kernels.batch import Solver
+from .._kernels.solve import Outcomes, solve, solver_for
+from .._spec.outputs import STATUS_NAMES
+from .._spec.setup import Setup
+from .display import Watcher, watcher
+from .report import Report
+from .runners import choose_runner
+
+_BLOCK = 2**13
+_TRIAL = 512
+
+
+class Columns:
+    """A context in which about `total` points are solved, under one progress bar."""
+
+    def __init__(
+        self, total: int, workers: Any = None, client: Any = None, progress: bool | Watcher = False
+    ) -> None:
+        self.total, self.report = total, Report()
+        self._runner, self._progress = choose_runner(workers, client), progress
+        self._cancel, self._began = np.zeros(1), time.monotonic()
+        self._flying: deque[Any] = deque()
+
+    def __enter__(self) -> Self:
+        self._stack = ExitStack()
+        self._watch = self._stack.enter_context(watcher(self._progress))
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._cancel[0] = 1
+        self._runner.close(list(self._flying))
+        self._stack.close()
+
+    def solve(self, setup: Setup, columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Each output, and the status."""
+        own = solver_for(setup)
+        solver = Solver(own.rtol, own.method, own.max_steps, self._cancel)
+        points = len(next(iter(columns.values()))) if columns else 1
+        threads = self.report.threads = self._runner.threads()
+        size = min(_BLOCK, max(64, points // (2 * max(threads, 1))))
+        blocks = []
+        for start in range(0, max(points, 1), size):
+            part = {name: column[start : start + size] for name, column in columns.items()}
+            task = delayed(_Block(setup, part, solver), pure=False, name=None)()
+            self._flying.extend(self._runner.submit([task]))
+            if len(self._flying) > 3 * self._runner.threads() + 2:
+                blocks.append(self._land())
+        blocks += [self._land() for _ in range(len(self._flying))]
+        return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+    def _land(self) -> dict[str, np.ndarray]:
+        outcomes, report = self._flying[0].result(), self.report
+        self._flying.popleft()
+        failed = Counter(STATUS_NAMES[code] for code in outcomes.status[outcomes.status > 0])
+        report.failures = dict(failed + Counter(report.failures))
+        report.trajectories += len(outcomes.status)
+        report.seconds = time.monotonic() - self._began
+        report.share_done = min(1.0, report.trajectories / max(self.total, 1))
+        report.threads = self._runner.threads()
+        self._watch(report)
+        return {**outcomes.outputs, "status": outcomes.status}
+
+    def rehearse(self, setup: Setup, columns: Mapping[str, np.ndarray]) -> None:
+        """Fill in the report as a dry run, from a trial on some of `columns`."""
+        points = len(next(iter(columns.values())))
+        chosen = np.random.default_rng(0).permutation(points)[:_TRIAL]
+        seconds = solve(setup, {name: column[chosen] for name, column in columns.items()}).seconds
+        threads = max(self._runner.threads(), 1)
+        total = seconds / len(chosen) * self.total / threads
+        self.report = Report(trajectories=self.total, seconds=total, threads=threads, dry_run=True)
+
+
+class _Block:
+    """A callable, so that Dask neither searches nor hashes the arguments."""
+
+    __name__ = "solve"
+
+    def __init__(self, setup: Setup, columns: Mapping[str, np.ndarray], solver: Solver) -> None:
+        self.arguments = setup, columns, solver
+
+    def __call__(self) -> Outcomes:
+        return solve(*self.arguments)
