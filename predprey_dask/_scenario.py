@@ -81,7 +81,12 @@ class Scenario:
         return evaluate(self._spec.setup, {**(values or {}), **more})
 
     def equilibria(
-        self, values: Mapping[str, float] | None = None, /, *, climate: float | None = None, **more: float
+        self,
+        values: Mapping[str, float] | None = None,
+        /,
+        *,
+        climate: float | None = None,
+        **more: float,
     ) -> "xr.Dataset":
         """The equilibria at a constant climate, with their eigenvalues and types."""
         from ._analysis.equilibria import equilibria
@@ -89,7 +94,12 @@ class Scenario:
         return equilibria(self._at(values, more), climate)
 
     def nullclines(
-        self, values: Mapping[str, float] | None = None, /, *, climate: float | None = None, **more: Any
+        self,
+        values: Mapping[str, float] | None = None,
+        /,
+        *,
+        climate: float | None = None,
+        **more: Any,
     ) -> "xr.Dataset":
         """The curves, off the axes, on which each of two species is steady.
 

@@ -86,7 +86,9 @@ def _roots(setup: Setup, climate: float, present: np.ndarray) -> Iterator[np.nda
     yield from found
 
 
-def _eigenvalues(setup: Setup, climate: float, state: np.ndarray, present: np.ndarray) -> np.ndarray:
+def _eigenvalues(
+    setup: Setup, climate: float, state: np.ndarray, present: np.ndarray
+) -> np.ndarray:
     """NaN where the Jacobian depends on the direction from which absent species go to 0."""
     other_way = np.where(present, state, _traces(len(state))[::-1])
     one, other = jacobian(setup, np.column_stack([state, other_way]), climate)

@@ -50,7 +50,9 @@ def measure(
     """A Dataset, or with `dry_run` a Report."""
     setup, axes = spec.setup, spec.axes
     if "t_max" in spec.axis_names:
-        raise InputError("the fractal is measured at fixed values of t_max, so it cannot be an axis.")
+        raise InputError(
+            "the fractal is measured at fixed values of t_max, so it cannot be an axis."
+        )
     own, pairs = setup.values["t_max"], 2 ** math.ceil(math.log2(count(pairs, "pairs", 2**24, 256)))
     if horizons is None:
         fits = setup.with_values({"t_max": own * 4 / 3}).allows({"t_max": np.array(own * 4 / 3)})
@@ -88,7 +90,9 @@ def measure(
             partners = base + heading / 2**halving
             inside = ((partners > 0) & (partners < 1)).all(axis=0)
             there = np.full_like(here, np.nan)
-            there[:, inside] = fates(partners[:, inside], tolerance(axes, max(halving - 8, 0), setup.rtol))
+            there[:, inside] = fates(
+                partners[:, inside], tolerance(axes, max(halving - 8, 0), setup.rtol)
+            )
             apart = np.abs(there - here).reshape(len(times), _GROUPS, -1)
             counts.append([np.nansum(apart, axis=2), np.isfinite(apart).sum(axis=2)])
             if counts[-1][0].sum(axis=1).max() < ENOUGH:
@@ -109,11 +113,17 @@ def measure(
         data[name] = (("t_max", "scale"), table.sum(axis=1).astype(int), {"units": "1"})
     coords = {
         "t_max": ("t_max", times, setup.parameter("t_max").attrs),
-        "scale": ("scale", scales, {"long_name": "Distance, as a share of the window", "units": "1"}),
+        "scale": (
+            "scale",
+            scales,
+            {"long_name": "Distance, as a share of the window", "units": "1"},
+        ),
     }
     window = " ".join(f"{axis.name}={axis.low:.12g}:{axis.high:.12g}" for axis in axes)
     attrs = {"window": window, "own_t_max": own, "boxes": _boxes(*base.shape)}
-    return xr.Dataset(data, coords, attrs | {"reading": _reading(rows[list(times).index(own)], own)})
+    return xr.Dataset(
+        data, coords, attrs | {"reading": _reading(rows[list(times).index(own)], own)}
+    )
 
 
 def _boxes(dimensions: int, points: int) -> int:
@@ -150,7 +160,17 @@ def _reading(row: dict[str, float], t_max: float) -> str:
 
 
 def result_rows(result: xr.Dataset) -> list[list[str]]:
-    rows = [["t_max", "exponent", "dimension", "scales fitted", "smooth below", "basin entropy", "on boundary"]]
+    rows = [
+        [
+            "t_max",
+            "exponent",
+            "dimension",
+            "scales fitted",
+            "smooth below",
+            "basin entropy",
+            "on boundary",
+        ]
+    ]
     forms = [
         *("{t_max:g}", "{exponent:.3f} \u00b1 {margin:.3f}", "{dimension:.3f}"),
         *("{smallest:.1e} to {largest:.1e}", "{smooth_scale:.1e}"),

@@ -11,7 +11,13 @@ from .._spec.setup import Setup
 
 # Each also works on a number with a tiny imaginary part, which is how derivatives are taken.
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": np.divide, "neg": operator.neg},
+    **{
+        "+": operator.add,
+        "-": operator.sub,
+        "*": operator.mul,
+        "/": np.divide,
+        "neg": operator.neg,
+    },
     **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
     "**": np.power,
     "abs": lambda x: np.where(np.real(x) < 0, -x, x),

@@ -111,7 +111,9 @@ def _shares(store: Store, point: Mapping[str, Any]) -> dict[int, float]:
 def _candidates(frame: Box, side: int) -> list[Box]:
     """All boxes of the next level that lie in the frame and have `side` tiles a side."""
     sides = [min(side, 2 * len(span)) for span in frame.spans]
-    starts = (range(2 * s.start, 2 * s.stop - n + 1) for s, n in zip(frame.spans, sides, strict=True))
+    starts = (
+        range(2 * s.start, 2 * s.stop - n + 1) for s, n in zip(frame.spans, sides, strict=True)
+    )
     return [
         Box(corner.level, tuple(range(i, i + n) for i, n in zip(corner.place, sides, strict=True)))
         for corner in Box(frame.level + 1, tuple(starts)).tiles()
@@ -134,7 +136,10 @@ def _best(store: Store, frame: Box, candidates: list[Box], target: dict[int, flo
 
     def merit(box: Box) -> tuple[bool, float, float]:
         part = tuple(
-            slice((span.start - 2 * outer.start) * TILE // 2, (span.stop - 2 * outer.start) * TILE // 2)
+            slice(
+                (span.start - 2 * outer.start) * TILE // 2,
+                (span.stop - 2 * outer.start) * TILE // 2,
+            )
             for span, outer in zip(box.spans[::-1], frame.spans[::-1], strict=True)
         )
         room = min(float(side[part].mean()) for side in rooms)

@@ -91,7 +91,9 @@ def _fault(store: Store, tile: Tile) -> str:
         chunk = store.medium.get(key := layout.chunk_key(tile, name))
         if not record.vouches_for(name, chunk):
             is_short = len(chunk or b"") < record.chunks.get(name, (0,))[0]
-            faults.append(f"{key} is {'missing' if chunk is None else 'truncated' if is_short else 'altered'}")
+            faults.append(
+                f"{key} is {'missing' if chunk is None else 'truncated' if is_short else 'altered'}"
+            )
     return ", ".join(faults) or "a chunk cannot be decoded"
 
 

@@ -55,5 +55,7 @@ def committed(store: Store, window: Window, level: int | None) -> list[Box]:
         for box in boxes_of(t for t, _ in store.records(sheet.overlap(box_over(window, each))))
     ]
     if not boxes:
-        raise InputError("nothing is computed there yet, so there is nothing to refine. Run or zoom first.")
+        raise InputError(
+            "nothing is computed there yet, so there is nothing to refine. Run or zoom first."
+        )
     return boxes

@@ -79,5 +79,7 @@ def copy(store: Store, target: Medium) -> None:
         for sheet in (sheet for level in store.boxes for sheet in store.sheets(level)):
             there = dict(copied.records(sheet))
             for tile, record in store.records(sheet):
-                if (record is None or there.get(tile) != record) and (found := store.tiles.chunks(tile)):
+                if (record is None or there.get(tile) != record) and (
+                    found := store.tiles.chunks(tile)
+                ):
                     copied.tiles.write(tile, *found, replaces=tile in there)

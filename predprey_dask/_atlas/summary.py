@@ -141,7 +141,10 @@ def fact_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
         ("Window", window),
         ("Result", means_line(info)),
         ("Means", " ".join(f"{k}={x:.6g}" for k, x in info["means"].items() if x is not None)),
-        ("Runs", f"{len(runs)}{'; the last is unfinished' * bool(runs and not runs[-1]['finished'])}"),
+        (
+            "Runs",
+            f"{len(runs)}{'; the last is unfinished' * bool(runs and not runs[-1]['finished'])}",
+        ),
     ]
     return [row for row in rows if row[1]]
 

@@ -35,7 +35,9 @@ Budget = Annotated[float | None, Option(metavar="N", help="Spend at most this ma
 Seconds = Annotated[float | None, Option(metavar="N", help="Stop after this long.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Output = Annotated[Path, Option("--output", "-o", metavar="FILE", help="Where to write.")]
-MaybeOutput = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Where to write.")]
+MaybeOutput = Annotated[
+    Path | None, Option("--output", "-o", metavar="FILE", help="Where to write.")
+]
 Encoding = Annotated[
     str | None, Option(metavar="NAME", help="Of a file that is neither Unicode nor Windows-1252.")
 ]

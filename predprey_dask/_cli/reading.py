@@ -35,7 +35,9 @@ def plot(
     variable: Annotated[str | None, Option(metavar="NAME", help="What to show.")] = None,
     kind: Annotated[
         str | None,
-        Option(metavar="NAME", help="map, scan, phase, bifurcation, coexistence, regression, dive."),
+        Option(
+            metavar="NAME", help="map, scan, phase, bifurcation, coexistence, regression, dive."
+        ),
     ] = None,
     cmap: Annotated[
         str | None, Option(metavar="NAME", help="A matplotlib colour map; gray is the paper's.")

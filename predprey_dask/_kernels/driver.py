@@ -101,7 +101,9 @@ def hand_in(job: Job, s: Pointer) -> None:
     for column in range(job.output_count):
         # The first two columns are the status and the count of steps.
         known = column < 2 or s[at.STATUS] == OK
-        results[column * job.points] = s[int(doubles(job.output_rows)[column])] if known else math.nan
+        results[column * job.points] = (
+            s[int(doubles(job.output_rows)[column])] if known else math.nan
+        )
 
 
 @scalar

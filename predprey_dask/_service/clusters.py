@@ -91,7 +91,9 @@ def start(path: Path) -> Any:
 
         if not shutil.which(command := cluster.job_cls.submit_command.split()[0]):
             cluster.close()
-            raise InputError(f"cannot start the cluster of {path}: {command} is not installed here.")
+            raise InputError(
+                f"cannot start the cluster of {path}: {command} is not installed here."
+            )
         # Unlike scale, adapt replaces a job that has reached its lifetime.
         cluster.adapt(minimum_jobs=jobs, maximum_jobs=jobs)
     return cluster

@@ -130,7 +130,9 @@ def status(client: Any, wanted: str | None = None) -> list[dict[str, Any]]:
 
 
 def cancel(client: Any, wanted: str | None) -> dict[str, Any]:
-    active = [job["job"] for job in status(client, wanted) if job["state"] in ("starting", "running")]
+    active = [
+        job["job"] for job in status(client, wanted) if job["state"] in ("starting", "running")
+    ]
     if len(active) != 1:
         several = f"several jobs are running. Name one: {', '.join(active)}."
         raise InputError(several if active else "no such job is running.")

@@ -192,7 +192,11 @@ def model_from_table(table: Mapping[str, Any], where: str) -> Model:
 
 def _as_yearly_map(file: _ModelFile, where: str) -> _ModelFile:
     names = tuple(name for name in file.parameters if name not in ("t_max", "burn_in"))
-    if file.equations or file.define or (names, tuple(file.initial)) != (AGE_PARAMETERS, _AGE_SPECIES):
+    if (
+        file.equations
+        or file.define
+        or (names, tuple(file.initial)) != (AGE_PARAMETERS, _AGE_SPECIES)
+    ):
         raise InputError(
             f"{where}: a yearly_map has no equations, and the parameters and species of the "
             f"built-in {file.yearly_map}, in their order."

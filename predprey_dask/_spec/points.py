@@ -76,7 +76,10 @@ def _parameters(header: Sequence[str], setup: Setup) -> dict[int, str]:
             alike = [bare]
         if len(alike) == 1 and (title == alike[0] or alike[0] not in header):
             own = setup.parameters[alike[0]].unit
-            if unit is None or unit.casefold() in (own.casefold(), *("year", "years") * (own == "yr")):
+            if unit is None or unit.casefold() in (
+                own.casefold(),
+                *("year", "years") * (own == "yr"),
+            ):
                 found[index] = alike[0]
     return found
 

@@ -52,7 +52,9 @@ class Numbers:
         for cell in () if decimal else cells:
             if "," in cell:
                 cell = cell.translate(_TYPOGRAPHY)
-                self.comma |= bool(_WITH_COMMA.fullmatch(cell) and not _GROUPED["."].fullmatch(cell))
+                self.comma |= bool(
+                    _WITH_COMMA.fullmatch(cell) and not _GROUPED["."].fullmatch(cell)
+                )
             elif "." in cell and not self.point:
                 self.point = bool(_PLAIN.fullmatch(cell) and not _GROUPED[","].fullmatch(cell))
 

@@ -69,7 +69,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}{line}") from None
 
 
-_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\xa0", "\"\"\"''- ")
+_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\xa0", '"""\'\'- ')
 # 1,500 may mean one and a half or fifteen hundred, so it is left for the parser to refuse.
 _DECIMAL_COMMA = re.compile(
     r"^([^=#\"']+=\s*)(?![-+]?[1-9]\d{0,2},\d{3}\s*(?:#|$))([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)"

@@ -74,7 +74,9 @@ def as_json(document: Any) -> bytes:
 def group_node(attributes: dict[str, Any], members: dict[str, Any]) -> dict[str, Any]:
     """A group that lists all that is below it, since HTTP has no listing."""
     flat = {
-        path: node | {"consolidated_metadata": _inline({})} if node["node_type"] == "group" else node
+        path: node | {"consolidated_metadata": _inline({})}
+        if node["node_type"] == "group"
+        else node
         for path, node in members.items()
     }
     return {

@@ -46,7 +46,9 @@ class Remote(Medium):
 
         is_s3 = self.url.startswith("s3")
         try:
-            files, root = fsspec.url_to_fs(self.url, **(_S3_DEFAULTS if is_s3 else {}) | self.options)
+            files, root = fsspec.url_to_fs(
+                self.url, **(_S3_DEFAULTS if is_s3 else {}) | self.options
+            )
         except (ImportError, ValueError, TypeError) as error:
             reason = 'install "predprey-dask[s3]"' if is_s3 and "s3fs" in str(error) else error
             raise StoreError(f"cannot open {self.address}: {reason}.") from None

@@ -118,7 +118,9 @@ class Store:
         node = layout.group_node({"level": sheet.level, **settings.model_dump()}, arrays)
         files[f"{group}/{ROOT}"] = layout.as_json(node)
         if sheet.level > LAST_WHOLE_LEVEL:
-            files[f"{sheet.level}/{ROOT}"] = layout.as_json({"zarr_format": 3, "node_type": "group"})
+            files[f"{sheet.level}/{ROOT}"] = layout.as_json(
+                {"zarr_format": 3, "node_type": "group"}
+            )
         coordinates = layout.coordinates(self.spec, sheet.corner)
         return files | {key: layout.encode(values) for key, values in coordinates.items()}
 

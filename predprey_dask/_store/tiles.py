@@ -79,7 +79,9 @@ class Tiles:
 
     def _damaged(self, tile: Tile, record: Record | None) -> DamagedTileError:
         address = self.medium.address
-        message = f"{tile} of {address} is damaged. Mend it with: predprey verify {address} --repair"
+        message = (
+            f"{tile} of {address} is damaged. Mend it with: predprey verify {address} --repair"
+        )
         return DamagedTileError(message, record)
 
     def commit(
@@ -95,7 +97,9 @@ class Tiles:
         record = make_record(pixels, chunks, means, steps, failures)
         self.write(tile, record, chunks, replaces)
 
-    def write(self, tile: Tile, record: Record, chunks: Mapping[str, bytes], replaces: bool) -> None:
+    def write(
+        self, tile: Tile, record: Record, chunks: Mapping[str, bytes], replaces: bool
+    ) -> None:
         if replaces:
             entry = b"".join([record.to_bytes(), b"\n", *(chunks[name] for name in record.chunks)])
             self.medium.put({layout.journal_key(tile): entry})

@@ -177,7 +177,11 @@ class Dispatcher:
             self.failed[work.tile] = str(error) or type(error).__name__
             self._failed_in_a_row += 1
             return []
-        return [*mending(self.store, work.tile), again] if isinstance(error, DamagedTileError) else [again]
+        return (
+            [*mending(self.store, work.tile), again]
+            if isinstance(error, DamagedTileError)
+            else [again]
+        )
 
 
 def _at_most(work: Pass) -> float:

@@ -32,7 +32,9 @@ class _Lines:
     def __call__(self, report: Report) -> None:
         if report.seconds >= self.due:
             self.due = report.seconds + min(max(_LINE_EVERY[0], report.seconds / 4), _LINE_EVERY[1])
-            print(f"{report.share_done:4.0%}  {report.progress_line()}", file=sys.stderr, flush=True)
+            print(
+                f"{report.share_done:4.0%}  {report.progress_line()}", file=sys.stderr, flush=True
+            )
 
 
 def _rewritten_line() -> Iterator[Watcher]:

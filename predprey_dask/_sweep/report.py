@@ -57,9 +57,7 @@ class Report:
             return "waiting for workers"
         if not self.share_done:
             return "starting; a new model compiles first"
-        return (
-            f"{self._tiles}{self.rate:,.0f} trajectories/s, {duration(self.seconds_left)} left"
-        )
+        return f"{self._tiles}{self.rate:,.0f} trajectories/s, {duration(self.seconds_left)} left"
 
 
 def failure_lines(failures: dict[str, int]) -> list[str]:

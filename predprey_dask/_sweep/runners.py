@@ -87,7 +87,9 @@ class Cluster:
                     self._fit.add(worker)
                 elif not isinstance(answer, OSError):  # which is a worker that has just left
                     lacks = isinstance(answer, ImportError | AttributeError)
-                    self.unfit[worker] = f"it lacks this predprey-dask ({answer})" if lacks else str(answer)
+                    self.unfit[worker] = (
+                        f"it lacks this predprey-dask ({answer})" if lacks else str(answer)
+                    )
                     found = True
         if present and all(worker in self.unfit for worker in present):
             raise InputError(f"no worker can take this work. {self.complaint()}")

@@ -83,7 +83,9 @@ class Sweep:
         passes = (work for tile in tiles for work in mending(self.store, tile))
         self._dispatcher.run(passes, 0, (0, 1))
 
-    def _record(self, boxes: Sequence[Box], steps: Sequence[Step], levels: dict[int, Level]) -> None:
+    def _record(
+        self, boxes: Sequence[Box], steps: Sequence[Step], levels: dict[int, Level]
+    ) -> None:
         self.store.prepare(boxes, levels)
         catalogue = self.store.catalogue.model_copy(deep=True)
         if not self._is_recorded:

@@ -100,7 +100,9 @@ def pass_graph(commission: Commission, work: Pass, blocks: int) -> DaskMethodsMi
     points = points_array(planning, point_type(commission.spec), blocks)
     # A block of points is made inside the task that solves it, so it never crosses the network.
     solving = {
-        (key := (f"solve-{name}", index)): Task(key, solve_block, points.dask[block], planning.ref())
+        (key := (f"solve-{name}", index)): Task(
+            key, solve_block, points.dask[block], planning.ref()
+        )
         for index, block in enumerate(points.__dask_keys__())
     }
     committing = Task(commit, commit_blocks, planning.ref(), List(*map(TaskRef, solving)))

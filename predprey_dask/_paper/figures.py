@@ -1,0 +1,67 @@
+"""The paper's computed figures, under its own numbers and in its greys."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from .._analysis.trajectory import outcome_line, simulate
+from .._atlas.atlas import Atlas
+from .._spec.spec import load_spec
+from .._views.figures import window_data
+from .._views.labels import label
+from .._views.maps import draw_map
+from .._views.style import Picture
+from .._views.trajectories import draw_portrait
+
+# Each figure's maps with their titles, and its number of rows.
+_SHEETS = {
+    "fig4": ({f"fig4{letter}": f"({letter})" for letter in "abcd"}, 2),
+    "fig5": ({"fig5-0.5": "noise = 0.5", "fig5-1": "noise = 1", "fig5": "noise = 2"}, 1),
+    "fig6": ({"fig6-good-first": "Good years first", "fig6-bad-first": "Bad years first"}, 1),
+    "fig8": ({"fig8a": "(a) e = 0.25", "fig8b": "(b) T = 6"}, 1),
+    "fig11": (
+        {
+            **{"fig11a": "One bad spell, e = 0.25", "fig11b": "One bad spell, T = 6"},
+            **{"fig8a": "Periodic, e = 0.25", "fig8b": "Periodic, T = 6"},
+        },
+        2,
+    ),
+}
+_SCANS = {"fig7": "Spells of 6 yr, bad first", "fig10": "One bad spell of 6 yr"}
+STORES = sorted({*_SCANS, *(name for maps, _ in _SHEETS.values() for name in maps)})
+
+
+def figures(atlases: Mapping[str, Atlas]) -> Iterator[tuple[str, Picture]]:
+    for name, (maps, rows) in _SHEETS.items():
+        columns = len(maps) // rows
+        figure = Picture(3.9 * columns + 1, 3.9 * rows)
+        for axes, (store, title) in zip(
+            figure.subplots(rows, columns).flat, maps.items(), strict=True
+        ):
+            data, ranges = window_data(atlases[store], {}, "survival_time")
+            spec = atlases[store]._store.spec
+            image = draw_map(axes, spec, data, ranges, "survival_time", "gray", bar=False)
+            image.set_clim(0, spec.setup.values["t_max"])
+            axes.set_title(title)
+        figure.colorbar(image, ax=figure.axes, label=label(data["survival_time"].attrs), shrink=0.8)
+        yield name, figure.finished()
+    for name, title in _SCANS.items():
+        figure = atlases[name].plot()
+        figure.axes[0].set_title(title)
+        yield name, figure
+    yield "fig13", _portraits()
+
+
+def _portraits() -> Picture:
+    figure = Picture(13, 4.3)
+    for axes, phase in zip(
+        figure.subplots(1, 3, sharex=True, sharey=True), (0.39, 0.76, 0.82), strict=True
+    ):
+        setup = load_spec("fig13", {"phase": phase}).setup
+        path = simulate(setup, np.linspace(0, setup.values["t_max"], 4001))
+        dot = path.sel(t=3, method="nearest")
+        axes.plot(dot["N"], dot["P"], "s", color="black", label="after 3 yr", zorder=3)
+        draw_portrait(axes, setup, path)
+        axes.set_title(f"Phase {phase}. {outcome_line(setup, path)}", fontsize=11)
+        axes.label_outer()
+    return figure.finished()

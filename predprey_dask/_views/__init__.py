@@ -1,0 +1,1 @@
+"""Figures, notebook displays and the browser app."""

@@ -1,0 +1,111 @@
+"""HTML for notebooks and the app. Equations are MathML, so they need no script and no network."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import TYPE_CHECKING
+
+from .._spec.expressions import Call, Tree
+from .._spec.model import Model
+from .._spec.setup import Setup
+
+if TYPE_CHECKING:
+    from .._atlas.atlas import Atlas
+    from .._scenario import Scenario
+
+_GREEK = dict(
+    zip(
+        "alpha beta gamma delta epsilon theta kappa lambda mu nu rho sigma tau phi chi omega".split(),
+        "\u03b1\u03b2\u03b3\u03b4\u03b5\u03b8\u03ba\u03bb\u03bc\u03bd\u03c1\u03c3\u03c4\u03c6\u03c7\u03c9",
+        strict=True,
+    )
+)
+_BINDING = {"+": 1, "-": 1, "neg": 1, "*": 2, "/": 3, "**": 3}
+_SIGNS = {"+": "+", "-": "\u2212", "*": "\u22c5"}
+_CELL = 'style="text-align:left;padding:1px 12px 1px 0"'
+
+
+def text(words: object) -> str:
+    """Escaped, and with any $ set apart so that a notebook does not typeset it."""
+    return escape(str(words)).replace("$", "<span>$</span>")
+
+
+def table(rows: Iterable[Sequence[object]], has_header: bool = False) -> str:
+    lines = []
+    for index, row in enumerate(rows):
+        tag = "th" if has_header and index == 0 else "td"
+        lines.append("<tr>" + "".join(f"<{tag} {_CELL}>{text(x)}</{tag}>" for x in row) + "</tr>")
+    return f"<table>{''.join(lines)}</table>"
+
+
+def _symbol(name: str) -> str:
+    stem, _, index = name.partition("_")
+    if not index:
+        stem = name.rstrip("0123456789")
+        index = name[len(stem) :]
+    base = f"<mi>{text(_GREEK.get(stem, stem))}</mi>"
+    return f"<msub>{base}<mi>{text(_GREEK.get(index, index))}</mi></msub>" if index else base
+
+
+def _formula(tree: Tree, binding: int = 0) -> str:
+    """In brackets if it binds less tightly than its place needs."""
+    if isinstance(tree, str):
+        return _symbol(tree)
+    if isinstance(tree, Call):
+        body, own = _call(tree), _BINDING.get(tree.op, 4)
+    else:
+        body, own = f"<mn>{tree:.12g}</mn>", 1 if tree < 0 else 4
+    return f"<mrow><mo>(</mo>{body}<mo>)</mo></mrow>" if own < binding else f"<mrow>{body}</mrow>"
+
+
+def _call(tree: Call) -> str:
+    first, last = tree.args[0], tree.args[-1]
+    if tree.op == "/":
+        return f"<mfrac>{_formula(first)}{_formula(last)}</mfrac>"
+    if tree.op == "**":
+        return f"<msup>{_formula(first, 4)}{_formula(last)}</msup>"
+    if tree.op == "neg":
+        return f"<mo>\u2212</mo>{_formula(first, 2)}"
+    if tree.op in _SIGNS:
+        right = _formula(last, 1 if tree.op == "+" else 2)
+        return f"{_formula(first, _BINDING[tree.op])}<mo>{_SIGNS[tree.op]}</mo>{right}"
+    inside = "<mo>,</mo>".join(map(_formula, tree.args))
+    return f"<mi>{tree.op}</mi><mrow><mo>(</mo>{inside}<mo>)</mo></mrow>"
+
+
+def equations_html(model: Model) -> str:
+    if model.yearly_map:
+        return ""
+    rate = "<mfrac><mrow><mi>d</mi>{}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"
+    sides = [(_symbol(name), tree) for name, tree in model.terms]
+    sides += [(rate.format(_symbol(each.name)), each.rate) for each in model.species]
+    return "".join(
+        f'<div style="margin:6px 0"><math displaystyle="true">{left}<mo>=</mo>{_formula(tree)}</math></div>'
+        for left, tree in sides
+    )
+
+
+def _setup_html(setup: Setup, axes: Sequence[str] = ()) -> str:
+    rows = [
+        (name, "an axis" if name in axes else f"{p.value:g}", p.unit, p.description)
+        for name, p in setup.parameters.items()
+        if p.value is not None or name in axes
+    ]
+    return (
+        f"<div><b>{text(setup.model.name)}</b> in the {setup.climate.kind} climate</div>"
+        f"<div>{text(setup.model.description)}</div>{equations_html(setup.model)}"
+        f"<details><summary>{len(rows)} parameters</summary>"
+        f"{table([('name', 'value', 'unit', ''), *rows], True)}</details>"
+    )
+
+
+def scenario_html(scenario: "Scenario") -> str:
+    return f"<div>{_setup_html(scenario._spec.setup)}</div>"
+
+
+def atlas_html(atlas: "Atlas") -> str:
+    from .._atlas.summary import fact_rows, level_rows
+
+    info, spec = atlas.info(), atlas._store.spec
+    facts = [row for row in fact_rows(info) if row[0] not in ("Model", "Parameters")]
+    levels = table(level_rows(info), True) if info["levels"] else ""
+    return f"<div>{_setup_html(spec.setup, spec.axis_names)}{table(facts)}{levels}</div>"

@@ -1,0 +1,77 @@
+"""The frames of a dive, as a contact sheet or an animation."""
+
+import io
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._errors import InputError
+from .._files import replacing
+from .figures import window_data
+from .labels import default_variable
+from .maps import draw_map
+from .scans import draw_scan
+from .style import Picture
+
+if TYPE_CHECKING:
+    from .._atlas.atlas import Atlas
+
+_FRAME_MS = 450
+
+
+def _frames(atlas: "Atlas") -> list[dict[str, tuple[float, float]]]:
+    if not (frames := atlas.frames):
+        raise InputError("this store holds no dive. Make one with `predprey dive`.")
+    return frames
+
+
+def _draw(
+    axes: Any, atlas: "Atlas", frame: Mapping[str, Any], variable: str, cmap: str | None, bar: bool
+) -> Any:
+    spec = atlas._store.spec
+    data, ranges = window_data(atlas, frame, variable, 1024 if bar else 512)
+    if len(spec.axes) == 1:
+        return draw_scan(axes, spec, data, ranges, variable)
+    return draw_map(axes, spec, data, ranges, variable, cmap, bar)
+
+
+def contact_sheet(atlas: "Atlas", variable: str, cmap: str | None) -> Picture:
+    from matplotlib.patches import Rectangle
+
+    frames = _frames(atlas)
+    columns = min(len(frames), math.ceil(math.sqrt(1.8 * len(frames))))
+    rows = math.ceil(len(frames) / columns)
+    figure = Picture(max(1.9 * columns, 6), 2.15 * rows + 0.5)
+    for depth, frame in enumerate(frames):
+        axes = figure.add_subplot(rows, columns, depth + 1)
+        image = _draw(axes, atlas, frame, variable, cmap, bar=False)
+        axes.set(xlabel="", ylabel="", xticks=[], yticks=[])
+        axes.minorticks_off()
+        colours = ", colours {:.3g} to {:.3g}".format(*image.get_clim()) if image else ""
+        axes.set_title(f"{depth}{colours}", fontsize=8)
+        if image and depth + 1 < len(frames):
+            outer, inner = (atlas._window(each, {}) for each in frames[depth : depth + 2])
+            (x, right), (y, top) = (
+                [(end - low) / (high - low) for end in ends]
+                for (low, high), ends in zip(outer, inner, strict=True)
+            )
+            style: dict[str, Any] = {"fill": False, "color": "red", "transform": axes.transAxes}
+            axes.add_patch(Rectangle((x, y), right - x, top - y, linewidth=0.8, **style))
+    end = ", ".join(f"{name} = {(a + b) / 2:.13g}" for name, (a, b) in frames[-1].items())
+    figure.suptitle(f"{variable} at each halving, down to {end}", fontsize=11)
+    return figure.finished()
+
+
+def save_animation(atlas: "Atlas", path: Path, variable: str | None, cmap: str | None) -> None:
+    from PIL import Image
+
+    images = []
+    for depth, frame in enumerate(_frames(atlas)):
+        figure = Picture(6.6, 5.6)
+        figure.set_layout_engine("none")  # fixed margins, so that the frames line up
+        axes = figure.add_axes((0.11, 0.11, 0.7, 0.82), title=f"Magnified {2**depth:,} times")
+        _draw(axes, atlas, frame, variable or default_variable(atlas._store.spec), cmap, bar=True)
+        images.append(Image.open(io.BytesIO(figure.finished()._repr_png_())).convert("RGB"))
+    with replacing(path) as draft:
+        images[0].save(draft, save_all=True, append_images=images[1:], duration=_FRAME_MS, loop=0)

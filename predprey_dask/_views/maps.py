@@ -1,0 +1,134 @@
+"""Draw a window of two axes on matplotlib axes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+
+from .._errors import InputError
+from .._spec.axes import Axis
+from .._spec.spec import Spec
+from .labels import FAILED, SPECIES, UNDEFINED, Ruler, colour_limits, label, ruler
+from .style import colour_map
+
+Ranges = Mapping[str, tuple[float, float]]
+_MAX_COMMUNITIES = 12
+_MORE_COLOURS = ("#f0e442", "#882255", "#44aa99", "#999933", "#332288", "#aaaaaa")
+
+
+def edges(axis: Axis, data: xr.Dataset) -> np.ndarray:
+    pixels = 256 << data.attrs["level"]
+    first = np.floor(axis.share(float(data[axis.name][0])) * pixels)
+    return np.asarray(axis.value((first + np.arange(data.sizes[axis.name] + 1)) / pixels))
+
+
+def set_axis(axes: Any, side: str, axis: Axis, ranges: Ranges) -> Ruler:
+    scale = ruler(axis.name, axis.parameter.attrs, *ranges[axis.name])
+    if axis.log and not scale.is_offset:
+        axes.set(**{f"{side}scale": "log"})
+    axes.set(**{f"{side}label": scale.label, f"{side}lim": scale(ranges[axis.name])})
+    return scale
+
+
+def _paint(
+    axes: Any, spec: Spec, data: xr.Dataset, ranges: Ranges, values: Any, **style: Any
+) -> Any:
+    x, y = (
+        set_axis(axes, side, axis, ranges)(edges(axis, data))
+        for side, axis in zip("xy", spec.axes, strict=True)
+    )
+    axes.set_autoscale_on(False)
+    axes.set_box_aspect(1)
+    if any(axis.log for axis in spec.axes):
+        return axes.pcolormesh(x, y, values, rasterized=True, **style)
+    extent = x[0], x[-1], y[0], y[-1]
+    return axes.imshow(values, origin="lower", extent=extent, aspect="auto", **style)
+
+
+def _mark_gaps(axes: Any, spec: Spec, data: xr.Dataset, ranges: Ranges, gaps: Any) -> list[Patch]:
+    """Give pixels with no value a look that no value has."""
+    absent = data["source_level"].values < 0
+    failed = ~absent & (data["failures"].values >= data["samples"].values)
+    keys = []
+    if absent.any():
+        axes.patch.set(hatch="////", edgecolor="0.75")
+        keys.append(Patch(hatch="////", facecolor="white", edgecolor="0.75", label="not computed"))
+    for name, mask, colour in (
+        ("failed", failed, FAILED),
+        ("undefined", gaps & ~absent & ~failed, UNDEFINED),
+    ):
+        if mask.any():
+            _paint(
+                axes, spec, data, ranges, np.where(mask, 1, np.nan), cmap=ListedColormap([colour])
+            )
+            keys.append(Patch(color=colour, label=name))
+    return keys
+
+
+def draw_map(
+    axes: Any,
+    spec: Spec,
+    data: xr.Dataset,
+    ranges: Ranges,
+    variable: str,
+    cmap: str | None,
+    bar: bool = True,
+) -> Any:
+    values = np.where(data["source_level"] < 0, np.nan, data[variable])
+    low, high = colour_limits(spec, variable, values)
+    image = _paint(axes, spec, data, ranges, values, cmap=colour_map(cmap), vmin=low, vmax=high)
+    if keys := _mark_gaps(axes, spec, data, ranges, np.isnan(values)):
+        axes.legend(handles=keys, loc="upper right", fontsize="small", framealpha=0.9)
+    if bar:
+        place = axes.inset_axes((1.03, 0, 0.04, 1))
+        axes.figure.colorbar(image, cax=place, label=label(data[variable].attrs))
+    return image
+
+
+def persisting(spec: Spec, data: xr.Dataset) -> dict[str, np.ndarray]:
+    """For each species that the store can tell of: where it lasts to t_max in most samples."""
+    found = {}
+    for name in spec.setup.model.species_names:
+        if f"survival_fraction_{name}" in data:
+            found[name] = data[f"survival_fraction_{name}"].values >= 0.5
+        elif told := [k for kind in ("final", "min") if (k := f"{kind}_{name}") in data]:
+            found[name] = data[told[0]].values > 0
+    if not found:
+        wanted = ", ".join(f'"survival_time_{name}"' for name in spec.setup.model.species_names)
+        raise InputError(f"a coexistence map needs a store with outputs = [{wanted}].")
+    return found
+
+
+def draw_coexistence(axes: Any, spec: Spec, data: xr.Dataset, ranges: Ranges) -> None:
+    alive = persisting(spec, data)
+    titles = {each.name: each.description or each.name for each in spec.setup.model.species}
+    codes = sum(mask.astype(np.int64) << i for i, mask in enumerate(alive.values()))
+    gaps = np.isnan(data["survival_fraction"].values)
+    found, sizes = np.unique(np.asarray(codes)[~gaps], return_counts=True)
+    found = np.sort(found[np.argsort(-sizes)][:_MAX_COMMUNITIES])[::-1]
+    colours = [
+        c if code else "0.15" for code, c in zip(found, SPECIES + _MORE_COLOURS, strict=False)
+    ]
+    values, keys = np.full(gaps.shape, np.nan), []
+    for index, (code, colour) in enumerate(zip(found, colours, strict=True)):
+        values[(codes == code) & ~gaps] = index
+        names = ", ".join(titles[name] for i, name in enumerate(alive) if code >> i & 1)
+        keys.append(Patch(color=colour, label=names or "none"))
+    style = {
+        "cmap": ListedColormap(colours or ["white"]),
+        "vmin": -0.5,
+        "vmax": max(len(found), 1) - 0.5,
+    }
+    if len(spec.axes) == 1:
+        x = set_axis(axes, "x", spec.axes[0], ranges)(edges(spec.axes[0], data))
+        axes.pcolormesh(x, [0, 1], values[None], **style)
+        axes.set_yticks([])
+    else:
+        _paint(axes, spec, data, ranges, values, **style)
+        keys += _mark_gaps(axes, spec, data, ranges, np.isnan(values))
+    axes.legend(
+        handles=keys, title="Persisting", loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False
+    )
