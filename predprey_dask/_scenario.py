@@ -126,9 +126,9 @@ class Scenario:
 
     def explore(self) -> Any:
         """Sliders for every parameter, and the phase tool, for a notebook."""
-        from ._views.app import scenario_app
+        from ._app.page import scenario_page
 
-        return scenario_app(self)
+        return scenario_page(self._spec.setup)
 
     def __repr__(self) -> str:
         setup = self._spec.setup

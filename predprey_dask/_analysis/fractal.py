@@ -23,7 +23,7 @@ from .scaling import ENOUGH, fit_scaling
 
 _GROUPS = 16
 _PER_BOX = 16  # points in each box of the basin entropy, at least
-_COARSEST, _FINEST = 5, 34  # halvings of the window
+_COARSEST, _FINEST = 5, 40  # halvings of the window
 _DESCRIPTIONS = {
     "exponent": "Uncertainty exponent",
     "margin": "Half the width of the exponent's 95 % interval",
@@ -62,7 +62,7 @@ def measure(
     setup = replace(setup, outputs=setup.outputs[:2]).with_values({"t_max": times[-1]})
     replace(spec, setup=setup).narrowed({})
     halvings = np.arange(_COARSEST, min(_FINEST, deepest_level(axes) + 8) + 1)
-    if len(halvings) < 4:
+    if len(halvings) < 7:
         raise InputError("that window is too narrow for float64 to resolve several scales in it.")
     setup = replace(setup, rtol=tolerance(axes, 14, setup.rtol))
     *shares, turn = Sobol(len(axes) + 1, seed=0).random(pairs).T
@@ -154,9 +154,9 @@ def _reading(row: dict[str, float], t_max: float) -> str:
     )
     if not math.isnan(row["smooth_scale"]):
         return f"{text} It turns smooth below about {row['smooth_scale']:.1e}, and the fit keeps clear of that bend."
-    if row["exponent"] + row["margin"] >= 0.95:
+    if row["exponent"] >= 0.9:
         return f"{text} It is smooth at all those scales."
-    return f"{text} No turn to smooth shows at those scales; more pairs would reach further."
+    return f"{text} It turns smooth below the scales measured; more pairs would reach further."
 
 
 def result_rows(result: xr.Dataset) -> list[list[str]]:

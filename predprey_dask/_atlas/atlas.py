@@ -193,9 +193,9 @@ class Atlas:
 
     def explore(self, *, read_only: bool = False) -> Any:
         """The Cartographer, for a notebook."""
-        from .._views.app import notebook_app
+        from .._app.page import notebook_page
 
-        return notebook_app(self, read_only)
+        return notebook_page(self, read_only)
 
     def fractal(self, window: Ranges = None, /, **options: Any) -> "xr.Dataset":
         """`Scenario.fractal` on a window of this atlas."""

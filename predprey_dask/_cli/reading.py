@@ -105,8 +105,8 @@ def serve(
 
     atlas = open_atlas(store)
 
-    from .._views.server import serve as serve_atlas
-    from .._views.workshop import Workshop
+    from .._app.server import serve as serve_atlas
+    from .._app.workshop import Workshop
 
     with connected(workers, scheduler, cluster) as client:
         serve_atlas(Workshop(atlas, read_only, maps, workers, client), host, port, origin or [])

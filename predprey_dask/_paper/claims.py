@@ -10,7 +10,7 @@ from .._atlas.atlas import Atlas
 from .._spec.setup import make_setup
 from .._sweep.columns import Columns
 
-SEARCHES = 4  # for the edge of extinction
+SEARCHES = 7  # sets of Sobol points: four for the edge of extinction, three with noise
 PHASES = 2000
 
 
@@ -64,13 +64,25 @@ def phases(solver: Columns) -> Iterator[Claim]:
         yield Claim(f"One bump, T = 6, from phase {phase}", paper, fate)
 
 
+def noisy_windows(solver: Columns, points: int) -> Iterator[Claim]:
+    u, v = Sobol(2, seed=0).random(points).T
+    for side in (50, 15, 4):
+        spells = {"T1": side * u, "T2": side * v, "seed": np.arange(points, dtype=float)}
+        solved = _solve(solver, "alternating", {"noise": 2}, **spells)
+        share, time = (np.nanmean(solved[name]) for name in ("survived", "survival_time"))
+        paper, ours = (
+            "0.04 %, about 25 yr (window not stated)",
+            f"{100 * share:.2f} %, {time:.1f} yr",
+        )
+        yield Claim(f"noise = 2 on [0,{side}]\xb2: survival, mean time", paper, ours)
+
+
 def windows(atlases: Mapping[str, Atlas]) -> Iterator[Claim]:
     for name, about, paper in (
         ("fig4a", "[0,50]\xb2", "1.36 %, 47 yr"),
         ("fig4b", "[0,15]\xb2", ""),
         ("fig4c", "[0,4]\xb2", "21.32 %, 48.4 yr"),
         ("fig4d", "[0,1.35] x [2.5,3.85]", ""),
-        ("fig5", "noise = 2 on [0,15]\xb2", "0.04 %, about 25 yr (window not stated)"),
     ):
         info = atlases[name].info()
         ours = f"{100 * info['survival_fraction']:.2f} %, {info['survival_time']:.1f} yr"

@@ -42,6 +42,7 @@ def reproduce(folder: Path, full: bool, dry_run: bool, workers: int | None, clie
             *claims.thresholds(solver, points),
             *claims.phases(solver),
             *claims.windows(atlases),
+            *claims.noisy_windows(solver, points),
         ]
     for name, figure in figures(atlases):
         save(figure, folder / f"{name}.png")

@@ -71,13 +71,23 @@ class Dispatcher:
                     self._land(self._landed.get_nowait())
             except queue.Empty:
                 pass
-            done = min(1.0, self._weight_done / weight) if weight else 0.0
+            uncommitted = max(0, int(self.commission.solved[0]) - self.report.trajectories)
+            done = (self._weight_done + (uncommitted and min(uncommitted, self._flying_weight))) / (
+                weight or math.inf
+            )
+            done = min(done, 1.0)
             self.report.share_done = shares[0] + (shares[1] - shares[0]) * done
             if time.monotonic() - self._shown > 0.1 or not self.flying:
                 self._shown = time.monotonic()
                 self.report.seconds = self._shown - self._began
-                self.watch(self.report)
+                self.watch(
+                    replace(self.report, trajectories=self.report.trajectories + uncommitted)
+                )
         self.report.seconds = time.monotonic() - self._began
+
+    @property
+    def _flying_weight(self) -> float:
+        return sum(work.weight for work, _ in self.flying.values())
 
     def _must_stop(self) -> bool:
         if self.limits.stop.is_set():

@@ -56,7 +56,7 @@ class Report:
         if not self.threads:
             return "waiting for workers"
         if not self.share_done:
-            return "starting; a new model compiles first"
+            return "on the first tiles; a new model compiles first"
         return f"{self._tiles}{self.rate:,.0f} trajectories/s, {duration(self.seconds_left)} left"
 
 

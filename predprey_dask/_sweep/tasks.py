@@ -40,7 +40,9 @@ class Commission:
     spec: Spec
     token: str  # of the store's lock
     version: str = __version__
+    # Threads of the coordinator's own process share these two; a cluster's workers get copies.
     cancel: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    solved: np.ndarray = field(default_factory=lambda: np.zeros(1))
 
     def check_version(self) -> None:
         if self.version != __version__:
@@ -147,6 +149,7 @@ def solve_block(points: np.ndarray, plan: Plan) -> Solved:
     spec, work = plan.commission.spec, plan.work
     solver = Solver(work.rtol, work.method, spec.setup.max_steps, plan.commission.cancel)
     outcomes = solve(spec.setup, inputs_of(points), solver)
+    plan.commission.solved[0] += len(points)
     firsts = np.flatnonzero(np.diff(points["_pixel"].astype(np.int64), prepend=-1))
     pixels = folded(spec, plan.pixels[points["_pixel"][firsts]], points, outcomes.outputs)
     statuses = np.bincount(outcomes.status, minlength=len(STATUS_NAMES))

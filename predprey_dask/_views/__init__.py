@@ -1,1 +1,1 @@
-"""Figures, notebook displays and the browser app."""
+"""Matplotlib figures and notebook displays."""

@@ -102,10 +102,11 @@ def scenario_html(scenario: "Scenario") -> str:
     return f"<div>{_setup_html(scenario._spec.setup)}</div>"
 
 
-def atlas_html(atlas: "Atlas") -> str:
+def atlas_html(atlas: "Atlas", with_path: bool = True) -> str:
     from .._atlas.summary import fact_rows, level_rows
 
     info, spec = atlas.info(), atlas._store.spec
-    facts = [row for row in fact_rows(info) if row[0] not in ("Model", "Parameters")]
+    hidden = ("Model", "Parameters") if with_path else ("Model", "Parameters", "Store")
+    facts = [row for row in fact_rows(info) if row[0] not in hidden]
     levels = table(level_rows(info), True) if info["levels"] else ""
     return f"<div>{_setup_html(spec.setup, spec.axis_names)}{table(facts)}{levels}</div>"

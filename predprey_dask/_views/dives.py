@@ -1,6 +1,5 @@
 """The frames of a dive, as a contact sheet or an animation."""
 
-import io
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -72,6 +71,6 @@ def save_animation(atlas: "Atlas", path: Path, variable: str | None, cmap: str |
         figure.set_layout_engine("none")  # fixed margins, so that the frames line up
         axes = figure.add_axes((0.11, 0.11, 0.7, 0.82), title=f"Magnified {2**depth:,} times")
         _draw(axes, atlas, frame, variable or default_variable(atlas._store.spec), cmap, bar=True)
-        images.append(Image.open(io.BytesIO(figure.finished()._repr_png_())).convert("RGB"))
+        images.append(Image.open(figure.finished().png(cropped=False)).convert("RGB"))
     with replacing(path) as draft:
         images[0].save(draft, save_all=True, append_images=images[1:], duration=_FRAME_MS, loop=0)

@@ -24,7 +24,11 @@ def species_colour(index: int) -> str:
 
 def label(attrs: Mapping[str, Any], name: str = "") -> str:
     about, unit = attrs.get("long_name", name), attrs.get("units", "1")
-    text = f"{about}, {name}" if name and about != name else about
+    text = (
+        f"{about}, {name}"
+        if name and not about.lower().startswith(name.lower() + " ") and about != name
+        else about
+    )
     text = text[:1].upper() + text[1:] if about != name else text
     return text if unit == "1" else f"{text} ({unit})"
 

@@ -81,7 +81,9 @@ def draw_bifurcation(figure: Any, spec: Spec, data: xr.Dataset, ranges: Ranges) 
         low, high = data[f"min_{name}"], data[f"max_{name}"]
         axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
         axes.plot(x, low, x, high, color=colour, linewidth=1.3)
-        axes.set_ylabel(f"Extremes of {name}\n{label(model.species[index].attrs).lower()}")
+        axes.set_ylabel(
+            label(model.species[index].attrs, f"extremes of {name}").replace(", ", ",\n")
+        )
         axes.label_outer()
     figure.align_ylabels()
 

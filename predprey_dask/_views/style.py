@@ -30,9 +30,14 @@ class Picture(Figure):
                 axes.spines[["top", "right"]].set_visible(False)
         return self
 
+    def png(self, dpi: int = 100, cropped: bool = True) -> io.BytesIO:
+        file = io.BytesIO()
+        self.savefig(file, format="png", dpi=dpi, bbox_inches="tight" if cropped else None)
+        file.seek(0)
+        return file
+
     def _repr_png_(self) -> bytes:
-        self.savefig(buffer := io.BytesIO(), format="png", dpi=100)
-        return buffer.getvalue()
+        return self.png().getvalue()
 
 
 def colour_map(name: str | None) -> Any:
@@ -44,4 +49,4 @@ def colour_map(name: str | None) -> Any:
 
 def save(figure: Figure, path: Path) -> None:
     with replacing(path) as draft:
-        figure.savefig(draft, dpi=DPI, format=path.suffix[1:].lower())
+        figure.savefig(draft, dpi=DPI, format=path.suffix[1:].lower(), bbox_inches="tight")

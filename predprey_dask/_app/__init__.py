@@ -1,0 +1,1 @@
+"""The Cartographer: HoloViews and Panel parts, for notebooks and for `predprey serve`."""

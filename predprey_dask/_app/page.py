@@ -1,0 +1,120 @@
+"""Put the parts together, for a notebook or for a browser."""
+
+import asyncio
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache
+from pathlib import PurePath
+from typing import Any
+
+import holoviews as hv
+import panel as pn
+
+from .._atlas.atlas import Atlas
+from .._errors import PredPreyError
+from .._spec.setup import Setup
+from .._spec.spec import Spec
+from .._views.displays import atlas_html
+from .explorer import Explorer
+from .map_view import MapView
+from .new_map import NewMap
+from .phase_tool import PhaseTool
+from .workshop import Workshop
+
+_TICK_MS = 200
+
+
+@cache
+def load_extensions() -> None:
+    if "ipykernel" in sys.modules:
+        pn.extension(inline=True)  # so that it works with no internet
+        hv.extension("bokeh", logo=False, inline=True)
+    else:
+        hv.extension("bokeh")
+
+
+class _Bench:
+    """The model explorer and the phase tool. Each solves nothing until its tab is opened."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.explorer = Explorer(setup)
+        self.tabs: dict[str, tuple[Any, Callable[[], None]]] = {
+            "Model explorer": (self.explorer.panel, self.explorer.redraw)
+        }
+        if setup.model.can_cycle and len(setup.model.species) > 1:
+            tool = PhaseTool(setup)
+            self.tabs["Phase"] = tool.panel, lambda: tool.use(self.explorer.setup)
+
+
+def _tabs(pages: Mapping[str, tuple[Any, Callable[[], None]]]) -> pn.Tabs:
+    tabs = pn.Tabs(*((name, panel) for name, (panel, _) in pages.items()), dynamic=True)
+    openers = [opener for _, opener in pages.values()]
+    tabs.param.watch(lambda event: openers[event.new](), "active")
+    openers[0]()
+    return tabs
+
+
+def scenario_page(setup: Setup) -> pn.Tabs:
+    load_extensions()
+    return _tabs(_Bench(setup).tabs)
+
+
+class Page:
+    """One visitor's Cartographer. `link` is the view to open, and `on_link` hears of new ones."""
+
+    def __init__(
+        self,
+        workshop: Workshop,
+        link: Mapping[str, str],
+        on_link: Callable[[dict[str, str]], None] = lambda link: None,
+    ) -> None:
+        load_extensions()
+        self.workshop, self._on_link = workshop, on_link
+        self.chooser = pn.widgets.Select(width=420, margin=(8, 10, 0, 20))
+        self._body = pn.Column()
+        title = pn.pane.HTML("<h2 style='margin:0'>The Cartographer</h2>", margin=(8, 10, 0, 10))
+        self.panel = pn.Column(pn.Row(title, self.chooser), self._body)
+        self._list_maps(link.get("map", ""))
+        self._open(link)
+        self.chooser.param.watch(lambda _: self._open({}), "value")
+        with suppress(RuntimeError):  # in a plain script there is no loop, and nobody to show
+            asyncio.get_running_loop()
+            pn.state.add_periodic_callback(self._tick, _TICK_MS)
+
+    def _list_maps(self, key: str) -> None:
+        first, made = PurePath(self.workshop.first._store.medium.address).name, self.workshop.keys()
+        options = {first: ""} | {name: name for name in made}
+        self.chooser.param.update(options=options, value=key if key in made else "")
+
+    def _open(self, link: Mapping[str, str]) -> None:
+        key = self.chooser.value
+        atlas = self.workshop.atlas(key)
+        self.map = MapView(
+            self.workshop, atlas, link, lambda new: self._on_link({"map": key} | new)
+        )
+        setup, about = (
+            atlas._store.spec.setup,
+            pn.pane.HTML(margin=15, styles={"font-size": "14px"}),
+        )
+
+        def describe() -> None:
+            with suppress(PredPreyError):
+                about.object = atlas_html(atlas, with_path=False)
+
+        pages = {"Map": (self.map.panel, self.map.reopen), **_Bench(setup).tabs}
+        if not self.workshop.read_only:
+            pages["New map"] = NewMap(setup, self._start).panel, lambda: None
+        self._body[:] = [_tabs(pages | {"About": (about, describe)})]
+
+    def _start(self, spec: Spec) -> None:
+        self._list_maps(self.workshop.new_map(spec))
+        self._body[0].active = 0
+        self.map.refine()
+
+    async def _tick(self) -> None:
+        await self.map.tick()
+
+
+def notebook_page(atlas: Atlas, read_only: bool) -> pn.Column:
+    return Page(Workshop(atlas, read_only), {}).panel

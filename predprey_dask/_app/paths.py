@@ -1,0 +1,110 @@
+"""One point's populations over time, its climate and its phase portrait."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import panel as pn
+
+from .._analysis.trajectory import outcome_line, simulate
+from .._errors import InputError
+from .._spec.setup import Setup
+from .._views.displays import text
+from .._views.labels import INK, label, species_colour
+from .._views.trajectories import portrait_species
+from .canvas import plain
+from .workshop import bounded
+
+_MAX_SPECIES = 4
+STILL: dict[str, Any] = {
+    "shared_axes": False,
+    "toolbar": None,
+    "default_tools": [],
+    "active_tools": [],
+}
+
+
+def upright(plot: Any, element: Any) -> None:
+    for axis in plot.state.axis:
+        axis.axis_label_text_font_style = "normal"
+    plot.state.yaxis[0].formatter.use_scientific = False
+
+
+def limits(values: np.ndarray, floor: float = 0.0) -> tuple[float, float]:
+    """From `floor` or below, so that an axis does not blow rounding noise up."""
+    known = values[np.isfinite(values)]
+    low, high = float(known.min(initial=floor)), float(known.max(initial=-floor))
+    return low - 0.04 * (high - low), high + 0.04 * (high - low) if high > low else 1.0
+
+
+class PathPlots:
+    def __init__(self, setup: Setup, width: int, stacked: bool) -> None:
+        model = setup.model
+        self.caption = pn.pane.HTML("Click the map to follow a point.", css_classes=["outcome"])
+        self.caption.param.update(width=width + 70, min_height=36)
+        self._pipe = hv.streams.Pipe(data=None)
+        titles = {each.name: label(each.attrs) for each in model.species[:_MAX_SPECIES]}
+        rows = titles | {"climate": "Climate"}
+        height = (330 if stacked else 450) // len(rows)
+        series = [
+            self._pane(
+                "t",
+                name,
+                color=INK if name == "climate" else species_colour(index),
+                frame_width=width,
+                frame_height=height,
+                xlabel=plain(f"Time ({model.time_unit})"),
+                ylabel=plain(title.replace(" (", "\n(")),
+                xaxis="bottom" if name == "climate" else "bare",
+            )
+            for index, (name, title) in enumerate(rows.items())
+        ]
+        prey, predator = (model.species[i] for i in portrait_species(setup))
+        portrait = self._pane(
+            prey.name,
+            predator.name,
+            color=INK,
+            frame_width=width if stacked else 400,
+            frame_height=200 if stacked else 400,
+            xlabel=plain(label(prey.attrs)),
+            ylabel=plain(label(predator.attrs)),
+        )
+        self._plots = (pn.Column if stacked else pn.Row)(
+            pn.Column(*series), portrait, visible=False
+        )
+        self.panel = pn.Column(self.caption, self._plots)
+
+    def _pane(self, x: str, y: str, **style: Any) -> pn.pane.HoloViews:
+        def margin(plot: Any, element: Any) -> None:
+            plot.state.min_border_left = 90
+
+        curve = hv.DynamicMap(partial(_curve, x, y), streams=[self._pipe])
+        options = {"line_width": 1.4, "framewise": True, "hooks": [upright, margin], "yticks": 4}
+        return pn.pane.HoloViews(
+            curve.opts(**style, **options, **STILL), linked_axes=False, margin=(0, 5)
+        )
+
+    def show(self, setup: Setup, values: Mapping[str, float], where: str = "") -> None:
+        try:
+            setup = bounded(setup.with_values(values))
+            path = simulate(setup)
+        except InputError as error:
+            self.caption.object = text(error)
+            return
+        seed = f" This is the climate of seed {setup.values['seed']:.0f}." * setup.is_random()
+        with pn.io.hold():
+            self._pipe.send({name: path[name].values for name in path.variables})
+            self.caption.object = text(where + outcome_line(setup, path) + seed)
+            self._plots.visible = True
+
+
+def _curve(x: str, y: str, data: Any) -> hv.Curve:
+    xs, ys = (data[x], data[y]) if data else (np.zeros(1), np.zeros(1))
+    across = (0, float(xs[-1]) or 1.0) if x == "t" else limits(xs)
+    up = limits(ys, -1.0 if y == "climate" else 0.0)
+    dims = hv.Dimension("x", range=across), hv.Dimension("y", range=up)
+    return hv.Curve(
+        {"x": xs.astype(np.float32), "y": ys.astype(np.float32)}, *dims, datatype=["dictionary"]
+    )

@@ -1,0 +1,129 @@
+"""The unforced cycle and a forced path that leaves it, over both vector fields."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import panel as pn
+
+from .._analysis.rates import rates
+from .._analysis.trajectory import outcome_line, simulate, unforced_cycle
+from .._errors import InputError
+from .._spec.setup import Setup
+from .._views.displays import text
+from .._views.labels import INK, label, species_colour
+from .._views.trajectories import portrait_species
+from .canvas import plain
+from .paths import STILL, limits, upright
+from .workshop import bounded
+
+_ARROWS = 19  # along each side
+_CYCLES = 3  # how long the path is
+_NOTHING = np.full((2, 1), np.nan)
+_LAYERS: dict[str, dict[str, Any]] = {
+    "unforced field": {"color": "#9aa5ae", "line_width": 1},
+    "forced field": {"color": species_colour(1), "line_width": 1},
+    "unforced cycle": {"color": species_colour(2), "line_width": 2.5, "line_dash": "dashed"},
+    "path ahead": {"color": INK, "line_width": 1, "alpha": 0.35},
+    "forced path": {"color": INK, "line_width": 2.5},
+}
+
+
+class PhaseTool:
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self._plane = setup, list(portrait_species(setup))
+        self._cycle = self._path = None
+        self._pipe = hv.streams.Pipe(data=({}, ((0.0, 1.0),) * 2))
+        w = pn.widgets
+        self.phase = w.FloatSlider(
+            name="Phase", end=1, step=0.005, value=0.39, format="0.000", width=260
+        )
+        self.time = w.FloatSlider(name="Time along the path", end=45, step=0.05, value=3, width=260)
+        self.caption = pn.pane.HTML(width=260, css_classes=["phase-outcome"])
+        self.phase.param.watch(self._solve, "value")
+        self.time.param.watch(self._draw, "value")
+        prey, predator = (setup.model.species[i] for i in self._plane)
+        plot = hv.DynamicMap(self._layers, streams=[self._pipe]).opts(
+            frame_width=680,
+            frame_height=560,
+            xlabel=plain(label(prey.attrs)),
+            ylabel=plain(label(predator.attrs)),
+            legend_position="right",
+            hooks=[upright],
+            fontsize={"labels": 12, "ticks": 10},
+            **STILL,
+        )
+        hint = pn.pane.HTML("The model explorer sets the climate and the parameters.", width=260)
+        controls = pn.Column(self.phase, self.time, self.caption, hint, margin=(10, 0))
+        self.panel = pn.Row(controls, pn.pane.HoloViews(plot, linked_axes=False))
+
+    def use(self, setup: Setup) -> None:
+        self.setup, self._path = setup, None
+        self._cycle = unforced_cycle(setup)
+        if self._cycle is None:
+            self.caption.object = "These parameters give no cycle at climate 0."
+            self._pipe.send(({}, self._pipe.data[1]))
+            return
+        self.time.end = min(setup.values["t_max"], round(_CYCLES * self._cycle.attrs["period"], 1))
+        self._solve()
+
+    def _solve(self, event: object = None) -> None:
+        if self._cycle is None:
+            return
+        try:
+            setup = bounded(self.setup.with_values({"phase": self.phase.value}))
+            end = min(self.time.end, setup.values["t_max"])
+            self._path = simulate(setup, np.linspace(0, end, 1501))
+        except InputError as error:
+            self.caption.object = text(error)
+            return
+        self._outcome = outcome_line(setup, self._path)
+        self._draw()
+
+    def _draw(self, event: object = None) -> None:
+        if self._cycle is None or self._path is None:
+            return
+        names, path = self.setup.model.species_names, self._path
+        cycle, states = (np.array([data[name] for name in names]) for data in (self._cycle, path))
+        now = int(np.abs(path["t"].values - self.time.value).argmin())
+        climate = float(path["climate"][now])
+        box = [limits(np.append(1.1 * cycle[i], states[i])) for i in self._plane]
+        lines = {
+            "unforced field": self._arrows(box, states[:, now], 0.0),
+            "forced field": self._arrows(box, states[:, now], climate),
+            "unforced cycle": cycle[self._plane],
+            "path ahead": states[self._plane, now:],
+            "forced path": states[self._plane, : now + 1],
+        }
+        self._pipe.send((lines, box))
+        self.caption.object = text(f"{self._outcome} The climate is now {climate:+.2f}.")
+
+    def _arrows(
+        self, box: list[tuple[float, float]], state: np.ndarray, climate: float
+    ) -> np.ndarray:
+        """One line with breaks. Arrows have one length on the screen, whatever the axes' units."""
+        size = np.array([high for _, high in box])
+        shares = (np.arange(_ARROWS) + 0.5) / _ARROWS
+        tails = (shares + 1j * shares[:, None]).ravel()
+        densities = np.repeat(state[:, None], len(tails), axis=1)
+        densities[self._plane] = size[:, None] * [tails.real, tails.imag]
+        dx, dy = rates(self.setup, densities, climate)[self._plane] / size[:, None]
+        shaft = 0.7 / _ARROWS * np.exp(1j * np.arctan2(dy, dx))
+        shape = np.array([0, 1, 0.75 + 0.12j, 1, 0.75 - 0.12j, np.nan])
+        points = (tails[:, None] + shaft[:, None] * shape).ravel()
+        return np.asarray(size[:, None] * [points.real, points.imag])
+
+    def _layers(self, data: Any) -> hv.Overlay:
+        lines, box = data
+        x, y = (hv.Dimension(name, range=tuple(ends)) for name, ends in zip("xy", box, strict=True))
+        layers = [
+            hv.Curve(tuple(lines.get(name, _NOTHING)), x, y, label=name).opts(
+                framewise=True, **style
+            )
+            for name, style in _LAYERS.items()
+        ]
+        travelled = lines.get("forced path", _NOTHING)
+        for name, at, colour in (("start", 0, species_colour(2)), ("now", -1, INK)):
+            dot = hv.Scatter([tuple(travelled[:, at])], x, y, label=name)
+            layers.append(dot.opts(size=11, color=colour, framewise=True))
+        return hv.Overlay(layers)

@@ -1,0 +1,67 @@
+"""Serve the Cartographer. Every script and style comes from this process."""
+
+import logging
+import threading
+from typing import Any
+from urllib.parse import urlencode
+
+import panel as pn
+from bokeh.settings import settings
+
+from .._analysis.trajectory import simulate
+from .._errors import InputError
+from .page import Page, load_extensions
+from .workshop import Workshop, bounded
+
+# With no port, so that a tunnel may arrive from any.
+_LOOPBACK = ["localhost", "127.0.0.1"]
+
+
+def serve(workshop: Workshop, host: str, port: int, origins: list[str]) -> None:
+    def visit() -> Any:
+        location = pn.state.location
+        link = {k: v[0].decode(errors="replace") for k, v in (pn.state.session_args or {}).items()}
+
+        def remember(view: dict[str, str]) -> None:
+            if location and pn.state.loaded:
+                location.search = "?" + urlencode({k: v for k, v in view.items() if v}, safe=":")
+
+        return Page(workshop, link, remember).panel
+
+    load_extensions()
+    logging.getLogger("bokeh").setLevel(logging.ERROR)
+    settings.resources.set_value("server")
+    named = [] if host in ("0.0.0.0", "::") else [host]
+    settings.allowed_ws_origin.set_value([*_LOOPBACK, *named, *origins])
+    try:
+        server = pn.serve(
+            {"/": visit},
+            port,
+            host,
+            show=False,
+            start=False,
+            verbose=False,
+            title="The Cartographer",
+        )
+    except OSError as error:
+        raise InputError(
+            f"cannot listen on {host}:{port}: {error.strerror}. Try another --port."
+        ) from None
+    print(
+        f"Serving at http://{'localhost' if host == '127.0.0.1' else host}:{server.port}/",
+        flush=True,
+    )
+    threading.Thread(target=_warm_up, args=(workshop,), daemon=True).start()
+    server.start()
+    try:
+        server.io_loop.start()
+    finally:
+        workshop.close()
+
+
+def _warm_up(workshop: Workshop) -> None:
+    """Compile now, so that the first click does not wait."""
+    try:
+        simulate(bounded(workshop.first._store.spec.setup), 2)
+    except InputError:  # the values that an axis replaces need not be valid
+        return

@@ -1,0 +1,126 @@
+"""What all visitors share: the maps on offer, and the one computation that may run."""
+
+import hashlib
+import json
+import re
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .._atlas import jobs
+from .._atlas.atlas import Atlas
+from .._atlas.atlas import open as open_atlas
+from .._errors import InputError, PredPreyError
+from .._lattice.tiles import box_over, deepest_level, level_for
+from .._spec.setup import Setup
+from .._spec.spec import Spec
+from .._store.media import Folder, medium_at
+from .._store.store import Store
+from .._sweep.report import Report
+from .._sweep.runners import current_client
+from .._sweep.sweep import Effort, sweep
+
+# Whatever a browser sends, it gets no more than this.
+SAMPLE_CHOICES = (1, 4, 16, 64)
+MAX_SECONDS = 600
+MAX_NEW_MAPS = 50
+MAX_STEPS = 500_000  # of a trajectory that is drawn
+_SIZE = 512
+_KEY = re.compile(r"[\w.-]{1,120}", re.ASCII)
+
+
+class Workshop:
+    def __init__(
+        self,
+        atlas: Atlas,
+        read_only: bool = False,
+        folder: Path | None = None,
+        workers: int | None = None,
+        client: Any = None,
+    ) -> None:
+        medium = atlas._store.medium
+        self.first, self.read_only = atlas, read_only or bool(medium.why_read_only)
+        beside = medium.path.with_suffix(".maps") if isinstance(medium, Folder) else None
+        self.folder = folder or beside or Path("predprey.maps").absolute()
+        self.report, self.message = Report(), ""
+        self._workers, self._client = workers, client
+        self._turn, self._stop = threading.Lock(), threading.Event()
+        self._thread: threading.Thread | None = None
+
+    @property
+    def is_busy(self) -> bool:
+        return self._thread is not None and self._thread.is_alive()
+
+    def keys(self) -> list[str]:
+        """The names of the maps that were started from the page."""
+        found = (path.parent.stem for path in self.folder.glob("*.zarr/zarr.json"))
+        return sorted(filter(_KEY.fullmatch, found))
+
+    def atlas(self, key: str) -> Atlas:
+        made = self.keys()
+        return open_atlas(self.folder / f"{key}.zarr") if key in made else self.first
+
+    def new_map(self, spec: Spec) -> str:
+        self._require_writable()
+        digest = hashlib.sha256(json.dumps(spec.to_table()).encode()).hexdigest()[:8]
+        words = "-".join([spec.setup.model.name[:30], *spec.axis_names, digest])
+        key = re.sub(r"[^A-Za-z0-9-]", "_", words)[-120:]
+        if key not in (made := self.keys()) and len(made) >= MAX_NEW_MAPS:
+            raise InputError(f"there are {MAX_NEW_MAPS} new maps already, which is the limit.")
+        if deepest_level(spec.axes) < 1:
+            raise InputError("a range is too narrow for float64 to resolve.")
+        Store.create(medium_at(self.folder / f"{key}.zarr"), spec)
+        return key
+
+    def compute(self, atlas: Atlas, ranges: Mapping[str, Any], samples: int) -> None:
+        """Start on a view in the background. It takes the place of any work under way."""
+        self._require_writable()
+        if samples not in SAMPLE_CHOICES:
+            raise InputError(f"samples must be one of {SAMPLE_CHOICES}.")
+        window, axes = atlas._window(ranges, {}), atlas._store.spec.axes
+        # The wider side sets the level, so a thin view takes no more tiles than a square one.
+        widest = max(window, key=lambda ends: ends[1] - ends[0])
+        level = min(level_for((widest,), _SIZE), deepest_level(axes))
+        with self._turn:
+            self._stop.set()
+            self._stop, before = threading.Event(), self._thread
+            self.report, self.message = Report(), "Starting"
+            work = atlas, box_over(window, level), samples, self._stop, before
+            self._thread = threading.Thread(target=self._run, args=work, daemon=True)
+            self._thread.start()
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    def close(self) -> None:
+        self.stop()
+        if self._thread:
+            self._thread.join(5)
+
+    def _require_writable(self) -> None:
+        if self.read_only:
+            raise InputError("this atlas is open for reading only.")
+
+    def _run(self, atlas: Atlas, box: Any, samples: int, stop: Any, before: Any) -> None:
+        if before:
+            before.join()
+        if stop.is_set():
+            return
+        client = None if self._workers else self._client or current_client()
+        effort = Effort(self._workers, client, self._watch, seconds=MAX_SECONDS, stop=stop)
+        try:
+            with sweep(Store.open(atlas._store.medium), "zoom", effort) as running:
+                running.fill([box], jobs.doublings(1, samples))
+            self.report, self.message = running.report, str(running.report)
+        except PredPreyError as error:
+            self.message = f"Could not compute: {error}"
+
+    def _watch(self, report: Report) -> None:
+        self.report, self.message = report, report.progress_line()
+
+
+def bounded(setup: Setup) -> Setup:
+    """For drawing one trajectory."""
+    return replace(setup, max_steps=min(setup.max_steps or MAX_STEPS, MAX_STEPS))
