@@ -1,6 +1,5 @@
 """One point's populations over time."""
 
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 

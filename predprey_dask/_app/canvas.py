@@ -5,7 +5,7 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import BasicTicker, CustomJSHover, CustomJSTickFormatter, HoverTool
+from bokeh.models import BasicTicker, BoxAnnotation, CustomJSHover, CustomJSTickFormatter, HoverTool
 
 from .._lattice.pixels import variables
 from .._lattice.tiles import Window, ranges_of
@@ -76,18 +76,24 @@ class Canvas:
             if all(0 <= share <= 1 for share in shares):
                 self._on_click(shares)
 
-    def _raster(self, view: Viewport, values: np.ndarray, name: str) -> hv.Image:
+    def _raster(self, view: Viewport, values: np.ndarray, limits: Any) -> hv.Image:
         (left, right), (bottom, top) = view.extent
         # The grid is even by construction, so the check that fails at depth is switched off.
-        return hv.Image(values[::-1], vdims=[name], bounds=(left, bottom, right, top), rtol=1e30)
+        return hv.Image(
+            values[::-1],
+            vdims=[hv.Dimension("value", range=limits)],
+            bounds=(left, bottom, right, top),
+            rtol=1e30,
+        )
 
     def _image(self, data: Any) -> hv.Image:
         view, variable, cmap = data
-        return self._raster(view, view.values, "value").opts(
+        limits = colour_limits(self.spec, variable, view.values)
+        return self._raster(view, view.values, limits).opts(
             cmap=cmap,
-            clim=colour_limits(self.spec, variable, view.values),
+            clim=limits,
             colorbar=True,
-            colorbar_opts={"title_text_font_style": "normal", "width": 16},
+            colorbar_opts={"title_text_font_style": "normal", "width": 16, "title_standoff": 10},
             clipping_colors={"NaN": (0, 0, 0, 0)},
             apply_ranges=False,
             hooks=[self._title_colours],
@@ -109,7 +115,7 @@ class Canvas:
         if gaps.ndim == 1:
             x = np.linspace(*view.extent[0], len(gaps))[gaps == 1]
             return hv.Scatter((x, 0 * x)).opts(color=FAILED, **style)
-        return self._raster(view, gaps, "gap").opts(
+        return self._raster(view, gaps, (1, 2)).opts(
             cmap=[FAILED, UNDEFINED], clim=(1, 2), clipping_colors={"NaN": (0, 0, 0, 0)}, **style
         )
 
@@ -167,6 +173,15 @@ class Canvas:
     def _dress(self, plot: Any, element: Any) -> None:
         """Set what HoloViews has no option for: the ranges on a jump, and ticks at depth."""
         figure = plot.state
+        if "jumps" not in plot.handles and len(self.spec.axes) == 2:
+            hatch: dict[str, Any] = {
+                "hatch_pattern": "/",
+                "hatch_color": "#999",
+                "hatch_alpha": 0.6,
+            }
+            figure.add_layout(BoxAnnotation(level="underlay", fill_alpha=0, line_alpha=0, **hatch))
+            figure.min_border_left = 70
+        figure.output_backend = "canvas"  # WebGL has only float32
         is_jump = plot.handles.get("jumps") != self._jumps
         plot.handles["jumps"], figure.name, figure.toolbar.logo = self._jumps, "map", None
         values = ranges_of(self.spec.axes, tuple((max(a, -9), min(b, 9)) for a, b in self.window))
@@ -181,10 +196,7 @@ class Canvas:
                 line.formatter = CustomJSTickFormatter(args=args, code=_TICK)
                 line.ticker = BasicTicker()
             line.update(axis_label=plain(scale.label), axis_label_text_font_style="normal")
-        if len(self.spec.axes) == 2:
-            hatch = {"background_hatch_pattern": "/", "background_hatch_color": "#c8c8c8"}
-            figure.update(**hatch, min_border_left=70)
-        else:
+        if len(self.spec.axes) == 1:
             view, variable, _ = self._picture.data
             low, high = colour_limits(self.spec, variable, view.values)
             figure.y_range.update(start=low - 0.03 * (high - low), end=high + 0.03 * (high - low))

@@ -28,7 +28,7 @@ def _slider(parameter: Parameter) -> Any:
     name = plain(f"{parameter.name}{unit}")
     if parameter.choices:
         options = {f"{choice:g}": choice for choice in parameter.choices}
-        title = plain(f"{parameter.name}: {parameter.description}")
+        title = plain(parameter.description or parameter.name)
         return pn.widgets.Select(name=title, options=options, value=parameter.value, width=250)
     low, high = slider_range(parameter)
     return pn.widgets.FloatSlider(

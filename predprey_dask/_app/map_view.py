@@ -27,7 +27,9 @@ COLOUR_MAPS = {"viridis": "viridis", "greys (the paper's)": "gray"} | {
 }
 WIDTH = 215
 _REST = 0.4  # seconds without a move, before a zoom is computed by itself
-_SWATCH = '<span style="border:1px solid #999;padding:0 7px;background:{}"></span> {}<br>'
+_SWATCH = (
+    '<span style="display:inline-block;width:1em;height:1em;background:{}"></span>&ensp;{}<br>'
+)
 _KEY = "".join(
     _SWATCH.format(*pair)
     for pair in (
@@ -49,7 +51,7 @@ class MapView:
         self.workshop, self.atlas, self._on_change = workshop, atlas, on_change
         self.store = store = atlas._store
         self.canvas = Canvas(store.spec, self._moved, self._clicked)
-        self.paths = PathPlots(store.spec.setup, width=330, stacked=True)
+        self.paths = PathPlots(store.spec.setup, width=290, stacked=True)
         self.window: Window = self.canvas.window
         self._point: list[float] = []
         self._seen: object = None

@@ -27,6 +27,7 @@ STILL: dict[str, Any] = {
 
 
 def upright(plot: Any, element: Any) -> None:
+    plot.state.output_backend = "canvas"  # a browser has few WebGL contexts to give
     for axis in plot.state.axis:
         axis.axis_label_text_font_style = "normal"
     plot.state.yaxis[0].formatter.use_scientific = False

@@ -49,7 +49,8 @@ class PhaseTool:
             xlabel=plain(label(prey.attrs)),
             ylabel=plain(label(predator.attrs)),
             legend_position="right",
-            hooks=[upright],
+            hooks=[upright, self._frame],
+            apply_ranges=False,
             fontsize={"labels": 12, "ticks": 10},
             **STILL,
         )
@@ -113,17 +114,22 @@ class PhaseTool:
         points = (tails[:, None] + shaft[:, None] * shape).ravel()
         return np.asarray(size[:, None] * [points.real, points.imag])
 
+    def _frame(self, plot: Any, element: Any) -> None:
+        figure = plot.state
+        for span, (low, high) in zip(
+            (figure.x_range, figure.y_range), self._pipe.data[1], strict=True
+        ):
+            span.update(start=low, end=high)
+        figure.legend.update(location="top", border_line_alpha=0)
+
     def _layers(self, data: Any) -> hv.Overlay:
-        lines, box = data
-        x, y = (hv.Dimension(name, range=tuple(ends)) for name, ends in zip("xy", box, strict=True))
+        lines = data[0]
         layers = [
-            hv.Curve(tuple(lines.get(name, _NOTHING)), x, y, label=name).opts(
-                framewise=True, **style
-            )
+            hv.Curve(tuple(lines.get(name, _NOTHING)), label=name).opts(apply_ranges=False, **style)
             for name, style in _LAYERS.items()
         ]
         travelled = lines.get("forced path", _NOTHING)
         for name, at, colour in (("start", 0, species_colour(2)), ("now", -1, INK)):
-            dot = hv.Scatter([tuple(travelled[:, at])], x, y, label=name)
-            layers.append(dot.opts(size=11, color=colour, framewise=True))
+            dot = hv.Scatter([tuple(travelled[:, at])], label=name)
+            layers.append(dot.opts(size=11, color=colour, apply_ranges=False))
         return hv.Overlay(layers)

@@ -31,6 +31,8 @@ def serve(workshop: Workshop, host: str, port: int, origins: list[str]) -> None:
     load_extensions()
     logging.getLogger("bokeh").setLevel(logging.ERROR)
     settings.resources.set_value("server")
+    # Panel falls back on its CDN for the styles of a plot that is made after the page has loaded.
+    pn.reactive.CDN_DIST = pn.io.resources.LOCAL_DIST  # type: ignore[attr-defined]
     named = [] if host in ("0.0.0.0", "::") else [host]
     settings.allowed_ws_origin.set_value([*_LOOPBACK, *named, *origins])
     try:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._lattice.pixels import empty_pixels, folded
 from .._lattice.samples import inputs_of, sample_points
-from .._lattice.tiles import Box, Tile, sheet_box
+from .._lattice.tiles import Box, Tile
 from .._store import layout
 from .._store.store import Store
 from .._store.tiles import DamagedTileError

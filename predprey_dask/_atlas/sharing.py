@@ -2,12 +2,9 @@
 
 import json
 import os
-import shutil
-import uuid
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import xarray as xr
@@ -16,7 +13,7 @@ from .._errors import InputError, StoreError
 from .._files import replacing
 from .._store import layout, lock
 from .._store.media import Medium
-from .._store.store import ROOT, Store, make_place, require_free
+from .._store.store import ROOT, Store, make_place
 
 WINDOW_FORMATS = (".nc", ".csv", ".zarr")
 

@@ -3,7 +3,6 @@
 All of it runs on workers, and only the small `Result` comes back.
 """
 
-import time
 import uuid
 from collections import Counter
 from dataclasses import dataclass, field

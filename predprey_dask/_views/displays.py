@@ -14,7 +14,24 @@ if TYPE_CHECKING:
 
 _GREEK = dict(
     zip(
-        "alpha beta gamma delta epsilon theta kappa lambda mu nu rho sigma tau phi chi omega".split(),
+        [
+            "alpha",
+            "beta",
+            "gamma",
+            "delta",
+            "epsilon",
+            "theta",
+            "kappa",
+            "lambda",
+            "mu",
+            "nu",
+            "rho",
+            "sigma",
+            "tau",
+            "phi",
+            "chi",
+            "omega",
+        ],
         "\u03b1\u03b2\u03b3\u03b4\u03b5\u03b8\u03ba\u03bb\u03bc\u03bd\u03c1\u03c3\u03c4\u03c6\u03c7\u03c9",
         strict=True,
     )

@@ -73,6 +73,6 @@ def colour_limits(spec: Spec, variable: str, values: np.ndarray) -> tuple[float,
     low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
     if variable == "survival_time" and "t_max" not in spec.axis_names:
         t_max = spec.setup.values["t_max"]
-        # Deep in a dive all points live long, and the full scale would wash the picture out.
-        return (low if 0.5 * t_max < low < t_max else 0.0), t_max
+        if not 0 < high - low < 0.5 * t_max:  # else the full scale would wash the picture out
+            return 0.0, t_max
     return low, high if high > low else low + (abs(low) or 1.0)
