@@ -132,8 +132,8 @@ def nullclines(setup: Setup, climate: Any, given: Mapping[str, Any]) -> xr.Datas
     densities = np.array(np.broadcast_arrays(*held.values()), float)
     with np.errstate(all="ignore"):
         growth = dict(zip(held, rates(setup, densities, climate) / densities, strict=True))
-    style = LineType.ChunkCombinedNan
-    contours = (contour_generator(*grids, growth[name], line_type=style) for name in plane)
+    (x, y), style = grids, LineType.ChunkCombinedNan
+    contours = (contour_generator(x, y, growth[name], line_type=style) for name in plane)
     lines: list[Any] = [contour.lines(0)[0][0] for contour in contours]
     points = np.full((2, max(0 if line is None else len(line) for line in lines), 2), np.nan)
     for row, line in zip(points, lines, strict=True):

@@ -149,11 +149,11 @@ def _reading(row: dict[str, float], t_max: float) -> str:
     if math.isnan(row["exponent"]):
         return f"{head} too few scales have enough uncertain pairs for a fit. Use more pairs."
     text = (
-        f"{head} the boundary has dimension {row['dimension']:.3f} \u00b1 {row['margin']:.3f} (95 %), "
-        f"from {row['smallest']:.1e} to {row['largest']:.1e} of the window."
+        f"{head} the boundary has dimension {row['dimension']:.3f} \u00b1 {row['margin']:.3f} "
+        f"(95 %), from {row['smallest']:.1e} to {row['largest']:.1e} of the window."
     )
     if not math.isnan(row["smooth_scale"]):
-        return f"{text} It turns smooth below about {row['smooth_scale']:.1e}, and the fit keeps clear of that bend."
+        return f"{text} It turns smooth below about {row['smooth_scale']:.1e}, clear of the fit."
     if row["exponent"] >= 0.9:
         return f"{text} It is smooth at all those scales."
     return f"{text} It turns smooth below the scales measured; more pairs would reach further."

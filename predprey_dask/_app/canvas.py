@@ -5,7 +5,8 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import BasicTicker, BoxAnnotation, CustomJSHover, CustomJSTickFormatter, HoverTool
+from bokeh.models import BasicTicker, CustomJSHover, CustomJSTickFormatter, HoverTool
+from bokeh.models.annotations import BoxAnnotation
 
 from .._lattice.pixels import variables
 from .._lattice.tiles import Window, ranges_of
@@ -103,8 +104,7 @@ class Canvas:
 
     def _curve(self, data: Any) -> hv.Curve:
         view = data[0]
-        edges = np.linspace(*view.extent[0], len(view.values) + 1)
-        curve = hv.Curve(((edges[1:] + edges[:-1]) / 2, view.values))
+        curve = hv.Curve((view.centres, view.values))
         tools = ["xpan", "xwheel_zoom", "xbox_zoom"]
         return curve.opts(color=INK, apply_ranges=False, default_tools=tools, tools=[self._hover()])
 
@@ -113,7 +113,7 @@ class Canvas:
         gaps = np.full((2,) * view.values.ndim, np.nan) if view.gaps is None else view.gaps
         style: dict[str, Any] = {"apply_ranges": False, "default_tools": []}
         if gaps.ndim == 1:
-            x = np.linspace(*view.extent[0], len(gaps))[gaps == 1]
+            x = view.centres[gaps == 1] if view.gaps is not None else np.empty(0)
             return hv.Scatter((x, 0 * x)).opts(color=FAILED, **style)
         return self._raster(view, gaps, (1, 2)).opts(
             cmap=[FAILED, UNDEFINED], clim=(1, 2), clipping_colors={"NaN": (0, 0, 0, 0)}, **style

@@ -73,8 +73,8 @@ class MapView:
             if link.get(key) in widget.values:
                 widget.value = link[key]
         self.overlay = w.Checkbox(name="Outline the levels")
-        for widget in (self.variable, self.cmap, self.overlay):
-            widget.param.watch(lambda _: self.redraw(), "value")
+        for control in (self.variable, self.cmap, self.overlay):
+            control.param.watch(lambda _: self.redraw(), "value")
         whole = w.Button(name="Whole map", on_click=lambda _: self.go_to({}))
         frames = self.atlas.frames
         depth = w.IntSlider(name="Dive depth", end=max(len(frames) - 1, 1), visible=len(frames) > 1)

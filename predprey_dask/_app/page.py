@@ -80,7 +80,7 @@ class Page:
         self.chooser.param.watch(lambda _: self._open({}), "value")
         with suppress(RuntimeError):  # in a plain script there is no loop, and nobody to show
             asyncio.get_running_loop()
-            pn.state.add_periodic_callback(self._tick, _TICK_MS)
+            pn.state.add_periodic_callback(self._tick, _TICK_MS)  # type: ignore[arg-type]
 
     def _list_maps(self, key: str) -> None:
         first, made = PurePath(self.workshop.first._store.medium.address).name, self.workshop.keys()
@@ -105,11 +105,12 @@ class Page:
         pages = {"Map": (self.map.panel, self.map.reopen), **_Bench(setup).tabs}
         if not self.workshop.read_only:
             pages["New map"] = NewMap(setup, self._start).panel, lambda: None
-        self._body[:] = [_tabs(pages | {"About": (about, describe)})]
+        self.tabs = _tabs(pages | {"About": (about, describe)})
+        self._body[:] = [self.tabs]
 
     def _start(self, spec: Spec) -> None:
         self._list_maps(self.workshop.new_map(spec))
-        self._body[0].active = 0
+        self.tabs.active = 0
         self.map.refine()
 
     async def _tick(self) -> None:

@@ -32,7 +32,8 @@ _LAYERS: dict[str, dict[str, Any]] = {
 class PhaseTool:
     def __init__(self, setup: Setup) -> None:
         self.setup, self._plane = setup, list(portrait_species(setup))
-        self._cycle = self._path = None
+        self._cycle: Any = None
+        self._path: Any = None
         self._pipe = hv.streams.Pipe(data=({}, ((0.0, 1.0),) * 2))
         w = pn.widgets
         self.phase = w.FloatSlider(

@@ -44,6 +44,12 @@ class Viewport:
     levels: list[int]  # that the pixels came from
     damage: list[Tile]
 
+    @property
+    def centres(self) -> np.ndarray:
+        """Of a scan's pixels."""
+        (low, high), pixels = self.extent[0], len(self.values)
+        return low + (high - low) * (np.arange(pixels) + 0.5) / pixels
+
 
 def read_viewport(store: Store, window: Window, variable: str) -> Viewport:
     level = best_level(store, window, SIDE)

@@ -117,7 +117,8 @@ def resolve(store: Store, pixels: int, skip: Any) -> Iterator[dict[str, Any]]:
         picked = random.permutation(len(tiles))[:_RESOLVED_TILES]
         agree: list[np.ndarray] = []
         for tile in (tiles[i] for i in picked):
-            assert (found := store.tiles.pixels(tile)) is not None
+            if (found := store.tiles.pixels(tile)) is None:
+                continue
             samples = found[1]["samples"]
             cheap = np.flatnonzero(samples <= max(_RESOLVED_SAMPLES, np.median(samples)))
             chosen = np.sort(random.permutation(cheap)[: -(-pixels // len(picked))])

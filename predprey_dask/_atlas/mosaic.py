@@ -168,7 +168,8 @@ def _draw(
     """Copy the pixels of `source` that lie in `part` to a canvas at `level`."""
     side = TILE >> (part.level - level)
     coarser = max(0, level - source.level)
-    into, out_of = [], []
+    into: list[slice] = []
+    out_of: list[slice | np.ndarray] = []
     for span, at, origin in zip(spans, part.place, source.place, strict=True):
         start, stop = max(span.start, at * side), min(span.stop, (at + 1) * side)
         if start >= stop:

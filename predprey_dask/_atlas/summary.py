@@ -124,9 +124,10 @@ def means_line(info: dict[str, Any]) -> str:
     if info["survival_time"] is None:
         return "No point there is solved."
     unit, share = info["spec"]["model"]["time_unit"], info["share_computed"]
+    part = "" if share > 0.9999 else f", on the {share:.1%} that is computed"
     return (
         f"Survival is {100 * info['survival_fraction']:.2f} %, and the mean survival time "
-        f"{info['survival_time']:.2f} {unit}{'' if share > 0.9999 else f', on the {share:.1%} computed'}."
+        f"{info['survival_time']:.2f} {unit}{part}."
     )
 
 

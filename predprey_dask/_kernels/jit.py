@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 DOUBLES = types.CPointer(types.float64)
-_WRAPPERLESS = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_WRAPPERLESS: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 scalar: Callable[[Callable[..., Any]], Any] = njit(**_WRAPPERLESS)
 inlined: Callable[[Callable[..., Any]], Any] = njit(**_WRAPPERLESS, forceinline=True)

@@ -100,7 +100,7 @@ class Dispatcher:
 
     def _fill(self, passes: Iterator[Pass]) -> None:
         threads = self.report.threads = self.runner.threads()
-        batch = []
+        batch: list[tuple[Pass, int]] = []
         while self._blocks < 3 * threads + 2 or len(self.flying) + len(batch) < 2:
             if not self._ready and not self._draw(passes):
                 break

@@ -6,6 +6,7 @@ All of it runs on workers, and only the small `Result` comes back.
 import uuid
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -100,14 +101,14 @@ def pass_graph(commission: Commission, work: Pass, blocks: int) -> DaskMethodsMi
     planning = Task(plan, make_plan, DataNode(None, commission), DataNode(None, work), blocks)
     points = points_array(planning, point_type(commission.spec), blocks)
     # A block of points is made inside the task that solves it, so it never crosses the network.
-    solving = {
+    solving: dict[Any, Task] = {
         (key := (f"solve-{name}", index)): Task(
             key, solve_block, points.dask[block], planning.ref()
         )
         for index, block in enumerate(points.__dask_keys__())
     }
     committing = Task(commit, commit_blocks, planning.ref(), List(*map(TaskRef, solving)))
-    graph = {plan: planning, **solving, commit: committing}
+    graph: dict[Any, Task] = {plan: planning, **solving, commit: committing}
     return Delayed(commit, HighLevelGraph.from_collections(commit, graph))
 
 

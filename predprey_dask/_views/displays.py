@@ -1,5 +1,6 @@
 """HTML for notebooks and the app. Equations are MathML, so they need no script and no network."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TYPE_CHECKING
@@ -12,30 +13,6 @@ if TYPE_CHECKING:
     from .._atlas.atlas import Atlas
     from .._scenario import Scenario
 
-_GREEK = dict(
-    zip(
-        [
-            "alpha",
-            "beta",
-            "gamma",
-            "delta",
-            "epsilon",
-            "theta",
-            "kappa",
-            "lambda",
-            "mu",
-            "nu",
-            "rho",
-            "sigma",
-            "tau",
-            "phi",
-            "chi",
-            "omega",
-        ],
-        "\u03b1\u03b2\u03b3\u03b4\u03b5\u03b8\u03ba\u03bb\u03bc\u03bd\u03c1\u03c3\u03c4\u03c6\u03c7\u03c9",
-        strict=True,
-    )
-)
 _BINDING = {"+": 1, "-": 1, "neg": 1, "*": 2, "/": 3, "**": 3}
 _SIGNS = {"+": "+", "-": "\u2212", "*": "\u22c5"}
 _CELL = 'style="text-align:left;padding:1px 12px 1px 0"'
@@ -54,13 +31,24 @@ def table(rows: Iterable[Sequence[object]], has_header: bool = False) -> str:
     return f"<table>{''.join(lines)}</table>"
 
 
+def _lettered(name: str) -> str:
+    try:
+        return (
+            unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('lambda', 'lamda')}")
+            if name.islower()
+            else name
+        )
+    except KeyError:
+        return name
+
+
 def _symbol(name: str) -> str:
     stem, _, index = name.partition("_")
     if not index:
         stem = name.rstrip("0123456789")
         index = name[len(stem) :]
-    base = f"<mi>{text(_GREEK.get(stem, stem))}</mi>"
-    return f"<msub>{base}<mi>{text(_GREEK.get(index, index))}</mi></msub>" if index else base
+    base = f"<mi>{text(_lettered(stem))}</mi>"
+    return f"<msub>{base}<mi>{text(_lettered(index))}</mi></msub>" if index else base
 
 
 def _formula(tree: Tree, binding: int = 0) -> str:
@@ -96,7 +84,8 @@ def equations_html(model: Model) -> str:
     sides = [(_symbol(name), tree) for name, tree in model.terms]
     sides += [(rate.format(_symbol(each.name)), each.rate) for each in model.species]
     return "".join(
-        f'<div style="margin:6px 0"><math displaystyle="true">{left}<mo>=</mo>{_formula(tree)}</math></div>'
+        f'<div style="margin:6px 0"><math displaystyle="true">{left}<mo>=</mo>'
+        f"{_formula(tree)}</math></div>"
         for left, tree in sides
     )
 

@@ -1,0 +1,127 @@
+"""The kernel on one core: against the scalar baseline, across climates and models, at its limit."""
+
+import ctypes
+import math
+import shutil
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from predprey_dask._kernels.formulas import Formulas
+from predprey_dask._kernels.solve import solve
+from predprey_dask._kernels.tableaus import tableau
+from predprey_dask._lattice.samples import inputs_of, sample_points
+from predprey_dask._lattice.tiles import Tile
+from predprey_dask._spec.spec import load_spec
+
+from . import job, peers, scalar
+
+
+def _lotka_volterra(t: float, y: Any, climate: float, b: float) -> Any:
+    h, p = y
+    return b * h - 0.02 * p * h, 0.002 * p * h - 0.2 * p
+
+
+def _allee(t: float, y: Any, climate: float, a: float) -> Any:
+    r, f = y
+    return r * (1 - 0.05 * r) * r / (r + a) - 0.2 * r * f, 0.1 * r * f * f / (f + 0.5) - 0.5 * f
+
+
+def _rosenzweig(t: float, y: Any, climate: float, alpha: float) -> Any:
+    h, p = y
+    kill = 5 * h * p / (400 + h)
+    return 0.8 * h * (1 - alpha * h) - kill, 0.07 * kill - 0.2 * p
+
+
+def _hare_lynx_owl(t: float, state: Any, climate: float, level: float) -> Any:
+    x, y, z = state
+    lynx, summer, winter = x * y / (0.0625 + x), x * x * z / (0.078 + x * x), x * z / (0.0625 + x)
+    hares = level * (x * (1 - x) - summer) - (1 - level) * 0.4 * winter - lynx
+    owls = level * (0.003 * summer + 0.18 * z / (1.3 + z)) + (1 - level) * 0.00175 * winter
+    return hares, 1.52 * lynx - 1.33 * y, owls - 0.07 * z
+
+
+def _spider_fly(t: float, y: Any, climate: float, start: float) -> Any:
+    r, f = y
+    kelvin = start + 0.18 * t
+    x = 1 / (8.62e-5 * kelvin)
+    log_sigma = math.log(600) - 0.35 / 282.65 * (282.65 - kelvin) * x
+    capacity = math.exp(-31.15 + 0.71 * x - 1.34 + 1.03 * log_sigma) * 0.2615**-0.72
+    alpha, kills = math.exp(32.39 - 0.84 * x) * 0.2615**-0.25, math.exp(-14.34 + 0.09 * x) * r * f
+    return alpha * r * (1 - r / capacity) - kills, kills - math.exp(23.62 - 0.8 * x) * f
+
+
+_MODELS: dict[str, tuple[Callable[..., Any], str, float, float]] = {
+    "lotka-volterra": (_lotka_volterra, "b", 0.3, 0.8),
+    "lotka-volterra-allee": (_allee, "A", 0.5, 2),
+    "rosenzweig-macarthur": (_rosenzweig, "alpha", 4e-4, 1e-3),
+    "hare-lynx-owl": (_hare_lynx_owl, "level", 0.45, 0.55),
+    "spider-fly": (_spider_fly, "T_start", 280, 295),
+}
+
+
+def _model_ratio(name: str, count: int) -> float:
+    from predprey_dask import Scenario
+
+    rates, varied, low, high = _MODELS[name]
+    setup, values = Scenario(name, "constant")._spec.setup, np.linspace(low, high, count)
+    start = tuple(setup.values[species.initial.name] for species in setup.model.species)
+    many = scalar.baseline(
+        rates, lambda i, a, b: (math.inf, 0.0, 0.0), start, setup.values["t_max"]
+    )
+    points = np.column_stack([values, values])
+    ours = solve(setup, {varied: values}).outputs["survival_time"]
+    np.testing.assert_allclose(many(points, 1e-7), ours, atol=0.01)
+    theirs = job.fastest(lambda: many(points, 1e-7))
+    return theirs / job.fastest(lambda: solve(setup, {varied: values}))
+
+
+def _steps_a_second(preset: str, count: int, **changes: float) -> float:
+    """Of a map's own points. Finding the cycle counts as time, but not as steps."""
+    spec = load_spec(preset, changes)
+    pixels = np.arange(0, 2**16, 2**16 // count)
+    have = np.zeros(count, int)
+    columns = inputs_of(sample_points(spec, Tile(0, (0, 0)), pixels, have, have + 2))
+    return solve(spec.setup, columns).steps / job.fastest(lambda: solve(spec.setup, columns))
+
+
+def _limit(steps_a_second: float, count: int) -> None:
+    """Count a step's operations, and time as many that wait on nothing."""
+    lines, pair = Formulas(job.SETUP.model).varying, tableau("rkf45")
+    weights = np.count_nonzero(pair.matrix) + np.count_nonzero(pair.errors)
+    counts = {
+        "divisions": pair.last * sum(" / " in line for line in lines) + 2,
+        "multiply_adds": pair.last * (2 + sum("*" in x or "fma" in x for x in lines)) + 2 * weights,
+    }
+    for name, each in counts.items():
+        loop = getattr(peers.native(), name)
+        seconds = job.fastest(lambda f=loop: f(ctypes.c_long(count), ctypes.c_double(0.7)))
+        share = steps_a_second * each * seconds / count
+        print(f"{each} {name} a step: {share:.0%} of the most that this core can do")
+
+
+def main(quick: bool) -> None:
+    job.use_one_core()
+    count = 64 if quick else 2**16
+    points = job.spells(count)
+    ours = job.rate(job.ours(1e-7), points)
+    plain = job.rate(scalar.survival_job()(1e-7), points[: count // 4])
+    print(f"rtol 1e-7: {ours:,.0f} /s, {ours / plain:.1f} times the scalar {plain:,.0f} /s")
+
+    points, rates = points[: count // 4], {}
+    exact = job.ours(1e-15, "dop853")(points)
+    for method in ("rkf45", "dop853"):
+        rates[method] = job.rate(run := job.ours(1e-12, method), points)
+        error = job.error(run(points), exact)
+        print(f"rtol 1e-12, {method}: {rates[method]:,.0f} /s, error {error:.1e} yr")
+    print(f"dop853 is {rates['dop853'] / rates['rkf45']:.2f} times as fast")
+
+    steps = _steps_a_second("alternating", count)
+    print(f"(T1, T2) map: {steps:,.0f} steps/s")
+    print(f"(phase, T) map: {_steps_a_second('fig8a', count) / steps:.0%} of that")
+    print(f"noisy map: {_steps_a_second('alternating', count, noise=1) / steps:.0%} of that")
+    if shutil.which("g++"):
+        _limit(steps, 4096 * count)
+    for name in list(_MODELS)[: 1 if quick else None]:
+        print(f"{name}: {_model_ratio(name, count // 4):.1f} times its scalar equivalent")
