@@ -43,6 +43,9 @@ def drive(job: Job) -> None:
             calling &= calling - 1
             s = shifted(lanes, lane)
             if busy >> lane & 1:
+                if _is_only_at_knot(job, s):
+                    _pass_knot(job, s)
+                    continue
                 _serve(job, s, lane)
                 if s[at.STATUS] == RUNNING:
                     continue
@@ -188,6 +191,25 @@ def _first_fall(job: Job, s: Pointer) -> tuple[int, float]:
                 if t < when:
                     first, when = i, t
     return first, when
+
+
+@inlined
+def _is_only_at_knot(job: Job, s: Pointer) -> bool:
+    """The usual reason for a call, which has a short cut: the climate bends, and no more."""
+    is_plain = (s[at.END] >= s[at.KNOT]) & (s[at.END] < min(s[at.T_MAX], s[at.DOOM]))
+    is_plain &= (s[at.STEPS_LEFT] > 0) & (s[at.H] > 0) & (s[at.RAMP] > 1e-9)
+    for i in range(job.species):
+        x = species_block(s, i)
+        is_plain &= min(x[at.Y], x[at.Y_END]) >= 4 * x[at.FLOOR]
+    return is_plain & (job.go_on | job.delays == 0)
+
+
+@inlined
+def _pass_knot(job: Job, s: Pointer) -> None:
+    """The step stays accepted, so the vector code makes it the lane's state."""
+    s[at.T] = s[at.END]
+    next_piece(job, s)
+    s[at.STOP] = s[at.ALARM] = min(min(s[at.KNOT], s[at.DOOM]), s[at.T_MAX])
 
 
 @scalar

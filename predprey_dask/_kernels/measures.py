@@ -88,7 +88,7 @@ def cycle_length(s: Pointer, tolerance: float, settled: bool) -> float:
 @inlined
 def next_reading(job: Job, s: Pointer) -> float:
     """The next time at which the trace or the yearly ticks need the densities."""
-    t = s[at.BURN_IN] + s[at.TICKS] if job.ticks else math.inf
+    t = s[at.BURN_IN] + s[at.TICKS] if job.ticks and s[at.MEASURING] else math.inf
     if s[at.TRACED] < job.time_count:
         t = min(t, doubles(job.times)[int(s[at.TRACED])])
     return t
@@ -102,7 +102,7 @@ def measure_step(job: Job, s: Pointer) -> float:
         fit(job, s)
         when = next_reading(job, s)
         share = (when - t) / h
-        if job.ticks and when == s[at.BURN_IN] + s[at.TICKS]:
+        if job.ticks and s[at.MEASURING] and when == s[at.BURN_IN] + s[at.TICKS]:
             for i in range(job.species):
                 note_tick(s, species_block(s, i), density(job, species_block(s, i), share))
             s[at.TICKS] += 1

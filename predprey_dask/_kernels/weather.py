@@ -30,7 +30,7 @@ def _mixed(x: np.uint64) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
-@scalar
+@inlined
 def _uniform(seed: float, stream: int, year: float) -> float:
     """A number in [0, 1) that depends on its arguments alone."""
     key = _mixed(np.uint64(4 * int(seed) + stream))
@@ -53,11 +53,11 @@ def markov_year(job: Job, s: Pointer, year: float, before: float) -> float:
     return 1.0 if _uniform(s[at.SEED], _MARKOV_STREAM, year) < chance else -1.0
 
 
-@scalar
+@inlined
 def _spell(job: Job, s: Pointer, index: int, start: float, before: float) -> tuple[float, float]:
     """The level and the end of spell `index`, which begins at `start` after level `before`."""
     kind, a, b = job.climate, s[at.SHAPE], s[at.SHAPE + LANES]
-    rounds, second = index // 2, index % 2 == 1
+    rounds, second = index >> 1, index & 1 == 1
     if kind in (_ALTERNATING, _SYMMETRIC, _DRIFTING):
         first = s[at.SHAPE + (4 if kind == _DRIFTING else 2) * LANES]
         if kind == _SYMMETRIC:
@@ -92,7 +92,7 @@ def _spell(job: Job, s: Pointer, index: int, start: float, before: float) -> tup
     return a, math.inf
 
 
-@scalar
+@inlined
 def _next_spell(job: Job, s: Pointer) -> None:
     start, switch, level = s[at.NEXT_START], s[at.NEXT_STOP], s[at.NEXT_LEVEL]
     s[at.SPELL] += 1
@@ -113,7 +113,7 @@ def begin_climate(job: Job, s: Pointer) -> None:
     next_piece(job, s)
 
 
-@scalar
+@inlined
 def next_piece(job: Job, s: Pointer) -> None:
     """Set the piece that starts at the lane's time."""
     t = s[at.T]
