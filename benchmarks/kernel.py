@@ -3,11 +3,13 @@
 import ctypes
 import math
 import shutil
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from predprey_dask import Scenario
 from predprey_dask._kernels.formulas import Formulas
 from predprey_dask._kernels.solve import solve
 from predprey_dask._kernels.tableaus import tableau
@@ -62,8 +64,6 @@ _MODELS: dict[str, tuple[Callable[..., Any], str, float, float]] = {
 
 
 def _model_ratio(name: str, count: int) -> float:
-    from predprey_dask import Scenario
-
     rates, varied, low, high = _MODELS[name]
     setup, values = Scenario(name, "constant")._spec.setup, np.linspace(low, high, count)
     start = tuple(setup.values[species.initial.name] for species in setup.model.species)
@@ -77,13 +77,28 @@ def _model_ratio(name: str, count: int) -> float:
     return theirs / job.fastest(lambda: solve(setup, {varied: values}))
 
 
-def _steps_a_second(preset: str, count: int, **changes: float) -> float:
-    """Of a map's own points. Finding the cycle counts as time, but not as steps."""
-    spec = load_spec(preset, changes)
-    pixels = np.arange(0, 2**16, 2**16 // count)
-    have = np.zeros(count, int)
-    columns = inputs_of(sample_points(spec, Tile(0, (0, 0)), pixels, have, have + 2))
-    return solve(spec.setup, columns).steps / job.fastest(lambda: solve(spec.setup, columns))
+_MAPS: dict[str, tuple[str, dict[str, float], dict[str, Any]]] = {
+    "(T1, T2) to 50": ("fig4a", {}, {}),
+    "(phase, T) to 50": ("fig8a", {}, {"T": (0, 50)}),
+    "(phase, T) to 50, one bump": ("fig11a", {}, {"T": (0, 50)}),
+    "(T1, T2) to 50, noise 1": ("fig4a", {"noise": 1}, {}),
+    "(T1, T2) to 15": ("fig4b", {}, {}),
+    "(phase, T) to 15": ("fig8a", {}, {}),
+}
+
+
+def _steps_a_second(count: int) -> dict[str, float]:
+    """Of each map's own points, in turns. Finding the cycle counts as time, but not as steps."""
+    best = dict.fromkeys(_MAPS, 0.0)
+    pixels, have = np.arange(0, 2**16, 2**16 // count), np.zeros(count, int)
+    for name in list(_MAPS) * 9:
+        spec = load_spec(*_MAPS[name][:2]).narrowed(_MAPS[name][2])
+        columns = inputs_of(sample_points(spec, Tile(0, (0, 0)), pixels, have, have + 2))
+        began = time.perf_counter()
+        best[name] = max(
+            best[name], solve(spec.setup, columns).steps / (time.perf_counter() - began)
+        )
+    return best
 
 
 def _limit(steps_a_second: float, count: int) -> None:
@@ -117,10 +132,10 @@ def main(quick: bool) -> None:
         print(f"rtol 1e-12, {method}: {rates[method]:,.0f} /s, error {error:.1e} yr")
     print(f"dop853 is {rates['dop853'] / rates['rkf45']:.2f} times as fast")
 
-    steps = _steps_a_second("alternating", count)
-    print(f"(T1, T2) map: {steps:,.0f} steps/s")
-    print(f"(phase, T) map: {_steps_a_second('fig8a', count) / steps:.0%} of that")
-    print(f"noisy map: {_steps_a_second('alternating', count, noise=1) / steps:.0%} of that")
+    maps = _steps_a_second(count)
+    steps = maps["(T1, T2) to 50"]
+    for name, each in maps.items():
+        print(f"{name}: {each / 1e6:.0f} million steps/s, {each / steps:.0%} of the first")
     if shutil.which("g++"):
         _limit(steps, 4096 * count)
     for name in list(_MODELS)[: 1 if quick else None]:

@@ -32,7 +32,7 @@ def cpp(rtol: float) -> Run:
 
 
 def scipy(rtol: float) -> Run:
-    """LSODA steps in compiled code, and was faster here than RK45 and DOP853."""
+    """LSODA, which alone takes its steps in compiled code."""
     from scipy.integrate import solve_ivp
 
     def slopes(t: float, y: np.ndarray, level: float, slope: float, origin: float) -> Any:

@@ -102,7 +102,8 @@ class Page:
             with suppress(PredPreyError):
                 about.object = atlas_html(atlas, with_path=False)
 
-        pages = {"Map": (self.map.panel, self.map.reopen), **_Bench(setup).tabs}
+        self.bench = _Bench(setup)
+        pages = {"Map": (self.map.panel, self.map.reopen), **self.bench.tabs}
         if not self.workshop.read_only:
             pages["New map"] = NewMap(setup, self._start).panel, lambda: None
         self.tabs = _tabs(pages | {"About": (about, describe)})

@@ -78,11 +78,12 @@ def run_batch(
     *,
     times: np.ndarray | None = None,
     settle: float = 0.0,
+    brief: bool = False,
 ) -> Batch:
     """Solve `points` points. Each of `values` is a number, or an array with one for each point.
 
     With `times`, the one point is traced. With `settle`, a point ends at the first peak of its
-    predator that repeats within that share of the swing.
+    predator that repeats within that share of the swing. A `brief` run is tried in one step.
     """
     kinds = {kind for kind, _ in wanted}
     source, formulas = kernel_source(model, solver.method, bool(kinds & {"mean", "cv"}))
@@ -135,7 +136,8 @@ def run_batch(
         "cycler": model.predator if settle else 0 if "period" in kinds else -1,
         "time_count": len(times),
         "history_size": HISTORY_STEPS,
-        "first_step": solver.rtol ** (1 / pair.order),
+        "first_step": 1.0 if brief else solver.rtol ** (1 / pair.order),
+        "longest": 1.0 if brief else 1 / 16,  # step, as a share of t_max
         "min_steps": solver.max_steps or round(100_000 * effort),
         "step_rate": 0 if solver.max_steps else 500 * effort,
         "settle": settle,

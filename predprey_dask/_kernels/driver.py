@@ -113,7 +113,7 @@ def hand_in(job: Job, s: Pointer) -> None:
 def _begin(job: Job, s: Pointer) -> None:
     call(job.prepare, s)
     s[at.ACCEPTED] = s[at.H] = s[at.REMEMBERED] = 0.0
-    s[at.DOOM], s[at.AT_MOST] = math.inf, s[at.T_MAX] / 16
+    s[at.DOOM], s[at.AT_MOST] = math.inf, s[at.T_MAX] * job.longest
     for i in range(job.species):
         x = species_block(s, i)
         x[at.Y], x[at.ALIVE], x[at.DIED] = x[at.START], 1.0, s[at.T_MAX]

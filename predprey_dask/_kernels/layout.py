@@ -76,7 +76,7 @@ JOB = np.dtype(
             *("times", "time_count", "trace", "history", "history_size"),
         )
     ]
-    + [(name, np.float64) for name in ("first_step", "min_steps", "step_rate", "settle")]
+    + [(name, np.float64) for name in ("first_step", "longest", "min_steps", "step_rate", "settle")]
 )
 
 

@@ -14,7 +14,7 @@ from .._spec.outputs import Status
 from .._spec.setup import TIGHTEST_RTOL
 from .batch import Batch, Solver, Wanted, run_batch
 
-ANCHORS = 64  # states kept around a cycle, so that a point is led in over a few steps only
+ANCHORS = 256  # states kept around a cycle, so that one step leads a point in
 PATIENCE = 100  # how many of the model's own t_max a cycle may take to settle
 
 _CALM = load_climate("constant", None)
@@ -41,7 +41,9 @@ def starts_on_cycle(
         wanted: list[Wanted] = [("final", i) for i in range(len(model.species))]
         wanted += [("period", None)] if settle else []
         chosen["t_max"] = length
-        return run_batch(model, _CALM, chosen, len(sets), wanted, solver, settle=settle)
+        return run_batch(
+            model, _CALM, chosen, len(sets), wanted, solver, settle=settle, brief=not settle
+        )
 
     def onwards(sets: np.ndarray, start: np.ndarray, length: np.ndarray) -> np.ndarray:
         moving, end = length > 1e-100, start.copy()

@@ -1,0 +1,78 @@
+"""What one coordinator and one scheduler cost for a tile, and their memory on a million tiles."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+
+_CHEAP = """
+model = { parameters = { a = 1, b = 1, t_max = 1 }, equations = { N = "-a * b" }, \
+initial = { N = 0.01 }, extinction = { N = 0.009 } }
+[axes]
+a = [1, 2]
+"""
+
+
+@contextmanager
+def _process(*words: object) -> Iterator[psutil.Popen]:
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = psutil.Popen([sys.executable, "-m", *map(str, words)], **quiet)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+@contextmanager
+def _cluster(folder: Path) -> Iterator[tuple[psutil.Popen, str]]:
+    file, local = folder / "scheduler.json", ("--host=127.0.0.1", "--no-dashboard")
+    local += ("--dashboard-address=127.0.0.1:0", f"--scheduler-file={file}")
+    file.unlink(missing_ok=True)
+    with (
+        _process("dask", "scheduler", "--port=0", *local) as scheduler,
+        _process("dask", "worker", "--nthreads=32", "--no-nanny", *local),
+    ):
+        while not (file.exists() and file.read_text().strip().endswith("}")):
+            time.sleep(0.1)
+        time.sleep(2)
+        yield scheduler, json.loads(file.read_text())["address"]
+
+
+def _watch(folder: Path, axes: int, size: int, marks: tuple[int, int]) -> None:
+    """Start a sweep, and look at both processes when it has written each number of tiles."""
+    spec, store = folder / "cheap.toml", folder / f"{axes}.zarr"
+    spec.write_text(_CHEAP + "b = [1, 2]\n" * (axes - 1))
+    with _cluster(folder) as (scheduler, address):
+        began, looks = time.perf_counter(), []
+        options = f"--size={size}", "--samples=1", f"--scheduler={address}"
+        with _process("predprey_dask", "run", spec, store, *options) as client:
+            for mark in (1, *marks):
+                while (tiles := sum(1 for _ in store.glob("**/commits/*.json"))) < mark:
+                    if client.poll() is not None:
+                        raise RuntimeError("the run ended early")
+                    time.sleep(0.2 if mark == 1 else 1)
+                usage = [(sum(p.cpu_times()[:2]), p.memory_info().rss) for p in (client, scheduler)]
+                looks.append((tiles, usage))
+                memory = "client {:.0f} MB, scheduler {:.0f} MB".format(
+                    *(m / 1e6 for _, m in usage)
+                )
+                print(f"  {tiles:,} tiles after {time.perf_counter() - began:.1f} s: {memory}")
+    (before, early), (after, late) = looks[1:]
+    for name, a, b in zip(("client", "scheduler"), early, late, strict=True):
+        print(f"  {name}: {(after - before) / max(b[0] - a[0], 0.01):,.0f} tiles a second of CPU")
+
+
+def main(quick: bool) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        print("A scan, whose tiles cost workers almost nothing:")
+        _watch(Path(folder), 1, 2**21, (2, 20) if quick else (700, 7000))
+        if not quick:
+            print("A map of 262,144 x 262,144 pixels:")
+            _watch(Path(folder), 2, 2**18, (500, 5000))
