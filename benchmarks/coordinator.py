@@ -75,4 +75,4 @@ def main(quick: bool) -> None:
         _watch(Path(folder), 1, 2**21, (2, 20) if quick else (700, 7000))
         if not quick:
             print("A map of 262,144 x 262,144 pixels:")
-            _watch(Path(folder), 2, 2**18, (500, 5000))
+            _watch(Path(folder), 2, 2**18, (400, 4000))

@@ -24,7 +24,7 @@ from .tasks import Commission, Pass, Result, UnfitWorkerError, pass_graph
 ATTEMPTS = 3
 _HOPELESS = 50  # tiles that fail in a row before the rest are not tried
 _TASK_SECONDS = 2.0
-_FIRST_BLOCK, _SMALLEST_BLOCK, _LARGEST_BLOCK = 2**15, 2**6, 2**19  # points
+_FIRST_BLOCK, _SMALLEST_BLOCK, _LARGEST_BLOCK = 2**15, 2**6, 2**20  # points
 _MOST_BLOCKS = 2048  # of one pass
 _MOST_HELD = 1024  # passes that wait for an earlier one on their tile
 
@@ -135,12 +135,13 @@ class Dispatcher:
     def _split(self, work: Pass, threads: int) -> int:
         """Blocks of a few seconds, and smaller where there is too little work for all threads."""
         points = work.weight or _at_most(work)
-        block = _FIRST_BLOCK if math.isnan(self._pace) else _TASK_SECONDS / self._pace
+        seconds = min(_TASK_SECONDS + threads / 100, 10)  # more threads need fewer, longer tasks
+        block = _FIRST_BLOCK if math.isnan(self._pace) else seconds / self._pace
         spread = max(self._weight - self._weight_done, points) / (4 * max(threads, 1))
         block = min(block, max(spread, block / 16), _LARGEST_BLOCK)
         blocks = min(math.ceil(points / max(block, _SMALLEST_BLOCK)), _MOST_BLOCKS)
         # Memory must hold even if every pixel wants all that the step allows.
-        safe = math.ceil(_at_most(work) / (8 * _LARGEST_BLOCK))
+        safe = math.ceil(_at_most(work) / (4 * _LARGEST_BLOCK))
         return min(max(blocks, safe), work.tile.pixels)
 
     def _land(self, future: Any) -> None:

@@ -3,17 +3,16 @@
 All of it runs on workers, and only the small `Result` comes back.
 """
 
-import uuid
+import itertools
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.base import DaskMethodsMixin
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import DataNode, List, Task, TaskRef
+from dask.task_spec import DataNode, List, Task
 
 from .._errors import PredPreyError
 from .._lattice.pixels import Step, empty_pixels, folded, wanted_samples
@@ -26,6 +25,8 @@ from .._store.media import Medium
 from .._store.records import Record
 from .._store.tiles import Tiles
 from .._version import __version__
+
+_numbers = itertools.count()
 
 
 class UnfitWorkerError(PredPreyError):
@@ -96,27 +97,31 @@ class Result:
 
 
 def pass_graph(commission: Commission, work: Pass, blocks: int) -> DaskMethodsMixin:
-    name = uuid.uuid4().hex
-    plan, commit = f"plan-{name}", f"commit-{name}"
-    planning = Task(plan, make_plan, DataNode(None, commission), DataNode(None, work), blocks)
+    # A scheduler remembers every group of keys that it has seen, so a sweep's passes share theirs.
+    plan, solve, commit = (f"{stage}-{commission.token}" for stage in ("plan", "solve", "commit"))
+    number = next(_numbers)
+    arguments = DataNode(None, commission), DataNode(None, work), blocks
+    planning = Task((plan, number), make_plan, *arguments)
     points = points_array(planning, point_type(commission.spec), blocks)
     # A block of points is made inside the task that solves it, so it never crosses the network.
-    solving: dict[Any, Task] = {
-        (key := (f"solve-{name}", index)): Task(
-            key, solve_block, points.dask[block], planning.ref()
-        )
+    solving = [
+        Task((solve, number, index), solve_block, points.dask[block], planning.ref())
         for index, block in enumerate(points.__dask_keys__())
-    }
-    committing = Task(commit, commit_blocks, planning.ref(), List(*map(TaskRef, solving)))
-    graph: dict[Any, Task] = {plan: planning, **solving, commit: committing}
-    return Delayed(commit, HighLevelGraph.from_collections(commit, graph))
+    ]
+    key, solved = (commit, number), List(*(task.ref() for task in solving))
+    tasks = [planning, *solving, Task(key, commit_blocks, planning.ref(), solved)]
+    if blocks == 1:
+        tasks = [Task.fuse(*tasks, key=key)]
+    layer = f"{commit}-{number}"
+    graph = HighLevelGraph({layer: {task.key: task for task in tasks}}, {layer: set()})
+    return Delayed(key, graph, layer=layer)
 
 
 def points_array(plan: Task, dtype: np.dtype, blocks: int) -> da.Array:
     """The pass's points. How many there are is known only once the worker has read the tile."""
-    name = f"points-{plan.key}"
-    graph = {(name, i): Task((name, i), block_points, plan.ref(), i) for i in range(blocks)}
-    return da.Array({plan.key: plan, **graph}, name, ((np.nan,) * blocks,), meta=np.empty(0, dtype))
+    graph = {("points", i): Task(("points", i), block_points, plan.ref(), i) for i in range(blocks)}
+    chunks = ((np.nan,) * blocks,)
+    return da.Array({plan.key: plan, **graph}, "points", chunks, meta=np.empty(0, dtype))
 
 
 def make_plan(commission: Commission, work: Pass, blocks: int) -> Plan:
