@@ -100,6 +100,8 @@ class Dispatcher:
 
     def _fill(self, passes: Iterator[Pass]) -> None:
         threads = self.report.threads = self.runner.threads()
+        if self._blocks > 2 * threads + 2 and len(self.flying) > 1:
+            return  # every thread has work queued, and larger batches cost a scheduler less
         batch: list[tuple[Pass, int]] = []
         while self._blocks < 3 * threads + 2 or len(self.flying) + len(batch) < 2:
             if not self._ready and not self._draw(passes):

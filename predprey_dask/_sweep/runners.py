@@ -102,8 +102,11 @@ class Cluster:
     def submit(self, graphs: list[Any]) -> list[Any]:
         allowed = [worker for worker in self._threads if worker not in self.unfit]
         placing = {"workers": allowed} if allowed and len(allowed) < len(self._threads) else {}
+        # As one graph, since a scheduler keeps a note of every collection that it is sent.
+        tasks = {key: task for graph in graphs for key, task in graph.dask.items()}
+        keys = [graph.key for graph in graphs]
         futures: list[Any] = self._ask(
-            lambda: self.client.compute(graphs, optimize_graph=False, fifo_timeout=0, **placing)
+            lambda: self.client.get(tasks, keys, sync=False, fifo_timeout=0, **placing)
         )
         return futures
 
