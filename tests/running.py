@@ -1,0 +1,118 @@
+"""Real processes and servers for tests. All listen on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+BIN = Path(sys.executable).parent
+QUICK = ("fig4b", "--set=t_max=20")
+
+
+def predprey(*words, code=0, **how):
+    done = subprocess.run(
+        [BIN / "predprey", *map(str, words)], capture_output=True, text=True, timeout=240, **how
+    )
+    assert done.returncode == code, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+@contextmanager
+def started(program, *words, **how):
+    how = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | how
+    with subprocess.Popen([BIN / program, *map(str, words)], text=True, **how) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def until(condition, seconds=120):
+    end = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < end, "waited in vain"
+        time.sleep(0.02)
+    return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def commits(store):
+    return list(Path(store).glob("**/commits/*.json"))
+
+
+def assert_same_arrays(one, other):
+    """As plain xarray reads them."""
+    trees = [xr.open_datatree(str(store), engine="zarr") for store in (one, other)]
+    assert trees[0].groups == trees[1].groups
+    assert len(trees[0].groups) > 1
+    for group in trees[0].groups:
+        for name, array in trees[0][group].data_vars.items():
+            np.testing.assert_array_equal(array, trees[1][group][name], f"{group}/{name}")
+
+
+class Cluster(ExitStack):
+    """A `dask scheduler`, and `dask worker` processes on request."""
+
+    def __init__(self, folder, protocol="tcp", **environment):
+        super().__init__()
+        self.folder, self.port, self.env = folder, free_port(), os.environ | environment
+        self.address = f"{protocol}://127.0.0.1:{self.port}"
+        self.local = ["--host=127.0.0.1", f"--protocol={protocol}", "--no-dashboard"]
+        self.local += ["--dashboard-address=127.0.0.1:0"]
+        self.start_scheduler()
+
+    def start_scheduler(self):
+        file = self.folder / "scheduler.json"
+        file.unlink(missing_ok=True)
+        words = "scheduler", f"--port={self.port}", f"--scheduler-file={file}", *self.local
+        self.scheduler = self.enter_context(started("dask", *words, env=self.env))
+        until(file.exists)
+
+    def add_worker(self, cwd=None, **environment):
+        words = "worker", self.address, "--nthreads=1", "--no-nanny", *self.local
+        log = self.folder / f"worker-{time.monotonic_ns()}.log"
+        with log.open("w") as file:
+            worker = started("dask", *words, cwd=cwd, env=self.env | environment, stderr=file)
+            worker = self.enter_context(worker)
+        until(lambda: "Registered to" in log.read_text())
+        return worker
+
+    def jobs(self):
+        asked = predprey("status", "--json", "--scheduler", self.address, env=self.env)
+        return json.loads(asked.stdout)
+
+    def last_job_ends(self):
+        return until(lambda: (job := self.jobs()[-1])["state"] != "running" and job)
+
+
+class S3:
+    """moto's server. Its objects outlive a stop."""
+
+    def __init__(self):
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.start()
+
+    def start(self):
+        from moto.server import ThreadedMotoServer
+
+        self.server = ThreadedMotoServer("127.0.0.1", self.port, verbose=False)
+        self.server.start()
+
+    def stop(self):
+        self.server.stop()
+        self.server._server.server_close()

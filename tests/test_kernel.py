@@ -1,0 +1,119 @@
+import math
+
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+from numba import njit
+from running import DATA
+
+import predprey_dask as pp
+from predprey_dask._kernels import functions
+from predprey_dask._kernels.solve import solve
+from predprey_dask._kernels.tableaus import tableau
+from predprey_dask._spec.outputs import Status
+
+MAIN = pp.Scenario.load("alternating")
+
+
+def model(rate, start=1, **more):
+    return {"equations": {"N": rate}, "initial": {"N": start}, **more}
+
+
+@pytest.mark.parametrize("method", ["rkf45", "dop853"])
+def test_reference_rows(method):
+    rows = pd.read_csv(DATA / "alternating.csv")
+    expected = rows.pop("expected")
+    found = pp.Scenario.load("alternating", {"method": method}).evaluate(dict(rows.items()))
+    np.testing.assert_allclose(found["survival_time"], expected, rtol=0, atol=0.05)
+
+
+@pytest.mark.parametrize("method", ["rkf45", "dop853"])
+def test_tableau_sums(method):
+    pair = tableau(method)
+    np.testing.assert_allclose(pair.matrix.sum(axis=1), pair.nodes, atol=1e-13)
+    for power in range(pair.order):
+        assert pair.matrix[pair.last] @ pair.nodes**power == pytest.approx(1 / (power + 1))
+    np.testing.assert_allclose(np.sum(pair.errors, axis=1), 0, atol=1e-13)
+
+
+@pytest.mark.parametrize(("method", "order", "finest"), [("rkf45", 5, -12), ("dop853", 8, -11)])
+def test_measured_order_of_convergence(method, order, finest):
+    exact = oracle.follow(([0, 99], [0, 0]), 60, rtol=3e-14)[1]
+    steps, errors = [], []
+    for rtol in np.logspace(-7, finest, 11):
+        settings = {"rtol": rtol, "method": method}
+        scenario = pp.Scenario("variable-territory", None, {"t_max": 60}, ["final_P"], **settings)
+        solved = solve(scenario._spec.setup, {})
+        steps.append(solved.steps)
+        errors.append(abs(solved.outputs["final_P"][0] / exact[1] - 1))
+    slope = -np.polyfit(np.log(steps), np.log(errors), 1)[0]
+    assert order - 0.5 < slope < order * 1.4
+
+
+@pytest.mark.parametrize("rtol", [1e-7, 1e-13])
+def test_extinction_is_located_to_the_tolerance(rtol):
+    decay = model("-k * N", parameters={"k": 1}, extinction={"N": 1e-6})
+    rates = np.linspace(0.2, 5, 50)
+    times = pp.Scenario(decay, rtol=rtol).evaluate(k=rates)["survival_time"]
+    np.testing.assert_allclose(times, math.log(1e6) / rates, rtol=20 * rtol)
+
+
+def test_results_are_bit_identical_in_any_order_and_company():
+    random, setup = np.random.default_rng(0), MAIN._spec.setup
+    columns = {name: 20 * random.random(600) for name in ("T1", "T2")} | {"e": np.full(600, 0.25)}
+    whole = solve(setup, columns).outputs["survival_time"]
+    for size in (1, 7, 600):
+        chosen = random.permutation(600)[:size]
+        part = solve(setup, {name: columns[name][chosen] for name in ("T1", "T2")})
+        assert part.outputs["survival_time"].tobytes() == whole[chosen].tobytes()
+
+
+@pytest.mark.parametrize(
+    ("values", "time", "status"),
+    [
+        ({"T1": 0, "T2": 0}, 150, Status.OK),
+        ({"T1": 0}, oracle.follow(([0, 150], [-1, -1]), 150)[0], Status.OK),
+        ({"T2": 0}, oracle.follow(([0, 150], [1, 1]), 150)[0], Status.OK),
+        ({"P0": 0}, 0, Status.OK),
+        ({"T1": 1e-9, "T2": 1e-9}, np.nan, Status.STEP_LIMIT),
+        ({"T1": 1e-300, "T2": 1e-300}, np.nan, Status.STEP_LIMIT),
+        ({"N0": 0}, np.nan, Status.BLOW_UP),
+    ],
+)
+def test_edge_points_end_with_a_value_or_a_status(values, time, status):
+    found = MAIN.evaluate(values)
+    assert found["status"] == status
+    np.testing.assert_allclose(found["survival_time"], time, atol=1e-3)
+
+
+def test_a_blow_up_or_a_stiff_point_spares_its_neighbours():
+    rates = model("a * N^2 - k * (N - 1 - 0.5 * sin(t))", parameters={"a": 0, "k": 0})
+    found = pp.Scenario(rates).evaluate(a=[1, 0, -1], k=[0, 1e7, 0])
+    assert found["status"].values.tolist() == [Status.BLOW_UP, Status.STEP_LIMIT, Status.OK]
+    np.testing.assert_allclose(found["final_N"], [np.nan, np.nan, 1 / 151], rtol=1e-5)
+
+
+def test_no_population_goes_negative():
+    path = pp.Scenario(model("-1")).simulate(t_max=3, times=31)
+    np.testing.assert_allclose(path["N"], np.maximum(1 - path["t"], 0), atol=1e-9)
+    assert path["N"].min() == 0
+
+
+def test_every_function_of_the_language():
+    text = "exp(-a) + log(a) + sqrt(a) + sin(a) * cos(a) + tanh(a) + abs(1 - a) + a ** 1.3 + 2^-a"
+    text = f"{text} + min(a, 2) + max(a, 2) - a^3 / 50".replace("(a", "(x").replace("-a", "-x")
+    terms = {"parameters": {"a": 1, "t_max": 1}, "define": {"x": "a + 0 * t"}}
+    a = np.linspace(0.5, 4, 30)
+    exact = np.exp(-a) + np.log(a) + a**0.5 + np.sin(a) * np.cos(a) + np.tanh(a) + abs(1 - a)
+    exact += a**1.3 + 2**-a + a + 2 - a**3 / 50
+    found = pp.Scenario(model(text, **terms)).evaluate(a=a)["final_N"]
+    np.testing.assert_allclose(found, 1 + exact, rtol=1e-13)
+
+
+def test_vector_exp_and_log():
+    both = njit(lambda x: (functions.exp(x), functions.log(functions.exp(x))))
+    for x in np.random.default_rng(0).uniform(-700, 700, 500):
+        assert both(x) == pytest.approx((math.exp(x), x), rel=1e-15, abs=0)
+    assert both(-800.0) == (0, -math.inf)
+    assert np.isnan(both(math.nan)).all()

@@ -1,0 +1,121 @@
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import predprey_dask as pp
+from predprey_dask._spec.expressions import Call, parse
+from predprey_dask._spec.spec import load_spec, spec_from_table
+
+SPEC = """model = "variable-territory"
+climate = "alternating"
+[parameters]
+e = 0.5
+[axes]
+T1 = [0, 2.5]
+T2 = [0, 50]
+"""
+
+
+def load(text, encoding="utf-8"):
+    Path("spec.toml").write_bytes(text.encode(encoding))
+    return load_spec("spec.toml").to_table()
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (SPEC, "utf-8-sig"),
+        (SPEC.replace("\n", "\r\n"), "utf-16"),
+        (SPEC, "utf-16-le"),
+        ("# Caf\xe9\n" + SPEC, "cp1252"),
+        ("My survival map\n\n" + SPEC, "utf-8"),
+        (SPEC.replace("0.5", "0,5").replace("0, 2.5", "0; 2,5"), "utf-8"),
+        (SPEC.replace("model", "Model").replace("[axes]", "[AXES]"), "utf-8"),
+        (SPEC.replace('"alternating"', "“Alternating”"), "utf-8"),
+    ],
+)
+def test_a_spec_as_people_save_it(text, encoding):
+    assert load(text, encoding) == load(SPEC)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[parameters]", "[paramters]", "Did you mean 'parameters'"),
+        ("e = ", "delta = ", "Did you mean 'delta0'"),
+        ("territory", "teritory", "Did you mean 'variable-territory'"),
+        ('"alternating"', '"alternate"', "Did you mean 'alternating'"),
+        ("[0, 50]", "[50, 0]", "reversed"),
+        ("[0, 50]", "[5, 5]", "empty"),
+        ("[0, 50]", "[-1, 5]", "at least 0"),
+        ("[0, 50]", '{ range = [0, 5], scale = "log" }', "above 0"),
+        ("e = 0.5", "r0 = -1", "r0 = -1 is not allowed"),
+        ("0.5\n[", "nan\n[", "e = nan is not allowed"),
+        ("0.5\n[", "1,500\n[", "not valid TOML"),
+        ("[parameters]", 'outputs = ["max_Q"]\n[parameters]', "Did you mean 'max_"),
+        ("0.5\n[", "[" * 5000 + "\n[", "too deeply"),
+    ],
+)
+def test_mistakes_are_named(old, new, message):
+    with pytest.raises(pp.InputError, match=message):
+        load(SPEC.replace(old, new))
+
+
+def test_a_clash_names_both_owners():
+    model = {"parameters": {"T": 1}, "equations": {"N": "-T"}, "initial": {"N": 1}}
+    with pytest.raises(pp.InputError, match="parameter of model and a parameter of the bump"):
+        pp.Scenario(model, "bump")
+
+
+def test_impossible_outputs_and_delays_are_refused():
+    with pytest.raises(pp.InputError, match="cannot give period"):
+        pp.Scenario("age-structured", outputs=["period"])
+    with pytest.raises(pp.InputError, match="tau = -1"):
+        pp.Scenario("variable-territory-delay", parameters={"tau": -1})
+    with pytest.raises(pp.InputError, match="delay of N"):
+        pp.Scenario({"equations": {"N": "delay(N, -2)"}, "initial": {"N": 1}})
+
+
+@pytest.mark.parametrize("name", pp.presets())
+def test_a_preset_survives_being_stored(name):
+    table = load_spec(name).to_table()
+    assert table["axes"]
+    assert spec_from_table(table, name, None).to_table() == table
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [("N + open(N)", 5), ("N^2 + N.real", 9), ("N[0]", 2), ("N * 'a'", 5), ("2 * M", 5)],
+)
+def test_a_refusal_points_at_the_place(text, column):
+    with pytest.raises(pp.InputError, match=f"column {column}:"):
+        parse(text, ["N"], "the rate")
+
+
+def test_powers_bind_as_in_mathematics():
+    assert parse("-N^2", ["N"], "") == Call("neg", (Call("**", ("N", 2.0)),))
+    assert parse("2*N^2^3", ["N"], "") == parse("2*(N**(2**3))", ["N"], "")
+
+
+trees = st.recursive(
+    st.sampled_from(["N", "lambda"]) | st.floats(0, 1e9),
+    lambda inner: st.builds(Call, st.sampled_from([*"+-*/", "**"]), st.tuples(inner, inner)),
+    max_leaves=12,
+)
+
+
+@given(trees)
+def test_a_written_tree_parses_back(tree):
+    def written(node):
+        return f"({node.op.join(map(written, node.args))})" if isinstance(node, Call) else str(node)
+
+    assert parse(written(tree), ["N", "lambda"], "") == tree
+
+
+@given(st.text("N t+-*/^(),.e019_'[]:=exp\n\xb5", max_size=30))
+def test_any_text_is_a_tree_or_a_clear_error(text):
+    with suppress(pp.InputError):
+        assert isinstance(parse(text, ["N", "t"], ""), float | str | Call)
