@@ -1,0 +1,59 @@
+"""Headless Chromium, which may reach nothing but the server under test."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+from playwright.sync_api import sync_playwright
+
+_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+_FLAGS += ["--disable-component-update", "--disable-sync"]
+MAP = "Bokeh.index.query_one(view => view.model.name == 'map')"
+
+
+@contextmanager
+def browser_page(origin):
+    """A page, and a list that gathers its errors and any request that would leave `origin`."""
+    program = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    assert program, "install Chromium, or set CHROMIUM to a browser's path"
+    problems = []
+
+    def guard(route):
+        if route.request.url.startswith(origin):
+            route.continue_()
+        else:
+            problems.append(route.request.url)
+            route.abort()
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=_FLAGS)
+        page = browser.new_page(viewport={"width": 1440, "height": 820})
+        page.set_default_timeout(90_000)
+        page.route("**/*", guard)
+        page.on("console", lambda note: note.type == "error" and problems.append(note.text))
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        yield page, problems
+        browser.close()
+
+
+def on_map(page, x, y):
+    """The place on the screen of shares across the map's frame."""
+    page.wait_for_function(f"window.Bokeh?.index && {MAP}?.frame.bbox.width > 0")
+    return page.evaluate(
+        f"""([x, y]) => {{
+            const view = {MAP}, outer = view.el.getBoundingClientRect(), frame = view.frame.bbox
+            return [outer.left + frame.left + x * frame.width, outer.top + frame.bottom - y * frame.height]
+        }}""",
+        [x, y],
+    )
+
+
+def zoom(page, x, y):
+    page.mouse.move(*on_map(page, x, y))
+    for _ in range(5):
+        page.mouse.wheel(0, -200)
+        page.wait_for_timeout(100)
+
+
+def image_side(page):
+    return page.evaluate(f"{MAP}.model.renderers[0].data_source.data.image[0].shape[0]")

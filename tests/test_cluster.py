@@ -1,0 +1,149 @@
+"""Real scheduler and worker processes, and real kills."""
+
+import os
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+from running import DATA, QUICK, ROOT, Cluster, assert_same_arrays, commits, predprey, started, until
+
+import predprey_dask as pp
+
+SIZE = ("--size=1024", "--samples=1")
+
+
+@pytest.fixture(scope="module")
+def calm(tmp_path_factory):
+    store = tmp_path_factory.mktemp("calm") / "map.zarr"
+    predprey("run", *QUICK, store, *SIZE)
+    return store
+
+
+def run(cluster, store="map.zarr"):
+    return "run", *QUICK, store, *SIZE, "--scheduler", cluster.address
+
+
+def more_tiles():
+    count = len(commits("map.zarr"))
+    until(lambda: len(commits("map.zarr")) > count)
+
+
+def test_two_workers_give_the_same_store_and_the_same_points(cluster, calm):
+    cluster.add_worker(), cluster.add_worker()
+    predprey(*run(cluster))
+    assert_same_arrays("map.zarr", calm)
+    points = "points", "alternating", DATA / "alternating.csv"
+    assert predprey(*points, "--scheduler=scheduler.json").stdout == predprey(*points).stdout
+
+
+def test_killing_a_worker_and_then_replacing_them_all(cluster, calm):
+    workers = [cluster.add_worker(), cluster.add_worker()]
+    with started("predprey", *run(cluster)) as client:
+        for worker in workers:
+            more_tiles()
+            worker.kill()
+        assert len(commits("map.zarr")) < 17
+        cluster.add_worker()
+        assert client.wait(120) == 0
+    assert_same_arrays("map.zarr", calm)
+
+
+def test_a_job_outlives_its_client_and_resumes_after_the_scheduler_dies(cluster, calm):
+    with started("predprey", "submit", *run(cluster)):
+        until(cluster.jobs)
+    worker = cluster.add_worker()
+    more_tiles()
+    cluster.scheduler.kill()
+    worker.kill()
+    assert 0 < len(commits("map.zarr")) < 17
+    cluster.scheduler.wait()
+    cluster.start_scheduler()
+    assert "Submitted" in predprey("submit", *run(cluster)).stdout
+    cluster.add_worker()
+    assert cluster.last_job_ends()["state"] == "done"
+    assert_same_arrays("map.zarr", calm)
+
+
+def test_status_and_cancel(cluster):
+    cluster.add_worker()
+    predprey("submit", *run(cluster), "--size=8192")
+    job = until(lambda: (job := cluster.jobs()[0])["tiles"] and job)
+    assert job["rate"] > 0 < job["seconds_left"]
+    assert "trajectories/s" in predprey("status", "--scheduler", cluster.address).stdout
+    assert "another run" in predprey("submit", *run(cluster), code=2).stderr
+    assert "cancelled" in predprey("cancel", "--scheduler", cluster.address).stdout
+    assert pp.open("map.zarr").verify()
+    predprey("submit", "--scheduler", cluster.address, "refine", "map.zarr", "--samples=2", "--level=0")
+    assert cluster.last_job_ends()["trajectories"] == 65536
+
+
+def test_a_waiting_client_is_told_that_the_scheduler_died(cluster):
+    cluster.add_worker()
+    with started("predprey", *run(cluster), "--size=8192", stderr=subprocess.PIPE) as client:
+        more_tiles()
+        cluster.scheduler.kill()
+        assert "run the same command again" in client.communicate(timeout=90)[1]
+    assert client.returncode == 1
+
+
+def test_a_path_that_is_local_to_each_node_is_refused(cluster, calm, tmp_path):
+    """This path is another folder for a process that starts elsewhere."""
+    store, elsewhere = "/proc/self/cwd/map.zarr", tmp_path / "node"
+    elsewhere.mkdir()
+    stray = cluster.add_worker(cwd=elsewhere)
+    assert "local to each machine" in predprey(*run(cluster, store), code=2).stderr
+    assert not commits("map.zarr")
+    stray.kill()
+    first = cluster.add_worker()
+    with started("predprey", *run(cluster, store), stdout=subprocess.PIPE) as client:
+        more_tiles()
+        first.send_signal(19)  # held still, so that there is work left for a late worker
+        cluster.add_worker(cwd=elsewhere)
+        time.sleep(2)
+        first.send_signal(18)
+        assert "is refused" in client.communicate(timeout=120)[0]
+    assert_same_arrays("map.zarr", calm)
+    assert not list(elsewhere.iterdir())
+
+
+def test_another_version_is_refused(cluster, tmp_path):
+    shutil.copytree(ROOT / "predprey_dask", "old/predprey_dask")
+    Path("old/predprey_dask/_version.py").write_text('__version__ = "0.0.0"')
+    cluster.add_worker(PYTHONPATH=str(tmp_path / "old"))
+    assert "predprey-dask 0.0.0" in predprey(*run(cluster), code=2).stderr
+
+
+def test_s3_away_for_ten_seconds(s3, tmp_path, calm):
+    import s3fs
+
+    url = "s3://bucket/away.zarr"
+    with Cluster(tmp_path) as cluster:
+        cluster.add_worker()
+        with started("predprey", *run(cluster, url)) as client:
+            until(lambda: s3fs.S3FileSystem().glob(f"{url}/*/samples/commits/*", refresh=True))
+            s3.stop()
+            time.sleep(10)
+            assert client.poll() is None
+            s3.start()
+            assert client.wait(120) == 0
+    assert_same_arrays(url, calm)
+
+
+def test_tls_admits_only_certificate_holders(tmp_path, calm):
+    subprocess.run([ROOT / "deploy/tls/make-certificates.sh", "keys"], check=True)
+    with Cluster(tmp_path, "tls", DASK_CONFIG=str(tmp_path / "keys/dask.yaml")) as cluster:
+        cluster.add_worker()
+        anonymous = os.environ | {"DASK_DISTRIBUTED__COMM__TLS__CA_FILE": "keys/ca.pem"}
+        assert "certificate" in predprey(*run(cluster), code=2, env=anonymous).stderr
+        assert not Path("map.zarr").exists()
+        predprey("submit", *run(cluster), env=cluster.env)
+        assert cluster.last_job_ends()["state"] == "done"
+    assert_same_arrays("map.zarr", calm)
+
+
+def test_a_cluster_file_starts_and_ends_a_cluster(calm):
+    Path("cluster.toml").write_text('kind = "local"\n[options]\nn_workers = 1\n')
+    predprey("run", *QUICK, "map.zarr", *SIZE, "--cluster=cluster.toml")
+    assert_same_arrays("map.zarr", calm)

@@ -1,0 +1,76 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import predprey_dask as pp
+from predprey_dask._views.dives import save_animation
+from predprey_dask._views.labels import ruler
+
+
+def computed(preset, **changes):
+    atlas = pp.Atlas.create(preset, pp.Scenario.load(preset, changes))
+    atlas.compute(256, 1, progress=False)
+    return atlas
+
+
+def test_a_map_shows_its_data_with_units(atlas):
+    figure = atlas.plot(T1=(0, 5))
+    axes = figure.axes[0]
+    assert (axes.get_xlabel(), axes.get_xlim()) == ("Good spell, T1 (yr)", (0, 5))
+    np.testing.assert_array_equal(axes.images[0].get_array(), atlas.window(T1=(0, 5))["survival_time"])
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_phase_scan_has_the_cycles_under_it():
+    _, prey, predator = computed("fig10").plot().axes
+    assert prey.lines[0].get_ydata().max() == pytest.approx(7.890093, rel=1e-3)
+    assert predator.lines[0].get_ydata()[0] == pytest.approx(0.008301184, rel=1e-5)
+
+
+def test_a_coexistence_map_has_a_legend():
+    legend = computed("allee", t_max=60).plot().axes[0].get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["prey, predators", "prey"]
+
+
+def test_additive_predation_damps_the_swings():
+    atlas = computed("regression-ambush-negative", t_max=60, burn_in=20)
+    line = atlas.plot(kind="regression").axes[0].lines[-1].get_ydata()
+    assert line[0] > 0.2 > line[1]
+
+
+@pytest.mark.parametrize("model", pp.models())
+def test_every_model_runs_zooms_and_plots(model):
+    scenario = pp.Scenario(model, parameters={"t_max": 20})
+    prey = scenario._spec.setup.model.species_names[0]
+    scenario = pp.Scenario(model, None, {"t_max": 20}, [f"min_{prey}", f"max_{prey}"])
+    start = scenario.parameters[f"{prey}0"]
+    atlas = pp.Atlas.create("scan", scenario, {f"{prey}0": (start / 2, start)})
+    atlas.compute(256, 1, progress=False)
+    atlas.zoom({f"{prey}0": (0.9 * start, start)}, size=256, samples=1, progress=False)
+    low, high = (line.get_ydata() for line in atlas.plot().axes[0].lines)
+    assert (low < high).all()
+    assert high[-1] == pytest.approx(float(scenario.simulate()[f"max_{prey}"]), rel=0.6)
+    assert model in atlas._repr_html_()
+
+
+def test_a_dive_as_a_sheet_and_an_animation(atlas):
+    atlas.dive(depth=2, size=256, progress=False)
+    assert len(atlas.plot(kind="dive").axes) == 3
+    save_animation(atlas, Path("dive.gif"), None, None)
+    assert Image.open("dive.gif").n_frames == 3
+
+
+def test_deep_axes_show_offsets_from_a_stated_origin():
+    scale = ruler("T1", {"units": "yr"}, 3.1234567891, 3.1234567931)
+    assert scale.label == "T1 − 3.123456789  (10⁻⁹ yr)"
+    assert scale(3.1234567931) == pytest.approx(4.1, abs=1e-5)
+
+
+def test_users_text_stays_text():
+    model = {"name": "<b>$\\x$", "equations": {"N": "-N"}, "initial": {"N": 1}}
+    atlas = pp.Atlas.create("scan", pp.Scenario(model), {"N0": (1, 2)})
+    atlas.compute(256, 1, progress=False)
+    assert "&lt;b&gt;" in atlas._repr_html_()
+    assert atlas.plot()._repr_png_()
