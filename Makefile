@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-slurm lint
 
 install: .venv/installed
 
@@ -20,4 +20,8 @@ lint: install
 	$(BIN)/mypy
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+# As root, with Debian's slurm-wlm and munge. The network namespace has nothing but loopback.
+test-slurm: install
+	unshare --net sh -c 'ip link set lo up && $(BIN)/pytest -m slurm'

@@ -6,17 +6,17 @@ import re
 import threading
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 from .._atlas import jobs
 from .._atlas.atlas import Atlas
 from .._atlas.atlas import open as open_atlas
-from .._errors import InputError, PredPreyError
+from .._errors import InputError, PredPreyError, StoreError
 from .._lattice.tiles import box_over, deepest_level, level_for
 from .._spec.setup import Setup
 from .._spec.spec import Spec
-from .._store.media import Folder, medium_at
+from .._store.media import Medium, medium_at
 from .._store.store import Store
 from .._sweep.report import Report
 from .._sweep.runners import current_client
@@ -28,7 +28,7 @@ MAX_SECONDS = 600
 MAX_NEW_MAPS = 50
 MAX_STEPS = 500_000  # of a trajectory that is drawn
 _SIZE = 512
-_KEY = re.compile(r"[\w.-]{1,120}", re.ASCII)
+_STORE = re.compile(r"([\w-]{1,120})\.zarr", re.ASCII)
 
 
 class Workshop:
@@ -36,14 +36,14 @@ class Workshop:
         self,
         atlas: Atlas,
         read_only: bool = False,
-        folder: Path | None = None,
+        folder: str | None = None,
         workers: int | None = None,
         client: Any = None,
     ) -> None:
         medium = atlas._store.medium
         self.first, self.read_only = atlas, read_only or bool(medium.why_read_only)
-        beside = medium.path.with_suffix(".maps") if isinstance(medium, Folder) else None
-        self.folder = folder or beside or Path("predprey.maps").absolute()
+        self.folder = folder or f"{medium.address.removesuffix('.zarr')}.maps"
+        self._access = getattr(medium, "options", None)
         self.report, self.message = Report(), ""
         self._workers, self._client = workers, client
         self._turn, self._stop = threading.Lock(), threading.Event()
@@ -55,12 +55,17 @@ class Workshop:
 
     def keys(self) -> list[str]:
         """The names of the maps that were started from the page."""
-        found = (path.parent.stem for path in self.folder.glob("*.zarr/zarr.json"))
-        return sorted(filter(_KEY.fullmatch, found))
+        with suppress(StoreError):
+            names = medium_at(self.folder, self._access).sizes("") or ()
+            return sorted(found[1] for name in names if (found := _STORE.fullmatch(name)))
+        return []
+
+    def _medium(self, key: str) -> Medium:
+        return medium_at(f"{self.folder}/{key}.zarr", self._access)
 
     def atlas(self, key: str) -> Atlas:
-        made = self.keys()
-        return open_atlas(self.folder / f"{key}.zarr") if key in made else self.first
+        made = self.keys() if key else []
+        return Atlas(Store.open(self._medium(key))) if key in made else self.first
 
     def new_map(self, spec: Spec) -> str:
         self._require_writable()
@@ -71,7 +76,7 @@ class Workshop:
             raise InputError(f"there are {MAX_NEW_MAPS} new maps already, which is the limit.")
         if deepest_level(spec.axes) < 1:
             raise InputError("a range is too narrow for float64 to resolve.")
-        Store.create(medium_at(self.folder / f"{key}.zarr"), spec)
+        Store.create(self._medium(key), spec)
         return key
 
     def compute(self, atlas: Atlas, ranges: Mapping[str, Any], samples: int) -> None:

@@ -93,7 +93,7 @@ def serve(
     ] = None,
     read_only: Annotated[bool, Option("--read-only", help="Let no visitor compute maps.")] = False,
     maps: Annotated[
-        Path | None, Option(metavar="FOLDER", help="For new maps; the default is beside STORE.")
+        str | None, Option(metavar="FOLDER", help="Or URL, for new maps. The default is beside STORE.")
     ] = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
