@@ -36,7 +36,7 @@ def main(quick: bool) -> None:
         samples, goal = measured(plain)
         print(f"uniform: {samples:.0f} samples a pixel, RMS error {goal:.3f} yr")
         adaptive.compute(size, 1, progress=False)
-        for error in (50,) if quick else (2, 1.5, 1.25, 1, 0.8, 0.6):
+        for error in (50,) if quick else (2, 1.75, 1.5, 1.25, 1):
             adaptive.refine(error=error, samples=2 if quick else None, progress=False)
             spent, reached = measured(adaptive)
             print(f"--error {error}: {spent:.1f} samples ({spent / samples:.0%}), {reached:.3f} yr")

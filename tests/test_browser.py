@@ -20,7 +20,9 @@ expect.set_options(timeout=90_000)
 def served(store, *options):
     with (
         Path("server.log").open("w") as log,
-        started("predprey", "serve", store, "--port=0", *options, stdout=subprocess.PIPE, stderr=log) as server,
+        started(
+            "predprey", "serve", store, "--port=0", *options, stdout=subprocess.PIPE, stderr=log
+        ) as server,
     ):
         url = server.stdout.readline().split()[-1]
         with browser_page(url) as (page, problems):

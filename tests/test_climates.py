@@ -67,7 +67,9 @@ def test_noise_adds_a_line_through_uniform_yearly_values():
     base = oracle.alternating(0.7, 0.4)
     times = np.union1d(base[0], np.arange(10))
     total = np.interp(times, *base) + 0.3 * np.interp(times, np.arange(4001), drawn)
-    assert_follows(scenario("alternating", T1=0.7, T2=0.4, noise=0.3, seed=5).simulate(), (times, total))
+    assert_follows(
+        scenario("alternating", T1=0.7, T2=0.4, noise=0.3, seed=5).simulate(), (times, total)
+    )
 
 
 @pytest.mark.parametrize(("p_gg", "p_gb"), [(0.8, 0.5), (0.2, 0.5), (0.9, 0.05)])
@@ -81,7 +83,9 @@ def test_markov_statistics(p_gg, p_gb):
 def test_markov_schedule():
     schedule = [{"year": 20, "p_gg": 1, "p_gb": 1}]
     made = scenario({"kind": "markov", "p_gg": 0, "p_gb": 0, "schedule": schedule}, t_max=40)
-    assert made.simulate(times=np.arange(40) + 0.5)["climate"].values.tolist() == [-1] * 20 + [1] * 20
+    assert (
+        made.simulate(times=np.arange(40) + 0.5)["climate"].values.tolist() == [-1] * 20 + [1] * 20
+    )
 
 
 def test_a_random_map_gives_a_probability_on_any_number_of_workers():

@@ -7,7 +7,17 @@ import time
 from pathlib import Path
 
 import pytest
-from running import DATA, QUICK, ROOT, Cluster, assert_same_arrays, commits, predprey, started, until
+from running import (
+    DATA,
+    QUICK,
+    ROOT,
+    Cluster,
+    assert_same_arrays,
+    commits,
+    predprey,
+    started,
+    until,
+)
 
 import predprey_dask as pp
 
@@ -75,7 +85,9 @@ def test_status_and_cancel(cluster):
     assert "another run" in predprey("submit", *run(cluster), code=2).stderr
     assert "cancelled" in predprey("cancel", "--scheduler", cluster.address).stdout
     assert pp.open("map.zarr").verify()
-    predprey("submit", "--scheduler", cluster.address, "refine", "map.zarr", "--samples=2", "--level=0")
+    predprey(
+        "submit", "--scheduler", cluster.address, "refine", "map.zarr", "--samples=2", "--level=0"
+    )
     assert cluster.last_job_ends()["trajectories"] == 65536
 
 

@@ -23,12 +23,18 @@ def test_help_imports_nothing_heavy():
 
 
 def test_run_info_and_plot():
-    assert "Would compute 1 tile" in predprey("run", *QUICK, "m.zarr", "--size=256", "--dry-run").stdout
+    assert (
+        "Would compute 1 tile"
+        in predprey("run", *QUICK, "m.zarr", "--size=256", "--dry-run").stdout
+    )
     assert not Path("m.zarr").exists()
     assert str(Path("m.zarr").absolute()) in predprey("run", *QUICK, "m.zarr", "--size=256").stdout
     predprey("zoom", "m.zarr", "T1=0:3.75", "T2=0:3.75", "--size=256", "--samples=1")
     info = json.loads(predprey("info", "m.zarr", "T1=0:3", "--json").stdout)
-    assert [(level["level"], level["groups"]) for level in info["levels"]] == [(0, ["0"]), (2, ["2"])]
+    assert [(level["level"], level["groups"]) for level in info["levels"]] == [
+        (0, ["0"]),
+        (2, ["2"]),
+    ]
     assert info["survival_time"] == pp.open("m.zarr").info(T1=(0, 3))["survival_time"]
     predprey("plot", "m.zarr", "T2=1:2", "-o", "m.png")
     assert Path("m.png").read_bytes().startswith(b"\x89PNG")
@@ -98,7 +104,9 @@ def test_a_built_wheel_runs_a_preset_outside_the_checkout():
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, name)
     shutil.copytree(ROOT / "predprey_dask", "predprey_dask")
-    subprocess.run([sys.executable, "-m", "build", "--no-isolation"], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--no-isolation"], check=True, capture_output=True
+    )
     shutil.rmtree("predprey_dask")
     shutil.unpack_archive(next(Path("dist").glob("*.whl")), "site", "zip")
     run = [sys.executable, "-m", "predprey_dask", "run", "fig10", "scan.zarr", "--size=256"]

@@ -49,7 +49,9 @@ def test_plain_manifests_fit_kubernetes_schemas(name):
 def test_the_compose_files_commands_work_together(tmp_path):
     """As processes: hosts become loopback, ports become free ones, and the volume a folder."""
     text = (DEPLOY / "compose.yaml").read_text()
-    published = [p for each in yaml.safe_load(text)["services"].values() for p in each.get("ports", ())]
+    published = [
+        p for each in yaml.safe_load(text)["services"].values() for p in each.get("ports", ())
+    ]
     assert all(port.startswith("127.0.0.1:") for port in published)
     swaps = dict.fromkeys(("0.0.0.0", "//storage", "//scheduler"), "127.0.0.1")
     swaps = {old: "//" * old.startswith("//") + new for old, new in swaps.items()}

@@ -26,7 +26,10 @@ def test_dask_input_is_lazy_labelled_and_the_same_in_any_chunks():
         xr.testing.assert_identical(lazy.compute(), eager)
     assert eager["survival_time"].dims == ("T1", "T2", "e")
     assert eager["survival_time"].attrs["units"] == eager["T1"].attrs["units"] == "yr"
-    assert eager["survival_time"].sel(T1=5, T2=4, e=0.3) == MAIN.evaluate(T1=5, T2=4, e=0.3)["survival_time"]
+    assert (
+        eager["survival_time"].sel(T1=5, T2=4, e=0.3)
+        == MAIN.evaluate(T1=5, T2=4, e=0.3)["survival_time"]
+    )
 
 
 def test_plain_arrays_broadcast():

@@ -19,7 +19,9 @@ def test_a_map_shows_its_data_with_units(atlas):
     figure = atlas.plot(T1=(0, 5))
     axes = figure.axes[0]
     assert (axes.get_xlabel(), axes.get_xlim()) == ("Good spell, T1 (yr)", (0, 5))
-    np.testing.assert_array_equal(axes.images[0].get_array(), atlas.window(T1=(0, 5))["survival_time"])
+    np.testing.assert_array_equal(
+        axes.images[0].get_array(), atlas.window(T1=(0, 5))["survival_time"]
+    )
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 

@@ -21,7 +21,9 @@ def measured(edge, pairs, **axes):
 
 def weierstrass(terms):
     """Its graph has dimension 2 - 0.4, down to its last term's wavelength."""
-    return " + ".join(f"{2 ** (-0.4 * k):.6g} * cos({2**k * math.pi:.12g} * a + {k * k})" for k in range(terms))
+    return " + ".join(
+        f"{2 ** (-0.4 * k):.6g} * cos({2**k * math.pi:.12g} * a + {k * k})" for k in range(terms)
+    )
 
 
 def test_a_smooth_boundary_has_dimension_one():

@@ -55,7 +55,13 @@ def test_pixel_statistics_match_numpy_however_samples_arrive(times, data):
     for part in (slice(split), slice(split, None)):
         outcomes = {"survival_time": times[part], "survived": survived[part]}
         pixels = folded(SPEC, pixels, points[part], outcomes)
-    expected = np.nanmean(times), np.nanstd(times), np.nanmean(survived), len(times), np.isnan(times).sum()
+    expected = (
+        np.nanmean(times),
+        np.nanstd(times),
+        np.nanmean(survived),
+        len(times),
+        np.isnan(times).sum(),
+    )
     np.testing.assert_allclose(pixels[0].tolist(), expected, rtol=1e-5, atol=1e-4)
 
 

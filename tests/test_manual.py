@@ -26,13 +26,20 @@ def test_notebooks_run_in_turn_and_are_stored_clean():
 
 
 def test_from_your_own_equations_to_a_map():
-    page, env = (ROOT / "docs/your-own-model.md").read_text(), {"PATH": f"{BIN}:{os.environ['PATH']}"}
+    page, env = (
+        (ROOT / "docs/your-own-model.md").read_text(),
+        {"PATH": f"{BIN}:{os.environ['PATH']}"},
+    )
     for language, block in re.findall(r"(?s)```(\w+)\n(.*?)```", page):
         if language == "toml":
             Path(block.split()[1]).write_text(block)
         else:
             program = sys.executable if language == "python" else "sh"
-            subprocess.run([program, *["-e"] * (program == "sh"), "-c", block], check=True, env=os.environ | env)
+            subprocess.run(
+                [program, *["-e"] * (program == "sh"), "-c", block],
+                check=True,
+                env=os.environ | env,
+            )
     assert 0.05 < pp.open("voles.zarr").info()["survival_fraction"] < 0.95
     assert Path("voles.png").exists()
 
@@ -43,9 +50,13 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize("name", ["solvers", "kernel", "sweep", "adaptive", "viewer", "coordinator"])
+@pytest.mark.parametrize(
+    "name", ["solvers", "kernel", "sweep", "adaptive", "viewer", "coordinator"]
+)
 def test_a_benchmark_runs_at_a_tiny_size(name):
     command = [sys.executable, "-m", "benchmarks", name, "--quick"]
-    done = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(ROOT)}, capture_output=True, text=True)
+    done = subprocess.run(
+        command, env=os.environ | {"PYTHONPATH": str(ROOT)}, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     assert re.search(r"\d", done.stdout)

@@ -28,7 +28,9 @@ def test_variable_territory_cycles():
 
 def test_the_misprinted_table_gives_a_fixed_point():
     misprint = {"d": 800, "chi": 0.3, "delta0": 0.004, "t_max": 3000, "burn_in": 2500}
-    assert_allclose(outputs("variable-territory", "final_N period", **misprint), [7.546, np.nan], 1e-4)
+    assert_allclose(
+        outputs("variable-territory", "final_N period", **misprint), [7.546, np.nan], 1e-4
+    )
 
 
 def test_moments_match_a_dense_trajectory():
@@ -67,9 +69,13 @@ def test_a_delay_at_the_default_tolerance():
 
 
 def test_lotka_volterra():
-    assert_allclose(outputs("lotka-volterra", "period min_H max_H"), [26.34785, 2.64245, 533.3988], 3e-6)
+    assert_allclose(
+        outputs("lotka-volterra", "period min_H max_H"), [26.34785, 2.64245, 533.3988], 3e-6
+    )
     path = pp.Scenario("lotka-volterra").simulate()
-    conserved = 0.002 * path["H"] - 0.2 * np.log(path["H"]) + 0.02 * path["P"] - 0.5 * np.log(path["P"])
+    conserved = (
+        0.002 * path["H"] - 0.2 * np.log(path["H"]) + 0.02 * path["P"] - 0.5 * np.log(path["P"])
+    )
     assert np.ptp(conserved.values) < 1e-5
 
 
@@ -86,7 +92,9 @@ def test_rosenzweig_macarthur():
 
 @pytest.mark.parametrize("t_max", [300, 1000, 5000])
 def test_a_slowly_dying_oscillation_has_no_period(t_max):
-    found = outputs("rosenzweig-macarthur", "period", alpha=1 / np.linspace(1300, 1465, 30), t_max=t_max)
+    found = outputs(
+        "rosenzweig-macarthur", "period", alpha=1 / np.linspace(1300, 1465, 30), t_max=t_max
+    )
     assert np.isnan(found).all()
 
 
@@ -110,7 +118,9 @@ def test_spider_fly():
 def test_hare_lynx_owl_regimes():
     names = "min_x max_x min_y max_y min_z max_z"
     summers = {"level": [0.45, 0.5, 0.51122, 0.54, 0.6, 0.7], "t_max": 8000, "burn_in": 7500}
-    short, half, cycling, steady, long, longest = outputs("hare-lynx-owl", names, "constant", **summers)
+    short, half, cycling, steady, long, longest = outputs(
+        "hare-lynx-owl", names, "constant", **summers
+    )
     assert short[5] == 0 < short[2] < short[3] - 0.05
     assert_allclose(half[4:], 0.0202, atol=2e-4)
     assert_allclose(cycling[:2], [0.316, 0.585], atol=6e-4)
@@ -120,7 +130,9 @@ def test_hare_lynx_owl_regimes():
 
 
 def test_hare_lynx_owl_averaged_and_switched():
-    found = outputs("hare-lynx-owl", "final_x final_y final_z", Ts=0.51122, t_max=100, contrast=[0, 1])
+    found = outputs(
+        "hare-lynx-owl", "final_x final_y final_z", Ts=0.51122, t_max=100, contrast=[0, 1]
+    )
     expected = [[0.5465423, 0.1328243, 0.0500194], [0.4856479, 0.1371357, 0.0498285]]
     assert_allclose(found, expected, atol=2e-7)
 
@@ -136,7 +148,9 @@ def test_hare_lynx_owl_averaged_and_switched():
 def test_age_structured_rough_check(p_gg, p_gb, expected):
     """The check values are means of four runs, so they are met within 12 %."""
     runs = {"hunting": [0, 1, 2], "seed": np.arange(100)[:, None], "t_max": 1000, "burn_in": 100}
-    found = pp.Scenario("age-structured", None, {"p_gg": p_gg, "p_gb": p_gb}, ["phi_N", "cv_N", "mean_N"])
+    found = pp.Scenario(
+        "age-structured", None, {"p_gg": p_gg, "p_gb": p_gb}, ["phi_N", "cv_N", "mean_N"]
+    )
     means = found.evaluate(runs).mean("dim_0")
     assert_allclose([means[name] for name in ("phi_N", "cv_N", "mean_N")], expected, rtol=0.12)
 

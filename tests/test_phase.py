@@ -38,7 +38,9 @@ def test_the_cycle_is_the_points_own(capacity):
     solved = solve_ivp(slopes, (0, 250), (3, 0.003), "DOP853", **how)
     before, last = solved.t_events[0][-2:]
     start = BUMP.simulate(phase=0.6, K=capacity).isel(t=0)
-    np.testing.assert_allclose([start["N"], start["P"]], solved.sol(0.4 * before + 0.6 * last), 1e-5)
+    np.testing.assert_allclose(
+        [start["N"], start["P"]], solved.sol(0.4 * before + 0.6 * last), 1e-5
+    )
     both = BUMP.evaluate(phase=0.9, K=[8, capacity])["survival_time"]
     assert both[1] == BUMP.evaluate(phase=0.9, K=capacity)["survival_time"] != both[0]
 

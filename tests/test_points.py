@@ -67,7 +67,9 @@ def test_an_option_settles_doubt():
     assert read("T1;T2\n1,500;2\n", decimal="point").inputs["T1"] == 1500
 
 
-@given(st.lists(st.floats(0, 1e6), min_size=1, max_size=5), st.sampled_from([",.", ";,", "\t,", ";."]))
+@given(
+    st.lists(st.floats(0, 1e6), min_size=1, max_size=5), st.sampled_from([",.", ";,", "\t,", ";."])
+)
 def test_numbers_survive_any_dialect(values, dialect):
     rows = (f"{x!r}{dialect[0]}0.5".replace(".", dialect[1]) for x in values)
     assert read("\n".join([f"T1{dialect[0]}T2", *rows])).inputs["T1"].tolist() == values

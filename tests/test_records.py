@@ -83,7 +83,9 @@ def test_a_broken_line_is_named(text):
 
 
 @given(
-    st.lists(st.integers(-300, 300), min_size=3, max_size=20, unique=True).filter(lambda v: np.ptp(v) > 9),
+    st.lists(st.integers(-300, 300), min_size=3, max_size=20, unique=True).filter(
+        lambda v: np.ptp(v) > 9
+    ),
     st.sampled_from(["-999", "-99.9", "99.99", "-9999", "1e20", "NaN"]),
     st.sampled_from(",; \t"),
 )

@@ -44,7 +44,10 @@ def test_a_colleague_refines_a_zip_without_the_authors_files():
 
 def test_reading_over_plain_http(atlas):
     port = free_port()
-    url, words = f"http://127.0.0.1:{port}/map.zarr", ("-um", "http.server", port, "-b", "127.0.0.1")
+    url, words = (
+        f"http://127.0.0.1:{port}/map.zarr",
+        ("-um", "http.server", port, "-b", "127.0.0.1"),
+    )
     with started(sys.executable, *words, stdout=subprocess.PIPE) as server:
         server.stdout.readline()
         assert pp.open(url).window().identical(atlas.window())

@@ -67,7 +67,13 @@ def calm():
 
 def test_elastic_workers_outlive_their_lifetime(calm):
     text = (ROOT / "deploy/slurm/elastic.toml").read_text()
-    for old, new in (("= 10", "= 2"), ("= 32", "= 1"), ("32GB", "2GB"), ("55m", "7s"), ("4m", "1s")):
+    for old, new in (
+        ("= 10", "= 2"),
+        ("= 32", "= 1"),
+        ("32GB", "2GB"),
+        ("55m", "7s"),
+        ("4m", "1s"),
+    ):
         text = text.replace(old, new)
     Path("elastic.toml").write_text(text + 'interface = "lo"\n')
     predprey("run", *QUICK, "map.zarr", *SWEEP, "--cluster=elastic.toml")

@@ -69,7 +69,9 @@ tree["1"]["survival_time"].plot()
 print(float(xr.open_zarr("map.zarr", group="1")["survival_time"].mean()))
 print(xr.open_zarr("map.zarr", group="11/0_1")["samples"].sel(T1=1.005, T2=3.005, method="nearest").values)
 """
-    done = subprocess.run([sys.executable, "-W", "error", "-c", script], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-W", "error", "-c", script], capture_output=True, text=True
+    )
     assert done.stderr == ""
     mean, samples = done.stdout.split()
     assert float(mean) == pytest.approx(atlas.info()["survival_time"], rel=1e-5)

@@ -5,13 +5,12 @@ import json
 import re
 import threading
 from collections.abc import Mapping
-from dataclasses import replace
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from .._atlas import jobs
 from .._atlas.atlas import Atlas
-from .._atlas.atlas import open as open_atlas
 from .._errors import InputError, PredPreyError, StoreError
 from .._lattice.tiles import box_over, deepest_level, level_for
 from .._spec.setup import Setup

@@ -107,7 +107,7 @@ class Atlas:
         """Bring the tiles in a window, of one `level` or of all, up to `samples` a pixel.
 
         With `error`, a pixel gets 8 samples, and then more only while the standard error of its
-        survival time is larger, up to `samples` or 1024.
+        survival time is larger, up to `samples` or 256.
         """
         ranges, effort = _split(options)
         shares, steps = self._window(window, ranges), jobs.refine_steps(samples, error)

@@ -11,7 +11,7 @@ from .._spec.parameters import Parameter, count
 from .._store.store import Store
 
 ADAPTIVE_START = 8  # fewer samples miss thin structure, and then never look again
-ADAPTIVE_LIMIT = 1024
+ADAPTIVE_LIMIT = 256  # further samples do more good in other pixels
 _LARGEST_FIRST_STEP = 64  # more samples come in doublings, so that a kill costs little
 
 

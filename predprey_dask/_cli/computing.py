@@ -62,7 +62,7 @@ def refine(
     store: o.Store,
     window: o.Window = None,
     samples: Annotated[
-        int | None, Option(metavar="N", help="Samples a pixel; with --error, the most (1024).")
+        int | None, Option(metavar="N", help="Samples a pixel; with --error, the most (256).")
     ] = None,
     error: Annotated[
         float | None,

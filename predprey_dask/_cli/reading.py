@@ -1,6 +1,5 @@
 """The commands that show or share a store."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -93,7 +92,8 @@ def serve(
     ] = None,
     read_only: Annotated[bool, Option("--read-only", help="Let no visitor compute maps.")] = False,
     maps: Annotated[
-        str | None, Option(metavar="FOLDER", help="Or URL, for new maps. The default is beside STORE.")
+        str | None,
+        Option(metavar="FOLDER", help="Or URL, for new maps. The default is beside STORE."),
     ] = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._spec.spec import Spec
+from .tiles import TILE
 
 _MAY_BE_UNDEFINED = ("period", "cv", "phi")
 
@@ -74,9 +75,18 @@ def empty_pixels(spec: Spec, count: int) -> np.ndarray:
 
 
 def standard_error(pixels: np.ndarray) -> np.ndarray:
-    """Of the mean survival time. Infinite under two samples, and 0 where all of more failed."""
+    """Of the mean survival time in each pixel of a tile. Infinite under two samples.
+
+    A few samples can all miss a thin band that the pixels nearby have hit. So a pixel's variance
+    is taken to be at least the mean of those around it, within the tile.
+    """
+    own = np.nan_to_num(pixels["survival_time_std"]).astype(float) ** 2
+    nearby = own.reshape((TILE, TILE) if len(own) > TILE else TILE)
+    for _ in range(nearby.ndim):
+        padded = np.concatenate([nearby[:1], nearby, nearby[-1:]])
+        nearby = ((padded[:-2] + padded[1:-1] + padded[2:]) / 3).T
     solved = pixels["samples"].astype(float) - pixels["failures"]
-    error = np.nan_to_num(pixels["survival_time_std"]) / np.sqrt(np.maximum(solved - 1, 1))
+    error = np.sqrt(np.maximum(own, nearby.ravel()) / np.maximum(solved - 1, 1))
     return np.where(pixels["samples"] < 2, np.inf, error)
 
 

@@ -28,7 +28,10 @@ class Record(BaseModel):
         return min(self.errors)
 
     def has_had(self, step: Step) -> bool:
-        """Whether `step` would add nothing."""
+        """Whether `step`, or one that covers it, was taken, or it would add nothing."""
+        for samples, error in self.steps:
+            if samples >= step.samples and (error or 0) <= (step.error or 0):
+                return True
         lacking = [error for samples, error in self.errors.items() if samples < step.samples]
         return not lacking if step.error is None else max(lacking, default=0) <= step.error
 
