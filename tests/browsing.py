@@ -44,7 +44,8 @@ def on_map(page, x, y):
     return page.evaluate(
         f"""([x, y]) => {{
             const view = {MAP}, outer = view.el.getBoundingClientRect(), frame = view.frame.bbox
-            return [outer.left + frame.left + x * frame.width, outer.top + frame.bottom - y * frame.height]
+            const left = outer.left + frame.left, bottom = outer.top + frame.bottom
+            return [left + x * frame.width, bottom - y * frame.height]
         }}""",
         [x, y],
     )

@@ -94,7 +94,7 @@ def test_refinement_is_progressive_and_spends_where_it_is_uncertain(atlas):
 
 
 def test_an_adaptive_zoom_takes_just_the_tiles_on_the_boundary():
-    (atlas := disc()).zoom(size=4096, samples=1, adaptive=True, **QUIET)
+    disc().zoom(size=4096, samples=1, adaptive=True, **QUIET)
     a, b = np.meshgrid(np.arange(17) / 8, np.arange(17) * 3 / 16)
     inside = a**2 + b**2 < 1
     crossed = inside[:-1, :-1] & ~inside[1:, 1:]

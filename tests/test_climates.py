@@ -12,11 +12,11 @@ def scenario(climate, **values):
     return pp.Scenario("variable-territory", climate, {"t_max": T_MAX} | values, rtol=1e-10)
 
 
-def assert_follows(path, corners):
+def assert_follows(path, corners, e=0.25):
     inside = (path["t"].values[:, None] != corners[0]).all(axis=1)
     drawn = np.interp(path["t"], *corners)
     np.testing.assert_allclose(path["climate"][inside], drawn[inside], atol=1e-9)
-    time, state = oracle.follow(corners, T_MAX)
+    time, state = oracle.follow(corners, T_MAX, e=e)
     assert time == T_MAX
     np.testing.assert_allclose([path["N"][-1], path["P"][-1]], state, rtol=1e-6)
 
@@ -56,7 +56,7 @@ def test_markov_agrees_with_scipy():
     made = scenario("markov", seed=3, t_max=T_MAX + 1, e=0)
     years = made.simulate(times=np.arange(T_MAX + 1) + 0.5)["climate"].values.tolist()
     assert set(years) == {1, -1}
-    assert_follows(made.simulate(t_max=T_MAX, e=0.25), oracle.knots(years, [1] * len(years)))
+    assert_follows(made.simulate(t_max=T_MAX, e=0.02), oracle.knots(years, [1] * len(years)), 0.02)
 
 
 def test_noise_adds_a_line_through_uniform_yearly_values():

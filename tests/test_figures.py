@@ -46,14 +46,14 @@ def test_additive_predation_damps_the_swings():
 def test_every_model_runs_zooms_and_plots(model):
     scenario = pp.Scenario(model, parameters={"t_max": 20})
     prey = scenario._spec.setup.model.species_names[0]
-    scenario = pp.Scenario(model, None, {"t_max": 20}, [f"min_{prey}", f"max_{prey}"])
+    scenario = pp.Scenario(model, "constant", {"t_max": 20}, [f"min_{prey}", f"max_{prey}"])
     start = scenario.parameters[f"{prey}0"]
     atlas = pp.Atlas.create("scan", scenario, {f"{prey}0": (start / 2, start)})
     atlas.compute(256, 1, progress=False)
     atlas.zoom({f"{prey}0": (0.9 * start, start)}, size=256, samples=1, progress=False)
     low, high = (line.get_ydata() for line in atlas.plot().axes[0].lines)
     assert (low < high).all()
-    assert high[-1] == pytest.approx(float(scenario.simulate()[f"max_{prey}"]), rel=0.6)
+    assert high[-1] == pytest.approx(float(scenario.simulate()[f"max_{prey}"]), rel=0.01)
     assert model in atlas._repr_html_()
 
 

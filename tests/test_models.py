@@ -45,8 +45,10 @@ def test_moments_match_a_dense_trajectory():
 
 def test_others_go_on_after_an_extinction():
     names = "survival_time survival_time_P survival_time_N final_P final_N"
-    died = oracle.follow(oracle.knots([-1, 0], [6, 999]), 150)[0]
-    assert_allclose(outputs("variable-territory", names, "bump"), [died, died, 150, 0, 8], 1e-6)
+    died = oracle.follow(oracle.knots([-1, 0], [6, 999]), 150, (3, 0.02))[0]
+    assert_allclose(
+        outputs("variable-territory", names, "bump", P0=0.02), [died, died, 150, 0, 8], 1e-6
+    )
 
 
 def test_no_delay_is_the_plain_model():

@@ -45,7 +45,7 @@ def test_a_spec_as_people_save_it(text, encoding):
     ("old", "new", "message"),
     [
         ("[parameters]", "[paramters]", "Did you mean 'parameters'"),
-        ("e = ", "delta = ", "Did you mean 'delta0'"),
+        ("\ne = ", "\ndelta = ", "Did you mean 'delta0'"),
         ("territory", "teritory", "Did you mean 'variable-territory'"),
         ('"alternating"', '"alternate"', "Did you mean 'alternating'"),
         ("[0, 50]", "[50, 0]", "reversed"),
@@ -88,7 +88,7 @@ def test_a_preset_survives_being_stored(name):
 
 @pytest.mark.parametrize(
     ("text", "column"),
-    [("N + open(N)", 5), ("N^2 + N.real", 9), ("N[0]", 2), ("N * 'a'", 5), ("2 * M", 5)],
+    [("N + open(N)", 5), ("N^2 + N.real", 7), ("N[0]", 2), ("N * 'a'", 5), ("2 * M", 5)],
 )
 def test_a_refusal_points_at_the_place(text, column):
     with pytest.raises(pp.InputError, match=f"column {column}:"):

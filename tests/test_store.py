@@ -67,7 +67,8 @@ for consolidated in (None, False):
     tree = xr.open_datatree("map.zarr", engine="zarr", consolidated=consolidated)
 tree["1"]["survival_time"].plot()
 print(float(xr.open_zarr("map.zarr", group="1")["survival_time"].mean()))
-print(xr.open_zarr("map.zarr", group="11/0_1")["samples"].sel(T1=1.005, T2=3.005, method="nearest").values)
+sheet = xr.open_zarr("map.zarr", group="11/0_1")
+print(sheet["samples"].sel(T1=1.005, T2=3.005, method="nearest").values)
 """
     done = subprocess.run(
         [sys.executable, "-W", "error", "-c", script], capture_output=True, text=True

@@ -50,8 +50,11 @@ def evaluate(setup: Setup, inputs: Mapping[str, Any]) -> xr.Dataset:
         attrs={"model": setup.model.name, "climate": setup.climate.kind},
     )
     for name, array in arrays.items():
-        if name not in data.dims or array.dims == (name,):
-            data.coords[name] = (array.dims, array.data, setup.parameter(name).attrs)
+        # A dimension's own coordinate cannot be lazy.
+        if name not in data.dims or (array.dims == (name,) and name in eager):
+            data.coords[name] = (array.dims, array.data)
+        if name in data.coords:
+            data.coords[name] = data[name].assign_attrs(setup.parameter(name).attrs)
     return data
 
 

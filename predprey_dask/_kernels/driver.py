@@ -197,7 +197,7 @@ def _first_fall(job: Job, s: Pointer) -> tuple[int, float]:
 def _is_only_at_knot(job: Job, s: Pointer) -> bool:
     """The usual reason for a call, which has a short cut: the climate bends, and no more."""
     is_plain = (s[at.END] >= s[at.KNOT]) & (s[at.END] < min(s[at.T_MAX], s[at.DOOM]))
-    is_plain &= (s[at.STEPS_LEFT] > 0) & (s[at.H] > 0) & (s[at.RAMP] > 1e-9)
+    is_plain &= (s[at.STEPS_LEFT] > 0) & (s[at.H] * s[at.ACCEPTED] > 0) & (s[at.RAMP] > 1e-9)
     for i in range(job.species):
         x = species_block(s, i)
         is_plain &= min(x[at.Y], x[at.Y_END]) >= 4 * x[at.FLOOR]
@@ -214,7 +214,7 @@ def _pass_knot(job: Job, s: Pointer) -> None:
 
 @scalar
 def _serve(job: Job, s: Pointer, lane: int) -> None:
-    if s[at.STEPS_LEFT] <= 0 or s[at.H] <= 0:
+    if s[at.STEPS_LEFT] <= 0 or s[at.H] <= 0 or not s[at.ACCEPTED]:
         s[at.STATUS] = STEP_LIMIT if s[at.STEPS_LEFT] <= 0 else BLOW_UP
         return
     s[at.ACCEPTED] = s[at.FITTED] = 0.0
