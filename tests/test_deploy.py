@@ -77,7 +77,7 @@ def test_the_compose_files_commands_work_together(tmp_path):
         assert (first.communicate(timeout=200), first.returncode)[1] == 0
         url = up("viewer", stdout=subprocess.PIPE).stdout.readline().split()[-1]
         with urllib.request.urlopen(url) as page:
-            assert b"Refine here" in page.read()
+            assert b"The Cartographer" in page.read()
     assert until(lambda: commits("data/maps"))
     assert pp.open("data/maps/map.zarr").info()["survival_time"] == pytest.approx(62.3, abs=0.3)
 

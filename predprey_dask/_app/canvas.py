@@ -52,12 +52,17 @@ class Canvas:
             fontsize={"labels": 12, "ticks": 10},
         )
 
-    def show(self, view: Viewport, variable: str, cmap: str) -> None:
+    def show(
+        self, view: Viewport, variable: str, cmap: str, outlines: list[tuple[int, Window]]
+    ) -> None:
         self._colour_label = label(variables(self.spec)[variable].attrs)
-        self._picture.send((view, variable, cmap))
+        self._picture.update(data=(view, variable, cmap))
+        before, point = self._marks.data
+        self._marks.update(data=(outlines, point))
+        hv.streams.Stream.trigger([self._picture, *[self._marks] * bool(outlines or before)])
 
-    def mark(self, outlines: list[tuple[int, Window]], point: list[float]) -> None:
-        self._marks.send((outlines, point))
+    def mark(self, point: list[float]) -> None:
+        self._marks.send((self._marks.data[0], point))
 
     def jump(self, window: Window) -> None:
         """Takes effect with the next picture."""

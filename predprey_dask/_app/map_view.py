@@ -53,7 +53,6 @@ class MapView:
         self.canvas = Canvas(store.spec, self._moved, self._clicked)
         self.paths = PathPlots(store.spec.setup, width=290, stacked=True)
         self.window: Window = self.canvas.window
-        self._point: list[float] = []
         self._seen: object = None
         self._due = 0.0
         self._moved_at: float | None = None
@@ -149,7 +148,7 @@ class MapView:
         except PredPreyError as error:
             self.facts.object = text(error)
             return
-        levels = " to ".join(map(str, dict.fromkeys(view.levels[:1] + view.levels[-1:])))
+        levels = " to ".join(map(str, view.levels))
         zoom = 1 / max(high - low for low, high in self.window)
         facts = (
             f"Level {levels}, magnified {zoom:,.{zoom < 10:d}f}\xd7"
@@ -157,18 +156,17 @@ class MapView:
             else "Nothing is computed here"
         )
         damage = f"<br>{len(view.damage)} damaged tile(s) left out: run verify" * bool(view.damage)
-        self.canvas.show(view, self.variable.value, self.cmap.value)
-        self.canvas.mark(boxes, self._point)
+        self.canvas.show(view, self.variable.value, self.cmap.value, boxes)
         self.facts.object = facts + damage
         self._on_change(self.link())
 
     def _clicked(self, shares: list[float]) -> None:
-        spec, self._point = self.store.spec, shares
+        spec = self.store.spec
         values = {
             a.name: float(a.sample(np.array(s))) for a, s in zip(spec.axes, shares, strict=True)
         }
         digits = 4 - int(np.log10(min(high - low for low, high in self.window)))
-        self.canvas.mark(outlines(self.store, self.window) if self.overlay.value else [], shares)
+        self.canvas.mark(shares)
         where = ", ".join(f"{name} = {value:.{digits}g}" for name, value in values.items())
         setup, level = spec.setup, best_level(self.store, self.window, SIDE)
         if solver := self.store.catalogue.levels.get(level):  # as the pixels in view were solved

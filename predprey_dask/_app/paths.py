@@ -1,7 +1,6 @@
 """One point's populations over time, its climate and its phase portrait."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -45,7 +44,8 @@ class PathPlots:
         model = setup.model
         self.caption = pn.pane.HTML("Click the map to follow a point.", css_classes=["outcome"])
         self.caption.param.update(width=width + 70, min_height=36)
-        self._pipe = hv.streams.Pipe(data=None)
+        self._path: Any = None
+        self._rendered: dict[tuple[str, str], Any] = {}
         titles = {each.name: label(each.attrs) for each in model.species[:_MAX_SPECIES]}
         rows = titles | {"climate": "Climate"}
         height = (330 if stacked else 450) // len(rows)
@@ -78,14 +78,25 @@ class PathPlots:
         self.panel = pn.Column(self.caption, self._plots)
 
     def _pane(self, x: str, y: str, **style: Any) -> pn.pane.HoloViews:
-        def margin(plot: Any, element: Any) -> None:
+        def adopt(plot: Any, element: Any) -> None:
             plot.state.min_border_left = 90
+            self._rendered[x, y] = plot
+            self._fill(x, y)
 
-        curve = hv.DynamicMap(partial(_curve, x, y), streams=[self._pipe])
-        options = {"line_width": 1.4, "framewise": True, "hooks": [upright, margin], "yticks": 4}
-        return pn.pane.HoloViews(
-            curve.opts(**style, **options, **STILL), linked_axes=False, margin=(0, 5)
-        )
+        options = {"line_width": 1.4, "hooks": [upright, adopt], "yticks": 4, **STILL}
+        curve = hv.Curve([(0, 0), (1, 1)]).opts(**style, **options)
+        return pn.pane.HoloViews(curve, linked_axes=False, margin=(0, 5))
+
+    def _fill(self, x: str, y: str) -> None:
+        """Straight into the rendered plot, as HoloViews' own redraw is too slow for a slider."""
+        if self._path is None:
+            return
+        xs, ys, handles = self._path[x].values, self._path[y].values, self._rendered[x, y].handles
+        handles["source"].data = {"x": xs.astype(np.float32), "y": ys.astype(np.float32)}
+        across = (0, float(xs[-1]) or 1.0) if x == "t" else limits(xs)
+        up = limits(ys, -1.0 if y == "climate" else 0.0)
+        for name, (low, high) in (("x_range", across), ("y_range", up)):
+            handles[name].update(start=low, end=high)
 
     def show(self, setup: Setup, values: Mapping[str, float], where: str = "") -> None:
         try:
@@ -96,16 +107,9 @@ class PathPlots:
             return
         seed = f" This is the climate of seed {setup.values['seed']:.0f}." * setup.is_random()
         with pn.io.hold():
-            self._pipe.send({name: path[name].values for name in path.variables})
+            self._path = path
+            for (x, y), plot in self._rendered.items():
+                self._fill(x, y)
+                plot.push()
             self.caption.object = text(where + outcome_line(setup, path) + seed)
             self._plots.visible = True
-
-
-def _curve(x: str, y: str, data: Any) -> hv.Curve:
-    xs, ys = (data[x], data[y]) if data else (np.zeros(1), np.zeros(1))
-    across = (0, float(xs[-1]) or 1.0) if x == "t" else limits(xs)
-    up = limits(ys, -1.0 if y == "climate" else 0.0)
-    dims = hv.Dimension("x", range=across), hv.Dimension("y", range=up)
-    return hv.Curve(
-        {"x": xs.astype(np.float32), "y": ys.astype(np.float32)}, *dims, datatype=["dictionary"]
-    )

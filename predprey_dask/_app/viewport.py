@@ -41,7 +41,7 @@ class Viewport:
     extent: list[tuple[float, float]]  # of the pixels, in the plot
     values: np.ndarray
     gaps: np.ndarray | None  # FAILED or UNDEFINED where a computed pixel has no value
-    levels: list[int]  # that the pixels came from
+    levels: list[int]  # the coarsest and the finest that the pixels came from
     damage: list[Tile]
 
     @property
@@ -66,7 +66,8 @@ def read_viewport(store: Store, window: Window, variable: str) -> Viewport:
         (placed(axis, span.start / (TILE << level)), placed(axis, span.stop / (TILE << level)))
         for axis, span in zip(store.spec.axes, pixels_over(window, level), strict=True)
     ]
-    levels = [each for each in range(max(sources.min(), 0), sources.max() + 1) if each in sources]
+    finest = int(sources.max())
+    levels = sorted({int(sources.min(where=sources >= 0, initial=finest)), finest} - {-1})
     return Viewport(level, extent, values, gaps, levels, damage)
 
 

@@ -101,20 +101,25 @@ def pass_graph(commission: Commission, work: Pass, blocks: int) -> DaskMethodsMi
     plan, solve, commit = (f"{stage}-{commission.token}" for stage in ("plan", "solve", "commit"))
     number = next(_numbers)
     arguments = DataNode(None, commission), DataNode(None, work), blocks
-    planning = Task((plan, number), make_plan, *arguments)
+    planning = _queued((plan, number), make_plan, *arguments)
     points = points_array(planning, point_type(commission.spec), blocks)
     # A block of points is made inside the task that solves it, so it never crosses the network.
     solving = [
-        Task((solve, number, index), solve_block, points.dask[block], planning.ref())
+        _queued((solve, number, index), solve_block, points.dask[block], planning.ref())
         for index, block in enumerate(points.__dask_keys__())
     ]
     key, solved = (commit, number), List(*(task.ref() for task in solving))
-    tasks = [planning, *solving, Task(key, commit_blocks, planning.ref(), solved)]
+    tasks = [planning, *solving, _queued(key, commit_blocks, planning.ref(), solved)]
     if blocks == 1:
         tasks = [Task.fuse(*tasks, key=key)]
     layer = f"{commit}-{number}"
     graph = HighLevelGraph({layer: {task.key: task for task in tasks}}, {layer: set()})
     return Delayed(key, graph, layer=layer)
+
+
+def _queued(key: Any, function: Any, *arguments: Any) -> Task:
+    """A task that waits its turn on the scheduler. If only some did, the others would starve them."""
+    return Task(key, function, *arguments, _data_producer=True)
 
 
 def points_array(plan: Task, dtype: np.dtype, blocks: int) -> da.Array:
