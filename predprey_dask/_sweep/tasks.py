@@ -6,6 +6,7 @@ All of it runs on workers, and only the small `Result` comes back.
 import itertools
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -118,7 +119,7 @@ def pass_graph(commission: Commission, work: Pass, blocks: int) -> DaskMethodsMi
 
 
 def _queued(key: Any, function: Any, *arguments: Any) -> Task:
-    """A task that waits its turn on the scheduler. If only some did, the others would starve them."""
+    """A task that waits its turn on the scheduler. Any that did not would starve the rest."""
     return Task(key, function, *arguments, _data_producer=True)
 
 
