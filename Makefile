@@ -22,6 +22,8 @@ lint: install
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
-# As root, with Debian's slurm-wlm and munge. The network namespace has nothing but loopback.
+# As root, with Debian's slurm-wlm and munge. The network namespace has nothing but loopback,
+# and a second address there, without which SLURM's name lookups fail.
 test-slurm: install
-	unshare --net sh -c 'ip link set lo up && $(BIN)/pytest -m slurm'
+	unshare --net sh -c 'ip link set lo up && ip address add 127.0.0.2/8 dev lo && \
+		$(BIN)/pytest -m slurm --tb=short'

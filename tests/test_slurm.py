@@ -57,7 +57,7 @@ def calm():
         stack.enter_context(started(shutil.which("munged"), "--foreground", *munge))
         until((folder / "munge.socket").exists)
         for daemon in ("slurmctld", "slurmd"):
-            stack.enter_context(started(shutil.which(daemon), "-D"))
+            stack.enter_context(started(shutil.which(daemon), "-D", stderr=None))
         until(lambda: ask("sinfo", "-h", "-o%t") == "idle", 40)
         predprey("run", *QUICK, folder / "calm.zarr", *SWEEP)
         yield folder / "calm.zarr"
