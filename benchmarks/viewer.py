@@ -1,5 +1,6 @@
 """How long the Cartographer takes to answer, up to where its new data is ready to send."""
 
+import gc
 import tempfile
 import time
 from collections.abc import Callable, Iterable
@@ -37,6 +38,7 @@ def main(quick: bool) -> None:
                 atlas.zoom(views[-1], size=256, samples=1, progress=False)
         page = Page(Workshop(atlas), {})
         page.panel.get_root(Document())
+        gc.freeze()  # as the server does
         info = atlas.info()
         print(
             f"{sum(each['tiles'] for each in info['levels'])} tiles, {len(info['levels'])} levels"

@@ -16,10 +16,10 @@ SETUP = load_spec("alternating").setup
 CLEAN = "site,T1,T2\nCaf\xe9,1.5,2\nb,10,0.25\n"
 
 
-def read(text, encoding="utf-8", **options):
+def read(text, encoding="utf-8", code_page=None, **options):
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "in.csv")).write_bytes(text.encode(encoding))
-        return read_points(path, SETUP, **options)
+        return read_points(path, SETUP, code_page, **options)
 
 
 @pytest.mark.parametrize(
@@ -63,6 +63,9 @@ def test_mistakes_name_their_line(text, message):
 
 
 def test_an_option_settles_doubt():
+    with pytest.raises(pp.InputError, match="line 2 is in an unknown code page"):
+        read("site,T1\nЯкутия,1\n", "cp1251")
+    assert read("site,T1\nЯкутия,1\n", "cp1251", code_page="cp1251").cells[0] == ["Якутия"]
     assert read("T1;T2\n1,500;2\n", decimal="comma").inputs["T1"] == 1.5
     assert read("T1;T2\n1,500;2\n", decimal="point").inputs["T1"] == 1500
 

@@ -76,7 +76,9 @@ def test_doubt_names_the_line_and_the_option_that_settles_it(text, message, opti
     assert read(text, **options).values.tolist() == values
 
 
-@pytest.mark.parametrize("text", ["1,5\n1,6\n", "1,5\n2,x\n3,4\n", "1,5\nsee note\n3,4\n"])
+@pytest.mark.parametrize(
+    "text", ["1,5\n1,6\n", "1,5\n2,x\n3,4\n", "1,5\nsee note\n3,4\n", "y,v\n1,about 5\n2,4\n"]
+)
 def test_a_broken_line_is_named(text):
     with pytest.raises(pp.InputError, match="line 2"):
         read(text)

@@ -1,5 +1,6 @@
 """Serve the Cartographer. Every script and style comes from this process."""
 
+import gc
 import logging
 import threading
 from typing import Any
@@ -54,6 +55,7 @@ def serve(workshop: Workshop, host: str, port: int, origins: list[str]) -> None:
         flush=True,
     )
     threading.Thread(target=_warm_up, args=(workshop,), daemon=True).start()
+    gc.freeze()  # or collections that walk all the libraries would stall the map
     server.start()
     try:
         server.io_loop.start()

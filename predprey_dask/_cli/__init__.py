@@ -1,5 +1,6 @@
 """The `predprey` command. Each command imports what it needs when it runs, so help is quick."""
 
+import io
 import os
 import shlex
 import signal
@@ -57,6 +58,8 @@ def _predprey(
 def main() -> None:
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         app(prog_name="predprey")
     except PredPreyError as error:

@@ -21,6 +21,7 @@ FUNCTIONS = {
     **dict.fromkeys(("min", "max", "delay"), 2),
 }
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_DASHES = str.maketrans("\u2212\u2013", "--")
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _ALLOWED = f"Allowed are numbers, names, + - * / ** ^, brackets, and {', '.join(FUNCTIONS)}."
 
@@ -58,7 +59,7 @@ class _Parser:
     def __init__(self, text: str, names: Collection[str], where: str) -> None:
         self.text, self.names, self.where = text, names, where
         # Python sees every word as x's, so that `lambda` or a Greek letter is a name like any.
-        self.masked = _WORD.sub(lambda word: "x" * len(word[0]), text).replace("\u2212", "-")
+        self.masked = _WORD.sub(lambda word: "x" * len(word[0]), text).translate(_DASHES)
         # ^ becomes ** to get a power's precedence; `columns` leads back to the user's text.
         self.columns = [i for i, char in enumerate(self.masked) for _ in range(1 + (char == "^"))]
         self.columns.append(len(text))

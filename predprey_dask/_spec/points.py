@@ -55,7 +55,12 @@ def read_points(
         except InputError as error:
             raise InputError(f"{path}, line {rows[bad].line}: {error}") from None
     header = [names.get(index, title) for index, title in enumerate(header)]
-    return Points(header, cells, inputs, _notes(header, inputs, setup))
+    notes = _notes(header, inputs, setup)
+    if {"total", "sum", "mean", "average"} & {cell.lower() for cell in rows[-1].cells}:
+        notes.append(
+            f"Warning: line {rows[-1].line} looks like a summary, but is solved as a point."
+        )
+    return Points(header, cells, inputs, notes)
 
 
 def write_points(file: TextIO, points: Points, results: Mapping[str, Sequence[object]]) -> None:

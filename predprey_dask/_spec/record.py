@@ -40,7 +40,9 @@ def read_record(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Record:
-    layout = find_layout(read_text(path, MAX_BYTES, encoding), column, str(path))
+    layout = find_layout(
+        read_text(path, MAX_BYTES, encoding, words_matter=False), column, str(path)
+    )
     numbers = Numbers((cell.text for cell in layout.cells), decimal)
     values = np.array([_value(cell, numbers, path) for cell in layout.cells])
     codes = _codes(values, layout, numbers, missing, path)

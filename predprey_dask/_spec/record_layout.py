@@ -35,9 +35,15 @@ def find_layout(text: str, column: str | int | None, where: str) -> Layout:
     rows, separator = _rows(text, where)
     dated = [index for index, row in enumerate(rows) if _is_data(row)]
     if len(dated) > 1 and _is_year_range(rows[dated[0]], rows[dated[1]]):
-        del dated[0]
+        del rows[dated[0]]
+        dated = [index - 1 for index in dated[1:]]
     if not dated:
         raise InputError(f"{where} has no rows that start with a year or a date such as 1950-01.")
+    # A first or last year with a broken value is data to be mended, not a title to be skipped.
+    if dated[0] and _years_apart(rows[dated[0] - 1], rows[dated[0]]):
+        dated.insert(0, dated[0] - 1)
+    if dated[-1] + 1 < len(rows) and _years_apart(rows[dated[-1]], rows[dated[-1] + 1]):
+        dated.append(dated[-1] + 1)
     before, data, after = rows[: dated[0]], rows[dated[0] : dated[-1] + 1], rows[dated[-1] + 1 :]
     width = Counter(len(rows[index].cells) for index in dated).most_common(1)[0][0]
     header = _header(before, width)
@@ -100,6 +106,12 @@ def _is_data(row: Row) -> bool:
     )
 
 
+def _years_apart(first: Row, second: Row) -> bool:
+    """Whether two rows of one shape are a year apart, or in the same year's months."""
+    a, b = _date(first.cells[0]), _date(second.cells[0])
+    return bool(a and b and 0 <= b[0] - a[0] <= 1 and len(first.cells) == len(second.cells))
+
+
 def _is_year_range(first: Row, second: Row) -> bool:
     years = list(filter(None, first.cells))
     return len(years) == 2 < len(second.cells) and years[0] == second.cells[0]
@@ -146,6 +158,7 @@ def _cells(
         dates = [(y, month_number(r.cells[at]) or 0) for r, (y, _) in zip(data, dates, strict=True)]
     if len({month for _, month in dates}) == 1:  # a date for each year
         dates = [(year, 0) for year, _ in dates]
+    free = [i for i in free if any(is_numeric(row.cells[i]) for row in data)] or free
     index = _column(header, free, column, where)
     title = f"column {header[index]!r:.40}" if header else f"column {index + 1}"
     cells = [Cell(r.line, *date, r.cells[index]) for r, date in zip(data, dates, strict=True)]

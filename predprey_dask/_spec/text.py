@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,10 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
-    """The file's text, with Unix line ends. Unmarked text that is not UTF-8 is Windows-1252."""
+def read_text(
+    path: Path, limit: int, encoding: str | None = None, words_matter: bool = True
+) -> str:
+    """The file's text, with Unix line ends."""
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -31,26 +34,43 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook or an archive. Save it as CSV or plain text.")
     try:
-        text = data.decode(encoding or _detect(data))
+        encoding = encoding or _unicode_form(data)
+        text = data.decode(encoding) if encoding else _unmarked(data, words_matter)
     except (UnicodeError, LookupError) as error:
-        raise InputError(f"cannot read {path} as text ({error}). Save it as UTF-8.") from None
+        raise InputError(
+            f"cannot read {path} as text ({error}). Save it as UTF-8, or for a table set the "
+            "option encoding."
+        ) from None
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _detect(data: bytes) -> str:
+def _unicode_form(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:200]
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeError:
-        return "cp1252"
-    return "utf-8"
+    return None
+
+
+def _unmarked(data: bytes, words_matter: bool) -> str:
+    """UTF-8, in which bytes that do not fit are Windows-1252, unless they spell whole words."""
+    with suppress(UnicodeError):
+        return data.decode()
+    text = data.decode(errors="surrogateescape")
+    is_foreign = re.search("[\udc80-\udcff][^\0-\x7f]{3}|([\udc80-\udcff][@-~]){4}", text)
+    if is_foreign and words_matter:
+        raise UnicodeError(
+            f"line {text.count(chr(10), 0, is_foreign.start()) + 1} is in an unknown code page"
+        )
+    return re.sub(
+        "[\udc80-\udcff]+",
+        lambda odd: odd[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
+        text,
+    )
 
 
 def read_toml(path: Path) -> dict[str, Any]:
