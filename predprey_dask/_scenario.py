@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ._spec.parameters import named
 from ._spec.setup import DEFAULT_RTOL, Setup, make_setup
 from ._spec.spec import Spec, load_spec
 
@@ -55,10 +56,11 @@ class Scenario:
 
     @property
     def parameters(self) -> dict[str, float]:
+        """A copy of the values. A scenario never changes; methods take other values."""
         return self._spec.setup.values
 
     def _at(self, given: Mapping[str, Any] | None, more: Mapping[str, Any]) -> Setup:
-        return self._spec.setup.with_values({**(given or {}), **more})
+        return self._spec.setup.with_values(named(given, more, "T1=6"))
 
     def simulate(
         self, values: Mapping[str, float] | None = None, /, *, times: Any = None, **more: float
@@ -78,7 +80,7 @@ class Scenario:
         """
         from ._analysis.evaluate import evaluate
 
-        return evaluate(self._spec.setup, {**(values or {}), **more})
+        return evaluate(self._spec.setup, named(values, more, "T1=[1, 2]"))
 
     def equilibria(
         self,
@@ -119,8 +121,8 @@ class Scenario:
         """
         from ._analysis.fractal import measure
 
-        named = {k: options.pop(k) for k in list(options) if k in self._spec.setup.parameters}
-        axes = {**(axes or {}), **named}
+        ranges = {k: options.pop(k) for k in list(options) if k in self._spec.setup.parameters}
+        axes = named(axes, ranges, "T1=(0, 4)")
         is_own = self._spec.axes and not axes
         return measure(self._spec if is_own else self._spec.with_axes(axes), **options)
 

@@ -150,3 +150,5 @@ def test_failures_are_counted_and_never_averaged():
     assert "256 points failed with blow_up" in str(atlas.compute(256, 2, **QUIET))
     assert atlas.window()["failures"].values.tolist() == [2] * 128 + [0] * 128
     assert atlas.info()["survival_fraction"] == 1
+    assert atlas.info(a=(-0.5, 1))["failures"] == {"blow_up": 128}
+    assert atlas.info(a=(0, 1))["failures"] == {}

@@ -1,6 +1,7 @@
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -43,6 +44,17 @@ def test_a_bad_value_is_refused_or_if_lazy_marked():
     found = MAIN.evaluate(T1=da.from_array([1, -1, np.nan])).compute()
     assert found["status"].values.tolist() == [0, 4, 4]
     assert np.isnan(found["survived"][1:]).all()
+
+
+def test_tables_and_picked_points_are_taken_and_nameless_values_refused():
+    found = MAIN.evaluate(pd.DataFrame({"T1": [1, 2], "T2": [3, 4]}))
+    assert MAIN.simulate(T1=found["T1"][1], T2=4)["survived"] == found["survived"][1]
+    with pytest.raises(pp.InputError, match="like T1=6"):
+        MAIN.simulate(6)
+    with pytest.raises(pp.InputError, match="masked"):
+        MAIN.evaluate(T1=np.ma.array([1, 2], mask=[0, 1]))
+    with pytest.raises(pp.InputError, match="missing goes with file"):
+        pp.Scenario("lotka-volterra", {"kind": "series", "values": [1, -999], "missing": -999})
 
 
 def test_simulate_agrees_with_evaluate():

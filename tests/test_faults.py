@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 from running import QUICK, assert_same_arrays, commits, predprey, started, until
 
@@ -54,6 +55,14 @@ def test_ctrl_c_says_how_to_resume_and_a_second_run_is_refused():
     assert process.returncode == 130
     assert pp.open("map.zarr").verify()
     assert not Path("map.zarr/.lock").exists()
+
+
+def test_ctrl_c_stops_one_endless_trajectory():
+    pp.Scenario.load("alternating").simulate()  # so that the command need not compile
+    with started("predprey", "simulate", "alternating", "--set=t_max=1e11") as process:
+        until(lambda: psutil.Process(process.pid).cpu_times().user > 5)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(10) == 130
 
 
 def test_a_reader_never_fails_during_a_refinement(atlas):

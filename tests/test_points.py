@@ -51,6 +51,7 @@ def test_a_table_as_people_save_it(text, encoding):
         ("T1,T2\n1,2\n\n-1,2\n", "line 4: T1 = -1"),
         ("T1,T2\n1,2\n1,\n", "line 3: T2 is empty"),
         ("T1,T2\n1,nan\n", "line 2: T2 is 'nan'"),
+        ("id,T1\n#1,2\n#2,\n", "line 3: T1 is empty"),
         ("T1,T1\n1,2\n", "two columns"),
         ("T_1,x\n1,2\n", "Did you mean 'T1'"),
         ("T1,T2\n", "no rows"),

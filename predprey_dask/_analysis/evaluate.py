@@ -63,6 +63,8 @@ def _labelled(setup: Setup, inputs: Mapping[str, Any]) -> dict[str, xr.DataArray
     arrays: dict[str, Any] = {}
     for name, value in inputs.items():
         setup.parameter(name)
+        if np.ma.is_masked(value):
+            raise InputError(f"{name} has masked values. Leave those points out.")
         try:
             is_ready = isinstance(value, xr.DataArray) or hasattr(value, "chunks")
             array = value if is_ready else np.asarray(value)

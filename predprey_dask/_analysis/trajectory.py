@@ -42,6 +42,8 @@ def outcome_line(setup: Setup, path: xr.Dataset) -> str:
         return f"Failed with {status}: {ADVICE[status]}."
     time = f"t = {float(path['survival_time']):.6g} {setup.model.time_unit}"
     fate = f"Survives to {time}." if path["survived"] else f"Extinction at {time}."
+    if not setup.model.is_mortal:
+        fate = f"Ran to {time}."
     more = ", ".join(f"{each.name} = {float(path[each.name]):.6g}" for each in setup.outputs[2:])
     return f"{fate} {more}".rstrip()
 

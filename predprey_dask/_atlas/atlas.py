@@ -7,11 +7,11 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._errors import InputError, unknown
+from .._errors import InputError, nearest, unknown
 from .._files import check_output
 from .._lattice.tiles import Box, Tile, Window, parse_window, ranges_of
 from .._scenario import Scenario
-from .._spec.parameters import count
+from .._spec.parameters import count, named
 from .._spec.spec import Spec
 from .._store.media import medium_at
 from .._store.store import Store
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 Place = str | os.PathLike[str]
 Ranges = Mapping[str, Any] | None
+_EXAMPLE = "T1=(0, 4)"
+_OPTIONS = ("size", "samples", "depth", "error", "workers", "budget", "seconds", "dry_run")
 
 
 class Atlas:
@@ -132,7 +134,7 @@ class Atlas:
         ranges, effort = _split(options)
         shares, steps = self._window(window, ranges), jobs.compute_steps(samples)
         with self._sweep("dive", effort) as sweep:
-            dive(sweep, shares, depth, size, steps, towards)
+            dive(sweep, shares, depth, size, steps, named(towards, {}, "{'T1': 0.3}"))
         if not effort.dry_run and self.frames:
             ends = (f"{name}={low!r}:{high!r}" for name, (low, high) in self.frames[-1].items())
             sweep.report.notes.append(f"The last frame is {' '.join(ends)}")
@@ -157,7 +159,8 @@ class Atlas:
     ) -> "xr.Dataset":
         """The best data in a window, on one grid of at most `size` (4096) pixels a side.
 
-        Or on the grid of `level`. `source_level` tells which level each pixel came from.
+        The grid is never coarser than level 0. Or it is that of `level`.
+        `source_level` tells which level each pixel came from.
         """
         from .mosaic import best_level, read_window
 
@@ -189,7 +192,7 @@ class Atlas:
         """
         from .._views.figures import atlas_figure
 
-        return atlas_figure(self, {**(window or {}), **ranges}, variable, kind, cmap)
+        return atlas_figure(self, named(window, ranges, _EXAMPLE), variable, kind, cmap)
 
     def explore(self, *, read_only: bool = False) -> Any:
         """The Cartographer, for a notebook."""
@@ -204,14 +207,21 @@ class Atlas:
         return Scenario._of(self._store.spec.narrowed(ends)).fractal(**options)
 
     def export(
-        self, path: Place, window: Ranges = None, /, *, size: int | None = None, **ranges: Any
+        self,
+        path: Place,
+        window: Ranges = None,
+        /,
+        *,
+        size: int | None = None,
+        level: int | None = None,
+        **ranges: Any,
     ) -> None:
-        """Write a window as .nc, .csv or .zarr, or the whole atlas as .zip."""
+        """Write `window` as .nc, .csv or .zarr, or the whole atlas as .zip."""
         from .sharing import WINDOW_FORMATS, write_window, write_zip
 
         path = check_output(Path(path), (*WINDOW_FORMATS, ".zip"))
         if path.suffix.lower() != ".zip":
-            write_window(self.window(window, size=size, **ranges), self._store, path)
+            write_window(self.window(window, size=size, level=level, **ranges), self._store, path)
         elif window or ranges:
             raise InputError("a zip holds the whole atlas. Leave out the window, or write .zarr.")
         else:
@@ -264,10 +274,13 @@ class Atlas:
         return atlas_html(self)
 
     def _window(self, window: Ranges, ranges: Mapping[str, Any]) -> Window:
-        if not isinstance(window, Mapping | None):
-            raise InputError(f"a window is a dict of ranges by axis, not {window!r:.60}.")
+        for name in ranges.keys() - self.axes.keys():
+            if guess := nearest(name, _OPTIONS, 0.75):
+                raise InputError(
+                    f"{name!r} is no axis, and no option here. Did you mean {guess!r}?"
+                )
         self._store.refresh()
-        return parse_window(self._store.spec.axes, {**(window or {}), **ranges})
+        return parse_window(self._store.spec.axes, named(window, ranges, _EXAMPLE))
 
     def _fill(self, command: str, window: Window, size: int, samples: int, how: "Effort") -> Report:
         boxes, steps = jobs.pyramid(self._store, window, size), jobs.compute_steps(samples)

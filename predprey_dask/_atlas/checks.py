@@ -40,8 +40,8 @@ class Verdict:
             lines.append(f"Repaired {self.repaired}.")
         if self.repair and self.repair.dry_run:
             lines.append(str(self.repair))
-        state = f"{len(self.damaged):,} damaged" if self.damaged else "all sound"
-        lines.append(f"Checked {plural(self.tiles, 'tile')}: {state}.")
+        state = f"{plural(len(self.damaged), 'fault')}" if self.damaged else "all sound"
+        lines.append(f"Checked {plural(self.tiles, 'tile')} and the metadata: {state}.")
         lines += [
             f"Level {row['level']}: {row['trustworthy']:.1%} of {row['pixels']} pixels stay the "
             f"same when rtol goes from {row['rtol']:g} to {row['tighter_rtol']:g}."

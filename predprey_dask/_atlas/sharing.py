@@ -60,8 +60,8 @@ def write_zip(store: Store, path: Path) -> None:
 
 def copy(store: Store, target: Medium) -> None:
     """A copy that was cut short can be started again; tiles that are there are kept."""
-    if target.address == store.medium.address:
-        raise InputError("a store cannot be copied onto itself.")
+    if f"{target.address}/".startswith(f"{store.medium.address}/"):
+        raise InputError("a store cannot be copied into itself.")
     existing = Store.find(target, store.spec)
     if existing and existing.catalogue.runs != store.catalogue.runs[: len(existing.catalogue.runs)]:
         raise StoreError(f"{target.address} has work of its own. Copy to a new place.")

@@ -22,7 +22,7 @@ def summarise(store: Store, window: Window) -> dict[str, Any]:
             if record := record or _must_read(store, tile):
                 tiles, trajectories = tiles + 1, trajectories + record.trajectories
                 fewest, most = min(fewest, record.fewest_samples), max(most, *record.errors)
-                failures.update(record.failures)
+                failures.update(_failures(store, tile, record, window))
                 means.add(tile, record)
         if tiles:
             counts = {"tiles": tiles, "trajectories": trajectories, "samples": [fewest, most]}
@@ -41,6 +41,17 @@ def summarise(store: Store, window: Window) -> dict[str, Any]:
         "spec": catalogue.spec,
         "runs": [run.model_dump(exclude={"boxes"}, mode="json") for run in catalogue.runs],
     }
+
+
+def _failures(store: Store, tile: Tile, record: Record, window: Window) -> dict[str, int]:
+    """In a tile that the window cuts, the statuses share the count as they do in the whole."""
+    pairs = zip(tile.box.window, window, strict=True)
+    is_cut = any(a < low or b > high for (a, b), (low, high) in pairs)
+    if not (record.failures and is_cut and (found := store.tiles.read(tile, ["failures"]))):
+        return record.failures
+    counts = found[1]["failures"]
+    share = counts[_weights(tile, window).ravel() > 0].sum() / max(counts.sum(), 1)
+    return {status: n for status, each in record.failures.items() if (n := round(each * share))}
 
 
 def _must_read(store: Store, tile: Tile) -> Record | None:
@@ -123,8 +134,11 @@ def _weights(tile: Tile, part: Window) -> np.ndarray:
 def means_line(info: dict[str, Any]) -> str:
     if info["survival_time"] is None:
         return "No point there is solved."
+    if not info["spec"]["model"]["extinction"]:
+        return "Survival is not measured: the model has no threshold under [extinction]."
     unit, share = info["spec"]["model"]["time_unit"], info["share_computed"]
     part = "" if share > 0.9999 else f", on the {share:.1%} that is computed"
+    part += ", failed points aside" * bool(info["failures"])
     return (
         f"Survival is {100 * info['survival_fraction']:.2f} %, and the mean survival time "
         f"{info['survival_time']:.2f} {unit}{part}."

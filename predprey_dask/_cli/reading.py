@@ -63,7 +63,8 @@ def export(
     output: o.Output,
     window: o.Window = None,
     size: Annotated[
-        int | None, Option(metavar="N", help="At most this many pixels a side (4096).")
+        int | None,
+        Option(metavar="N", help="At most this many pixels a side: 4096, or 256 or more."),
     ] = None,
 ) -> None:
     """Write a window as .nc, .csv or .zarr, or the whole atlas as .zip."""

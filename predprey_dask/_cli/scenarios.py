@@ -45,8 +45,10 @@ def points(
     from .._sweep.columns import Columns
 
     setup = load_spec(spec, o.settings(changes)).setup
-    output = output and check_output(output)
+    output = output and check_output(output, (".csv", ".txt") if output.suffix else ())
     given = read_points(table, setup, encoding, decimal)
+    for name in o.settings(changes).keys() & given.inputs.keys():
+        raise InputError(f"{name} is a column of {table}, so it cannot be set to one value.")
     print(*given.notes, sep="\n", file=sys.stderr)
     rows = len(given.cells[0])
     with (
@@ -137,6 +139,8 @@ def climate(
     from .._views.style import PICTURES, save
 
     output = output and check_output(output, (".csv", *PICTURES))
+    if output and output.resolve() == file.resolve():
+        raise InputError(f"{output} is the record itself. Choose another name.")
     code = missing if missing in (None, "none") else o.settings([f"missing={missing}"])["missing"]
     reading = {"column": column, "months": months, "missing": code, "gaps": gaps}
     mapping = {"transform": transform, "threshold": threshold, "flip": flip}

@@ -1,9 +1,11 @@
 """Lay out a batch of points in memory and run the compiled kernel on it."""
 
+import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -144,13 +146,25 @@ def run_batch(
     }
     job = np.array([tuple(fields[name] for name in JOB.names or ())], JOB)
     run = compiled(_ENTRY.format(module="driver" if step else "ages")).run
-    began = time.thread_time()
-    run(job[0])
-    seconds = time.thread_time() - began
+    seconds = _timed(partial(run, job[0]), solver.cancel)
     if solver.cancel[0]:
         raise Cancelled
     outputs = arrays["outputs"]
     return Batch(outputs[0].astype(np.uint8), outputs[1], outputs[2:], arrays["trace"], seconds)
+
+
+def _timed(kernel: Callable[[], None], cancel: np.ndarray) -> float:
+    """The seconds that it took. The main thread only waits, so that it can take a Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        began = time.thread_time()
+        kernel()
+        return time.thread_time() - began
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            return pool.submit(_timed, kernel, cancel).result()
+        except BaseException:
+            cancel[0] = 1
+            raise
 
 
 def _input_rows(model: Model, climate: Climate) -> dict[str, int]:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._errors import InputError, unknown
+from .._errors import InputError
 from .parameters import Parameter, number
 from .schema import Schema
 
@@ -75,9 +75,6 @@ def parse_axes(axes: Any, parameters: Mapping[str, Parameter]) -> tuple[Axis, ..
             "a scan needs one axis and a map two, such as T1 = [0, 50] under [axes]. "
             "For more dimensions, use `predprey points` or Scenario.evaluate."
         )
-    for name in axes:
-        if name not in parameters:
-            raise unknown("parameter for an axis:", name, parameters)
     return tuple(_axis(parameters[name], entry) for name, entry in axes.items())
 
 

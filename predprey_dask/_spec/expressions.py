@@ -87,6 +87,8 @@ class _Parser:
         match node:
             case ast.Constant(value=int() | float()):
                 return self.number(node)
+            case ast.Name() if self.source(node) == "pi" and "pi" not in self.names:
+                return math.pi
             case ast.Name():
                 return self.known(node, self.names, "name")
             case ast.UnaryOp(op=ast.UAdd()):

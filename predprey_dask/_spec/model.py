@@ -104,6 +104,10 @@ class Model:
         return list(dict.fromkeys(n for n in nodes if isinstance(n, Call) and n.op == "delay"))
 
     @property
+    def is_mortal(self) -> bool:
+        return any(species.threshold is not None for species in self.species)
+
+    @property
     def uses_time(self) -> bool:
         return any("t" in names_in(tree) for tree in self.trees)
 
@@ -130,12 +134,18 @@ def load_model(model: str | os.PathLike[str] | Mapping[str, Any], folder: Path |
         raise InputError("a stored spec must hold its model and may name no file.")
     else:
         path = folder / os.path.expanduser(name)
+        if not os.path.isfile(path) and (BUILT_IN.parent / "presets" / f"{name}.toml").is_file():
+            raise InputError(
+                f"{name} is a preset, not a model. In Python: Scenario.load({name!r})."
+            )
         if not os.path.isfile(path) and not path.suffix and len(Path(name).parts) <= 1:
             raise unknown("model", name, built_in_models())
     return model_from_table({"name": path.stem} | _lowered(read_toml(path)), path.name)
 
 
 def model_from_table(table: Mapping[str, Any], where: str) -> Model:
+    if "model" in table:
+        raise InputError(f"{where} is a spec, not a model. In Python, use Scenario.load.")
     file = _ModelFile.parse(table, where)
     content = file.model_dump()
     if file.yearly_map:

@@ -72,7 +72,7 @@ def possible_outputs(model: Model) -> dict[str, Output]:
 def parse_outputs(names: Any, model: Model) -> tuple[Output, ...]:
     """The outputs asked for, after survival_time and survived, which every run gives."""
     possible = possible_outputs(model)
-    mortal = any(species.threshold is not None for species in model.species)
+    mortal = model.is_mortal
     if names is None:
         names = [] if mortal else [f"final_{name}" for name in model.species_names]
     if isinstance(names, str):

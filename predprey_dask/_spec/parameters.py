@@ -1,6 +1,7 @@
 """A named number with its unit and the values it may take."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -69,7 +70,16 @@ class Parameter:
             self.check(bad)
 
 
+def named(given: Any, more: Mapping[str, Any], example: str) -> dict[str, Any]:
+    """A dict or a DataFrame that was passed in first place, joined with keywords."""
+    if given is not None and not hasattr(given, "items"):
+        raise InputError(f"{given!r:.60} has no names. Write it like {example}.")
+    return {**dict(() if given is None else given.items()), **more}
+
+
 def number(value: Any, name: str) -> float:
+    if getattr(value, "shape", None) == ():
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {value!r:.60}.")
     try:

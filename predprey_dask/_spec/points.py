@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 from typing import TextIO
 
@@ -34,7 +34,7 @@ def read_points(
     text = read_text(path, MAX_BYTES, encoding)
     separator, skip = _find_header(text, setup, path)
     head, *rows = islice(split_rows(text, separator, str(path)), skip, None)
-    rows = [r for r in rows if r.cells != head.cells and not _is_remark(r, len(head.cells))]
+    rows = [r for r in rows if r.cells != head.cells and not _is_remark(r)]
     header = _trimmed(head, rows, path)
     names = _parameters(header, setup)
     if twice := [name for name in names.values() if list(names.values()).count(name) > 1]:
@@ -65,7 +65,10 @@ def read_points(
 
 def write_points(file: TextIO, points: Points, results: Mapping[str, Sequence[object]]) -> None:
     """A column that has a result's name is kept, as NAME_input."""
-    header = [f"{title}_input" if title in results else title for title in points.header]
+    header = list(points.header)
+    for index in (index for index, title in enumerate(header) if title in results):
+        names = (header[index] + "_input" * n for n in count(1))
+        header[index] = next(name for name in names if name not in header)
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow([*map(as_text, header), *results])
     writer.writerows(zip(*points.cells, *results.values(), strict=True))
@@ -114,8 +117,8 @@ def _find_header(text: str, setup: Setup, path: Path) -> tuple[str, int]:
     return best
 
 
-def _is_remark(row: Row, width: int) -> bool:
-    return row.cells[0].startswith("#") and (width == 1 or not any(map(is_numeric, row.cells[1:])))
+def _is_remark(row: Row) -> bool:
+    return row.cells[0].startswith("#") and len(row.cells) == 1
 
 
 def _trimmed(head: Row, rows: list[Row], path: Path) -> list[str]:
@@ -162,8 +165,10 @@ def _notes(header: list[str], inputs: Mapping[str, np.ndarray], setup: Setup) ->
     passed = f" Passed through: {', '.join(others)!s:.300}." if others else ""
     notes = [f"Inputs: {', '.join(inputs)}.{passed}"]
     for title in others:
+        if title in ("rtol", "method", "max_steps"):
+            notes.append(f"Warning: {title} cannot differ by row. Use --set {title}=...")
         bare = re.sub(r"\s*[(\[].*", "", title[:80])
         unused = setup.parameters.keys() - inputs.keys()
-        if guess := bare if bare in unused else nearest(bare, sorted(unused), 0.75):
+        if guess := bare if bare in unused else nearest(bare, sorted(unused), 0.65):
             notes.append(f"Warning: {title!r:.80} is not a parameter. Did you mean {guess!r}?")
     return notes

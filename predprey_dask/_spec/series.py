@@ -30,6 +30,7 @@ class SeriesOptions(Schema):
     source: str = ""
 
 
+_READING = {"column", "months", "missing", "gaps", "encoding", "decimal"}
 SERIES_OPTIONS = list(SeriesOptions.model_fields)
 
 
@@ -52,12 +53,17 @@ class Series:
 
 def series_from_options(table: Mapping[str, Any], folder: Path | None) -> Series:
     table = {
-        key: value.tolist() if isinstance(value, np.ndarray) else value
+        key: np.asarray(value).tolist() if hasattr(value, "__array__") else value
         for key, value in table.items()
     }
     options = SeriesOptions.parse(table, "the series climate")
     if (options.file is None) == (options.values is None):
         raise InputError('the series climate needs either file = "index.csv" or values = [...].')
+    strays = _READING if options.file is None else {"first_year"}
+    for name in sorted(strays & options.model_fields_set):
+        raise InputError(
+            f"the option {name} goes with {'file' if name in _READING else 'values'} only."
+        )
     if options.values is not None:
         first, index, source = options.first_year, np.array(options.values), options.source
     else:
@@ -70,8 +76,7 @@ def series_from_options(table: Mapping[str, Any], folder: Path | None) -> Series
 
 
 def record_from_options(path: Path, options: SeriesOptions) -> Record:
-    names = {"column", "months", "missing", "gaps", "encoding", "decimal"}
-    return read_record(path, **options.model_dump(include=names))
+    return read_record(path, **options.model_dump(include=_READING))
 
 
 def to_climate(index: np.ndarray, options: SeriesOptions) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, unknown
-from .climates import Climate, load_climate
+from .climates import KINDS, Climate, load_climate
 from .model import Model, load_model
 from .outputs import Output, parse_outputs, possible_outputs
 from .parameters import Parameter, count
@@ -42,6 +42,23 @@ class Setup:
                 "t nor a delay in them."
             )
         if name not in self.parameters:
+            if kinds := [kind for kind, own in KINDS.items() if name in (p.name for p in own)]:
+                raise InputError(
+                    f"{name} is a parameter of the {kinds[0]} climate, but the climate here is "
+                    f"{self.climate.kind}, with {', '.join(p.name for p in self.climate.parameters)}."
+                )
+            if name in (
+                "model",
+                "climate",
+                "outputs",
+                "description",
+                "rtol",
+                "method",
+                "max_steps",
+            ):
+                raise InputError(
+                    f"{name} is no parameter. In a spec it goes above the first [table]."
+                )
             raise unknown("parameter", name, self.parameters)
         return self.parameters[name]
 

@@ -48,8 +48,8 @@ class Spec:
         return table | {"axes": {axis.name: axis.to_table() for axis in self.axes}}
 
     def with_axes(self, axes: Any) -> "Spec":
-        if isinstance(axes, Mapping) and "phase" in axes:
-            self.setup.parameter("phase")
+        for name in axes if isinstance(axes, Mapping) else ():
+            self.setup.parameter(name)
         parsed = parse_axes(axes, self.setup.parameters)
         # The ends themselves are never sampled, so test just inside them.
         inside = np.meshgrid(*(axis.sample(np.array([1e-9, 1 - 1e-9])) for axis in parsed))
@@ -75,6 +75,8 @@ def load_spec(source: str | os.PathLike[str], changes: Mapping[str, Any] | None 
     if not os.path.isfile(path):
         if str(source).lower() in preset_names():
             path = PRESETS / f"{str(source).lower()}.toml"
+        elif path.suffix.lower() == ".zarr":
+            raise InputError(f"{source} names a store, but a spec or a preset comes first.")
         elif str(source).lower() in built_in_models():
             return spec_from_table({"model": str(source)}, str(source), None, changes)
         elif not path.suffix and len(path.parts) <= 1:

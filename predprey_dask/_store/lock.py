@@ -31,14 +31,18 @@ def holder(medium: Medium) -> dict[str, Any]:
     return {}
 
 
-@contextmanager
-def locked(medium: Medium) -> Iterator[str]:
-    """Hold the store's lock, and give its token."""
+def require_writable(medium: Medium) -> None:
     if medium.why_read_only:
         raise StoreError(
             f"{medium.address} is read-only: {medium.why_read_only}. To work on it, make a copy: "
             f"predprey copy {medium.address} mine.zarr"
         )
+
+
+@contextmanager
+def locked(medium: Medium) -> Iterator[str]:
+    """Hold the store's lock, and give its token."""
+    require_writable(medium)
     me = {"token": uuid.uuid4().hex, "host": socket.gethostname(), "pid": os.getpid()}
     handle = _flock(medium) if isinstance(medium, Folder) else None
     with _lease(medium, me) if handle is None else _held(medium, handle, me):

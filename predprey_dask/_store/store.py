@@ -151,6 +151,10 @@ class Store:
 def require_free(medium: Medium) -> None:
     if isinstance(medium, Folder) and medium.path.is_file():
         raise StoreError(f"{medium.address} is a file, not a store. Choose another name.")
+    if medium.address.lower().endswith((".png", ".csv", ".toml", ".nc")):
+        raise StoreError(
+            f"{medium.address} is a file's name. A store is a folder, such as map.zarr."
+        )
     ours = (lock.KEY, ROOT)
     if any(name not in ours and not name.endswith(PARTIAL) for name in medium.sizes("") or ()):
         raise StoreError(

@@ -7,7 +7,7 @@ import numpy as np
 from .._lattice.pixels import Step, empty_pixels, folded
 from .._lattice.samples import inputs_of, sample_points
 from .._lattice.tiles import TILE, Box, Tile
-from .._store import layout
+from .._store import layout, lock
 from .._store.catalogue import Level
 from .._store.store import Store
 from .report import Report
@@ -22,6 +22,7 @@ _FILE_BYTES = 2048  # what a file system wastes on a file, on average
 
 class Rehearsal:
     def __init__(self, store: Store, effort: Effort) -> None:
+        lock.require_writable(store.medium)
         self.store, self.limits = store, effort.limits()
         threads = choose_runner(effort.workers, effort.client).threads()
         self.report = Report(dry_run=True, threads=max(threads, 1))

@@ -131,5 +131,7 @@ def choose_runner(workers: Any, client: Any) -> Local | Cluster:
         if client is not None:
             raise InputError("give workers (on this machine) or a cluster, not both.")
         return Local(count(workers, "workers", MAX_WORKERS))
+    if client is not None and not hasattr(client, "nthreads"):
+        raise InputError(f"client must be a distributed.Client, not {client!r:.60}.")
     client = client or current_client()
     return Cluster(client) if client else Local(CPU_COUNT)

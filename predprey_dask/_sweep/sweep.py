@@ -50,7 +50,9 @@ def level_settings(store: Store, boxes: Sequence[Box]) -> dict[int, Level]:
     if (tiles := sum(box.size for box in boxes)) > MAX_TILES or any(
         len(span) > 2**14 for box in boxes for span in box.spans
     ):
-        raise InputError(f"this would be {tiles:,} tiles, past the limit. Ask for a smaller size.")
+        raise InputError(
+            f"this would be {tiles:,} tiles, past the limit. Ask for a smaller size, or narrow the other axis too."
+        )
     axes, setup, settings = store.spec.axes, store.spec.setup, {}
     for level in {check_depth(axes, box.level) for box in boxes}:
         rtol = tolerance(axes, level, setup.rtol)
