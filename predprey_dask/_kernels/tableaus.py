@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-# Below this tolerance DOP853 is the faster at equal error; see docs/performance.md.
+# RKF45, the paper's method, serves ordinary depths. Below this tolerance it falls far behind.
 HIGH_ORDER_BELOW = 1e-8
 
 

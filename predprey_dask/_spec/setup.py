@@ -43,9 +43,10 @@ class Setup:
             )
         if name not in self.parameters:
             if kinds := [kind for kind, own in KINDS.items() if name in (p.name for p in own)]:
+                names = ", ".join(parameter.name for parameter in self.climate.parameters)
                 raise InputError(
                     f"{name} is a parameter of the {kinds[0]} climate, but the climate here is "
-                    f"{self.climate.kind}, with {', '.join(p.name for p in self.climate.parameters)}."
+                    f"{self.climate.kind}, with {names}."
                 )
             if name in (
                 "model",

@@ -51,7 +51,8 @@ def level_settings(store: Store, boxes: Sequence[Box]) -> dict[int, Level]:
         len(span) > 2**14 for box in boxes for span in box.spans
     ):
         raise InputError(
-            f"this would be {tiles:,} tiles, past the limit. Ask for a smaller size, or narrow the other axis too."
+            f"this would be {tiles:,} tiles, past the limit. Ask for a smaller size, or "
+            "narrow the other axis too."
         )
     axes, setup, settings = store.spec.axes, store.spec.setup, {}
     for level in {check_depth(axes, box.level) for box in boxes}:

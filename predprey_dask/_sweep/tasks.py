@@ -110,7 +110,7 @@ def pass_graph(commission: Commission, work: Pass, blocks: int) -> DaskMethodsMi
         for index, block in enumerate(points.__dask_keys__())
     ]
     key, solved = (commit, number), List(*(task.ref() for task in solving))
-    tasks = [planning, *solving, _queued(key, commit_blocks, planning.ref(), solved)]
+    tasks: list[Any] = [planning, *solving, _queued(key, commit_blocks, planning.ref(), solved)]
     if blocks == 1:
         tasks = [Task.fuse(*tasks, key=key)]
     layer = f"{commit}-{number}"
