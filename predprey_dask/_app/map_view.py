@@ -91,7 +91,7 @@ class MapView:
         )
         self.always = w.Checkbox(name="Refine on every zoom", disabled=off)
         self.stop = w.Button(name="Stop", disabled=True, on_click=lambda _: self.workshop.stop())
-        self.bar = pn.indicators.Progress(value=0, max=100, active=False, visible=not off)
+        self.bar = pn.indicators.Progress(value=0, max=100, active=False, visible=False)
         self.status = pn.pane.HTML(
             "Read-only: computing is off." if off else "", css_classes=["status"]
         )
@@ -192,6 +192,7 @@ class MapView:
                 self.refine()
         if not workshop.read_only:
             self.stop.disabled = not workshop.is_busy
+            self.bar.visible = workshop.is_busy
             self.bar.value = round(100 * workshop.report.share_done)
             self.status.object = text(workshop.message)
         if now >= self._due:

@@ -169,6 +169,9 @@ def _notes(header: list[str], inputs: Mapping[str, np.ndarray], setup: Setup) ->
             notes.append(f"Warning: {title} cannot differ by row. Use --set {title}=...")
         bare = re.sub(r"\s*[(\[].*", "", title[:80])
         unused = setup.parameters.keys() - inputs.keys()
-        if guess := bare if bare in unused else nearest(bare, sorted(unused), 0.65):
+        numbered = (
+            name for name in sorted(unused) if bare in (name, name[:-1] * name[-1].isdigit())
+        )
+        if guess := bare and next(numbered, nearest(bare, sorted(unused), 0.75)):
             notes.append(f"Warning: {title!r:.80} is not a parameter. Did you mean {guess!r}?")
     return notes
