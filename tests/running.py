@@ -37,11 +37,11 @@ def started(program, *words, **how):
             process.kill()
 
 
-def until(condition, seconds=120):
+def until(condition, seconds=120, pause=0.02):
     end = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < end, "waited in vain"
-        time.sleep(0.02)
+        time.sleep(pause)
     return found
 
 

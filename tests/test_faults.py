@@ -30,7 +30,7 @@ def test_twenty_kills_end_in_the_same_arrays():
             before = stamps()
             with started("predprey", *command) as process:
                 if kill > 1:  # the first two fall while it starts up
-                    until(lambda before=before: stamps() != before)
+                    until(lambda before=before: stamps() != before, pause=0.05)
                 time.sleep(chance.uniform(0, 0.08 if kill > 1 else 1.2))
                 assert process.poll() is None
             after = stamps()
