@@ -79,7 +79,8 @@ class Page:
         self._open(link)
         self.chooser.param.watch(lambda _: self._open({}), "value")
         with suppress(RuntimeError):  # in a plain script there is no loop, and nobody to show
-            asyncio.get_running_loop()
+            if not (pn.state.curdoc and pn.state.curdoc.session_context):
+                asyncio.get_running_loop()  # a server may build its page in another thread
             pn.state.add_periodic_callback(self._tick, _TICK_MS)  # type: ignore[arg-type]
 
     def _list_maps(self, key: str) -> None:
