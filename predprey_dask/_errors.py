@@ -24,6 +24,11 @@ class SweepError(PredPreyError):
     """Some tiles kept failing. All others were computed and saved."""
 
 
+def printable(text: str, keep: str = "") -> str:
+    """Text from a file, made unable to steer a terminal."""
+    return "".join(c if c.isprintable() or c in keep else "?" for c in text)
+
+
 def nearest(name: str, choices: Iterable[str], cutoff: float = 0.5) -> str | None:
     """The choice that `name` most likely misspells."""
     folded = {choice.casefold(): choice for choice in choices if choice != name}

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from .._errors import InputError, PredPreyError, StoreError
+from .._errors import InputError, PredPreyError, StoreError, printable
 from .._version import __version__
 from . import computing, reading, scenarios, service, studies
 
@@ -63,7 +63,7 @@ def main() -> None:
     try:
         app(prog_name="predprey")
     except PredPreyError as error:
-        print(f"Error: {_printable(str(error))}", file=sys.stderr)
+        print("Error:", printable(str(error), keep="\n"), file=sys.stderr)
         _leave(2 if isinstance(error, InputError | StoreError) else 1)
     except _Interrupted as interruption:
         again = shlex.join(["predprey", *sys.argv[1:]])
@@ -88,7 +88,3 @@ def _leave(code: int) -> None:
         with suppress(OSError):
             stream.flush()
     os._exit(code)
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from .._errors import InputError
+from .._errors import InputError, printable
 
 Spec = Annotated[str, Argument(metavar="SPEC", help="A spec file, or a preset's name.")]
 Store = Annotated[str, Argument(metavar="STORE", help="The store's path or URL.")]
@@ -92,7 +92,7 @@ def print_json(document: Any) -> None:
 
 def print_table(rows: Iterable[Sequence[object]]) -> None:
     """Aligned columns. Text from a file cannot steer the terminal."""
-    texts = [["".join(c if c.isprintable() else "?" for c in str(x)) for x in row] for row in rows]
+    texts = [[printable(str(x)) for x in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
     for row in texts:
         print("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from .._errors import InputError, nearest
+from .._errors import InputError, nearest, printable
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
@@ -132,6 +132,6 @@ class _Parser:
 
     def refuse(self, column: int, reason: str) -> InputError:
         start = max(0, column - 60)
-        shown = "".join(c if c.isprintable() else "?" for c in self.text[start : column + 30])
+        shown = printable(self.text[start : column + 30])
         pointer = " " * (column - start) + "^"
         return InputError(f"{self.where}, column {column + 1}: {reason}\n  {shown}\n  {pointer}")
