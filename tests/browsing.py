@@ -2,7 +2,10 @@
 
 import os
 import shutil
-from contextlib import contextmanager
+import socket
+import threading
+from contextlib import contextmanager, suppress
+from urllib.parse import urlsplit
 
 from playwright.sync_api import sync_playwright
 
@@ -60,3 +63,32 @@ def zoom(page, x, y):
 
 def image_side(page):
     return page.evaluate(f"{MAP}.model.renderers[0].data_source.data.image[0].shape[0]")
+
+
+class Tunnel:
+    """Forwards a port of its own to the server's, as SSH would, until it is cut."""
+
+    def __init__(self, url):
+        self._listener, self._sockets = socket.create_server(("127.0.0.1", 0)), []
+        self.url = f"http://localhost:{self._listener.getsockname()[1]}/"
+        threading.Thread(target=self._accept, args=(urlsplit(url).port,), daemon=True).start()
+
+    def _accept(self, port):
+        with suppress(OSError):
+            while True:
+                near = self._listener.accept()[0]
+                far = socket.create_connection(("127.0.0.1", port))
+                self._sockets += near, far
+                for ends in ((near, far), (far, near)):
+                    threading.Thread(target=self._forward, args=ends, daemon=True).start()
+
+    def _forward(self, source, sink):
+        with suppress(OSError):
+            while data := source.recv(2**16):
+                sink.sendall(data)
+
+    def cut(self):
+        for each in (self._listener, *self._sockets):
+            with suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+            each.close()

@@ -3,10 +3,11 @@ import re
 import subprocess
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.request import urlopen
 
 import nbformat
 import pytest
-from browsing import MAP, browser_page, image_side, on_map, zoom
+from browsing import MAP, Tunnel, browser_page, image_side, on_map, zoom
 from playwright.sync_api import expect
 from running import free_port, predprey, started, until
 
@@ -17,19 +18,24 @@ expect.set_options(timeout=90_000)
 
 
 @contextmanager
-def served(store, *options):
+def server_for(store, *options):
+    """Its address. It must print no warning."""
     with (
         Path("server.log").open("w") as log,
         started(
             "predprey", "serve", store, "--port=0", *options, stdout=subprocess.PIPE, stderr=log
         ) as server,
     ):
-        url = server.stdout.readline().split()[-1]
-        with browser_page(url) as (page, problems):
-            page.goto(url)
-            yield page
-        assert problems == []
+        yield server.stdout.readline().split()[-1]
     assert Path("server.log").read_text() == ""
+
+
+@contextmanager
+def served(store, *options):
+    with server_for(store, *options) as url, browser_page(url) as (page, problems):
+        page.goto(url)
+        yield page
+        assert problems == []
 
 
 def zoom_and_refine(page):
@@ -96,11 +102,20 @@ def test_a_read_only_page_follows_another_process_and_shows_text_as_text():
             assert page.locator("img").count() == 0
 
 
-def test_a_scan_can_be_browsed():
+def test_a_scan_is_browsed_through_a_tunnel_that_drops():
     pp.Atlas.create("scan.zarr", pp.Scenario.load("fig10")).compute(256, 1, progress=False)
-    with served("scan.zarr") as page:
-        page.mouse.click(*on_map(page, 0.82, 0.5))
-        expect(page.locator(".outcome")).to_contain_text("Extinction at t = 9.")
+    with server_for("scan.zarr") as url:
+        tunnel = Tunnel(url)
+        with browser_page(tunnel.url) as (page, problems):
+            page.goto(tunnel.url)
+            page.mouse.click(*on_map(page, 0.82, 0.5))
+            expect(page.locator(".outcome")).to_contain_text("Extinction at t = 9.")
+            assert problems == []
+            page.locator(".bk-tab", has_text="Phase").click()
+            page.wait_for_timeout(100)
+            tunnel.cut()  # while the server prepares its answer
+        for _ in range(2):
+            assert b"Cartographer" in urlopen(url).read()
 
 
 def test_what_a_browser_sends_is_bounded(atlas):

@@ -8,6 +8,7 @@ from urllib.parse import urlencode
 
 import panel as pn
 from bokeh.settings import settings
+from tornado.websocket import WebSocketClosedError
 
 from .._analysis.trajectory import simulate
 from .._errors import InputError
@@ -31,6 +32,8 @@ def serve(workshop: Workshop, host: str, port: int, origins: list[str]) -> None:
 
     load_extensions()
     logging.getLogger("bokeh").setLevel(logging.ERROR)
+    for name in ("asyncio", "panel.io.document"):
+        logging.getLogger(name).addFilter(_is_news)
     settings.resources.set_value("server")
     # Panel falls back on its CDN for the styles of a plot that is made after the page has loaded.
     pn.reactive.CDN_DIST = pn.io.resources.LOCAL_DIST  # type: ignore[attr-defined]
@@ -61,6 +64,13 @@ def serve(workshop: Workshop, host: str, port: int, origins: list[str]) -> None:
         server.io_loop.start()
     finally:
         workshop.close()
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A visitor may leave at any moment, and Panel then logs each message that was on its way."""
+    if record.exc_info:
+        return not isinstance(record.exc_info[1], WebSocketClosedError)
+    return "connection was closed" not in record.getMessage()
 
 
 def _warm_up(workshop: Workshop) -> None:
