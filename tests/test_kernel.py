@@ -69,6 +69,20 @@ def test_results_are_bit_identical_in_any_order_and_company():
         assert part.outputs["survival_time"].tobytes() == whole[chosen].tobytes()
 
 
+@pytest.mark.parametrize(("kind", "spells"), [("alternating", ("T1", "T2")), ("symmetric", ("T",))])
+def test_knots_passed_in_vectors_equal_those_passed_alone(kind, spells):
+    random, setup = np.random.default_rng(1), pp.Scenario("variable-territory", kind)._spec.setup
+    choices = {"first": [-1.0, 1], "ramp": [0, 1e-8, 0.1, 9], "noise": [0.0, 0, 0, 1]}
+    columns = {name: random.choice(values, 200) for name, values in choices.items()}
+    columns |= {name: 6 * random.random(200) ** 2 for name in spells}
+    together = solve(setup, columns)
+    alone = [solve(setup, {k: v[[i]] for k, v in columns.items()}) for i in range(200)]
+    times = together.outputs["survival_time"]
+    np.testing.assert_array_equal(times, [one.outputs["survival_time"][0] for one in alone])
+    assert together.steps == sum(one.steps for one in alone)
+    assert (times < 150).sum() > 50
+
+
 @pytest.mark.parametrize(
     ("values", "time", "status"),
     [

@@ -11,6 +11,7 @@ from .._spec.outputs import Status
 from . import layout as at
 from .curves import density, end_rate, fit, note_step, recall, root
 from .jit import call, doubles, inlined, lowest_bit, scalar, shifted
+from .knots import pass_knots, passes_knot
 from .layout import LANES, Job, Pointer, delay_block, species_block
 from .measures import (
     begin_measures,
@@ -22,7 +23,7 @@ from .measures import (
     note_turn,
     swings,
 )
-from .weather import begin_climate, climate_at, next_piece
+from .weather import begin_climate, climate_at, next_piece, repeats
 
 RUNNING = -1.0
 OK, STEP_LIMIT, BLOW_UP, NO_CYCLE = (
@@ -36,6 +37,7 @@ _CORRECTIONS = 4  # further attempts at a step that is longer than a delay
 def drive(job: Job) -> None:
     lanes = doubles(job.lanes)
     busy = taken = 0
+    in_vectors = repeats(job) and not (job.go_on or job.delays)
     calling = (1 << LANES) - 1 if LANES < 64 else -1
     while True:
         while calling:
@@ -43,8 +45,7 @@ def drive(job: Job) -> None:
             calling &= calling - 1
             s = shifted(lanes, lane)
             if busy >> lane & 1:
-                if _is_only_at_knot(job, s):
-                    _pass_knot(job, s)
+                if passes_knot(job, s):
                     continue
                 _serve(job, s, lane)
                 if s[at.STATUS] == RUNNING:
@@ -65,6 +66,9 @@ def drive(job: Job) -> None:
             return
         call(job.advance, lanes)
         calling = busy & (_delayed(job, busy) if job.delays else call(job.attempt, lanes))
+        # One lane alone is quicker by itself, and vectors pass no lane that has noise.
+        if in_vectors and calling & (calling - 1) and not lanes[at.NOISE + lowest_bit(calling)]:
+            calling = pass_knots(job, calling)
 
 
 @scalar
@@ -191,25 +195,6 @@ def _first_fall(job: Job, s: Pointer) -> tuple[int, float]:
                 if t < when:
                     first, when = i, t
     return first, when
-
-
-@inlined
-def _is_only_at_knot(job: Job, s: Pointer) -> bool:
-    """The usual reason for a call, which has a short cut: the climate bends, and no more."""
-    is_plain = (s[at.END] >= s[at.KNOT]) & (s[at.END] < min(s[at.T_MAX], s[at.DOOM]))
-    is_plain &= (s[at.STEPS_LEFT] > 0) & (s[at.H] * s[at.ACCEPTED] > 0) & (s[at.RAMP] > 1e-9)
-    for i in range(job.species):
-        x = species_block(s, i)
-        is_plain &= min(x[at.Y], x[at.Y_END]) >= 4 * x[at.FLOOR]
-    return is_plain & (job.go_on | job.delays == 0)
-
-
-@inlined
-def _pass_knot(job: Job, s: Pointer) -> None:
-    """The step stays accepted, so the vector code makes it the lane's state."""
-    s[at.T] = s[at.END]
-    next_piece(job, s)
-    s[at.STOP] = s[at.ALARM] = min(min(s[at.KNOT], s[at.DOOM]), s[at.T_MAX])
 
 
 @scalar

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._spec.climates import KINDS
 from . import layout as at
-from .jit import doubles, inlined, scalar
+from .functions import smaller
+from .jit import doubles, inlined, scalar, select
 from .layout import LANES, Job, Pointer
 
 CODES = {kind: code for code, kind in enumerate(KINDS)}
@@ -54,22 +55,54 @@ def markov_year(job: Job, s: Pointer, year: float, before: float) -> float:
 
 
 @inlined
+def repeats(job: Job) -> bool:
+    return job.climate in (_ALTERNATING, _SYMMETRIC)
+
+
+@inlined
+def repeating_spell(kind: int, s: Pointer, index: float) -> tuple[float, float]:
+    """The level and the end of a spell in a climate that repeats, with no branch."""
+    a, symmetric = s[at.SHAPE], kind == _SYMMETRIC
+    b = select(symmetric, a, s[at.SHAPE + LANES])
+    first = select(symmetric, s[at.SHAPE + LANES], s[at.SHAPE + 2 * LANES])
+    rounds = np.floor(0.5 * index)
+    second = index != 2 * rounds
+    stop = select(second, (rounds + 1) * (a + b), rounds * (a + b) + select(first > 0, a, b))
+    return select(second, -first, first), stop
+
+
+@inlined
+def half_ramp(s: Pointer, start: float, switch: float, stop: float) -> float:
+    """A ramp is no longer than the spell on either side of its switch."""
+    return 0.5 * smaller(s[at.RAMP], smaller(switch - start, stop - switch))
+
+
+@inlined
+def straight_piece(s: Pointer, t: float) -> tuple[float, float, float]:
+    """The level at `t`, the slope and the end of a spell's flat part, or else of its ramp."""
+    level, ramps = s[at.SPELL_LEVEL], t >= s[at.RAMP_START]
+    slope = (s[at.NEXT_LEVEL] - level) / (s[at.RAMP_STOP] - s[at.RAMP_START])
+    return (
+        select(ramps, level + slope * (t - s[at.RAMP_START]), level),
+        select(ramps, slope, 0.0),
+        select(ramps, s[at.RAMP_STOP], s[at.RAMP_START]),
+    )
+
+
+@inlined
 def _spell(job: Job, s: Pointer, index: int, start: float, before: float) -> tuple[float, float]:
     """The level and the end of spell `index`, which begins at `start` after level `before`."""
     kind, a, b = job.climate, s[at.SHAPE], s[at.SHAPE + LANES]
     rounds, second = index >> 1, index & 1 == 1
     if kind in (_ALTERNATING, _SYMMETRIC, _DRIFTING):
-        first = s[at.SHAPE + (4 if kind == _DRIFTING else 2) * LANES]
-        if kind == _SYMMETRIC:
-            b, first = a, b
+        b = a if kind == _SYMMETRIC else b
         if a == 0 or b == 0:
             return (1.0 if a > 0 else -1.0 if b > 0 else 0.0), math.inf
-        level = -first if second else first
-        length = a if level > 0 else b
-        if kind == _DRIFTING:
-            growth = s[at.SHAPE + (2 if level > 0 else 3) * LANES]
-            return level, start + length * growth ** float(rounds)
-        return level, (rounds + 1) * (a + b) if second else rounds * (a + b) + length
+        if kind != _DRIFTING:
+            return repeating_spell(kind, s, float(index))
+        level = s[at.SHAPE + 4 * LANES] * (-1 if second else 1)
+        growth = s[at.SHAPE + (2 if level > 0 else 3) * LANES]
+        return level, start + (a if level > 0 else b) * growth ** float(rounds)
     if kind == _BUMP:
         return (-1.0, a) if index == 0 and a > 0 else (0.0, math.inf)
     if kind == _SEASONS:
@@ -101,7 +134,7 @@ def _next_spell(job: Job, s: Pointer) -> None:
     if switch < math.inf:
         s[at.NEXT_LEVEL], s[at.NEXT_STOP] = _spell(job, s, int(s[at.SPELL]), switch, level)
         if s[at.NEXT_LEVEL] != level:
-            half = 0.5 * min(s[at.RAMP], min(switch - start, s[at.NEXT_STOP] - switch))
+            half = half_ramp(s, start, switch, s[at.NEXT_STOP])
     s[at.RAMP_START], s[at.RAMP_STOP] = switch - half, switch + half
 
 
@@ -121,10 +154,7 @@ def next_piece(job: Job, s: Pointer) -> None:
         _next_spell(job, s)
         if t >= s[at.RAMP_STOP]:  # spells too short to move the clock must still run out
             s[at.STEPS_LEFT] -= 1
-    level, slope, knot = s[at.SPELL_LEVEL], 0.0, s[at.RAMP_START]
-    if t >= knot:
-        slope = (s[at.NEXT_LEVEL] - level) / (s[at.RAMP_STOP] - knot)
-        level, knot = level + slope * (t - knot), s[at.RAMP_STOP]
+    level, slope, knot = straight_piece(s, t)
     if job.climate == _TREND:
         slope = s[at.SHAPE + LANES]
         level += slope * t
