@@ -42,11 +42,6 @@ def passes_knot(job: Job, s: Pointer) -> bool:
     return is_plain
 
 
-@inlined
-def _put(s: Pointer, row: int, chosen: bool, value: float) -> None:
-    s[row] = select(chosen, value, s[row])
-
-
 @scalar
 def pass_knots(job: Job, calling: int) -> int:
     """The same in vectors, for a repeating climate. Gives the lanes that are still calling."""
@@ -66,20 +61,24 @@ def pass_knots(job: Job, calling: int) -> int:
         go = (ready >> lane & 1 == 1) & _is_plain(s) & (s[at.NOISE] == 0)
         go &= (t < switch + half) & (next_stop < math.inf)
         turns &= go
-        _put(s, at.SPELL, turns, s[at.SPELL] + 1)
-        _put(s, at.SPELL_LEVEL, turns, s[at.NEXT_LEVEL])
-        _put(s, at.NEXT_LEVEL, turns, next_level)
-        _put(s, at.NEXT_START, turns, switch)
-        _put(s, at.NEXT_STOP, turns, next_stop)
-        _put(s, at.RAMP_START, turns, switch - half)
-        _put(s, at.RAMP_STOP, turns, switch + half)
-        level, slope, knot = straight_piece(s, t)
-        _put(s, at.T, go, t)
-        _put(s, at.ORIGIN, go, t)
-        _put(s, at.LEVEL, go, level)
-        _put(s, at.SLOPE, go, slope)
-        _put(s, at.KNOT, go, knot)
-        _put(s, at.STOP, go, _stop(s, knot))
-        _put(s, at.ALARM, go, _stop(s, knot))
+        # Every load comes before the first store, or LLVM makes masked stores, which are slow.
+        spell = select(turns, s[at.SPELL] + 1, s[at.SPELL])
+        spell_level = select(turns, s[at.NEXT_LEVEL], s[at.SPELL_LEVEL])
+        next_level = select(turns, next_level, s[at.NEXT_LEVEL])
+        next_start, next_stop = select(turns, switch, start), select(turns, next_stop, switch)
+        ramp_start = select(turns, switch - half, s[at.RAMP_START])
+        ramp_stop = select(turns, switch + half, s[at.RAMP_STOP])
+        level, slope, knot = straight_piece(t, spell_level, next_level, ramp_start, ramp_stop)
+        level, slope = select(go, level, s[at.LEVEL]), select(go, slope, s[at.SLOPE])
+        origin, knot = select(go, t, s[at.ORIGIN]), select(go, knot, s[at.KNOT])
+        stop, alarm = (
+            select(go, _stop(s, knot), s[at.STOP]),
+            select(go, _stop(s, knot), s[at.ALARM]),
+        )
+        s[at.SPELL], s[at.SPELL_LEVEL], s[at.NEXT_LEVEL] = spell, spell_level, next_level
+        s[at.NEXT_START], s[at.NEXT_STOP] = next_start, next_stop
+        s[at.RAMP_START], s[at.RAMP_STOP] = ramp_start, ramp_stop
+        s[at.LEVEL], s[at.SLOPE], s[at.ORIGIN], s[at.KNOT] = level, slope, origin, knot
+        s[at.STOP], s[at.ALARM] = stop, alarm
         passed |= int(go) << lane
     return calling & ~passed

@@ -78,15 +78,13 @@ def half_ramp(s: Pointer, start: float, switch: float, stop: float) -> float:
 
 
 @inlined
-def straight_piece(s: Pointer, t: float) -> tuple[float, float, float]:
+def straight_piece(
+    t: float, level: float, next_level: float, ramp_start: float, ramp_stop: float
+) -> tuple[float, float, float]:
     """The level at `t`, the slope and the end of a spell's flat part, or else of its ramp."""
-    level, ramps = s[at.SPELL_LEVEL], t >= s[at.RAMP_START]
-    slope = (s[at.NEXT_LEVEL] - level) / (s[at.RAMP_STOP] - s[at.RAMP_START])
-    return (
-        select(ramps, level + slope * (t - s[at.RAMP_START]), level),
-        select(ramps, slope, 0.0),
-        select(ramps, s[at.RAMP_STOP], s[at.RAMP_START]),
-    )
+    ramps, slope = t >= ramp_start, (next_level - level) / (ramp_stop - ramp_start)
+    level = select(ramps, level + slope * (t - ramp_start), level)
+    return level, select(ramps, slope, 0.0), select(ramps, ramp_stop, ramp_start)
 
 
 @inlined
@@ -154,7 +152,9 @@ def next_piece(job: Job, s: Pointer) -> None:
         _next_spell(job, s)
         if t >= s[at.RAMP_STOP]:  # spells too short to move the clock must still run out
             s[at.STEPS_LEFT] -= 1
-    level, slope, knot = straight_piece(s, t)
+    level, slope, knot = straight_piece(
+        t, s[at.SPELL_LEVEL], s[at.NEXT_LEVEL], s[at.RAMP_START], s[at.RAMP_STOP]
+    )
     if job.climate == _TREND:
         slope = s[at.SHAPE + LANES]
         level += slope * t
