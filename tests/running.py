@@ -82,8 +82,8 @@ class Cluster(ExitStack):
         self.scheduler = self.enter_context(started("dask", *words, env=self.env))
         until(file.exists)
 
-    def add_worker(self, cwd=None, **environment):
-        words = "worker", self.address, "--nthreads=1", "--no-nanny", *self.local
+    def add_worker(self, *options, cwd=None, **environment):
+        words = "worker", self.address, "--nthreads=1", "--no-nanny", *self.local, *options
         log = self.folder / f"worker-{time.monotonic_ns()}.log"
         with log.open("w") as file:
             worker = started("dask", *words, cwd=cwd, env=self.env | environment, stderr=file)

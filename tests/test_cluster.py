@@ -60,6 +60,18 @@ def test_killing_a_worker_and_then_replacing_them_all(cluster, calm):
     assert_same_arrays("map.zarr", calm)
 
 
+def test_a_worker_that_dies_halfway_through_replacing_a_tile(cluster, atlas):
+    atlas.copy("calm.zarr").refine(samples=2, progress=False)
+    doomed = cluster.add_worker(f"--preload={ROOT}/tests/dying_worker.py")
+    with started(
+        "predprey", "refine", "map.zarr", "--samples=2", "--scheduler=scheduler.json"
+    ) as client:
+        assert doomed.wait(120) == -9
+        cluster.add_worker()
+        assert client.wait(120) == 0
+    assert_same_arrays("map.zarr", "calm.zarr")
+
+
 def test_a_job_outlives_its_client_and_resumes_after_the_scheduler_dies(cluster, calm):
     with started("predprey", "submit", *run(cluster)):
         until(cluster.jobs)

@@ -99,6 +99,18 @@ def test_verify_finds_each_kind_of_damage_and_repairs_just_that(atlas):
     assert_same_arrays("map.zarr", "good.zarr")
 
 
+def test_a_replacement_that_was_cut_short_is_named_and_finished(atlas):
+    atlas.copy("good.zarr").refine(samples=2, T1=(0, 7), T2=(0, 7), progress=False)
+    tile, spec = Tile(1, (0, 0)), atlas._store.spec
+    cut = Tiles(Failing(Path("map.zarr")), spec)
+    cut.medium.left = 2  # the journal and one chunk
+    with pytest.raises(PowerCut):
+        cut.write(tile, *Tiles(Folder(Path("good.zarr")), spec).chunks(tile), replaces=True)
+    assert "1 tile is under way or was cut short" in predprey("verify", "map.zarr").stdout
+    assert "cut short" not in str(atlas.verify(repair=True))
+    assert_same_arrays("map.zarr", "good.zarr")
+
+
 def test_a_lost_record_is_found_and_a_resume_mends_an_empty_chunk(atlas):
     atlas.copy("good.zarr")
     Path("map.zarr/1/samples/commits/0.0.json").unlink()

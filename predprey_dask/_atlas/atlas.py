@@ -251,10 +251,12 @@ class Atlas:
             raise unknown("option of verify:", name, [each.name for each in fields(effort)])
         self._store.refresh()
         verdict = checks.inspect(self._store)
-        if repair and (damaged := verdict.damaged):
+        if repair and ((damaged := verdict.damaged) or verdict._unsettled):
             with self._sweep("repair", effort) as sweep:
                 if not effort.dry_run:
                     checks.rewrite_metadata(self._store, {k for k in damaged if isinstance(k, str)})
+                    for tile in verdict._unsettled:
+                        self._store.tiles.settle(tile)
                 sweep.mend([tile for tile in damaged if isinstance(tile, Tile)])
             verdict = checks.inspect(self._store)
             verdict.repaired, verdict.repair = len(damaged) - len(verdict.damaged), sweep.report

@@ -27,6 +27,7 @@ class Verdict:
 
     tiles: int = 0
     damaged: dict[Any, str] = field(default_factory=dict)  # a tile or a file, and what is wrong
+    _unsettled: list[Tile] = field(default_factory=list, repr=False)
     repaired: int = 0
     repair: Report | None = None
     resolved: list[dict[str, Any]] = field(default_factory=list)
@@ -36,6 +37,12 @@ class Verdict:
 
     def __str__(self) -> str:
         lines = [f"{place}: {fault}" for place, fault in list(self.damaged.items())[:50]]
+        if waiting := len(self._unsettled):
+            lines.append(
+                f"The replacement of {plural(waiting, 'tile')} is under way or was cut short. "
+                "Nothing is lost, but other Zarr readers see old and new mixed there until the "
+                "run is resumed, or verify is given --repair."
+            )
         if self.repaired:
             lines.append(f"Repaired {self.repaired}.")
         if self.repair and self.repair.dry_run:
@@ -58,6 +65,7 @@ def inspect(store: Store) -> Verdict:
             for key, expected in store.metadata(sheet, settings).items():
                 if not _same(key, store.medium.get(key), expected):
                     verdict.damaged[key] = "missing or altered"
+            verdict._unsettled += filter(store.tiles.journal, store.tiles.unsettled(sheet))
             present = {tile for tile, _ in store.records(sheet)}
             parts = {sheet.overlap(box) for box in promised if box.level == level}
             for tile in sorted(present.union(*(part.tiles() for part in parts))):

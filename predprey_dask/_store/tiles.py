@@ -127,10 +127,14 @@ class Tiles:
             self._put(tile, *journal)
             self.medium.delete(layout.journal_key(tile))
 
+    def unsettled(self, sheet: Box) -> list[Tile]:
+        """Those with a journal, if the medium can list."""
+        return self._listed(sheet, layout.journal_folder(sheet.corner), "") or []
+
     def recover(self, level: int, place: tuple[int, ...]) -> None:
         """Settle a sheet's cut replacements, and remove the drafts that a kill left there."""
         sheet = sheet_box(level, place)
-        for tile in self._listed(sheet, layout.journal_folder(sheet.corner), "") or ():
+        for tile in self.unsettled(sheet):
             self.settle(tile)
         if not isinstance(self.medium, Folder):
             return

@@ -133,14 +133,14 @@ def points_array(plan: Task, dtype: np.dtype, blocks: int) -> da.Array:
 def make_plan(commission: Commission, work: Pass, blocks: int) -> Plan:
     commission.check()
     tiles = Tiles(commission.medium, commission.spec)
-    if work.attempt > 1:
-        tiles.settle(work.tile)
     stored = None if work.restart else tiles.pixels(work.tile)
     record, pixels = stored or (None, empty_pixels(commission.spec, work.tile.pixels))
     want = wanted_samples(pixels, work.step)
     new = want.astype(np.int64) - pixels["samples"]
     over_budget = bool(new.sum() > work.allowance)
     chosen = np.flatnonzero(new * (not over_budget)).astype(np.uint32)
+    if not len(chosen):  # perhaps since a worker died in this very pass, leaving it in the journal
+        tiles.settle(work.tile)
     return Plan(commission, work, record, pixels, want, np.array_split(chosen, blocks), over_budget)
 
 

@@ -1,0 +1,17 @@
+"""Preloaded, it kills its worker after the first chunk of the first tile that it commits."""
+
+import os
+import signal
+
+from predprey_dask._store.media import Folder
+
+
+def dask_setup(worker):
+    put = Folder.put
+
+    def put_one(self, values):
+        put(self, dict(list(values.items())[:1]))
+        if len(values) > 1:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    Folder.put = put_one
