@@ -111,6 +111,21 @@ def test_a_tile_that_keeps_failing_spares_the_others(quick, monkeypatch):
     assert atlas.compute(512, 1, progress=False).tiles == 1
 
 
+def test_a_pass_that_runs_twice_adds_nothing_the_second_time(quick, monkeypatch):
+    calm = pp.Atlas.create("calm.zarr", quick)
+    calm.compute(256, 8, progress=False)
+    atlas, commit = calm.copy("map.zarr"), Tiles.commit
+    calm.refine(samples=16, error=0.3, progress=False)
+
+    def unanswered(*args):
+        commit(*args)
+        raise OSError("the answer was lost")
+
+    monkeypatch.setattr(Tiles, "commit", unanswered)
+    atlas.refine(samples=16, error=0.3, progress=False)
+    assert_same_arrays("map.zarr", "calm.zarr")
+
+
 def test_a_script_needs_no_main_guard_and_no_plotting_library():
     Path("script.py").write_text(
         "import sys, predprey_dask as pp\n"

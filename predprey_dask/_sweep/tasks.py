@@ -135,7 +135,9 @@ def make_plan(commission: Commission, work: Pass, blocks: int) -> Plan:
     tiles = Tiles(commission.medium, commission.spec)
     stored = None if work.restart else tiles.pixels(work.tile)
     record, pixels = stored or (None, empty_pixels(commission.spec, work.tile.pixels))
-    want = wanted_samples(pixels, work.step)
+    # A pass may run twice, and a step with a target error would then find new pixels to take.
+    is_done = record and record.steps[-1:] == [work.step]
+    want = pixels["samples"] if is_done else wanted_samples(pixels, work.step)
     new = want.astype(np.int64) - pixels["samples"]
     over_budget = bool(new.sum() > work.allowance)
     chosen = np.flatnonzero(new * (not over_budget)).astype(np.uint32)
