@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-_CHEAP = """
+CHEAP = """
 model = { parameters = { a = 1, b = 1, t_max = 1 }, equations = { N = "-a * b" }, \
 initial = { N = 0.01 }, extinction = { N = 0.009 } }
 [axes]
@@ -20,24 +20,24 @@ a = [1, 2]
 
 
 @contextmanager
-def _process(*words: object) -> Iterator[psutil.Popen]:
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = psutil.Popen([sys.executable, "-m", *map(str, words)], **quiet)
+def process(*words: object, stderr: int = subprocess.DEVNULL) -> Iterator[psutil.Popen]:
+    command = [sys.executable, "-m", *map(str, words)]
+    child = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=stderr)
     try:
-        yield process
+        yield child
     finally:
-        process.kill()
-        process.wait()
+        child.kill()
+        child.wait()
 
 
 @contextmanager
-def _cluster(folder: Path) -> Iterator[tuple[psutil.Popen, str]]:
+def cluster(folder: Path, *for_worker: str) -> Iterator[tuple[psutil.Popen, str]]:
     file, local = folder / "scheduler.json", ("--host=127.0.0.1", "--no-dashboard")
     local += ("--dashboard-address=127.0.0.1:0", f"--scheduler-file={file}")
     file.unlink(missing_ok=True)
     with (
-        _process("dask", "scheduler", "--port=0", *local) as scheduler,
-        _process("dask", "worker", "--nthreads=32", "--no-nanny", *local),
+        process("dask", "scheduler", "--port=0", *local) as scheduler,
+        process("dask", "worker", "--nthreads=32", "--no-nanny", *local, *for_worker),
     ):
         while not (file.exists() and file.read_text().strip().endswith("}")):
             time.sleep(0.1)
@@ -48,11 +48,11 @@ def _cluster(folder: Path) -> Iterator[tuple[psutil.Popen, str]]:
 def _watch(folder: Path, axes: int, size: int, marks: tuple[int, int]) -> None:
     """Start a sweep, and look at both processes when it has written each number of tiles."""
     spec, store = folder / "cheap.toml", folder / f"{axes}.zarr"
-    spec.write_text(_CHEAP + "b = [1, 2]\n" * (axes - 1))
-    with _cluster(folder) as (scheduler, address):
+    spec.write_text(CHEAP + "b = [1, 2]\n" * (axes - 1))
+    with cluster(folder) as (scheduler, address):
         began, looks = time.perf_counter(), []
         options = f"--size={size}", "--samples=1", f"--scheduler={address}"
-        with _process("predprey_dask", "run", spec, store, *options) as client:
+        with process("predprey_dask", "run", spec, store, *options) as client:
             for mark in (1, *marks):
                 while (tiles := sum(1 for _ in store.glob("**/commits/*.json"))) < mark:
                     if client.poll() is not None:
