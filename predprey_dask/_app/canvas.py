@@ -206,6 +206,7 @@ class Canvas:
             low, high = colour_limits(self.spec, variable, view.values)
             figure.y_range.update(start=low - 0.03 * (high - low), end=high + 0.03 * (high - low))
             figure.yaxis[0].axis_label = plain(self._colour_label)
+            figure.yaxis[0].axis_label_text_font_style = "normal"
 
 
 _QUIET: dict[str, Any] = {"apply_ranges": False, "default_tools": []}

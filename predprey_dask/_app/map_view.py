@@ -67,7 +67,7 @@ class MapView:
         self.variable = w.Select(
             name="Variable", options=names, value=default_variable(self.store.spec)
         )
-        self.cmap = w.Select(name="Colours", options=COLOUR_MAPS)
+        self.cmap = w.Select(name="Colours", options=COLOUR_MAPS, visible=len(self.window) == 2)
         for widget, key in ((self.variable, "variable"), (self.cmap, "colours")):
             if link.get(key) in widget.values:
                 widget.value = link[key]

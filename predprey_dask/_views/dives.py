@@ -5,13 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .._errors import InputError
 from .._files import replacing
 from .figures import window_data
-from .labels import default_variable
+from .labels import FAILED, INK, UNDEFINED, default_variable
 from .maps import draw_map
 from .scans import draw_scan
-from .style import Picture
+from .style import Picture, colour_map
 
 if TYPE_CHECKING:
     from .._atlas.atlas import Atlas
@@ -63,14 +65,20 @@ def contact_sheet(atlas: "Atlas", variable: str, cmap: str | None) -> Picture:
 
 
 def save_animation(atlas: "Atlas", path: Path, variable: str | None, cmap: str | None) -> None:
+    from matplotlib.colors import to_rgba_array
     from PIL import Image
 
-    images = []
+    # Left to choose its 256 colours for each frame, Pillow would make the colour bar flicker.
+    shades = [*colour_map(cmap)(np.linspace(0, 1, 220)), *map(str, np.linspace(0, 1, 32))]
+    palette, images = Image.new("P", (1, 1)), []
+    colours = to_rgba_array([*shades, FAILED, UNDEFINED, INK])[:, :3]
+    palette.putpalette((255 * colours).round().astype(np.uint8).tobytes())
     for depth, frame in enumerate(_frames(atlas)):
         figure = Picture(6.6, 5.6)
         figure.set_layout_engine("none")  # fixed margins, so that the frames line up
-        axes = figure.add_axes((0.11, 0.11, 0.7, 0.82), title=f"Magnified {2**depth:,} times")
+        axes = figure.add_axes((0.11, 0.11, 0.7, 0.82), title=f"Magnified {2**depth:,}\xd7")
         _draw(axes, atlas, frame, variable or default_variable(atlas._store.spec), cmap, bar=True)
-        images.append(Image.open(figure.finished().png(cropped=False)).convert("RGB"))
+        image = Image.open(figure.finished().png(cropped=False)).convert("RGB")
+        images.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
     with replacing(path) as draft:
         images[0].save(draft, save_all=True, append_images=images[1:], duration=_FRAME_MS, loop=0)
