@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from dask.system import CPU_COUNT
+from dask.task_spec import Task
 
 from .._errors import InputError, PredPreyError
 from .._spec.parameters import count
@@ -55,6 +56,7 @@ class Cluster:
         self._fit: set[str] = set()
         self._threads: dict[str, int] = {}
         self._looked = -_LOOK_EVERY
+        self._anchors: dict[str, Any] = {}
 
     def _ask(self, question: Callable[[], Any]) -> Any:
         try:
@@ -105,13 +107,19 @@ class Cluster:
         # As one graph, since a scheduler keeps a note of every collection that it is sent.
         tasks = {key: task for graph in graphs for key, task in graph.dask.items()}
         keys = [graph.key for graph in graphs]
+        # It also keeps a record each time that a group of keys empties, so an idle one stays in.
+        groups = list({key[0] for key in tasks if isinstance(key, tuple)} - self._anchors.keys())
+        for group in groups:
+            keys.append((group, -1))
+            tasks[group, -1] = Task((group, -1), bool)
         futures: list[Any] = self._ask(
             lambda: self.client.get(tasks, keys, sync=False, fifo_timeout=0, **placing)
         )
-        return futures
+        self._anchors.update(zip(groups, futures[len(graphs) :], strict=True))
+        return futures[: len(graphs)]
 
     def close(self, unfinished: list[Any]) -> None:
-        for future in unfinished:
+        for future in (*unfinished, *self._anchors.values()):
             future.release()
 
 
