@@ -47,7 +47,7 @@ class Verdict:
             lines.append(f"Repaired {self.repaired}.")
         if self.repair and self.repair.dry_run:
             lines.append(str(self.repair))
-        state = f"{plural(len(self.damaged), 'fault')}" if self.damaged else "all sound"
+        state = plural(len(self.damaged), "fault") if self.damaged else "all sound"
         lines.append(f"Checked {plural(self.tiles, 'tile')} and the metadata: {state}.")
         lines += [
             f"Level {row['level']}: {row['trustworthy']:.1%} of {row['pixels']} pixels stay the "

@@ -44,10 +44,11 @@ def points(
     from .._spec.spec import load_spec
     from .._sweep.columns import Columns
 
-    setup = load_spec(spec, o.settings(changes)).setup
+    settings = o.settings(changes)
+    setup = load_spec(spec, settings).setup
     output = output and check_output(output, (".csv", ".txt") if output.suffix else ())
     given = read_points(table, setup, encoding, decimal)
-    for name in o.settings(changes).keys() & given.inputs.keys():
+    for name in settings.keys() & given.inputs.keys():
         raise InputError(f"{name} is a column of {table}, so it cannot be set to one value.")
     print(*given.notes, sep="\n", file=sys.stderr)
     rows = len(given.cells[0])

@@ -12,7 +12,7 @@ from typing import TextIO
 import numpy as np
 
 from .._errors import InputError, nearest
-from .setup import Setup
+from .setup import SOLVER_KEYS, Setup
 from .table import SEPARATORS, Numbers, Row, as_text, is_numeric, split_rows
 from .text import read_text
 
@@ -165,7 +165,7 @@ def _notes(header: list[str], inputs: Mapping[str, np.ndarray], setup: Setup) ->
     passed = f" Passed through: {', '.join(others)!s:.300}." if others else ""
     notes = [f"Inputs: {', '.join(inputs)}.{passed}"]
     for title in others:
-        if title in ("rtol", "method", "max_steps"):
+        if title in SOLVER_KEYS:
             notes.append(f"Warning: {title} cannot differ by row. Use --set {title}=...")
         bare = re.sub(r"\s*[(\[].*", "", title[:80])
         unused = setup.parameters.keys() - inputs.keys()

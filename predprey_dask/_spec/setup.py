@@ -18,6 +18,7 @@ from .parameters import Parameter, count
 DEFAULT_RTOL = 1e-7
 TIGHTEST_RTOL = 1e-14
 METHODS = ("auto", "rkf45", "dop853")
+SOLVER_KEYS = ("rtol", "method", "max_steps")
 _RTOL = Parameter("rtol", DEFAULT_RTOL, min=TIGHTEST_RTOL, max=1e-2)
 
 
@@ -48,15 +49,7 @@ class Setup:
                     f"{name} is a parameter of the {kinds[0]} climate, but the climate here is "
                     f"{self.climate.kind}, with {names}."
                 )
-            if name in (
-                "model",
-                "climate",
-                "outputs",
-                "description",
-                "rtol",
-                "method",
-                "max_steps",
-            ):
+            if name in ("model", "climate", "outputs", "description", *SOLVER_KEYS):
                 raise InputError(
                     f"{name} is no parameter. In a spec it goes above the first [table]."
                 )

@@ -12,11 +12,10 @@ from .._errors import InputError, unknown
 from .axes import Axis, parse_axes
 from .model import built_in_models
 from .schema import Schema
-from .setup import DEFAULT_RTOL, Setup, make_setup
+from .setup import DEFAULT_RTOL, SOLVER_KEYS, Setup, make_setup
 from .text import read_toml
 
 PRESETS = Path(__file__).parent / "presets"
-_SOLVER_KEYS = ("rtol", "method", "max_steps")
 
 
 class _SpecFile(Schema):
@@ -91,7 +90,7 @@ def spec_from_table(
         raise InputError(f'{where} is a model file. Name it in a spec, as model = "{where}".')
     file = _SpecFile.parse(table, where)
     changes = dict(changes or {})
-    solver = {key: changes.pop(key, getattr(file, key)) for key in _SOLVER_KEYS}
+    solver = {key: changes.pop(key, getattr(file, key)) for key in SOLVER_KEYS}
     parameters = file.parameters | changes
     setup = make_setup(file.model, file.climate, parameters, file.outputs, **solver, folder=folder)
     spec = Spec(setup, (), file.description)
