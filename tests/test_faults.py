@@ -39,6 +39,7 @@ def test_twenty_kills_end_in_the_same_arrays():
                 time.sleep(chance.uniform(0, 0.08 if kill > 1 else 1.2))
                 assert process.poll() is None
             after = stamps()
+            assert all(path.exists() for path in before)
             assert all(
                 before[k] == v or before[k][0] != v[0] for k, v in after.items() if k in before
             )
