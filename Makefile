@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Modules are compiled as they are first used, and every later process should find them so.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install dev programs browser demo lint manual test test-lowest test-slurm
+.PHONY: install dev programs browser demo lint manual test test-long test-lowest test-slurm
 
 install: .venv/installed
 dev: .venv/installed-dev
@@ -41,6 +41,9 @@ manual: dev
 # Three at once suit two cores, as many tests wait for other processes.
 test: lint manual browser
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
+
+test-long: dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m long --numprocesses 2 --tb=short tests/generated
 
 test-lowest: dev
 	$(BIN)/pytest -m lowest --tb=short

@@ -1,0 +1,79 @@
+"""The meaning of each function, and the evaluation of trees on numbers or on arrays."""
+
+import math
+
+import numpy as np
+
+from .syntax import Call, Name, Number, call, parse, replaced
+
+# These are defined by others, so that every jump or corner comes from one of SWITCHES.
+DEFINITIONS = {
+    "ceil": "-floor(-a)",
+    "mod": "a - b * floor(a / b)",
+    "sign": "(a > 0) - (a < 0)",
+    "abs": "ifelse(a < 0, -a, a)",
+    "min": "ifelse(a < b, a, b)",
+    "max": "ifelse(a > b, a, b)",
+    "and": "ifelse(a, ifelse(b, 1, 0), 0)",
+    "or": "ifelse(a, 1, ifelse(b, 1, 0))",
+    "not": "ifelse(a, 0, 1)",
+}
+SWITCHES = ("<", "<=", ">", ">=", "floor")
+
+
+def nan_where_undefined(function):
+    def guarded(*arguments):
+        try:
+            return function(*arguments)
+        except (ValueError, ZeroDivisionError, OverflowError):
+            return math.nan
+
+    return guarded
+
+
+SMOOTH = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "atan", "tanh")
+SCALAR = {name: nan_where_undefined(getattr(math, name)) for name in (*SMOOTH, "floor", "pow")}
+SCALAR["divide"] = lambda a, b: a / b if b else math.nan
+SCALAR["ifelse"] = lambda condition, a, b: a if condition else b
+VECTOR = {name: getattr(np, name) for name in (*SMOOTH, "floor", "pow", "divide")}
+VECTOR["ifelse"] = np.where
+
+
+def in_primitives(tree):
+    """Replace each function of DEFINITIONS by its definition."""
+    if not isinstance(tree, Call):
+        return tree
+    if tree.function in ("min", "max") and len(tree.arguments) > 2:
+        first, *others = tree.arguments
+        return in_primitives(call(tree.function, first, call(tree.function, *others)))
+    arguments = tuple(in_primitives(argument) for argument in tree.arguments)
+    if tree.function not in DEFINITIONS:
+        return Call(tree.function, arguments)
+    definition = in_primitives(parse(DEFINITIONS[tree.function]))
+    return replaced(definition, dict(zip((Name("a"), Name("b")), arguments, strict=False)))
+
+
+def as_python(tree):
+    """Write a tree of primitives as Python that reads each name from the dict `values`."""
+    if isinstance(tree, Number):
+        return f"({tree.value!r})"
+    if isinstance(tree, Name):
+        return f"values[{tree.name!r}]"
+    arguments = [as_python(argument) for argument in tree.arguments]
+    if tree.function == "negative":
+        return f"(-{arguments[0]})"
+    if tree.function in ("+", "-", "*"):
+        return f"({arguments[0]} {tree.function} {arguments[1]})"
+    if tree.function in ("<", "<=", ">", ">="):
+        return f"(1.0 * ({arguments[0]} {tree.function} {arguments[1]}))"
+    function = {"/": "divide", "^": "pow"}.get(tree.function, tree.function)
+    return f"{function}({', '.join(arguments)})"
+
+
+def evaluator(trees, functions=SCALAR):
+    """Return a function from a dict of values to the list of the trees' values."""
+    return eval(f"lambda values: [{', '.join(map(as_python, trees))}]", dict(functions))
+
+
+def value_of(tree, values):
+    return evaluator([in_primitives(tree)])(values)[0]

@@ -1,0 +1,298 @@
+"""Simulate many runs of a diffusion or of reactions at once, on one grid of times.
+
+The grid comes from solving the part of the model that chance does not reach. So it has a point at
+each timed event, each corner of a climate and each switch in time, and is fine within each pulse.
+"""
+
+import copy
+import itertools
+
+import numpy as np
+
+from . import outputs
+from .equations import MOMENT, MOST_PASSES, Equations
+from .functions import VECTOR, evaluator
+from .model import Event, Point
+from .outputs import Failure
+from .syntax import Call, Number, names_in, parts
+
+# The grid only has to resolve pulses, so its solver needs no tight tolerance.
+GRID_RTOL = 1e-7
+# A state that chance does not reach may cross a level just after the grid's point for that, by
+# the error of the fixed steps. Further points, after these shares of t_max, catch it in time.
+FOLLOW_UPS = (1e-5, 1e-4, 1e-3)
+
+
+def random_species(model):
+    """Return the species that chance reaches, directly or through others."""
+    reached = set(model.species) if model.reactions else set(model.diffusion)
+    for _ in model.species:
+        for name, rate in model.rates.items():
+            if names_in(rate) & reached:
+                reached.add(name)
+        for event in model.events:
+            for name, change in event.changes.items():
+                if (names_in(change) | names_in(event.when)) & reached:
+                    reached.add(name)
+    return reached
+
+
+def certain_part(model, observed):
+    """Return the equations of all that chance does not reach, with its forcing as outputs."""
+    random = random_species(model)
+    trees = [*model.rates.values(), *model.diffusion.values(), *map(model.quantity, observed)]
+    conditions = [event.when for event in model.events if event.when]
+
+    def certain_calls(trees):
+        calls = [part for tree in trees for part in parts(tree) if isinstance(part, Call)]
+        return [part for part in dict.fromkeys(calls) if not names_in(part) & random]
+
+    part = copy.copy(model)
+    part.rates = model.rates | dict.fromkeys(random, Number(0.0))
+    part.landmarks = model.landmarks + certain_calls(trees + conditions)
+    pulses = [tree for tree in certain_calls(trees) if tree.function in ("exp", "tanh")]
+    part.terms = {f"forcing {number}": tree for number, tree in enumerate(pulses)}
+    part.thresholds = {
+        name: tree
+        for name, tree in model.thresholds.items()
+        if name in model.species and name not in random
+    }
+    part.events = []
+    for event in model.events:
+        if not names_in(event.when) & random:
+            changes = {name: tree for name, tree in event.changes.items() if name not in random}
+            part.events.append(Event(changes, event.when, event.first, event.every))
+    return Equations(part, part.terms)
+
+
+class Stochastic:
+    def __init__(self, model, observed):
+        self.model = model
+        self.observed = list(dict.fromkeys([*model.species, *observed, *model.thresholds]))
+        self.certain = certain_part(model, self.observed)
+        self.has_certain_species = random_species(model) != set(model.species)
+
+        def vector(trees):
+            return evaluator(trees, VECTOR)
+
+        zero = Number(0.0)
+        self.quantities = vector(map(model.quantity, self.observed))
+        self.conditions = vector(event.when or zero for event in model.events)
+        self.changes = [vector(event.changes.values()) for event in model.events]
+        self.drift = vector(model.rates[name] for name in model.species)
+        self.noise = vector(model.diffusion.get(name, zero) for name in model.species)
+        self.propensities = vector(reaction.rate for reaction in model.reactions)
+        self.jumps = [vector(reaction.changes.values()) for reaction in model.reactions]
+
+    def grid(self, parameters, step):
+        run = self.certain.solve(parameters, GRID_RTOL)
+        t_max = run.point.t_max
+        exact = np.array([*run.moments, *outputs.census_times(run.point), t_max])
+        others = [*run.step_starts]
+        if self.has_certain_species:
+            others += [time + share * t_max for time in run.moments for share in FOLLOW_UPS]
+        resolution = 10 * MOMENT * t_max
+        others = [time for time in others if np.abs(exact - time).min() > resolution]
+        times = [0.0]
+        for time in sorted([*exact, *others]):
+            if times[-1] + resolution < time <= t_max:
+                pieces = int(np.ceil((time - times[-1]) / step))
+                times += np.linspace(times[-1], time, pieces + 1)[1:].tolist()
+        return times
+
+    def sample(self, parameters, runs, step, generator):
+        """Return each output as an array over runs. No cell of the grid is longer than `step`."""
+        kind = ReactionRuns if self.model.reactions else DiffusionRuns
+        ensemble = kind(self, Point(self.model, parameters), runs, generator)
+        with np.errstate(all="ignore"):
+            return ensemble.solve(self.grid(parameters, step))
+
+
+class Runs:
+    """All that diffusions and reactions share. Arrays have a column for each run."""
+
+    def __init__(self, functions, point, runs, generator):
+        self.functions, self.model, self.point = functions, functions.model, point
+        self.runs, self.generator = runs, generator
+        self.moment = MOMENT * point.t_max
+        self.values = dict(point.values)
+        self.state = np.outer(list(point.initial.values()), np.ones(runs))
+        self.is_alive = np.ones(self.state.shape, bool)
+        self.lowest = np.array(
+            [[-np.inf if name in self.model.signed else 0.0] for name in self.model.species]
+        )
+        self.extinction_times = {name: np.full(runs, np.inf) for name in point.thresholds}
+        shape = len(functions.observed), runs
+        self.integral, self.square_integral = np.zeros(shape), np.zeros(shape)
+        self.minimum, self.maximum = np.full(shape, np.inf), np.full(shape, -np.inf)
+        self.is_recording = False
+
+    def evaluate(self, function, time, state=None):
+        self.values["t"] = time
+        self.values.update(self.point.climates_at(time))
+        state = self.state if state is None else state
+        self.values.update(zip(self.model.species, state, strict=True))
+        rows = function(self.values)
+        table = np.empty((len(rows), self.runs))
+        for number, row in enumerate(rows):
+            table[number] = row
+        return table
+
+    def solve(self, grid):
+        functions, point = self.functions, self.point
+        self.was_true = self.evaluate(functions.conditions, 0.0) != 0
+        census_times = np.array(outputs.census_times(point))
+        censuses = [self.state.copy()] if point.burn_in == 0 else []
+        for start, end in itertools.pairwise(grid):
+            self.is_recording = start > point.burn_in - self.moment
+            timed = [
+                any(abs(time - start) < 10 * self.moment for time in times)
+                for times in point.event_times
+            ]
+            self.decide(start + self.moment, start, timed)
+            self.cross_cell(start + self.moment, end - self.moment)
+            if np.any(np.abs(census_times - end) < 10 * self.moment):
+                censuses.append(self.state.copy())
+        last = point.t_max - self.moment
+        self.apply_limits(last, last)
+        return self.outputs(self.evaluate(functions.quantities, last), censuses)
+
+    def record(self, quantities, duration):
+        if self.is_recording:
+            self.integral += quantities * duration
+            self.square_integral += quantities**2 * duration
+            self.minimum = np.minimum(self.minimum, quantities)
+            self.maximum = np.maximum(self.maximum, quantities)
+
+    def end(self, name, reached, clock):
+        """Note that a species or a term has reached its threshold, in some of the runs."""
+        times = self.extinction_times[name]
+        reached = reached & np.isinf(times)
+        self.extinction_times[name] = np.where(reached, clock, times)
+        if name in self.model.species:
+            row = self.model.species.index(name)
+            self.is_alive[row, reached] = False
+            is_signed = name in self.model.signed
+            self.state[row, reached] = self.point.thresholds[name] if is_signed else 0
+
+    def apply_limits(self, time, clock):
+        """Formulas read `time`, which all runs share. `clock` may be each run's own time."""
+        self.state = np.maximum(self.state, self.lowest)
+        for row, name in enumerate(self.functions.observed):
+            if name in self.point.thresholds:
+                is_term = name in self.model.terms
+                table = self.evaluate(self.functions.quantities, time) if is_term else self.state
+                self.end(name, table[row] <= self.point.thresholds[name], clock)
+
+    def newly_true(self, time):
+        before = self.was_true
+        self.was_true = self.evaluate(self.functions.conditions, time) != 0
+        return self.was_true & ~before
+
+    def decide(self, time, clock, timed=()):
+        self.apply_limits(time, clock)
+        if not self.model.events:
+            return
+        due = self.newly_true(time)
+        due[np.flatnonzero(timed)] = True
+        for _ in range(MOST_PASSES):
+            if not due.any():
+                return
+            for number, event in enumerate(self.model.events):
+                fires = due[number].copy()
+                if not fires.any():
+                    continue
+                due[number] = False
+                new = self.evaluate(self.functions.changes[number], time)
+                for name, value in zip(event.changes, new, strict=True):
+                    row = self.model.species.index(name)
+                    self.state[row] = np.where(fires & self.is_alive[row], value, self.state[row])
+                self.apply_limits(time, clock)
+                due |= self.newly_true(time)
+        raise Failure("endless_events")
+
+    def outputs(self, final, censuses):
+        point = self.point
+        found = outputs.survival_outputs(self.model, self.extinction_times, point.t_max)
+        self.record(final, 0.0)
+        # The last value of a term that jumps at t_max is left open, by making it NaN.
+        beyond = self.evaluate(self.functions.quantities, point.t_max + self.moment)
+        final[~np.isclose(final, beyond).all(axis=1)] = np.nan
+        means = self.integral / (point.t_max - point.burn_in)
+        squares = self.square_integral / (point.t_max - point.burn_in)
+        for row, name in enumerate(self.functions.observed):
+            found[f"final_{name}"] = final[row]
+            found[f"min_{name}"] = self.minimum[row]
+            found[f"max_{name}"] = self.maximum[row]
+            found[f"mean_{name}"] = means[row]
+            found[f"cv_{name}"] = outputs.coefficient_of_variation(means[row], squares[row])
+        for row, name in enumerate(self.model.species):
+            found[f"phi_{name}"] = outputs.phi([census[row] for census in censuses])
+        found["richness"] = np.sum((self.state > 0) & (self.lowest == 0), axis=0)
+        return {name: np.broadcast_to(value, self.runs) for name, value in found.items()}
+
+
+class DiffusionRuns(Runs):
+    def cross_cell(self, start, end):
+        """Take one step of Heun's method for the drift, and of Milstein's for the noise."""
+        functions, step, old = self.functions, end - start, self.state
+        self.record(self.evaluate(functions.quantities, start), step / 2)
+        increment = np.sqrt(step) * self.generator.standard_normal(old.shape)
+        drift = self.evaluate(functions.drift, start) * self.is_alive
+        noise = self.evaluate(functions.noise, start) * self.is_alive
+
+        def at_end(function, change):
+            state = np.maximum(old + change, self.lowest)
+            return self.evaluate(function, end, state) * self.is_alive
+
+        # Platen's differences stand in for the derivative of each noise by its own species.
+        above = at_end(functions.noise, drift * step + noise * np.sqrt(step))
+        below = at_end(functions.noise, drift * step - noise * np.sqrt(step))
+        later_drift = at_end(functions.drift, drift * step + noise * increment)
+        new = old + (drift + later_drift) * step / 2 + (above + below + 2 * noise) * increment / 4
+        new += (above - below) * (increment**2 - step) / (4 * np.sqrt(step))
+
+        # The extremes of a Brownian bridge from the old state to the new one.
+        variance = ((above + below + 2 * noise) / 4) ** 2 * step
+        exponentials = self.generator.standard_exponential((2, *old.shape))
+        down, up = np.sqrt((new - old) ** 2 + 2 * variance * exponentials)
+        trough, peak = (old + new - down) / 2, (old + new + up) / 2
+
+        self.state = np.maximum(new, self.lowest)
+        self.record(self.evaluate(functions.quantities, end), step / 2)
+        for row, name in enumerate(self.model.species):
+            floor = self.point.thresholds.get(name, self.lowest[row, 0])
+            if self.is_recording:
+                self.minimum[row] = np.minimum(self.minimum[row], np.maximum(trough[row], floor))
+                self.maximum[row] = np.maximum(self.maximum[row], peak[row])
+            if name in self.point.thresholds:
+                self.end(name, trough[row] <= floor, (start + end) / 2)
+
+
+class ReactionRuns(Runs):
+    def cross_cell(self, start, end):
+        """Apply Gillespie's direct method, with time held at the middle of the cell."""
+        middle = (start + end) / 2
+        clock = np.full(self.runs, start)
+        while True:
+            rates = self.evaluate(self.functions.propensities, middle)
+            if (rates < 0).any():
+                raise Failure("negative_rate")
+            cumulative = np.cumsum(rates, axis=0)
+            arrival = clock + self.generator.standard_exponential(self.runs) / cumulative[-1]
+            reacts = arrival < end
+            arrival = np.where(reacts, arrival, end)
+            self.record(self.evaluate(self.functions.quantities, middle), arrival - clock)
+            clock = arrival
+            if not reacts.any():
+                return
+            chosen = np.sum(cumulative < self.generator.random(self.runs) * cumulative[-1], axis=0)
+            change = np.zeros(self.state.shape)
+            for number in np.unique(chosen[reacts]):
+                happens = reacts & (chosen == number)
+                amounts = self.functions.jumps[number](self.values)
+                for name, amount in zip(self.model.reactions[number].changes, amounts, strict=True):
+                    change[self.model.species.index(name)] += happens * amount
+            is_possible = (self.state + change >= self.lowest).all(axis=0)
+            self.state = self.state + change * is_possible * self.is_alive
+            self.decide(middle, clock)
