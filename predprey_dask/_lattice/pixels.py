@@ -149,7 +149,8 @@ def folded(
     firsts = np.flatnonzero(points["_sample"] == 0)
     for name, variable in declared.items():
         if variable.first_of:
-            pixels[name][row[firsts]] = outcomes[variable.first_of][firsts]
+            with np.errstate(over="ignore"):  # a notice tells of a value too large to store
+                pixels[name][row[firsts]] = outcomes[variable.first_of][firsts]
     cell = rounds * shape[1] + row
 
     def total(weights: np.ndarray | None) -> np.ndarray:
@@ -194,6 +195,7 @@ def _fold_mean(
             spread = np.where(have > 0, pixels[f"{name}_std"], 0).astype(float)
             pooled = spread**2 * have + squares[index] + shift**2 * have * new / both
             np.copyto(pixels[f"{name}_std"], np.sqrt(pooled / both), where=new > 0)
-        np.copyto(pixels[name], before + shift * new / both, where=new > 0)
+        # A mean that was too large to store stays infinite.
+        np.copyto(pixels[name], before + shift * new / both, where=(new > 0) & ~np.isinf(before))
         have = both
     return have

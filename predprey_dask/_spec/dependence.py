@@ -4,8 +4,9 @@ from collections.abc import Callable, Collection
 from functools import lru_cache
 
 from .model import Model
-from .trees import Call, Tree, names_in
+from .trees import COMPARISONS, Call, Tree, names_in
 
+JUMPING_OPERATIONS = (*COMPARISONS, "floor", "ceil", "sign", "mod")
 _KEEP_ZERO = ("neg", "/", "sqrt", "sin", "tan", "atan", "tanh", "abs")  # 0 where their first is
 
 Reads = frozenset[str] | None  # the names that a tree reads, or None if it is 0
@@ -62,6 +63,25 @@ def can_leave_zero(model: Model) -> tuple[bool, ...]:
         and _reader(model, [species.name])(species.rate) is not None
         for species in model.species
     )
+
+
+def names_that_follow(model: Model, names: Collection[str]) -> set[str]:
+    """Return the given names, and the terms that read any of them, directly or through others."""
+    found = set(names)
+    for name, tree in model.terms:
+        if names_in(tree) & found:
+            found.add(name)
+    return found
+
+
+def reactions_with_varying_changes(model: Model) -> set[int]:
+    """Return the places of the reactions in which the size of a change depends on the state."""
+    state = names_that_follow(model, model.species_names)
+    return {
+        place
+        for place, reaction in enumerate(model.reactions)
+        if any(names_in(size) & state for _, size in reaction.changes)
+    }
 
 
 def _has_factor(tree: Tree, name: str) -> bool:

@@ -101,6 +101,11 @@ class Model:
     def terms_in_use(self) -> list[tuple[str, Tree]]:
         return terms_behind(self.terms, self.moving)
 
+    @property
+    def formulas_in_use(self) -> list[Tree]:
+        """The trees that a run evaluates, and those of the terms that they read."""
+        return self.moving + [tree for _, tree in self.terms_in_use]
+
     @cached_property
     def _trees(self) -> list[Tree]:
         return [tree for _, tree in self.terms] + self.moving

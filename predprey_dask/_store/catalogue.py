@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+import re
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -13,12 +14,12 @@ from pydantic import BaseModel, Field, ValidationError
 
 from .._errors import InputError, StoreError
 from .._lattice.tiles import Box, group_of
+from .._spec.solver_revisions import SOLVER_REVISION
 from .._spec.spec import Spec, spec_from_table
 from .._version import __version__
 from .commit_records import StoredStep
 
 FORMAT = 2
-SOLVER_REVISION = 2  # rises when some model's results change; a run that names none had 1
 ATTRIBUTE = "predprey"
 _MAX_LEVEL = 40
 
@@ -42,8 +43,10 @@ class Run(BaseModel):
     trajectories: int = 0
 
     @property
-    def has_first_solver(self) -> bool:
-        return "solver" not in self.versions
+    def solver_revision(self) -> int:
+        """The first revision did not record itself."""
+        recorded = self.versions.get("solver", "1")
+        return int(recorded) if re.fullmatch("[0-9]{1,9}", recorded) else 1
 
 
 class Catalogue(BaseModel):

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from .._spec.dependence import can_leave_zero
+from .._lattice.range_of_values import range_notices
 from .._spec.notices import problem_notices, solver_notices
-from .._spec.problem import Problem
+from .._spec.solver_revisions import SOLVER_REVISION, faults_of_revision
 from .._store.store import Store
 from .._store.turns import Turn
 from .report import plural
@@ -18,6 +18,7 @@ def store_notices(
         *outdated_notices(store),
         *problem_notices(problem, store.spec.axis_names),
         *solver_notices(problem, bends or {}, points),
+        *range_notices(store.spec, bends or {}),
     ]
 
 
@@ -33,12 +34,21 @@ def fence_notices(turn: Turn) -> list[str]:
 
 def outdated_notices(store: Store) -> list[str]:
     problem, runs, lines = store.spec.problem, store.catalogue.runs, []
-    old = sum(run.has_first_solver for run in runs)
-    if old and (faults := _faults_of_first_solver(problem)):
+    revisions = [run.solver_revision for run in runs]
+    faults_by_revision = {each: faults_of_revision(each, problem) for each in set(revisions)}
+    old = [revision for revision in revisions if faults_by_revision[revision]]
+    advice = (
+        "New work mixes its tiles with the present solver's. Measure the change with predprey "
+        "verify STORE --resolve, or run the spec into a new store."
+    )
+    if old:
+        faults = " and ".join(faults_by_revision[min(old)])
+        count = plural(len(old), "run")
+        lines.append(f"{count} of this store used an older solver, which {faults}. {advice}")
+    if newer := sum(revision > SOLVER_REVISION for revision in revisions):
         lines.append(
-            f"{plural(old, 'run')} of this store used an older solver, which "
-            f"{' and '.join(faults)}. New work mixes its tiles with the present solver's. Measure "
-            "the change with predprey verify STORE --resolve, or run the spec into a new store."
+            f"{plural(newer, 'run')} of this store used a newer solver, whose results may differ. "
+            "New work mixes its tiles with the present solver's. Upgrade predprey-dask first."
         )
     if problem.climate.year and "year" not in store.catalogue.spec.get("climate", ()):
         lines.append(
@@ -46,18 +56,3 @@ def outdated_notices(store: Store) -> list[str]:
             "not each year, as it did in an older solver. For years, run the spec into a new store."
         )
     return lines
-
-
-def _faults_of_first_solver(problem: Problem) -> list[str]:
-    from .._kernels.stepping.runge_kutta.system import system_of
-
-    if (model := problem.model).is_map:
-        return []
-    faults = {
-        "could step over a short pulse": system_of(model, problem.climate.kind).guarded,
-        "could keep a species from leaving 0": any(can_leave_zero(model)),
-        "could give a false period": any(output.kind == "period" for output in problem.outputs),
-        "could give a wrong mean or cv under a short delay": model.delays
-        and any(output.kind in ("mean", "cv") for output in problem.outputs),
-    }
-    return [fault for fault, applies in faults.items() if applies]

@@ -17,6 +17,7 @@ from dask.task_spec import DataNode, List, Task
 
 from .._errors import PredPreyError
 from .._lattice.pixels import Step, empty_pixels, folded, wanted_samples
+from .._lattice.range_of_values import count_out_of_range, without_harmless_underflow
 from .._lattice.samples import inputs_of, point_type, sample_points
 from .._lattice.tiles import Tile
 from .._spec.outputs import STATUS_NAMES
@@ -198,7 +199,8 @@ def solve_block(points: np.ndarray, plan: PassPlan) -> Solved:
     firsts = np.flatnonzero(np.diff(points["_pixel"].astype(np.int64), prepend=-1))
     pixels = folded(spec, plan.pixels[points["_pixel"][firsts]], points, outcomes.outputs)
     statuses = np.bincount(outcomes.status, minlength=len(STATUS_NAMES))
-    return Solved(pixels, statuses, outcomes.seconds, outcomes.bends, outcomes.compile_seconds)
+    bends = outcomes.bends | count_out_of_range(outcomes.outputs)
+    return Solved(pixels, statuses, outcomes.seconds, bends, outcomes.compile_seconds)
 
 
 def commit_blocks(plan: PassPlan, blocks: list[Solved]) -> Result:
@@ -215,6 +217,7 @@ def commit_blocks(plan: PassPlan, blocks: list[Solved]) -> Result:
     earlier = [Step(*step) for step in before.steps] if before else []
     all_failures = Counter(failures) + Counter(before.failures if before else {})
     bends = sum((Counter(block.bends) for block in blocks), Counter[str]())
+    bends = without_harmless_underflow(bends, pixels)
     all_bends = bends + Counter(before.bends if before else {})
     plan.context.check_version()
     tiles, steps = plan.context.tiles, joined([*earlier, work.step])

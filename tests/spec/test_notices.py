@@ -125,3 +125,29 @@ def test_a_spec_tells_of_dates_that_were_inferred():
     with pytest.warns(pp.Notice, match="index.csv: Day and month could be swapped"):
         pp.Scenario("variable-territory", {"kind": "series", "file": "index.csv"})
     pp.Scenario("variable-territory", {"kind": "series", "file": "index.csv", "dates": "mdy"})
+
+
+def test_a_store_of_the_second_solver_says_so_if_its_model_is_solved_differently():
+    """The fixture is 0.2.0's scan of `delayed-cohorts.toml` over tau. Never make it again."""
+    old = pp.open(DATA / "second-solver-cohorts.zip")
+    assert "older solver, which could lose a short episode from a delay" in old.info()["notices"][0]
+    assert old.verify(resolve=True).resolved[0]["trustworthy"] < 0.5
+    mine = old.copy("mine.zarr")
+    with pytest.warns(pp.Notice, match="mixes its tiles"):
+        mine.compute(512, 1, progress=False)
+    assert "1 run of this store used an older solver" in mine.info()["notices"][0]
+    assert mine.window(level=1)["final_A"].min() > 9
+    assert pp.open(DATA / "format-2.zip").info()["notices"] == []
+
+
+def test_values_that_a_store_cannot_hold_have_a_notice():
+    model = {"parameters": {"r": 0}, "equations": {"N": "r * N"}, "initial": {"N": 1}}
+    scenario = pp.Scenario(model, outputs=["mean_N", "final_N"], parameters={"t_max": 100})
+    atlas = pp.Atlas.create("large.zarr", scenario, axes={"r": (-2, 2)})
+    with pytest.warns(pp.Notice, match=r"is larger than 3.4e\+38"):
+        atlas.compute(256, 4, progress=False)
+    assert [line.split()[0] for line in atlas.info()["notices"]] == ["mean_N", "final_N"]
+    assert (atlas.window()["mean_N"].sel(r=slice(1, 2)) == np.inf).all()
+    assert atlas.verify()
+    with pytest.warns(pp.Notice, match="final_N is smaller than 1.2e-38"):
+        atlas.zoom(r=(-2, -1.5), size=256, samples=1, progress=False)

@@ -1,116 +1,242 @@
-"""Take the jumps out of differential equations, so that every step is smooth.
+"""Take the jumps out of a model's formulas, so that they are smooth within every step.
 
-Each comparison, and each whole part in `floor`, `ceil` and `mod`, is replaced by a mode that stays
-as it is during a step. With it goes a distance, which is positive while the mode is true. The
-stepper follows that like a species, and changes the mode where it reaches 0.
+Each comparison, and each whole part in `floor`, `ceil` and `mod`, is replaced by a mode: a value
+that stays as it is during a step. With the mode goes a distance, which is positive while the mode
+is right. A step ends where a distance reaches 0, and the mode is changed there.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
-from ..._spec.trees import COMPARISONS, Call, Tree, walk
+from ..._spec.model import Event, Model
+from ..._spec.trees import COMPARISONS, Call, Tree, terms_behind, walk
+
+_PARTIAL_FUNCTIONS = ("sqrt", "log", "log10", "**")  # undefined for some arguments
 
 
-class Change(IntEnum):
-    """How a tree moves between knots and switches."""
+class Motion(IntEnum):
+    """How a formula's value changes between two discontinuities."""
 
-    NEVER = 0
-    LINEARLY = 1  # in t, so that where it reaches 0 is known beforehand
-    FREELY = 2
+    CONSTANT = 0
+    LINEAR = 1  # in time, so that the time at which it reaches 0 is known beforehand
+    GENERAL = 2
 
 
 class Bound(IntEnum):
-    """What a distance is from."""
+    """What a distance is measured from."""
 
     COMPARISON = 2
-    LOWER = 3  # of a whole part. The upper bound comes next, and shares this one's mode
+    LOWER = 3  # of a whole part. Its upper bound comes next in the list, and shares the mode
     UPPER = 4
 
 
 class Switch(NamedTuple):
+    mode: str  # the name that stands for the mode in formulas
     bound: Bound
     distance: Tree
-    size: Tree  # against which the distance's error is measured
-    is_linear: bool
-    at_equality: float  # a comparison's mode where its sides are equal
+    size: Tree  # the error of the distance is measured against this
+    mode_at_equality: float  # a comparison's mode where its two sides are equal
+    ends_steps: bool  # false if only the new values of events read it
 
 
-def mode_name(index: int) -> str:
-    return f"mode:{index}"
+@dataclass(frozen=True)
+class SmoothModel:
+    """A model whose formulas read modes in place of jumps, and the switches that set the modes.
+
+    A jump may have held the only use of a delay, so ask the original model for its delays.
+    """
+
+    model: Model
+    time_switches: list[Switch]  # these are linear in time
+    state_switches: list[Switch]  # all others
 
 
-class Freezer:
-    def __init__(self, linear: Iterable[str], free: Iterable[str]) -> None:
-        self.switches: list[Switch] = []
-        self._changes = dict.fromkeys(linear, Change.LINEARLY) | dict.fromkeys(free, Change.FREELY)
+def instant_mode_name(name: str) -> str:
+    """Return the name of a mode or a term at the very moment of an event, not just after it."""
+    return f"instant:{name}"
+
+
+def with_modes(model: Model, replaces_state_switches: bool) -> SmoothModel:
+    """Replace the model's switches in time by modes, and if asked all its other switches too."""
+    rewriter = _Rewriter(model, replaces_state_switches)
+    smooth = rewriter.smooth
+    terms = [(name, rewriter.smooth_term(name, tree)) for name, tree in model.terms_in_use]
+    species = tuple(
+        replace(each, rate=smooth(each.rate), noise=each.noise and smooth(each.noise))
+        for each in model.species
+    )
+    reactions = tuple(
+        replace(
+            each,
+            rate=smooth(each.rate),
+            changes=tuple((name, smooth(size)) for name, size in each.changes),
+        )
+        for each in model.reactions
+    )
+    events = [replace(each, when=each.when and smooth(each.when)) for each in model.events]
+
+    # New values are only worked out between steps, so their switches need not end any step.
+    rewriter.ends_steps = rewriter.replaces_state_switches = False
+    events = [_with_values(each, [smooth(tree) for _, tree in each.changes]) for each in events]
+    events, instant_terms = _at_the_instant(events, terms, rewriter.time_switches)
+    smoothed = replace(
+        model,
+        terms=(*terms, *instant_terms),
+        species=species,
+        reactions=reactions,
+        events=tuple(events),
+    )
+    return SmoothModel(smoothed, rewriter.time_switches, rewriter.state_switches)
+
+
+def _with_values(event: Event, values: Iterable[Tree]) -> Event:
+    names = [name for name, _ in event.changes]
+    return replace(event, changes=tuple(zip(names, values, strict=True)))
+
+
+def _at_the_instant(
+    events: list[Event], terms: list[tuple[str, Tree]], time_switches: list[Switch]
+) -> tuple[list[Event], list[tuple[str, Tree]]]:
+    """Let the new values of events read instant modes. Also return the terms that this needs."""
+    new_names = {switch.mode: instant_mode_name(switch.mode) for switch in time_switches}
+    instant_terms = []
+    values = [tree for event in events for _, tree in event.changes]
+    for name, tree in terms_behind(terms, values):
+        if any(node in new_names for node in walk(tree) if isinstance(node, str)):
+            new_names[name] = instant_mode_name(name)
+            instant_terms.append((new_names[name], _renamed(tree, new_names)))
+    renamed_events = [
+        _with_values(event, [_renamed(tree, new_names) for _, tree in event.changes])
+        for event in events
+    ]
+    return renamed_events, instant_terms
+
+
+def _renamed(tree: Tree, new_names: Mapping[str, str]) -> Tree:
+    if isinstance(tree, Call):
+        return Call(tree.op, tuple(_renamed(arg, new_names) for arg in tree.args))
+    if isinstance(tree, str):
+        return new_names.get(tree, tree)
+    return tree
+
+
+class _Rewriter:
+    """Rewrites one formula after another, and collects the switches that it finds in them."""
+
+    def __init__(self, model: Model, replaces_state_switches: bool) -> None:
+        self.replaces_state_switches = replaces_state_switches
+        self.ends_steps = True
+        self.time_switches: list[Switch] = []
+        self.state_switches: list[Switch] = []
+        linear: list[Tree] = ["t", "climate", *model.drivers, *model.lagged_drivers]
+        general: list[Tree] = [*model.species_names, *model.delays]
+        self._motions = dict.fromkeys(linear, Motion.LINEAR)
+        self._motions |= dict.fromkeys(general, Motion.GENERAL)
         self._modes: dict[Call, str] = {}
+        self._partial_terms: set[str] = set()
 
-    def term(self, name: str, tree: Tree) -> tuple[str, Tree]:
-        frozen, self._changes[name] = self._frozen(tree)
-        return name, frozen
+    def smooth(self, tree: Tree) -> Tree:
+        return self._rewritten(tree)[0]
 
-    def frozen(self, tree: Tree) -> Tree:
-        return self._frozen(tree)[0]
+    def smooth_term(self, name: str, tree: Tree) -> Tree:
+        smooth, self._motions[name] = self._rewritten(tree)
+        if self._may_be_undefined(tree):
+            self._partial_terms.add(name)
+        return smooth
 
-    def _frozen(self, tree: Tree) -> tuple[Tree, Change]:
-        if not isinstance(tree, Call):
-            return tree, self._changes.get(str(tree), Change.NEVER)
-        if tree.op == "delay":
-            return tree, Change.FREELY
-        args, changes = zip(*map(self._frozen, tree.args), strict=True)
-        op, most = tree.op, max(changes)
-        if most == Change.NEVER:
-            return Call(op, args), most
-        if op in COMPARISONS:
-            return self._compared(op, args[0], args[1], most), Change.NEVER
-        if op == "sign":
-            sides = (self._compared(each, args[0], 0.0, most) for each in "><")
-            return Call("-", tuple(sides)), Change.NEVER
-        if op in ("floor", "ceil"):
-            whole = self._whole(args[0] if op == "floor" else Call("neg", args), most)
-            return (whole if op == "floor" else Call("neg", (whole,))), Change.NEVER
-        if op == "mod":
-            most = Change.FREELY if changes[1] else most
-            taken = Call("*", (args[1], self._whole(Call("/", args), most)))
-            return Call("-", (args[0], taken)), most
-        if op in ("and", "or", "not"):
-            return Call(op, tuple(map(self._truth, args, changes))), Change.NEVER
+    def _rewritten(self, tree: Tree) -> tuple[Tree, Motion]:
+        if not isinstance(tree, Call) or tree.op == "delay":
+            return tree, self._motions.get(tree, Motion.CONSTANT)
+        args, motions = zip(*map(self._rewritten, tree.args), strict=True)
+        op, motion = tree.op, max(motions)
+        if motion == Motion.CONSTANT:
+            return Call(op, args), motion
         if op == "ifelse":
-            holds, most = self._truth(args[0], changes[0]), max(changes[1:])
-            if any(map(_may_be_undefined, args[1:])) and holds != tree.args[0]:
-                return Call("held_branch", (holds, tree.args[0], *args[1:])), most
-            return Call(op, (holds, *args[1:])), most
-        is_scaled = (op == "*" and min(changes) == Change.NEVER) or (op == "/" and not changes[1])
-        return Call(op, args), most if is_scaled or op in ("+", "-", "neg") else Change.FREELY
+            return self._branches(tree, args, motions)
+        if op == "mod" and motions[1] != Motion.CONSTANT:
+            motion = Motion.GENERAL
+        if self._replaces(motion) and (replaced := self._without_jump(op, args, motions, motion)):
+            return replaced
+        is_scaled = op == "*" and min(motions) == Motion.CONSTANT
+        is_divided = op == "/" and motions[1] == Motion.CONSTANT
+        keeps_motion = is_scaled or is_divided or op in ("+", "-", "neg")
+        return Call(op, args), motion if keeps_motion else Motion.GENERAL
 
-    def _truth(self, tree: Tree, change: Change) -> Tree:
-        if change == Change.NEVER:
+    def _replaces(self, motion: Motion) -> bool:
+        return motion != Motion.GENERAL or self.replaces_state_switches
+
+    def _without_jump(
+        self, op: str, args: tuple[Tree, ...], motions: tuple[Motion, ...], motion: Motion
+    ) -> tuple[Tree, Motion] | None:
+        """Return the operation in terms of modes, or None if it has no jump."""
+        if op in COMPARISONS:
+            return self._comparison(op, args[0], args[1], motion), Motion.CONSTANT
+        if op == "sign":
+            is_above = self._comparison(">", args[0], 0.0, motion)
+            is_below = self._comparison("<", args[0], 0.0, motion)
+            return Call("-", (is_above, is_below)), Motion.CONSTANT
+        if op == "floor":
+            return self._whole_part(args[0], motion), Motion.CONSTANT
+        if op == "ceil":
+            return Call("neg", (self._whole_part(Call("neg", args), motion),)), Motion.CONSTANT
+        if op == "mod":
+            multiple = Call("*", (args[1], self._whole_part(Call("/", args), motion)))
+            return Call("-", (args[0], multiple)), motion
+        if op in ("and", "or", "not"):
+            return Call(op, tuple(map(self._truth, args, motions))), Motion.CONSTANT
+        return None
+
+    def _branches(
+        self, original: Call, args: tuple[Tree, ...], motions: tuple[Motion, ...]
+    ) -> tuple[Tree, Motion]:
+        """Rewrite `ifelse`."""
+        if not self._replaces(motions[0]):
+            return Call("ifelse", args), Motion.GENERAL
+        condition, motion = self._truth(args[0], motions[0]), max(motions[1:])
+        if condition != original.args[0] and any(map(self._may_be_undefined, args[1:])):
+            # A step keeps its branch a little past the switch, where that may be undefined.
+            return Call("held_branch", (condition, original.args[0], *args[1:])), motion
+        return Call("ifelse", (condition, *args[1:])), motion
+
+    def _may_be_undefined(self, tree: Tree) -> bool:
+        return any(
+            node.op in _PARTIAL_FUNCTIONS if isinstance(node, Call) else node in self._partial_terms
+            for node in walk(tree)
+        )
+
+    def _truth(self, tree: Tree, motion: Motion) -> Tree:
+        """Rewrite a number that is used as a condition, and so is true wherever it is not 0."""
+        if motion == Motion.CONSTANT:
             return tree
-        return Call("or", tuple(self._compared(each, tree, 0.0, change) for each in "><"))
+        return Call("or", tuple(self._comparison(op, tree, 0.0, motion) for op in "><"))
 
-    def _compared(self, op: str, left: Tree, right: Tree, change: Change) -> str:
-        if op[0] == "<":
+    def _comparison(self, op: str, left: Tree, right: Tree, motion: Motion) -> str:
+        if op.startswith("<"):
             op, left, right = op.replace("<", ">"), right, left
-        if (key := Call(op, (left, right))) not in self._modes:
-            mode = self._modes[key] = mode_name(len(self.switches))
+        key = Call(op, (left, right))
+        if key not in self._modes:
+            mode = self._modes[key] = f"mode:{len(self._modes)}"
             gap = Call("-", (left, right))
             distance = Call("ifelse", (mode, gap, Call("neg", (gap,))))
             size = Call("min", (Call("abs", (left,)), Call("abs", (right,))))
-            is_linear = change == Change.LINEARLY
-            self.switches.append(Switch(Bound.COMPARISON, distance, size, is_linear, op == ">="))
+            switch = Switch(mode, Bound.COMPARISON, distance, size, op == ">=", self.ends_steps)
+            self._list_for(motion).append(switch)
         return self._modes[key]
 
-    def _whole(self, tree: Tree, change: Change) -> str:
-        if (key := Call("floor", (tree,))) not in self._modes:
-            mode = self._modes[key] = mode_name(len(self.switches))
-            below, above = Call("-", (tree, mode)), Call("-", (Call("+", (mode, 1.0)), tree))
-            is_linear = change == Change.LINEARLY
-            self.switches.append(Switch(Bound.LOWER, below, 1.0, is_linear, 0.0))
-            self.switches.append(Switch(Bound.UPPER, above, 1.0, is_linear, 0.0))
+    def _whole_part(self, tree: Tree, motion: Motion) -> str:
+        key = Call("floor", (tree,))
+        if key not in self._modes:
+            mode = self._modes[key] = f"mode:{len(self._modes)}"
+            distances = {
+                Bound.LOWER: Call("-", (tree, mode)),
+                Bound.UPPER: Call("-", (Call("+", (mode, 1.0)), tree)),
+            }
+            for bound, distance in distances.items():
+                switch = Switch(mode, bound, distance, 1.0, 0.0, self.ends_steps)
+                self._list_for(motion).append(switch)
         return self._modes[key]
 
-
-def _may_be_undefined(tree: Tree) -> bool:
-    """Just past its switch, where a step still uses it."""
-    return any(isinstance(n, Call) and n.op in ("sqrt", "log", "log10", "**") for n in walk(tree))
+    def _list_for(self, motion: Motion) -> list[Switch]:
+        return self.time_switches if motion == Motion.LINEAR else self.state_switches

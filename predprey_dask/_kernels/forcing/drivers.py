@@ -5,6 +5,7 @@ import math
 from ..compiling.functions import smaller
 from ..compiling.jit import doubles, inlined, scalar, shifted
 from ..lanes.layout import FORCING, STEPS_LEFT, Job, Pointer
+from ..lanes.moments import end_of_moment
 from . import rows as at
 from .pieces import begin_climate, next_piece
 
@@ -26,17 +27,10 @@ def begin_drivers(job: Job, s: Pointer) -> None:
 
 
 @scalar
-def pass_driver_knots(job: Job, s: Pointer, t: float) -> float:
-    """Bring each to the piece that holds `t`, and give the next knot of any."""
+def next_driver_knot(job: Job, s: Pointer) -> float:
     knot = math.inf
     for index in range(job.forcing_count):
-        w = driver_block(job, s, index)
-        while t >= w[at.KNOT] and s[STEPS_LEFT] > 0:
-            # Rounding may leave its own time just short of the knot.
-            next_piece(job, int(w[at.SPELL_AT]), s, w, max(t - w[at.SHIFT], w[at.OWN_KNOT]))
-            w[at.OWN_KNOT], w[at.KNOT], w[at.ORIGIN] = w[at.KNOT], w[at.KNOT] + w[at.SHIFT], t
-            s[STEPS_LEFT] -= t >= w[at.KNOT]
-        knot = smaller(knot, w[at.KNOT])
+        knot = smaller(knot, driver_block(job, s, index)[at.KNOT])
     return knot
 
 
@@ -46,10 +40,20 @@ def begin_climates(job: Job, s: Pointer) -> None:
     begin_drivers(job, s)
 
 
-@inlined
-def pass_knots(job: Job, s: Pointer, t: float) -> float:
-    """Of the climate and the drivers alike."""
-    w = shifted(s, FORCING)
-    if t >= w[at.KNOT]:
-        next_piece(job, job.spell, s, w, t)
-    return smaller(w[at.KNOT], pass_driver_knots(job, s, t))
+@scalar
+def pass_knots(job: Job, s: Pointer, t: float) -> None:
+    """Bring the climate and each driver past all its knots up to the moment `t`.
+
+    Pieces too short to move the clock each use up a step, so that they cannot go on for ever.
+    """
+    w, latest = shifted(s, FORCING), end_of_moment(t)
+    while latest >= w[at.KNOT] and s[STEPS_LEFT] > 0:
+        next_piece(job, job.spell, s, w, max(t, w[at.KNOT]))
+        s[STEPS_LEFT] -= latest >= w[at.KNOT]
+    for index in range(job.forcing_count):
+        w = driver_block(job, s, index)
+        while latest >= w[at.KNOT] and s[STEPS_LEFT] > 0:
+            # Rounding may leave its own time just short of the knot.
+            next_piece(job, int(w[at.SPELL_AT]), s, w, max(t - w[at.SHIFT], w[at.OWN_KNOT]))
+            w[at.OWN_KNOT], w[at.KNOT], w[at.ORIGIN] = w[at.KNOT], w[at.KNOT] + w[at.SHIFT], t
+            s[STEPS_LEFT] -= latest >= w[at.KNOT]

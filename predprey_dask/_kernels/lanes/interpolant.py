@@ -49,6 +49,12 @@ def density(s: Pointer, x: Pointer, u: float) -> float:
 
 
 @inlined
+def share_of_step(s: Pointer, t: float) -> float:
+    """Return how far into the last step `t` lies. The same moment as its end counts as the end."""
+    return min((t - s[at.T]) / s[at.H], 1.0)
+
+
+@inlined
 def end_rate(s: Pointer, x: Pointer) -> float:
     return x[RATE + int(s[LAST_STAGE]) * LANES]
 

@@ -45,8 +45,10 @@ T, END, H, STEPS_LEFT = _lane.take(4)  # the step from T to END, of length H
 T_MAX, BURN_IN, RTOL, HAS_START = _lane.take(4)  # the last if START is given, not worked out
 STATUS, SURVIVAL_TIME, SURVIVED, STEPS, POINT, MEASURING = _lane.take(6)
 EVENTS, FIRST_EVENT, FIRED = _lane.take(3)  # how many, where, and how often any has come
+TIME_SWITCHES, FIRST_TIME_SWITCH = _lane.take(2)  # how many, and where
+[NEXT_DISCONTINUITY] = _lane.take(1)  # besides the next knot of the main climate
 [GROWTH] = _lane.take(1)  # the place of the species that sums a tangent's growth
-STEPPER = _lane.run(46)  # its own rows
+STEPPER = _lane.run(47)  # its own rows
 FORCING = _lane.run(29)  # the climate's block
 SPECIES = _lane.size
 
@@ -57,7 +59,7 @@ START, THRESHOLD, LOWEST, DIED = _species.take(4)  # a density's LOWEST is 0
 WATCH, BENDS = _species.take(2)  # a turn below WATCH is served; a bit for each kind of notice
 BASE, SUM, SQUARES = _species.take(3)  # integrals of y - BASE and its square, up to T
 LEAST, MOST, COUNTS = _species.take(3)  # a map's extremes; whether its threshold ends the run
-SPECIES_STEPPER = _species.run(43)
+SPECIES_STEPPER = _species.run(45)
 SPECIES_SIZE = _species.size
 
 JOB = np.dtype(

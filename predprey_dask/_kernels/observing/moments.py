@@ -13,6 +13,8 @@ HEAD, EACH = head_rows().size, _each.size
 OUTPUTS = {"mean": MEAN, "cv": CV}
 INTEGRALS = True
 
+_SMALLEST_MEAN = 1e-145  # below it the squares of the deviations underflow, and cv would read 0
+
 
 @scalar
 def end(job: Job, s: Pointer, own: Pointer) -> None:
@@ -21,4 +23,7 @@ def end(job: Job, s: Pointer, own: Pointer) -> None:
         x, mine = subject(s, own, HEAD, EACH, k)
         shift = x[at.SUM] / span
         mine[MEAN] = max(x[at.LOWEST], x[at.BASE] + shift)
-        mine[CV] = math.sqrt(max(0.0, x[at.SQUARES] / span - shift * shift)) / abs(mine[MEAN])
+        variance = x[at.SQUARES] / span - shift * shift
+        mine[CV] = math.sqrt(max(0.0, variance)) / abs(mine[MEAN])
+        if not (abs(variance) < math.inf and abs(mine[MEAN]) > _SMALLEST_MEAN):
+            mine[CV] = math.nan

@@ -7,8 +7,9 @@ from ..forcing.drivers import driver_block
 from ..forcing.pieces import climate_at
 from ..forcing.rows import VALUE
 from ..lanes import layout as at
-from ..lanes.interpolant import DEGREE, density, fit
+from ..lanes.interpolant import DEGREE, density, fit, share_of_step
 from ..lanes.layout import Job, Pointer
+from ..lanes.moments import end_of_moment
 from .calls import DUE, SETTING, SUBJECTS, head_rows, subject, subject_rows
 
 _head = head_rows()
@@ -34,12 +35,12 @@ def begin(job: Job, s: Pointer, own: Pointer) -> None:
 def step(job: Job, s: Pointer, own: Pointer) -> None:
     count, table = int(own[SUBJECTS]), doubles(int(own[SETTING]))
     width = count + 1 + job.driver_count
-    while own[DUE] <= s[at.END]:
+    while own[DUE] <= end_of_moment(s[at.END]):
         fit(job, s)
         row = shifted(table, int(table[0] + 2 + (s[at.POINT] * table[0] + own[ROW]) * width))
         for k in range(count):
             x = subject(s, own, HEAD, EACH, k)[0]
-            row[k] = max(x[at.LOWEST], density(s, x, (own[DUE] - s[at.T]) / s[at.H]))
+            row[k] = max(x[at.LOWEST], density(s, x, share_of_step(s, own[DUE])))
         for k in range(1 + job.driver_count):
             w = driver_block(job, s, k - 1) if k else shifted(s, at.FORCING)
             # A map holds its climate all year.

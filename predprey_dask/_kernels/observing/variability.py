@@ -4,8 +4,9 @@ import math
 
 from ..compiling.jit import inlined, scalar
 from ..lanes import layout as at
-from ..lanes.interpolant import density, fit
+from ..lanes.interpolant import density, fit, share_of_step
 from ..lanes.layout import Job, Pointer
+from ..lanes.moments import end_of_moment
 from .calls import DUE, SUBJECTS, head_rows, subject, subject_rows
 
 _head, _each = head_rows(), subject_rows()
@@ -38,11 +39,11 @@ def _note(own: Pointer, mine: Pointer, value: float) -> None:
 
 @scalar
 def step(job: Job, s: Pointer, own: Pointer) -> None:
-    while own[DUE] <= s[at.END]:
+    while own[DUE] <= end_of_moment(s[at.END]):
         fit(job, s)
         for k in range(int(own[SUBJECTS])):
             x, mine = subject(s, own, HEAD, EACH, k)
-            _note(own, mine, density(s, x, (own[DUE] - s[at.T]) / s[at.H]))
+            _note(own, mine, density(s, x, share_of_step(s, own[DUE])))
         own[TICKS] += 1
         own[DUE] = own[FIRST] + own[TICKS]
 

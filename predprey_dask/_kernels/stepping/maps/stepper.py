@@ -8,10 +8,12 @@ import math
 from ...compiling.functions import floor, larger, smaller
 from ...compiling.jit import call, doubles, inlined, lowest_bit, scalar, select, shifted
 from ...equations.programs import ONE_LANE
-from ...forcing.drivers import begin_climates, pass_knots
+from ...forcing.drivers import begin_climates, next_driver_knot, pass_knots
+from ...forcing.rows import KNOT
 from ...lanes import layout as at
 from ...lanes.interpolant import CURVE, RATE
 from ...lanes.layout import LANES, RUNNING, Job, Pointer, species_block
+from ...lanes.moments import MOMENT_TOLERANCE
 from ...observing import calls
 from ..falls import FLOOR, SPARED, has_fallen, is_out, start_species
 from . import generate as own
@@ -38,7 +40,9 @@ def begin(job: Job, s: Pointer) -> None:
 
 @scalar
 def _pass_knots(job: Job, s: Pointer) -> None:
-    s[own.NEXT_KNOT] = pass_knots(job, s, s[at.T] + 0.5) - 0.5
+    pass_knots(job, s, s[at.T] + 0.5)
+    knot = smaller(s[at.FORCING + KNOT], next_driver_knot(job, s))
+    s[own.NEXT_KNOT] = knot * (1 - MOMENT_TOLERANCE) - 0.5
 
 
 @scalar
@@ -76,7 +80,8 @@ def _move(x: Pointer, goes: bool) -> None:
 
 @inlined
 def _tell_step(job: Job, s: Pointer) -> None:
-    s[at.END] = (s[at.T] + 1) * (1 - 2.3e-16)  # the state holds until just before the next census
+    # The state holds until the moment before the next census.
+    s[at.END] = (s[at.T] + 1) * (1 - 2 * MOMENT_TOLERANCE)
     calls.tell(job, s, calls.STEP)
 
 

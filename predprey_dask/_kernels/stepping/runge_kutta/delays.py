@@ -1,52 +1,60 @@
-"""The record of past steps, and the delayed densities that are read from it."""
+"""The step of a model with delays, which reads its delayed densities from the lane's history."""
 
 from ...compiling.jit import call, doubles, inlined, scalar, select, shifted
 from ...lanes import interpolant as step
 from ...lanes import layout as at
-from ...lanes.interpolant import CURVE, FITTED, RATE, evaluate, fit, fit_all
+from ...lanes.interpolant import CURVE, FITTED, evaluate, fit, fit_all
 from ...lanes.layout import LANES, Job, Pointer, species_block
+from ...lanes.moments import end_of_moment
+from . import history
 from . import rows as own
+from .history import HISTORY_STEPS, delay_block
 
-HISTORY_STEPS = 2**13  # the most steps that a delay may span
-BEGIN, KEEP, STEP = range(3)
+# What `delayed` is asked to do.
+BEGIN, KEEP, STEP, RECORD_DISCONTINUITY, RECORD_DELAYED, PASS_DISCONTINUITIES, SCHEDULE = range(7)
+
 _CORRECTIONS = 4  # further attempts at a step that is longer than a delay
-_MOST_SPANNED = 3  # past steps that one step of a forced model may read
-
-
-def history_size(species: int, degree: int) -> int:
-    return HISTORY_STEPS * (2 + species * (degree + 1))
-
-
-@inlined
-def _delay_block(job: Job, s: Pointer, index: int) -> Pointer:
-    return shifted(species_block(s, job.species), index * own.DELAY_SIZE)
-
-
-@inlined
-def _entry(job: Job, s: Pointer, number: int) -> Pointer:
-    """A past step: its start, its length, then each species' curve. Old ones are overwritten."""
-    size = 2 + job.species * (int(s[step.DEGREE]) + 1)
-    return shifted(doubles(int(s[own.HISTORY])), (number & (HISTORY_STEPS - 1)) * size)
+# Short steps in the past hold detail, such as a pulse, that one long step could miss when it reads
+# them. So it may read only this many. A smooth pulse takes three steps at least, and so cannot fit
+# between the first and the last.
+_MOST_STEPS_READ = 4
+# With d delays, a jump comes again d times as a jump in a rate, and each of those d times as a
+# kink. With more delays than this the kinks are too many, and are left to the error control.
+_MOST_DELAYS_FOR_KINKS = 8
 
 
 @scalar
 def delayed(job: Job, s: Pointer, what: int) -> int:
     if what == STEP:
         return _step(job, s, job.busy)
-    if what == KEEP:
-        fit(job, s)
-        _remember(job, s)
+    if what == BEGIN:
+        history.start_history(job, s)
+    elif what == KEEP:
+        _keep_step(job, s)
+    elif what == RECORD_DISCONTINUITY:
+        history.record_discontinuity(job, s)
+    elif what == RECORD_DELAYED:
+        if s[own.RATE_HAS_JUMPED] and s[own.DELAYS] <= _MOST_DELAYS_FOR_KINKS:
+            history.record_discontinuity(job, s)
+    elif what == PASS_DISCONTINUITIES:
+        # The result says whether the model must be evaluated again. The rate of a term or of a
+        # switch holds the slope of a delayed density, which changes at a kink too.
+        has_passed, s[own.RATE_HAS_JUMPED] = history.pass_delayed_discontinuities(job, s)
+        return int(s[own.RATE_HAS_JUMPED] != 0 or (has_passed and job.species > s[own.STATES]))
     else:
-        s[own.REMEMBERED] = 0.0
-    for j in range(int(s[own.DELAYS])):
-        d = _delay_block(job, s, j)
-        if what == KEEP:
-            d[own.PAST] = d[own.PAST + int(s[step.LAST_STAGE]) * LANES]
-            d[own.PAST_SLOPE] = d[own.PAST_SLOPE + int(s[step.LAST_STAGE]) * LANES]
-        else:
-            d[own.LAG_CURSOR] = d[own.PAST_SLOPE] = 0.0
-            d[own.PAST] = species_block(s, int(d[own.LAGGED_SPECIES]))[at.START]
+        history.schedule_delayed_discontinuities(job, s)
     return 0
+
+
+@scalar
+def _keep_step(job: Job, s: Pointer) -> None:
+    """Record a step that the scalar code accepts. Its last stage is the next step's first."""
+    fit(job, s)
+    history.record_step(job, s)
+    last_stage = int(s[step.LAST_STAGE]) * LANES
+    for j in range(int(s[own.DELAYS])):
+        d = delay_block(job, s, j)
+        d[own.PAST], d[own.PAST_SLOPE] = d[own.PAST + last_stage], d[own.PAST_SLOPE + last_stage]
 
 
 @scalar
@@ -58,7 +66,7 @@ def _step(job: Job, lanes: Pointer, busy: int) -> int:
     _fit_lanes(job, lanes, busy & accepted)
     for lane in range(LANES):
         if (busy & accepted) >> lane & 1:
-            _remember(job, shifted(lanes, lane))
+            history.record_step(job, shifted(lanes, lane))
     call(job.functions[own.ADVANCE], job, lanes, 0)
     for lane in range(LANES):
         s = shifted(lanes, lane)
@@ -69,7 +77,7 @@ def _step(job: Job, lanes: Pointer, busy: int) -> int:
     for _ in range(_CORRECTIONS if overlapping else 0):
         _fit_lanes(job, lanes, overlapping)
         for j in range(int(lanes[own.DELAYS])):
-            _recall_attempt(job, lanes, _delay_block(job, lanes, j))
+            _recall_attempt(job, lanes, delay_block(job, lanes, j))
         # All lanes go again, and one that needs no correction must end as it did.
         for lane in range(LANES):
             s = shifted(lanes, lane)
@@ -90,59 +98,43 @@ def _fit_lanes(job: Job, lanes: Pointer, wanted: int) -> None:
 
 
 @inlined
-def _remember(job: Job, s: Pointer) -> None:
-    """Add a fitted step to the record."""
-    entry, terms = _entry(job, s, int(s[own.REMEMBERED])), int(s[step.DEGREE]) + 1
-    entry[0], entry[1] = s[at.T], s[at.H]
-    for i in range(job.species):
-        for term in range(terms):
-            entry[2 + i * terms + term] = species_block(s, i)[CURVE + term * LANES]
-    s[own.REMEMBERED] += 1
+def _shorten_to_past_detail(job: Job, s: Pointer, d: Pointer) -> None:
+    """Find the past step at which a delay starts to read, and keep it from reading too many."""
+    first = history.step_holding(job, s, d, s[at.T] - d[own.LAG], int(d[own.LAG_CURSOR]))
+    d[own.LAG_CURSOR] = max(first, 0)
+    too_far = first + _MOST_STEPS_READ
+    if first >= 0 and too_far < s[own.REMEMBERED]:
+        end = max(history.start_of_step(job, s, too_far) + d[own.LAG], end_of_moment(s[at.T]))
+        if end < s[at.T] + 0.98 * s[at.H]:  # a step just short of a stop would need a tiny one next
+            s[at.END], s[at.H] = end, end - s[at.T]
 
 
 @inlined
 def _recall(job: Job, s: Pointer) -> bool:
-    """Look up the delayed densities of each stage. Those that fall in the step itself are guessed,
-    and then it is true."""
-    overlaps, s[own.CROWDED] = False, 0.0
-    newest, degree = int(s[own.REMEMBERED]) - 1, int(s[step.DEGREE])
-    now = s[at.T]
-    h = s[at.H]
-    nodes = doubles(int(s[step.NODES]))
+    """Look up the delayed densities of each stage, and return whether any falls in the step itself.
+
+    Those are only guessed, and must be corrected.
+    """
     for j in range(int(s[own.DELAYS])):
-        d = _delay_block(job, s, j)
-        lag = d[own.LAG]
-        if lag == 0:
+        d = delay_block(job, s, j)
+        if d[own.LAG] != 0:
+            if s[own.REMEMBERED] - d[own.LAG_CURSOR] >= HISTORY_STEPS:
+                s[at.STEPS_LEFT] = 0.0  # the delay spans more steps than are kept
+                return False
+            _shorten_to_past_detail(job, s, d)
+    overlaps, nodes = False, doubles(int(s[step.NODES]))
+    for j in range(int(s[own.DELAYS])):
+        d = delay_block(job, s, j)
+        d[own.READS_OWN_STEP], number = 0.0, int(d[own.LAG_CURSOR])
+        if d[own.LAG] == 0:
             continue
-        index, number = int(d[own.LAGGED_SPECIES]), int(d[own.LAG_CURSOR])
-        x, furthest = species_block(s, index), 0
-        if newest - number >= HISTORY_STEPS - 1:  # the delay spans more steps than are kept
-            s[at.STEPS_LEFT] = 0.0
-            return False
-        y = x[at.Y]
-        rate = x[RATE]
         for stage in range(int(s[step.STAGES])):
-            t = now + nodes[stage] * h - lag
-            if t > now:
-                past, slope, overlaps, furthest = y + (t - now) * rate, rate, True, newest + 1
-            elif t <= 0:
-                past, slope = x[at.START], 0.0
-            else:
-                while number < newest and _entry(job, s, number + 1)[0] < t:
-                    number += 1
-                while number > d[own.LAG_CURSOR] and _entry(job, s, number)[0] >= t:
-                    number -= 1
-                if stage == 0:
-                    d[own.LAG_CURSOR] = number
-                entry = _entry(job, s, number)
-                curve = shifted(entry, 2 + index * (degree + 1))
-                past, slope = evaluate(curve, 1, degree, (t - entry[0]) / entry[1])
-                slope /= entry[1]
+            t = s[at.T] + nodes[stage] * s[at.H] - d[own.LAG]
+            number = history.step_holding(job, s, d, t, number)
+            past, slope = history.read_past(job, s, d, t, number)
             d[own.PAST + stage * LANES], d[own.PAST_SLOPE + stage * LANES] = past, slope
-            furthest = max(furthest, number)
-        # Where forcing made the past's steps short, it holds detail that a long step would miss.
-        if s[own.GUARDED] and furthest - d[own.LAG_CURSOR] > _MOST_SPANNED:
-            s[own.CROWDED] = 1.0
+            if number == s[own.REMEMBERED]:
+                d[own.READS_OWN_STEP], overlaps = 1.0, True
     return overlaps
 
 
@@ -168,6 +160,6 @@ def _read(
         d = shifted(block, stage * LANES + lane)
         t = s[at.T] + node * s[at.H] - lag
         past, slope = evaluate(shifted(curves, lane), LANES, degree, (t - s[at.T]) / s[at.H])
-        is_inside = (t > s[at.T]) & (lag != 0)
+        is_inside = (t > s[at.T]) & (block[own.READS_OWN_STEP + lane] != 0)
         slope = select(is_inside, slope / s[at.H], d[own.PAST_SLOPE])
         d[own.PAST], d[own.PAST_SLOPE] = select(is_inside, past, d[own.PAST]), slope

@@ -10,9 +10,13 @@ from ...lanes import layout as at
 from ...lanes.driver import BELOW, FLOORED, HELD, note_bend, note_extinction
 from ...lanes.interpolant import PROBE, PROBE_SHARE, PROBE_STAGE, RATE, density, end_rate, fit, root
 from ...lanes.layout import Job, Pointer, species_block
-from .rows import CAN_LEAVE, DOOM, DOOMED, FALLING, FLOOR, KIND, NEAR, PROBE_AT, RISEN, TERM
+from ...lanes.moments import MOMENT_TOLERANCE
+from .rows import CAN_LEAVE, DOOM, DOOMED, FALLING, FLOOR, KIND, NEAR, PROBE_AT, RISEN, SIZE, TERM
 
 _ESTABLISHED = 1e20 * FLOOR_DENSITY  # a species that has left 0 meets the floor again from here
+_INTERPOLANT_ERROR = 1000  # in tolerances, at the most: it has a lower order than the step
+NEAR_MISS = -1
+_FURTHER_FALL = 1e-10  # as a share of a starting value under the floor
 
 
 @inlined
@@ -27,7 +31,11 @@ def _set_floor(x: Pointer, floor: float) -> None:
 def restart_floor(x: Pointer) -> None:
     is_present = x[at.Y] > FLOOR_DENSITY
     x[RISEN] = _ESTABLISHED if x[CAN_LEAVE] and not is_present else math.inf
-    _set_floor(x, max(x[at.THRESHOLD], x[at.LOWEST] + FLOOR_DENSITY * is_present))
+    floor = FLOOR_DENSITY
+    if not is_present:
+        # A density may start under the floor and grow. It is set to 0 only if it falls further.
+        floor = 0.0 if x[CAN_LEAVE] else _FURTHER_FALL * x[at.Y]
+    _set_floor(x, max(x[at.THRESHOLD], floor if x[at.LOWEST] == 0 else -math.inf))
 
 
 @scalar
@@ -99,10 +107,24 @@ def rise(s: Pointer, x: Pointer) -> bool:
     return False
 
 
+@inlined
+def _is_near_miss(s: Pointer, x: Pointer, least: float) -> bool:
+    """Return whether a switch's distance comes too close to 0 for the interpolant to be trusted.
+
+    The step is then taken again to end at that minimum, where the distance is worked out exactly.
+    """
+    tolerance = s[at.RTOL] * x[SIZE]
+    is_inside_step = min(x[at.Y], x[at.Y_END]) - least > tolerance
+    return is_inside_step and least - x[FLOOR] < _INTERPOLANT_ERROR * tolerance
+
+
 @scalar
 def first_fall(job: Job, s: Pointer) -> tuple[int, float]:
-    """The species that first falls to its floor within the step and when, or -1."""
-    first, when = -1, math.inf
+    """The species that first falls to its floor within the step and when.
+
+    In place of a species it may be NEAR_MISS. If there is nothing, the time is infinite.
+    """
+    first, when = NEAR_MISS, math.inf
     for i in range(job.species):
         x = species_block(s, i)
         below, last_rate = x[at.Y_END] < x[FLOOR], end_rate(s, x)
@@ -115,7 +137,16 @@ def first_fall(job: Job, s: Pointer) -> tuple[int, float]:
                 # A switch that has just been left may be met again within the step.
                 returns = (x[KIND] > TERM) & (x[RATE] > 0) & (last_rate < 0)
                 top = root(s, x, 1, 0.0, 0.0, 1.0) if returns else 0.0
-                t = min(s[at.T] + s[at.H] * root(s, x, 0, x[FLOOR], top, lowest), s[at.END])
+                t = s[at.T] + s[at.H] * root(s, x, 0, x[FLOOR], top, lowest)
+                if x[KIND] > TERM:
+                    # Go just past a switch, so that an event which puts the state exactly on it
+                    # is seen to have moved it back.
+                    t += 2 * MOMENT_TOLERANCE * (t + s[at.H])
+                t = min(t, s[at.END])
                 if t < when:
                     first, when = i, t
+            elif x[KIND] > TERM and _is_near_miss(s, x, density(s, x, lowest)):
+                t = s[at.T] + s[at.H] * lowest
+                if t < when:
+                    first, when = NEAR_MISS, t
     return first, when

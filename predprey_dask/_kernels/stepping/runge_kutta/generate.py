@@ -14,11 +14,12 @@ from ...compiling.cache import KERNELS, entry_source
 from ...equations import programs
 from ...equations.formulas import Operation, live, store
 from ...lanes import interpolant
+from ...lanes import layout as at
 from ...lanes.layout import Rows
 from ..inputs import species_row
 from ..request import Assembly, Request
 from . import rows as own
-from .delays import history_size
+from .history import history_size
 from .system import System, system_of
 from .tableaus import tableau
 
@@ -35,7 +36,7 @@ def assemble(request: Request) -> Assembly:
     forcing = import_module(f"{KERNELS}.forcing.{request.climate}".replace("-", "_"))
     # A short cut can change last bits, so jobs that stores hold from before it take none.
     is_seen = request.goes_on and not system.tangents
-    takes_short_cuts = not (is_seen or model.delays or system.has_jumps)
+    takes_short_cuts = not (is_seen or system.has_jumps)
     parts = {
         "pass_knots": hasattr(forcing, "repeating_spell")
         and takes_short_cuts
@@ -65,11 +66,10 @@ def assemble(request: Request) -> Assembly:
         own.FIRST_STEP: 1.0 if solver.is_brief else solver.rtol ** (1 / pair.order),
         own.LONGEST: 1.0 if solver.is_brief else solver.longest,
         own.MAX_STEP: max_step,
-        own.GUARDED: bool(system.guarded) or system.has_jumps,
         own.TAKES_SHORT_CUTS: takes_short_cuts,
         own.DELAYS: len(model.delays),
         own.HISTORY: list(np.empty((request.lanes, past))),
-        own.APPOINTMENT: math.inf,
+        at.NEXT_DISCONTINUITY: math.inf,
     }
     # A tighter tolerance needs more steps for the same run.
     effort = max(1.0, (1e-7 / solver.rtol) ** (1 / pair.order))
@@ -96,7 +96,7 @@ def _step(system: System, method: str, sums: bool) -> tuple[str, str, dict[int, 
     common = {
         "imports": programs.IMPORTS,
         "sums": sums,
-        "is_guarded": bool(guard) or bool(system.has_jumps and system.model.delays),
+        "is_guarded": bool(guard),
         "order": pair.order,
         "foresees": pair.foresees,
         "last": pair.last,

@@ -1,172 +1,145 @@
-"""Switches, events and further climates, for the models that have any."""
+"""Discontinuities in a Runge-Kutta lane, for models with switches, events, drivers or delays.
+
+The handler is the one that all steppers share. This file gives it the means to work on a
+Runge-Kutta lane, adds what delays need, and names the failure of a run that switches without end.
+"""
 
 import math
 
-from ...compiling.functions import floor, smaller
-from ...compiling.jit import inlined, scalar
-from ...equations.switches import Bound
-from ...forcing.drivers import begin_drivers, pass_driver_knots
+from ...._spec.notices import FLOOR_DENSITY
+from ...compiling.functions import smaller
+from ...compiling.jit import call, scalar
+from ...forcing.drivers import begin_drivers
 from ...lanes import layout as at
-from ...lanes.driver import HELD, note_bend
-from ...lanes.interpolant import RATE
+from ...lanes.driver import BELOW, FLOORED, HELD, note_bend
 from ...lanes.layout import RUNNING, Job, Pointer, species_block
+from ...lanes.moments import end_of_moment
 from ...observing import calls
-from ..events import MOST_AT_ONCE, before_the_end, firing, next_event, start_events
+from ..discontinuities.schedule import MAX_ROUNDS, StepperHooks, discontinuity_handler
+from . import delays, state_switches
 from . import rows as own
-from .floors import begin_floor, check_rates, die, probe, restart_floor
+from .floors import check_rates, die, probe, restart_floor
 
-_COMPARISON, _LOWER = float(Bound.COMPARISON), float(Bound.LOWER)
-_BEYOND = 1.001  # where rounding leaves a distance below 0, its switch moves just past it
-_QUICK = 1e-3  # of a step
-_TOO_CLOSE = 1e-6  # of an event's widest gap. Rounding hides a bounce much shorter than this
+# Two crossings are in quick succession if less than this share of a step lies between them.
+_QUICK_SUCCESSION = 1e-3
+# An event is endless once it comes this much sooner than it did before. A ball that bounces ever
+# lower must be stopped by then, since rounding would hide a much shorter bounce.
+_SHORTEST_GAP = 1e-6
+# If a run has used up its steps, the failure is put down to events or to switches where they took
+# this share of them. A crossing costs several steps, as it is found and then stepped to.
+_SHARE_OF_EVENTS, _SHARE_OF_CROSSINGS = 1 / 4, 1 / 8
 
 
 @scalar
-def jumps(job: Job, s: Pointer, what: int) -> int:
-    if what == own.BLAME:  # steps that have run out were mostly spent on these
-        if 4 * s[at.FIRED] > s[at.STEPS]:
-            s[at.STATUS] = at.ENDLESS_EVENTS
-        elif 8 * s[own.SWITCHED] > s[at.STEPS]:
-            s[at.STATUS] = at.SLIDING
+def _assign(job: Job, s: Pointer, x: Pointer, value: float) -> None:
+    falls_through_floor = x[at.LOWEST] == 0 and 0 < value < smaller(FLOOR_DENSITY, x[at.Y])
+    if falls_through_floor:
+        value = 0.0
+    if value <= x[at.THRESHOLD]:
+        die(job, s, x, s[at.T])
+        return
+    if falls_through_floor:
+        note_bend(x, FLOORED)
+    elif value < x[at.LOWEST]:
+        note_bend(x, HELD)
+    x[at.Y], x[at.ALIVE], x[at.DIED] = max(value, x[at.LOWEST]), 1.0, s[at.T_MAX]
+    restart_floor(x)
+
+
+@scalar
+def _check_term_thresholds(job: Job, s: Pointer) -> None:
+    for i in range(int(s[own.STATES]), job.species):
+        x = species_block(s, i)
+        if x[own.KIND] == own.TERM and x[own.FLOOR] > -math.inf and x[at.Y] <= x[own.FLOOR]:
+            if s[at.T] == 0 and x[at.COUNTS]:
+                note_bend(x, BELOW)
+            die(job, s, x, s[at.T])
+
+
+_shared_handler = discontinuity_handler(
+    StepperHooks(
+        evaluate=probe,
+        update_state_switches=state_switches.update_state_switches,
+        pass_state_switches=state_switches.pass_state_switches,
+        assign=_assign,
+        check_term_thresholds=_check_term_thresholds,
+        shortest_gap=_SHORTEST_GAP,
+    )
+)
+
+
+@scalar
+def jumps(job: Job, s: Pointer, why: int) -> int:
+    """Do what is due at the lane's time. `why` is one of the reasons listed in `rows`."""
+    if why == own.OUT_OF_STEPS:
+        _name_the_failure(s)
         return 0
-    if what == own.STARTING:
-        _begin(job, s)
-    elif what == own.NO_JUMP and s[at.T] < s[own.APPOINTMENT]:
-        return 0
-    knot = pass_driver_knots(job, s, s[at.T])
-    fired = s[at.FIRED]
-    crossed = _cross(job, s)
-    _settle(job, s)
-    if what == own.STARTING:
+    if why == own.STARTING:
         _start(job, s)
-    x = species_block(s, max(crossed, 0))
-    mode, distance = x[own.MODE], x[own.DISTANCE]
-    _fire(job, s)
-    if s[at.FIRED] > fired and x[own.KIND] == _COMPARISON and x[own.MODE] == mode:
-        # The step ended just past the switch, so an event that turns back may not seem to reach it.
-        moved = x[own.DISTANCE] - distance
-        if moved < 0 if abs(moved) > 1e-14 * x[own.SIZE] else x[RATE] < 0:
-            s[own.CROSSED] = crossed
-            _cross(job, s)
-            _settle(job, s)
-            _fire(job, s)
-    if crossed >= 0:
-        is_quick = s[at.T] - s[own.LAST_SWITCH] < _QUICK * smaller(s[own.WANTED], s[own.AT_MOST])
-        s[own.IN_A_ROW], s[own.LAST_SWITCH] = (s[own.IN_A_ROW] + 1) * is_quick, s[at.T]
-        s[own.FIRED_IN_A_ROW] = (s[own.FIRED_IN_A_ROW] + s[at.FIRED] - fired) * is_quick
-        if s[own.IN_A_ROW] > MOST_AT_ONCE + 2 * job.species:
-            s[at.STATUS] = at.ENDLESS_EVENTS if s[own.FIRED_IN_A_ROW] > 2 else at.SLIDING
-    if s[at.STATUS] == RUNNING:
+    is_due = why in (own.STARTING, own.JUMP)
+    is_due |= end_of_moment(s[at.T]) >= s[own.NEXT_UNDELAYED]
+    if is_due:
+        _handle(job, s, why == own.STARTING)
+    if s[own.DELAYS] and s[at.STATUS] == RUNNING:
+        # Events that were due have seen the past as it was just before a delayed jump.
+        if is_due or why == own.KNOT:
+            call(job.functions[own.DELAYED], job, s, delays.RECORD_DISCONTINUITY)
+        if call(job.functions[own.DELAYED], job, s, delays.PASS_DISCONTINUITIES):
+            is_due, fired = True, s[at.FIRED]
+            _handle(job, s, False)
+            what = delays.RECORD_DISCONTINUITY if s[at.FIRED] > fired else delays.RECORD_DELAYED
+            call(job.functions[own.DELAYED], job, s, what)
+        s[at.NEXT_DISCONTINUITY] = s[own.NEXT_UNDELAYED]
+        call(job.functions[own.DELAYED], job, s, delays.SCHEDULE)
+    if is_due and s[at.STATUS] == RUNNING:
         check_rates(job, s)
-        s[own.APPOINTMENT] = smaller(knot, _next_moment(job, s))
-        if what != own.STARTING:
+        if why != own.STARTING:
             calls.tell(job, s, calls.JUMP)
     return 0
 
 
 @scalar
-def _begin(job: Job, s: Pointer) -> None:
-    begin_drivers(job, s)
-    s[at.FIRED] = s[own.SWITCHED] = s[own.IN_A_ROW] = s[own.FIRED_IN_A_ROW] = 0.0
-    s[own.CROSSED], s[own.LAST_SWITCH] = -1.0, -math.inf
-    for i in range(int(s[own.STATES]), job.species):
-        x = species_block(s, i)
-        x[own.MODE], x[own.RISEN], x[own.NEAR] = 0.0, math.inf, 1e300
-        x[own.FLOOR] = -math.inf if x[own.KIND] == own.TERM else 0.0
-        x[at.WATCH] = 0.0 if x[own.IS_LINEAR] else 1e300
-
-
-@scalar
 def _start(job: Job, s: Pointer) -> None:
-    for i in range(int(s[own.STATES]), job.species):
-        if species_block(s, i)[own.KIND] == own.TERM:
-            begin_floor(job, s, species_block(s, i))
-    start_events(s)
-
-
-@scalar
-def _flip(s: Pointer, i: int, distance: float) -> int:
-    """Change a mode that no longer holds. Gives the distance that has just come from 0."""
-    x = species_block(s, i)
-    if x[own.KIND] == _COMPARISON:
-        x[own.MODE] = 1 - x[own.MODE]
-        return i
-    if x[own.KIND] == _LOWER:
-        x[own.MODE] += smaller(floor(distance), -1.0)
-        return i + 1
-    species_block(s, i - 1)[own.MODE] += max(floor(-distance), 0.0) + 1
-    return i - 1
-
-
-@scalar
-def _cross(job: Job, s: Pointer) -> int:
-    """The step ended at a switch, within the tolerance, so it flips whatever rounding says."""
-    if s[own.CROSSED] < 0:
-        return -1
-    crossed = _flip(s, int(s[own.CROSSED]), 0.0)
-    x = species_block(s, crossed)
-    s[own.CROSSED], s[own.SWITCHED] = -1.0, s[own.SWITCHED] + 1
-    probe(job, s)
-    x[own.FLOOR] = smaller(_BEYOND * x[own.VALUE], 0.0)
-    return crossed
-
-
-@inlined
-def _has_left(s: Pointer, x: Pointer) -> bool:
-    distance, rate = x[own.DISTANCE], x[RATE]
-    if abs(distance) > 1e-15 * abs(rate) * s[at.T]:
-        return distance < 0 if x[own.IS_LINEAR] else x[own.VALUE] < x[own.FLOOR]
-    if rate != 0:  # it is at the switch, and belongs to the side that it is heading for
-        return rate < 0
-    return (
-        x[own.MODE] != x[own.AT_EQUALITY] if x[own.KIND] == _COMPARISON else x[own.KIND] != _LOWER
-    )
-
-
-@scalar
-def _settle(job: Job, s: Pointer) -> None:
-    """Make every mode true of the state. One may depend on another, so that takes rounds."""
-    for _ in range(MOST_AT_ONCE):
-        probe(job, s)
-        is_settled = True
-        for i in range(int(s[own.STATES]), job.species):
-            x = species_block(s, i)
-            x[at.Y] = x[own.VALUE]
-            if x[own.KIND] != own.TERM and _has_left(s, x):
-                _flip(s, i, x[own.DISTANCE])
-                is_settled = False
-        if is_settled:
-            for i in range(int(s[own.STATES]), job.species):
-                x = species_block(s, i)
-                if x[own.KIND] != own.TERM:
-                    x[own.FLOOR] = (
-                        -math.inf if x[own.IS_LINEAR] else smaller(_BEYOND * x[at.Y], 0.0)
-                    )
-                elif x[at.Y] <= x[own.FLOOR] > -math.inf:
-                    die(job, s, x, s[at.T])
-            return
-    s[at.STATUS] = at.SLIDING
-
-
-@scalar
-def _put(job: Job, s: Pointer, x: Pointer, value: float) -> None:
-    if value <= x[at.THRESHOLD]:
-        die(job, s, x, s[at.T])
-    else:
-        note_bend(x, HELD * (value < x[at.LOWEST]))
-        x[at.Y], x[at.ALIVE], x[at.DIED] = max(value, x[at.LOWEST]), 1.0, s[at.T_MAX]
-        restart_floor(x)
-
-
-_fire = firing(_put, _settle, _TOO_CLOSE)
-
-
-@scalar
-def _next_moment(job: Job, s: Pointer) -> float:
-    """Of a timed event, or of a switch that is linear in t."""
-    t, moment = s[at.T], next_event(s)
+    begin_drivers(job, s)
+    state_switches.start_state_switches(job, s)
+    s[at.FIRED] = s[own.IN_A_ROW] = s[own.FIRED_IN_A_ROW] = 0.0
+    s[own.LAST_SWITCH] = -math.inf
     for i in range(int(s[own.STATES]), job.species):
         x = species_block(s, i)
-        if x[own.IS_LINEAR] and x[RATE] < 0:
-            moment = smaller(moment, max(t - x[own.DISTANCE] / x[RATE], t * (1 + 2.3e-16) + 1e-300))
-    return before_the_end(s, moment)
+        if x[own.KIND] == own.TERM:
+            restart_floor(x)
+
+
+@scalar
+def _handle(job: Job, s: Pointer, is_start: bool) -> None:
+    is_crossing = s[own.CROSSED] >= 0
+    state_switches.begin_moment(job, s)
+    _shared_handler(job, s, is_start)
+    state_switches.end_moment(job, s)
+    s[own.NEXT_UNDELAYED] = s[at.NEXT_DISCONTINUITY]
+    if is_crossing:
+        _check_for_chatter(job, s)
+
+
+@scalar
+def _check_for_chatter(job: Job, s: Pointer) -> None:
+    """End a run in which crossings follow each other in quick succession without end."""
+    step = smaller(s[own.WANTED], s[own.AT_MOST])
+    if s[at.T] - s[own.LAST_SWITCH] < _QUICK_SUCCESSION * step:
+        s[own.IN_A_ROW] += 1
+        s[own.FIRED_IN_A_ROW] += s[at.FIRED] - s[own.FIRED_BEFORE]
+    else:
+        s[own.IN_A_ROW] = s[own.FIRED_IN_A_ROW] = 0.0
+    s[own.LAST_SWITCH] = s[at.T]
+    # The members of a family may all cross at nearly one time, each there and back.
+    if s[own.IN_A_ROW] > MAX_ROUNDS + 2 * job.species:
+        events_take_part = s[own.FIRED_IN_A_ROW] > 2
+        s[at.STATUS] = at.ENDLESS_EVENTS if events_take_part else at.SLIDING
+
+
+@scalar
+def _name_the_failure(s: Pointer) -> None:
+    if s[at.FIRED] > _SHARE_OF_EVENTS * s[at.STEPS]:
+        s[at.STATUS] = at.ENDLESS_EVENTS
+    elif s[own.SWITCHED] > _SHARE_OF_CROSSINGS * s[at.STEPS]:
+        s[at.STATUS] = at.SLIDING

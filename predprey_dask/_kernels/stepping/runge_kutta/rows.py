@@ -14,7 +14,9 @@ FUNCTIONS = (
     "tabulated",
 )
 PROBE_AT, PREPARE, ADVANCE, ATTEMPT, PASS_KNOTS, DELAYED, JUMPS, TABULATED = range(len(FUNCTIONS))
-NO_JUMP, JUMP, STARTING, BLAME = range(4)  # why `jumps` is called
+# Why `jumps` is called: a step has ended with nothing new, at a knot where the climate only bends,
+# or where the state or the climate has jumped; a point starts; or it has used up its steps.
+NO_JUMP, KNOT, JUMP, STARTING, OUT_OF_STEPS = range(5)
 
 _lane, _species = stepper_rows()
 # The step becomes the lane's state later, and only if ACCEPTED.
@@ -25,12 +27,14 @@ WANTED, AT_LEAST, AT_MOST, STOP, ALARM = _lane.take(5)
 # What ends a step besides the climate, and when an observer must next see one.
 LIMIT, DUE = _lane.take(2)
 DOOM, DOOMED = _lane.take(2)  # when a species will fall to its floor, and which
-CROWDED, SHORTENED = _lane.take(2)  # a delay reads too many past steps; the guard refused the last
-FIRST_STEP, LONGEST, MAX_STEP, GUARDED, TAKES_SHORT_CUTS = _lane.take(5)
+[SHORTENED] = _lane.take(1)  # whether the guard on pulses refused the last step
+FIRST_STEP, LONGEST, MAX_STEP, TAKES_SHORT_CUTS = _lane.take(4)
 DELAYS, HISTORY, REMEMBERED = _lane.take(3)  # how many, the past steps' address, and their count
+DISCONTINUITIES, RATE_HAS_JUMPED = _lane.take(2)  # how many are recorded; at a delayed one
 WAS_SHORTENED, WAS_IDEAL = _lane.take(2)  # before the attempts at a step that spans a delay
-# The next event, switch in t or knot of a driver; the switch at which a step has ended.
-APPOINTMENT, CROSSED, STATES = _lane.take(3)
+# The next discontinuity that is not due to a delay; the switch at which a step has ended.
+NEXT_UNDELAYED, CROSSED, STATES = _lane.take(3)
+[FIRED_BEFORE] = _lane.take(1)  # how many events had fired before the present moment
 SWITCHED, LAST_SWITCH, IN_A_ROW, FIRED_IN_A_ROW = _lane.take(4)
 # For a large model: its tables' addresses, and the sums of squared errors.
 TABLES = PREPARING, AT_STAGE, AT_END, AT_REST, GUARDING = _lane.take(5)
@@ -42,10 +46,12 @@ STEP_SUM, STEP_SQUARES = _species.take(2)
 # Bounds on what the stages can have missed of the rate, and on the terms that cancel in it.
 UNSEEN, CANCELLED, RESULT = _species.take(3)
 # KIND is 0 for a species, TERM, or a switch's Bound. VALUE is the exact one.
-KIND, VALUE, SIZE, DISTANCE, MODE, IS_LINEAR, AT_EQUALITY = _species.take(7)
+KIND, VALUE, SIZE, DISTANCE, MODE, AT_EQUALITY = _species.take(6)
+CROSSING, LAST_DISTANCE, MUST_FLIP = _species.take(3)  # see state_switches
 TERM = 1.0
 
 _delay = Rows()
 LAG, LAGGED_SPECIES, LAG_CURSOR, PAST_NOW, SLOPE_NOW = _delay.take(5)
+PASSED, READS_OWN_STEP = _delay.take(2)  # how many discontinuities have come again; see _recall
 PAST, PAST_SLOPE = _delay.run(MAX_STAGES), _delay.run(MAX_STAGES)  # at each stage
 DELAY_SIZE = _delay.size

@@ -16,7 +16,7 @@ from ...observing import calls
 from ...observing.calls import next_due, open_measures, tell
 from . import delays
 from . import rows as own
-from .floors import begin_floor, check_rates, die, first_fall, probe, rise
+from .floors import NEAR_MISS, begin_floor, check_rates, die, first_fall, probe, rise
 from .generate import assemble
 from .knots import passes_knot
 
@@ -31,7 +31,7 @@ def begin(job: Job, s: Pointer) -> None:
     s[own.DOOM], s[own.LAST_IDEAL] = math.inf, 1e-300
     for i in range(int(s[own.STATES])):
         x = species_block(s, i)
-        x[at.Y] = x[at.START]
+        x[at.Y] = x[at.BEFORE] = x[at.START]
         begin_floor(job, s, x)
     if s[own.DELAYS]:
         call(job.functions[own.DELAYED], job, s, delays.BEGIN)
@@ -80,14 +80,15 @@ def _serve(job: Job, s: Pointer) -> None:
     if is_stuck:
         s[at.STATUS] = at.STEP_LIMIT if s[at.STEPS_LEFT] <= 0 else at.BLOW_UP
         if s[at.STEPS_LEFT] <= 0 and job.functions[own.JUMPS]:
-            call(job.functions[own.JUMPS], job, s, own.BLAME)
+            call(job.functions[own.JUMPS], job, s, own.OUT_OF_STEPS)
         return
     fallen, when = first_fall(job, s)
-    if fallen >= 0:
-        x = species_block(s, fallen)
-        if (not job.go_on) & (x[at.THRESHOLD] > -math.inf) & (x[at.COUNTS] != 0):
-            die(job, s, x, when)
-            return
+    if when < math.inf:
+        if fallen != NEAR_MISS and not job.go_on:
+            x = species_block(s, fallen)
+            if x[at.THRESHOLD] > -math.inf and x[at.COUNTS]:
+                die(job, s, x, when)
+                return
         s[own.DOOM], s[own.DOOMED] = when, fallen
     if when >= s[at.END]:
         _keep_step(job, s)
@@ -131,12 +132,14 @@ def _arrive(job: Job, s: Pointer) -> None:
         tell(job, s, calls.END)
     if s[at.STATUS] != RUNNING:
         return
+    why = own.NO_JUMP
     if t >= w[of.KNOT]:
-        before = climate_at(w, t)
+        why, before = own.KNOT, climate_at(w, t)
         next_piece(job, job.spell, s, w, t)
-        # A term's rate holds the climate's slope.
-        jumped |= (job.species > s[own.STATES]) | (not abs(w[of.LEVEL] - before) < 1e-14)
-    _jump(job, s, own.JUMP if jumped else own.NO_JUMP)
+        jumped |= not abs(w[of.LEVEL] - before) < 1e-14
+        # The rate of a term or of a switch holds the climate's slope.
+        jumped |= (job.species > s[own.STATES]) | (s[at.TIME_SWITCHES] > 0)
+    _jump(job, s, own.JUMP if jumped else why)
     _plan(job, s)
 
 
@@ -144,7 +147,7 @@ def _arrive(job: Job, s: Pointer) -> None:
 def _jump(job: Job, s: Pointer, why: int) -> None:
     if job.functions[own.JUMPS]:
         call(job.functions[own.JUMPS], job, s, why)
-    elif why != own.NO_JUMP:
+    elif why in (own.JUMP, own.STARTING):
         probe(job, s)
         check_rates(job, s)
         if why == own.JUMP:
@@ -154,7 +157,7 @@ def _jump(job: Job, s: Pointer, why: int) -> None:
 @scalar
 def _plan(job: Job, s: Pointer) -> None:
     """Say how far the lane may go, and when it must be served again."""
-    limit = min(s[own.DOOM], min(s[own.APPOINTMENT], s[at.T_MAX]))
+    limit = min(s[own.DOOM], min(s[at.NEXT_DISCONTINUITY], s[at.T_MAX]))
     if job.go_on and not s[at.MEASURING]:
         if s[at.T] >= s[at.BURN_IN]:
             open_measures(job, s)

@@ -6,7 +6,6 @@ and an error estimate, and take their exact values at its end.
 """
 
 import math
-from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -17,12 +16,13 @@ from ...equations.cancellation import cancellations
 from ...equations.derivatives import Derivatives
 from ...equations.formulas import Formulas, Operation, behind, is_fixed, live, store
 from ...equations.guard import Guard, enclosure
-from ...equations.switches import Freezer, mode_name
+from ...equations.switches import Bound, Switch, with_modes
 from ...equations.tangents import SQUARED_LENGTH
 from ...forcing import rows as of
 from ...lanes import layout as at
 from ...lanes.layout import FORCING, LANES, Rows
-from ..events import Events
+from ..discontinuities.events import EventRows
+from ..discontinuities.time_switches import TimeSwitchRows
 from ..inputs import Inputs, species_row
 from . import rows as own
 
@@ -36,18 +36,22 @@ class System:
     def __init__(self, model: Model, climate: str) -> None:
         self.model, self.states = model, len(model.species)
         self.tangents = {i for i, each in enumerate(model.species) if each.is_tangent}
-        terms, rates, conditions, switches = self._frozen()
+        smooth = with_modes(model, replaces_state_switches=True)
+        terms, switches = smooth.model.terms, smooth.state_switches
+        rates = [each.rate for each in smooth.model.species]
         self.count = len(model.series) + len(switches)
         self.rows = Rows(species_row(self.count, 0))
         self.delay_rows = [self.rows.run(own.DELAY_SIZE // LANES) for _ in model.delays]
         self.inputs = Inputs(model, self.rows)
-        self.settings: dict[int, Any] = dict(self.inputs.settings)
+        time_switches = TimeSwitchRows(smooth.time_switches, self.rows)
+        self.settings: dict[int, Any] = self.inputs.settings | time_switches.settings
         self.can_leave = [*can_leave_zero(model), *[False] * (self.count - self.states)]
         self.head = self._head()
         # A tangent divides by what the rates do, and one inverse serves both.
         inverts = (lambda _: True) if self.tangents else is_fixed
-        self.formulas = formulas = Formulas(self._atoms(len(switches)), self.rows, inverts)
-        terms = [*self._driver_terms(), *terms]
+        atoms = self._atoms(switches) | time_switches.atoms
+        self.formulas = formulas = Formulas(atoms, self.rows, inverts)
+        self._bind_drivers()
         formulas.define(terms)
         raw = [formulas.atom(rate) for rate in rates]
         for i, rate in enumerate(rates):
@@ -60,7 +64,7 @@ class System:
             self.settings[species_row(i, own.CAN_LEAVE)] = self.can_leave[i]
 
         values = [each.name for each in model.followed] + [each.distance for each in switches]
-        slopes = Derivatives(self._slopes(), terms, values)
+        slopes = Derivatives(self._slopes(), terms, values + time_switches.distances)
         formulas.define(slopes.terms)
         self.rates = [formulas.atom(f"rate:{i}") for i in range(self.states)]
         self.rates += [formulas.atom(Call("finite", (slopes.of(tree) or 0.0,))) for tree in values]
@@ -68,7 +72,11 @@ class System:
         self._at_rest: list[Operation] = []
         self._fixed: list[Operation] = []
         self._follow(values, switches)
-        self._lay_events(conditions)
+        events = EventRows(smooth.model, self.rows)
+        self.settings |= events.settings | {own.STATES: self.states}
+        self._fixed += events.preparation(formulas.atom)
+        self._at_rest += events.between_steps(formulas.atom)
+        self._at_rest += time_switches.between_steps(formulas.atom, slopes.of)
         for i in sorted(self.tangents):  # their errors count against the tangent's length
             length = Call("sqrt", (SQUARED_LENGTH,)) if i < self.states - 1 else 1.0
             size = formulas.atom(Call("*", (_TANGENT_SLACK, length)))
@@ -101,27 +109,9 @@ class System:
             if i not in self.tangents
             and self._guard.can_hide_a_pulse(atom, waits or i >= self.states)
         ]
-        self.has_jumps = bool(self.count > self.states or model.events or self.inputs.blocks)
-
-    def _frozen(self) -> tuple[list[tuple[str, Tree]], list[Tree], list[Tree | None], list[Any]]:
-        model = self.model
-        lagged = {lag: f"lagged:{i}" for i, lag in enumerate(model.lagged_drivers)}
-        freezer = Freezer(["t", "climate", *model.drivers, *lagged.values()], model.species_names)
-
-        def named(tree: Tree) -> Tree:
-            if not (lagged and isinstance(tree, Call)):
-                return tree
-            return (
-                lagged.get(tree, tree)
-                if tree.op == "delay"
-                else Call(tree.op, tuple(map(named, tree.args)))
-            )
-
-        self._named = named
-        terms = [freezer.term(name, named(tree)) for name, tree in model.terms_in_use]
-        rates = [freezer.frozen(named(each.rate)) for each in model.species]
-        whens = [None if e.when is None else freezer.frozen(named(e.when)) for e in model.events]
-        return terms, rates, whens, freezer.switches
+        self.has_jumps = self.count > self.states or any(
+            (smooth.time_switches, model.events, self.inputs.blocks, model.delays)
+        )
 
     def _head(self) -> list[Operation]:
         piece = live(FORCING + of.SLOPE), live(FORCING + of.VALUE)
@@ -136,7 +126,7 @@ class System:
             )
         return head
 
-    def _atoms(self, switches: int) -> dict[Tree, str]:
+    def _atoms(self, switches: list[Switch]) -> dict[Tree, str]:
         model = self.model
         atoms: dict[Tree, str] = {
             "t": "t",
@@ -153,31 +143,32 @@ class System:
                 f"slope:{j}": f"slope{j}",
                 f"lag:{j}": live(self.delay_rows[j] + own.LAG),
             }
-        for k in range(switches):
-            atoms[mode_name(k)] = live(species_row(len(model.series) + k, own.MODE))
+        for i, switch in enumerate(switches, len(model.series)):
+            if switch.bound != Bound.UPPER:
+                atoms[switch.mode] = live(species_row(i, own.MODE))
         for block in self.inputs.blocks.values():
             atoms |= {
                 f"row:{block + row}": live(block + row) for row in (of.LEVEL, of.SLOPE, of.ORIGIN)
             }
         return atoms
 
-    def _driver_terms(self) -> Iterable[tuple[str, Tree]]:
+    def _bind_drivers(self) -> None:
+        """Let formulas read each further climate from the straight piece that it is on."""
         for tree, block in self.inputs.blocks.items():
             level, slope, origin = (f"row:{block + row}" for row in (of.LEVEL, of.SLOPE, of.ORIGIN))
-            yield (
-                str(self._named(tree)),
-                Call("+", (level, Call("*", (slope, Call("-", ("t", origin)))))),
-            )
+            value = Call("+", (level, Call("*", (slope, Call("-", ("t", origin))))))
+            self.formulas.rebind({tree: self.formulas.atom(value)})
 
     def _slopes(self) -> dict[Tree, Tree]:
         model = self.model
         slopes: dict[Tree, Tree] = {"t": 1.0, "climate": "slope:climate"}
         slopes |= {name: f"rate:{i}" for i, name in enumerate(model.species_names)}
+        slopes |= {tree: f"row:{block + of.SLOPE}" for tree, block in self.inputs.blocks.items()}
         for j, delay in enumerate(model.delays):
             slopes[delay] = Call("ifelse", (f"lag:{j}", f"slope:{j}", slopes[delay.args[0]]))
         return slopes
 
-    def _follow(self, values: list[Tree], switches: list[Any]) -> None:
+    def _follow(self, values: list[Tree], switches: list[Switch]) -> None:
         atom, first_switch = self.formulas.atom, len(self.model.series)
         for i, value in enumerate(values, self.states):
             self.settings |= {
@@ -189,21 +180,13 @@ class System:
                 size = Call("finite", (switch.size,))
                 self._at_ends.append(store(species_row(i, own.SIZE), atom(size)))
                 self._at_rest.append(store(species_row(i, own.DISTANCE), atom(value)))
-                if not switch.is_linear:
-                    value = Call("+", (value, Call("*", (Call("*", (_MARGIN, "rtol:")), size))))
-                rows = own.KIND, own.IS_LINEAR, own.AT_EQUALITY, at.THRESHOLD
-                given = switch.bound, switch.is_linear, switch.at_equality, -math.inf
+                value = Call("+", (value, Call("*", (Call("*", (_MARGIN, "rtol:")), size))))
                 self.settings |= {
-                    species_row(i, row): x for row, x in zip(rows, given, strict=True)
+                    species_row(i, own.KIND): switch.bound,
+                    species_row(i, own.AT_EQUALITY): switch.mode_at_equality,
+                    species_row(i, at.THRESHOLD): -math.inf,
                 }
             self._at_ends.append(store(species_row(i, own.VALUE), atom(value)))
-
-    def _lay_events(self, conditions: list[Tree | None]) -> None:
-        atom, events = self.formulas.atom, Events(self.model, self.rows)
-        self.settings |= events.settings | {own.STATES: self.states}
-        self._fixed += events.preparation(atom)
-        whens = [None if condition is None else atom(condition) for condition in conditions]
-        self._at_rest += events.at_rest(whens, lambda tree: atom(self._named(tree)))
 
     @property
     def preparation(self) -> list[Operation]:

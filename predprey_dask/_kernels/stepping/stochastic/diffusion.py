@@ -8,6 +8,7 @@ from ...equations.arithmetic import Value, total
 from ...lanes import layout as at
 from ..inputs import species_row
 from . import rows as own
+from .resolution import ratios_for_drift_into_switches, ratios_for_events_and_terms
 from .step import Move, Step
 
 DRAWS = 4  # for each series: two for its noise, and one for each of its extremes
@@ -28,7 +29,10 @@ def advance(step: Step) -> Move:
         step.row(species_row(i, own.LARGEST)).at_least(abs(y[i])) if each.signed else y[i]
         for i, each in enumerate(species)
     ]
-    end, longest = step.guarded(end, _blurs(step, end, past, f0, g0))
+    usual_step = (step.pace / fastest).at_most(step.fixed(own.AT_MOST))
+    ratios = _blurs(step, end, past, f0, g0) + ratios_for_events_and_terms(step, end)
+    ratios += ratios_for_drift_into_switches(step, end, usual_step, f0, g0)
+    end, longest = step.guarded(end, ratios)
 
     h = end - t
     root = (0.5 * h).sqrt()

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from ...._spec.chance import OWN_SEED
+from ...._spec.dependence import reactions_with_varying_changes
 from ...._spec.methods import EXACT, TAU_LEAP, TRAPEZOID
 from ...._spec.model import Model
 from ...._spec.trees import Tree
@@ -13,10 +14,13 @@ from ...equations import programs
 from ...equations.arithmetic import Value, total
 from ...equations.derivatives import Derivatives
 from ...equations.formulas import Operation, behind
+from ...equations.switches import with_modes
 from ...lanes import interpolant
 from ...lanes import layout as at
 from ...lanes.layout import Rows
-from .. import events, falls
+from .. import falls
+from ..discontinuities import events
+from ..discontinuities.time_switches import TimeSwitchRows
 from ..inputs import Inputs, species_row
 from ..request import Assembly, Request
 from . import diffusion, exact, leaping
@@ -44,10 +48,11 @@ def assemble(request: Request) -> Assembly:
         own.AT_MOST: longest,
         own.PACE: pace,
         own.IS_SMOOTH: solver.method == TRAPEZOID,
-        own.EARLY: 0.5 * (solver.method == TAU_LEAP),
         own.OUT_OF_STEPS: at.REACTION_LIMIT if is_exact else at.STEP_LIMIT,
     }
     steps = (MAX_REACTIONS, 2 / longest) if is_exact else (10**6, _FASTEST / pace + 2 / longest)
+    if reactions_with_varying_changes(request.model):  # a leap takes those one by one too
+        steps = MAX_REACTIONS, steps[1]
     parameters = inputs.parameters | {OWN_SEED: own.SEED}
     series = len(request.model.series)
     return Assembly(functions, size, parameters, settings, steps, series, inputs.forcings)
@@ -58,17 +63,19 @@ def _written(
     model: Model, climate: str, method: str, measures: bool
 ) -> tuple[list[tuple[str, str]], int, Inputs, dict[int, Any]]:
     rows = Rows(species_row(len(model.series), 0))
-    inputs, laid = Inputs(model, rows), events.Events(model, rows)
-    step, rest = (Step(model, climate, inputs, rows, at_rest) for at_rest in (False, True))
+    inputs, smooth = Inputs(model, rows), with_modes(model, replaces_state_switches=False)
+    model = smooth.model
+    laid, switches = events.EventRows(model, rows), TimeSwitchRows(smooth.time_switches, rows)
+    step = Step(model, climate, inputs, switches.atoms, rows)
+    rest = Step(model, climate, inputs, switches.atoms, rows, at_rest=True)
     _finish(step, SCHEMES[method].advance(step), laid, measures)
 
     terms, atom = [each.name for each in model.followed], rest.formulas.atom
     for i, value in enumerate(rest.values(terms, rest.state, rest.t), len(model.species)):
         rest.keep(species_row(i, at.Y), value)
-    rest.bind(model.moving, rest.state, rest.t)
-    rest.stores += laid.at_rest(
-        [None if e.when is None else atom(e.when) for e in model.events], atom
-    )
+    rest.bind([*model.moving, *switches.distances], rest.state, rest.t)
+    rest.stores += laid.between_steps(atom)
+    rest.stores += switches.between_steps(atom, rest.slopes_by_time(switches.distances).of)
     last = [*inputs.preparation(rest.formulas), *laid.preparation(atom)]
     listed = {
         "prepare": step.formulas.fixed + rest.formulas.fixed + last,
@@ -77,7 +84,8 @@ def _written(
     }
     functions, tables = programs.compiled(model, listed, own.TABLES, "advance", rows, _IMPORTS)
     fitted = {interpolant.FITTED: 1, interpolant.DEGREE: 1, own.STATES: len(model.species)}
-    return functions, rows.size, inputs, inputs.settings | laid.settings | tables | fitted
+    settings = inputs.settings | laid.settings | switches.settings | tables | fitted
+    return functions, rows.size, inputs, settings
 
 
 def _program(step: Step) -> list[Operation]:
@@ -85,7 +93,7 @@ def _program(step: Step) -> list[Operation]:
     return behind(step.formulas.varying, (each.args[0] for each in step.stores)) + step.stores
 
 
-def _finish(step: Step, move: Move, laid: events.Events, measures: bool) -> None:
+def _finish(step: Step, move: Move, laid: events.EventRows, measures: bool) -> None:
     model, h, left = step.model, move.end - step.t, step.row(at.STEPS_LEFT) - 1
     terms: list[Tree] = [each.name for each in model.followed]
     starts = [*step.state, *(step.row(species_row(i, at.Y_END)) for i in _places(model))]

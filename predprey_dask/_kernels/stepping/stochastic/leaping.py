@@ -1,62 +1,137 @@
 """Tau-leaping, by the weak trapezoidal scheme of Anderson and Koyama 2012.
 
-A leap is dt long, or shorter where individuals come and go faster than once in a unit of time. A
-reaction is fired no more often than there are individuals left for it, so no count goes below 0.
+A leap is dt long, or shorter where individuals come and go faster than once in a unit of time.
+
+Some reactions are critical, in the sense of Cao, Gillespie and Petzold 2006: a few firings could
+use up a species, or the change depends on the state. Many at once would then give a wrong result,
+so they are left out of the leap and fire one at a time, each at the end of a leap. The time of the
+next is that at which the integral of their rates reaches an exponential random number, as in
+Anderson's (2007) next reaction method.
 """
 
+import math
 from collections.abc import Sequence
 
+from ...._spec.dependence import reactions_with_varying_changes
 from ...equations.arithmetic import Value, greatest, total
+from ...lanes import layout as at
+from ..inputs import species_row
 from . import rows as own
 from .reactions import Reactions, changed
+from .resolution import ratios_for_events_and_terms
 from .step import Move, Step
 
 _DRAWS = 4  # for each reaction
+# A reaction is critical if fewer firings than this would take a species to 0 or to its threshold.
+# Cao, Gillespie and Petzold advise 2 to 20, and use 10.
+_CRITICAL_FIRINGS = 10
+# A threshold is seen only at the ends of a leap. So the leap is kept short enough for it to lie
+# this many standard deviations away, where a dip to it and back has a chance under 1e-4.
+_DEVIATIONS_TO_THRESHOLD = 4
 
 
 def advance(step: Step) -> Move:
     y, t = step.state, step.t
     now = Reactions(step, y, t)
-    # How much of the rarest species that it touches each reaction moves.
-    shares = [step.if_alive(i, 1 / abs(count).at_least(1), 0) for i, count in enumerate(y)]
-    turnover: dict[int, list[Value]] = {}
-    for changes, rate in zip(now.changes, now.rates, strict=True):
-        for i, size in changes.items():
-            turnover.setdefault(i, []).append(abs(rate * size))
-    fastest = 0.5 * greatest(total(flows) * shares[i] for i, flows in turnover.items())
-    end = step.end_after((step.pace / abs(fastest)).at_most(step.row(own.LONGEST)))
-    spans = step.spans([each.rate for each in step.model.reactions], end, False)
-    blurs = [
-        now.if_possible(j, step.blur(span, end - t, 1 / (reach + 1e-300)))
-        for j, span in enumerate(spans)
-        if span
-        for reach in [greatest(abs(shares[i] * size) for i, size in now.changes[j].items())]
-    ]
-    end, longest = step.guarded(end, blurs)
-    step.keep(own.LONGEST, longest)
+    is_critical = _critical_reactions(step, now)
+    end = _end_of_leap(step, now)
 
+    # The leap ends early if a critical reaction is expected first, at the present rates.
+    hazard_left = step.row(own.HAZARD_LEFT)
+    critical_rate = total(_only(is_critical, now.rates))
+    critical_time = t + hazard_left.at_least(0) / critical_rate
+    is_due = (critical_rate > 0) & (critical_time <= end)
+    end = is_due.choose(critical_time, end)
+
+    is_leaped = [~flag for flag in is_critical]
     half = 0.5 * (end - t)
-    middle = _leap(step, now, y, [rate * half for rate in now.rates], 0)
+    first_means = [rate * half for rate in now.rates]
+    middle = _leap(step, now, y, _only(is_leaped, first_means), 0)
     then = Reactions(step, middle, t + half)
     means = [(2 * late - early) * half for late, early in zip(then.rates, now.rates, strict=True)]
-    return Move(end, _leap(step, then, middle, means, 1), flaw=now.flaw.at_least(then.flaw))
+    leaped = _leap(step, then, middle, _only(is_leaped, means), 1)
+
+    last = Reactions(step, leaped, end)
+    last_rates = _only(is_critical, last.rates)
+    fires = is_due & (total(last_rates) > 0)
+    first_spare_draw = _DRAWS * len(now.rates)
+    mark = fires.choose(step.uniform(first_spare_draw) * total(last_rates), math.inf)
+    # The integral is taken at the middle of the leap. What the expected time missed of it is
+    # carried over to the next critical reaction, so that their rate is right to second order.
+    hazard_left -= (end - t) * total(_only(is_critical, then.rates))
+    step.keep(own.HAZARD_LEFT, hazard_left + fires * step.exponential(first_spare_draw + 1))
+    step.keep(own.EARLY, fires.choose(0, 0.5))
+    new = last.after_one(last_rates, mark)
+    return Move(end, new, held=leaped, flaw=now.flaw.at_least(then.flaw))
+
+
+def _only(flags: Sequence[Value], values: Sequence[Value]) -> list[Value]:
+    """Return the values, with 0 in place of those whose flag is false."""
+    return [flag.choose(value, 0) for flag, value in zip(flags, values, strict=True)]
+
+
+def _above_threshold(step: Step, i: int) -> Value:
+    """Return how many of a species may be lost before it is extinct or gone."""
+    if step.model.species[i].threshold is None:
+        return step.state[i]
+    return step.state[i] - step.fixed(species_row(i, at.THRESHOLD))
+
+
+def _critical_reactions(step: Step, reactions: Reactions) -> list[Value]:
+    always_critical = reactions_with_varying_changes(step.model)
+    flags = []
+    for j in range(len(reactions.rates)):
+        flag = step.constant(j in always_critical)
+        for i, size in reactions.losses(j).items():
+            flag |= _above_threshold(step, i) < -_CRITICAL_FIRINGS * size
+        flags.append(flag)
+    return flags
+
+
+def _end_of_leap(step: Step, now: Reactions) -> Value:
+    """Return where the leap ends unless a critical reaction comes first. That may be at once."""
+    # One individual, as a share of each species.
+    shares = [step.if_alive(i, 1 / abs(count).at_least(1), 0) for i, count in enumerate(step.state)]
+    flows: dict[int, list[Value]] = {}
+    variances: dict[int, list[Value]] = {}
+    for changes, rate in zip(now.changes, now.rates, strict=True):
+        for i, size in changes.items():
+            flows.setdefault(i, []).append(abs(rate * size))
+            variances.setdefault(i, []).append(abs(rate * size * size))
+    fastest = 0.5 * greatest(total(listed) * shares[i] for i, listed in flows.items())
+    length = (step.pace / abs(fastest)).at_most(step.row(own.LONGEST))
+    for i, listed in variances.items():
+        if step.model.species[i].threshold is not None:
+            distance = _above_threshold(step, i).at_least(_CRITICAL_FIRINGS)
+            deviation = distance * (1 / _DEVIATIONS_TO_THRESHOLD)
+            length = step.if_alive(i, deviation * deviation / total(listed), length).at_most(length)
+    end = step.end_after(length)
+
+    ratios = ratios_for_events_and_terms(step, end)
+    for j, span in enumerate(step.spans([each.rate for each in step.model.reactions], end, False)):
+        if span:
+            share_moved = greatest(abs(shares[i] * size) for i, size in now.changes[j].items())
+            ratio = step.blur(span, end - step.t, 1 / (share_moved + 1e-300))
+            ratios.append(now.if_possible(j, ratio))
+    end, longest = step.guarded(end, ratios)
+    step.keep(own.LONGEST, longest)
+    return end
 
 
 def _leap(
     step: Step, reactions: Reactions, state: list[Value], means: Sequence[Value], stage: int
 ) -> list[Value]:
+    """Fire each reaction a Poisson number of times, but no more than its individuals allow."""
     new = state
     for j, mean in enumerate(means):
         draws = step.uniform(_DRAWS * j + 2 + stage), step.normals(_DRAWS * j)[stage]
         times = mean.at_least(0).apply("poisson({0}, {1}, {2})", *draws)
         for i, size in reactions.losses(j).items():
-            if isinstance(size, Value):
-                times = (size < 0).choose(
-                    times.at_most(((new[i] + 0.5) / -size).apply("floor")), times
-                )
-            else:  # the half guards against the rounding of the quotient
-                times = times.at_most(
-                    new[i] if size == -1 else ((new[i] + 0.5) / -size).apply("floor")
-                )
+            if size == -1:
+                times = times.at_most(new[i])
+                continue
+            # The half guards against the rounding of the quotient.
+            allowed = times.at_most(((new[i] + 0.5) / -size).apply("floor"))
+            times = (size < 0).choose(allowed, times) if isinstance(size, Value) else allowed
         new = changed(new, reactions.changes[j], times)
     return [step.if_alive(i, after, state[i]) for i, after in enumerate(new)]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate
 
 from ...equations.arithmetic import Operand, Value, total
 from ...lanes import layout as at
@@ -12,7 +13,7 @@ Changes = dict[int, Operand]  # by species
 
 class Reactions:
     def __init__(self, step: Step, state: Sequence[Value], t: Value) -> None:
-        model, self._state = step.model, state
+        model, self._step, self._state = step.model, step, state
         places = {name: i for i, name in enumerate(model.species_names)}
         self._is_signed = [each.signed for each in model.species]
         sizes = [size for each in model.reactions for _, size in each.changes]
@@ -39,6 +40,19 @@ class Reactions:
         for i, size in self.losses(j).items():
             rate = (self._state[i] >= -size).choose(rate, 0)
         return rate
+
+    def after_one(self, rates: Sequence[Value], mark: Value) -> list[Value]:
+        """Return the state after the first reaction at which the sum of `rates` passes `mark`."""
+        new, was_passed = list(self._state), None
+        for changes, summed in zip(self.changes, accumulate(rates), strict=True):
+            is_passed = mark < summed
+            if was_passed is None:
+                new = changed(new, changes, is_passed)
+            else:
+                is_passed |= was_passed
+                new = changed(new, changes, is_passed - was_passed)
+            was_passed = is_passed
+        return [self._step.if_alive(i, after, self._state[i]) for i, after in enumerate(new)]
 
     @property
     def flaw(self) -> Value:

@@ -1,11 +1,12 @@
 """What a scheme writes its step from: a lane's state, its model's formulas, and its draws."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ...._spec.model import Model
 from ...._spec.trees import Tree, terms_behind
 from ...equations.arithmetic import Operand, Value, greatest
+from ...equations.derivatives import Derivatives
 from ...equations.formulas import Formulas, Operation, live, store
 from ...equations.guard import Guard, enclosure
 from ...forcing import rows as of
@@ -32,16 +33,24 @@ class Span(NamedTuple):
     low: Value
     high: Value
     unseen: Value
+    is_curved: bool  # whether it may be other than linear in time
 
 
 class Step:
     """The lane at the end of its last step, or with `at_rest` at T."""
 
     def __init__(
-        self, model: Model, climate: str, inputs: Inputs, rows: Rows, at_rest: bool = False
+        self,
+        model: Model,
+        climate: str,
+        inputs: Inputs,
+        modes: Mapping[Tree, str],
+        rows: Rows,
+        at_rest: bool = False,
     ) -> None:
         self.model, self.climate = model, climate
-        self.formulas, self.stores = Formulas(inputs.atoms, rows), list[Operation]()
+        self.formulas, self.stores = Formulas({**inputs.atoms, **modes}, rows), list[Operation]()
+        self._spans_taken = 0
         self._blocks: dict[Tree, int] = {"climate": FORCING, **inputs.blocks}
         self.t = self.row(at.T if at_rest else at.END)
         self.state = [
@@ -57,6 +66,9 @@ class Step:
 
     def fixed(self, row: int) -> Value:
         return Value(self.formulas, f"s[{row}]")
+
+    def constant(self, number: float) -> Value:
+        return Value(self.formulas, self.formulas.atom(float(number)))
 
     def keep(self, row: int, value: Value) -> None:
         self.stores.append(store(row, value.atom))
@@ -90,6 +102,16 @@ class Step:
             drivers[tree] = level + slope * (t - origin)
         return drivers
 
+    def slopes_by_time(self, trees: Sequence[Tree]) -> Derivatives:
+        """Let `formulas` give the derivatives of these trees by time, with the state held still."""
+        known: dict[Tree, Tree] = {"t": 1.0}
+        for tree, block in self._blocks.items():
+            known[tree] = f"slope:{block}"
+            self.formulas.rebind({known[tree]: self.row(block + of.SLOPE).atom})
+        slopes = Derivatives(known, self.model.terms, trees)
+        self.formulas.define(slopes.terms)
+        return slopes
+
     def bind(
         self, trees: Iterable[Tree], state: Sequence[Value], t: Value | dict[Tree, str]
     ) -> None:
@@ -104,13 +126,18 @@ class Step:
         return [Value(self.formulas, self.formulas.atom(tree)) for tree in trees]
 
     def spans(self, trees: Sequence[Tree], end: Value, of_climates: bool) -> list[Span | None]:
-        """From now to `end`; None where time changes nothing. A step makes one such call.
+        """From now to `end`; None where time changes nothing.
 
         Unless `of_climates`, only a trend counts as time: other climates change between knots.
         """
         first, last = self._drivers(self.t), self._drivers(end)
         timed = ["t", "climate"] if self.climate == "trend" else ["t"]
-        moving = {k: f"moving{i}" for i, k in enumerate(first) if of_climates or k in timed}
+        self._spans_taken += 1
+        moving = {
+            tree: f"moving{self._spans_taken}_{i}"
+            for i, tree in enumerate(first)
+            if of_climates or tree in timed
+        }
         self.bind(trees, self.state, {k: x.atom for k, x in first.items()} | moving)
         atoms = [self.formulas.atom(tree) for tree in trees]
         atoms = [
@@ -119,11 +146,15 @@ class Step:
         guard = Guard(self.formulas.varying, moving.values())
         ends = {name: (first[key].atom, last[key].atom) for key, name in moving.items()}
         self.formulas.varying += guard.operations_between(atoms, ends)
-        enclosures = [Value(self.formulas, enclosure(atom)) for atom in atoms]
-        return [
-            Span(*(each.apply(f"{{0}}[{k}]") for k in range(3))) if guard.moves(atom) else None
-            for atom, each in zip(atoms, enclosures, strict=True)
-        ]
+        spans: list[Span | None] = []
+        for atom in atoms:
+            if guard.moves(atom):
+                bounds = Value(self.formulas, enclosure(atom))
+                low, high, unseen = (bounds.apply(f"{{0}}[{k}]") for k in range(3))
+                spans.append(Span(low, high, unseen, guard.can_hide_a_pulse(atom, True)))
+            else:
+                spans.append(None)
+        return spans
 
     def blur(self, span: Span, length: Value, size: Value) -> Value:
         """How much a rate may change in the step, as a share of what is allowed."""

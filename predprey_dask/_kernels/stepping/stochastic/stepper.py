@@ -8,14 +8,16 @@ from ...compiling.functions import smaller
 from ...compiling.jit import call, doubles, from_bits, inlined, scalar
 from ...equations.programs import ONE_LANE
 from ...forcing.chance import STEPPER_STREAM, key_of
-from ...forcing.drivers import begin_climates, pass_knots
+from ...forcing.drivers import begin_climates
+from ...forcing.rows import KNOT
 from ...lanes import layout as at
 from ...lanes.interpolant import CURVE
 from ...lanes.layout import LANES, RUNNING, Job, Pointer, species_block
 from ...observing import calls
-from ..events import before_the_end, firing, next_event, start_events
+from ..discontinuities.schedule import StepperHooks, discontinuity_handler
 from ..falls import FLOOR, has_fallen, start_species
 from . import rows as own
+from .draws import drawn, exponential
 from .generate import assemble
 
 __all__ = ["assemble", "begin", "serve", "step"]
@@ -23,6 +25,7 @@ __all__ = ["assemble", "begin", "serve", "step"]
 _STRIDE = 1024  # steps before the driver may look for a cancellation
 _FIRST_STEP = 2.0**-16  # of dt: a diffusion's, until its rates are known
 _AFTER_A_JUMP = 1 / 8  # of the last step, as the rates may be new
+_FIRST_HAZARD_DRAW = 1e6  # the index of a random number that no step draws
 
 
 @scalar
@@ -31,15 +34,15 @@ def begin(job: Job, s: Pointer) -> None:
     begin_climates(job, s)
     s[own.COUNTER] = from_bits(np.int64(key_of(s[own.SEED], STEPPER_STREAM)))
     s[own.LONGEST] = s[own.AT_MOST] * (_FIRST_STEP if s[own.IS_SMOOTH] else 1.0)
-    s[own.FASTEST] = s[at.FIRED] = 0.0
+    s[own.FASTEST], s[own.LAST_CROSSING] = 0.0, -math.inf
+    s[own.HAZARD_LEFT] = exponential(drawn(s[own.COUNTER], _FIRST_HAZARD_DRAW))
     for i in range(job.species):
         x = species_block(s, i)
         start_species(x)
         x[own.HAS_DIPPED] = x[own.LARGEST] = 0.0
-    _settle(job, s)
-    start_events(s)
+    _handle_discontinuity(job, s, True)
     calls.tell(job, s, calls.BEGIN)
-    _go_on(job, s)
+    _plan(job, s)
 
 
 @inlined
@@ -66,21 +69,29 @@ def serve(job: Job, s: Pointer) -> None:
     for i in range(job.species):
         x = species_block(s, i)
         x[at.BEFORE], x[at.Y] = x[at.Y], x[at.Y_END]
-        if x[own.HAS_DIPPED]:
+        ends_below = x[at.THRESHOLD] > -math.inf and x[at.Y] <= x[FLOOR]
+        if x[own.HAS_DIPPED] or (s[own.IS_SMOOTH] and ends_below):
             above, beyond = x[at.BEFORE] - x[FLOOR], abs(x[at.Y] - x[FLOOR])
             fell = smaller(s[at.T] + s[at.H] * above / (above + beyond), fell)
             x[at.Y] = smaller(x[at.Y], x[FLOOR])
     s[at.T], states = s[at.END], int(s[own.STATES])
     has_fallen(job, s, 0, states, fell)
     has_fallen(job, s, states, job.species, fell)
-    _settle(job, s)
-    if s[at.STATUS] == RUNNING and s[at.T] >= s[at.T_MAX]:
+    if s[at.STATUS] != RUNNING:
+        return
+    fired = s[at.FIRED]
+    _handle_discontinuity(job, s, False)
+    if s[at.STATUS] != RUNNING:
+        return
+    if s[at.T] >= s[at.T_MAX]:
         s[at.STATUS] = at.OK
         calls.tell(job, s, calls.END)
-    elif s[at.STATUS] == RUNNING and s[at.STEPS_LEFT] <= 0:
+    elif s[at.STEPS_LEFT] <= 0:
         s[at.STATUS] = s[own.OUT_OF_STEPS]
     else:
-        _go_on(job, s)
+        if s[own.IS_SMOOTH] and s[at.T] > 0 and (s[at.T] >= s[own.STOP] or s[at.FIRED] > fired):
+            s[own.LONGEST] = _AFTER_A_JUMP * smaller(s[own.PACE] / s[own.FASTEST], s[own.AT_MOST])
+        _plan(job, s)
 
 
 @scalar
@@ -99,41 +110,54 @@ def _show(job: Job, s: Pointer, jump: float) -> None:
 
 
 @scalar
-def _settle(job: Job, s: Pointer) -> None:
-    """Bring terms and conditions up to date with the state, and note what has fallen."""
+def _evaluate(job: Job, s: Pointer) -> None:
+    """Note the species that have fallen, and bring terms, switches and events up to date."""
     states = int(s[own.STATES])
     has_fallen(job, s, 0, states, s[at.T])
-    if job.species > states or s[at.EVENTS]:
+    if job.species > states or s[at.EVENTS] or s[at.TIME_SWITCHES]:
         call(job.functions[own.REST], job, s, int(s[own.RESTING]) + ONE_LANE)
-        has_fallen(job, s, states, job.species, s[at.T])
 
 
 @inlined
-def _put(job: Job, s: Pointer, x: Pointer, value: float) -> None:
+def _has_no_state_switches(job: Job, s: Pointer) -> bool:
+    """A stochastic step evaluates switches in the state as they stand, so it keeps no modes."""
+    return False
+
+
+@inlined
+def _assign(job: Job, s: Pointer, x: Pointer, value: float) -> None:
     x[at.Y] = value
 
 
-_fire = firing(_put, _settle, 0.0)  # by chance, a condition may turn true again at once
+@scalar
+def _check_term_thresholds(job: Job, s: Pointer) -> None:
+    if job.species > s[own.STATES]:
+        has_fallen(job, s, int(s[own.STATES]), job.species, s[at.T])
+
+
+_handle_discontinuity = discontinuity_handler(
+    StepperHooks(
+        evaluate=_evaluate,
+        update_state_switches=_has_no_state_switches,
+        pass_state_switches=_has_no_state_switches,
+        assign=_assign,
+        check_term_thresholds=_check_term_thresholds,
+        shortest_gap=0.0,  # by chance, a condition may turn true again at once
+    )
+)
 
 
 @scalar
-def _go_on(job: Job, s: Pointer) -> None:
-    """Do what is due at the lane's time, and say how far it may go."""
+def _plan(job: Job, s: Pointer) -> None:
+    """Say how far the lane may go, and when it must be served again."""
     if s[at.STATUS] != RUNNING:
         return
-    t, fired = s[at.T], s[at.FIRED]
-    knot = pass_knots(job, s, t)
-    if t > 0 and t >= s[own.STOP]:
-        _settle(job, s)
-    if s[at.EVENTS]:
-        _fire(job, s)
-    if s[own.IS_SMOOTH] and t > 0 and (t >= s[own.STOP] or s[at.FIRED] > fired):
-        s[own.LONGEST] = _AFTER_A_JUMP * smaller(s[own.PACE] / s[own.FASTEST], s[own.AT_MOST])
+    t = s[at.T]
     if job.go_on and not s[at.MEASURING] and t >= s[at.BURN_IN]:
         calls.open_measures(job, s)
     # Steps end at burn_in whatever is measured, so that a seed's path is the same for all outputs.
     stop = smaller(s[at.BURN_IN] if t < s[at.BURN_IN] else math.inf, s[at.T_MAX])
-    s[own.STOP] = smaller(smaller(knot, before_the_end(s, next_event(s))), stop)
+    s[own.STOP] = smaller(smaller(s[at.FORCING + KNOT], s[at.NEXT_DISCONTINUITY]), stop)
     s[own.ALARM], s[at.END] = smaller(s[own.STOP], calls.next_due(job, s)), t
     for i in range(job.species):
         x = species_block(s, i)

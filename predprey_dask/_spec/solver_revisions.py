@@ -1,0 +1,61 @@
+"""The revisions of the solver, and what each earlier one solved differently.
+
+Every run of a store records its revision. Raise SOLVER_REVISION whenever the results of some model
+change, and list here which models those are, so that their stores can say so.
+"""
+
+from .dependence import JUMPING_OPERATIONS, can_leave_zero
+from .methods import TAU_LEAP
+from .problem import Problem
+from .trees import Call, names_in, walk
+
+SOLVER_REVISION = 3
+
+
+def faults_of_revision(revision: int, problem: Problem) -> list[str]:
+    """Return, as clauses, how that revision's results for this problem can differ from today's."""
+    faults: dict[str, bool] = {}
+    if revision <= 1 and not problem.model.is_map:
+        faults |= _mended_in_revision_2(problem)
+    if revision <= 2:
+        faults |= _mended_in_revision_3(problem)
+    return [fault for fault, applies in faults.items() if applies]
+
+
+def _mended_in_revision_2(problem: Problem) -> dict[str, bool]:
+    model, kinds = problem.model, {output.kind for output in problem.outputs}
+    return {
+        "could step over a short pulse": _is_forced_smoothly(problem),
+        "could keep a species from leaving 0": any(can_leave_zero(model)),
+        "could give a false period": "period" in kinds,
+        "could give a wrong mean or cv under a short delay": bool(
+            model.delays and kinds & {"mean", "cv"}
+        ),
+    }
+
+
+def _mended_in_revision_3(problem: Problem) -> dict[str, bool]:
+    model, kinds = problem.model, {output.kind for output in problem.outputs}
+    has_switches = not model.is_map and any(
+        isinstance(node, Call) and node.op in JUMPING_OPERATIONS
+        for tree in model.formulas_in_use
+        for node in walk(tree)
+    )
+    return {
+        "could lose a short episode from a delay": bool(model.delays),
+        "could miss an event or fire two in the wrong order": bool(model.events),
+        "ended its steps elsewhere at switches": has_switches and not model.events,
+        "could invent extinctions in a leap": problem.method == TAU_LEAP,
+        "met thresholds late under diffusion": model.has_diffusion and model.is_mortal,
+        "could miss a pulse in the outputs of a term": bool(
+            problem.is_stochastic and model.followed
+        ),
+        "could give a period, regime or exponent that depended on the order of the species or on "
+        "the numerical floor": bool(kinds & {"period", "regime", "lyapunov"}),
+    }
+
+
+def _is_forced_smoothly(problem: Problem) -> bool:
+    """Return whether a formula reads the time, or a trend, which is the time by another name."""
+    clocks = {"t", "climate"} if problem.climate.kind == "trend" else {"t"}
+    return any(names_in(tree) & clocks for tree in problem.model.formulas_in_use)
