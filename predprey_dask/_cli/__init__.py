@@ -4,7 +4,7 @@ import gc
 import io
 import sys
 import warnings
-from functools import partial
+from functools import cache, partial
 from typing import Annotated, Any
 
 import typer
@@ -82,6 +82,12 @@ def main() -> None:
 
 def _show_warning(usual: Any, message: Any, category: type, *place: Any, **more: Any) -> None:
     if category is Notice:
-        print("Notice:", printable(str(message)), file=sys.stderr, flush=True)
+        _show_notice(str(message))
     else:
         usual(message, category, *place, **more)
+
+
+@cache
+def _show_notice(words: str) -> None:
+    """Print a notice once. The filter "once" forgets whenever a library changes the filters."""
+    print("Notice:", printable(words), file=sys.stderr, flush=True)

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from . import options as o
+from .inputs import tell_what_was_read
 
 
 def risk(
@@ -25,6 +26,7 @@ def risk(
     from .._sweep.effort import Effort
 
     problem, output = load_spec(spec, o.settings(changes)).problem, o.table_or_picture(output)
+    tell_what_was_read(problem)
     with connected(workers, scheduler, cluster) as client:
         result = risk(problem, runs, None, Effort(workers, client, dry_run=dry_run))
     if dry_run:
@@ -69,6 +71,7 @@ def sensitivity(
     from .._sweep.effort import Effort
 
     problem, output = load_spec(spec, o.settings(changes)).problem, o.table_or_picture(output)
+    tell_what_was_read(problem)
     with connected(workers, scheduler, cluster) as client:
         result = sensitivity(problem, variable, runs, Effort(workers, client, dry_run=dry_run))
     if dry_run:

@@ -29,7 +29,8 @@ def climate(
     dates: Annotated[
         str | None,
         Option(
-            metavar="HOW", help="dmy, mdy, ymd, serial, serial-1904, years, starting or ending."
+            metavar="HOW",
+            help="dmy, mdy, ymd, serial, serial-1904, years, starting, ending, bp, ka, b2k or bc.",
         ),
     ] = None,
     century: Annotated[
@@ -43,6 +44,13 @@ def climate(
         str | None, Option(metavar="N", help="Of several in the file, from 1.")
     ] = None,
     sheet: o.Sheet = None,
+    date_column: Annotated[
+        str | None, Option(metavar="NAME", help="The column of dates, or its number from 1.")
+    ] = None,
+    select: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=LABEL", help="One station of several, as Entity=Global."),
+    ] = None,
 ) -> None:
     """Show what is read from a climate record. -o writes a picture or a .csv."""
     from .._files import check_output, replacing
@@ -58,10 +66,12 @@ def climate(
     mapping = {"transform": transform, "threshold": threshold, "flip": flip}
     dating = {"dates": dates, "century": century, "coverage": coverage}
     text = {"file": file, "encoding": encoding, "decimal": decimal, "table": table, "sheet": sheet}
-    options = SeriesOptions.parse(reading | dating | mapping | text, "the options")
+    choice = {"date_column": date_column, "select": _selection(select or [])}
+    options = SeriesOptions.parse(reading | dating | mapping | text | choice, "the options")
     record = record_from_options(file, options)
     values = to_climate(record.values, options)
-    o.print_table(record_rows(record, values))
+    layout, *facts = record_rows(record, values)
+    o.print_table([layout, ("Columns", record.sources), *facts])
     if output and output.suffix.lower() == ".csv":
         rows = enumerate(zip(record.values, values, strict=True), record.first_year)
         with replacing(output) as draft:
@@ -71,3 +81,15 @@ def climate(
         save(record_figure(record, values, file.name), output)
     if output:
         print(f"Wrote {output.absolute()}", file=sys.stderr)
+
+
+def _selection(words: list[str]) -> dict[str, str]:
+    selection = {}
+    for word in words:
+        name, equals, label = word.partition("=")
+        if not equals or name.strip() in selection:
+            raise InputError(
+                f"--select takes each column once, as Entity=Global, not {word!r:.60}."
+            )
+        selection[name.strip()] = label
+    return selection

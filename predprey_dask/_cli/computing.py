@@ -8,6 +8,7 @@ from typer import Context, Exit, Option
 from .._errors import InputError
 from . import options as o
 from . import reading
+from .inputs import tell_what_was_read
 
 if TYPE_CHECKING:
     from .._spec.spec import Spec
@@ -47,6 +48,7 @@ def run(
         if _is_submitted(context):
             raise InputError("a submitted job draws nothing. Use predprey plot when it is done.")
         check_output(plot, PICTURES)
+    tell_what_was_read(loaded.problem)
     _start(context, loaded, size=size, samples=samples)
     if plot and not dry_run:
         reading.plot(store, plot)

@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from .._errors import InputError, unknown
 from . import options as o
+from .inputs import tell_what_was_read
 
 
 @contextmanager
@@ -48,6 +49,7 @@ def points(
 
     settings = o.settings(changes)
     problem = load_spec(spec, settings).problem
+    tell_what_was_read(problem)
     output = output and check_output(output, (".csv", ".txt") if output.suffix else ())
     given = read_points(table, problem, encoding, decimal, sheet)
     for name in settings.keys() & given.inputs.keys():
@@ -85,6 +87,7 @@ def simulate(
     from .._views.style import PICTURES, save
 
     problem = load_spec(spec, o.settings(changes)).problem
+    tell_what_was_read(problem)
     output = output and check_output(output, (".csv", *PICTURES))
     path = simulate(problem, times)
     if output and output.suffix.lower() != ".csv":

@@ -1,16 +1,35 @@
-"""Read a list or a matrix of numbers, with or without titles for its rows and columns."""
+"""Read a list or a matrix of numbers, with or without names for its rows and columns."""
 
 import re
-from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from .._errors import InputError
-from .table import SEPARATORS, Numbers, Row, is_numeric, split_rows
+from .splitting import choose_separator, has_row_names, is_numbering, split_rows
+from .table import UNSAVED_ADVICE, Numbers, Quoted, Row, Unsaved, is_numeric, listed
 from .text import decode, read_bytes
 from .workbook import is_workbook, read_sheet, refuse_sheet
 
 MAX_BYTES = 2**23
+_SAMPLE = 2000  # rows that decide the separator
 _GAP = re.compile(r"(?i)nan|#?n/a|NA|[+-]?inf(inity)?|#[A-Z/0]+[!?]")  # no title, and no comment
+_WHOLE = re.compile(r"-?\d+")
+_SHORTEST_TELLING_NUMBERING = 3  # 0, 1 is too common a start of real data to point out
+
+
+@dataclass(frozen=True)
+class Matrix:
+    cells: list[list[float]]  # by row
+    row_names: list[str]  # empty if the file has none
+    column_names: list[str]
+    notices: list[str]
+
+    @property
+    def values(self) -> list[float] | list[list[float]]:
+        """One row, or one column, gives a list."""
+        if len(self.cells) == 1 or len(self.cells[0]) == 1:
+            return [value for row in self.cells for value in row]
+        return self.cells
 
 
 def read_matrix(
@@ -18,37 +37,121 @@ def read_matrix(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
-) -> list[float] | list[list[float]]:
-    """One row, or one column, gives a list. Titles must not be numbers."""
+    header: bool | None = None,
+    row_names: bool | None = None,
+) -> Matrix:
+    """`header` and `row_names` say whether the first row and the first column hold names."""
+    rows = _rows(path, encoding, decimal, sheet)
+    titles = None
+    while rows and _is_title(rows[0]):
+        titles = rows.pop(0)
+    has_named_columns = titles is not None and _fits_as_header(titles, rows)
+    if header is None:
+        has_numbered_columns = _starts_with_column_numbers(rows)
+    else:
+        has_numbered_columns = header and not has_named_columns
+    if rows and has_numbered_columns:
+        titles = rows.pop(0)
+    if not rows:
+        raise InputError(f"{path} holds no numbers.")
+
+    filled = _filled_columns(rows)
+    names = _titles_over(titles, filled)
+    cells = [[_cell(row, column) for column in filled] for row in rows]
+    first_column = [each[0] for each in cells]
+    has_names = row_names
+    if has_names is None:
+        has_names = len(filled) > 1 and _are_row_names(first_column, names, titles, rows, path)
+        if has_numbered_columns and header is None:
+            has_names = True
+    if has_names:
+        if len(filled) == 1:
+            raise InputError(f"{path} holds no numbers beside the names of its rows.")
+        cells, names = [each[1:] for each in cells], names[1:]
+
+    notices = []
+    if header is None and not all(names or [""]) and _has_spare_numbering(cells):
+        notices.append(_numbering_notice(path, "row", cells[0], "header"))
+    columns = [list(column) for column in zip(*cells, strict=True)]
+    if row_names is None and not has_names and _has_spare_numbering(columns):
+        notices.append(_numbering_notice(path, "column", columns[0], "row_names"))
+    return Matrix(
+        cells=_numbers(cells, rows, decimal, path),
+        row_names=first_column if has_names else [],
+        column_names=names if all(names) and header is not False else [],
+        notices=notices,
+    )
+
+
+def _rows(
+    path: Path, encoding: str | None, decimal: str | None, sheet: str | int | None
+) -> list[Row]:
+    """The rows of the file, less its comments."""
     data = read_bytes(path, MAX_BYTES)
     if is_workbook(data):
         rows = read_sheet(data, path, sheet, lambda rows: any(map(_count, rows)))[1]
-    else:
-        refuse_sheet(path, sheet)
-        rows = _split(decode(data, path, encoding, words_matter=False), str(path))
-    rows = [row for row in rows if not row.cells[0].startswith("#") or _GAP.fullmatch(row.cells[0])]
-    while rows and _is_title(rows[0]):
-        del rows[0]
-    if not rows:
-        raise InputError(f"{path} holds no numbers.")
-    width = max(len(row.cells) for row in rows)
-    columns = list(zip(*(row.cells + [""] * (width - len(row.cells)) for row in rows), strict=True))
-    columns = [column for column in columns if any(column)]
-    if len(columns) > 1 and not any(map(is_numeric, columns[0])):
-        del columns[0]
-    numbers, table = Numbers((cell for column in columns for cell in column), decimal), []
-    for row, cells in zip(rows, zip(*columns, strict=True), strict=True):
-        values = [numbers.read(cell, where := f"{path}, line {row.line}") for cell in cells]
-        if None in values:
-            cell = cells[values.index(None)]
-            came = f"{cell!r:.40}" if cell else "an empty cell"
-            raise InputError(f"{where}: {came} is no number. Write 0 where there is no link.")
-        table.append([value or 0.0 for value in values])
-    return [value for row in table for value in row] if 1 in (len(table), len(columns)) else table
+        for row in rows:
+            if any(isinstance(cell, Unsaved) for cell in row.cells):
+                raise InputError(f"{path}, line {row.line}: a cell {UNSAVED_ADVICE}")
+        return _without_comments(rows)
+    refuse_sheet(path, sheet)
+    text = decode(data, path, encoding, words_matter=False)
+    separator = choose_separator(text, _merit, _SAMPLE)
+    rows = _without_comments(list(split_rows(text, separator, str(path))))
+    if separator == "," and decimal != "point" and _may_be_one_column(rows, text):
+        if decimal != "comma":
+            raise InputError(
+                f"{path} may be one column with decimal commas, or two columns. Set the option "
+                'decimal to "comma" for one column, or to "point" for two.'
+            )
+        rows = _without_comments(list(split_rows(text, ";", str(path))))
+    return rows
+
+
+def _without_comments(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if not row.cells[0].startswith("#") or _GAP.fullmatch(row.cells[0])]
+
+
+def _merit(rows: list[Row], separator: str) -> tuple[bool, int, int, bool]:
+    """A grid with an empty corner is best, since splitting names such as "site 1" adds numbers.
+
+    Then come the most rows of numbers, the fewest other cells in them, and more than one column.
+    """
+    rows = _without_comments(rows)
+    numbered = [row for row in rows if _count(row) and not _is_title(row)]
+    others = sum(bool(cell) and not is_numeric(cell) for row in numbered for cell in row.cells[1:])
+    others += sum(_holds_several_numbers(row.cells[0]) for row in numbered)
+    is_grid = bool(numbered) and not others and len({len(row.cells) for row in rows}) == 1
+    has_corner = is_grid and not rows[0].cells[0] and all(row.cells[0] for row in rows[1:])
+    return has_corner, len(numbered), -others, any(len(row.cells) > 1 for row in numbered)
+
+
+def _holds_several_numbers(cell: str) -> bool:
+    return " " in cell and not is_numeric(cell) and all(map(is_numeric, cell.split()))
+
+
+def _may_be_one_column(rows: list[Row], text: str) -> bool:
+    """1,5 is one number or two. A decimal point, a third cell or a pair of titles tells which."""
+    if set(text) & set(";\t|"):
+        return False
+    if ", " not in text and any(len(row.cells) == 2 and not _count(row) for row in rows):
+        return False
+    lines = [row.cells for row in rows if _count(row)]
+    return bool(lines) and all(
+        len(cells) == 2 and _WHOLE.fullmatch(cells[0]) and cells[1].isdecimal() for cells in lines
+    )
 
 
 def _count(row: Row) -> int:
     return sum(map(is_numeric, row.cells))
+
+
+def _cell(row: Row, column: int) -> str:
+    return row.cells[column] if column < len(row.cells) else ""
+
+
+def _filled_columns(rows: list[Row]) -> list[int]:
+    return sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
 
 
 def _is_title(row: Row) -> bool:
@@ -59,32 +162,98 @@ def _is_title(row: Row) -> bool:
     return not _count(row) or words > max(_count(row), 1)
 
 
-def _split(text: str, where: str) -> list[Row]:
-    """By the first separator that leaves the fewest cells that are no number, below any titles."""
-    tries = []
-    for separator in SEPARATORS:
-        with suppress(InputError):
-            rows = list(split_rows(text, separator, where))
-            numbered = [row for row in rows if _count(row) and not _is_title(row)]
-            others = sum(
-                bool(cell) and not is_numeric(cell) for row in numbered for cell in row.cells[1:]
-            )
-            is_split = any(len(row.cells) > 1 for row in numbered)
-            tries.append(((-len(numbered), others, not is_split), rows))
-    best = min(tries, key=lambda each: each[0])
-    # 1,5 is one number or two, and only a number with a point or a third cell tells which.
-    lines = [row.cells for row in best[1] if _count(row)]
-    if (
-        lines
-        and all(
-            len(cells) == 2 and cells[1].isdecimal() and cells[0].lstrip("-").isdecimal()
-            for cells in lines
-        )
-        and not set(text) & set(";\t|")
-        and "," in text
-    ):
-        raise InputError(
-            f"{where} may be one column with decimal commas, or two columns. Put semicolons "
-            "between columns, or use decimal points."
-        )
-    return best[1]
+def _titles_over(titles: Row | None, filled: list[int]) -> list[str]:
+    """The title over each filled column. R leaves out the one over the names of the rows."""
+    if titles is None:
+        return []
+    cells = titles.cells
+    if len(cells) == filled[-1] and filled[0] == 0 and cells[0]:
+        cells = ["", *cells]
+    elif any(cells[filled[-1] + 1 :]):
+        return []
+    names = [cells[column] if column < len(cells) else "" for column in filled]
+    return names if all(names[1:]) else []
+
+
+def _fits_as_header(titles: Row, rows: list[Row]) -> bool:
+    return bool(rows) and any(_titles_over(titles, _filled_columns(rows)))
+
+
+def _starts_with_column_numbers(rows: list[Row]) -> bool:
+    """Whether the first row numbers the columns, with no number over the names of the rows."""
+    if len(rows) < 2:
+        return False
+    filled = _filled_columns(rows[1:])
+    corner, *names = _titles_over(rows[0], filled) or [""]
+    labels = [_cell(row, filled[0]) for row in rows[1:]]
+    if not names or is_numeric(corner) or _GAP.fullmatch(corner):
+        return False
+    if len(set(names)) < len(names) or len(set(labels)) < len(labels):
+        return False
+    if not any(map(is_numeric, labels)):
+        return not corner  # with a word there, this is a named row like the others
+    if set(names) == set(labels):
+        return True
+    if corner:
+        return is_numbering(names) and is_numbering(labels)
+    return is_numbering(names) and all(map(_WHOLE.fullmatch, labels))
+
+
+def _are_row_names(
+    labels: list[str], names: list[str], titles: Row | None, rows: list[Row], path: Path
+) -> bool:
+    """Whether the first column names the rows. Numbers do so only if no title stands over them."""
+    if not any(map(is_numeric, labels)):
+        return True
+    if titles is None or not names or names[0]:
+        return False
+    if len(titles.cells) < len(rows[0].cells):
+        # A caption can have one word fewer than there are columns, so more has to fit.
+        is_from_r = isinstance(labels[0], Quoted) or names[1] == "V1"
+        is_square = len(labels) == len(names) - 1
+        return has_row_names(titles, rows) and (is_from_r or is_square)
+    if len(set(labels)) == len(labels) and all(map(_WHOLE.fullmatch, labels)):
+        return True
+    if len(names) == 2:
+        return False  # the one title may be a caption
+    raise InputError(
+        f"{path}: the first column has no title, and may hold the names of the rows. Set the "
+        "option row_names to true or false."
+    )
+
+
+def _has_spare_numbering(lines: list[list[str]]) -> bool:
+    """Whether the first row, or column, counts up and is all that keeps the table from a square."""
+    first = lines[0]
+    is_telling = len(first) >= _SHORTEST_TELLING_NUMBERING
+    return is_telling and len(lines) == len(first) + 1 and is_numbering(first)
+
+
+def _numbering_notice(path: Path, line: str, cells: list[str], option: str) -> str:
+    return (
+        f"{path.name}: the first {line} ({listed(cells, 4)}) is read as data. Set the option "
+        f"{option} to true if it holds names, or to false if it is data."
+    )
+
+
+def _numbers(
+    cells: list[list[str]], rows: list[Row], decimal: str | None, path: Path
+) -> list[list[float]]:
+    numbers = Numbers((cell for each in cells for cell in each), decimal)
+    table = []
+    for row, each in zip(rows, cells, strict=True):
+        where = f"{path}, line {row.line}"
+        values: list[float] = []
+        for cell in each:
+            if (value := numbers.read(cell, where)) is None:
+                came = f"{cell!r:.40}" if cell else "an empty cell"
+                advice = "Write 0 where there is no link."
+                if row is rows[0] or not values:
+                    advice += (
+                        " If the first row or the first column holds names, set the option header "
+                        "or row_names to true."
+                    )
+                raise InputError(f"{where}: {came} is no number. {advice}")
+            values.append(value or 0.0)  # without the sign of a negative zero
+        table.append(values)
+    return table

@@ -1,14 +1,11 @@
-"""Split a text table into cells and read its numbers, in any of the usual dialects."""
+"""The rows and cells of a table, and its numbers in any of the usual dialects."""
 
-import csv
-import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._errors import InputError, unknown
 
-SEPARATORS = ("\t", ";", "|", ",", " ")  # in order of preference; the last is any white space
 _DECIMAL_MARKS = ("point", "comma")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?", re.ASCII)
@@ -33,21 +30,39 @@ class Exact(str):
     __slots__ = ()
 
 
-def split_rows(text: str, separator: str, where: str) -> Iterator[Row]:
-    """The rows that hold something, with trimmed cells."""
-    if separator == " ":
-        lines = enumerate(text.split("\n"), 1)
-        yield from (Row(number, cells) for number, line in lines if (cells := line.split()))
-        return
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    start = 1
-    try:
-        for cells in reader:
-            if any(cells := [cell.strip() for cell in cells]):
-                yield Row(start, cells)
-            start = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{where}, line {start}: {error}. Is a quote left open?") from None
+class Quoted(str):
+    """The first cell of a line, if it stood in quotes. That is how R marks a row's name."""
+
+    __slots__ = ()
+
+
+class Unsaved(str):
+    """A workbook's formula that has no saved value. It is an error only where it is needed."""
+
+    __slots__ = ()
+
+
+UNSAVED_ADVICE = (
+    "holds a formula with no saved value. Open the workbook in a spreadsheet program, "
+    "recalculate it and save it."
+)
+SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
+
+
+def is_comment_line(row: Row) -> bool:
+    """Whether a row is a comment by its form. #12 may be a label, and #N/A is a missing value."""
+    first = row.cells[0]
+    if not first.startswith("#") or SPREADSHEET_ERROR.fullmatch(first):
+        return False
+    return len(row.cells) == 1 or first == "#" or first.startswith(("# ", "#\t", "##"))
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """Names from a file for a message, with long names and long lists cut short."""
+    shown = [f"{name:.60}" for name in names]
+    if len(shown) > most:
+        return f"{', '.join(shown[:most])} and {len(shown) - most:,} more"
+    return ", ".join(shown)
 
 
 class Numbers:
@@ -71,6 +86,8 @@ class Numbers:
 
     def read(self, cell: str, where: str) -> float | None:
         """None for a cell that is not a number."""
+        if isinstance(cell, Unsaved):
+            raise InputError(f"{where}: a cell {UNSAVED_ADVICE}")
         if (isinstance(cell, Exact) or not self.comma) and _PLAIN.fullmatch(cell):
             return float(cell)
         cell = cell.translate(_TYPOGRAPHY).strip()

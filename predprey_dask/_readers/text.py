@@ -10,6 +10,7 @@ from typing import Any
 from .._errors import InputError
 
 MAX_TOML_BYTES = 2**20
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,6 +30,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit // 2**20} MB.")
     return data
+
+
+def is_netcdf(data: bytes) -> bool:
+    return data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", HDF5_SIGNATURE))
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None, words_matter: bool = True) -> str:

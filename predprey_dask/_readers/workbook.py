@@ -1,18 +1,28 @@
 """Turn the sheets of an .xlsx workbook into rows of text."""
 
 import io
+import re
 import warnings
 import zipfile
-from collections.abc import Callable
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import date, datetime, time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError, unknown
-from .table import Exact, Row
+from .table import UNSAVED_ADVICE, Exact, Row, Unsaved
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
 
 MAX_UNPACKED_BYTES = 2**26
 MAX_CELLS = 5_000_000  # empty ones count, since they take time and memory too
+
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ />]")
+_UNCALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+_MERGED_DOWN = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3})(\d+):\1(\d+)"')
 
 
 def is_workbook(data: bytes) -> bool:
@@ -42,13 +52,26 @@ def read_sheet(
             f"{path} has tables on {len(names)} sheets. Choose one with the option sheet: "
             f"{', '.join(names)!s:.300}."
         )
-    name = next(iter(names or sheets))
+    filled = [name for name, rows in sheets.items() if rows]
+    name = next(iter(names or filled or sheets))
     return name, sheets[name]
 
 
 def refuse_sheet(path: Path, sheet: str | int | None) -> None:
     if sheet is not None:
         raise InputError(f"{path} is not a workbook, so the option sheet cannot apply.")
+
+
+@contextmanager
+def naming_unsaved_formulas(rows: list[Row]) -> Iterator[None]:
+    """Add to an error that the sheet has formulas with no value, which may well be its cause."""
+    try:
+        yield
+    except InputError as error:
+        lines = [row.line for row in rows if any(isinstance(cell, Unsaved) for cell in row.cells)]
+        if not lines or UNSAVED_ADVICE in str(error):
+            raise
+        raise InputError(f"{error} Line {lines[0]} {UNSAVED_ADVICE}") from None
 
 
 def _sheets(data: bytes, path: Path, sheet: str | int | None) -> dict[str, list[Row]]:
@@ -60,6 +83,7 @@ def _sheets(data: bytes, path: Path, sheet: str | int | None) -> dict[str, list[
                 f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MB. "
                 "Save the sheet as CSV."
             )
+        parts = {name: archive.read(name) for name in archive.namelist()}
     pages = load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
     if sheet is not None:
         choices = {str(number): page for number, page in enumerate(pages, 1)}
@@ -67,24 +91,88 @@ def _sheets(data: bytes, path: Path, sheet: str | int | None) -> dict[str, list[
         if (chosen := choices.get(str(sheet).casefold())) is None:
             raise unknown(f"sheet of {path}:", sheet, [page.title for page in pages])
         pages = [chosen]
+    is_uncalculated = _UNCALCULATED.search(parts.get("xl/workbook.xml", b"")) is not None
+    budget = _CellBudget(path)
+    formula_book = None
     sheets: dict[str, list[Row]] = {}
-    count = 0
     for page in pages:
-        page.reset_dimensions()  # some programs declare fewer rows than they write
-        rows = sheets[page.title] = []
-        for line, values in enumerate(page.iter_rows(values_only=True), 1):
-            if (count := count + len(values) + 1) > MAX_CELLS:
-                raise InputError(
-                    f"{path} has more than the limit of {MAX_CELLS:,} cells. Save the sheet as CSV."
-                )
-            if any(cells := [_text(value) for value in values]):
-                rows.append(Row(line, cells))
+        # In its streaming mode, openpyxl tells of merged cells only through the sheet's XML.
+        source = parts[page._worksheet_path]  # type: ignore[attr-defined]  # noqa: SLF001
+        cells = _cells(page, budget)
+        if _FORMULA.search(source):
+            formula_book = formula_book or load_workbook(io.BytesIO(data), read_only=True)
+            _mark_unsaved(cells, page, formula_book[page.title], is_uncalculated)
+        rows = [Row(line, each) for line, each in enumerate(cells, 1) if any(each)]
         width = max((len(row.cells) for row in rows), default=0)
         if width * len(rows) > MAX_CELLS:
             raise InputError(f"{path} spans more than the limit of {MAX_CELLS:,} cells.")
         for row in rows:
             row.cells.extend([""] * (width - len(row.cells)))
+        _fill_merged(rows, source, path)
+        sheets[page.title] = rows
     return sheets
+
+
+class _CellBudget:
+    """Counts cells, so that a small file cannot take unbounded time or memory."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.count = 0
+
+    def spend(self, cells: int) -> None:
+        self.count += cells
+        if self.count > MAX_CELLS:
+            raise InputError(
+                f"{self.path} has more than the limit of {MAX_CELLS:,} cells. Save the sheet as "
+                "CSV."
+            )
+
+
+def _cells(page: "Worksheet", budget: _CellBudget) -> list[list[str]]:
+    """The text of each cell, by line, with the empty lines."""
+    page.reset_dimensions()  # type: ignore[attr-defined]  # some programs declare too few rows
+    lines = []
+    for values in page.iter_rows(values_only=True):
+        budget.spend(len(values) + 1)
+        lines.append([_text(value) for value in values])
+    return lines
+
+
+def _mark_unsaved(
+    cells: list[list[str]], page: "Worksheet", formula_page: "Worksheet", is_uncalculated: bool
+) -> None:
+    """Mark the formulas that no spreadsheet program has calculated.
+
+    openpyxl saves them with no value. XlsxWriter saves every one with the value 0, and asks for
+    the workbook to be calculated when it is opened.
+    """
+    formula_page.reset_dimensions()  # type: ignore[attr-defined]
+    formulas = []
+    for line, pair in enumerate(zip(page.iter_rows(), formula_page.iter_rows(), strict=True)):
+        for column, (saved, written) in enumerate(zip(*pair, strict=True)):
+            gives_empty_text = saved.value is None and saved.data_type == "str"
+            if written.data_type == "f" and not gives_empty_text:
+                formulas.append((line, column))
+    are_placeholders = is_uncalculated and all(cells[i][j] in ("", "0") for i, j in formulas)
+    for line, column in formulas:
+        if are_placeholders or not cells[line][column]:
+            cells[line][column] = Unsaved("?")
+
+
+def _fill_merged(rows: list[Row], source: bytes, path: Path) -> None:
+    """Give a cell that is merged down a column, such as a year beside its months, to each row."""
+    from openpyxl.utils import column_index_from_string
+
+    lines = [row.line for row in rows]
+    budget = _CellBudget(path)
+    for letters, top, bottom in _MERGED_DOWN.findall(source):
+        column = column_index_from_string(letters.decode()) - 1
+        merged = rows[bisect_left(lines, int(top)) : bisect_right(lines, int(bottom))]
+        budget.spend(len(merged))
+        if merged and merged[0].line == int(top) and column < len(merged[0].cells):
+            for row in merged[1:]:
+                row.cells[column] = merged[0].cells[column]
 
 
 def _text(value: Any) -> str:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, unknown
+from .._errors import InputError, notify, unknown
 from .._readers.matrix import read_matrix
+from .._readers.matrix_order import NameOrders, in_order, misplaced_name_notices
 from .expressions import Formula
-from .model_schema import MAX_SPECIES, IndexTable, Quantity, TableFile
+from .model_schema import MAX_SPECIES, IndexTable, MatrixFile, Quantity
 from .parameters import Parameter, count, number
 from .scope import Index, Scope, member
 from .trees import Tree
@@ -106,20 +107,36 @@ def indices_of(entries: Mapping[str, Any], where: str) -> dict[str, Index]:
 
 def tables_of(entries: Mapping[str, Any], folder: Path | None, where: str) -> dict[str, np.ndarray]:
     tables: dict[str, np.ndarray] = {}
+    orders = NameOrders()
     for name, entry in entries.items():
         if isinstance(entry, Mapping | str):
-            given = TableFile.parse(
+            given = MatrixFile.parse(
                 {"file": entry} if isinstance(entry, str) else entry, f"table {name} of {where}"
             )
             if folder is None:
                 raise InputError("a stored spec must hold its tables' values and may name no file.")
-            entry = read_matrix(
-                folder / Path(given.file).expanduser(), given.encoding, given.decimal, given.sheet
-            )
+            entry = _table_from_file(given, folder, orders)
         tables[name] = _numbers(entry, f"{where}: the table {name}")
         if sum(table.size for table in tables.values()) > MAX_CELLS:
             raise InputError(f"{where} has tables of more than the limit of {MAX_CELLS:,} numbers.")
     return tables
+
+
+def _table_from_file(
+    given: MatrixFile, folder: Path, orders: NameOrders
+) -> list[float] | list[list[float]]:
+    path = folder / Path(given.file).expanduser()
+    matrix = read_matrix(
+        path, given.encoding, given.decimal, given.sheet, given.header, given.row_names
+    )
+    notify(matrix.notices)
+    where = path.name if given.sheet is None else f"{path.name}, sheet {given.sheet}"
+    if isinstance(given.order, list):
+        matrix = in_order(matrix, [str(name) for name in given.order], where)
+    if given.order != "file":
+        orders.check(matrix, where)
+        notify(misplaced_name_notices(matrix, where))
+    return matrix.values
 
 
 def _numbers(entry: Any, where: str) -> np.ndarray:

@@ -79,6 +79,12 @@ class TableFile(Schema):
     sheet: str | int | None = None
 
 
+class MatrixFile(TableFile):
+    header: bool | None = None
+    row_names: bool | None = None
+    order: Literal["file"] | list[str | int] | None = None
+
+
 class ReactionTable(Schema):
     rate: float | str
     change: dict[str, Any] = Field(min_length=1, max_length=MAX_SPECIES)

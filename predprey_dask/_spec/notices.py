@@ -111,6 +111,23 @@ def problem_notices(problem: Problem, varying: Collection[str] = ()) -> list[str
             f"The length of the time_unit {model.time_unit!r} is not known, so at every point the "
             "climate takes it for a year. Give the length of a year as year = ... under [climate]."
         )
+    return lines + averaging_notices(problem)
+
+
+def averaging_notices(problem: Problem) -> list[str]:
+    """Tell of each record that lost its seasons, if the model's unit of time is under a year."""
+    lines = []
+    for name, climate in problem.climates.items():
+        year = climate.year or problem.year
+        if climate.series and climate.series.averaged and year > 1:
+            what = "the climate" if name == "climate" else f"the driver {name}"
+            lines.append(
+                f"The {climate.series.averaged} record of {what} is averaged into one value a "
+                f"year, but the model's unit of time is 1/{year:g} of a year, so at every point "
+                "the model meets no seasons and no short extremes. Write those into the "
+                "equations, or if yearly means are meant, give the yearly file that predprey "
+                "climate -o yearly.csv writes."
+            )
     return lines
 
 

@@ -1,7 +1,7 @@
 """The `series` climate: a climate record, turned into one climate value a year."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,7 +13,22 @@ from .._readers.climate.record import ClimateRecord, read_record
 from .._readers.climate.years import MAX_YEARS
 from .schema import Schema
 
-_Dates = Literal["dmy", "mdy", "ymd", "serial", "serial-1904", "years", "starting", "ending"]
+_Dates = Literal[
+    "dmy",
+    "mdy",
+    "ymd",
+    "serial",
+    "serial-1904",
+    "years",
+    "starting",
+    "ending",
+    "bp",
+    "ka",
+    "b2k",
+    "bc",
+]
+# A series ends its source with this. A store keeps the source, but does not compare it on resuming.
+_AVERAGED = " ({} values, averaged into years)"
 
 
 class SeriesOptions(Schema):
@@ -29,6 +44,8 @@ class SeriesOptions(Schema):
     coverage: float = Field(default=1.0, gt=0, le=1)
     table: str | int | None = None
     sheet: str | int | None = None
+    date_column: str | int | None = None
+    select: dict[str, str | int | float] = Field(default={}, max_length=16)
     values: list[float] | None = Field(default=None, min_length=1, max_length=MAX_YEARS)
     first_year: int = Field(default=0, ge=-(10**9), le=10**9)
     transform: Literal["standardise", "threshold", "departure", "none"] | None = None
@@ -40,7 +57,7 @@ class SeriesOptions(Schema):
 
 _READING = {
     *("column", "months", "missing", "gaps", "encoding", "decimal"),
-    *("dates", "century", "coverage", "table", "sheet"),
+    *("dates", "century", "coverage", "table", "sheet", "date_column", "select"),
 }
 SERIES_OPTIONS = list(SeriesOptions.model_fields)
 
@@ -51,6 +68,15 @@ class Series:
     values: tuple[float, ...]
     end: str
     source: str
+    summary: str = field(default="", compare=False)  # of what was read, if a file was
+
+    @property
+    def averaged(self) -> str | None:
+        """Whether "daily" or "monthly" values were averaged to make it, if any were."""
+        for step in ("daily", "monthly"):
+            if self.source.endswith(_AVERAGED.format(step)):
+                return step
+        return None
 
     def to_table(self) -> dict[str, Any]:
         return {
@@ -75,6 +101,7 @@ def series_from_options(table: Mapping[str, Any], folder: Path | None) -> Series
         raise InputError(
             f"the option {name} goes with {'file' if name in _READING else 'values'} only."
         )
+    summary = ""
     if options.values is not None:
         first, index, source = options.first_year, np.array(options.values), options.source
     else:
@@ -84,7 +111,12 @@ def series_from_options(table: Mapping[str, Any], folder: Path | None) -> Series
         record = record_from_options(path, options)
         notify(f"{path.name}: {words}." for words in record.inferences)
         first, index, source = record.first_year, record.values, options.source or path.name
-    return Series(first, tuple(to_climate(index, options).tolist()), options.end, source)
+        if record.averaged:
+            source += _AVERAGED.format(record.averaged)
+        summary = (
+            f"{path.name}: {first} to {first + len(index) - 1}, {record.layout}. {record.sources}"
+        )
+    return Series(first, tuple(to_climate(index, options).tolist()), options.end, source, summary)
 
 
 def record_from_options(path: Path, options: SeriesOptions) -> ClimateRecord:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from .._errors import InputError, nearest, notify, unknown
-from .._readers.points import read_table
+from .._errors import InputError, unknown
+from .._readers.draws import Draws
 from .chance import shares
-from .model_schema import TableFile
+from .draw_files import load_draws
 from .parameters import Parameter
 from .schema import Schema
 
@@ -84,6 +84,12 @@ class Distribution:
 class Uncertain:
     distributions: dict[str, Distribution] = field(default_factory=dict)  # in sorted order
     columns: dict[str, np.ndarray] = field(default_factory=dict)  # of the table
+    origin: Draws | None = None  # of the table, if it was read from a file
+
+    @property
+    def summary(self) -> str:
+        """Which columns of the table's file are used, and which are not. Empty with no file."""
+        return self.origin.summary(self.columns) if self.origin else ""
 
     @property
     def names(self) -> list[str]:
@@ -108,7 +114,7 @@ class Uncertain:
             if name in values
         }
         columns = {name: x for name, x in self.columns.items() if name not in values}
-        return Uncertain(self.distributions | fixed, columns)
+        return Uncertain(self.distributions | fixed, columns, self.origin)
 
     def to_table(self) -> dict[str, Any]:
         table = {name: each.to_table() for name, each in self.distributions.items()}
@@ -135,10 +141,12 @@ def load_uncertain(
             f"uncertain must be a table, such as d = {{ uniform = [1, 2] }}, not {entries!r:.60}."
         )
     free = {name: each for name, each in parameters.items() if name not in _CERTAIN}
-    distributions, columns = {}, {}
+    distributions = {}
+    columns: dict[str, np.ndarray] = {}
+    origin = None
     for name in sorted(entries, key=str):
         if str(name).lower() == TABLE and name not in parameters:
-            columns = _columns(entries[name], free, folder)
+            columns, origin = _columns(entries[name], free, folder)
         elif name in _CERTAIN:
             raise InputError(f"{name} cannot be uncertain. Make it an axis.")
         elif name not in free:
@@ -149,7 +157,7 @@ def load_uncertain(
         raise InputError(f"[uncertain] has more than the limit of {MAX_DISTRIBUTIONS} parameters.")
     for name in distributions.keys() & columns.keys():
         raise InputError(f"{name} has a distribution in [uncertain], and a column in its table.")
-    return Uncertain(distributions, columns)
+    return Uncertain(distributions, columns, origin)
 
 
 def _distribution(parameter: Parameter, entry: Any) -> Distribution:
@@ -186,24 +194,16 @@ def _distribution(parameter: Parameter, entry: Any) -> Distribution:
 
 def _columns(
     entry: Any, parameters: Mapping[str, Parameter], folder: Path | None
-) -> dict[str, np.ndarray]:
+) -> tuple[dict[str, np.ndarray], Draws | None]:
     what = "the table in [uncertain]"
+    origin = None
     if isinstance(entry, Mapping) and list(entry) == ["values"]:
         columns = _given_columns(entry["values"], parameters, what)
     elif folder is None:
         raise InputError("a stored spec must hold its tables' values and may name no file.")
     else:
-        file = TableFile.parse(entry if isinstance(entry, Mapping) else {"file": str(entry)}, what)
-        path, sheet = folder / Path(file.file).expanduser(), file.sheet and str(file.sheet)
-        units = {name: parameter.unit for name, parameter in parameters.items()}
-        read = read_table(path, units, file.encoding, file.decimal, sheet or None)
-        columns, what = read.inputs, str(path)
-        if doubts := [note for note in read.notes if note.startswith("Warning")]:
-            line = doubts[0].removeprefix("Warning: ").partition(",")[0]
-            raise InputError(f"{path}: {line}. Keep only the header and the draws.")
-        for title in (title for title in read.header if title not in columns):
-            if guess := nearest(title[:80], sorted(parameters.keys() - columns.keys()), 0.75):
-                notify([f"{path.name}: {title!r:.80} is not read. Did you mean {guess!r}?"])
+        origin = load_draws(entry, parameters, folder, what)
+        columns, what = origin.values, origin.source
     if (size := sum(map(len, columns.values()))) > MAX_NUMBERS:
         raise InputError(
             f"{what} has {size:,} numbers, past the limit of {MAX_NUMBERS:,}. Thin it."
@@ -213,7 +213,7 @@ def _columns(
             parameters[name].check_all(column)
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
-    return dict(sorted(columns.items()))
+    return dict(sorted(columns.items())), origin
 
 
 def _given_columns(

@@ -10,6 +10,7 @@ from ..._errors import InputError, unknown
 from ..marks import ABSENT, MARK, is_value
 from ..months import is_season
 from ..table import Row
+from .ages import AGE_SCALES
 from .reading import Reading
 from .rows import Grid
 from .tables import Table, account_for_others, misfit
@@ -48,6 +49,8 @@ def align(table: Table, grid: Grid, reading: Reading) -> Columns:
         cells = row.cells
         if edges and len(cells) < width:
             cells = _by_position(grid.lines[row.line - 1], edges) or cells
+            if reading.dates in AGE_SCALES:  # the line itself still has the age
+                cells[grid.time] = row.cells[grid.time]
         if grid.lines and len(cells) > titled:
             kept = [cell for cell in cells if not MARK.fullmatch(cell)]
             cells = kept if len(kept) == width else cells

@@ -8,6 +8,7 @@ from statistics import median
 
 from ..dates import ORDERS, Date, Readings, day_of_year, readings
 from ..table import Row
+from .ages import AGE_SCALES
 from .reading import Reading
 from .titles import bare, time_rank
 
@@ -134,13 +135,19 @@ def _from_numbers(
     step = median([b - a for a, b in pairwise(sorted(set(numbers)))] or [1])
     is_far = max(numbers) >= (3000 if bare(title) in ("date", "day") else 10_000)
     is_serial = is_far or 28 <= step <= 31 or 365 <= step <= 366
-    if is_serial and time_rank(title) != 1 and reading.dates != "years":
+    if is_serial and time_rank(title) != 1 and not reading.counts_years:
         raise reading.error(
             times[0].line,
             f"{numbers[0]:g} and the numbers below it look like a spreadsheet's day numbers. Set "
             'the option dates to "serial" (or "serial-1904", for that date system), or to "years".',
         )
-    if step <= 1 and max(numbers) > 1500 and not any(100 <= n < 1000 for n in numbers):
+    is_converted = reading.dates in AGE_SCALES
+    if (
+        not is_converted
+        and step <= 1
+        and max(numbers) > 1500
+        and not any(100 <= n < 1000 for n in numbers)
+    ):
         _require([number >= 1000 for number in numbers], times, "a year of four digits", reading)
     fractions = [number % 1 for number in numbers]
     if max(fractions) - min(fractions) < 0.005:

@@ -1,35 +1,90 @@
 """Take the dated values that the user asks for from a table, however it is laid out."""
 
+from itertools import pairwise
+
 from ..._errors import InputError
 from ..dates import Date
 from ..marks import is_value
 from ..months import is_season, season_key
+from ..table import Row, Unsaved, listed
+from .ages import check_are_years, is_age_title, naming_ages
 from .columns import Columns, align, choose_column
 from .reading import Cell, Layout, Reading
 from .rows import Grid
-from .tables import choose_table
+from .stations import station_advice
+from .tables import Table, choose_table
 from .times import Times, row_times, year_shifts
-from .titles import bare, month_columns
+from .titles import bare, month_columns, title_cells
+
+_LONGEST_UNIT = 30  # characters. A longer line above a column is a caption.
 
 
 def find_layout(grid: Grid, reading: Reading) -> Layout:
-    table, declared = choose_table(grid, reading)
-    columns = align(table, grid, reading)
-    times = row_times(columns, reading)
-    free = [i for i in range(len(columns.titles)) if i not in times.columns]
+    with naming_ages(grid.rows, reading):
+        table, declared = choose_table(grid, reading)
+        columns = align(table, grid, reading)
+        _check_dates(table, columns, reading)
+        times = row_times(columns, reading)
+    taken = times.columns | grid.labels
+    free = [i for i in range(len(columns.titles)) if i not in taken]
+    reading.date_source = listed(columns.name(i) for i in sorted(times.columns))
+    advice = station_advice(columns, times.dates, free, reading)
+    layout = _values_layout(columns, times, free, reading)
+    return layout._replace(declared=declared, repeat_advice=advice)
+
+
+def _check_dates(table: Table, columns: Columns, reading: Reading) -> None:
+    lines = [titles[columns.time] for titles in columns.headers]
+    title = columns.titles[columns.time]
+    # A second line of titles may give the unit, as BP does under Year.
+    units = [line for line in lines[1:] if is_age_title(line) and len(line) < _LONGEST_UNIT]
+    others = [each for i, each in enumerate(columns.titles) if i != columns.time]
+    heading = [" ".join(row.cells) for row in table.above if not _is_titles(row, columns)]
+    cells = columns.cells(columns.time)
+    check_are_years(" ".join([title, *units]).strip(), cells, others, " ".join(heading), reading)
+
+
+def _is_titles(row: Row, columns: Columns) -> bool:
+    return " ".join(title_cells(row)).split() == " ".join(columns.titles).split()
+
+
+def _holds_values(columns: Columns, column: int) -> bool:
+    cells = columns.cells(column)
+    return any(is_value(cell) or isinstance(cell, Unsaved) for cell in cells)
+
+
+def _numbers_rows(columns: Columns, column: int) -> bool:
+    """R and pandas put the rising numbers of the rows first, under no title."""
+    cells = columns.cells(column)
+    if column != 0 or not columns.headers or columns.titles[0]:
+        return False
+    if not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return False
+    return all(int(a) < int(b) for a, b in pairwise(cells))
+
+
+def _values_layout(columns: Columns, times: Times, free: list[int], reading: Reading) -> Layout:
     if not any(each.day or each.season for each in times.dates) and _is_yearly(times.dates):
         layout = _season_column(columns, times, free, reading)
         if layout := layout or _month_columns(columns, times, free, reading):
-            return layout._replace(declared=declared)
-    free = [i for i in free if any(map(is_value, columns.cells(i)))] or free
+            return layout
+    all_free = free
+    free = [i for i in free if _holds_values(columns, i)] or free
+    if reading.column is None:
+        free = [i for i in free if not _numbers_rows(columns, i)] or free
     if reading.column is None and sum(is_season(columns.titles[i]) for i in free) == len(free) > 1:
         raise _which_season([columns.titles[i] for i in free], reading)
     index = choose_column(columns, free, reading)
+    _note_unused(columns, all_free, index, reading)
     cells = _one_season(_column_cells(columns, times, index), reading)
     if season := cells[0].date.season:
         description = f"a row a season, {season!r:.20} of {columns.name(index)}"
-        return Layout(description, cells, declared)
-    return series_layout(cells, "a row", columns.name(index), reading)._replace(declared=declared)
+        return Layout(description, cells, [])
+    return series_layout(cells, "a row", columns.name(index), reading)
+
+
+def _note_unused(columns: Columns, free: list[int], used: int, reading: Reading) -> None:
+    reading.unused_columns = [columns.titles[i] or f"column {i + 1}" for i in free if i != used]
 
 
 def series_layout(cells: list[Cell], each: str, source: str, reading: Reading) -> Layout:
@@ -102,6 +157,7 @@ def _season_column(
     if not alike:
         raise _which_season([columns.titles[i] for i in seasons], reading)
     index = choose_column(columns, alike, reading)
+    _note_unused(columns, free, index, reading)
     cells = [c._replace(date=Date(c.date.year)) for c in _column_cells(columns, times, index)]
     return Layout(f"a row a year, a column a season, {columns.name(index)}", cells, [])
 
@@ -129,6 +185,7 @@ def _month_columns(
             f"with the option column: {', '.join(columns.titles[i] for i in months)!s:.200}."
         )
     if others := [columns.titles[i] or str(i + 1) for i in free if i not in months]:
+        reading.unused_columns = others
         reading.notes.append(f"Columns ignored: {', '.join(others):.200}")
     cells = [
         Cell(row.line, Date(date.year + shift, month), row.cells[i])

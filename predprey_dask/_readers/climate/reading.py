@@ -23,7 +23,11 @@ class Reading:
     coverage: float = 1.0
     table: str | int | None = None
     sheet: str | int | None = None
+    date_column: str | int | None = None
+    select: dict[str, str | float] = field(default_factory=dict)
     unit: str = "line"
+    date_source: str = ""  # the columns or the variable that the dates came from
+    unused_columns: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     inferences: list[str] = field(default_factory=list)  # those notes on which a date rests
 
@@ -33,6 +37,11 @@ class Reading:
         if self.missing is None or self.missing == "none":
             return []
         return list(self.missing) if isinstance(self.missing, list | tuple) else [self.missing]
+
+    @property
+    def counts_years(self) -> bool:
+        """Whether the user says that the dates are years, counted forwards or backwards."""
+        return self.dates in ("years", "bp", "ka", "b2k", "bc")
 
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.where}, {self.unit} {line}: {problem}")
@@ -66,3 +75,4 @@ class Layout(NamedTuple):
     declared: list[str]  # missing-value codes that the file itself names
     months: Any = None  # that make a year; None for all
     calendar: str | None = None  # as CF names it; None for ours
+    repeat_advice: str = ""  # what to do if a date comes twice

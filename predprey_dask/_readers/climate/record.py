@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from ..text import decode, read_bytes
-from ..workbook import is_workbook, read_sheet, refuse_sheet
+from ..table import listed
+from ..text import decode, is_netcdf, read_bytes
+from ..workbook import is_workbook, naming_unsaved_formulas, read_sheet, refuse_sheet
+from .ages import AGE_SCALES
 from .layout import find_layout
-from .netcdf import is_netcdf, netcdf_layout
+from .netcdf import netcdf_layout
 from .reading import Layout, Reading
-from .rows import cell_grid, dated_rows, text_grid
+from .rows import cell_grid, holds_record, text_grid
 from .values import read_values
 from .years import yearly_values
 
@@ -31,6 +33,8 @@ class ClimateRecord:
     filled: list[int]
     notes: list[str]
     inferences: list[str]
+    averaged: str  # "daily" or "monthly" if such values were averaged, and otherwise empty
+    sources: str  # which columns were used for what, in sentences
 
 
 def read_record(path: Path, **options: Any) -> ClimateRecord:
@@ -49,18 +53,31 @@ def read_record(path: Path, **options: Any) -> ClimateRecord:
         filled=years.filled,
         notes=reading.notes,
         inferences=reading.inferences,
+        averaged=years.averaged,
+        sources=_sources(reading),
     )
+
+
+def _sources(reading: Reading) -> str:
+    dates = f"Dates from {reading.date_source}"
+    if reading.dates in AGE_SCALES:
+        dates += f", as {AGE_SCALES[reading.dates].description}"
+    sentences = [f"{dates}."]
+    for key, label in reading.select.items():
+        sentences.append(f"Only where {key} is {label}.")
+    if reading.unused_columns:
+        sentences.append(f"Not used: {listed(reading.unused_columns)}.")
+    return " ".join(sentences)
 
 
 def _layout(path: Path, reading: Reading) -> Layout:
     data = read_bytes(path, MAX_BYTES)
     if is_workbook(data):
-        name, rows = read_sheet(
-            data, path, reading.sheet, lambda rows: dated_rows(cell_grid(rows, reading)) > 0
-        )
+        name, rows = read_sheet(data, path, reading.sheet, lambda rows: holds_record(rows, reading))
         reading.where = f"{path}, sheet {name!r}"
         reading.notes.append(f"Read from sheet {name!r}")
-        return find_layout(cell_grid(rows, reading), reading)
+        with naming_unsaved_formulas(rows):
+            return find_layout(cell_grid(rows, reading), reading)
     refuse_sheet(path, reading.sheet)
     if is_netcdf(data):
         if reading.table is not None:

@@ -43,7 +43,8 @@ def choose_table(grid: Grid, reading: Reading) -> tuple[Table, list[str]]:
     tables = _tables(grid, reading)
     if not tables:
         raise InputError(
-            f"{reading.where} has no rows with a year or a date such as 1950-01, and a value."
+            f"{reading.where} has no rows with a year or a date such as 1950-01, and a value. If "
+            "the dates are not in the first column, name theirs with the option date_column."
         )
     table = _chosen(tables, reading)
     others = [each for each in tables if each is not table]

@@ -74,6 +74,13 @@ def find_titles(
     return [each for each in found if len(each[1]) == len(found[0][1])]
 
 
+def spaced_titles(line: str) -> list[list[str]]:
+    """Two more ways to split a line at white space, for titles that are several words long."""
+    line = line.strip().lstrip("#% ")
+    quoted_or_with_unit = re.findall(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?', line)
+    return [[title.strip('"') for title in quoted_or_with_unit], re.split(r"\s{2,}|\t", line)]
+
+
 def _is_prose(cells: list[str]) -> bool:
     return any(map(_PROSE.fullmatch, cells))
 
@@ -101,9 +108,7 @@ def _alignments(row: Row, widths: range, time: int, lines: list[str]) -> Iterato
         may_lack_first = time <= len(cells) and time_rank(cells[time - 1]) == 1
     ways = [cells]
     if lines:
-        line = lines[row.line - 1].strip().lstrip("#% ")
-        quoted_or_with_unit = re.findall(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?', line)
-        ways += [[title.strip('"') for title in quoted_or_with_unit], re.split(r"\s{2,}|\t", line)]
+        ways += spaced_titles(lines[row.line - 1])
     if time == 0 and (month_number(cells[0]) or is_season(cells[0])) and len(cells) == width - 1:
         yield ["", *cells]
     yield from (way for way in ways if len(way) == width)

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from ..marks import ABSENT, unmarked
-from ..table import Exact, Numbers, is_numeric
+from ..table import UNSAVED_ADVICE, Exact, Numbers, Unsaved, is_numeric
 from .reading import Cell, Layout, Reading
 
 # The codes in common use: nines, the smallest 16-bit number, and NetCDF's huge fill values.
@@ -16,6 +16,9 @@ _UNIT = re.compile(r"[kK]|thousand|million|[mck]?m|in|inch(es)?|ft|(\xb0|deg ?)[
 
 def read_values(layout: Layout, reading: Reading) -> tuple[np.ndarray, list[float]]:
     """NaN for each missing value, and the numbers that stood for one."""
+    for cell in layout.cells:
+        if isinstance(cell.text, Unsaved):
+            raise reading.error(cell.line, f"a cell {UNSAVED_ADVICE}")
     words = {code.strip().casefold() for code in reading.codes if isinstance(code, str)}
     parts = [
         ("", "") if ABSENT.fullmatch(text) or text.casefold() in words else unmarked(text)

@@ -26,6 +26,7 @@ class Years(NamedTuple):
     values: np.ndarray
     dropped: list[int]
     filled: list[int]
+    averaged: str  # "daily" or "monthly" if such values were averaged, and otherwise empty
 
 
 def yearly_values(layout: Layout, values: np.ndarray, reading: Reading) -> Years:
@@ -54,7 +55,13 @@ def yearly_values(layout: Layout, values: np.ndarray, reading: Reading) -> Years
     else:
         fill = np.full(len(years), yearly[whole].mean())
     dropped = [year for year in years if year not in years[kept]]
-    return Years(years[whole[0]], np.where(np.isnan(yearly), fill, yearly)[kept], dropped, holes)
+    averaged = ""
+    if any(cell.date.day for cell in layout.cells):
+        averaged = "daily"
+    elif len(season) > 1:
+        averaged = "monthly"
+    filled = np.where(np.isnan(yearly), fill, yearly)
+    return Years(years[whole[0]], filled[kept], dropped, holes, averaged)
 
 
 def _months(layout: Layout, values: np.ndarray, reading: Reading) -> dict[tuple[int, int], Month]:
@@ -68,7 +75,7 @@ def _months(layout: Layout, values: np.ndarray, reading: Reading) -> dict[tuple[
             raise reading.error(
                 cell.line,
                 f"the date {_written(date)} is on {reading.unit} {lines[date]} too. A climate "
-                "record has one value for each year, month or day.",
+                f"record has one value for each year, month or day. {layout.repeat_advice}".strip(),
             )
         if (is_daily and not date.day) or bool(date.month) != bool(layout.cells[0].date.month):
             raise reading.error(cell.line, f"{_written(date)} is not dated as the other rows are.")
