@@ -14,6 +14,8 @@ _CLOCK = re.compile(
     r"(?i)(?:,? |T)(?:\d\d?:\d\d(?::\d\d(?:\.\d+)?)?|\d{6}|(?<=T)\d\d(?:\d\d)?)"
     r"(?: ?[ap]m)?(?: ?(?:Z|UTC|GMT|[-+]\d\d:?(?:\d\d)?))?$"
 )
+# Such as 1,971.5 or 1 971,5. The two marks differ.
+_GROUPED_DECIMAL_YEAR = re.compile(r"([12])([,. '])(\d{3})(?!\2)[.,](\d+)", re.ASCII)
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2014\xa0\u202f", "---  ", "\u200b\ufeff")
 
 
@@ -78,6 +80,10 @@ def checked(year: int, month: int, day: int, is_short: bool = False) -> Date | N
 def _number(text: str) -> float | None:
     if re.fullmatch(r"1[, '][5-9]\d\d|2[, '][01]\d\d", text):
         return float(text[0] + text[2:])
+    if match := _GROUPED_DECIMAL_YEAR.fullmatch(text):
+        return float(f"{match[1]}{match[3]}.{match[4]}")
+    if re.fullmatch(r"[12]\.\d+[eE]\+?0*3", text, re.ASCII):  # as numpy.savetxt writes a year
+        return float(text)
     if re.fullmatch(r"-?\d{1,5}([.,]0+)?|\d{3,5}[.,]\d+", text, re.ASCII):
         return float(text.replace(",", "."))
     return None

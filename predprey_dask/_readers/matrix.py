@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from .._errors import InputError
 from .splitting import choose_separator, has_row_names, is_numbering, split_rows
 from .table import UNSAVED_ADVICE, Numbers, Quoted, Row, Unsaved, is_numeric, listed
@@ -13,6 +15,9 @@ from .workbook import is_workbook, read_sheet, refuse_sheet
 MAX_BYTES = 2**23
 _SAMPLE = 2000  # rows that decide the separator
 _GAP = re.compile(r"(?i)nan|#?n/a|NA|[+-]?inf(inity)?|#[A-Z/0]+[!?]")  # no title, and no comment
+_DECORATED = re.compile(r"\d{1,9}(\.\d*)?([eE][-+]?\d\d?)?", re.ASCII)
+_TOTAL = re.compile(r"(?i)(grand )?totals?|sum")
+_TOTAL_ROUNDING = 1e-3  # relative. A total is often saved with fewer digits than its terms.
 _WHOLE = re.compile(r"-?\d+")
 _SHORTEST_TELLING_NUMBERING = 3  # 0, 1 is too common a start of real data to point out
 
@@ -42,9 +47,10 @@ def read_matrix(
 ) -> Matrix:
     """`header` and `row_names` say whether the first row and the first column hold names."""
     rows = _rows(path, encoding, decimal, sheet)
-    titles = None
-    while rows and _is_title(rows[0]):
-        titles = rows.pop(0)
+    titles = _take_titles(rows)
+    notices: list[str] = []
+    if titles is not None and rows and len(titles.cells) == len(rows[0].cells):
+        titles, rows, notices = _without_remarks(titles, rows, path)
     has_named_columns = titles is not None and _fits_as_header(titles, rows)
     if header is None:
         has_numbered_columns = _starts_with_column_numbers(rows)
@@ -69,18 +75,89 @@ def read_matrix(
             raise InputError(f"{path} holds no numbers beside the names of its rows.")
         cells, names = [each[1:] for each in cells], names[1:]
 
-    notices = []
     if header is None and not all(names or [""]) and _has_spare_numbering(cells):
         notices.append(_numbering_notice(path, "row", cells[0], "header"))
     columns = [list(column) for column in zip(*cells, strict=True)]
     if row_names is None and not has_names and _has_spare_numbering(columns):
         notices.append(_numbering_notice(path, "column", columns[0], "row_names"))
-    return Matrix(
+    matrix = Matrix(
         cells=_numbers(cells, rows, decimal, path),
         row_names=first_column if has_names else [],
         column_names=names if all(names) and header is not False else [],
         notices=notices,
     )
+    return _without_totals(matrix, path)
+
+
+def _take_titles(rows: list[Row]) -> Row | None:
+    """Remove the lines above the numbers. A header's empty corner tells it from a row of units."""
+    lines = []
+    while rows and _is_title(rows[0]):
+        lines.append(rows.pop(0))
+    for line in reversed(lines):
+        if len(line.cells) > 2 and not line.cells[0] and all(line.cells[1:]):
+            return line
+    return lines[-1] if lines else None
+
+
+def _without_remarks(titles: Row, rows: list[Row], path: Path) -> tuple[Row, list[Row], list[str]]:
+    """Put the names of the rows first, wherever they stand, and leave out other columns of text."""
+    filled = _filled_columns(rows)
+    untitled = [column for column in filled if not _cell(titles, column)]
+    if len(untitled) > 1:
+        return titles, rows, []  # a caption
+    texts = [column for column in filled if _is_text([_cell(row, column) for row in rows])]
+    first = filled[0]
+    for column in untitled:
+        if column in texts or is_numbering([_cell(row, column) for row in rows]):
+            first = column
+    if not untitled and texts and first not in texts:
+        # With a title over each column, only the header can show that a text names its row.
+        names = (c for c in texts if all(_cell(row, c) in titles.cells for row in rows))
+        first = next(names, first)
+    remarks = [column for column in texts if column != first and column not in untitled]
+    if first == filled[0] and not remarks:
+        return titles, rows, []
+    order = [first, *(column for column in filled if column not in (first, *remarks))]
+    arranged = [Row(row.line, [_cell(row, column) for column in order]) for row in (titles, *rows)]
+    notices = []
+    if remarks:
+        left_out = listed(_cell(titles, column) for column in remarks)
+        notices.append(f"{path.name}: columns that hold only text are not used: {left_out}.")
+    return arranged[0], arranged[1:], notices
+
+
+def _is_text(cells: list[str]) -> bool:
+    has_words = any(character.isalpha() for cell in cells for character in cell)
+    return has_words and not any(is_numeric(cell) or _GAP.fullmatch(cell) for cell in cells)
+
+
+def _without_totals(matrix: Matrix, path: Path) -> Matrix:
+    """Leave out a last row or column that is named as a total, and is the sum of the others."""
+    cells = np.array(matrix.cells)
+    rows, columns, notices = matrix.row_names, matrix.column_names, list(matrix.notices)
+    if _ends_with_total(cells, rows):
+        notices.append(f"{path.name}: the row {rows[-1]!r} sums the others, and is not used.")
+        cells, rows = cells[:-1], rows[:-1]
+    if _ends_with_total(cells.T, columns):
+        notices.append(f"{path.name}: the column {columns[-1]!r} sums the others, and is not used.")
+        cells, columns = cells[:, :-1], columns[:-1]
+    return Matrix(cells.tolist(), rows, columns, notices)
+
+
+def _ends_with_total(lines: np.ndarray, names: list[str]) -> bool:
+    if len(names) < 3 or not _TOTAL.fullmatch(names[-1]):
+        return False
+    return np.allclose(lines[:-1].sum(axis=0), lines[-1], rtol=_TOTAL_ROUNDING)
+
+
+def _as_labels(cells: list[str]) -> list[str]:
+    """A spreadsheet may have turned the number 1 of a row or a column into 1.0 or 1.00E+00."""
+    labels = []
+    for cell in cells:
+        is_whole = _DECORATED.fullmatch(cell) and float(cell).is_integer()
+        labels.append(str(int(float(cell))) if is_whole else cell)
+    return labels
 
 
 def _rows(
@@ -169,7 +246,7 @@ def _titles_over(titles: Row | None, filled: list[int]) -> list[str]:
     cells = titles.cells
     if len(cells) == filled[-1] and filled[0] == 0 and cells[0]:
         cells = ["", *cells]
-    elif any(cells[filled[-1] + 1 :]):
+    elif cells[0] and any(cells[filled[-1] + 1 :]):
         return []
     names = [cells[column] if column < len(cells) else "" for column in filled]
     return names if all(names[1:]) else []
@@ -186,6 +263,8 @@ def _starts_with_column_numbers(rows: list[Row]) -> bool:
     filled = _filled_columns(rows[1:])
     corner, *names = _titles_over(rows[0], filled) or [""]
     labels = [_cell(row, filled[0]) for row in rows[1:]]
+    if not corner:
+        names, labels = _as_labels(names), _as_labels(labels)
     if not names or is_numeric(corner) or _GAP.fullmatch(corner):
         return False
     if len(set(names)) < len(names) or len(set(labels)) < len(labels):
@@ -213,6 +292,8 @@ def _are_row_names(
         is_square = len(labels) == len(names) - 1
         return has_row_names(titles, rows) and (is_from_r or is_square)
     if len(set(labels)) == len(labels) and all(map(_WHOLE.fullmatch, labels)):
+        return True
+    if is_numbering(_as_labels(labels)):
         return True
     if len(names) == 2:
         return False  # the one title may be a caption

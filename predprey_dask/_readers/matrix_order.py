@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from .._errors import InputError
 from .matrix import Matrix
+from .splitting import is_numbering
 from .table import listed
 
 
@@ -58,7 +59,7 @@ def in_order(matrix: Matrix, order: Sequence[str], where: str) -> Matrix:
 def misplaced_name_notices(matrix: Matrix, where: str) -> list[str]:
     """Tell of a square matrix whose rows and columns share some names, at different places."""
     rows, columns = _keys(matrix.row_names), _keys(matrix.column_names)
-    if len(rows) != len(columns):
+    if len(rows) != len(columns) or is_numbering(rows) or is_numbering(columns):
         return []
     for position, key in enumerate(rows):
         if key in columns and columns[position] != key:
@@ -71,8 +72,8 @@ def misplaced_name_notices(matrix: Matrix, where: str) -> list[str]:
 
 
 def _keys(names: Sequence[str]) -> list[str]:
-    """R respells the names of columns: "red fox" becomes red.fox, and 12 becomes X12."""
-    return [re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]", ".", name.casefold())) for name in names]
+    """R respells the names of columns: "red fox" becomes red.fox, and 12 becomes X12 or V12."""
+    return [re.sub(r"^[xv](?=\d)", "", re.sub(r"[\W_]", ".", name.casefold())) for name in names]
 
 
 def _positions(names: list[str], order: Sequence[str]) -> list[int] | None:

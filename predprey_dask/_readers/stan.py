@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass, field
 
 from .._errors import InputError
-from .table import Row
+from .table import SPREADSHEET_ERROR, Row
 
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\w+)")
 _END_OF_WARMUP = re.compile(r"(?i)#\s*Adaptation terminated")
@@ -37,12 +37,12 @@ class _Chain:
 
 
 def is_stan_output(header: Row, rows: list[Row]) -> bool:
-    comments = [row for row in rows if row.cells[0].startswith("#")]
+    comments = list(filter(None, map(_comment, rows)))
     if all(title in header.cells for title in _VARIATIONAL_TITLES):
         return True
     if comments and "lp__" in header.cells:
         return True
-    return any(_SIGN_OF_STAN.match(_text(row)) for row in comments)
+    return any(map(_SIGN_OF_STAN.match, comments))
 
 
 def stan_draws(header: Row, rows: list[Row], where: str) -> tuple[list[Row], list[str]]:
@@ -78,8 +78,15 @@ def stan_draws(header: Row, rows: list[Row], where: str) -> tuple[list[Row], lis
     return draws, notes
 
 
-def _text(row: Row) -> str:
-    return " ".join(row.cells)
+def _comment(row: Row) -> str:
+    """Empty for a row of numbers. A spreadsheet may have moved a comment's # to another column."""
+    if "#" not in "".join(row.cells):
+        return ""
+    starts = (i for i, cell in enumerate(row.cells) if cell.startswith("#"))
+    start = next(starts, None)
+    if start is None or SPREADSHEET_ERROR.fullmatch(row.cells[start]):
+        return ""
+    return " ".join(row.cells[start:])
 
 
 def _chains(header: Row, rows: list[Row]) -> list[_Chain]:
@@ -87,10 +94,10 @@ def _chains(header: Row, rows: list[Row]) -> list[_Chain]:
     chains = [_Chain({})]
     for row in rows:
         is_header = row.cells == header.cells
-        is_comment = row.cells[0].startswith("#")
+        text = "" if is_header else _comment(row)
+        is_comment = bool(text)
         if not is_comment and not is_header and row.line < header.line:
             continue
-        text = _text(row) if is_comment else ""
         setting = _SETTING.match(text)
         ends_warmup = _END_OF_WARMUP.match(text) is not None
         chain = chains[-1]

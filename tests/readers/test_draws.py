@@ -100,6 +100,7 @@ def test_an_unused_column_is_named_and_can_be_mapped_or_ignored():
         "chain,draw,\"('posterior', 'r')\",\"('posterior', 'K')\",\"('prior', 'r')\"\n"
         "0,0,0.5,100,9\n0,1,0.6,110,9\n",
         "lp__,log_p__,log_g__,r,K\n0,0,0,9,9\n0,-1,-2,0.5,100\n0,-1,-2,0.6,110\n",
+        "K,r,lp__\n9,9,0\n,,# Adaptation terminated\n7,7,# 7\n100,0.5,0\n110,0.6,0\n",
         "# method = variational\nlp__,r,K\n0,9,9\n0,0.5,100\n0,0.6,110\n",
         "# warmup=1\n# save_warmup=1\nlp__,r,K\n0,9,9\n0,0.5,100\n0,0.6,110\n",
         "# num_warmup = 9\n# save_warmup = 1\n# algorithm = fixed_param\n"

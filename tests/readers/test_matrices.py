@@ -53,6 +53,9 @@ def test_numbered_rows_are_no_column_of_a_model(name):
         table(",17,4,230", ["17,", "4,", "230,"]),
         table("patch,1,2,3", ["1,", "2,", "3,"]),
         table("Links in 2020"),
+        table(",V1,V2,V3\nunit,kg,kg,kg", ["1,", "2,", "3,"]),
+        table(",0.0,1.0,2.0", ["0.0,", "1.0,", "2.0,"]),
+        "a,b,c,\n0,0.5,0,a\n0.1,0,0.2,b\n0,0.3,0,c\n",
         pd.DataFrame(LINKS).to_string(),
         pd.DataFrame(LINKS, columns=["a", "b", "c"]).to_csv(sep=" "),
         "     [,1] [,2] [,3]\n[1,]  0.0  0.5  0.0\n[2,]  0.1  0.0  0.2\n[3,]  0.0  0.3  0.0\n",
@@ -74,6 +77,19 @@ def test_numbers_that_may_be_names_are_pointed_out(text, option):
     assert read(text, **{option: True}) == LINKS
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (",a,b,note\na,0,1,checked\nb,2,0,\n", "only text are not used: note"),
+        (",a,b\na,0,1\nb,2,0\nTotal,2,1\n", "row 'Total' sums the others"),
+        (",a,b,Sum\na,0,1,1\nb,2,0,2\n", "column 'Sum' sums the others"),
+    ],
+)
+def test_remarks_and_totals_are_left_out(text, message):
+    with pytest.warns(pp.Notice, match=message):
+        assert read(text) == [[0, 1], [2, 0]]
+
+
 def test_shuffled_names_need_an_order():
     text = (TABLES / "shuffled-matrix.csv").read_text()
     with pytest.raises(pp.InputError, match=r'another order.*order = \["hare", "lynx"\]'):
@@ -83,6 +99,8 @@ def test_shuffled_names_need_an_order():
     assert read(text, order="file") == [[0.1, 0], [0, 0.5]]
     with pytest.raises(pp.InputError, match="must list each row or each column"):
         read(text, order=["hare", "fox"])
+    with pytest.raises(pp.InputError, match="another order"):
+        read(table(",V3,V2,V1", ["1,", "2,", "3,"]))
     with pytest.warns(pp.Notice, match="'lynx' is row 1 but column 2"):
         read(text.replace("\nhare", "\nhares"))
 

@@ -108,6 +108,8 @@ def test_doubt_stops_a_scenario_too(name, options, message):
         *map(monthly, ["{d}T00:00:00+01:00,{x}", "{d} 12:00:00 {x}", "{d:%YM%m},{x}"]),
         *map(monthly, ["{t:.2f} {x}", "{t:.4f},{x}", "{mid:.3f} {x}", "{d:%Y.%m} {x}"]),
         *map(monthly, ["{d.month} {d.year} {x}", "{d.year} {d.month} {x}*", "Oslo,{d},{x}"]),
+        *map(monthly, ["{d.year:.18e} {d.month:.18e} {x:.18e}", "{mid:,.3f};{x}"]),
+        monthly("{mid:,.3f};{x}").replace(",", " ").replace(".", ","),
         "date value\n" + monthly("{d:%b %Y} {x}"),
         "month,value\n" + monthly("{d:%Y-%m},{x}"),
         "year,month,day,value\n" + monthly("{d.year},{d.month},15,{x}"),
@@ -230,6 +232,8 @@ def test_an_option_chooses(text, options, first, values):
     [
         ("year,t\n1971,1\n1972,2\nl973,3\n", "line 4"),
         ("year,t\n197l,1\n1972,2\n1973,3\n", "line 2"),
+        ("NaN,1\n1972,2\n1973,3\n", "line 1"),
+        ("year,t\n#REF!,1\n1972,2\n1973,3\n", "line 2"),
         ("197l,1\n1972,2\n1973,3\n", "line 1"),
         ("year,t\n1971,1\n1972,2\n,3\n", "line 4"),
         ("year,t\n1971,1\n1972,2\n1973 3\n", "line 4"),

@@ -2,7 +2,7 @@
 
 import re
 
-from ..._errors import unknown
+from ..._errors import InputError, unknown
 from ..dates import readings
 from ..marks import is_value
 from ..table import Row, is_numeric, listed
@@ -33,8 +33,12 @@ def locate(
     width = max((len(row.cells) for row in rows[:_HEADER_WITHIN]), default=0)
     if title.isdecimal() and 1 <= int(title[:9]) <= width:
         return int(title) - 1, None
-    choices = [each for each in headers[0][1] if each] if headers else [f"1 to {width}"]
-    raise unknown(f"column of {reading.where}:", title, choices)
+    if not headers:
+        raise InputError(
+            f"{reading.where} has no column {title!r:.40}: no titles stand over rows of values. "
+            "In a table with no titles, give the column's number, from 1."
+        )
+    raise unknown(f"column of {reading.where}:", title, filter(None, headers[0][1]))
 
 
 def selected_rows(

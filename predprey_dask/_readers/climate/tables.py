@@ -9,7 +9,7 @@ from ..._errors import InputError
 from ..dates import is_calendar, rough_year
 from ..marks import is_value
 from ..months import month_number
-from ..table import Row, is_numeric
+from ..table import SPREADSHEET_ERROR, Row, is_numeric
 from .reading import Reading
 from .rows import Grid, has_time, is_dated
 from .titles import is_comment, names_times, title_cells
@@ -18,6 +18,7 @@ _SUMMARY = re.compile(
     r"(?i)\W*(mean|average|avg|median|(grand |sub)?total|sum|min|max|std|st\.? ?dev|sd\b|normal"
     r"|long.term|count|n\b|rows|page|missing|\d{4} ?[-\u2013] ?\d{4}\b)"
 )
+_NO_NUMBER = re.compile(r"(?i)nan|n/?a|-?inf")
 _CODE = r"(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _DECLARED = re.compile(
     rf"(?i)missing[a-z_ ]{{0,20}}[:=,;\t ]+\"?{_CODE}"
@@ -65,6 +66,8 @@ def account_for_others(table: Table, titles: list[Row], time: int, reading: Read
     others = [row for row in table.above + table.between + table.below if row not in titles]
     for row in others:
         text = _text(row)
+        if _has_lost_its_date(row, table, time):
+            raise misfit(row, reading)
         if is_comment(row) or _SUMMARY.match(text) or _DECLARED.search(text):
             continue
         if row.line < first.line and _is_year_range(row, first):
@@ -120,6 +123,15 @@ def _alike(row: Row, data: Row, time: int) -> bool:
     if "".join(row.cells[time : time + 1]).isalpha():  # more likely a sentence
         return not spare and 2 * found > len(places)
     return spare <= 1 and found > 0 and 2 * found >= len(places)
+
+
+def _has_lost_its_date(row: Row, table: Table, time: int) -> bool:
+    """Whether a row just above or below the data has values, and NaN or the like for its date."""
+    label = "".join(row.cells[time : time + 1])
+    if not _NO_NUMBER.fullmatch(label) and not SPREADSHEET_ERROR.fullmatch(label):
+        return False
+    ends = (table.data[0], table.data[-1])
+    return any(abs(row.line - end.line) == 1 and _alike(row, end, time) for end in ends)
 
 
 def _is_year_range(row: Row, first: Row) -> bool:

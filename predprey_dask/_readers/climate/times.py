@@ -110,6 +110,8 @@ def _refuse_side_by_side(columns: Columns, reading: Reading) -> None:
 
 def _whole(cell: str) -> int:
     """0 for a cell that is no whole number."""
+    if re.fullmatch(r"\d\.\d+[eE]\+?0*[012]", cell):  # as numpy.savetxt writes it
+        return int(float(cell)) if float(cell).is_integer() else 0
     found = re.fullmatch(r"(\d{1,3})(?:[.,]0*)?", unmarked(cell)[0])
     return int(found[1]) if found else 0
 
