@@ -46,7 +46,7 @@ def _mended_in_revision_3(problem: Problem) -> dict[str, bool]:
         "could miss an event or fire two in the wrong order": bool(model.events),
         "ended its steps elsewhere at switches": has_switches and not model.events,
         "could invent extinctions in a leap": problem.method == TAU_LEAP,
-        "met thresholds late under diffusion": model.has_diffusion and model.is_mortal,
+        "met thresholds and 0 less exactly under diffusion": model.has_diffusion,
         "could miss a pulse in the outputs of a term": bool(
             problem.is_stochastic and model.followed
         ),

@@ -56,6 +56,19 @@ def test_a_diffusion_counts_crossings_between_its_steps():
         assert_mean(times < t, true)
 
 
+@pytest.mark.parametrize(("supply", "unit"), [(0, 1), (0, 1e-6), (0.2, 1e-3), (0.4, 1)])
+def test_square_root_noise_reaches_zero_as_often_as_it_should(supply, unit):
+    """The time at which a squared Bessel process reaches 0 has an inverse gamma distribution."""
+    model = {
+        "parameters": {"supply": supply, "unit": unit, "t_max": 4 * unit},
+        "equations": {"N": "supply / unit"},
+        "diffusion": {"N": "sqrt(N / unit)"},
+        "initial": {"N": 1},
+        "extinction": {"N": 0},
+    }
+    assert_mean(runs(pp.Scenario(model), 100_000)["survived"], stats.gamma(1 - 2 * supply).cdf(0.5))
+
+
 def test_the_weak_order_is_two():
     """The second moment of a noisy decay, in which the noise too depends on the state."""
     scenario = {"equations": {"x": "-x"}, "diffusion": {"x": "0.05 * x"}, "initial": {"x": 1}}

@@ -72,6 +72,7 @@ def test_every_stepper_fires_the_same_events_in_any_unit_of_time(method):
         "second": 1,
     }
     model = tallies(method, events, {"u": 1}, dict.fromkeys(right, 0))
+    model["indices"] = {"i": 1}  # with an index, a model of this size compiles quickly
     unit = np.array([1, 0.1, 1 / 3, 0.7, 1 / 365.25, 1.1])
     names = [f"final_{name}" for name in right]
     times = {"u": unit, "t_max": 60.5 * unit, "T": 3 * unit, "ramp": 0}

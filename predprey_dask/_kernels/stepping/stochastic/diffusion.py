@@ -4,6 +4,7 @@ It takes two evaluations a step, however the noise of one species depends on the
 rates change faster than once in a unit of time, steps are shorter than dt in proportion.
 """
 
+from ...._spec.dependence import can_leave_zero
 from ...equations.arithmetic import Value, total
 from ...lanes import layout as at
 from ..inputs import species_row
@@ -13,7 +14,9 @@ from .step import Move, Step
 
 DRAWS = 4  # for each series: two for its noise, and one for each of its extremes
 _NOISE_WEIGHT = 4  # a variance needs shorter steps than a rate of its size
-# A square root's slope at 0 has no bound. So noise counts up to this rate, or so many steps a run.
+# Square-root noise needs ever shorter steps as a species nears 0. One that is absorbed there gets
+# them, since they decide whether it dies out. One that can linger near 0 would never end, so its
+# noise counts only up to this rate, or up to so many steps in a run.
 _NOISE_LIMIT, _NOISE_STEPS = 1024, 1e5
 _MEMORY = 0.9  # how much of the fastest rate one step passes on to the next
 _GROSS = 0.25  # of a species: with a correction so large, as after a switch, a step is refused
@@ -57,7 +60,12 @@ def advance(step: Step) -> Move:
     inverse = 1 / (change(dict(enumerate(half)), dict(enumerate(y))) + 1e-6 * h * h + 1e-300)
     rate = (bent * inverse).sqrt().at_most(step.pace / step.shortest)
     limit = (_NOISE_STEPS * step.pace / step.fixed(at.T_MAX)).at_least(_NOISE_LIMIT)
-    rate = (_NOISE_WEIGHT * change(g1, g0) * inverse).at_most(limit).at_least(rate)
+    can_return = can_leave_zero(step.model)
+    lingering = {i: g1[i] for i in g1 if species[i].signed or can_return[i]}
+    absorbed = {i: g1[i] for i in g1 if i not in lingering}
+    for noises, most in ((lingering, limit), (absorbed, step.pace / step.shortest)):
+        if noises:
+            rate = (_NOISE_WEIGHT * change(noises, g0) * inverse).at_most(most).at_least(rate)
     is_kept = (bent * h * h <= _GROSS**2) | (h <= 2 * step.shortest)
     step.keep(own.FASTEST, is_kept.choose(rate.at_least(_MEMORY * fastest), fastest))
     step.keep(own.LONGEST, is_kept.choose(longest, 0.125 * h))

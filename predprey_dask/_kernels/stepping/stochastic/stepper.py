@@ -23,8 +23,10 @@ from .generate import assemble
 __all__ = ["assemble", "begin", "serve", "step"]
 
 _STRIDE = 1024  # steps before the driver may look for a cancellation
-_FIRST_STEP = 2.0**-16  # of dt: a diffusion's, until its rates are known
-_AFTER_A_JUMP = 1 / 8  # of the last step, as the rates may be new
+_FIRST_STEP = 2.0**-16  # of dt or a shorter t_max: a diffusion's, until its rates are known
+# The rates may be new after a discontinuity, so a diffusion goes on with this share of its usual
+# step. A switch or an event can change them far more than a knot of the climate does.
+_AFTER_A_KNOT, _AFTER_A_JUMP = 1 / 8, 1 / 256
 _FIRST_HAZARD_DRAW = 1e6  # the index of a random number that no step draws
 
 
@@ -33,7 +35,9 @@ def begin(job: Job, s: Pointer) -> None:
     call(job.functions[own.PREPARE], job, s, int(s[own.PREPARING]) + ONE_LANE)
     begin_climates(job, s)
     s[own.COUNTER] = from_bits(np.int64(key_of(s[own.SEED], STEPPER_STREAM)))
-    s[own.LONGEST] = s[own.AT_MOST] * (_FIRST_STEP if s[own.IS_SMOOTH] else 1.0)
+    s[own.LONGEST] = s[own.AT_MOST]
+    if s[own.IS_SMOOTH]:
+        s[own.LONGEST] = _FIRST_STEP * smaller(s[own.AT_MOST], s[at.T_MAX])
     s[own.FASTEST], s[own.LAST_CROSSING] = 0.0, -math.inf
     s[own.HAZARD_LEFT] = exponential(drawn(s[own.COUNTER], _FIRST_HAZARD_DRAW))
     for i in range(job.species):
@@ -79,7 +83,7 @@ def serve(job: Job, s: Pointer) -> None:
     has_fallen(job, s, states, job.species, fell)
     if s[at.STATUS] != RUNNING:
         return
-    fired = s[at.FIRED]
+    fired, is_scheduled = s[at.FIRED], s[at.T] >= s[at.NEXT_DISCONTINUITY]
     _handle_discontinuity(job, s, False)
     if s[at.STATUS] != RUNNING:
         return
@@ -90,7 +94,9 @@ def serve(job: Job, s: Pointer) -> None:
         s[at.STATUS] = s[own.OUT_OF_STEPS]
     else:
         if s[own.IS_SMOOTH] and s[at.T] > 0 and (s[at.T] >= s[own.STOP] or s[at.FIRED] > fired):
-            s[own.LONGEST] = _AFTER_A_JUMP * smaller(s[own.PACE] / s[own.FASTEST], s[own.AT_MOST])
+            is_jump = is_scheduled or s[at.FIRED] > fired
+            share = _AFTER_A_JUMP if is_jump else _AFTER_A_KNOT
+            s[own.LONGEST] = share * smaller(s[own.PACE] / s[own.FASTEST], s[own.AT_MOST])
         _plan(job, s)
 
 
