@@ -79,7 +79,7 @@ def run_batch(
     settings = {at.RTOL: solver.rtol, at.HAS_START: starts is not None} | assembly.settings
     rows = [*assembly.parameters.items(), ("t_max", at.T_MAX), ("burn_in", at.BURN_IN)]
     for name, block in [("climate", FORCING), *assembly.forcings]:
-        settings |= _climate_settings(model, climates[name], block, list(climates).index(name))
+        settings |= _climate_settings(model, climates, name, block)
         own = climates[name].parameters
         rows += [
             (parameter_name(name, p.name), block + climate_rows.row_of(climates[name].kind, p.name))
@@ -206,10 +206,13 @@ def _observer(family: str) -> str:
     return entry_source(names, "\n".join([*body, "return 0"]))
 
 
-def _climate_settings(model: Model, climate: Climate, block: int, number: int) -> dict[int, Any]:
+def _climate_settings(
+    model: Model, climates: Mapping[str, Climate], name: str, block: int
+) -> dict[int, Any]:
+    climate, number = climates[name], list(climates).index(name)
     table = np.array(getattr(_part("forcing", climate.kind), "table", lambda _: [])(climate), float)
     return {
-        block + climate_rows.YEAR: climate.year or model.year or 1.0,
+        block + climate_rows.YEAR: climate.year or climates["climate"].year or model.year or 1.0,
         block + climate_rows.TABLE: table,
         block + climate_rows.TABLE_SIZE: len(table),
         block + climate_rows.STREAM: number << 56,  # past every seed's own streams

@@ -166,7 +166,7 @@ class Problem:
                     f"the {name} record ends with {after - 1}, before {start} + t_max. Lower t_max "
                     f'or {start}, or set its option end to "repeat", "hold" or "neutral".'
                 )
-                years = at["t_max"] / (climate.year or model.year or 1.0)
+                years = at["t_max"] / (climate.year or self.year)
                 rules.append((at[start] + years <= after, demand))
         initials = {parameter.name for parameter in model.initials}
         bounded = [
@@ -332,9 +332,9 @@ def _namespace(model: Model, climates: Mapping[str, Climate]) -> dict[str, Param
     run = [replace(p, value=p.check(model.run_defaults[p.name])) for p in run]
     if model.can_cycle:
         run.append(Parameter("phase", None, "", "Phase of the cycle at the start", min=0, max=1))
-    forcing = []
+    forcing, year = [], climates["climate"].year or model.year
     for name, climate in climates.items():
-        shares_of_a_year = ["Ts"] if (climate.year or model.year or 1) != 1 else []
+        shares_of_a_year = ["Ts"] if (climate.year or year or 1) != 1 else []
         own = [
             replace(
                 p,

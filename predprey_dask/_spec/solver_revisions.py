@@ -50,6 +50,10 @@ def _mended_in_revision_3(problem: Problem) -> dict[str, bool]:
         "could miss a pulse in the outputs of a term": bool(
             problem.is_stochastic and model.followed
         ),
+        "did not give the drivers the length of a year from [climate]": (
+            problem.year != (model.year or 1.0)
+            and any(driver.year is None for driver in problem.drivers.values())
+        ),
         "could give a period, regime or exponent that depended on the order of the species or on "
         "the numerical floor": bool(kinds & {"period", "regime", "lyapunov"}),
     }

@@ -244,3 +244,34 @@ def test_leaps_give_the_exact_risk_near_zero_and_near_a_threshold():
     assert_mean(1 - found["survived"], (1 / 1.5) ** 3)
     found = solved(model, ["survived"], None, "tau-leap", b=1.05, least=500, n0=520, **runs)
     assert_mean(1 - found["survived"], (1 / 1.05) ** 20)
+
+
+def test_the_first_census_of_phi_comes_before_an_event_like_the_others():
+    model = tallies("rkf45", [count("B", every=1)], {}, {"B": 1})
+    found = solved(model, ["phi_B"], t_max=3.5, burn_in=1)
+    assert_allclose(found["phi_B"], 1 / np.mean([1, 4, 9]))
+
+
+def test_a_density_that_waits_at_zero_under_diffusion_counts_as_zero():
+    model = {
+        "define": {"root": "sqrt(S)"},
+        "equations": {"S": "-1", "seen": "0"},
+        "diffusion": {"S": "0 * S"},
+        "initial": {"S": 1, "seen": 0},
+        "events": [count("seen", when="S >= 0")],
+    }
+    with pytest.warns(pp.Notice, match="held at 0"):
+        found = solved(model, ["mean_S", "mean_root", "final_seen"], t_max=10)
+    assert_allclose([found["mean_S"], found["mean_root"]], [0.05, 2 / 30], rtol=0.01)
+    assert found["final_seen"] == 0
+
+
+def test_a_driver_takes_the_length_of_a_year_from_the_climate():
+    model = {
+        "time_unit": "generation",
+        "drivers": {"summer": "seasons"},
+        "equations": {"N": "summer"},
+        "initial": {"N": 0},
+    }
+    found = solved(model, ["final_N"], {"kind": "constant", "year": 10}, t_max=7)
+    assert_allclose(found["final_N"], 5)

@@ -1,10 +1,10 @@
 """How much a species changes from one whole unit of time to the next."""
 
-import math
+import numpy as np
 
 from ..compiling.jit import inlined, scalar
 from ..lanes import layout as at
-from ..lanes.interpolant import density, fit, share_of_step
+from ..lanes.interpolant import DEGREE, density, fit, share_of_step
 from ..lanes.layout import Job, Pointer
 from ..lanes.moments import end_of_moment
 from .calls import DUE, SUBJECTS, head_rows, subject, subject_rows
@@ -18,12 +18,10 @@ OUTPUTS = {"phi": PHI}
 
 @scalar
 def begin(job: Job, s: Pointer, own: Pointer) -> None:
-    own[DUE], own[TICKS] = math.inf, 0.0
-
-
-@scalar
-def open(job: Job, s: Pointer, own: Pointer) -> None:
-    own[DUE] = own[FIRST] = s[at.T]
+    """The first census is seen at the end of a step like all others, and so before any event."""
+    is_discrete_time = s[DEGREE] == 0
+    own[DUE] = own[FIRST] = np.ceil(s[at.BURN_IN]) if is_discrete_time else s[at.BURN_IN]
+    own[TICKS] = 0.0
     for k in range(int(own[SUBJECTS])):
         mine = subject(s, own, HEAD, EACH, k)[1]
         mine[JUMP_SQUARES] = mine[SQUARES] = 0.0
@@ -43,7 +41,7 @@ def step(job: Job, s: Pointer, own: Pointer) -> None:
         fit(job, s)
         for k in range(int(own[SUBJECTS])):
             x, mine = subject(s, own, HEAD, EACH, k)
-            _note(own, mine, density(s, x, share_of_step(s, own[DUE])))
+            _note(own, mine, max(x[at.LOWEST], density(s, x, share_of_step(s, own[DUE]))))
         own[TICKS] += 1
         own[DUE] = own[FIRST] + own[TICKS]
 

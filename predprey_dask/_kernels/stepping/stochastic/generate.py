@@ -97,8 +97,14 @@ def _finish(step: Step, move: Move, laid: events.EventRows, measures: bool) -> N
     model, h, left = step.model, move.end - step.t, step.row(at.STEPS_LEFT) - 1
     terms: list[Tree] = [each.name for each in model.followed]
     starts = [*step.state, *(step.row(species_row(i, at.Y_END)) for i in _places(model))]
-    ends = [*move.state, *step.values(terms, move.state, move.end)]
-    lasts = [*move.held, *step.values(terms, move.held, move.end)] if move.held else ends
+    # A diffusion may overshoot 0. The lane is then served, and nothing else may see that value.
+    state = [
+        y.apply("max", 0) if move.variances and not each.signed else y
+        for y, each in zip(move.state, model.species, strict=True)
+    ]
+    ends = [*move.state, *step.values(terms, state, move.end)]
+    held = move.held or state
+    lasts = [*held, *step.values(terms, held, move.end)]
     variances = [*(move.variances or [None] * len(move.state)), *_term_variances(step, move)]
 
     calling = (move.end >= step.row(own.ALARM)) | (left <= 0)
@@ -117,7 +123,7 @@ def _finish(step: Step, move: Move, laid: events.EventRows, measures: bool) -> N
             _measure(step, i, start, lasts[i], variance, h)
     for event, block in zip(model.events, laid.blocks, strict=True):
         if event.when is not None:
-            [is_true] = step.values([event.when], move.state, move.end)
+            [is_true] = step.values([event.when], state, move.end)
             was_true = step.row(block + events.WAS_TRUE)
             step.keep(block + events.WAS_TRUE, was_true & is_true)
             calling |= is_true & ~was_true
