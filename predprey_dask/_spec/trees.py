@@ -19,11 +19,18 @@ class Call:
 
 Tree = float | str | Call
 
+
+def _passing_nan_on(choose: Callable[[float, float], float]) -> Callable[[float, float], float]:
+    """Python's min and max drop a NaN that comes second, and the kernel's do not."""
+    return lambda a, b: math.nan if math.isnan(b) else choose(a, b)
+
+
 _ON_NUMBERS: dict[str, Callable[..., Any]] = {
     **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv},
     **{"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
     **{"and": lambda a, b: bool(a and b), "or": lambda a, b: bool(a or b), "not": operator.not_},
-    **{"neg": operator.neg, "abs": abs, "min": min, "max": max, "mod": operator.mod},
+    **{"neg": operator.neg, "abs": abs, "mod": lambda a, b: a - b * math.floor(a / b)},
+    **{"min": _passing_nan_on(min), "max": _passing_nan_on(max)},
     **{"floor": math.floor, "ceil": math.ceil},
 }
 

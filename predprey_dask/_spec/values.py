@@ -1,36 +1,64 @@
-"""A tree's value in NumPy, for questions that need no trajectory."""
+"""A tree's value in NumPy, for questions that need no trajectory.
+
+Each operation treats NaN as the kernel does. Arithmetic, functions, `min` and `max` pass it on. A
+comparison with NaN is false, and NaN as a condition is true, since it is not 0.
+"""
 
 import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .trees import Call, Tree
 
-
-def _on_real_parts(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *args: np.asarray(function(*map(np.real, args)), float)
+Operation = Callable[..., Any]
 
 
-# Each also works on a number with a tiny imaginary part, which is how derivatives are taken.
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": np.divide, "**": np.power},
-    **{
-        name: getattr(np, name)
-        for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh")
-    },
-    **{name: _on_real_parts(getattr(np, name)) for name in ("floor", "ceil", "sign")},
-    **{name: _on_real_parts(getattr(np, f"logical_{name}")) for name in ("and", "or", "not")},
-    **{"<": _on_real_parts(np.less), "<=": _on_real_parts(np.less_equal)},
-    **{">": _on_real_parts(np.greater), ">=": _on_real_parts(np.greater_equal)},
+def _as_number(test: Operation) -> Operation:
+    """Make a test give 1 or 0."""
+    return lambda *args: np.asarray(test(*args), float)
+
+
+def _power(base: ArrayLike, exponent: ArrayLike) -> np.ndarray:
+    """NumPy gives a number for 1^NaN, 1^inf and (-inf)^0.5, where the kernel gives NaN."""
+    is_one_to_no_number = (np.abs(base) == 1) & ~np.isfinite(exponent)
+    is_root_of_negative = np.less(base, 0) & (np.floor(exponent) != exponent)
+    return np.where(is_one_to_no_number | is_root_of_negative, np.nan, np.power(base, exponent))[()]
+
+
+OPERATIONS: dict[str, Operation] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": np.divide,
+    "**": _power,
     "neg": operator.neg,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
     "atan": np.arctan,
-    "abs": lambda x: np.where(np.real(x) < 0, -x, x),
-    "min": lambda a, b: np.where(np.real(a) < np.real(b), a, b),
-    "max": lambda a, b: np.where(np.real(a) > np.real(b), a, b),
-    "mod": lambda a, b: a - b * np.floor(np.divide(np.real(a), np.real(b))),
-    "ifelse": lambda holds, a, b: np.where(np.real(holds) != 0, a, b),
+    "tanh": np.tanh,
+    "abs": np.abs,
+    "sign": np.sign,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "min": np.minimum,
+    "max": np.maximum,
+    "mod": lambda a, b: a - b * np.floor(np.divide(a, b)),
+    "<": _as_number(np.less),
+    "<=": _as_number(np.less_equal),
+    ">": _as_number(np.greater),
+    ">=": _as_number(np.greater_equal),
+    "and": _as_number(np.logical_and),
+    "or": _as_number(np.logical_or),
+    "not": _as_number(np.logical_not),
+    "ifelse": lambda condition, a, b: np.where(condition != 0, a, b),
     "delay": lambda present, lag: present,
 }
 
@@ -38,7 +66,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 def value_of(tree: Tree, known: Mapping[str, Any]) -> Any:
     def value(tree: Tree) -> Any:
         if isinstance(tree, Call):
-            return _OPERATIONS[tree.op](*map(value, tree.args))
+            return OPERATIONS[tree.op](*map(value, tree.args))
         return known[tree] if isinstance(tree, str) else tree
 
     with np.errstate(all="ignore"):

@@ -19,6 +19,7 @@ STYLES = {
     "fold": ("#0072b2", "s"),
     "transcritical": ("#000000", "D"),
     "pitchfork": ("#8e5fbf", "^"),
+    "switch": ("#009e73", "X"),
 }
 
 
@@ -34,7 +35,7 @@ def curve_lines(spec: Spec, result: xr.Dataset) -> Iterator[tuple[str, bool, np.
 
 
 def curve_words(kind: str, is_stable: bool) -> str:
-    return kind.capitalize() + ", already unstable" * (not is_stable)
+    return kind.capitalize() if is_stable else f"{kind.capitalize()}, already unstable"
 
 
 def draw_curves(axes: Any, spec: Spec, result: xr.Dataset, ranges: Ranges) -> list[Any]:
