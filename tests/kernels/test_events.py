@@ -189,6 +189,11 @@ def test_switches_are_met_exactly(rate, right):
     assert_allclose(final(one(rate, 0), "final_N", t_max=100), right, rtol=1e-6, atol=2e-6)
 
 
+def test_a_season_that_a_sine_opens_has_its_length_at_the_default_tolerance():
+    model = one("(sin(2 * pi * t) > cos(pi * share)) / share", 0, share=0.002, t_max=7)
+    assert_allclose(pp.Scenario(model).evaluate(share=[0.002, 0.01])["final_N"], 7, rtol=1e-5)
+
+
 def test_a_switch_on_the_climate():
     found = final(one("climate > 0.5", 0), "final_N", "alternating", T1=2, T2=3, ramp=1, t_max=14)
     assert_allclose(found, 6 - 5 * 0.25)

@@ -108,6 +108,16 @@ def rise(s: Pointer, x: Pointer) -> bool:
 
 
 @inlined
+def just_past_switch(s: Pointer, t: float) -> float:
+    """Return the time at which to end a step for a switch that is reached at `t`.
+
+    It is a little later, so that an event which puts the state exactly on the switch is seen to
+    have moved it back.
+    """
+    return t + 2 * MOMENT_TOLERANCE * (t + s[at.H])
+
+
+@inlined
 def _is_near_miss(s: Pointer, x: Pointer, least: float) -> bool:
     """Return whether a switch's distance comes too close to 0 for the interpolant to be trusted.
 
@@ -139,9 +149,7 @@ def first_fall(job: Job, s: Pointer) -> tuple[int, float]:
                 top = root(s, x, 1, 0.0, 0.0, 1.0) if returns else 0.0
                 t = s[at.T] + s[at.H] * root(s, x, 0, x[FLOOR], top, lowest)
                 if x[KIND] > TERM:
-                    # Go just past a switch, so that an event which puts the state exactly on it
-                    # is seen to have moved it back.
-                    t += 2 * MOMENT_TOLERANCE * (t + s[at.H])
+                    t = just_past_switch(s, t)
                 t = min(t, s[at.END])
                 if t < when:
                     first, when = i, t

@@ -6,6 +6,7 @@ their next piece of climate, have an extinction located, or are shown to the obs
 
 import math
 
+from ...compiling.functions import smaller
 from ...compiling.jit import call, doubles, inlined, lowest_bit, scalar, shifted
 from ...forcing import rows as of
 from ...forcing.pieces import begin_climate, climate_at, next_piece
@@ -16,7 +17,16 @@ from ...observing import calls
 from ...observing.calls import next_due, open_measures, tell
 from . import delays
 from . import rows as own
-from .floors import NEAR_MISS, begin_floor, check_rates, die, first_fall, probe, rise
+from .floors import (
+    NEAR_MISS,
+    begin_floor,
+    check_rates,
+    die,
+    first_fall,
+    just_past_switch,
+    probe,
+    rise,
+)
 from .generate import assemble
 from .knots import passes_knot
 
@@ -90,11 +100,32 @@ def _serve(job: Job, s: Pointer) -> None:
                 die(job, s, x, when)
                 return
         s[own.DOOM], s[own.DOOMED] = when, fallen
+    elif s[at.END] == s[own.DOOM] and s[own.DOOMED] != NEAR_MISS:
+        when = s[own.DOOM] = _corrected_crossing(s)
     if when >= s[at.END]:
         _keep_step(job, s)
     # Otherwise the step is taken again, to end where the species dies or the switch is.
     if s[at.STATUS] == RUNNING:
         _arrive(job, s)
+
+
+@scalar
+def _corrected_crossing(s: Pointer) -> float:
+    """Check a step that was meant to end at a switch, against the exact distance at its end.
+
+    The interpolant that gave that time is less exact than the step. Return the end if it is close
+    enough, an earlier time by Newton's method if it is too late, and infinity if it is too early.
+    The next step then finds the crossing near its start, where its interpolant is exact.
+    """
+    x = species_block(s, int(s[own.DOOMED]))
+    if x[own.KIND] <= own.TERM or not end_rate(s, x) < 0:
+        return s[at.END]
+    crossing = just_past_switch(s, s[at.END] - (x[at.Y_END] - x[own.FLOOR]) / end_rate(s, x))
+    tolerance = s[at.RTOL] * smaller(s[own.WANTED], s[own.AT_MOST])
+    tolerance += just_past_switch(s, s[at.END]) - s[at.END]
+    if abs(crossing - s[at.END]) <= tolerance or crossing <= s[at.T]:
+        return s[at.END]
+    return crossing if crossing < s[at.END] else math.inf
 
 
 @scalar

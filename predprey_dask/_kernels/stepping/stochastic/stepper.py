@@ -25,8 +25,9 @@ __all__ = ["assemble", "begin", "serve", "step"]
 _STRIDE = 1024  # steps before the driver may look for a cancellation
 _FIRST_STEP = 2.0**-16  # of dt or a shorter t_max: a diffusion's, until its rates are known
 # The rates may be new after a discontinuity, so a diffusion goes on with this share of its usual
-# step. A switch or an event can change them far more than a knot of the climate does.
-_AFTER_A_KNOT, _AFTER_A_JUMP = 1 / 8, 1 / 256
+# step. A switch in time or a timed event can change them far more than a knot of the climate does,
+# and unlike an event that noise sets off, it does not come again at once.
+_AFTER_A_JUMP, _AFTER_A_SCHEDULED_JUMP = 1 / 8, 1 / 256
 _FIRST_HAZARD_DRAW = 1e6  # the index of a random number that no step draws
 
 
@@ -94,8 +95,7 @@ def serve(job: Job, s: Pointer) -> None:
         s[at.STATUS] = s[own.OUT_OF_STEPS]
     else:
         if s[own.IS_SMOOTH] and s[at.T] > 0 and (s[at.T] >= s[own.STOP] or s[at.FIRED] > fired):
-            is_jump = is_scheduled or s[at.FIRED] > fired
-            share = _AFTER_A_JUMP if is_jump else _AFTER_A_KNOT
+            share = _AFTER_A_SCHEDULED_JUMP if is_scheduled else _AFTER_A_JUMP
             s[own.LONGEST] = share * smaller(s[own.PACE] / s[own.FASTEST], s[own.AT_MOST])
         _plan(job, s)
 
