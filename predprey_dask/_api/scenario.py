@@ -324,7 +324,7 @@ class Scenario:
         climate: float | None = None,
         **ranges: Any,
     ) -> "xr.Dataset":
-        """Hopf, fold and transcritical points of equilibria along one axis, or curves over two.
+        """Points at which equilibria change stability along one axis, or their curves over two.
 
         Over `point` it gives each axis, each species, `curve` and `kind`. With one axis it also
         gives the equilibria themselves, over `branch_point`.

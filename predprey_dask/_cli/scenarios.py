@@ -130,7 +130,7 @@ def bifurcations(
     climate: o.Climate = None,
     as_json: o.Json = False,
 ) -> None:
-    """Hopf, fold and transcritical points along one axis, or their curves over two."""
+    """Points at which equilibria change stability along one axis, or their curves over two."""
     from .._analysis.bifurcations import bifurcation_rows, bifurcations, points_of
     from .._spec.spec import load_spec
 
