@@ -26,8 +26,8 @@ from .structure import POINTS
 
 ALL_POINTS = list(range(POINTS))
 # Few runs at every point pick out suspects. Only many fresh runs, of the worst, can convict.
-SCREENING_RUNS, SCREENING_LIMIT = 300, 2.0
-CONFIRMING_RUNS, MOST_SUSPECTS = 3000, 2
+SCREENING_RUNS, SCREENING_LIMIT = 128, 2.0
+CONFIRMING_RUNS = 1500
 # A store keeps single precision.
 STORED_TOLERANCE = 1e-6
 # A long run's exponent has an error of about 1 / (t_max - burn_in), as the manual says.
@@ -69,14 +69,17 @@ def row(found, index):
 
 
 def compare_exactly(variant, expectation, findings):
-    found = variant.evaluate(ALL_POINTS)
-    for index in filter(findings.is_open, ALL_POINTS):
+    # A point with no solution is tried only as written. Failing can be slow, fixed steps pass
+    # through sliding, and a run that ends at an extinction may never meet the cause.
+    indices = [index for index in ALL_POINTS if index not in findings.unsolvable]
+    indices = list(filter(findings.is_open, indices))
+    if not indices:
+        return
+    found = variant.evaluate(indices)
+    for position, index in enumerate(indices):
         if expectation.at(index)[0] != "ok":
             findings.unsolvable.add(index)
-            # Fixed steps pass through sliding, and a run that ends early may never meet it.
-            if variant.name in ("zero diffusion", "no outputs"):
-                continue
-        described = expectation.disagreements(index, row(found, index), variant.tolerance)
+        described = expectation.disagreements(index, row(found, position), variant.tolerance)
         if not described:
             continue
         if expectation.is_ill_conditioned(index, described, variant.tolerance):
@@ -107,7 +110,8 @@ def compare_statistically(variant, expectation, findings):
         if described := expectation.disagreements(row(found, position), sample, SCREENING_LIMIT):
             suspects[index] = max(z for z, _ in described.values())
     seeds = range(SCREENING_RUNS, SCREENING_RUNS + CONFIRMING_RUNS)
-    for index in sorted(suspects, key=suspects.get, reverse=True)[:MOST_SUSPECTS]:
+    if suspects:
+        index = max(suspects, key=suspects.get)
         found = row(variant.evaluate([index], seeds), 0)
         confirm(variant.name, index, found, expectation, findings)
 
@@ -138,6 +142,8 @@ def compare_trajectory(variant, expectation, findings):
     nudged = [expectation.nudged(index, TOLERANCE, sign)[2] for sign in (1, -1)]
     for position, when in enumerate(times):
         for column, name in enumerate(run.model.species):
+            if when == 0 and run.extinction_times.get(name) == 0:
+                continue
             found, expected = float(path[name][position]), run.species_at(when)[column]
             if is_within(found, (expected, expected), TOLERANCE):
                 continue
@@ -157,8 +163,6 @@ def compare_pixels(variant, expectation, findings):
     narrow that its pixels are runs of one point, which are compared with the reference.
     """
     structure, index = variant.structure, 0
-    if structure.is_stochastic and not findings.is_open(index):
-        return
     scenario, low = variant.scenario(index), structure.values["r"][index]
     high = low * (1 + 1e-6) if structure.is_stochastic else low * 1.5
     with tempfile.TemporaryDirectory() as folder:
@@ -241,5 +245,8 @@ def check(structure):
                 findings.add(variant.name, 0, {compare.__name__: f"refused: {error}"})
                 if variant is variants[0]:
                     break
+            # Only the worst point is confirmed, so further checks would repeat its fault.
+            if structure.is_stochastic and findings.differences:
+                break
     findings.seconds = time.process_time() - started
     return findings

@@ -1,7 +1,7 @@
 """Events for a draft: when they come, and what they do."""
 
 from . import forcing
-from .structure import NUMBER, TIME
+from .structure import NUMBER, RATE, TIME
 
 # A rising trigger never shares a level with a falling one, where their order would be open.
 # Initial values are drawn from both, so that some runs start on a trigger.
@@ -9,8 +9,35 @@ RISING_LEVELS = (0.8, 1, 1.2)
 FALLING_LEVELS = (0.5, 0.6)
 
 
+def water(draft):
+    """Return a state that the weather drives, and that no noise reaches."""
+    if not draft.has("state without noise"):
+        draft.note("state without noise")
+        draft.species("W", draft.level("Wstart", *FALLING_LEVELS, *RISING_LEVELS))
+        rate = draft.between("seepage", RATE, 0.5, 2)
+        draft.flow(f"{rate} * (K * {forcing.in_time(draft)} - W)", {"W": 1})
+    return "W"
+
+
+def add_ceiling(draft):
+    """Add an event that takes a diffusing or leaping state back from the level that it crossed.
+
+    Any other event would fire at each of the many crossings that follow the first, as often as
+    the step allows.
+    """
+    draft.note("event on the state", "ceiling")
+    key = "N[1]" if draft.has("family") else "N"
+    top = draft.level("ceiling", 1.3, 1.5)
+    new = draft.pick(top, f"{draft.share()} * {key}")
+    if draft.has_counts:
+        new = draft.whole(f"{draft.share()} * {top}")
+    draft.append("events", {"when": f"{key} > {top}", "set": {key: new}})
+
+
 def watched(draft):
     """Return one density for a condition to watch."""
+    if draft.is_diffusion:
+        return water(draft)
     key = draft.pick("N", *draft.densities)
     if key not in ("N", "N[i]"):
         return key
@@ -69,11 +96,11 @@ def timing(draft):
     form = draft.pick("timed", "timed", "timed", "state", "state", "time", "time", "both", "band")
     if form == "timed":
         return timed(draft)
-    if form == "time":
+    if form == "time" or draft.has("tau-leap"):
         return {"when": time_condition(draft)}
     if form == "both":
         return {"when": f"{state_condition(draft)} and {time_condition(draft)}"}
-    if form == "band" and not draft.is_stochastic:
+    if form == "band" and (draft.is_diffusion or not draft.is_stochastic):
         return {"when": band_condition(draft)}
     return {"when": state_condition(draft)}
 

@@ -11,7 +11,7 @@ KINDS = (
     *("mean field", "equations", "diffusion", "equations", "exact", "map", "equations"),
 )
 MOST_OUTPUTS = 12
-# A few hundred steps should do. The limit makes a run that crawls fail instead of taking minutes.
+# Some thousands of steps or reactions do. With this limit a run that crawls fails within seconds.
 MOST_STEPS = 50_000
 
 
@@ -289,6 +289,8 @@ def generate(number):
     if not draft.is_map:
         for _ in range(draft.pick(0, 0, 1, 1, 2, 3)):
             events.add_event(draft)
+    if kind in ("diffusion", "tau-leap") and draft.chance(0.25):
+        events.add_ceiling(draft)
     if draft.chance(0.25):
         draft.note("term that is only an output")
         density = draft.pick(*draft.densities)
@@ -304,9 +306,9 @@ def generate(number):
         options["method"] = kind
     elif kind == "mean field":
         options["method"] = "rkf45"
-    elif draft.is_diffusion and draft.has("event on the state", "switch in state"):
+    elif draft.is_diffusion and draft.has("ceiling", "switch in state"):
         # The manual asks for a smaller step where a condition reads a diffusing state.
-        options["dt"] = 0.01
-    if kind in ("diffusion", "tau-leap"):
+        options["dt"] = 0.02
+    if draft.is_stochastic:
         options["max_steps"] = MOST_STEPS
     return draft.structure

@@ -4,6 +4,7 @@ import copy
 import random
 import warnings
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -60,6 +61,10 @@ class Variant:
             **structure.options,
         )
 
+    @cached_property
+    def first_scenario(self):
+        return self.scenario()
+
     def evaluate(self, indices, seeds=None):
         """Return each output as an array over points, and over seeds if any are given."""
         values = self.values(indices)
@@ -68,7 +73,7 @@ class Variant:
             values["seed"] = np.asarray(seeds) + 100_000 * np.asarray(indices)[:, None]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pp.Notice)
-            result = self.scenario().evaluate(values)
+            result = self.first_scenario.evaluate(values)
         found = {"status": result["status"].values}
         for name in ("survival_time", "survived", *self.structure.outputs):
             # Phi is defined by the unit of time, so it is no invariant.
@@ -161,7 +166,7 @@ def other_method(structure):
 def zero_diffusion(structure):
     """Give N a diffusion of size 0, or a bystander if a condition may read N."""
     key = next(iter(structure.model["initial"]))
-    if structure.features & {"switch in state", "event on the state"}:
+    if structure.features & {"switch in state", "event on the state", "threshold of a term"}:
         structure, key = bystander(structure).structure, "B"
     model = structure.model | {"diffusion": {key: f"sqrt(calm) * {key}"}}
     model["parameters"] = model["parameters"] | {"calm": 0}

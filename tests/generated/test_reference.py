@@ -27,8 +27,8 @@ def solved(content, t_max, solver=Equations, climate=None, landmarks=()):
     return {name: low for name, (low, _) in run.outputs().items()}
 
 
-def sampled(content, t_max):
-    model = Model(content)
+def sampled(content, t_max, landmarks=()):
+    model = Model(content, landmarks=landmarks)
     generator = np.random.default_rng(0)
     return Stochastic(model, model.terms).sample({"t_max": t_max}, RUNS, 0.02, generator)
 
@@ -95,9 +95,9 @@ def test_extinction_in_a_climate():
 
 
 def test_short_seasons_and_narrow_pulses():
-    rates = {"A": "1000 * (mod(t, 1) < 0.001)", "B": "1000 * exp(-(1000 * (t - 1.5))^2)"}
+    rates = {"A": "1000 * (mod(t, 1) < 0.001)", "B": "1000 * exp(-(1000 * (t - 1.537))^2)"}
     model = {"equations": rates, "initial": {"A": 0, "B": 0}}
-    found = solved(model, 2.5, landmarks=["t > 1.5"])
+    found = solved(model, 2.5, landmarks=["t > 1.537"])
     assert (found["final_A"], found["final_B"]) == approx((3, math.sqrt(math.pi)))
 
 
@@ -126,6 +126,15 @@ def test_events_at_one_moment():
     model = {"equations": {}, "initial": {"N": 1, "count": 0}, "events": events}
     found = solved(model, 0.7)
     assert (found["final_N"], found["final_count"]) == (106, 6)
+
+
+@pytest.mark.parametrize(
+    ("condition", "firings"), [("N > 1", 1), ("N >= 1", 0), ("mod(t - 2.1, 0.7) < 0.1", 1)]
+)
+def test_a_condition_on_its_edge_at_the_start(condition, firings):
+    events = [{"when": condition, "set": {"count": "count + 1"}}]
+    model = {"equations": {"N": "1"}, "initial": {"N": 1, "count": 0}, "events": events}
+    assert solved(model, 1)["final_count"] == firings
 
 
 def test_a_brief_condition_fires():
@@ -172,6 +181,12 @@ def test_births_and_deaths():
     found = sampled({"reactions": reactions, "initial": {"n": 2}, "extinction": {"n": 0}}, 2)
     assert_mean(found["survived"], 1 - (2 / 3) ** 2)
     assert_mean(found["mean_n"], 2)
+
+
+def test_arrivals_in_a_narrow_pulse():
+    reactions = [{"rate": "1000 * exp(-(500 * (t - 0.9))^2)", "change": {"n": 1}}]
+    found = sampled({"reactions": reactions, "initial": {"n": 0}}, 3, ["t > 0.9"])
+    assert_mean(found["final_n"], 2 * math.sqrt(math.pi))
 
 
 def test_arrivals_in_a_short_season():

@@ -17,7 +17,7 @@ from scipy.integrate import DOP853
 from scipy.optimize import brentq
 
 from . import outputs
-from .functions import SWITCHES, evaluator
+from .functions import AT_START, SWITCHES, evaluator
 from .model import Point
 from .outputs import Failure
 from .syntax import Call, Name, Number, call, parts, replaced
@@ -32,6 +32,8 @@ STATE_ATOL = 1e-14
 NEGLIGIBLE_DENSITY = 1e-10
 # So many moments within this share of t_max mean that the run cannot advance.
 CROWDED_MOMENTS, CROWDED_SPAN = 100, 1e-5
+# A variance is a difference of two integrals, so their relative error decides a cv near 0.
+INTEGRAL_ERROR = 1e-8
 MOST_PASSES = 100
 MOST_STEPS = 20_000
 # A jump is smoother each time that a delay repeats it. After these, step control is enough.
@@ -77,6 +79,7 @@ class Equations:
         self.switch_names = [mode.name for mode in frozen.values()]
         self.switches = evaluator(frozen)
         self.conditions = evaluator(conditions)
+        self.conditions_at_start = evaluator(conditions, AT_START)
         self.quantities = evaluator(quantities)
         self.changes = [evaluator(event.changes.values()) for event in model.events]
         self.frozen_rates = evaluator([replaced(tree, frozen) for tree in rates])
@@ -171,7 +174,7 @@ class Run:
         return quantities + margins
 
     def solve(self):
-        self.was_true = self.equations.conditions(self.load(0.0, self.state))
+        self.was_true = self.equations.conditions_at_start(self.load(0.0, self.state))
         self.decide(0.0, repeats=0)
         while True:
             known = self.schedule[0][0] if self.schedule else math.inf
@@ -186,7 +189,7 @@ class Run:
                 repeats.append(heapq.heappop(self.schedule)[1])
             self.decide(start, min(repeats, default=0))
 
-    def advance(self, stop):
+    def advance(self, stop, is_retry=False):
         """Solve the frozen equations up to `stop`, or to the first root of a margin."""
         if stop <= self.time:
             return
@@ -211,11 +214,15 @@ class Run:
             if len(self.step_starts) > MOST_STEPS:
                 raise Failure("step_limit")
             path = solver.dense_output()
-            self.step_starts.append(valid_from)
-            self.step_paths.append(path)
             start, observed = self.time, len(self.equations.observed)
             samples = self.samples_across(path, start, solver.t)
             root = self.first_root(path, start, solver.t, samples)
+            if root is not None and self.model.landmarks and not is_retry:
+                # The step may have passed over a pulse. One that ends on its peak cannot.
+                self.advance(root, is_retry=True)
+                return
+            self.step_starts.append(valid_from)
+            self.step_paths.append(path)
             self.time = valid_from = solver.t if root is None else root
             self.state = path(self.time)
             if self.is_recording:
@@ -314,7 +321,8 @@ class Run:
     def newly_true(self):
         """Return the numbers of the events whose conditions have turned true."""
         before = self.was_true
-        self.was_true = self.equations.conditions(self.load(self.time, self.state))
+        conditions = self.equations.conditions if self.time else self.equations.conditions_at_start
+        self.was_true = conditions(self.load(self.time, self.state))
         return {number for number, now in enumerate(self.was_true) if now and not before[number]}
 
     def fire_events(self, start):
@@ -361,11 +369,14 @@ class Run:
             readings[f"max_{name}"] = [lasting[:, column].max(), every[:, column].max()]
             readings[f"mean_{name}"] = [means[column]]
             readings[f"cv_{name}"] = [
-                outputs.coefficient_of_variation(means[column], squares[column])
+                outputs.coefficient_of_variation(means[column], squares[column] * (1 + error))
+                for error in (-INTEGRAL_ERROR, INTEGRAL_ERROR)
             ]
         censuses = [self.species_at(time) for time in outputs.census_times(point)]
         for index, name in enumerate(self.model.species):
-            readings[f"phi_{name}"] = [outputs.phi([census[index] for census in censuses])]
+            # It is open whether one that starts below its threshold is counted at t = 0.
+            if self.extinction_times.get(name) != 0:
+                readings[f"phi_{name}"] = [outputs.phi([census[index] for census in censuses])]
         left = self.state[self.densities]
         readings["richness"] = [np.sum(left > NEGLIGIBLE_DENSITY), np.sum(left != 0)]
         return {name: (float(min(each)), float(max(each))) for name, each in readings.items()}

@@ -37,6 +37,9 @@ SCALAR["divide"] = lambda a, b: a / b if b else math.nan
 SCALAR["ifelse"] = lambda condition, a, b: a if condition else b
 VECTOR = {name: getattr(np, name) for name in (*SMOOTH, "floor", "pow", "divide")}
 VECTOR["ifelse"] = np.where
+# A season that opens at t = 0, to rounding, is open at the start: mod(t - 1.8, 0.6) is 0 there.
+ROUNDING = 1e-12
+AT_START = SCALAR | {"floor": lambda a: math.floor(a + ROUNDING)}
 
 
 def in_primitives(tree):

@@ -11,7 +11,7 @@ import numpy as np
 
 from . import outputs
 from .equations import MOMENT, MOST_PASSES, Equations
-from .functions import VECTOR, evaluator
+from .functions import ROUNDING, VECTOR, evaluator
 from .model import Event, Point
 from .outputs import Failure
 from .syntax import Call, Number, names_in, parts
@@ -77,7 +77,10 @@ class Stochastic:
 
         zero = Number(0.0)
         self.quantities = vector(map(model.quantity, self.observed))
-        self.conditions = vector(event.when or zero for event in model.events)
+        conditions = [event.when or zero for event in model.events]
+        self.conditions = vector(conditions)
+        at_start = VECTOR | {"floor": lambda a: np.floor(a + ROUNDING)}
+        self.conditions_at_start = evaluator(conditions, at_start)
         self.changes = [vector(event.changes.values()) for event in model.events]
         self.drift = vector(model.rates[name] for name in model.species)
         self.noise = vector(model.diffusion.get(name, zero) for name in model.species)
@@ -140,7 +143,7 @@ class Runs:
 
     def solve(self, grid):
         functions, point = self.functions, self.point
-        self.was_true = self.evaluate(functions.conditions, 0.0) != 0
+        self.was_true = self.evaluate(functions.conditions_at_start, 0.0) != 0
         census_times = np.array(outputs.census_times(point))
         censuses = [self.state.copy()] if point.burn_in == 0 else []
         for start, end in itertools.pairwise(grid):
@@ -227,7 +230,8 @@ class Runs:
             found[f"mean_{name}"] = means[row]
             found[f"cv_{name}"] = outputs.coefficient_of_variation(means[row], squares[row])
         for row, name in enumerate(self.model.species):
-            found[f"phi_{name}"] = outputs.phi([census[row] for census in censuses])
+            if point.initial[name] > point.thresholds.get(name, -np.inf):
+                found[f"phi_{name}"] = outputs.phi([census[row] for census in censuses])
         found["richness"] = np.sum((self.state > 0) & (self.lowest == 0), axis=0)
         return {name: np.broadcast_to(value, self.runs) for name, value in found.items()}
 
