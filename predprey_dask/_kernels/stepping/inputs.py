@@ -19,6 +19,8 @@ class Inputs:
         self.model = model
         self.parameters = {p.name: rows.run() for p in (*model.parameters, *model.initials)}
         self.atoms: dict[Tree, str] = {name: f"s[{row}]" for name, row in self.parameters.items()}
+        for i in range(len(model.species)):  # a tangent asks whether a species has met the floor
+            self.atoms[f"bends:{i}"] = live(species_row(i, at.BENDS))
         # A driver, or the delay of a climate, has a block of its own.
         further: list[Tree] = [*model.drivers, *model.lagged_drivers]
         self.blocks = {tree: rows.run(of.SIZE // LANES) for tree in further}
