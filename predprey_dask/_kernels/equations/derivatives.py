@@ -11,7 +11,7 @@ Slope = Tree | None  # None for 0
 class Derivatives:
     """`terms` are the further terms that the derivatives of `trees` use.
 
-    Those `of_tangent` make no switch of a kink, and are 0 wherever a root's argument is held.
+    Those `of_tangent` make no switch of a kink, and are 0 where a root's is infinite.
     """
 
     def __init__(
@@ -39,7 +39,9 @@ class Derivatives:
         if self._of_tangent and op == "abs":
             return self.of(Call("max", (a, Call("neg", (a,)))))
         if len(tree.args) == 1:
-            return (self._steep if op == "sqrt" else _times)(_outer(tree), self.of(a))
+            slope = self.of(a)
+            product = _times(_outer(tree), slope)
+            return self._of_root(product, slope) if op == "sqrt" else product
         da, db = self.of(a), self.of(b)
         match op:
             case _ if da is None and db is None:
@@ -54,9 +56,9 @@ class Derivatives:
                 return _call("/", _plus(da, _times(_call("neg", tree), db)), b)
             case "**":
                 less = b - 1 if isinstance(b, float) else _call("-", b, 1.0)
-                by_base = (_times if isinstance(b, float) and b >= 1 else self._steep)(
-                    _call("*", b, _call("**", a, less)), da
-                )
+                by_base = _times(_call("*", b, _call("**", a, less)), da)
+                if not (isinstance(b, float) and b >= 1):
+                    by_base = self._of_root(by_base, da)
                 return _plus(by_base, _times(_call("*", tree, _call("log", a)), db))
             case "min" | "max" if self._of_tangent:
                 return _call("if_less", *((a, b) if op == "min" else (b, a)), da, db)
@@ -66,9 +68,12 @@ class Derivatives:
                 return _plus(da, _times(_call("neg", _call("floor", _call("/", a, b))), db))
         return None
 
-    def _steep(self, factor: Slope, slope: Slope) -> Slope:
-        product = _times(factor, slope)
-        return _call("unless_zero", slope, product) if self._of_tangent and product else product
+    def _of_root(self, derivative: Slope, slope: Slope) -> Slope:
+        """A root is infinitely steep at 0, so a tangent leaves it out where that is infinite."""
+        if not (self._of_tangent and derivative):
+            return derivative
+        where_finite = _call("if_less", _call("abs", derivative), math.inf, derivative, 0.0)
+        return _call("unless_zero", slope, where_finite)
 
 
 def _outer(tree: Call) -> Slope:
