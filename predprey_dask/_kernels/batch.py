@@ -172,7 +172,7 @@ def _part(folder: str, name: str) -> ModuleType:
 
 
 def _watches(
-    model: Model, wanted: Sequence[Wanted], given: Sequence[Watch], traits: int = 0
+    model: Model, wanted: Sequence[Wanted], given: Sequence[Watch], traits: Any = 0.0
 ) -> list[Watch]:
     """An output of the whole run is about all species."""
     subjects: dict[str, dict[int, None]] = {}
