@@ -6,11 +6,12 @@ from ..._spec.outputs import PEAKS
 from ..compiling.jit import inlined, scalar
 from ..lanes import layout as at
 from ..lanes.interpolant import CURVE, DEGREE
-from ..lanes.layout import LANES, Job, Pointer, Rows, species_block
-from .calls import DUE, SPECIES, SUBJECTS, head_rows, subject
-from .turns import HEAD_START, following, value_at
+from ..lanes.layout import LANES, Job, Pointer
+from .calls import DUE, SUBJECTS, head_rows, subject, subject_rows
+from .extrema import finding_extrema, value_at, watch
 
-_each = Rows(HEAD_START)  # a subject's rows serve `turns` as a head
+_each = subject_rows()
+[_IS_RISING] = _each.take(1)
 _VALUES = _each.run(PEAKS)
 HEAD, EACH = head_rows().size, _each.size
 OUTPUTS = {f"peak{k + 1}": _VALUES + k * LANES for k in range(PEAKS)}
@@ -24,12 +25,14 @@ def _keep(mine: Pointer, value: float) -> None:
 
 
 @scalar
-def _note(job: Job, s: Pointer, mine: Pointer, t: float, where: float, is_peak: bool) -> None:
+def _note(
+    job: Job, s: Pointer, x: Pointer, mine: Pointer, t: float, where: float, is_peak: bool
+) -> None:
     if is_peak:
-        _keep(mine, value_at(s, species_block(s, int(mine[SPECIES])), where))
+        _keep(mine, value_at(s, x, where))
 
 
-_open, _step, _jump = following(0, _note)
+_in_step, _at_jump = finding_extrema(_note)
 
 
 @scalar
@@ -40,29 +43,33 @@ def begin(job: Job, s: Pointer, own: Pointer) -> None:
 @scalar
 def open(job: Job, s: Pointer, own: Pointer) -> None:
     for k in range(int(own[SUBJECTS])):
-        mine = subject(s, own, HEAD, EACH, k)[1]
+        x, mine = subject(s, own, HEAD, EACH, k)
         for index in range(PEAKS):
             mine[_VALUES + index * LANES] = math.nan
         if s[DEGREE]:
-            _open(job, s, mine)
+            mine[_IS_RISING] = watch(s, x)
         else:
             own[DUE] = max(s[at.T], s[at.T_MAX] - PEAKS)
 
 
 @scalar
 def step(job: Job, s: Pointer, own: Pointer) -> None:
+    if not s[at.MEASURING]:
+        return
     for k in range(int(own[SUBJECTS])):
         x, mine = subject(s, own, HEAD, EACH, k)
         if s[DEGREE]:
-            _step(job, s, mine)
+            mine[_IS_RISING] = _in_step(job, s, x, mine)
         elif own[DUE] <= s[at.END]:
             _keep(mine, x[CURVE])
 
 
 @scalar
 def jump(job: Job, s: Pointer, own: Pointer) -> None:
-    for k in range(int(own[SUBJECTS]) * (s[DEGREE] != 0)):
-        _jump(job, s, subject(s, own, HEAD, EACH, k)[1])
+    if s[at.MEASURING] and s[DEGREE]:
+        for k in range(int(own[SUBJECTS])):
+            x, mine = subject(s, own, HEAD, EACH, k)
+            mine[_IS_RISING] = _at_jump(job, s, x, mine, mine[_IS_RISING] != 0)
 
 
 @scalar

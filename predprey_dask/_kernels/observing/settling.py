@@ -8,13 +8,13 @@ import math
 from ..compiling.jit import inlined, scalar
 from ..lanes import layout as at
 from ..lanes.interpolant import density
-from ..lanes.layout import LANES, Job, Pointer, Rows, species_block
-from .calls import SETTING, subject, subject_rows
-from .turns import HEAD_START, following, value_at
+from ..lanes.layout import LANES, Job, Pointer, species_block
+from .calls import SETTING, head_rows, subject, subject_rows
+from .extrema import finding_extrema, value_at, watch
 
 _KEPT = 6  # peaks, so a cycle may have one fewer
-_head = Rows(HEAD_START)
-PERIOD, PEAKS, TROUGH = _head.take(3)
+_head = head_rows()
+PERIOD, PEAKS, TROUGH, IS_RISING = _head.take(4)
 TIME, VALUE, SWING = (_head.run(_KEPT) for _ in range(3))
 HEAD, EACH = _head.size, subject_rows().size
 OUTPUTS = {"settled_period": PERIOD}
@@ -47,8 +47,10 @@ def _cycle_length(s: Pointer, own: Pointer) -> float:
 
 
 @scalar
-def _note(job: Job, s: Pointer, own: Pointer, t: float, where: float, is_peak: bool) -> None:
-    value = value_at(s, subject(s, own, HEAD, EACH, 0)[0], where)
+def _note(
+    job: Job, s: Pointer, x: Pointer, own: Pointer, t: float, where: float, is_peak: bool
+) -> None:
+    value = value_at(s, x, where)
     if not is_peak:
         own[TROUGH] = value
         return
@@ -65,12 +67,34 @@ def _note(job: Job, s: Pointer, own: Pointer, t: float, where: float, is_peak: b
             s[at.STATUS] = at.NO_CYCLE
 
 
-open, step, jump = following(HEAD, _note)
+_in_step, _at_jump = finding_extrema(_note)
+
+
+@inlined
+def _predator(s: Pointer, own: Pointer) -> Pointer:
+    return subject(s, own, HEAD, EACH, 0)[0]
 
 
 @scalar
 def begin(job: Job, s: Pointer, own: Pointer) -> None:
     own[PEAKS], own[TROUGH] = 0.0, math.inf
+
+
+@scalar
+def open(job: Job, s: Pointer, own: Pointer) -> None:
+    own[IS_RISING] = watch(s, _predator(s, own))
+
+
+@scalar
+def step(job: Job, s: Pointer, own: Pointer) -> None:
+    if s[at.MEASURING]:
+        own[IS_RISING] = _in_step(job, s, _predator(s, own), own)
+
+
+@scalar
+def jump(job: Job, s: Pointer, own: Pointer) -> None:
+    if s[at.MEASURING]:
+        own[IS_RISING] = _at_jump(job, s, _predator(s, own), own, own[IS_RISING] != 0)
 
 
 @scalar

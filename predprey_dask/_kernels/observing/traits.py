@@ -1,36 +1,71 @@
-"""What the observers of outputs are told of a job, as the bits of their SETTING."""
+"""What the observers of outputs are told of a job: a table of flags, whose address is SETTING."""
 
 from collections.abc import Iterable, Mapping
+
+import numpy as np
 
 from ..._spec.climates import Climate
 from ..._spec.model import Model
 from ..._spec.outputs import ALL_KINDS
-from ..compiling.jit import inlined
+from ..compiling.jit import doubles, inlined, scalar
+from ..equations.ratios import divides_by_densities
+from ..equations.tallies import tallies
+from ..forcing.drivers import driver_block
+from ..forcing.rows import NOISE
+from ..lanes.layout import FORCING, Job, Pointer
 
-HOLDS_TIME, REPEATS, IS_IRREGULAR, HAS_ROOM_FOR_A_TORUS, ENDS_AT_EXTINCTION = 1, 2, 4, 8, 16
+USES_TIME = 0  # the model reads t, or has events at set times
+CLIMATE_REPEATS = 1  # one repeating climate is all that forces it
+_CLIMATE_IS_IRREGULAR = 2  # it neither repeats nor settles
+IS_FORCED_OR_JUMPS = 3  # so that even two species have room for a torus
+ENDS_AT_EXTINCTION = 4  # no output needs the rest of the run
+NEEDS_ALL_EXTREMA = 5  # some output other than `lyapunov` may be watching the species
+HAS_RATIOS = 6  # a rate divides by densities, and so is undefined where they are 0
+FIRST_TALLY = 7  # from here on, a flag for each species says whether it is a tally
+
 _REPEATING, _SETTLING = {"alternating", "symmetric", "seasons"}, {"constant", "bump"}
+_WITHOUT_EXTREMA = {"", "lyapunov", "moments", "richness"}  # families of outputs
 
 
 def traits_of(
     model: Model, climates: Mapping[str, Climate], wanted: Iterable[tuple[str, int | None]]
-) -> int:
+) -> np.ndarray:
+    """The table of flags. `wanted` are the kinds of output, each with its species or None."""
     kinds = [each.kind for each in climates.values() if each.kind not in _SETTLING]
-    species = sum(not each.is_tangent for each in model.species)
-    has_torus = model.is_map or species + bool(kinds or model.uses_time) > 2 or model.events
-    needs_the_rest = any(
-        index is not None or (ALL_KINDS[kind].family and not ALL_KINDS[kind].needs_tangent)
-        for kind, index in wanted
-        if index is not None or kind in ALL_KINDS
-    )
-    return (
-        HOLDS_TIME * model.uses_time
-        | REPEATS * (len(kinds) == 1 and kinds[0] in _REPEATING and not model.uses_time)
-        | IS_IRREGULAR * bool(set(kinds) - _REPEATING)
-        | HAS_ROOM_FOR_A_TORUS * bool(has_torus)
-        | ENDS_AT_EXTINCTION * (not needs_the_rest)
-    )
+    is_forced = bool(kinds) or model.uses_time
+    needs_the_rest = needs_extrema = False
+    for name, species in wanted:
+        kind = ALL_KINDS.get(name)
+        if species is not None or (kind and kind.family and not kind.needs_tangent):
+            needs_the_rest = True
+        if kind is None or kind.family not in _WITHOUT_EXTREMA:
+            needs_extrema = True
+
+    traits = np.zeros(FIRST_TALLY + len(model.species))
+    traits[USES_TIME] = model.uses_time
+    traits[CLIMATE_REPEATS] = len(kinds) == 1 and kinds[0] in _REPEATING and not model.uses_time
+    traits[_CLIMATE_IS_IRREGULAR] = not _REPEATING.issuperset(kinds)
+    traits[IS_FORCED_OR_JUMPS] = is_forced or model.is_map or bool(model.events)
+    traits[ENDS_AT_EXTINCTION] = not needs_the_rest
+    traits[NEEDS_ALL_EXTREMA] = needs_extrema
+    if any(each.is_tangent for each in model.species):
+        traits[HAS_RATIOS] = divides_by_densities(model)
+        found = tallies(model)
+        traits[FIRST_TALLY:] = [name in found for name in model.species_names]
+    return traits
 
 
 @inlined
 def has(setting: float, trait: int) -> bool:
-    return int(setting) & trait != 0
+    return doubles(int(setting))[trait] != 0
+
+
+@scalar
+def is_irregular(job: Job, s: Pointer, setting: float) -> bool:
+    """Whether this point's climate is random, a record or a trend, or has noise."""
+    if has(setting, _CLIMATE_IS_IRREGULAR) or s[FORCING + NOISE] > 0:
+        return True
+    noise = 0.0
+    for k in range(job.forcing_count):
+        noise = max(noise, driver_block(job, s, k)[NOISE])
+    return noise > 0
