@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from functools import lru_cache
 
-from .model import Model
+from .model import Model, Species
 from .trees import COMPARISONS, Call, Tree, names_in
 
 JUMPING_OPERATIONS = (*COMPARISONS, "floor", "ceil", "sign", "mod")
@@ -82,6 +82,26 @@ def reactions_with_varying_changes(model: Model) -> set[int]:
         for place, reaction in enumerate(model.reactions)
         if any(names_in(size) & state for _, size in reaction.changes)
     }
+
+
+def is_zero_only_by_underflow(model: Model, species: Species) -> bool:
+    """Return whether a next value is the species times exponentials and parameters, as Ricker's is.
+
+    From a positive value, such a formula gives 0 only where it is too small for a float.
+    """
+    terms, parameters = dict(model.terms), {each.name for each in model.parameters}
+    factors, has_exponential = [species.rate], False
+    while factors:
+        factor = factors.pop()
+        if isinstance(factor, str) and factor in terms:
+            factors.append(terms[factor])
+        elif isinstance(factor, Call) and factor.op in ("*", "/"):
+            factors += factor.args if factor.op == "*" else factor.args[:1]
+        elif isinstance(factor, Call) and factor.op == "exp":
+            has_exponential = True
+        elif factor != species.name and not names_in(factor) <= parameters:
+            return False
+    return has_exponential
 
 
 def _has_factor(tree: Tree, name: str) -> bool:

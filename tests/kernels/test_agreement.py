@@ -198,3 +198,16 @@ def test_a_ratio_of_densities_gives_no_exponent_once_they_underflow():
     model = {"next": {"F": births, "M": births}, "initial": {"F": 2, "M": 1}}
     found = pp.Scenario(model, None, {"burn_in": 10}, "lyapunov").evaluate(t_max=[1000, 10_000])
     assert_allclose(found["lyapunov"], [math.log(0.9), np.nan], rtol=1e-9)
+
+
+def test_runs_that_merge_at_zero_have_the_exponent_minus_infinity():
+    model = {"equations": {"N": "N * (1 - N) - 0.5"}, "initial": {"N": 0.5}}
+    with pytest.warns(pp.Notice, match="held at 0"):
+        found = pp.Scenario(model, outputs=["lyapunov"]).evaluate(burn_in=50)
+    assert found["lyapunov"] == -np.inf
+
+
+def test_a_crash_that_underflows_in_one_step_has_the_notice_of_the_floor():
+    with pytest.warns(pp.Notice, match="numerical floor"):
+        found = pp.Scenario("ricker", outputs=["lyapunov"]).evaluate(r=12)
+    assert np.isnan(found["lyapunov"])

@@ -275,3 +275,32 @@ def test_a_driver_takes_the_length_of_a_year_from_the_climate():
     }
     found = solved(model, ["final_N"], {"kind": "constant", "year": 10}, t_max=7)
     assert_allclose(found["final_N"], 5)
+
+
+def test_a_season_that_opens_at_the_start_is_open_there_despite_rounding():
+    events = [count("seen", when="mod(t - shift, year) < 0.3 * year")]
+    model = tallies("rkf45", events, {"year": 1, "shift": 0}, {"seen": 0})
+    year = np.linspace(0.1, 3, 30)[:, None]
+    found = solved(model, ["final_seen"], year=year, shift=year * [1, 3, -7], t_max=7.2 * year)
+    assert_array_equal(found["final_seen"], 7)
+
+
+def test_a_density_that_is_held_at_zero_does_not_stall_a_diffusion():
+    model = {
+        "equations": {"N": "N * (1 - N) - 2 * exp(-cos(pi * t / 0.6)^2)"},
+        "diffusion": {"N": "0.3 * N"},
+        "initial": {"N": 0.6},
+    }
+    with pytest.warns(pp.Notice, match="held at 0"):
+        assert_array_equal(solved(model, ["final_N"], t_max=3, seed=np.arange(8))["final_N"], 0)
+
+
+def test_exact_reactions_follow_a_term_in_any_unit_of_time():
+    model = tallies("exact", [], {"u": 1}, {"n": 10})
+    model["reactions"][0]["rate"] = "(1 + sin(t / u)) / u"
+    model |= {"define": {"x": "n * (2 + cos(t / u))"}, "extinction": {"x": 15}}
+    scenario = pp.Scenario(model, outputs=["mean_x"], max_steps=2000)
+    for unit in (1e-6, 1, 3e7):
+        path = scenario.simulate(u=unit, t_max=6 * unit, times=50)
+        assert_allclose(path["survival_time"], 2 * math.pi / 3 * unit)
+        assert_allclose(path["x"], 10 * (2 + np.cos(path["t"] / unit)), atol=0.05)

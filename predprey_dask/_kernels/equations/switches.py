@@ -36,7 +36,9 @@ class Switch(NamedTuple):
     mode: str  # the name that stands for the mode in formulas
     bound: Bound
     distance: Tree
-    size: Tree  # the error of the distance is measured against this
+    # The distance's error is measured against this. For a switch in time, that error is rounding,
+    # so it is the size of all that is summed in the distance.
+    size: Tree
     mode_at_equality: float  # a comparison's mode where its two sides are equal
     ends_steps: bool  # false if only the new values of events read it
 
@@ -83,7 +85,7 @@ def with_modes(model: Model, replaces_state_switches: bool) -> SmoothModel:
     events, instant_terms = _at_the_instant(events, terms, rewriter.time_switches)
     smoothed = replace(
         model,
-        terms=(*terms, *instant_terms),
+        terms=(*terms, *instant_terms, *rewriter.size_terms.items()),
         species=species,
         reactions=reactions,
         events=tuple(events),
@@ -136,12 +138,15 @@ class _Rewriter:
         self._motions |= dict.fromkeys(general, Motion.GENERAL)
         self._modes: dict[Call, str] = {}
         self._partial_terms: set[str] = set()
+        self.size_terms: dict[str, Tree] = {}  # for each term that is linear in time
 
     def smooth(self, tree: Tree) -> Tree:
         return self._rewritten(tree)[0]
 
     def smooth_term(self, name: str, tree: Tree) -> Tree:
         smooth, self._motions[name] = self._rewritten(tree)
+        if self._motions[name] == Motion.LINEAR:
+            self.size_terms[f"size:{name}"] = self._size_of_sum(smooth)
         if self._may_be_undefined(tree):
             self._partial_terms.add(name)
         return smooth
@@ -221,6 +226,8 @@ class _Rewriter:
             gap = Call("-", (left, right))
             distance = Call("ifelse", (mode, gap, Call("neg", (gap,))))
             size = Call("min", (Call("abs", (left,)), Call("abs", (right,))))
+            if motion == Motion.LINEAR:
+                size = self._size_of_sum(gap)
             switch = Switch(mode, Bound.COMPARISON, distance, size, op == ">=", self.ends_steps)
             self._list_for(motion).append(switch)
         return self._modes[key]
@@ -233,10 +240,23 @@ class _Rewriter:
                 Bound.LOWER: Call("-", (tree, mode)),
                 Bound.UPPER: Call("-", (Call("+", (mode, 1.0)), tree)),
             }
+            size = self._size_of_sum(tree) if motion == Motion.LINEAR else 1.0
             for bound, distance in distances.items():
-                switch = Switch(mode, bound, distance, 1.0, 0.0, self.ends_steps)
+                switch = Switch(mode, bound, distance, size, 0.0, self.ends_steps)
                 self._list_for(motion).append(switch)
         return self._modes[key]
+
+    def _size_of_sum(self, tree: Tree) -> Tree:
+        """Return the value that a linear formula would have if none of its parts cancelled."""
+        if isinstance(tree, str) and f"size:{tree}" in self.size_terms:
+            return f"size:{tree}"
+        if isinstance(tree, Call) and tree.op in ("+", "-", "*"):
+            return Call("*" if tree.op == "*" else "+", tuple(map(self._size_of_sum, tree.args)))
+        if isinstance(tree, Call) and tree.op == "neg":
+            return self._size_of_sum(tree.args[0])
+        if isinstance(tree, Call) and tree.op == "/":
+            return Call("/", (self._size_of_sum(tree.args[0]), Call("abs", tree.args[1:])))
+        return Call("abs", (tree,))
 
     def _list_for(self, motion: Motion) -> list[Switch]:
         return self.time_switches if motion == Motion.LINEAR else self.state_switches

@@ -18,7 +18,7 @@ import math
 
 from ..compiling.jit import doubles, inlined, scalar, shifted
 from ..lanes import layout as at
-from ..lanes.driver import FLOORED
+from ..lanes.driver import FLOORED, HELD
 from ..lanes.layout import Job, Pointer, species_block
 from . import envelope, extremum_log
 from .calls import DUE, SCRATCH, SETTING, SUBJECTS, head_rows, subject_rows
@@ -173,12 +173,26 @@ def jump(job: Job, s: Pointer, own: Pointer) -> None:
 def end(job: Job, s: Pointer, own: Pointer) -> None:
     if not s[at.SURVIVED] or _is_spoilt_by_the_floor(s, own):
         return
-    own[EXPONENT] = own[EXPONENT_OF_REST] = _exponent(s, own)
+    exponent = -math.inf if _are_all_held_at_zero(s, own) else _exponent(s, own)
+    own[EXPONENT] = own[EXPONENT_OF_REST] = exponent
     for i in range(int(own[SUBJECTS])):
         x = species_block(s, i)
         is_present = x[at.ALIVE] > 0 and x[at.Y] > x[at.LOWEST]
         if has(own[SETTING], FIRST_TALLY + i) and is_present and own[EXPONENT] < 0:
             own[EXPONENT] = 0.0
+
+
+@scalar
+def _are_all_held_at_zero(s: Pointer, own: Pointer) -> bool:
+    """Whether negative rates have taken the species to 0, where nearby runs merge with this one."""
+    is_any_held = False
+    for i in range(int(own[SUBJECTS])):
+        x = species_block(s, i)
+        if not has(own[SETTING], FIRST_TALLY + i):
+            if x[at.Y] != 0 or x[at.LOWEST] != 0 or _is_floored(x):
+                return False
+            is_any_held |= int(x[at.BENDS]) & HELD != 0
+    return is_any_held
 
 
 @scalar

@@ -22,11 +22,14 @@ from ...lanes.moments import MOMENT_TOLERANCE
 _switch = Rows()
 BOUND, MODE_AT_EQUALITY, IS_SCHEDULED = _switch.take(3)  # see equations.switches.Switch
 DISTANCE, SLOPE = _switch.take(2)  # the distance from flipping, and its derivative by time
+[SIZE] = _switch.take(1)  # of all that is summed in the distance
 # The rates read MODE. The new values of events read INSTANT_MODE, which holds at this very moment.
 MODE, INSTANT_MODE = _switch.take(2)
 [HAS_PASSED_EQUALITY] = _switch.take(1)
 _SIZE = _switch.size
 
+# Of a distance's SIZE: some ten roundings. It matters near t = 0, as in mod(t - 1.8, 0.6).
+_ROUNDING = 2e-15
 _COMPARISON, _LOWER = float(Bound.COMPARISON), float(Bound.LOWER)
 
 
@@ -40,6 +43,7 @@ class TimeSwitchRows:
         }
         self.atoms: dict[Tree, str] = {}
         self.distances = [switch.distance for switch in switches]
+        self.sizes = [switch.size for switch in switches]
         self._blocks = [rows.run(_SIZE // LANES) for _ in switches]
         for switch, block in zip(switches, self._blocks, strict=True):
             self.settings[block + BOUND] = switch.bound
@@ -52,8 +56,9 @@ class TimeSwitchRows:
     def between_steps(
         self, atom: Callable[[Tree], str], slope_of: Callable[[Tree], Tree | None]
     ) -> Iterator[Operation]:
-        """Store each switch's distance and its slope."""
-        for distance, block in zip(self.distances, self._blocks, strict=True):
+        """Store each switch's distance, its slope and its size."""
+        for distance, size, block in zip(self.distances, self.sizes, self._blocks, strict=True):
+            yield store(block + SIZE, atom(Call("finite", (size,))))
             yield store(block + DISTANCE, atom(Call("finite", (distance,))))
             yield store(block + SLOPE, atom(Call("finite", (slope_of(distance) or 0.0,))))
 
@@ -80,7 +85,8 @@ def begin_moment(s: Pointer) -> None:
 
 @inlined
 def _is_at_equality(s: Pointer, switch: Pointer) -> bool:
-    return abs(switch[DISTANCE]) <= MOMENT_TOLERANCE * s[at.T] * abs(switch[SLOPE])
+    within_moment = MOMENT_TOLERANCE * s[at.T] * abs(switch[SLOPE])
+    return abs(switch[DISTANCE]) <= larger(within_moment, _ROUNDING * switch[SIZE])
 
 
 @inlined

@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import Any
 
+from ...._spec.dependence import is_zero_only_by_underflow
 from ...._spec.model import Model
 from ...._spec.trees import Call, Tree
 from ...equations import programs
@@ -17,6 +18,7 @@ from ..request import Assembly, Request
 _lane = interpolant.stepper_rows()[0]
 IS_WAITING, ALARM, DUE, NEXT_KNOT, CENSUSES, STATES, PREPARING, EVALUATING = _lane.take(8)
 PREPARE, EVALUATE = range(2)
+_UNDER_THE_FLOOR = 1e-300  # stands in for a value that has underflowed, so that it gets its notice
 
 
 def assemble(request: Request) -> Assembly:
@@ -46,6 +48,9 @@ def _assembly(model: Model) -> Assembly:
         value = (
             each.rate if each.threshold is None else Call("ifelse", (alive, each.rate, each.name))
         )
+        if each.threshold is None and not each.signed and is_zero_only_by_underflow(model, each):
+            has_underflowed = Call("and", (each.name, Call("not", (value,))))
+            value = Call("ifelse", (has_underflowed, _UNDER_THE_FLOOR, value))
         results.append(store(species_row(i, at.Y_END), formulas.atom(value)))
     for i, each in enumerate(model.followed, count):
         results.append(store(species_row(i, at.Y), formulas.atom(each.name)))

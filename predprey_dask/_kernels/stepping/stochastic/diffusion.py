@@ -51,6 +51,9 @@ def advance(step: Step) -> Move:
 
     # How fast the rates change with the state, in each species' own scale.
     scales = [1 / (past[i] + abs(half[i]) + h * abs(f1[i]) + 1e-300) for i in range(len(y))]
+    for i, each in enumerate(species):
+        if not each.signed and each.threshold is None:  # held at 0, it has no scale and needs none
+            scales[i] = (y[i] + half[i]).choose(scales[i], 0)
 
     def change(after: dict[int, Value], before: dict[int, Value]) -> Value:
         parts = ((after[i] - before[i]) * scales[i] for i in after)

@@ -6,7 +6,6 @@ window, and each is then kept with the chance that the true rate there gives. Th
 
 import math
 
-from ...._spec.trees import names_in, terms_behind
 from ...equations.arithmetic import total
 from . import rows as own
 from .reactions import Reactions
@@ -21,18 +20,16 @@ def advance(step: Step) -> Move:
     now, longest, stop = Reactions(step, y, t), step.row(own.LONGEST), step.row(own.STOP)
     window, longest_allowed = step.end_after(longest), None
     if ratios := ratios_for_events_and_terms(step, window):
-        window, longest_allowed = step.guarded(window, ratios)
+        window, longest_allowed = step.guarded(window, ratios, math.inf)
     spans = step.spans([each.rate for each in step.model.reactions], window, True)
     bounds = [
         now.if_possible(j, span.high.at_most(1e150).at_least(0)) if span else rate
         for j, (span, rate) in enumerate(zip(spans, now.rates, strict=True))
     ]
     bound = total(bounds).at_least(0)
-    if any(spans) or ratios or _is_watched_in_time(step):
+    if any(spans) or ratios:
         stop = window
         longest = (_WINDOW / bound).at_least((stop - t) * (1 / 16)).at_most(4 * longest)
-        if _is_watched_in_time(step):
-            longest = longest.at_most(step.fixed(own.AT_MOST))
         if longest_allowed is not None:
             longest = longest.at_most(longest_allowed)
         step.keep(own.LONGEST, longest.at_least(1e-4 * step.shortest))
@@ -41,12 +38,3 @@ def advance(step: Step) -> Move:
     then = Reactions(step, y, end)
     mark = (moment < stop).choose(step.uniform(1) * bound, math.inf)
     return Move(end, then.after_one(then.rates, mark), held=y, flaw=then.flaw)
-
-
-def _is_watched_in_time(step: Step) -> bool:
-    """Whether a term or a condition can change between reactions. Then dt bounds the steps."""
-    model = step.model
-    trees = [*(each.name for each in model.followed), *(e.when for e in model.events if e.when)]
-    trees += [tree for _, tree in terms_behind(model.terms, trees)]
-    timed = {"t", "climate", *model.drivers}
-    return any(names_in(tree) & timed for tree in trees)

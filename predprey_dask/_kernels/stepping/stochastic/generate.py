@@ -73,7 +73,7 @@ def _written(
     terms, atom = [each.name for each in model.followed], rest.formulas.atom
     for i, value in enumerate(rest.values(terms, rest.state, rest.t), len(model.species)):
         rest.keep(species_row(i, at.Y), value)
-    rest.bind([*model.moving, *switches.distances], rest.state, rest.t)
+    rest.bind([*model.moving, *switches.distances, *switches.sizes], rest.state, rest.t)
     rest.stores += laid.between_steps(atom)
     rest.stores += switches.between_steps(atom, rest.slopes_by_time(switches.distances).of)
     last = [*inputs.preparation(rest.formulas), *laid.preparation(atom)]
@@ -111,6 +111,8 @@ def _finish(step: Step, move: Move, laid: events.EventRows, measures: bool) -> N
     for i, (each, start, end) in enumerate(zip(model.series, starts, ends, strict=True)):
         step.keep(species_row(i, at.Y), start)
         step.keep(species_row(i, at.Y_END), end)
+        if i >= len(model.species):
+            step.keep(species_row(i, own.VALUE_BEFORE_REACTION), lasts[i])
         floor, spared = (step.row(species_row(i, row)) for row in (falls.FLOOR, falls.SPARED))
         calling |= end.apply("select(is_out({0}, {1}, {2}), 1.0, 0.0)", floor, spared)
         if (variance := variances[i]) is not None and each.threshold is not None:

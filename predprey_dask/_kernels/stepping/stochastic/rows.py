@@ -15,4 +15,5 @@ STATES, IS_SMOOTH, OUT_OF_STEPS = _lane.take(3)  # the last is a status
 [EARLY] = _lane.take(1)  # by what share of a step its changes are taken to come before its end
 [HAZARD_LEFT] = _lane.take(1)  # the integral of their rates until the next critical reaction
 [LAST_CROSSING] = _lane.take(1)  # when the drift last carried the state across a switch
+[VALUE_BEFORE_REACTION] = _species.take(1)  # of a term, at the end of the step
 HAS_DIPPED, LARGEST = _species.take(2)  # below its threshold within the step; in size, so far

@@ -161,12 +161,18 @@ class Step:
         change = (span.high - span.low).at_least(span.unseen * (1 / _UNSEEN))
         return change * length / (self.pace * self.pace * size + 1e-300)
 
-    def guarded(self, end: Value, blurs: Sequence[Value]) -> tuple[Value, Value]:
-        """The step's end, which is now if a blur is too large, and the longest next step."""
+    def guarded(
+        self, end: Value, blurs: Sequence[Value], limit: Operand | None = None
+    ) -> tuple[Value, Value]:
+        """The step's end, which is now if a blur is too large, and the longest next step.
+
+        That is at most `limit`, which by default is dt.
+        """
         longest = self.row(own.LONGEST)
+        doubled = (2 * longest).at_most(self.fixed(own.AT_MOST) if limit is None else limit)
         if not blurs:
-            return end, (2 * longest).at_most(self.fixed(own.AT_MOST))
+            return end, doubled
         blur, length = greatest(blurs), end - self.t
         is_refused = (blur > 1) & (length > 2 * self.shortest)
-        grown = (blur > 0.25).choose(longest, (2 * longest).at_most(self.fixed(own.AT_MOST)))
+        grown = (blur > 0.25).choose(longest, doubled)
         return is_refused.choose(self.t, end), is_refused.choose(0.4 * length, grown)

@@ -107,6 +107,8 @@ def _show(job: Job, s: Pointer, jump: float) -> None:
     for i in range(job.species):
         x = species_block(s, i)
         x[CURVE], x[CURVE + LANES] = x[at.Y], (x[at.Y_END] - x[at.Y]) * s[own.IS_SMOOTH]
+        if i >= s[own.STATES] and jump == end:  # a term may change with time between reactions
+            x[CURVE + LANES] = x[own.VALUE_BEFORE_REACTION] - x[at.Y]
     calls.tell(job, s, calls.STEP)
     s[at.END] = end
     if jump < end:
