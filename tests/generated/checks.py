@@ -28,6 +28,8 @@ ALL_POINTS = list(range(POINTS))
 # Few runs at every point pick out suspects. Only many fresh runs, of the worst, can convict.
 SCREENING_RUNS, SCREENING_LIMIT = 128, 2.0
 CONFIRMING_RUNS = 1500
+# An output that moves by more standard errors when the reference halves its step is unsettled.
+UNSETTLED_LIMIT = 3
 # A store keeps single precision.
 STORED_TOLERANCE = 1e-6
 # A long run's exponent has an error of about 1 / (t_max - burn_in), as the manual says.
@@ -125,7 +127,9 @@ def confirm(check, index, found, expectation, findings):
     finer = expectation.sample(index, CONFIRMING_RUNS, 4)
     if finer[0] == "ok":
         statuses = {"status": np.zeros(1, int)}
-        if set(described) <= set(expectation.disagreements(finer[1] | statuses, sample, 3)):
+        unsettled = expectation.disagreements(finer[1] | statuses, sample, UNSETTLED_LIMIT)
+        described = {name: each for name, each in described.items() if name not in unsettled}
+        if not described:
             findings.set_aside.add(index)
             return
     findings.add(check, index, {name: words for name, (_, words) in described.items()})

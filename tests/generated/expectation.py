@@ -81,7 +81,9 @@ class ExactExpectation:
 
     def is_ill_conditioned(self, index, names, tolerance):
         """Tell, from the reference alone, whether every named output is beyond comparison."""
-        status, allowed, _ = self.at(index)
+        status, allowed, run = self.at(index)
+        if run and self.structure.kind != "map" and run.depends_on_first_instant():
+            return True
         unstable = set()
         for sign in (1, -1):
             other_status, other, _ = self.nudged(index, tolerance, sign)

@@ -11,7 +11,7 @@ from .generator import KINDS, generate
 from .structure import POINTS
 
 # One structure or more of each kind, which together take about a minute.
-SLICE = (0, 3, 5, 6, 7, 8, 12)
+SLICE = (0, 5, 6, 7, 10, 31, 83)
 LONG_RUN, BATCH = 300, 10
 # More ill-conditioned points than this would let faults hide among them.
 MOST_SET_ASIDE = 0.05

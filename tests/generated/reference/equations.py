@@ -348,6 +348,15 @@ class Run:
                 due |= self.newly_true()
         raise Failure("endless_events")
 
+    def depends_on_first_instant(self):
+        """Tell whether a term was at its threshold only at t = 0 itself, as ceil(t) may be."""
+        start = np.array(list(self.point.initial.values()))
+        quantities = self.equations.quantities(self.load(self.moment, start))
+        return any(
+            self.extinction_times.get(name) == 0 and value > self.point.thresholds[name]
+            for name, value in zip(self.equations.observed, quantities, strict=True)
+        )
+
     def outputs(self):
         """Return the least and the greatest value that the manual allows for each output.
 

@@ -21,6 +21,11 @@ GRID_RTOL = 1e-7
 # A state that chance does not reach may cross a level just after the grid's point for that, by
 # the error of the fixed steps. Further points, after these shares of t_max, catch it in time.
 FOLLOW_UPS = (1e-5, 1e-4, 1e-3)
+# A spell under this share of t_max may hold the dose of a long one. So a diffusion takes as many
+# steps in it as in this length of time.
+SHORT_SPELL, SHORT_SPELL_WEIGHT = 0.015, 0.2
+# Values of about 1 that differ by less than this differ only by rounding or within a moment.
+SAME_VALUE = 1e-6
 
 
 def random_species(model):
@@ -94,6 +99,10 @@ class Stochastic:
         others = [*run.step_starts]
         if self.has_certain_species:
             others += [time + share * t_max for time in run.moments for share in FOLLOW_UPS]
+        if self.model.diffusion:
+            for start, end in itertools.pairwise([*run.moments, t_max]):
+                if end - start < SHORT_SPELL * t_max:
+                    others += np.linspace(start, end, round(SHORT_SPELL_WEIGHT / step)).tolist()
         resolution = 10 * MOMENT * t_max
         others = [time for time in others if np.abs(exact - time).min() > resolution]
         times = [0.0]
@@ -129,6 +138,8 @@ class Runs:
         self.integral, self.square_integral = np.zeros(shape), np.zeros(shape)
         self.minimum, self.maximum = np.full(shape, np.inf), np.full(shape, -np.inf)
         self.is_recording = False
+        # The extremes of the states that an event replaces, which may last for an instant only.
+        self.replaced_minimum, self.replaced_maximum = self.minimum.copy(), self.maximum.copy()
 
     def evaluate(self, function, time, state=None):
         self.values["t"] = time
@@ -206,6 +217,10 @@ class Runs:
                 if not fires.any():
                     continue
                 due[number] = False
+                if self.is_recording:
+                    old = np.where(fires, self.evaluate(self.functions.quantities, time), np.nan)
+                    self.replaced_minimum = np.fmin(self.replaced_minimum, old)
+                    self.replaced_maximum = np.fmax(self.replaced_maximum, old)
                 new = self.evaluate(self.functions.changes[number], time)
                 for name, value in zip(event.changes, new, strict=True):
                     row = self.model.species.index(name)
@@ -221,6 +236,9 @@ class Runs:
         # The last value of a term that jumps at t_max is left open, by making it NaN.
         beyond = self.evaluate(self.functions.quantities, point.t_max + self.moment)
         final[~np.isclose(final, beyond).all(axis=1)] = np.nan
+        # So is an extreme that depends on whether a state counts that lasts for an instant.
+        self.minimum[(self.replaced_minimum < self.minimum - SAME_VALUE).any(axis=1)] = np.nan
+        self.maximum[(self.replaced_maximum > self.maximum + SAME_VALUE).any(axis=1)] = np.nan
         means = self.integral / (point.t_max - point.burn_in)
         squares = self.square_integral / (point.t_max - point.burn_in)
         for row, name in enumerate(self.functions.observed):
