@@ -8,11 +8,13 @@ from contextlib import ExitStack
 
 from .checks import check
 from .generator import generate
+from .invariances import RECOMPILED
 from .structure import POINTS
 
 
-def show(number, point):
+def show(number, point, invariance):
     structure = generate(number)
+    structure.invariance = invariance or structure.invariance
     findings = check(structure)
     if point is None:
         point = findings.differences[0].point if findings.differences else 0
@@ -77,10 +79,15 @@ def main():
     parser.add_argument("first", type=int, help="the number of the first or only structure")
     parser.add_argument("stop", type=int, nargs="?", help="the number after the last structure")
     parser.add_argument("--point", type=int, help="the point of one structure to print")
+    parser.add_argument(
+        "--invariance",
+        choices=[*RECOMPILED, "dynamics", "none"],
+        help="the check of one structure that compiles again, in place of its own",
+    )
     parser.add_argument("--log", help="a file to which each structure of a range adds a line")
     arguments = parser.parse_args()
     if arguments.stop is None:
-        return show(arguments.first, arguments.point)
+        return show(arguments.first, arguments.point, arguments.invariance)
     return survey(range(arguments.first, arguments.stop), arguments.log)
 
 

@@ -265,7 +265,9 @@ def choose_invariance(draft):
     state_switches += "event on the state", "event on time or climate", "event tally"
     if structure.kind in ("equations", "map") and not draft.has(*state_switches):
         choices += ["dynamics"] * 2
-    structure.invariance = choices[structure.number % len(choices)]
+    # Each place in the cycle of kinds moves on by one choice in each round.
+    rounds, place = divmod(structure.number, len(KINDS))
+    structure.invariance = choices[(rounds + place) % len(choices)]
 
 
 def generate(number):

@@ -10,8 +10,8 @@ from .expectation import TOLERANCE, ExactExpectation
 from .generator import KINDS, generate
 from .structure import POINTS
 
-# One structure or more of each kind, which together take about a minute.
-SLICE = (0, 5, 6, 7, 10, 31, 83)
+# One structure of each kind. Most of their time goes into compiling.
+SLICE = (0, 5, 6, 10, 31, 53)
 LONG_RUN, BATCH = 300, 10
 # More ill-conditioned points than this would let faults hide among them.
 MOST_SET_ASIDE = 0.05
