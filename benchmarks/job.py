@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats.qmc import Sobol
 
 from predprey_dask._kernels.solve import solve
-from predprey_dask._kernels.stepping.request import Solver
+from predprey_dask._kernels.stepping.interface import Solver
 from predprey_dask._spec.spec import load_spec
 
 T_MAX, THRESHOLD, RAMP, START = 150.0, 1e-6, 0.1, (3.0, 0.003)

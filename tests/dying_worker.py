@@ -3,7 +3,7 @@
 import os
 import signal
 
-from predprey_dask._store.media import Folder
+from predprey_dask._store.media.folder import Folder
 
 
 def dask_setup(worker):

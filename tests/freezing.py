@@ -9,7 +9,7 @@ from itertools import count
 from unittest import mock
 
 import predprey_dask as pp
-from predprey_dask._store.buckets import Bucket
+from predprey_dask._store.media.buckets import Bucket
 
 
 @contextmanager

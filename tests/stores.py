@@ -5,7 +5,7 @@ from pathlib import Path
 import predprey_dask as pp
 from predprey_dask._lattice.pixels import Step, empty_pixels
 from predprey_dask._spec.spec import load_spec
-from predprey_dask._store.commit_records import make_entry
+from predprey_dask._store.format.commit_records import make_entry
 
 SCAN = load_spec("fig7")
 DEEP = {"T1": (4, 4.25)}  # the first tile of level 6 after 16

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError, notify
-from .._spec.dependence import names_read
+from .._spec.formulas.trees import names_in
+from .._spec.model.dependence import names_read
 from .._spec.spec import Spec
-from .._spec.trees import names_in
 from .equilibria import climate_parameter, constant_climate
 from .steady.diagram import Path, along_one_axis, over_two_axes
 from .steady.faces import check_size, faces

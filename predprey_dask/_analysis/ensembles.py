@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._spec.chance import OWN_SEED, mixed, quasi_random_seeds
 from .._spec.problem import Problem
+from .._spec.uncertainty.quasi_random import OWN_SEED, mixed, quasi_random_seeds
 
 MAX_RUNS = 2**24
 Z = 1.959964  # standard deviations in half of a 95 % interval

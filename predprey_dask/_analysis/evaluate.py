@@ -17,7 +17,7 @@ from dask.system import CPU_COUNT
 from .._errors import InputError, Notice, notify
 from .._kernels.solve import solve
 from .._spec.notices import problem_notices, solver_notices
-from .._spec.outputs import STATUS_NAMES
+from .._spec.outputs.kinds import STATUS_NAMES
 from .._spec.problem import Problem
 from .._sweep.columns import ColumnSolver
 
@@ -162,7 +162,7 @@ def _solve_arrays(
     if is_lazy:
         outcomes = solve(problem, columns)
         results = {**outcomes.outputs, "status": outcomes.status}
-        _notify_from_task(solver_notices(problem, outcomes.bends, spread[0].size))
+        _notify_from_task(solver_notices(problem, outcomes.notice_counts, spread[0].size))
     else:
         problem.check(columns)
         with ColumnSolver(spread[0].size, workers=CPU_COUNT) as solver:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, unknown
-from .._spec.outputs import Regime
+from .._spec.outputs.kinds import Regime
 from .._spec.problem import Problem
 
 BOUNDARIES = ("survival", "regime", "species")

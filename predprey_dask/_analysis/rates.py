@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._spec.formulas.values import value_of
 from .._spec.problem import Problem
-from .._spec.values import value_of
 
 
 def rates(problem: Problem, densities: np.ndarray, climate: float) -> np.ndarray:

@@ -14,7 +14,7 @@ from scipy.stats.qmc import Sobol
 from .._errors import InputError, notify
 from .._spec.parameters import count
 from .._spec.problem import Problem
-from .._spec.uncertain import TABLE
+from .._spec.uncertainty.distributions import TABLE
 from .._sweep.columns import ColumnSolver
 from .._sweep.effort import Effort
 from .._sweep.report import failure_lines

@@ -9,9 +9,9 @@ import xarray as xr
 from .._errors import InputError, notify
 from .._kernels.phase import starts_on_cycle
 from .._kernels.solve import solve, solver_for
-from .._kernels.stepping.request import Solver
+from .._kernels.stepping.interface import Solver
 from .._spec.notices import problem_notices, solver_notices
-from .._spec.outputs import ADVICE, STATUS_NAMES, Regime
+from .._spec.outputs.kinds import ADVICE, STATUS_NAMES, Regime
 from .._spec.parameters import count
 from .._spec.problem import Problem
 from .evaluate import STATUS_ATTRS, with_peaks_stacked
@@ -49,7 +49,7 @@ def trajectory(
         {"model": model.name, "status": STATUS_NAMES[outcomes.status[0]]},
     )
     path = with_peaks_stacked(problem, path)
-    return path, problem_notices(problem) + solver_notices(problem, outcomes.bends, 1)
+    return path, problem_notices(problem) + solver_notices(problem, outcomes.notice_counts, 1)
 
 
 def series_attrs(problem: Problem) -> dict[str, dict[str, str]]:

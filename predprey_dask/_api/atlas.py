@@ -11,7 +11,7 @@ from .._atlas.windows import dive_frames, spec_within, window_of
 from .._errors import InputError
 from .._lattice.tiles import Window
 from .._spec.parameters import named
-from .._store.places import medium_at
+from .._store.media.places import medium_at
 from .._store.store import Store
 from .._sweep.display import Watcher
 from .._sweep.effort import Effort

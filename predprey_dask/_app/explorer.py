@@ -5,10 +5,10 @@ from typing import Any
 
 from .._errors import InputError
 from .._spec.axes import Axis
-from .._spec.climates import KINDS
+from .._spec.climate.kinds import KINDS
 from .._spec.parameters import Parameter
 from .._spec.problem import Problem, make_problem
-from .._spec.uncertain import uncertain_words
+from .._spec.uncertainty.distributions import uncertain_words
 from .._views.displays import equations_html
 from .._views.labels import label
 

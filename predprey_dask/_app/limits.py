@@ -8,7 +8,7 @@ from dataclasses import replace
 from .._errors import InputError
 from .._kernels.batch import Cancelled
 from .._kernels.solve import solver_for
-from .._kernels.stepping.request import Solver
+from .._kernels.stepping.interface import Solver
 from .._spec.problem import Problem
 
 SAMPLE_CHOICES = (1, 4, 16, 64)

@@ -8,7 +8,7 @@ from .._errors import InputError
 from .._kernels.solve import solve
 from .._lattice.tiles import TILE
 from .._spec.built_in import models, presets
-from .._spec.outputs import STATUS_NAMES, output_names
+from .._spec.outputs.kinds import STATUS_NAMES, output_names
 from .._spec.spec import PRESETS, Spec, load_spec, spec_from_table
 from .._sweep.report import duration, failure_lines, plural
 from .explorer import controls_of, in_climate

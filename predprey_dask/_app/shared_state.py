@@ -12,8 +12,8 @@ from .._atlas import targets
 from .._errors import InputError, PredPreyError, StoreError
 from .._lattice.tiles import Box, Window, box_over, deepest_level, level_for
 from .._spec.spec import Spec
-from .._store.media import Medium
-from .._store.places import medium_at
+from .._store.media.folder import Medium
+from .._store.media.places import medium_at
 from .._store.store import Store
 from .._sweep.effort import Effort
 from .._sweep.report import Report

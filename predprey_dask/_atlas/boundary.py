@@ -98,7 +98,7 @@ def dive(
     if isinstance(sweep, Sweep):
         whole = frames[: done + (not sweep.report.stopped)]
         store.catalogue.dive = [frame.to_list() for frame in whole] or store.catalogue.dive
-        store.save(sweep.turn)
+        store.save(sweep.lease)
 
 
 def _shares(store: Store, point: Mapping[str, Any]) -> dict[int, float]:

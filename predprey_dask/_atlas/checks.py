@@ -6,14 +6,14 @@ from typing import Any
 
 from .._lattice.tiles import Box, Tile
 from .._spec.parameters import count
-from .._store import roots
 from .._store.audit import FALSE_RECORD, audit, blocks, with_strays
-from .._store.catalogue import ATTRIBUTE
-from .._store.commits import discard_record, settle
-from .._store.media import ROOT
-from .._store.shards import Shard
+from .._store.format import roots
+from .._store.format.catalogue import ATTRIBUTE
+from .._store.format.shards import Shard
+from .._store.media.folder import ROOT
 from .._store.store import Store
-from .._store.turns import Turn
+from .._store.writing.commits import discard_record, settle
+from .._store.writing.lease import Lease
 from .._sweep.effort import Effort
 from .._sweep.notices import outdated_notices
 from .._sweep.packing import settle_all
@@ -123,19 +123,19 @@ class Inspection:
             self.journals += checked.journals
             self._shards.update(checked.bad_indexes.values())
 
-    def mend_files(self, turn: Turn) -> None:
+    def mend_files(self, lease: Lease) -> None:
         """All that needs no solving."""
         store = self.store
         if self._files:
-            turn.put(self._files)
+            lease.put(self._files)
         if self._must_save:
-            store.save(turn, with_strays(store))
-        settle_all(turn, store.tiles, self.journals)
+            store.save(lease, with_strays(store))
+        settle_all(lease, store.tiles, self.journals)
         for shard in self._shards:
-            settle(turn, store.tiles, shard, [])
+            settle(lease, store.tiles, shard, [])
         for tile in self.damaged_tiles:
             if self.verdict.damaged[tile] == FALSE_RECORD:
-                discard_record(turn, store.tiles, tile)
+                discard_record(lease, store.tiles, tile)
 
 
 def _is_root_of(store: Store) -> bool:

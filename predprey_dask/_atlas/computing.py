@@ -103,5 +103,5 @@ def sweep_or_dry_run(store: Store, command: str, effort: Effort) -> Iterator[Swe
     else:
         with sweep(store, command, effort) as running:
             yield running
-        known += fence_notices(running.turn)
+        known += fence_notices(running.lease)
         notify(line for line in running.report.notices if line not in known)

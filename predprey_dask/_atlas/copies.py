@@ -8,18 +8,18 @@ from pathlib import Path
 from .._errors import InputError, StoreError, notify
 from .._files import replacing
 from .._lattice.tiles import Box, Tile
-from .._store import lock
 from .._store.audit import FALSE_RECORD, RECOVERED, audit, blocks, with_strays
-from .._store.catalogue import FORMAT, Catalogue, Run
-from .._store.commits import discard_record, settle
-from .._store.contents import Contents
-from .._store.media import Medium
-from .._store.places import make_place, names_a_zip, with_root
-from .._store.remote import Remote
-from .._store.shards import Shard
+from .._store.format.catalogue import FORMAT, Catalogue, Run
+from .._store.format.shards import Shard
+from .._store.media.folder import Medium
+from .._store.media.places import make_place, names_a_zip, with_root
+from .._store.media.remote import Remote
+from .._store.reading.contents import Contents
+from .._store.reading.tile_reader import DamagedTileError
 from .._store.store import Store
-from .._store.tile_reader import DamagedTileError
-from .._store.turns import Turn
+from .._store.writing import lock
+from .._store.writing.commits import discard_record, settle
+from .._store.writing.lease import Lease
 from .._sweep.report import plural
 
 
@@ -32,24 +32,24 @@ def copy(store: Store, target: Medium) -> list[Tile]:
         return _copy_to_zip(source, target)
     _older_copy(source, target)
     make_place(target)
-    with lock.locked(target) as turn:
+    with lock.locked(target) as lease:
         copied = _older_copy(source, target) or Store.unsaved(target, source.spec)
         copied.require_distinct_names()
         done = {_identity(run) for run in copied.catalogue.runs if run.finished}
-        copied.save(turn)
+        copied.save(lease)
         for sheet in source.sheets():
-            turn.put(copied.metadata(sheet, source.catalogue.levels[sheet.level]))
+            lease.put(copied.metadata(sheet, source.catalogue.levels[sheet.level]))
         # Until its tiles are there, a run promises nothing, so a copy that is cut short is sound.
         final = _in_format(source.catalogue, copied.catalogue.format)
         runs = [
             r if _identity(r) in done else r.model_copy(update={"finished": None})
             for r in final.runs
         ]
-        copied.save(turn, final.model_copy(update={"runs": runs}))
+        copied.save(lease, final.model_copy(update={"runs": runs}))
         lost = [
-            tile for block in _blocks(source) for tile in _copy_block(source, copied, block, turn)
+            tile for block in _blocks(source) for tile in _copy_block(source, copied, block, lease)
         ]
-        copied.save(turn, final)
+        copied.save(lease, final)
     return lost
 
 
@@ -100,10 +100,10 @@ def _older_copy(source: Store, target: Medium) -> Store | None:
     return found
 
 
-def _copy_block(source: Store, copied: Store, block: Box, turn: Turn) -> list[Tile]:
+def _copy_block(source: Store, copied: Store, block: Box, lease: Lease) -> list[Tile]:
     ours, theirs = audit(source, block), audit(copied, block)
     for tile in (t for t, fault in theirs.faults.items() if fault == FALSE_RECORD):
-        discard_record(turn, copied.tiles, tile)
+        discard_record(lease, copied.tiles, tile)
     kept = {
         tile
         for tile, there in theirs.entries.items()
@@ -115,7 +115,7 @@ def _copy_block(source: Store, copied: Store, block: Box, turn: Turn) -> list[Ti
         }
         waiting = list(filter(shard.box.holds, theirs.journals))
         if fresh or waiting or shard in theirs.bad_indexes.values():
-            settle(turn, copied.tiles, shard, waiting, fresh)
+            settle(lease, copied.tiles, shard, waiting, fresh)
     promises = source.promises(block)
     return [
         tile

@@ -10,9 +10,9 @@ import xarray as xr
 from .._errors import InputError, unknown
 from .._lattice.tiles import TILE, Box, Tile, Window, box_over, centres, pixels_over
 from .._spec.parameters import count
-from .._store.commit_records import CommitRecord
+from .._store.format.commit_records import CommitRecord
+from .._store.reading.tile_reader import DamagedTileError
 from .._store.store import Store
-from .._store.tile_reader import DamagedTileError
 
 DEFAULT_SIDE = 4096  # pixels: a window goes no finer than this unless it is told to
 DEFAULT_SCAN = 2**16

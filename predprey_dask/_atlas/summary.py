@@ -9,8 +9,8 @@ import numpy as np
 
 from .._errors import printable
 from .._lattice.tiles import TILE, Tile, Window, box_over, ranges_of
-from .._spec.uncertain import uncertain_words
-from .._store.commit_records import CommitRecord
+from .._spec.uncertainty.distributions import uncertain_words
+from .._store.format.commit_records import CommitRecord
 from .._store.store import Store
 from .._sweep.notices import store_notices
 
@@ -18,7 +18,7 @@ from .._sweep.notices import store_notices
 def summarise(store: Store, window: Window) -> dict[str, Any]:
     means = _Means(store, window)
     levels: list[dict[str, Any]] = []
-    failures, bends = Counter[str](), Counter[str]()
+    failures, notice_counts = Counter[str](), Counter[str]()
     for level, settings in sorted(store.catalogue.levels.items()):
         tiles = trajectories = most = 0
         fewest = math.inf
@@ -27,7 +27,7 @@ def summarise(store: Store, window: Window) -> dict[str, Any]:
                 tiles, trajectories = tiles + 1, trajectories + record.trajectories
                 fewest, most = min(fewest, record.fewest_samples), max(most, *record.errors)
                 failures.update(_failures(store, tile, record, window))
-                bends.update(record.bends)
+                notice_counts.update(record.bends)
                 means.add(tile, record)
         if tiles:
             counts = {"tiles": tiles, "trajectories": trajectories, "samples": [fewest, most]}
@@ -42,7 +42,7 @@ def summarise(store: Store, window: Window) -> dict[str, Any]:
         **means.result(),
         "trajectories": total,
         "failures": dict(failures),
-        "notices": store_notices(store, bends, total),
+        "notices": store_notices(store, notice_counts, total),
         "levels": levels,
         "spec": catalogue.spec,
         "runs": [run.model_dump(exclude={"boxes"}, mode="json") for run in catalogue.runs],

@@ -54,7 +54,7 @@ def climate(
 ) -> None:
     """Show what is read from a climate record. -o writes a picture or a .csv."""
     from .._files import check_output, replacing
-    from .._spec.series import SeriesOptions, record_from_options, to_climate
+    from .._spec.climate.series import SeriesOptions, record_from_options, to_climate
     from .._views.climate_records import record_figure, record_rows
     from .._views.style import PICTURES, save
 

@@ -177,9 +177,9 @@ def verify(
     from .._api.atlas import Atlas
     from .._service.clusters import connected
     from .._spec.parameters import count
-    from .._store.places import medium_at
+    from .._store.media.places import medium_at
+    from .._store.reading.tile_reader import mending_advice
     from .._store.store import Store
-    from .._store.tile_reader import mending_advice
 
     atlas = Atlas(Store.open(medium := medium_at(store), to_mend=True))
     sample = resolve and count(pixels, "pixels", 2**20)

@@ -54,7 +54,7 @@ def plot(
 ) -> None:
     """Draw a labelled figure: .png, .pdf or .svg, or the latest dive as a .gif."""
     from .._files import check_output
-    from .._store.places import medium_at
+    from .._store.media.places import medium_at
     from .._store.store import Store
     from .._views.dives import save_animation
     from .._views.figures import Look, store_figure
@@ -113,7 +113,7 @@ def copy(
 ) -> None:
     """Copy or back up an atlas. Exits 1 if the source is damaged, once all else is copied."""
     from .._atlas import copies
-    from .._store.places import medium_at
+    from .._store.media.places import medium_at
     from .._store.store import Store
 
     lost = copies.copy(Store.open(medium_at(store), to_mend=True), place := medium_at(target))
@@ -141,7 +141,7 @@ def serve(
 ) -> None:
     """Browse, zoom and refine a store in a browser."""
     from .._service.clusters import connected
-    from .._store.places import medium_at
+    from .._store.media.places import medium_at
     from .._store.store import Store
 
     opened = Store.open(medium_at(store))

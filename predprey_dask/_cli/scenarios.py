@@ -42,7 +42,7 @@ def points(
     from .._files import check_output
     from .._readers.points import write_points
     from .._service.clusters import connected
-    from .._spec.outputs import STATUS_NAMES
+    from .._spec.outputs.kinds import STATUS_NAMES
     from .._spec.points import read_points
     from .._spec.spec import load_spec
     from .._sweep.columns import ColumnSolver
@@ -167,7 +167,8 @@ def _list_or_show(folder: Path, described: dict[str, str], name: str | None, wha
 
 def models(name: Annotated[str | None, Argument(help="Print this model's file.")] = None) -> None:
     """List the built-in models, or print one to start your own from."""
-    from .._spec import built_in, model_file
+    from .._spec import built_in
+    from .._spec.model import reader as model_file
 
     _list_or_show(model_file.BUILT_IN, built_in.models(), name, "model")
 

@@ -32,7 +32,7 @@ def fractal(
     from .._files import check_output
     from .._service.clusters import connected
     from .._spec.spec import load_spec, spec_from_table
-    from .._store.places import medium_at
+    from .._store.media.places import medium_at
     from .._store.store import Store
     from .._sweep.effort import Effort
     from .._views.style import PICTURES, save

@@ -1,278 +1,272 @@
 """Put a kernel together from the parts that a job uses, and run it on a batch of points."""
 
-import ctypes
 import math
-import threading
-import time
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
-from importlib import import_module
-from types import ModuleType
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from .._spec.climates import Climate, parameter_name
-from .._spec.methods import STOCHASTIC
-from .._spec.model import Model
-from .._spec.notices import Bend, bend_key
-from .._spec.outputs import FAMILIES
-from .compiling.cache import KERNELS, address, entry_source
-from .forcing import rows as climate_rows
-from .lanes import layout as at
-from .lanes.layout import FORCING, JOB, LANES
-from .observing import calls
+from .._spec.climate.kinds import Climate, parameter_name
+from .._spec.model.structure import Model
+from .._spec.notices import SolverNotice, notice_key
+from .._spec.outputs.kinds import FAMILIES
+from .compiling.mode import LANES
+from .forcing.interface import climate_kind, next_spell_source, parameter_row
+from .forcing.random_numbers import STREAMS_PER_CLIMATE
+from .lanes.climate_state import ClimateState
+from .lanes.driver import ALWAYS_DEFINED_ROWS
+from .lanes.layout import KernelLayout
+from .lanes.state import Batch, Lane, Variable
+from .observing.interface import ObserverState, Subject, notify_source, observer_of
 from .observing.traits import traits_of
-from .stepping.inputs import species_row
-from .stepping.request import Assembly, Request, Solver
+from .running import run_kernel
+from .stepping.interface import Assembly, Request, Solver, driver_source, stepper_for
 
-_OWN_ROWS = {"survival_time": at.SURVIVAL_TIME, "survived": at.SURVIVED}
-_SPECIES_ROWS = {"survival_time": at.DIED, "final": at.Y}
-_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
+# The value of each parameter: a number, or an array with one for each point.
+Values = Mapping[str, float | np.ndarray]
 
-Wanted = tuple[str, int | None]  # an output's kind, and its species
+# The outputs that every stepper keeps by itself, with no observer.
+_LANE_OUTPUTS = {"survival_time": Lane.survival_time, "survived": Lane.survived}
+_VARIABLE_OUTPUTS = {"survival_time": Variable.extinction_time, "final": Variable.value}
 
 
 class Cancelled(Exception):
     """The batch was stopped on request, and has no results."""
 
 
-@dataclass(frozen=True)
-class Batch:
-    status: np.ndarray
-    steps: np.ndarray
-    outputs: np.ndarray  # a row for each that was wanted
-    seconds: float
-    bends: dict[str, int]  # how many points had each
+class Wanted(NamedTuple):
+    """One output."""
+
+    kind: str
+    variable: int | None  # the index of the species or term, or None if it is of the whole run
 
 
 @dataclass(frozen=True)
-class Watch:
-    """An observer, the species that it is to follow, and its setting: a number or an array."""
+class Observation:
+    """An observer's file, the variables that it is to follow, and what it is given."""
 
     family: str
-    species: Sequence[int]
-    setting: Any = 0.0
+    variables: Sequence[int]
+    setting: float = 0.0
+    table: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    status: np.ndarray
+    steps: np.ndarray
+    outputs: np.ndarray  # a line for each that was wanted
+    seconds: float  # of processor time
+    notice_counts: dict[str, int]  # how many points had each notice
 
 
 def run_batch(
     model: Model,
     climates: Mapping[str, Climate],
-    values: Mapping[str, Any],
-    points: int,
+    values: Values,
+    point_count: int,
     wanted: Sequence[Wanted],
     solver: Solver,
-    more: Sequence[Watch] = (),
+    further_observations: Sequence[Observation] = (),
     starts: np.ndarray | None = None,
-) -> Batch:
-    """Solve `points` points. Each of `values` is a number, or an array with one for each point.
+) -> BatchResult:
+    """Solve a batch of points.
 
-    `starts`, with a row for each species, take the place of the model's initial values.
+    `starts`, with a line for each species, take the place of the model's initial values.
     """
-    climate = climates["climate"]
-    traits = traits_of(model, climates, [*wanted, *((each.family, 0) for each in more)])
-    watches = [*more, *_watches(model, wanted, more, traits)]
-    request = request_for(model, climate, wanted, solver, watches, min(points, LANES))
-    assembly = assemble(request)
-    settings = {at.RTOL: solver.rtol, at.HAS_START: starts is not None} | assembly.settings
-    rows = [*assembly.parameters.items(), ("t_max", at.T_MAX), ("burn_in", at.BURN_IN)]
-    for name, block in [("climate", FORCING), *assembly.forcings]:
-        settings |= _climate_settings(model, climates, name, block)
-        own = climates[name].parameters
-        rows += [
-            (parameter_name(name, p.name), block + climate_rows.row_of(climates[name].kind, p.name))
-            for p in own
-        ]
-    for i, row in enumerate(() if starts is None else starts):
-        values = {**values, f"start:{i}": row}
-        rows.append((f"start:{i}", species_row(i, at.START)))
-    size, blocks = assembly.size, {}
-    for watch in watches:
-        blocks[watch.family] = size
-        settings |= _observer_settings(watch, size, request)
-        family = _part("observing", watch.family)
-        size += family.HEAD + len(watch.species) * family.EACH
-    columns = list(dict.fromkeys(name for name, _ in rows if np.ndim(values[name])))
-    varying = [(row, columns.index(name)) for name, row in rows if name in columns]
-    settings |= {row: values[name] for name, row in rows if name not in columns}
-    lanes = _aligned_zeros(size)
-    for row, setting in settings.items():
-        _set(lanes[row : row + LANES], setting)
+    observations = observations_for(model, climates, wanted, further_observations)
+    request = request_for(model, climates, wanted, solver, observations, min(point_count, LANES))
+    assembly = stepper_for(request).assemble(request)
+    layout = assembly.layout
+    _set_solver(layout, request, assembly)
+    parameter_rows = list(assembly.parameter_rows.items())
+    parameter_rows += [("t_max", Lane.t_max), ("burn_in", Lane.burn_in)]
+    for name, block in [("climate", Lane.climate), *assembly.further_climates]:
+        parameter_rows += _set_climate(layout, block, model, climates, name)
+    _set_inputs(layout, parameter_rows, values, starts)
+    observed_rows = _add_observers(layout, observations, request.lanes_in_use)
 
-    output_rows = [at.STATUS, at.STEPS, *(_output_row(*each, watches, blocks) for each in wanted)]
-    arrays: dict[str, Any] = {
-        "lanes": lanes,
-        "cancel": solver.cancel,
-        "bends": np.zeros((assembly.series, len(Bend))),
-        "inputs": np.array([values[name] for name in columns], float),
-        "input_rows": np.array(varying, float),
-        "forcings": np.array([row for _, row in assembly.forcings], float),
-        "outputs": np.empty((len(output_rows), points)),
-        "output_rows": np.array(output_rows, float),
-        "observers": np.array(
-            [(address(_observer(name)), row) for name, row in blocks.items()], float
-        ),
-    }
-    job = np.zeros((), JOB)
-    for name, value in {
-        **{name: array.ctypes.data for name, array in arrays.items()},
-        **{"forcing_count": len(assembly.forcings), "driver_count": len(model.drivers)},
-        **{"species": assembly.series, "points": points, "go_on": request.goes_on},
-        **{"input_count": len(varying), "output_count": len(output_rows)},
-        **{"observer_count": len(blocks), "spell": address(_spell(climate.kind))},
-        "min_steps": solver.max_steps or assembly.steps[0],
-        "step_rate": 0 if solver.max_steps else assembly.steps[1],
-    }.items():
-        job[name] = value
-    for index, function in enumerate(assembly.functions):
-        job["functions"][index] = address(*function) if function else 0
-    run = _ENTRY(address(_driver(request)))
-    seconds = _timed(partial(run, job.ctypes.data, lanes.ctypes.data, 0), solver.cancel)
+    output_rows = [*ALWAYS_DEFINED_ROWS, *(_row_of(each, layout, observed_rows) for each in wanted)]
+    outputs = np.empty((len(output_rows), point_count))
+    notice_counts = np.zeros((len(layout.variables), len(SolverNotice)))
+    layout.set_rows(
+        {
+            Batch.point_count: point_count,
+            Batch.outputs: outputs,
+            Batch.output_rows: np.array(output_rows, float),
+            Batch.output_count: len(output_rows),
+            Batch.notice_counts: notice_counts,
+            Batch.is_cancelled: solver.cancel,
+        },
+        Lane.batch,
+    )
+    seconds = run_kernel(driver_source(request), layout, solver.cancel)
     if solver.cancel[0]:
         raise Cancelled
-    bends = {
-        bend_key(bend, each): int(counts[bend])
-        for each, counts in zip(model.series, arrays["bends"], strict=False)
-        for bend in Bend
-        if counts[bend]
-    }
-    status, steps, *_ = outputs = arrays["outputs"]
-    return Batch(status.astype(np.uint8), steps, outputs[2:], seconds, bends)
+    status, steps = outputs[: len(ALWAYS_DEFINED_ROWS)]
+    results = outputs[len(ALWAYS_DEFINED_ROWS) :]
+    return BatchResult(
+        status.astype(np.uint8), steps, results, seconds, _by_key(model, notice_counts)
+    )
+
+
+def observations_for(
+    model: Model,
+    climates: Mapping[str, Climate],
+    wanted: Sequence[Wanted],
+    given: Sequence[Observation] = (),
+) -> list[Observation]:
+    """Return the given observations, and those that the wanted outputs need besides."""
+    given_families = [each.family for each in given]
+    all_species = [i for i, each in enumerate(model.species) if not each.is_tangent]
+    subjects: dict[str, list[int]] = {}
+    for kind, variable in wanted:
+        if kind in FAMILIES and FAMILIES[kind] not in given_families:
+            subjects.setdefault(FAMILIES[kind], []).extend(
+                all_species if variable is None else [variable]
+            )
+    # A given observer needs the whole run, as an output about one species does.
+    traits = traits_of(model, climates, [*wanted, *((family, 0) for family in given_families)])
+    needed = [
+        Observation(family, list(dict.fromkeys(variables)), table=traits)
+        for family, variables in subjects.items()
+    ]
+    return [*given, *needed]
 
 
 def request_for(
     model: Model,
-    climate: Climate,
+    climates: Mapping[str, Climate],
     wanted: Sequence[Wanted],
     solver: Solver,
-    watches: Sequence[Watch] | None = None,
-    lanes: int = 1,
+    observations: Sequence[Observation],
+    lanes_in_use: int,
 ) -> Request:
-    watches = _watches(model, wanted, ()) if watches is None else watches
-    integrals = any(hasattr(_part("observing", each.family), "INTEGRALS") for each in watches)
-    goes_on = bool(watches) or any(species is not None for _, species in wanted)
-    return Request(model, climate.kind, solver, integrals, goes_on, lanes)
+    needs_integrals = any(observer_of(each.family).needs_integrals for each in observations)
+    needs_whole_run = bool(observations) or any(each.variable is not None for each in wanted)
+    kind = climates["climate"].kind
+    return Request(model, kind, solver, needs_integrals, needs_whole_run, lanes_in_use)
 
 
-def assemble(request: Request) -> Assembly:
-    assembly: Assembly = _part("stepping", _stepper(request)).assemble(request)
-    return assembly
+def _set_solver(layout: KernelLayout, request: Request, assembly: Assembly) -> None:
+    max_steps = request.solver.max_steps
+    layout.set_rows(
+        {
+            Lane.rtol: request.solver.rtol,
+            Lane.continues_after_extinction: request.continues_after_extinction,
+            Lane.least_step_budget: max_steps or assembly.least_step_budget,
+            Lane.step_budget_per_time: 0 if max_steps else assembly.step_budget_per_time,
+        }
+    )
 
 
-def _stepper(request: Request) -> str:
-    if request.solver.method in STOCHASTIC:
-        return "stochastic.stepper"
-    return "maps.stepper" if request.model.is_map else "runge_kutta.stepper"
-
-
-def _part(folder: str, name: str) -> ModuleType:
-    return import_module(f"{KERNELS}.{folder}.{name}".replace("-", "_"))
-
-
-def _watches(
-    model: Model, wanted: Sequence[Wanted], given: Sequence[Watch], traits: Any = 0.0
-) -> list[Watch]:
-    """An output of the whole run is about all species."""
-    subjects: dict[str, dict[int, None]] = {}
-    for kind, species in wanted:
-        if (family := FAMILIES.get(kind)) and all(family != watch.family for watch in given):
-            own = [i for i, each in enumerate(model.species) if not each.is_tangent]
-            indices = own if species is None else [species]
-            subjects.setdefault(family, {}).update(dict.fromkeys(indices))
-    return [Watch(family, list(species), traits) for family, species in subjects.items()]
-
-
-def _driver(request: Request) -> str:
-    names = {"lanes.driver": "driving", f"stepping.{_stepper(request)}": "begin, serve, step"}
-    return entry_source(names, "drive(job)\nreturn 0", "drive = driving(begin, step, serve)")
-
-
-def _spell(kind: str) -> str:
-    names = {
-        f"forcing.{kind}".replace("-", "_"): "spell",
-        "forcing.rows": "NEXT_LEVEL, NEXT_START, NEXT_STOP, SPELL, SPELL_LEVEL",
-    }
-    body = "s[NEXT_LEVEL], s[NEXT_STOP] = spell(s, int(s[SPELL]), s[NEXT_START], s[SPELL_LEVEL])"
-    return entry_source(names, f"{body}\nreturn 0")
-
-
-def _observer(family: str) -> str:
-    moments = [name for name in calls.MOMENTS if name in vars(_part("observing", family))]
-    body = [f"own, moment = shifted(s, what // {len(calls.MOMENTS)}), what % {len(calls.MOMENTS)}"]
-    body += [f"if moment == {calls.MOMENTS.index(name)}: {name}(job, s, own)" for name in moments]
-    names = {f"observing.{family}": ", ".join(moments), "compiling.jit": "entry, shifted"}
-    return entry_source(names, "\n".join([*body, "return 0"]))
-
-
-def _climate_settings(
-    model: Model, climates: Mapping[str, Climate], name: str, block: int
-) -> dict[int, Any]:
-    climate, number = climates[name], list(climates).index(name)
-    table = np.array(getattr(_part("forcing", climate.kind), "table", lambda _: [])(climate), float)
-    return {
-        block + climate_rows.YEAR: climate.year or climates["climate"].year or model.year or 1.0,
-        block + climate_rows.TABLE: table,
-        block + climate_rows.TABLE_SIZE: len(table),
-        block + climate_rows.STREAM: number << 56,  # past every seed's own streams
-        block + climate_rows.SPELL_AT: address(_spell(climate.kind)),
-    }
-
-
-def _observer_settings(watch: Watch, own: int, request: Request) -> dict[int, Any]:
-    family = _part("observing", watch.family)
-    scratch = family.scratch(len(watch.species)) if hasattr(family, "scratch") else 0
-    return {
-        own + calls.DUE: math.inf,
-        own + calls.SUBJECTS: len(watch.species),
-        own + calls.SETTING: watch.setting,
-        own + calls.SCRATCH: list(np.empty((request.lanes, scratch))),
-        **{
-            own + family.HEAD + k * family.EACH + calls.SPECIES: i
-            for k, i in enumerate(watch.species)
+def _set_climate(
+    layout: KernelLayout, block: int, model: Model, climates: Mapping[str, Climate], name: str
+) -> list[tuple[str, int]]:
+    """Set up a block for the climate or driver of this name. Return the rows of its parameters."""
+    climate = climates[name]
+    make_table = climate_kind(climate.kind).table
+    table = np.array(make_table(climate) if make_table else [], float)
+    layout.set_rows(
+        {
+            ClimateState.year: climate.year or climates["climate"].year or model.year or 1.0,
+            ClimateState.table: table,
+            ClimateState.table_size: len(table),
+            ClimateState.first_stream: list(climates).index(name) * STREAMS_PER_CLIMATE,
+            ClimateState.find_next_spell: next_spell_source(climate.kind),
         },
+        block,
+    )
+    return [
+        (parameter_name(name, each.name), block + parameter_row(climate.kind, each.name))
+        for each in climate.parameters
+    ]
+
+
+def _set_inputs(
+    layout: KernelLayout,
+    parameter_rows: Sequence[tuple[str, int]],
+    values: Values,
+    starts: np.ndarray | None,
+) -> None:
+    """Set the rows of the parameters that are the same for all points, and list the others."""
+    lines: list[float | np.ndarray] = []
+    line_numbers: dict[str, int] = {}
+    rows_and_lines = []
+    for name, row in parameter_rows:
+        if np.ndim(values[name]) == 0:
+            layout.settings[row] = float(values[name])
+            continue
+        if name not in line_numbers:  # one parameter may fill several rows, as `seed` does
+            line_numbers[name] = len(lines)
+            lines.append(values[name])
+        rows_and_lines.append((row, line_numbers[name]))
+    if starts is not None:
+        layout.settings[Lane.has_given_start] = True
+        for block, start in zip(layout.variables, starts, strict=False):
+            rows_and_lines.append((block + Variable.initial_value, len(lines)))
+            lines.append(start)
+    layout.set_rows(
+        {
+            Batch.inputs: np.array(lines, float),
+            Batch.input_rows: np.array(rows_and_lines, float),
+            Batch.input_count: len(rows_and_lines),
+        },
+        Lane.batch,
+    )
+
+
+def _add_observers(
+    layout: KernelLayout, observations: Sequence[Observation], lanes_in_use: int
+) -> dict[Wanted, int]:
+    """Lay out the observers, and return the row of each output that they can give."""
+    layout.set_rows({Lane.observer_count: len(observations), Lane.first_observer: layout.size})
+    output_rows: dict[Wanted, int] = {}
+    for observation in observations:
+        observer = observer_of(observation.family)
+        blocks: dict[int | None, int] = {None: layout.add(observer.state_class)}
+        for variable in observation.variables:
+            blocks[variable] = layout.add(observer.subject_class)
+            layout.settings[blocks[variable] + Subject.variable] = variable
+        subject_count = len(observation.variables)
+        scratch_size = observer.scratch_size(subject_count) if observer.scratch_size else 0
+        layout.set_rows(
+            {
+                ObserverState.due_time: math.inf,
+                ObserverState.subject_count: subject_count,
+                ObserverState.first_subject: observer.state_class.SIZE,
+                ObserverState.scratch: list(np.empty((lanes_in_use, scratch_size))),
+                ObserverState.table: np.empty(0)
+                if observation.table is None
+                else observation.table,
+                ObserverState.setting: observation.setting,
+                ObserverState.notify: notify_source(observation.family),
+                ObserverState.offset: blocks[None],
+                ObserverState.next_observer: layout.size,
+            },
+            blocks[None],
+        )
+        for kind, row in observer.outputs.items():
+            output_rows |= {
+                Wanted(kind, variable): block + row for variable, block in blocks.items()
+            }
+    return output_rows
+
+
+def _row_of(wanted: Wanted, layout: KernelLayout, observed_rows: Mapping[Wanted, int]) -> int:
+    if wanted in observed_rows:
+        return observed_rows[wanted]
+    if wanted.variable is None:
+        return _LANE_OUTPUTS[wanted.kind]
+    return layout.variables[wanted.variable] + _VARIABLE_OUTPUTS[wanted.kind]
+
+
+def _by_key(model: Model, notice_counts: np.ndarray) -> dict[str, int]:
+    """Name the counts that are not 0. Those of switches, which follow the model's, are left out."""
+    return {
+        notice_key(notice, each): int(counts[notice])
+        for each, counts in zip(model.series, notice_counts, strict=False)
+        for notice in SolverNotice
+        if counts[notice]
     }
-
-
-def _set(row: np.ndarray, setting: Any) -> None:
-    """An address is exact as a float."""
-    if isinstance(setting, list):
-        row[: len(setting)] = [array.ctypes.data for array in setting]
-    else:
-        row[:] = setting.ctypes.data if np.ndim(setting) else setting
-
-
-def _output_row(
-    kind: str, species: int | None, watches: Sequence[Watch], blocks: Mapping[str, int]
-) -> int:
-    for watch in watches:
-        if kind in (family := _part("observing", watch.family)).OUTPUTS:
-            within = (
-                0 if species is None else family.HEAD + watch.species.index(species) * family.EACH
-            )
-            return int(blocks[watch.family] + within + family.OUTPUTS[kind])
-    if species is None:
-        return _OWN_ROWS[kind]
-    return species_row(species, _SPECIES_ROWS[kind])
-
-
-def _timed(kernel: Callable[[], Any], cancel: np.ndarray) -> float:
-    """The seconds that it took. The main thread only waits, so that it can take a Ctrl-C."""
-    if threading.current_thread() is not threading.main_thread():
-        began = time.thread_time()
-        kernel()
-        return time.thread_time() - began
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            return pool.submit(_timed, kernel, cancel).result()
-        except BaseException:
-            cancel[0] = 1
-            raise
-
-
-def _aligned_zeros(size: int) -> np.ndarray:
-    """Starts on a cache line, so that no vector load straddles two."""
-    spare = np.zeros(size + 8)
-    skip = -spare.ctypes.data % 64 // 8
-    return spare[skip : skip + size]

@@ -1,30 +1,40 @@
-"""Find each point's margin: scan a parameter until a run dies out, and then bisect."""
+"""Find each point's safety margin: scan a parameter until a run dies out, and then bisect."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from .._spec.margin import Margin
-from .._spec.outputs import Status
+from .._spec.outputs.kinds import Status
+from .._spec.outputs.margin import Margin
 
-_PRECISION = 1e-6  # of the range
+_PRECISION = 1e-6  # of the range: about what a store's 32-bit floats can hold
 
-# The status and the survival of some of the points, at a value for each.
+# Given the indices of some points and a value of the parameter for each, a trial solves them and
+# returns each one's status and whether it survived.
 Trial = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 def margins(margin: Margin, status: np.ndarray, trial: Trial) -> np.ndarray:
-    """A point whose trial fails gets that `status`, as the failed run might have died."""
-    safe, fatal = np.zeros(len(status)), np.full(len(status), np.nan)
+    """Return the first value that kills each point, or NaN where none does.
 
-    def attempt(points: np.ndarray, shares: np.ndarray) -> None:
-        status[points], survived = trial(points, margin.value(shares))
-        safe[points[survived == 1]] = shares[survived == 1]
-        fatal[points[survived == 0]] = shares[survived == 0]
+    A point whose trial fails gets that failure in `status`, since the failed run might have died.
+    """
+    # Both are fractions of the way through the range.
+    last_safe, first_fatal = np.zeros(len(status)), np.full(len(status), np.nan)
 
-    for share in np.linspace(0, 1, margin.steps + 1):
-        if len(points := np.flatnonzero((status == Status.OK) & np.isnan(fatal))):
-            attempt(points, np.full(len(points), share))
-    while len(points := np.flatnonzero((status == Status.OK) & (fatal - safe > _PRECISION))):
-        attempt(points, 0.5 * (safe[points] + fatal[points]))
-    return np.where(np.isnan(fatal), np.nan, margin.value(np.nan_to_num(fatal)))
+    def try_at(points: np.ndarray, fractions: np.ndarray) -> None:
+        status[points], survived = trial(points, margin.value(fractions))
+        last_safe[points[survived == 1]] = fractions[survived == 1]
+        first_fatal[points[survived == 0]] = fractions[survived == 0]
+
+    for fraction in np.linspace(0, 1, margin.steps + 1):
+        still_alive = np.flatnonzero((status == Status.OK) & np.isnan(first_fatal))
+        if len(still_alive) == 0:
+            break
+        try_at(still_alive, np.full(len(still_alive), fraction))
+    while True:
+        unresolved = np.flatnonzero((status == Status.OK) & (first_fatal - last_safe > _PRECISION))
+        if len(unresolved) == 0:
+            break
+        try_at(unresolved, 0.5 * (last_safe[unresolved] + first_fatal[unresolved]))
+    return np.where(np.isnan(first_fatal), np.nan, margin.value(np.nan_to_num(first_fatal)))

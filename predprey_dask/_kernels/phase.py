@@ -1,76 +1,102 @@
-"""Find where on its unforced cycle each point starts."""
+"""Find where on its limit cycle, at climate 0, each point starts.
 
-from collections.abc import Mapping
+Points that differ only in their climate or their phase have the same cycle, which is found once.
+"""
+
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from .._spec.climates import load_climate
-from .._spec.dependence import names_read
+from .._spec.climate.kinds import load_climate
 from .._spec.methods import choose_pair
-from .._spec.model import Model
-from .._spec.outputs import Status
+from .._spec.model.dependence import names_read
+from .._spec.model.structure import Model
+from .._spec.outputs.kinds import Status
 from .._spec.problem import TIGHTEST_RTOL
-from .batch import Batch, Wanted, Watch, run_batch
-from .stepping.request import Solver
+from .batch import BatchResult, Observation, Values, Wanted, run_batch
+from .stepping.interface import Solver
 
-ANCHORS = 256  # states kept around a cycle, so that one step leads a point in
-PATIENCE = 100  # how many of the model's own t_max a cycle may take to settle
+# States are worked out at this many equal phases of a cycle. Each point starts from the one before
+# its own phase, from which a single step usually takes it there.
+CHECKPOINTS = 256
+MOST_RUN_LENGTHS = 100  # how many times the model's own t_max a run may take to reach its cycle
+# The cycle is solved this much more tightly than the run, so that it adds no error of its own. A
+# peak must then repeat within the second number of the run's tolerances.
+_TIGHTER, _REPEAT_IN_TOLERANCES = 100, 100
+_NO_TIME = 1e-100  # a run this short would change nothing, and its steps might underflow
 
-_CALM = load_climate("constant", None)
-_CALM_VALUES = {"level": 0.0, "noise": 0.0, "seed": 0.0, "burn_in": 0.0}
+_CLIMATES = {"climate": load_climate("constant", None)}
+_UNFORCED = {"level": 0.0, "noise": 0.0, "seed": 0.0, "burn_in": 0.0}
+
+
+class _Cycles:
+    """The distinct limit cycles of a batch of points."""
+
+    def __init__(self, model: Model, values: Values, point_count: int, solver: Solver) -> None:
+        self._model, self._run_rtol = model, solver.rtol
+        method = choose_pair(solver.method, solver.rtol)  # for reactions, that of the mean field
+        rtol = max(solver.rtol / _TIGHTER, TIGHTEST_RTOL)
+        self._solver = replace(solver, rtol=rtol, method=method, max_steps=None, max_step=None)
+        defaults = {each.name: each.value or 0.0 for each in (*model.parameters, *model.initials)}
+        shared = {name: value for name, value in values.items() if np.ndim(value) == 0}
+        self._shared = defaults | shared | _UNFORCED
+        self._varying = [name for name in unforced_names(model) if np.ndim(values[name])]
+        # A line of parameter values for each cycle, and the index of each point's cycle.
+        self._parameters, self.of_point = np.empty((1, 0)), np.zeros(point_count, int)
+        if self._varying:
+            table = np.column_stack([values[name] for name in self._varying])
+            self._parameters, self.of_point = np.unique(table, axis=0, return_inverse=True)
+        self._finals = [Wanted("final", i) for i in range(len(model.species))]
+
+    def _values(self, cycles: np.ndarray, t_max: float | np.ndarray) -> Values:
+        own = {name: self._parameters[cycles, i] for i, name in enumerate(self._varying)}
+        return {**self._shared, **own, "t_max": t_max}
+
+    def find(self) -> BatchResult:
+        """Solve each cycle. The outputs are the state at phase 0, and then the period."""
+        model, cycles = self._model, np.arange(len(self._parameters))
+        values = self._values(cycles, MOST_RUN_LENGTHS * model.run_defaults["t_max"])
+        wanted = [*self._finals, Wanted("limit_cycle_period", None)]
+        repeat = _REPEAT_IN_TOLERANCES * self._run_rtol
+        observations = [Observation("limit_cycle", [model.predator], repeat)]
+        solver = replace(self._solver, tries_single_step=False)
+        return run_batch(model, _CLIMATES, values, len(cycles), wanted, solver, observations)
+
+    def advanced(self, cycles: np.ndarray, states: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Return states, a column for each of these cycles, as they are so much time later."""
+        moving, later = times > _NO_TIME, states.copy()
+        values = self._values(cycles[moving], times[moving])
+        solver, count = replace(self._solver, tries_single_step=True), int(moving.sum())
+        result = run_batch(
+            self._model, _CLIMATES, values, count, self._finals, solver, starts=states[:, moving]
+        )
+        later[:, moving] = result.outputs
+        return later
 
 
 def starts_on_cycle(
-    model: Model, values: Mapping[str, Any], points: int, solver: Solver
+    model: Model, values: Values, point_count: int, solver: Solver
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each point's status, its period, and its densities (a row for each species) at `phase`."""
-    rtol = max(solver.rtol / 100, TIGHTEST_RTOL)
-    method = choose_pair(solver.method, solver.rtol)  # with chance, the cycle is the mean field's
-    solver = replace(solver, rtol=rtol, method=method, max_steps=None, max_step=None)
-    varying = [name for name in unforced_names(model) if np.ndim(values[name])]
-    fixed = {name: value for name, value in values.items() if not np.ndim(value)}
-    base = {p.name: p.value for p in (*model.parameters, *model.initials)} | fixed | _CALM_VALUES
-    if varying:
-        table = np.column_stack([values[name] for name in varying])
-        distinct, which = np.unique(table, axis=0, return_inverse=True)
-    else:
-        distinct, which = np.empty((1, 0)), np.zeros(points, int)
+    """Return each point's status, its period, and its state at `phase`, with a line for each species."""
+    cycles = _Cycles(model, values, point_count, solver)
+    found = cycles.find()
+    peaks, periods, of_point = found.outputs[:-1], found.outputs[-1], cycles.of_point
 
-    def run(sets: np.ndarray, start: Any, length: Any, settle: float = 0.0) -> Batch:
-        chosen = base | {name: distinct[sets, i] for i, name in enumerate(varying)}
-        wanted: list[Wanted] = [("final", i) for i in range(len(model.species))]
-        wanted += [("settled_period", None)] if settle else []
-        chosen["t_max"] = length
-        watches = [Watch("settling", [model.predator], settle)] if settle else []
-        how = replace(solver, is_brief=not settle)
-        return run_batch(model, {"climate": _CALM}, chosen, len(sets), wanted, how, watches, start)
+    position = np.broadcast_to(values["phase"], point_count) % 1 * CHECKPOINTS
+    checkpoint = position.astype(int)
+    needed, index_of_point = np.unique(of_point * CHECKPOINTS + checkpoint, return_inverse=True)
+    cycle, number = np.divmod(needed, CHECKPOINTS)
+    at_checkpoints = cycles.advanced(cycle, peaks[:, cycle], periods[cycle] * number / CHECKPOINTS)
+    time_to_go = periods[of_point] * (position - checkpoint) / CHECKPOINTS
+    starts = cycles.advanced(of_point, at_checkpoints[:, index_of_point], time_to_go)
 
-    def onwards(sets: np.ndarray, start: np.ndarray, length: np.ndarray) -> np.ndarray:
-        moving, end = length > 1e-100, start.copy()
-        end[:, moving] = run(sets[moving], start[:, moving], length[moving]).outputs
-        return end
-
-    patience = PATIENCE * model.run_defaults["t_max"]
-    cycles = run(np.arange(len(distinct)), None, patience, settle=100 * solver.rtol)
-    peaks, periods = cycles.outputs[:-1], cycles.outputs[-1]
-
-    around = np.broadcast_to(values["phase"], points) % 1 * ANCHORS
-    anchor = around.astype(int)
-    needed = np.zeros((len(distinct), ANCHORS), bool)
-    needed[which, anchor] = True
-    sets, numbers = np.nonzero(needed)
-    anchors = onwards(sets, peaks[:, sets], periods[sets] * numbers / ANCHORS)
-    place = (np.cumsum(needed) - 1)[which * ANCHORS + anchor]
-    starts = onwards(which, anchors[:, place], periods[which] * (around - anchor) / ANCHORS)
-    status = cycles.status[which]
+    status = found.status[of_point]
     status[(status == Status.OK) & np.isnan(starts).any(axis=0)] = Status.BLOW_UP
-    return status, periods[which], starts
+    return status, periods[of_point], starts
 
 
 def unforced_names(model: Model) -> list[str]:
-    """The parameters that still matter when the climate is 0."""
+    """Return the parameters that still matter when the climate is 0."""
     read = names_read(model, frozenset(["climate"]))
     parameters = (*model.parameters, *model.initials)
     return [parameter.name for parameter in parameters if parameter.name in read]

@@ -1,23 +1,24 @@
-"""The kernels' front door: a problem and columns of points in, outcomes out."""
+"""The entry to the kernels: give it a problem and columns of points, and it returns their outputs."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._spec.chance import OWN_SEED
 from .._spec.methods import choose_method
-from .._spec.model import Model
-from .._spec.outputs import Status
+from .._spec.model.structure import Model
+from .._spec.outputs.kinds import Status
 from .._spec.problem import Problem
-from .batch import Wanted, Watch, assemble, request_for, run_batch
+from .._spec.uncertainty.quasi_random import OWN_SEED
+from .batch import Observation, Values, Wanted, observations_for, request_for, run_batch
 from .compiling import clock
+from .compiling.cache import PartSource
+from .equations.programs import IMPORTS
 from .equations.tangents import with_tangents
 from .margins import margins
 from .observing.trace import trace_table
 from .phase import starts_on_cycle
-from .stepping.request import Solver
+from .stepping.interface import Solver, stepper_for
 
 
 @dataclass(frozen=True)
@@ -25,104 +26,136 @@ class Outcomes:
     status: np.ndarray
     outputs: dict[str, np.ndarray]
     steps: int
-    trace: np.ndarray  # by point, time, and series or climate
-    seconds: float  # in the kernel, compilation aside
-    bends: dict[str, int]  # how many points had each
+    trace: np.ndarray  # by point, by time, and then by variable or climate
+    seconds: float  # in the kernel, without compiling
+    notice_counts: dict[str, int]  # how many points had each notice
     compile_seconds: float = 0.0
 
 
 def solver_for(problem: Problem, **changes: Any) -> Solver:
+    """Return the problem's own solver, with changes to any of the fields of `Solver`."""
     method = choose_method(problem.model, problem.method, problem.rtol)
     solver = Solver(problem.rtol, method, problem.max_steps, problem.max_step, problem.dt)
     return replace(solver, **changes)
 
 
 def solve(
-    problem: Problem,
-    columns: Mapping[str, Any],
-    solver: Solver | None = None,
-    times: np.ndarray | None = None,
+    problem: Problem, columns: Values, solver: Solver | None = None, times: np.ndarray | None = None
 ) -> Outcomes:
-    """Solve a point for each row of `columns`, or with no columns the problem's own point."""
-    solver, compiled = solver or solver_for(problem), clock.seconds()
-    points = len(next(iter(columns.values()))) if columns else 1
-    columns = dict(columns)
-    seeds = columns.pop(OWN_SEED, columns.get("seed", problem.values["seed"]))
-    columns = problem.uncertain.draws(seeds) | columns | {OWN_SEED: seeds}
-    own = [output for output in problem.outputs if output.kind != "margin"]
-    runs = [first := _solve(replace(problem, outputs=tuple(own)), columns, points, solver, times)]
-    outputs = first.outputs
-    if (margin := problem.margin) and len(own) < len(problem.outputs):
-        bare = replace(problem, outputs=problem.outputs[:2])
+    """Solve a point for each entry of the `columns`, or with no columns the problem's own point.
 
-        def trial(chosen: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            pushed = _rows(columns, chosen) | {margin.name: values}
-            runs.append(run := _solve(bare, pushed, len(chosen), solver, None))
-            return run.status, run.outputs["survived"]
-
-        outputs["margin"] = margins(margin, first.status, trial)
-        is_ok = first.status == Status.OK
-        outputs = {o.name: np.where(is_ok, outputs[o.name], np.nan) for o in problem.outputs}
-    bends = {key: max(run.bends.get(key, 0) for run in runs) for run in runs for key in run.bends}
-    steps, seconds = sum(run.steps for run in runs), sum(run.seconds for run in runs)
-    spent = clock.seconds() - compiled
-    return Outcomes(first.status, outputs, steps, first.trace, seconds, bends, spent)
+    With `times`, the outcomes also hold each point's trajectory at those times.
+    """
+    solver, compile_seconds_before = solver or solver_for(problem), clock.seconds()
+    point_count = np.size(next(iter(columns.values()))) if columns else 1
+    seeds = columns.get(OWN_SEED, columns.get("seed", problem.values["seed"]))
+    columns = {**problem.uncertain.draws(seeds), **columns, OWN_SEED: seeds}
+    plain_outputs = tuple(output for output in problem.outputs if output.kind != "margin")
+    plain = replace(problem, outputs=plain_outputs)
+    outcomes = _solve_once(plain, columns, point_count, solver, times)
+    if len(plain_outputs) < len(problem.outputs):
+        outcomes = _with_margins(problem, columns, solver, outcomes)
+    return replace(outcomes, compile_seconds=clock.seconds() - compile_seconds_before)
 
 
-def _solve(
-    problem: Problem, columns: dict[str, Any], points: int, solver: Solver, times: np.ndarray | None
-) -> Outcomes:
-    parameters = {name: column for name, column in columns.items() if name != OWN_SEED}
-    allowed = np.broadcast_to(problem.allows(parameters), points)
-    status = np.where(allowed, np.uint8(Status.OK), np.uint8(Status.INVALID))
-    values, starts = _rows({**problem.values, **columns}, allowed), None
-    if "phase" in values:
-        found, _, starts = starts_on_cycle(problem.model, values, int(allowed.sum()), solver)
-        status[allowed], starts = found, starts[:, found == Status.OK]
-        values = _rows(values, found == Status.OK)
-        starts = np.rint(starts) if problem.model.reactions and problem.is_stochastic else starts
+def _with_margins(problem: Problem, columns: Values, solver: Solver, plain: Outcomes) -> Outcomes:
+    """Add the output `margin`, which takes many further runs of each point."""
+    margin, runs = problem.margin, [plain]
+    assert margin is not None
+    survival_only = replace(problem, outputs=problem.outputs[:2])
 
-    ready = status == Status.OK
-    (model, wanted), watches = _job(problem), []
-    width = len(problem.model.series) + len(problem.climates)
-    trace = np.full((points, 0 if times is None else len(times), width), np.nan)
-    if times is not None:
-        table, paths = trace_table(times, int(ready.sum()), width)
-        watches.append(Watch("trace", model.visible, table))
-    batch = run_batch(
-        model, problem.climates, values, int(ready.sum()), wanted, solver, watches, starts
+    def trial(points: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        changed = {**_of_points(columns, points), margin.name: values}
+        runs.append(_solve_once(survival_only, changed, len(points), solver, None))
+        return runs[-1].status, runs[-1].outputs["survived"]
+
+    found = {**plain.outputs, "margin": margins(margin, plain.status, trial)}
+    is_ok = plain.status == Status.OK  # a failed trial has changed it
+    notice_counts: dict[str, int] = {}
+    for run in runs:  # the runs are of the same points, so their counts are not summed
+        for key, count in run.notice_counts.items():
+            notice_counts[key] = max(count, notice_counts.get(key, 0))
+    return replace(
+        plain,
+        outputs={each.name: np.where(is_ok, found[each.name], np.nan) for each in problem.outputs},
+        steps=sum(run.steps for run in runs),
+        seconds=sum(run.seconds for run in runs),
+        notice_counts=notice_counts,
     )
-    status[ready] = batch.status
+
+
+def _solve_once(
+    problem: Problem, columns: Values, point_count: int, solver: Solver, times: np.ndarray | None
+) -> Outcomes:
+    """Run each point once. Those that are invalid, or have no cycle to start on, are left out."""
+    parameters = {name: np.asarray(column) for name, column in columns.items() if name != OWN_SEED}
+    is_allowed = np.broadcast_to(problem.allows(parameters), point_count)
+    status = np.where(is_allowed, np.uint8(Status.OK), np.uint8(Status.INVALID))
+    values, starts = _of_points({**problem.values, **columns}, is_allowed), None
+    if "phase" in values:
+        found, _, starts = starts_on_cycle(problem.model, values, int(is_allowed.sum()), solver)
+        status[is_allowed], has_cycle = found, found == Status.OK
+        values, starts = _of_points(values, has_cycle), starts[:, has_cycle]
+        if problem.model.reactions and problem.is_stochastic:
+            starts = np.rint(starts)
+
+    is_run = status == Status.OK
+    run_count = int(is_run.sum())
+    model, wanted = _model_and_outputs(problem)
+    width = len(problem.model.series) + len(problem.climates)
+    observations, paths = [], np.empty((run_count, 0, width))
     if times is not None:
-        trace[ready] = paths
-    outputs = batch.outputs
-    if not ready.all():
-        outputs = np.full((len(wanted), points), np.nan)
-        outputs[:, ready] = batch.outputs
-    named = {output.name: row for output, row in zip(problem.outputs, outputs, strict=True)}
-    return Outcomes(status, named, int(batch.steps.sum()), trace, batch.seconds, batch.bends)
+        table, paths = trace_table(times, run_count, width)
+        observations.append(Observation("trace", model.visible, table=table))
+    batch = run_batch(
+        model, problem.climates, values, run_count, wanted, solver, observations, starts
+    )
+    status[is_run] = batch.status
+    lines = zip(problem.outputs, batch.outputs, strict=True)
+    outputs = {output.name: _for_all_points(line, is_run) for output, line in lines}
+    trace = _for_all_points(paths, is_run)
+    return Outcomes(
+        status, outputs, int(batch.steps.sum()), trace, batch.seconds, batch.notice_counts
+    )
 
 
-def _job(problem: Problem) -> tuple[Model, list[Wanted]]:
-    """The model that the kernel solves, and the outputs by the places of their series in it."""
+def _for_all_points(results: np.ndarray, is_run: np.ndarray) -> np.ndarray:
+    """Spread the results of the points that were run over all points, with NaN for the others."""
+    if is_run.all():
+        return results
+    spread = np.full((len(is_run), *results.shape[1:]), np.nan)
+    spread[is_run] = results
+    return spread
+
+
+def _of_points(values: Values, chosen: np.ndarray) -> Values:
+    """Return the values of some of the points, which a mask or their indices choose."""
+    if chosen.dtype == bool and chosen.all():
+        return values
+    return {
+        name: np.asarray(value)[chosen] if np.ndim(value) else value
+        for name, value in values.items()
+    }
+
+
+def _model_and_outputs(problem: Problem) -> tuple[Model, list[Wanted]]:
+    """Return the model that the kernel solves, and the outputs by their variables' indices in it."""
     model, outputs = problem.model, [each for each in problem.outputs if each.kind != "margin"]
-    model = with_tangents(model) if any(each.traits.needs_tangent for each in outputs) else model
-    places = dict(enumerate(model.visible))
-    return model, [(o.kind, None if o.species is None else places[o.species]) for o in outputs]
+    if any(each.traits.needs_tangent for each in outputs):
+        model = with_tangents(model)
+    indices = model.visible
+    wanted = [
+        Wanted(each.kind, None if each.species is None else indices[each.species])
+        for each in outputs
+    ]
+    return model, wanted
 
 
 def generated_source(problem: Problem) -> str:
-    """The code that is written for the problem's model."""
-    model, wanted = _job(problem)
-    request = request_for(model, problem.climate, wanted, solver_for(problem))
-    sources = (function[0] for function in assemble(request).functions if function)
-    return "\n".join(
-        source for source in dict.fromkeys(sources) if source.lstrip().startswith("import math")
-    )
-
-
-def _rows(values: dict[str, Any], keep: np.ndarray) -> dict[str, Any]:
-    """By a mask, or by places."""
-    if keep.dtype == bool and keep.all():
-        return values
-    return {name: value[keep] if np.ndim(value) else value for name, value in values.items()}
+    """Return the code that is generated for the problem's model."""
+    model, wanted = _model_and_outputs(problem)
+    observations = observations_for(model, problem.climates, wanted)
+    request = request_for(model, problem.climates, wanted, solver_for(problem), observations, 1)
+    settings = stepper_for(request).assemble(request).layout.settings.values()
+    texts = [each.text for each in settings if isinstance(each, PartSource)]
+    return "\n".join(text for text in dict.fromkeys(texts) if IMPORTS in text)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._spec.outputs import Regime
+from .._spec.outputs.kinds import Regime
 from .._spec.spec import Spec
 from .tiles import TILE
 

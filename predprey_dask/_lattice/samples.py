@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._spec.chance import BITS, OWN_SEED, RUN, mixed, quasi_random_seeds, sobol
 from .._spec.spec import Spec
+from .._spec.uncertainty.quasi_random import BITS, OWN_SEED, RUN, mixed, quasi_random_seeds, sobol
 from .tiles import TILE, Tile
 
 MAX_SAMPLES = RUN

@@ -8,7 +8,7 @@ from typing import Any
 from .._files import check_output, replacing
 from .._service.job import Job
 from .._spec.spec import load_spec
-from .._store.places import medium_at
+from .._store.media.places import medium_at
 from .._store.store import Store
 from .._sweep.columns import ColumnSolver
 from .._sweep.report import Report

@@ -6,7 +6,7 @@ from typing import Any
 from .._api.atlas import Atlas
 from .._atlas import targets
 from .._spec.spec import Spec, spec_from_table
-from .._store.places import medium_at
+from .._store.media.places import medium_at
 from .._store.store import Store
 from .._sweep.effort import Effort
 from .._sweep.report import Report

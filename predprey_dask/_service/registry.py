@@ -11,7 +11,7 @@ from dataclasses import asdict
 from typing import Any
 
 from .._errors import InputError, PredPreyError
-from .._store.places import medium_at
+from .._store.media.places import medium_at
 from .._sweep.report import Report
 from .._sweep.supply import Supply, supply_of
 from .._version import __version__

@@ -1,7 +1,7 @@
 """What comes with the package."""
 
 from .._readers.text import read_toml
-from .model_file import built_in_models, load_model
+from .model.reader import built_in_models, load_model
 from .spec import PRESETS, preset_names
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._errors import InputError, unknown
-from .model import Model
+from .model.structure import Model
 from .parameters import Parameter
 
 PAIRS = ("rkf45", "dop853", "dop87")

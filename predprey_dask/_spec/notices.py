@@ -3,13 +3,13 @@
 from collections.abc import Collection, Mapping
 from enum import IntEnum
 
-from .climates import parameter_name
-from .dependence import names_read
-from .model import Species
+from .climate.kinds import parameter_name
+from .model.dependence import names_read
+from .model.structure import Species
 from .problem import Problem
 
 
-class Bend(IntEnum):
+class SolverNotice(IntEnum):
     """How the solver can depart from a species' equation. Points are counted by "held:N"."""
 
     HELD = 0
@@ -21,15 +21,15 @@ _MOST_NAMED = 4  # species with a line of their own, for each kind
 FLOOR_DENSITY = 1e-200  # a density is set to 0 here, well above subnormal numbers
 
 
-def bend_key(bend: Bend, species: Species) -> str:
+def notice_key(bend: SolverNotice, species: Species) -> str:
     return f"{bend.name.lower()}:{species.name}"
 
 
 def solver_notices(problem: Problem, counts: Mapping[str, int], points: int) -> list[str]:
     lines = []
-    for bend in Bend:
+    for bend in SolverNotice:
         bent = [
-            (s, number) for s in problem.model.series if (number := counts.get(bend_key(bend, s)))
+            (s, number) for s in problem.model.series if (number := counts.get(notice_key(bend, s)))
         ]
         lines += [
             _bend_words(problem, bend, s, _share(number, points))
@@ -45,17 +45,17 @@ def _share(number: int, points: int) -> str:
     return f"at {percent:.3g} % of the points" if percent >= 0.01 else f"at {number:,} point(s)"
 
 
-def _bend_words(problem: Problem, bend: Bend, species: Species, where: str) -> str:
+def _bend_words(problem: Problem, bend: SolverNotice, species: Species, where: str) -> str:
     name, is_named = species.name, isinstance(species.start, str)
     start = f"{problem.values[str(species.start)]:g}" if is_named else "..."
     threshold = f"put {name} = 1e-6 under [extinction]"
-    if bend == Bend.HELD:
+    if bend == SolverNotice.HELD:
         return (
             f"{name} was held at 0 while its rate was negative or undefined, {where}. If it may "
             f"be negative, write {name} = {{ value = {start}, signed = true }} "
             f"under [initial]. If it dies out there, {threshold}."
         )
-    if bend == Bend.BELOW:
+    if bend == SolverNotice.BELOW:
         return (
             f"{name} starts at or below its threshold, so it is extinct at t = 0, {where}. Start "
             f"it higher{f' with --set {species.start}=...' * is_named}, or if it may arrive later, "

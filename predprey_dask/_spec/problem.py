@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, unknown
-from . import counts
-from .chance import quasi_random_seeds
-from .climates import KINDS, RANDOM_KINDS, YEARLY_KINDS, Climate, load_climate, parameter_name
-from .margin import Margin, load_margin
+from .climate.kinds import KINDS, RANDOM_KINDS, YEARLY_KINDS, Climate, load_climate, parameter_name
+from .formulas.values import value_of
 from .methods import STOCHASTIC, checked_dt, checked_method, choose_method
-from .model import Model
-from .model_file import load_model
-from .output_rules import check_outputs
-from .outputs import Output, Regime, parse_outputs, possible_outputs
+from .model import counts
+from .model.reader import load_model
+from .model.structure import Model
+from .outputs.kinds import Output, Regime, parse_outputs, possible_outputs
+from .outputs.margin import Margin, load_margin
+from .outputs.rules import check_outputs
 from .parameters import Parameter, count
-from .uncertain import Uncertain, load_uncertain
-from .values import value_of
+from .uncertainty.distributions import Uncertain, load_uncertain
+from .uncertainty.quasi_random import quasi_random_seeds
 
 DEFAULT_RTOL = 1e-7
 TIGHTEST_RTOL = 1e-14

@@ -4,10 +4,10 @@ Every run of a store records its revision. Raise SOLVER_REVISION whenever the re
 change, and list here which models those are, so that their stores can say so.
 """
 
-from .dependence import JUMPING_OPERATIONS, can_leave_zero
+from .formulas.trees import Call, names_in, walk
 from .methods import TAU_LEAP
+from .model.dependence import JUMPING_OPERATIONS, can_leave_zero
 from .problem import Problem
-from .trees import Call, names_in, walk
 
 SOLVER_REVISION = 3
 

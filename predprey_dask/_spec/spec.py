@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import InputError, unknown
 from .._readers.text import read_toml
 from .axes import Axis, parse_axes
-from .model_file import built_in_models, load_model
+from .model.reader import built_in_models, load_model
 from .problem import DEFAULT_RTOL, SOLVER_KEYS, Problem, make_problem
 from .schema import Schema, Words
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from pydantic import ValidationError
 
 from .._lattice.tiles import LAST_WHOLE_LEVEL, Box, Tile, boxes_of, sheet_box
-from .catalogue import FORMAT, Catalogue, Level, Run
-from .commit_records import Entry, describes, parse_entry
-from .contents import Contents
-from .media import ROOT
-from .roots import groups_present
-from .shards import Shard, journal_key
+from .format.catalogue import FORMAT, Catalogue, Level, Run
+from .format.commit_records import Entry, describes, parse_entry
+from .format.roots import groups_present
+from .format.shards import Shard, journal_key
+from .media.folder import ROOT
+from .reading.contents import Contents
+from .reading.tile_reader import DamagedTileError
 from .store import Store
-from .tile_reader import DamagedTileError
 
 FALSE_RECORD = "its commit record is not true of its pixels"
 RECOVERED = "recovered"  # the command of a run that stands for tiles which the root had lost
@@ -96,7 +96,7 @@ def _check(store: Store, tile: Tile, contents: Contents, found: Audit) -> None:
 def with_strays(store: Store) -> Catalogue | None:
     """The catalogue with a run for the tiles that it has lost, if there are any.
 
-    That is the harm of a root that was written out of turn, or brought back from an old copy.
+    That is the harm of a root that was written out of lease, or brought back from an old copy.
     """
     store.refresh(to_mend=True)
     sheets = _sheets_present(store)

@@ -11,14 +11,15 @@ import numpy as np
 from .._errors import InputError, StoreError
 from .._lattice.tiles import Box, Tile, group_of, sheet_box
 from .._spec.spec import Spec, differences
-from . import lock, roots, zarr_format
-from .catalogue import FORMAT, Catalogue, DamagedRootError, Level, Run, now, parse_root
-from .commit_records import CommitRecord
-from .media import ROOT, Folder, Medium
-from .places import make_place, require_free, with_root
-from .promises import Promises
-from .tile_reader import DamagedTileError, TileReader, mending_advice
-from .turns import DRAFTS, Turn
+from .format import roots, zarr_format
+from .format.catalogue import FORMAT, Catalogue, DamagedRootError, Level, Run, now, parse_root
+from .format.commit_records import CommitRecord
+from .media.folder import ROOT, Folder, Medium
+from .media.places import make_place, require_free, with_root
+from .reading.promises import Promises
+from .reading.tile_reader import DamagedTileError, TileReader, mending_advice
+from .writing import lock
+from .writing.lease import DRAFTS, Lease
 
 
 class Store:
@@ -82,11 +83,11 @@ class Store:
         if store := cls.find(medium, spec):
             return store
         make_place(medium)
-        with lock.locked(medium) as turn:
+        with lock.locked(medium) as lease:
             if (store := cls.find(medium, spec)) is None:
                 store = cls.unsaved(medium, spec)
                 store.require_distinct_names()
-                store.save(turn)
+                store.save(lease)
         return store
 
     def require_distinct_names(self) -> None:
@@ -139,10 +140,10 @@ class Store:
         self._adopt(catalogue)
 
     @contextmanager
-    def writing(self, to_mend: bool = False) -> Iterator[Turn]:
-        with lock.locked(self.medium) as turn:
+    def writing(self, to_mend: bool = False) -> Iterator[Lease]:
+        with lock.locked(self.medium) as lease:
             self.refresh(to_mend)
-            yield turn
+            yield lease
 
     def sheets(self, level: int | None = None) -> list[Box]:
         if level is None:
@@ -202,21 +203,21 @@ class Store:
         existing = {sheet for level in {s.level for s in wanted} for sheet in self.sheets(level)}
         return sorted(wanted - existing, key=lambda sheet: sheet.corner)
 
-    def prepare(self, turn: Turn, boxes: Iterable[Box], levels: dict[int, Level]) -> None:
+    def prepare(self, lease: Lease, boxes: Iterable[Box], levels: dict[int, Level]) -> None:
         """Make the groups that `boxes` need. The next `save` announces them."""
         for sheet in self.new_sheets(boxes):
-            turn.put(self.metadata(sheet, levels[sheet.level]))
+            lease.put(self.metadata(sheet, levels[sheet.level]))
 
     def root_files(self) -> list[dict[str, bytes]]:
         """The spare catalogue, and then the root."""
         root = zarr_format.as_json(roots.root_node(self.spec, self.catalogue, self.sheets()))
         return [roots.spare_files(self.catalogue), {ROOT: root}]
 
-    def save(self, turn: Turn, catalogue: Catalogue | None = None) -> None:
+    def save(self, lease: Lease, catalogue: Catalogue | None = None) -> None:
         self.root = None
         self._adopt(catalogue or self.catalogue)
         for files in filter(None, self.root_files()):
-            turn.put(files)
+            lease.put(files)
         self.root, self.has_lost_root = files[ROOT], False
 
 

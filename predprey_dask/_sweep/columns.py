@@ -13,7 +13,7 @@ from dask.delayed import delayed
 from .._errors import PredPreyError, notify
 from .._kernels.solve import Outcomes, solve, solver_for
 from .._spec.notices import problem_notices, solver_notices
-from .._spec.outputs import STATUS_NAMES
+from .._spec.outputs.kinds import STATUS_NAMES
 from .._spec.problem import Problem
 from .display import Stopwatch, Watcher, watcher
 from .report import Report
@@ -33,7 +33,7 @@ class ColumnSolver:
         self._runner, self._progress = choose_runner(workers, client), progress
         self._cancel, self._stopwatch = np.zeros(1), Stopwatch(self.report)
         self._flying: deque[Any] = deque()
-        self._bends = Counter[str]()
+        self._notice_counts = Counter[str]()
         self._problem: Problem | None = None
 
     def __enter__(self) -> Self:
@@ -47,7 +47,7 @@ class ColumnSolver:
         self._stack.close()
         if self._problem and not error:
             self.report.notices += solver_notices(
-                self._problem, self._bends, self.report.trajectories
+                self._problem, self._notice_counts, self.report.trajectories
             )
             notify(self.report.notices)
 
@@ -96,7 +96,7 @@ class ColumnSolver:
         self._flying.popleft()
         failed = Counter(STATUS_NAMES[code] for code in outcomes.status[outcomes.status > 0])
         report.failures = dict(failed + Counter(report.failures))
-        self._bends.update(outcomes.bends)
+        self._notice_counts.update(outcomes.notice_counts)
         report.trajectories += len(outcomes.status)
         self._stopwatch.read(outcomes.compile_seconds)
         report.share_done = min(1.0, report.trajectories / max(self.total, 1))

@@ -11,9 +11,9 @@ from typing import Any
 
 from .._errors import DiskFullError, StoreError
 from .._lattice.tiles import Tile
+from .._store.reading.tile_reader import DamagedTileError
 from .._store.store import Store
-from .._store.tile_reader import DamagedTileError
-from .._store.turns import LostTurnError
+from .._store.writing.lease import LostLeaseError
 from .display import Stopwatch, Watcher
 from .effort import Limits
 from .packing import Packer
@@ -42,7 +42,7 @@ class Dispatcher:
         self.store, self.context, self.runner = store, context, runner
         self.limits, self.watch = limits, watch
         self.report = Report()
-        self.bends = Counter[str]()
+        self.notice_counts = Counter[str]()
         self.failed: dict[Tile, str] = {}
         self.flying: dict[Any, tuple[Pass, int]] = {}  # by future, with its number of blocks
         self.packer, self._packs = Packer(context.format), dict[Any, Pack]()
@@ -198,7 +198,7 @@ class Dispatcher:
             report.trajectories += result.trajectories
             report.failures = dict(Counter(report.failures) + Counter(result.failures))
             self._stopwatch.read(result.compile_seconds)
-            self.bends.update(result.bends)
+            self.notice_counts.update(result.notice_counts)
             self._pace = max(result.seconds / result.trajectories, 1e-9)
 
     def _is_known(self, error: BaseException) -> bool:
@@ -207,8 +207,8 @@ class Dispatcher:
             raise error
         self.runner.threads()  # raises if the scheduler is gone
         if isinstance(error, StoreError | UnfitWorkerError):
-            self.context.turn.require(patient=False)
-        return self.runner.vet(self.context) or isinstance(error, UnfitWorkerError | LostTurnError)
+            self.context.lease.require(patient=False)
+        return self.runner.vet(self.context) or isinstance(error, UnfitWorkerError | LostLeaseError)
 
     def _retries(self, work: Pass, error: BaseException) -> list[Pass]:
         known = self._is_known(error)

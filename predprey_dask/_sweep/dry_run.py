@@ -7,9 +7,10 @@ import numpy as np
 from .._lattice.pixels import Step, empty_pixels, folded
 from .._lattice.samples import inputs_of, sample_points
 from .._lattice.tiles import TILE, Box, Tile
-from .._store import lock, zarr_format
-from .._store.catalogue import Level
+from .._store.format import zarr_format
+from .._store.format.catalogue import Level
 from .._store.store import Store
+from .._store.writing import lock
 from .effort import Effort
 from .notices import store_notices
 from .plan import SweepPlan, mending

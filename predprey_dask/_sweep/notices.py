@@ -6,27 +6,27 @@ from .._lattice.range_of_values import range_notices
 from .._spec.notices import problem_notices, solver_notices
 from .._spec.solver_revisions import SOLVER_REVISION, faults_of_revision
 from .._store.store import Store
-from .._store.turns import Turn
+from .._store.writing.lease import Lease
 from .report import plural
 
 
 def store_notices(
-    store: Store, bends: Mapping[str, int] | None = None, points: int = 0
+    store: Store, notice_counts: Mapping[str, int] | None = None, points: int = 0
 ) -> list[str]:
     problem = store.spec.problem
     return [
         *outdated_notices(store),
         *problem_notices(problem, store.spec.axis_names),
-        *solver_notices(problem, bends or {}, points),
-        *range_notices(store.spec, bends or {}),
+        *solver_notices(problem, notice_counts or {}, points),
+        *range_notices(store.spec, notice_counts or {}),
     ]
 
 
-def fence_notices(turn: Turn) -> list[str]:
-    if turn.is_fenced:
+def fence_notices(lease: Lease) -> list[str]:
+    if lease.is_fenced:
         return []
     return [
-        f"The host of {turn.medium.address} does not honour conditional writes and deletes, so it "
+        f"The host of {lease.medium.address} does not honour conditional writes and deletes, so it "
         "is not guaranteed that a frozen run or worker which wakes leaves newer work alone. After "
         "such a freeze, predprey verify STORE --repair finds and mends any harm."
     ]

@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from .._lattice.tiles import Box, Tile
-from .._store.commits import settle
-from .._store.shards import Shard
-from .._store.tile_reader import TileReader
-from .._store.turns import Turn
+from .._store.format.shards import Shard
+from .._store.reading.tile_reader import TileReader
+from .._store.writing.commits import settle
+from .._store.writing.lease import Lease
 from .tasks import Pack
 
 _ATTEMPTS = 3
@@ -59,19 +59,19 @@ class Packer:
         return [tile for each in tiles for tile in each]
 
 
-def settle_all(turn: Turn, tiles: TileReader, waiting: Iterable[Tile]) -> None:
+def settle_all(lease: Lease, tiles: TileReader, waiting: Iterable[Tile]) -> None:
     """Here, rather than on the workers."""
     by_shard: dict[Shard, list[Tile]] = {}
     for tile in waiting:
         by_shard.setdefault(Shard.of(tile, tiles.format), []).append(tile)
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda each: settle(turn, tiles, *each), by_shard.items()))
+        list(pool.map(lambda each: settle(lease, tiles, *each), by_shard.items()))
 
 
-def recover(turn: Turn, tiles: TileReader, boxes: Iterable[Box]) -> None:
+def recover(lease: Lease, tiles: TileReader, boxes: Iterable[Box]) -> None:
     """Settle the journals that a run which was cut short has left."""
     by_sheet: dict[tuple[int, tuple[int, ...]], list[Box]] = {}
     for part in (part for box in boxes for part in box.by_sheet()):
         by_sheet.setdefault((part.level, part.corner.sheet), []).append(part)
     for parts in by_sheet.values():
-        settle_all(turn, tiles, tiles.waiting(Box.around(parts)))
+        settle_all(lease, tiles, tiles.waiting(Box.around(parts)))

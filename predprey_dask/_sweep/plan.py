@@ -10,11 +10,11 @@ import numpy as np
 
 from .._lattice.pixels import Step
 from .._lattice.tiles import Box, Tile
-from .._store.catalogue import Level
-from .._store.commit_records import CommitRecord
-from .._store.shards import INDEX_BYTES, Shard
+from .._store.format.catalogue import Level
+from .._store.format.commit_records import CommitRecord
+from .._store.format.shards import INDEX_BYTES, Shard
+from .._store.reading.tile_reader import DamagedTileError
 from .._store.store import Store
-from .._store.tile_reader import DamagedTileError
 from .tasks import Pass, joined
 
 _ADAPTIVE_WEIGHT = 3  # samples a pixel that a step with a target error is guessed to take

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from .._spec.outputs import ADVICE
+from .._spec.outputs.kinds import ADVICE
 
 
 @dataclass

@@ -8,9 +8,9 @@ from .._errors import InputError, StoreError, SweepError, notify
 from .._lattice.pixels import Step
 from .._lattice.tiles import SHEET, Box, Tile, check_depth, tolerance
 from .._spec.methods import choose_method
-from .._store.catalogue import Level, Run, now, versions
+from .._store.format.catalogue import Level, Run, now, versions
 from .._store.store import Store
-from .._store.turns import Turn
+from .._store.writing.lease import Lease
 from .dispatch import Dispatcher
 from .display import watcher
 from .effort import Effort
@@ -44,7 +44,7 @@ def level_settings(store: Store, boxes: Sequence[Box]) -> dict[int, Level]:
 class Sweep:
     def __init__(self, store: Store, command: str, dispatcher: Dispatcher) -> None:
         self.store, self.command, self._dispatcher = store, command, dispatcher
-        self.turn, self.report = dispatcher.context.turn, dispatcher.report
+        self.lease, self.report = dispatcher.context.lease, dispatcher.report
         self._is_recorded = False
 
     def fill(
@@ -52,7 +52,7 @@ class Sweep:
     ) -> bool:
         """Take `steps` on every tile of `boxes`, which must not overlap. True if all are done."""
         levels = level_settings(self.store, boxes)
-        recover(self.turn, self.store.tiles, (p for box in boxes for p in self.store.planned(box)))
+        recover(self.lease, self.store.tiles, (p for box in boxes for p in self.store.planned(box)))
         plan = SweepPlan(self.store, boxes, steps, levels)
         self.report.reused += plan.complete
         runs = self.store.catalogue.runs
@@ -62,15 +62,15 @@ class Sweep:
             self._dispatcher.run(plan.passes(), plan.weight, shares)
         return not (self.report.stopped or self._dispatcher.failed)
 
-    def mend(self, tiles: Sequence[Tile], mend_files: Callable[[Turn], None]) -> None:
-        mend_files(self.turn)
+    def mend(self, tiles: Sequence[Tile], mend_files: Callable[[Lease], None]) -> None:
+        mend_files(self.lease)
         passes = (work for tile in tiles for work in mending(self.store, tile))
         self._dispatcher.run(passes, 0, (0, 1))
 
     def _record(
         self, boxes: Sequence[Box], steps: Sequence[Step], levels: dict[int, Level]
     ) -> None:
-        self.store.prepare(self.turn, boxes, levels)
+        self.store.prepare(self.lease, boxes, levels)
         catalogue = self.store.catalogue.model_copy(deep=True)
         if not self._is_recorded:
             listed = [step.to_list() for step in steps]
@@ -79,22 +79,24 @@ class Sweep:
             self._is_recorded = True
         catalogue.levels = dict(sorted((catalogue.levels | levels).items()))
         catalogue.runs[-1].boxes += [box.to_list() for box in boxes]
-        self.store.save(self.turn, catalogue)
+        self.store.save(self.lease, catalogue)
 
     def finish(self) -> None:
         failed, runner = self._dispatcher.failed, self._dispatcher.runner
         is_whole = not (self.report.stopped or failed)
         if is_whole:
             self.report.share_done = 1.0
-        bends, points = self._dispatcher.bends, self.report.trajectories
-        self.report.notices = store_notices(self.store, bends, points) + fence_notices(self.turn)
+        notice_counts, points = self._dispatcher.notice_counts, self.report.trajectories
+        self.report.notices = store_notices(self.store, notice_counts, points) + fence_notices(
+            self.lease
+        )
         if isinstance(runner, Cluster) and runner.unfit:
             self.report.notes.append(runner.complaint())
         if self._is_recorded:
             entry = self.store.catalogue.runs[-1]
             entry.trajectories = self.report.trajectories
             entry.finished = now() if is_whole else None
-            self.store.save(self.turn)
+            self.store.save(self.lease)
         if failed:
             lines = [f"  {tile}: {reason}" for tile, reason in list(failed.items())[:10]]
             head = f"{plural(len(failed), 'tile')} kept failing. Run again to try just those."
@@ -104,16 +106,16 @@ class Sweep:
 @contextmanager
 def sweep(store: Store, command: str, effort: Effort) -> Iterator[Sweep]:
     limits, runner = effort.limits(), choose_runner(effort.workers, effort.client)
-    with store.writing(to_mend=command == "repair") as turn, watcher(effort.progress) as watch:
-        notify(fence_notices(turn))
-        context = SweepContext(turn, store.spec, store.catalogue.format)
+    with store.writing(to_mend=command == "repair") as lease, watcher(effort.progress) as watch:
+        notify(fence_notices(lease))
+        context = SweepContext(lease, store.spec, store.catalogue.format)
         dispatcher = Dispatcher(store, context, runner, limits, watch)
         try:
             try:
                 if runner.vet(context) and isinstance(runner, Cluster):
                     raise InputError(f"nothing was computed. {runner.complaint()}")
                 for run in (run for run in store.catalogue.runs[-1:] if not run.finished):
-                    recover(turn, store.tiles, map(Box.from_list, run.boxes))
+                    recover(lease, store.tiles, map(Box.from_list, run.boxes))
                 yield (running := Sweep(store, command, dispatcher))
             finally:
                 context.cancel[0] = 1
@@ -121,7 +123,7 @@ def sweep(store: Store, command: str, effort: Effort) -> Iterator[Sweep]:
         except BaseException:
             if not store.medium.is_remote:  # which may be out of reach, and would hold up a Ctrl-C
                 with suppress(StoreError):
-                    settle_all(turn, store.tiles, dispatcher.packer.left_over())
+                    settle_all(lease, store.tiles, dispatcher.packer.left_over())
             raise
-        settle_all(turn, store.tiles, dispatcher.packer.left_over())
+        settle_all(lease, store.tiles, dispatcher.packer.left_over())
         running.finish()

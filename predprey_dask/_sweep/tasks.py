@@ -20,13 +20,13 @@ from .._lattice.pixels import Step, empty_pixels, folded, wanted_samples
 from .._lattice.range_of_values import count_out_of_range, without_harmless_underflow
 from .._lattice.samples import inputs_of, point_type, sample_points
 from .._lattice.tiles import Tile
-from .._spec.outputs import STATUS_NAMES
+from .._spec.outputs.kinds import STATUS_NAMES
 from .._spec.spec import Spec
-from .._store import commits
-from .._store.commit_records import CommitRecord, make_entry
-from .._store.shards import Shard
-from .._store.tile_reader import TileReader
-from .._store.turns import Turn
+from .._store.format.commit_records import CommitRecord, make_entry
+from .._store.format.shards import Shard
+from .._store.reading.tile_reader import TileReader
+from .._store.writing import commits
+from .._store.writing.lease import Lease
 from .._version import __version__
 
 _numbers = itertools.count()
@@ -40,7 +40,7 @@ class UnfitWorkerError(PredPreyError):
 class SweepContext:
     """What all passes of a sweep share."""
 
-    turn: Turn
+    lease: Lease
     spec: Spec
     format: int
     version: str = __version__
@@ -50,7 +50,7 @@ class SweepContext:
 
     @property
     def tiles(self) -> TileReader:
-        return TileReader(self.turn.medium, self.spec, self.format)
+        return TileReader(self.lease.medium, self.spec, self.format)
 
     def check_version(self) -> None:
         if self.version != __version__:
@@ -58,9 +58,9 @@ class SweepContext:
 
     def check(self) -> None:
         self.check_version()
-        if not self.turn.is_current():
+        if not self.lease.is_current():
             raise UnfitWorkerError(
-                f"it does not see the store at {self.turn.medium.address}. A path that is local to "
+                f"it does not see the store at {self.lease.medium.address}. A path that is local to "
                 "each machine would scatter the tiles: use a shared file system or an s3:// URL"
             )
 
@@ -102,7 +102,7 @@ class Solved:
     pixels: np.ndarray
     statuses: np.ndarray
     seconds: float
-    bends: dict[str, int] = field(default_factory=dict)
+    notice_counts: dict[str, int] = field(default_factory=dict)
     compile_seconds: float = 0.0
 
 
@@ -111,14 +111,16 @@ class Result:
     trajectories: int = 0
     seconds: float = 0.0  # of one core, in the kernel
     failures: dict[str, int] = field(default_factory=dict)
-    bends: dict[str, int] = field(default_factory=dict)
+    notice_counts: dict[str, int] = field(default_factory=dict)
     compile_seconds: float = 0.0
     over_budget: bool = False
 
 
 def pass_graph(context: SweepContext, work: Pass, blocks: int) -> DaskMethodsMixin:
     # A scheduler remembers every group of keys that it has seen, so a sweep's passes share theirs.
-    plan, solve, commit = (f"{stage}-{context.turn.token}" for stage in ("plan", "solve", "commit"))
+    plan, solve, commit = (
+        f"{stage}-{context.lease.token}" for stage in ("plan", "solve", "commit")
+    )
     number = next(_numbers)
     arguments = DataNode(None, context), DataNode(None, work), blocks
     planning = _queued((plan, number), make_plan, *arguments)
@@ -136,7 +138,7 @@ def pass_graph(context: SweepContext, work: Pass, blocks: int) -> DaskMethodsMix
 
 
 def pack_graph(context: SweepContext, pack: Pack) -> DaskMethodsMixin:
-    key = f"pack-{context.turn.token}", next(_numbers)
+    key = f"pack-{context.lease.token}", next(_numbers)
     return _delayed(key, [_queued(key, pack_shard, DataNode(None, context), DataNode(None, pack))])
 
 
@@ -172,7 +174,7 @@ def make_plan(context: SweepContext, work: Pass, blocks: int) -> PassPlan:
     shard = Shard.of(work.tile, tiles.format)
     # A worker may have died in this very pass, and left the tile half replaced.
     if not len(chosen) and shard.side == 1 and tiles.journal(work.tile):
-        commits.settle(context.turn, tiles, shard, [work.tile])
+        commits.settle(context.lease, tiles, shard, [work.tile])
     return PassPlan(
         context, work, record, pixels, want, np.array_split(chosen, blocks), over_budget
     )
@@ -199,8 +201,8 @@ def solve_block(points: np.ndarray, plan: PassPlan) -> Solved:
     firsts = np.flatnonzero(np.diff(points["_pixel"].astype(np.int64), prepend=-1))
     pixels = folded(spec, plan.pixels[points["_pixel"][firsts]], points, outcomes.outputs)
     statuses = np.bincount(outcomes.status, minlength=len(STATUS_NAMES))
-    bends = outcomes.bends | count_out_of_range(outcomes.outputs)
-    return Solved(pixels, statuses, outcomes.seconds, bends, outcomes.compile_seconds)
+    notice_counts = outcomes.notice_counts | count_out_of_range(outcomes.outputs)
+    return Solved(pixels, statuses, outcomes.seconds, notice_counts, outcomes.compile_seconds)
 
 
 def commit_blocks(plan: PassPlan, blocks: list[Solved]) -> Result:
@@ -216,16 +218,20 @@ def commit_blocks(plan: PassPlan, blocks: list[Solved]) -> Result:
     work, before = plan.work, plan.record
     earlier = [Step(*step) for step in before.steps] if before else []
     all_failures = Counter(failures) + Counter(before.failures if before else {})
-    bends = sum((Counter(block.bends) for block in blocks), Counter[str]())
-    bends = without_harmless_underflow(bends, pixels)
-    all_bends = bends + Counter(before.bends if before else {})
+    notice_counts = sum((Counter(block.notice_counts) for block in blocks), Counter[str]())
+    notice_counts = without_harmless_underflow(notice_counts, pixels)
+    all_notice_counts = notice_counts + Counter(before.bends if before else {})
     plan.context.check_version()
     tiles, steps = plan.context.tiles, joined([*earlier, work.step])
-    entry = make_entry(pixels, tiles.variables, steps, all_failures, all_bends)
-    commits.commit(plan.context.turn, tiles, work.tile, entry)
+    entry = make_entry(pixels, tiles.variables, steps, all_failures, all_notice_counts)
+    commits.commit(plan.context.lease, tiles, work.tile, entry)
     compiled = max(block.compile_seconds for block in blocks)
     return Result(
-        int(statuses.sum()), sum(block.seconds for block in blocks), failures, bends, compiled
+        int(statuses.sum()),
+        sum(block.seconds for block in blocks),
+        failures,
+        notice_counts,
+        compiled,
     )
 
 
@@ -233,7 +239,7 @@ def pack_shard(context: SweepContext, pack: Pack) -> None:
     context.check()
     tiles = context.tiles
     if waiting := set(tiles.waiting(pack.shard.box)).intersection(pack.tiles):
-        commits.settle(context.turn, tiles, pack.shard, waiting)
+        commits.settle(context.lease, tiles, pack.shard, waiting)
 
 
 def joined(steps: list[Step]) -> list[Step]:

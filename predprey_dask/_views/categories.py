@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .._analysis.fates import shares_of_pixels, species_variables
-from .._spec.outputs import Regime
+from .._spec.outputs.kinds import Regime
 from .._spec.spec import Spec
 from .labels import SPECIES
 

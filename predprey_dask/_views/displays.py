@@ -6,10 +6,10 @@ from html import escape
 from .._atlas.summary import fact_rows, level_rows, summarise
 from .._atlas.windows import window_of
 from .._lattice.tiles import Window
-from .._spec.model import Model
+from .._spec.formulas.trees import COMPARISONS, Call, Tree
+from .._spec.model.structure import Model
 from .._spec.problem import Problem
-from .._spec.trees import COMPARISONS, Call, Tree
-from .._spec.uncertain import uncertain_words
+from .._spec.uncertainty.distributions import uncertain_words
 from .._store.store import Store
 from .labels import lettered
 

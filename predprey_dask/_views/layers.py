@@ -12,7 +12,7 @@ from .._atlas.mosaic import read_window
 from .._errors import InputError, unknown
 from .._lattice.tiles import Box
 from .._spec.axes import parse_range
-from .._spec.outputs import Regime
+from .._spec.outputs.kinds import Regime
 from .._spec.spec import Spec
 from .._store.store import Store
 from .categories import Key, community_key, regime_key

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib import colormaps
 
 from .._analysis.trajectory import outcome_line, unforced_cycle
-from .._spec.model import Model
+from .._spec.model.structure import Model
 from .._spec.problem import Problem
 from .labels import BAD, INK, SPECIES, label, species_colour
 from .style import Picture

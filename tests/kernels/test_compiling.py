@@ -30,10 +30,12 @@ def test_a_first_run_compiles_only_its_parts_into_the_home_folder():
 ADDER = """
 import ctypes, sys
 from predprey_dask._kernels.compiling import cache
+from predprey_dask._kernels.lanes.state import Lane
 cache.MAX_BYTES = int(sys.argv[1])
 for number in sys.argv[2:]:
-    address = cache.address(cache.entry_source({}, f"return what + {number}"))
-    print(ctypes.CFUNCTYPE(*[ctypes.c_int64] * 4)(address)(0, 0, 1))
+    function = f"scalar(lambda lane, argument: argument + {number})"
+    source = cache.part_source(Lane, function, {cache.jit.__name__: "scalar"})
+    print(ctypes.CFUNCTYPE(*[ctypes.c_int64] * 3)(cache.address_of(source))(0, 1))
 """
 
 

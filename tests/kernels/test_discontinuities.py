@@ -304,3 +304,18 @@ def test_exact_reactions_follow_a_term_in_any_unit_of_time():
         path = scenario.simulate(u=unit, t_max=6 * unit, times=50)
         assert_allclose(path["survival_time"], 2 * math.pi / 3 * unit)
         assert_allclose(path["x"], 10 * (2 + np.cos(path["t"] / unit)), atol=0.05)
+
+
+@pytest.mark.parametrize("method", ["rkf45", "exact"])
+def test_the_state_at_the_start_comes_before_an_event_there(method):
+    model = tallies(method, [count("B", every=1) | {"first": 0}], {}, {"B": 1})
+    path = pp.Scenario(model, outputs=["phi_B"], method=method).simulate(times=[0, 0.1], t_max=2.5)
+    assert_array_equal(path["B"], [1, 2])
+    assert_allclose(path["phi_B"], 1 / np.mean([1, 4, 9]))
+
+
+def test_a_narrow_window_of_a_state_with_no_noise_is_seen_under_diffusion():
+    events = [count("seen", when="(W - 0.777)^2 < 1e-6"), {"every": 1, "set": {"W": 0}}]
+    model = tallies("weak-trapezoid", events, {}, {"seen": 0, "W": 0})
+    model["equations"]["W"] = "1"
+    assert solved(model, ["final_seen"], t_max=10)["final_seen"] == 10

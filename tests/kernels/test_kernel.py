@@ -11,7 +11,7 @@ import predprey_dask as pp
 from predprey_dask._kernels.compiling import angles, functions
 from predprey_dask._kernels.solve import solve
 from predprey_dask._kernels.stepping.runge_kutta.tableaus import tableau
-from predprey_dask._spec.outputs import Status
+from predprey_dask._spec.outputs.kinds import Status
 
 MAIN = pp.Scenario.load("alternating")
 

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import predprey_dask as pp
 from predprey_dask._kernels import phase
-from predprey_dask._spec.outputs import Status
+from predprey_dask._spec.outputs.kinds import Status
 
 BUMP = pp.Scenario("variable-territory", "bump")
 

@@ -6,8 +6,8 @@ from scipy.stats.qmc import Sobol
 from predprey_dask._lattice.pixels import empty_pixels, folded
 from predprey_dask._lattice.samples import MAX_SAMPLES, sample_points
 from predprey_dask._lattice.tiles import Tile, box_over, boxes_of, level_for, tolerance
-from predprey_dask._spec.chance import sobol
 from predprey_dask._spec.spec import load_spec
+from predprey_dask._spec.uncertainty.quasi_random import sobol
 
 SPEC = load_spec("alternating")
 ends = st.tuples(st.floats(0, 1), st.floats(0, 1)).map(sorted).filter(lambda e: e[1] - e[0] > 1e-9)

@@ -12,7 +12,7 @@ from running import DATA
 
 import predprey_dask as pp
 from predprey_dask._readers.matrix import read_matrix
-from predprey_dask._spec.declarations import tables_of
+from predprey_dask._spec.model.declarations import tables_of
 
 TABLES = DATA / "tables"
 LINKS = [[0, 0.5, 0], [0.1, 0, 0.2], [0, 0.3, 0]]

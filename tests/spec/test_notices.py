@@ -92,7 +92,7 @@ def test_no_preset_has_one(name):
     spec, random = load_spec(name), np.random.default_rng(0)
     assert problem_notices(spec.problem, spec.axis_names) == []
     columns = {axis.name: axis.sample(random.beta(0.5, 0.5, 200)) for axis in spec.axes}
-    assert solve(spec.problem, columns).bends == {}
+    assert solve(spec.problem, columns).notice_counts == {}
 
 
 def test_a_store_of_the_first_solver_says_so_and_shows_its_error():

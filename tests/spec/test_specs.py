@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from running import predprey
 
 import predprey_dask as pp
-from predprey_dask._spec.expressions import parse
+from predprey_dask._spec.formulas.expressions import parse
+from predprey_dask._spec.formulas.trees import Call
 from predprey_dask._spec.spec import load_spec, spec_from_table
-from predprey_dask._spec.trees import Call
 
 OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 SPEC = """model = "variable-territory"

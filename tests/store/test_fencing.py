@@ -18,11 +18,11 @@ from stores import DEEP, SCAN, files_of, small, version_of
 
 import predprey_dask as pp
 from predprey_dask._lattice.tiles import Tile
-from predprey_dask._store import commits, lock
-from predprey_dask._store.buckets import Bucket
-from predprey_dask._store.places import make_place, medium_at
-from predprey_dask._store.shards import Shard
-from predprey_dask._store.tile_reader import TileReader
+from predprey_dask._store.format.shards import Shard
+from predprey_dask._store.media.buckets import Bucket
+from predprey_dask._store.media.places import make_place, medium_at
+from predprey_dask._store.reading.tile_reader import TileReader
+from predprey_dask._store.writing import commits, lock
 
 
 @pytest.fixture(params=["folder", "s3"])
@@ -91,12 +91,12 @@ def test_a_run_that_wakes_after_any_write_leaves_newer_work_whole(place, level):
 @pytest.mark.parametrize("has_base", [False, True])
 def test_a_worker_that_was_given_up_for_dead_leaves_its_own_runs_work_whole(place, level, has_base):
     make_place(medium := medium_at(f"{place}/map.zarr"))
-    with lock.locked(medium) as turn, ThreadPoolExecutor(1, "stale") as pool:
+    with lock.locked(medium) as lease, ThreadPoolExecutor(1, "stale") as pool:
         tiles = TileReader(medium, SCAN, 2)
 
         def write(tile, samples):
-            commits.commit(turn, tiles, tile, version_of(tiles, samples))
-            commits.settle(turn, tiles, Shard.of(tile, 2), [tile])
+            commits.commit(lease, tiles, tile, version_of(tiles, samples))
+            commits.settle(lease, tiles, Shard.of(tile, 2), [tile])
 
         for number in count():
             tile, held, woken = Tile(level, (number,)), threading.Event(), threading.Event()
@@ -169,10 +169,10 @@ def test_a_lease_lets_one_in_however_late_a_write_arrives(s3, monkeypatch):
     with ThreadPoolExecutor(1, "late") as pool:
         late = pool.submit(lambda: lock.locked(medium_at(url)).__enter__())
         assert asked.wait(60)
-        with lock.locked(medium_at(url)) as turn:
+        with lock.locked(medium_at(url)) as lease:
             inside.set()
             assert "another run" in str(late.exception())
-            assert turn.is_current()
+            assert lease.is_current()
 
 
 def test_renewals_do_not_queue_behind_reads(s3, monkeypatch):

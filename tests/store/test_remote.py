@@ -13,7 +13,7 @@ from running import predprey
 from stores import DEEP, files_of, small
 
 import predprey_dask as pp
-from predprey_dask._store.places import medium_at
+from predprey_dask._store.media.places import medium_at
 
 
 class Handler(BaseHTTPRequestHandler):

@@ -19,10 +19,10 @@ from stores import SCAN, version_of
 
 import predprey_dask as pp
 from predprey_dask._lattice.tiles import Tile
-from predprey_dask._store import commits, lock
-from predprey_dask._store.media import Folder
-from predprey_dask._store.shards import Shard
-from predprey_dask._store.tile_reader import TileReader
+from predprey_dask._store.format.shards import Shard
+from predprey_dask._store.media.folder import Folder
+from predprey_dask._store.reading.tile_reader import TileReader
+from predprey_dask._store.writing import commits, lock
 
 
 class PowerCut(Exception):
@@ -50,15 +50,15 @@ def cut_after(files):
     st.sampled_from([1, 7]),
 )
 def test_a_tile_is_whole_wherever_its_writes_are_cut(writes, level):
-    with tempfile.TemporaryDirectory() as folder, lock.locked(Folder(Path(folder))) as turn:
-        tiles, seen = TileReader(turn.medium, SCAN, 2), {Tile(level, (i,)): 0 for i in range(2)}
+    with tempfile.TemporaryDirectory() as folder, lock.locked(Folder(Path(folder))) as lease:
+        tiles, seen = TileReader(lease.medium, SCAN, 2), {Tile(level, (i,)): 0 for i in range(2)}
         for version, (cut, place, settles) in enumerate(writes, 1):
             tile = Tile(level, (place,))
             with cut_after(cut):
-                commits.commit(turn, tiles, tile, version_of(tiles, version))
-                commits.settle(turn, tiles, Shard.of(tile, 2), [tile])
+                commits.commit(lease, tiles, tile, version_of(tiles, version))
+                commits.settle(lease, tiles, Shard.of(tile, 2), [tile])
             if settles:
-                commits.settle(turn, tiles, Shard.of(tile, 2), [tile])
+                commits.settle(lease, tiles, Shard.of(tile, 2), [tile])
             for each, before in seen.items():
                 if found := tiles.pixels(each):
                     assert (found[1]["samples"] == found[1]["survival_time"]).all()
@@ -114,8 +114,8 @@ def test_verify_finds_each_kind_of_damage_and_repairs_just_that(atlas):
 def test_a_replacement_that_was_cut_short_is_named_and_finished(atlas):
     atlas.copy("good.zarr").refine(samples=2, T1=(0, 7), T2=(0, 7), progress=False)
     tile, store = Tile(1, (0, 0)), atlas._store
-    with store.writing() as turn, cut_after(2):  # the journal and one chunk
-        commits.commit(turn, store.tiles, tile, pp.open("good.zarr")._store.tiles.entry(tile))
+    with store.writing() as lease, cut_after(2):  # the journal and one chunk
+        commits.commit(lease, store.tiles, tile, pp.open("good.zarr")._store.tiles.entry(tile))
     assert "1 tile is under way or was cut short" in predprey("verify", "map.zarr").stdout
     assert "cut short" not in str(atlas.verify(repair=True))
     assert_same_arrays("map.zarr", "good.zarr")

@@ -11,7 +11,7 @@ import pytest
 from running import QUICK, assert_same_arrays, commits, predprey, started, until
 
 import predprey_dask as pp
-from predprey_dask._store import commits as writing
+from predprey_dask._store.writing import commits as writing
 
 LONG = ("run", *QUICK, "map.zarr", "--size=4096", "--samples=1")
 
@@ -113,11 +113,11 @@ def test_a_full_disk_leaves_finished_tiles_good(atlas):
 def test_a_tile_that_keeps_failing_spares_the_others(quick, monkeypatch):
     attempts, commit = [], writing.commit
 
-    def flaky(turn, tiles, tile, entry):
+    def flaky(lease, tiles, tile, entry):
         attempts.append(tile.place)
         if tile.place == (0, 0) or (tile.place == (1, 1) and attempts.count((1, 1)) == 1):
             raise OSError("a bad sector")
-        commit(turn, tiles, tile, entry)
+        commit(lease, tiles, tile, entry)
 
     atlas = pp.Atlas.create("map.zarr", quick)
     with monkeypatch.context() as patch:

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._spec.trees import COMPARISONS
-from ..._spec.values import OPERATIONS, Operation
+from ..._spec.formulas.trees import COMPARISONS
+from ..._spec.formulas.values import OPERATIONS, Operation
 
 STEP = 1e-20  # relative to the variable, so that its square is far below rounding
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._spec.trees import COMPARISONS, Call, Tree
-from ..._spec.values import OPERATIONS
+from ..._spec.formulas.trees import COMPARISONS, Call, Tree
+from ..._spec.formulas.values import OPERATIONS
 from .complex_step import COMPLEX_OPERATIONS
 
 Sides = Mapping[int, float]  # for switches, by the slot of their result

@@ -8,7 +8,7 @@ change with the units just as the species do, and need no good initial values.
 
 import numpy as np
 
-from ..._spec.trees import COMPARISONS
+from ..._spec.formulas.trees import COMPARISONS
 from .program import Program, Step
 
 # What the terms leave open is settled by giving all species one time scale, and what is still open

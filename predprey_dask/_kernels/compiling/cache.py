@@ -7,6 +7,8 @@ the same bytes. A file that is missing or damaged costs a compilation and nothin
 
 import gc
 import hashlib
+import inspect
+import logging
 import os
 import shutil
 import stat
@@ -18,111 +20,166 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
 import llvmlite
 import numba
 import platformdirs
-from numba.core.registry import cpu_target
+from llvmlite import binding
 
-from . import clock
+from ..._spec import notices
+from ..._spec.climate import kinds as climates
+from ..._spec.outputs import kinds as outputs
+from . import clock, jit
+from .blocks import Block
+from .mode import IS_CHECKED
 
 KERNELS = __name__.rsplit(".", 2)[0]
-MAX_BYTES = 2**28
+MAX_BYTES = 2**28  # of the cache: room for several hundred models
 _PREFIX = "predprey_kernel_"
+_NAME_DIGITS = 24  # of a hash, which makes a clash of two kernels' names unthinkable
+_FIXED_TIME = 1e9  # that every source file is given as its last change
 _lock = threading.RLock()
 
 
-def entry_source(imports: Mapping[str, str], body: str, made: str = "") -> str:
-    """Of one function, `part(job, s, what)`. `imports` are names, by module within the kernels."""
-    imports = {"compiling.jit": "entry", "lanes.layout": "JOB", **imports}
-    lines = [f"from {KERNELS}.{module} import {names}" for module, names in imports.items()]
-    lines += [made, "@entry(JOB, CACHE)", "def part(job, s, what):"]
-    return "\n".join([*lines, *(f"    {line}" for line in body.split("\n")), ""])
+class PartSource(NamedTuple):
+    """Python source that defines a compiled part, and the part's name in it.
+
+    The source passes its global CACHE to the decorator `jit.part`.
+    """
+
+    text: str
+    name: str = "compiled"
 
 
-def address(source: str, name: str = "part") -> int:
-    """Of a function that `source` defines. That is told by `CACHE` whether numba may cache."""
-    module = _PREFIX + hashlib.sha256(_fingerprint() + source.encode()).hexdigest()[:24]
+def part_source(block_class: type[Block], function: str, imports: Mapping[str, str]) -> PartSource:
+    """Return the source of a part that only calls a kernel function of a block and an integer.
+
+    `function` is an expression for that function, and `imports` gives its names by their module.
+    """
+    lines = [
+        f"from {jit.__name__} import part",
+        f"from {block_class.__module__} import {block_class.__name__}",
+        *(f"from {module} import {names}" for module, names in imports.items()),
+        f"function = {function}",
+        f"@part({block_class.__name__}, CACHE)",
+        "def compiled(block, argument):",
+        "    return function(block, argument)",
+    ]
+    return PartSource("\n".join(lines) + "\n")
+
+
+def address_of(source: PartSource) -> int:
+    """Return the address of a part's machine code. It is loaded from the cache, or compiled."""
+    digest = hashlib.sha256(_fingerprint() + source.text.encode()).hexdigest()
+    module_name = _PREFIX + digest[:_NAME_DIGITS]
     with _lock:
-        if module not in sys.modules:
-            folder = (root := _root()) and root / module
-            try:
-                _load(module, source, folder)
-            except Exception:
-                if not folder:
-                    raise
-                shutil.rmtree(folder, ignore_errors=True)
-                _load(module, source, None)
-        return int(getattr(sys.modules[module], name).address)
+        if module_name not in sys.modules:
+            _load_in_any_way(module_name, source.text)
+        compiled: jit.CompiledPart = getattr(sys.modules[module_name], source.name)
+        return compiled.address
 
 
-def _load(name: str, source: str, folder: Path | None) -> None:
+def _load_in_any_way(module_name: str, text: str) -> None:
+    """Try the cache, then the trimmed compiler without the cache, and then the stock compiler."""
+    if IS_CHECKED:
+        _execute(module_name, text, None)
+        return
+    root = _cache_folder()
+    if root:
+        try:
+            return _load(module_name, text, root / module_name)
+        except Exception:
+            shutil.rmtree(root / module_name, ignore_errors=True)
+    try:
+        _load(module_name, text, None)
+    except Exception:
+        if not jit.use_stock_compiler():
+            raise
+        logging.getLogger(__name__).info("Turning to numba's stock compiler.", exc_info=True)
+        _load_in_any_way(module_name, text)
+
+
+def _load(module_name: str, text: str, folder: Path | None) -> None:
+    """Run a source as a module. With a `folder`, numba finds its machine code there or saves it."""
     if folder and (folder / "__pycache__").is_dir():
         with suppress(OSError):
-            os.utime(folder)  # the least lately used go first
-        _execute(name, source, folder / "kernel.py")
+            os.utime(folder)  # marks it as used, for `_prune`
+        _execute(module_name, text, folder / "kernel.py")
         return
-    collects = gc.isenabled()
+    was_collecting = gc.isenabled()
     gc.disable()  # numba makes millions of objects, and collecting them takes a fifth of the time
     try:
         with clock.running():
-            _execute(name, source, folder and _saved(source, folder))
+            _execute(module_name, text, _saved(text, folder) if folder else None)
     finally:
-        if collects:
+        if was_collecting:
             gc.enable()
     if folder:
         _prune(folder.parent)
 
 
-def _execute(name: str, source: str, path: Path | None) -> None:
-    module = sys.modules[name] = ModuleType(name)
-    module.__dict__["CACHE"] = path is not None
+def _execute(module_name: str, text: str, path: Path | None) -> None:
+    module = sys.modules[module_name] = ModuleType(module_name)
+    vars(module)["CACHE"] = path is not None
     try:
-        exec(compile(source, path or f"<{name}>", "exec"), module.__dict__)
+        exec(compile(text, path or f"<{module_name}>", "exec"), vars(module))
     except BaseException:
-        del sys.modules[name]
+        del sys.modules[module_name]
         raise
 
 
-def _saved(source: str, folder: Path) -> Path:
-    """numba caches only beside a real file, and only while that keeps its size and its time."""
+def _saved(text: str, folder: Path) -> Path:
+    """Write a source to its folder, and return the file.
+
+    numba caches only beside a real file, and only while that keeps its size and its time.
+    """
     folder.mkdir(exist_ok=True)
     with tempfile.NamedTemporaryFile("w", dir=folder, delete=False) as draft:
-        draft.write(source)
-    os.utime(draft.name, (1e9, 1e9))
+        draft.write(text)
+    os.utime(draft.name, (_FIXED_TIME, _FIXED_TIME))
     return Path(draft.name).replace(folder / "kernel.py")
 
 
 def _prune(root: Path) -> None:
+    """Delete the kernels that were used least recently, until the rest fit in MAX_BYTES."""
     kernels = []
     for folder in root.glob(f"{_PREFIX}*/"):
-        with suppress(OSError):
+        with suppress(OSError):  # another process may be deleting it
             size = sum(file.stat().st_size for file in folder.glob("__pycache__/*"))
             kernels.append((folder.stat().st_mtime, size, folder))
     total = 0
     for _, size, folder in sorted(kernels, reverse=True):
-        if (total := total + size) > MAX_BYTES:
+        total += size
+        if total > MAX_BYTES:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def _root() -> Path | None:
+def _cache_folder() -> Path | None:
+    """Return the folder for compiled kernels, or None if it is turned off or none is safe."""
     chosen = os.environ.get("PREDPREY_CACHE")
     if chosen:
-        return None if chosen == "off" else _private(Path(chosen))
-    spare = Path(tempfile.gettempdir(), f"predprey-kernels-{_user()}")  # for a read-only home
-    own = _private(platformdirs.user_cache_path("predprey-dask", appauthor=False))
-    return own or (None if spare.is_symlink() else _private(spare))
+        return None if chosen == "off" else _if_private(Path(chosen))
+    usual = _if_private(platformdirs.user_cache_path("predprey-dask", appauthor=False))
+    if usual:
+        return usual
+    temporary = Path(tempfile.gettempdir(), f"predprey-kernels-{_user()}")  # for a read-only home
+    return None if temporary.is_symlink() else _if_private(temporary)
 
 
-def _private(folder: Path) -> Path | None:
-    """The folder, if only this user can write to it, since numba runs what it finds there."""
+def _if_private(folder: Path) -> Path | None:
+    """Make the folder, and return it if only this user can write to it.
+
+    numba runs whatever code it finds there.
+    """
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         found = folder.stat()
     except OSError:
         return None
-    shared = os.name == "posix" and found.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
-    return folder if found.st_uid == _user() and not shared and os.access(folder, os.W_OK) else None
+    others_can_write = os.name == "posix" and found.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    is_private = found.st_uid == _user() and not others_can_write
+    return folder if is_private and os.access(folder, os.W_OK) else None
 
 
 def _user() -> int:
@@ -131,15 +188,23 @@ def _user() -> int:
 
 @cache
 def _fingerprint() -> bytes:
-    """All that machine code depends on besides its own source."""
-    processor = cpu_target.target_context.codegen().magic_tuple()
+    """Return a hash of all that machine code depends on besides its own source."""
     versions = sys.version, numba.__version__, llvmlite.__version__
-    digest, package = (
-        hashlib.sha256(repr((processor, versions)).encode()),
-        Path(__file__).parents[2],
-    )
-    # Rows and codes follow the order of the lists in these three.
-    listing = [package / "_spec" / f"{name}.py" for name in ("climates", "notices", "outputs")]
-    for path in sorted([*(package / "_kernels").rglob("*.py"), *listing]):
+    digest = hashlib.sha256(repr((_processor(), versions)).encode())
+    kernel_files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    # The kernel takes constants and the order of its rows from these three modules too.
+    spec_files = [Path(inspect.getfile(module)) for module in (climates, notices, outputs)]
+    for path in kernel_files + spec_files:
         digest.update(path.read_bytes())
     return digest.digest()
+
+
+def _processor() -> tuple[str | None, ...]:
+    """Describe this machine's processor, and the settings that make numba compile for another."""
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell them on every system
+        features = None
+    overrides = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
+    host = binding.get_process_triple(), binding.get_host_cpu_name(), features
+    return *host, *map(os.environ.get, overrides)

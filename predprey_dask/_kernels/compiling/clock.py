@@ -4,24 +4,25 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_before = 0.0
-_since: list[float] = []
+_finished_seconds = 0.0
+_start_times: list[float] = []  # of the compilation under way, if there is one
 
 
 def is_compiling() -> bool:
-    return bool(_since)
+    return bool(_start_times)
 
 
 def seconds() -> float:
-    return _before + sum(time.monotonic() - began for began in _since)
+    """Return the time spent on compiling so far, the present compilation included."""
+    return _finished_seconds + sum(time.monotonic() - began for began in _start_times)
 
 
 @contextmanager
 def running() -> Iterator[None]:
-    """One thread compiles at a time."""
-    global _before
-    _since.append(time.monotonic())
+    """Count the time within this block as compiling. Only one thread may be in it at a time."""
+    global _finished_seconds
+    _start_times.append(time.monotonic())
     try:
         yield
     finally:
-        _before += time.monotonic() - _since.pop()
+        _finished_seconds += time.monotonic() - _start_times.pop()

@@ -1,44 +1,68 @@
-"""Branch-free elementary functions, which LLVM can vectorise where the C library's cannot."""
+"""Elementary functions with no branch, which LLVM can vectorise where the C library's cannot."""
 
 import math
 
 import numpy as np
 
-from .jit import bits_of, fma, from_bits, inlined, select
+from .jit import inlined
+from .primitives import bits_of, fma, from_bits, select
 
-_LN2_HIGH = 0.693147180369123816490  # ends in enough zero bits that n * _LN2_HIGH is exact
+# A float has 52 bits of mantissa, under 11 bits of exponent in which 1023 stands for 2^0.
+MANTISSA_BITS = 52
+_EXPONENT_MASK, _EXPONENT_BIAS = 2047, 1023
+BITS_OF_ONE = _EXPONENT_BIAS << MANTISSA_BITS
+_BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# Added to a float of moderate size, this rounds it to an integer, which is left in the lowest bits.
+ROUNDER = 1.5 * 2.0**52
+
+# log(2) in two parts (Cody and Waite). The first ends in enough zero bits that its product with
+# any exponent is exact.
+_LN2_HIGH = 0.693147180369123816490
 _LN2_LOW = 1.90821492927058770002e-10
-ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
-_ONE = 1023 << 52
-_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# The Taylor series of (exp(x) - 1) / x, and of 2 atanh(x) / x in x^2, with the highest term first.
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
 _LOG_SERIES = tuple(2 / n for n in range(21, 0, -2))
+# Beyond these arguments, exp leaves the range of normal floats.
+_LARGEST_EXP_ARGUMENT, _SMALLEST_EXP_ARGUMENT = 709.0, -708.0
+_SMALLEST_NORMAL = 2.3e-308
+# It stands for infinity where the product of two such numbers must still be finite.
+HUGE = 1e150
 
 
 @inlined
 def smaller(a: float, b: float) -> float:
+    """Return the smaller of two numbers, or b if either is NaN. This is one instruction."""
     return select(a < b, a, b)
 
 
 @inlined
 def larger(a: float, b: float) -> float:
+    """Return the larger of two numbers, or b if either is NaN. This is one instruction."""
     return select(a > b, a, b)
 
 
 @inlined
+def is_finite(x: float) -> bool:
+    return abs(x) < math.inf
+
+
+@inlined
 def minimum(a: float, b: float) -> float:
-    """The min of model files, which passes on a NaN from either side."""
+    """Return the `min` of model files, which is NaN if either argument is."""
     return select((a < b) | (a != a), a, b)
 
 
 @inlined
 def maximum(a: float, b: float) -> float:
+    """Return the `max` of model files, which is NaN if either argument is."""
     return select((a > b) | (a != a), a, b)
 
 
 @inlined
 def floor(x: float) -> float:
-    return np.floor(x)
+    """Round down to a float. Python's own `floor` would give an integer."""
+    rounded: float = np.floor(x)
+    return rounded
 
 
 @inlined
@@ -48,73 +72,68 @@ def sign(x: float) -> float:
 
 @inlined
 def finite(x: float) -> float:
-    """0 for what is undefined, as a condition is in a branch that is not taken."""
-    return select(x == x, smaller(larger(x, -1e150), 1e150), 0.0)
+    """Return x, but 0 in place of NaN and HUGE in place of anything larger.
+
+    A switch in a branch that is not taken may be undefined, and must not stop the run.
+    """
+    return select(x == x, smaller(larger(x, -HUGE), HUGE), 0.0)
 
 
 @inlined
-def held_branch(mode: float, truth: float, a: float, b: float) -> float:
-    """ifelse by its mode. Past the switch that branch may be undefined, and the other stands in."""
-    held, true = select(mode != 0, a, b), select(truth != 0, a, b)
-    return select(held == held, held, true)
+def held_branch(mode: float, condition: float, a: float, b: float) -> float:
+    """Return `ifelse(mode, a, b)`, or `ifelse(condition, a, b)` where that is NaN.
+
+    A step keeps its mode a little past a switch, where that branch may be undefined.
+    """
+    by_mode, by_condition = select(mode != 0, a, b), select(condition != 0, a, b)
+    return select(by_mode == by_mode, by_mode, by_condition)
 
 
 @inlined
 def exp_parts(x: float) -> tuple[float, float, float]:
-    """a, b and c, with exp(x) = a (1 + b c) and a a power of two."""
+    """Return a, b and c such that exp(x) = a (1 + b c), where a is a power of two."""
     rounded = fma(x, 1 / math.log(2), ROUNDER)
-    n = rounded - ROUNDER
-    rest = fma(n, -_LN2_LOW, fma(n, -_LN2_HIGH, x))
+    exponent = rounded - ROUNDER
+    remainder = fma(exponent, -_LN2_LOW, fma(exponent, -_LN2_HIGH, x))
     series = 0.0
     for term in _EXP_SERIES:
-        series = fma(series, rest, term)
-    return from_bits((bits_of(rounded) << 52) + _ONE), rest, series
+        series = fma(series, remainder, term)
+    power_of_two = from_bits((bits_of(rounded) << MANTISSA_BITS) + BITS_OF_ONE)
+    return power_of_two, remainder, series
 
 
 @inlined
 def exp(x: float) -> float:
-    """Within 2 ulp. Gives 0 below -708 and infinity above 709."""
-    scale, rest, series = exp_parts(x)
-    value = fma(series, rest, 1.0) * scale
-    return select(x > 709.0, math.inf, select(x < -708.0, 0.0, value))
+    """Return e^x to within 2 units in the last place. It is 0 below -708 and infinite above 709."""
+    power_of_two, remainder, series = exp_parts(x)
+    value = fma(series, remainder, 1.0) * power_of_two
+    value = select(x < _SMALLEST_EXP_ARGUMENT, 0.0, value)
+    return select(x > _LARGEST_EXP_ARGUMENT, math.inf, value)
 
 
 @inlined
 def log(x: float) -> float:
-    """Within 3 ulp. Takes subnormal numbers for 0."""
-    exponent = ((bits_of(x) + (_ONE - _ROOT_HALF)) >> 52) & 2047
-    mantissa = from_bits(bits_of(x) - (exponent << 52) + _ONE)
-    n = from_bits(bits_of(ROUNDER) + exponent) - (ROUNDER + 1023)
+    """Return log(x) to within 3 units in the last place. A subnormal number counts as 0."""
+    # Split x into 2^exponent times a mantissa between sqrt(1/2) and sqrt(2).
+    shifted_bits = bits_of(x) + (BITS_OF_ONE - _BITS_OF_ROOT_HALF)
+    biased_exponent = (shifted_bits >> MANTISSA_BITS) & _EXPONENT_MASK
+    mantissa = from_bits(bits_of(x) - (biased_exponent << MANTISSA_BITS) + BITS_OF_ONE)
+    # This turns the integer into a float, which vectors cannot do directly before AVX-512.
+    exponent = from_bits(bits_of(ROUNDER) + biased_exponent) - (ROUNDER + _EXPONENT_BIAS)
+    # log(m) = 2 atanh((m - 1) / (m + 1)), whose series converges quickly.
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     series = 0.0
     for term in _LOG_SERIES:
         series = fma(series, ratio * ratio, term)
-    value = fma(n, _LN2_HIGH, fma(series, ratio, n * _LN2_LOW))
-    return select(x < 2.3e-308, select(x < 0, math.nan, -math.inf), select(x < math.inf, value, x))
+    value = fma(exponent, _LN2_HIGH, fma(series, ratio, exponent * _LN2_LOW))
+    at_or_below_zero = select(x < 0, math.nan, -math.inf)
+    return select(x < _SMALLEST_NORMAL, at_or_below_zero, select(x < math.inf, value, x))
 
 
 @inlined
 def power(x: float, y: float) -> float:
+    """Return x^y. For a negative x it is NaN unless y is a whole number."""
     size = exp(y * log(abs(x)))
-    half = 0.5 * y
-    sign = select(np.floor(half) == half, 1.0, select(np.floor(y) == y, -1.0, math.nan))
-    return select(y == 0, 1.0, select(x < 0, sign * size, size))
-
-
-@inlined
-def step_factor(squared_error: float, order: int) -> float:
-    """About 0.9 error^(-1/order), from the float's bits, which are nearly its logarithm."""
-    slope = (1 << 32) // (2 * order)
-    high_bits = (bits_of(squared_error) >> 32) & 0xFFFFFFFF
-    factor = from_bits(bits_of(0.9) + (_ONE >> 32) * slope - high_bits * slope)
-    return smaller(larger(factor, 0.2), 5.0)
-
-
-@inlined
-def ideal_factor(squared_error: float, order: int) -> float:
-    """error^(-1/order) within 1 %, where that is between 1/8 and 4."""
-    high_bits = from_bits(bits_of(ROUNDER) + ((bits_of(squared_error) >> 32) & 0x7FFFFFFF))
-    x = (high_bits - (ROUNDER + (_ONE >> 32))) * (-math.log(2) / 2**20 / (8 * order))
-    x = smaller(larger(x, -0.52), 0.35)
-    root = fma(fma(fma(x, 1 / 6, 0.5), x, 1.0), x, 1.0)  # the fourth
-    return (root * root) * (root * root)
+    is_even, is_whole = floor(0.5 * y) == 0.5 * y, floor(y) == y
+    sign_for_negative_x = select(is_even, 1.0, select(is_whole, -1.0, math.nan))
+    return select(y == 0, 1.0, select(x < 0, sign_for_negative_x * size, size))

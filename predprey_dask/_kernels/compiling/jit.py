@@ -1,137 +1,87 @@
-"""The JIT options, and the few machine operations that numba has no word for.
+"""Mark Python functions as parts of a kernel, which numba compiles when they are first needed.
 
-Nothing here uses fast-math. Every fused multiply-add is written out, so a lane's arithmetic is
-the same in vector and scalar code, and NaN checks survive.
+They are compiled by the trimmed compiler of `pipeline`, which is twice as quick. That leans on
+numba's internals, so if it fails, `use_stock_compiler` turns to numba's own. The bits are the same.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, cast
 
-from llvmlite import ir
-from numba import cfunc, from_dtype, njit, types
-from numba.extending import intrinsic
+import numba
+from numba import types
 
-from .pipeline import EntryCompiler, InnerCompiler
+from .block_types import BlockType
+from .blocks import AnyBlock
+from .mode import IS_CHECKED
+from .primitives import CHECKED_PARTS, Function
 
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "pipeline_class": EntryCompiler}
-DOUBLES = types.CPointer(types.float64)
-_WRAPPERLESS: dict[str, Any] = OPTIONS | {
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": InnerCompiler,
-}
-
-
-def _compiled_once(function: Callable[..., Any], **options: Any) -> Any:
-    """Left alone, numba compiles a function again for each constant that it is called with."""
-    dispatcher = njit(**_WRAPPERLESS, **options)(function)
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: template(
-        tuple(map(types.unliteral, args)), kws
-    )
-    return dispatcher
+# Under NumPy's error model, 1 / 0 is infinite and raises no error. numba types each option by
+# itself, so a table of them cannot be typed.
+_STOCK_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+_uses_stock_compiler = False
 
 
-def entry(job: Any, cache: bool) -> Any:
-    """Compiles a function of a job, a lane and a number, for others to `call` by its address."""
-    return cfunc(types.int64(from_dtype(job), DOUBLES, types.int64), cache=cache, **OPTIONS)
+def use_stock_compiler() -> bool:
+    """Use numba's own compiler from now on. Return false if that was so before."""
+    global _uses_stock_compiler
+    was_stock, _uses_stock_compiler = _uses_stock_compiler, True
+    return not was_stock
 
 
-def scalar(function: Callable[..., Any]) -> Any:
-    return _compiled_once(function)
+class _KernelFunction:
+    """Stands for a function in the source of other kernel functions."""
+
+    def __init__(self, function: Callable[..., object], is_inlined: bool) -> None:
+        self._function = function
+        self._options: dict[str, Any] = _STOCK_OPTIONS | {"forceinline": is_inlined}
+        self._dispatchers: dict[bool, object] = {}  # for each of the two compilers
+
+    @property
+    def _numba_type_(self) -> types.Type:
+        """numba asks for this when it meets the function."""
+        if _uses_stock_compiler not in self._dispatchers:
+            self._dispatchers[_uses_stock_compiler] = self._dispatcher()
+        return cast(types.Type, numba.typeof(self._dispatchers[_uses_stock_compiler]))
+
+    def _dispatcher(self) -> object:
+        if _uses_stock_compiler:
+            return numba.njit(**self._options)(self._function)
+        from .pipeline import link_only_dispatcher
+
+        return link_only_dispatcher(self._function, self._options)
 
 
-def inlined(function: Callable[..., Any]) -> Any:
-    return _compiled_once(function, forceinline=True)
+def scalar(function: Function) -> Function:
+    """Mark a kernel function that works on one lane, or that holds its own loop over the lanes."""
+    return function if IS_CHECKED else cast(Function, _KernelFunction(function, False))
 
 
-_ABREAST = 4
-_F64, _I64 = types.float64, types.int64
-_DOUBLE, _INT = ir.DoubleType(), ir.IntType(64)
+def inlined(function: Function) -> Function:
+    """Mark a kernel function that is always inlined, as it must be within a vectorised loop."""
+    return function if IS_CHECKED else cast(Function, _KernelFunction(function, True))
 
 
-def _operation(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
-    return signature, lambda context, builder, _, args: emit(builder, *args)
+class CompiledPart(Protocol):
+    @property
+    def address(self) -> int: ...
 
 
-def _intrinsic(define: Callable[..., Any]) -> Any:
-    return intrinsic(define)
+class _CheckedPart:
+    def __init__(self, function: Callable[..., int]) -> None:
+        self.address = id(function)
+        CHECKED_PARTS[self.address] = function
 
 
-@_intrinsic
-def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c, fused where the processor can."""
+def part(
+    block_class: type[AnyBlock], may_cache: bool
+) -> Callable[[Callable[[AnyBlock, int], int]], CompiledPart]:
+    """Compile a function of a block and an integer at once, for others to `call` by its address."""
+    if IS_CHECKED:
+        return _CheckedPart
+    options = dict(_STOCK_OPTIONS)
+    if not _uses_stock_compiler:
+        from .pipeline import PART_OPTIONS
 
-    def emit(builder: Any, *args: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * 3)
-        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [_DOUBLE], kind), args)
-
-    return _operation(_F64(_F64, _F64, _F64), emit)
-
-
-@_intrinsic
-def select(context: Any, condition: Any, a: Any, b: Any) -> Any:
-    """a if condition else b, with no branch."""
-    return _operation(_F64(types.boolean, _F64, _F64), lambda builder, *args: builder.select(*args))
-
-
-@_intrinsic
-def bits_of(context: Any, x: Any) -> Any:
-    return _operation(_I64(_F64), lambda builder, x: builder.bitcast(x, _INT))
-
-
-@_intrinsic
-def from_bits(context: Any, bits: Any) -> Any:
-    return _operation(_F64(_I64), lambda builder, bits: builder.bitcast(bits, _DOUBLE))
-
-
-@_intrinsic
-def lowest_bit(context: Any, mask: Any) -> Any:
-    return _operation(_I64(_I64), lambda builder, mask: builder.cttz(mask, ir.IntType(1)(1)))
-
-
-@_intrinsic
-def shifted(context: Any, pointer: Any, offset: Any) -> Any:
-    return _operation(DOUBLES(DOUBLES, _I64), lambda builder, p, i: builder.gep(p, [i], True))
-
-
-@_intrinsic
-def doubles(context: Any, address: Any) -> Any:
-    """The float64 array that starts at an address."""
-    return _operation(DOUBLES(_I64), lambda builder, at: builder.inttoptr(at, _DOUBLE.as_pointer()))
-
-
-@_intrinsic
-def abreast(context: Any) -> Any:
-    """As a loop's last statement, asks LLVM to work on several vectors of it side by side.
-
-    A long chain of operations then need not wait for each result. No value changes.
-    """
-
-    def emit(builder: Any) -> Any:
-        module, plain = builder.module, builder.branch
-        hint = module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(_ABREAST)])
-        loop = ir.MDValue(module, [], name=str(len(module.metadata)))
-        loop.operands = loop, hint
-
-        def branch(target: Any) -> Any:
-            del builder.branch
-            back = plain(target)
-            back.set_metadata("llvm.loop", loop)
-            return back
-
-        builder.branch = branch
-        return _INT(0)
-
-    return _operation(_I64(), emit)
-
-
-@_intrinsic
-def call(context: Any, address: Any, job: Any, pointer: Any, what: Any) -> Any:
-    """Run a part that was compiled by itself, through `entry`."""
-
-    def emit(builder: Any, address: Any, *args: Any) -> Any:
-        kind = ir.FunctionType(_INT, [arg.type for arg in args])
-        return builder.call(builder.inttoptr(address, kind.as_pointer()), args)
-
-    return _operation(_I64(_I64, job, DOUBLES, _I64), emit)
+        options |= PART_OPTIONS
+    signature = types.int64(BlockType(block_class), types.int64)
+    return cast(Callable[..., CompiledPart], numba.cfunc(signature, cache=may_cache, **options))

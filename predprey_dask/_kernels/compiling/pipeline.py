@@ -2,19 +2,33 @@
 
 Kernels are plain arithmetic on pointers, with no closure, array or literal to rewrite. And most
 of their functions are only ever called from others, so they need no machine code of their own.
+
+This is the only file that patches numba's internals. If it fails, even as it is imported, `cache`
+compiles again without it.
 """
 
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from numba import njit, types
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import register_pass
+from numba.core.compiler_machinery import PassManager, register_pass
 from numba.core.typed_passes import NativeLowering
 
-_NEEDLESS = {
-    *("WithLifting", "InlineClosureLikes", "RewriteSemanticConstants", "DeadBranchPrune"),
-    *("RewriteDynamicRaises", "MakeFunctionToJitFunction", "InlineInlinables"),
-    *("FindLiterallyCalls", "LiteralUnroll", "LiteralPropagationSubPipelinePass"),
-    *("InlineOverloads", "NopythonRewrites", "GenericRewrites"),
+_NEEDLESS_PASSES = {
+    "DeadBranchPrune",
+    "FindLiterallyCalls",
+    "GenericRewrites",
+    "InlineClosureLikes",
+    "InlineInlinables",
+    "InlineOverloads",
+    "LiteralPropagationSubPipelinePass",
+    "LiteralUnroll",
+    "MakeFunctionToJitFunction",
+    "NopythonRewrites",
+    "RewriteDynamicRaises",
+    "RewriteSemanticConstants",
+    "WithLifting",
 }
 
 
@@ -25,32 +39,56 @@ class _LinkOnlyLowering(NativeLowering):
     _name = "predprey_link_only_lowering"
 
     def run_pass(self, state: Any) -> bool:
-        library = state.library = state.targetctx.codegen().create_library(
-            state.func_id.func_qualname
-        )
+        library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
         library._optimize_final_module = lambda: None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        state.library = library
         state.flags.no_compile = True
         super().run_pass(state)
-        key = [state.func_id].copy  # numba finds it by a built-in method, which is never called
-        state.targetctx.insert_user_function(key, state.cr.fndesc, [library])
-        state.cr = state.cr._replace(cfunc=key)
+        # numba files a compiled function under its entry point, which must be a built-in method.
+        # This function has none, so a method that is never called stands in.
+        stand_in = [state.func_id].copy
+        state.targetctx.insert_user_function(stand_in, state.cr.fndesc, [library])
+        state.cr = state.cr._replace(cfunc=stand_in)
         return True
 
 
-class EntryCompiler(CompilerBase):
-    lowering: Any = NativeLowering
+class _PartCompiler(CompilerBase):
+    lowering: type = NativeLowering
 
-    def define_pipelines(self) -> list[Any]:
+    def define_pipelines(self) -> list[PassManager]:
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [
-            (self.lowering if kind is NativeLowering else kind, about)
-            for kind, about in pipeline.passes
-            if kind.__name__ not in _NEEDLESS
+            (self.lowering if each is NativeLowering else each, description)
+            for each, description in pipeline.passes
+            if each.__name__ not in _NEEDLESS_PASSES
         ]
         pipeline.finalize()
         return [pipeline]
 
 
-class InnerCompiler(EntryCompiler):
+class _LinkOnlyCompiler(_PartCompiler):
     lowering = _LinkOnlyLowering
+
+
+# Kernels allocate nothing, so they need none of numba's reference counting.
+PART_OPTIONS = {"_nrt": False, "pipeline_class": _PartCompiler}
+
+
+def link_only_dispatcher(function: Callable[..., object], options: Mapping[str, Any]) -> object:
+    """Return numba's dispatcher for a function that is only called from other kernel functions."""
+    internal: dict[str, Any] = {
+        "_nrt": False,
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "pipeline_class": _LinkOnlyCompiler,
+    }
+    dispatcher: Any = njit(**options, **internal)(function)
+    find_template = dispatcher.get_call_template
+
+    def without_literals(arguments: Sequence[types.Type], keywords: Mapping[str, object]) -> object:
+        """Left alone, numba compiles a function again for each constant that it is called with."""
+        return find_template(tuple(map(types.unliteral, arguments)), keywords)
+
+    dispatcher.get_call_template = without_literals
+    return dispatcher

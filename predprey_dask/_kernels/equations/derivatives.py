@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from ..._spec.trees import Call, Tree, terms_behind
+from ..._spec.formulas.trees import Call, Tree, terms_behind
 
 Slope = Tree | None  # None for 0
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..compiling.angles import atan, sin
 from ..compiling.functions import exp, larger, log, power, sign, smaller
-from ..compiling.jit import fma, inlined, select
+from ..compiling.jit import inlined
+from ..compiling.primitives import fma, select, sqrt
 
 Enclosure = tuple[float, float, float]
 
@@ -100,8 +101,8 @@ def enclosed_log(x: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_sqrt(x: Enclosure) -> Enclosure:
-    low = math.sqrt(larger(x[0], 0.0))
-    return _result(low, math.sqrt(larger(x[1], 0.0)), x[1] <= 4 * x[0], _passed_on(x[2], 0.5 / low))
+    low = sqrt(larger(x[0], 0.0))
+    return _result(low, sqrt(larger(x[1], 0.0)), x[1] <= 4 * x[0], _passed_on(x[2], 0.5 / low))
 
 
 @inlined
@@ -184,7 +185,7 @@ def _wave(x: Enclosure, shift: float) -> Enclosure:
     radius = 0.5 * (x[1] - x[0])
     middle = sin(x[0] + radius + shift)
     sagged = middle * fma(-0.5 * radius, radius, 1.0)
-    tilt = math.sqrt(larger(fma(-middle, middle, 1.0), 0.0)) * radius
+    tilt = sqrt(larger(fma(-middle, middle, 1.0), 0.0)) * radius
     low, high = smaller(middle, sagged) - tilt, larger(middle, sagged) + tilt
     # The last needs no sine, so a rate that is linear in the wave spares all the rest.
     return larger(low, -1.0), smaller(high, 1.0), select(2 * radius <= _ANGLE, x[2], 2.0)

@@ -2,20 +2,20 @@
 
 Equal subexpressions are computed once. Those of parameters alone move out of the step, to be
 computed when a lane takes a point. An atom is a literal `(1.5)`, a row that is fixed for a point
-`s[640]`, a row that changes `live[640]`, or the name of an earlier operation.
+`fixed[640]`, a row that changes `live[640]`, or the name of an earlier operation.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from ..._spec.trees import COMPARISONS, Call, Tree
-from ..lanes.layout import Rows
+from ..._spec.formulas.trees import COMPARISONS, Call, Tree
+from ..compiling.blocks import Layout
 
 _MAX_MULTIPLIED_POWER = 16
 _FORMS = {
     **{op: f"{{0}} {op} {{1}}" for op in "+-*/"},
     **{op: f"select({{0}} {op} {{1}}, 1.0, 0.0)" for op in COMPARISONS},
-    **{name: f"math.{name}({{0}})" for name in ("sqrt", "log10")},
+    **{name: f"{name}({{0}})" for name in ("sqrt", "log10")},
     **{name: f"{name}({{0}})" for name in ("sin", "cos", "tan", "atan", "tanh")},
     **{name: f"{name}({{0}})" for name in ("exp", "log", "abs", "floor", "sign", "finite")},
     **{"neg": "-{0}", "=": "{0}", "ceil": "-floor(-{0})", "mod": "{0} - {1} * floor({0} / {1})"},
@@ -59,6 +59,10 @@ class Operation(NamedTuple):
         return Operation(names.get(self.name, self.name), self.op, tuple(args))
 
 
+def fixed(row: int) -> str:
+    return f"fixed[{row}]"
+
+
 def live(row: int) -> str:
     return f"live[{row}]"
 
@@ -68,7 +72,7 @@ def store(row: int, atom: str) -> Operation:
 
 
 def is_fixed(atom: str) -> bool:
-    return atom.lstrip("-").startswith(("(", "s["))
+    return atom.lstrip("-").startswith(("(", "fixed["))
 
 
 def behind(operations: Sequence[Operation], atoms: Iterable[str]) -> list[Operation]:
@@ -87,7 +91,7 @@ class Formulas:
     """
 
     def __init__(
-        self, atoms: Mapping[Tree, str], rows: Rows, inverts: Callable[[str], bool] = is_fixed
+        self, atoms: Mapping[Tree, str], rows: Layout, inverts: Callable[[str], bool] = is_fixed
     ) -> None:
         self.fixed: list[Operation] = []
         self.varying: list[Operation] = []
@@ -144,7 +148,7 @@ class Formulas:
     def _emit(self, op: str, *args: str) -> str:
         if (key := (op, *args)) not in self._known:
             if all(map(is_fixed, args)):
-                name, operations = f"s[{self._rows.run()}]", self.fixed
+                name, operations = fixed(self._rows.add_rows()), self.fixed
             else:
                 name, operations = f"v{len(self.varying)}", self.varying
                 if op == "*":

@@ -1,148 +1,230 @@
-"""Run a large model's operations from a table, by one loop that does each for all lanes.
+"""Turn lists of operations, called programs, into a part of the kernel.
 
-Written out as code, they would take minutes to compile. The loop has a case for each form of
-operation that the table uses, so its size does not depend on the model's.
+A small model's programs are written out as code, which runs fastest. A large model's would take
+minutes to compile, so they are put in a table, and an interpreter does each operation for all
+lanes. The interpreter has a case for each form of operation in the table, so its size does not
+depend on the model's. Either way, `run_in_one_lane` and `run_in_all_lanes` run a program by its
+number, with the same bits.
 """
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._spec.model import Model
-from ..compiling.cache import KERNELS
-from ..lanes.layout import LANES, Rows
+from ..._spec.model.structure import Model
+from ..compiling.cache import PartSource
+from ..compiling.jit import inlined
+from ..compiling.mode import LANES
+from ..compiling.primitives import call
+from ..lanes.layout import KernelLayout
+from ..lanes.state import Lane
 from .formulas import Operation
 from .guard import ENCLOSED
 
-# Past this many operations, counting a dozen for each species, a model is not written out as code.
-_MOST_WRITTEN, _MOST_WRITTEN_IF_INDEXED = 900, 300
-_WIDTH = 9  # of a table: the case, the result's row, and each argument's row or value
-ONE_LANE = 1  # added to a table's address, to run it for the lane that is pointed at alone
+Program = Sequence[Operation]
 
+# A model is written out up to this many operations, at which compiling takes some ten seconds. One
+# with indices turns to the table sooner, since its user is likely to try several sizes of it.
+_MOST_WRITTEN, _MOST_WRITTEN_IF_INDEXED = 900, 300
+_OPERATIONS_PER_VARIABLE = 12  # what a step itself adds for each, as it costs the compiler
+
+# An entry of the table is the number of its case, the row of its result, and for each argument a
+# row or a number. The table starts with the place and the count of each program's entries.
+_CASE, _RESULT, _FIRST_ARGUMENT = range(3)
+_ENCLOSURE_ROWS = 3
+
+_KERNELS = __name__.rsplit(".", 2)[0]
+# The names that generated code may use.
 IMPORTS = f"""import math
 
-from {KERNELS}.compiling.angles import *
-from {KERNELS}.compiling.functions import *
-from {KERNELS}.compiling.jit import *
-from {KERNELS}.equations.enclosures import *
-from {KERNELS}.lanes.layout import *
+from {_KERNELS}.compiling.angles import *
+from {_KERNELS}.compiling.functions import *
+from {_KERNELS}.compiling.jit import inlined, part, scalar
+from {_KERNELS}.compiling.mode import LANES
+from {_KERNELS}.compiling.primitives import *
+from {_KERNELS}.equations.enclosures import *
+from {_KERNELS}.lanes.masks import has_lane, mask_if
+from {_KERNELS}.lanes.state import Lane
 """
 
-_Case = tuple[str, bool, tuple[str, ...]]  # a form, whether it gives an enclosure, its arguments
+
+@inlined
+def run_in_all_lanes(lanes: Lane, program: int) -> None:
+    call(lanes.run_program, lanes, 2 * program)
 
 
-def is_large(operations: int, species: int, is_indexed: bool) -> bool:
-    return operations + 12 * species > (_MOST_WRITTEN_IF_INDEXED if is_indexed else _MOST_WRITTEN)
+@inlined
+def run_in_one_lane(lane: Lane, program: int) -> None:
+    call(lane.run_program, lane, 2 * program + 1)
 
 
-def compiled(
+def is_large(operation_count: int, variable_count: int, is_indexed: bool) -> bool:
+    """Return whether a model is too large to be written out as code."""
+    most = _MOST_WRITTEN_IF_INDEXED if is_indexed else _MOST_WRITTEN
+    return operation_count + _OPERATIONS_PER_VARIABLE * variable_count > most
+
+
+def add_programs(
+    layout: KernelLayout,
     model: Model,
-    programs: Mapping[str, Sequence[Operation]],
-    table_rows: Sequence[int],
-    for_all_lanes: str,
-    rows: Rows,
+    programs: Sequence[Program],
+    for_all_lanes: int,
     imports: str = "",
-) -> tuple[list[tuple[str, str]], dict[int, np.ndarray]]:
-    """A function for each program, to be called with what its row holds, and those rows' tables.
+) -> None:
+    """Let a kernel run these programs, written out or interpreted as the model's size suggests.
 
-    One program is for all lanes at once, and the others are called with ONE_LANE added.
+    The program with the number `for_all_lanes` is run in all lanes, and every other in one lane.
+    `imports` are further lines that their code needs.
     """
-    if is_large(sum(map(len, programs.values())), len(model.species), model.is_indexed):
-        source, tables = tabulated(
-            dict(zip(table_rows, programs.values(), strict=True)), rows, imports
-        )
-        return [(source, "part")] * len(programs), tables
+    if is_large(sum(map(len, programs)), len(model.species), model.is_indexed):
+        add_interpreted_programs(layout, programs, imports)
+        return
     lines = [IMPORTS + imports]
-    for name, program in programs.items():
-        lines += ["", "@entry(JOB, CACHE)", f"def {name}(job, lanes, _):"]
-        lines += [f"    for lane in range({'LANES' if name == for_all_lanes else 1}):"]
-        lines += ["        s = live = shifted(lanes, lane)"]
-        lines += [f"        {each.line}" for each in program]
-        lines += [*["        abreast()"] * (name == for_all_lanes), "    return 0", ""]
-    return [("\n".join(lines), name) for name in programs], {}
+    for number, program in enumerate(programs):
+        lines += _written_out(f"program_{number}", program, number == for_all_lanes)
+    lines += ["@part(Lane, CACHE)", "def compiled(lane, argument):"]
+    for number in range(len(programs)):
+        lines += [f"    if argument // 2 == {number}:", f"        program_{number}(lane)"]
+    lines += ["    return 0", ""]
+    layout.settings[Lane.run_program] = PartSource("\n".join(lines))
 
 
-def tabulated(
-    programs: Mapping[int, Sequence[Operation]], rows: Rows, imports: str = ""
-) -> tuple[str, dict[int, np.ndarray]]:
-    """The source of `part(job, s, table)`, and each program's table. Its values take `rows`."""
-    cases = sorted({_case(operation) for program in programs.values() for operation in program})
-    numbers, spare = {case: i for i, case in enumerate(cases)}, dict[int, list[int]]()
-    tables = {key: _table(program, numbers, rows, spare) for key, program in programs.items()}
+def _written_out(name: str, program: Program, is_for_all_lanes: bool) -> list[str]:
+    lines = ["@scalar", f"def {name}(lane):"]
+    if is_for_all_lanes:
+        lines += ["    for number in range(LANES):"]
+        lines += ["        fixed = live = raw_rows(in_lane(lane, number))"]
+        lines += [f"        {operation.line}" for operation in program]
+        lines += ["        interleave_vectors()"]
+    else:
+        lines += ["    fixed = live = raw_rows(lane)"]
+        lines += [f"    {operation.line}" for operation in program]
+    return [*lines, "", ""]
+
+
+class _Argument(NamedTuple):
+    kind: str  # "number", "row" or "enclosure"
+    is_negated: bool
+
+
+class _Case(NamedTuple):
+    """A form of operation, for which the interpreter has code of its own."""
+
+    form: str
+    gives_enclosure: bool
+    arguments: tuple[_Argument, ...]
+
+
+def add_interpreted_programs(
+    layout: KernelLayout, programs: Sequence[Program], imports: str = ""
+) -> None:
+    """Let a kernel run these programs from a table. Their intermediate values get rows of their own."""
+    cases = sorted({_case_of(operation) for program in programs for operation in program})
+    case_numbers = {case: number for number, case in enumerate(cases)}
+    entry_size = _FIRST_ARGUMENT + max(len(case.arguments) for case in cases)
+    free_rows: dict[int, list[int]] = {}
+    tables = [_table(program, case_numbers, entry_size, layout, free_rows) for program in programs]
+    directory, place = [], 2 * len(tables)
+    for table in tables:
+        directory += [place, len(table)]
+        place += table.size
+    layout.settings[Lane.program_table] = np.concatenate([directory, *map(np.ravel, tables)])
+    layout.settings[Lane.run_program] = PartSource(_interpreter(cases, entry_size, imports))
+
+
+def _case_of(operation: Operation) -> _Case:
+    arguments = []
+    for written, atom in zip(operation.args, operation.inputs, strict=True):
+        if atom.startswith("("):
+            kind = "number"
+        else:
+            kind = "enclosure" if atom.startswith(ENCLOSED) else "row"
+        arguments.append(_Argument(kind, is_negated=written != atom))
+    return _Case(operation.form, operation.name.startswith(ENCLOSED), tuple(arguments))
+
+
+def _interpreter(cases: Sequence[_Case], entry_size: int, imports: str) -> str:
+    """Return the source of the part that runs a program from the table."""
     lines = [
         IMPORTS + imports,
-        "@entry(JOB, CACHE)",
-        "def part(job, s, what):",
-        f"    table, lanes = doubles(what & ~{ONE_LANE}), 1 if what & {ONE_LANE} else LANES",
-        "    for i in range(int(table[0])):",
-        f"        at = shifted(table, (i + 1) * {_WIDTH})",
-        "        case, result = int(at[0]), shifted(s, int(at[1]))",
+        "@part(Lane, CACHE)",
+        "def compiled(lane, argument):",
+        "    rows, table, program = raw_rows(lane), lane.program_table, argument // 2",
+        "    lane_count = 1 if argument % 2 else LANES",
+        "    entries = shifted(table, int(table[2 * program]))",
+        "    for i in range(int(table[2 * program + 1])):",
+        f"        entry = shifted(entries, i * {entry_size})",
+        f"        case, result = int(entry[{_CASE}]), shifted(rows, int(entry[{_RESULT}]))",
     ]
     for number, case in enumerate(cases):
-        lines += [f"        {'el' * bool(number)}if case == {number}:"]
-        lines += [f"            {line}" for line in _body(case)]
-    return "\n".join([*lines, "    return 0", ""]), tables
+        keyword = "elif" if number else "if"
+        lines += [f"        {keyword} case == {number}:"]
+        lines += [f"            {line}" for line in _code_of_case(case)]
+    return "\n".join([*lines, "    return 0", ""])
 
 
-def _kind(atom: str) -> str:
-    """Of a number, a row or an enclosure, with its sign."""
-    bare = atom.lstrip("-")
-    return atom[: -len(bare)] + (
-        "n" if bare[0] == "(" else "e" if bare.startswith(ENCLOSED) else "r"
-    )
+def _code_of_case(case: _Case) -> list[str]:
+    lines, arguments = [], []
+    for i, argument in enumerate(case.arguments):
+        name, given = f"{argument.kind}{i}", f"entry[{_FIRST_ARGUMENT + i}]"
+        if argument.kind == "number":
+            lines.append(f"{name} = {given}")
+            value = name
+        else:
+            lines.append(f"{name} = shifted(rows, int({given}))")
+            value = f"{name}[k]" if argument.kind == "row" else f"({_enclosure_in_lane(name)})"
+        arguments.append(f"-{value}" if argument.is_negated else value)
+    target = _enclosure_in_lane("result") if case.gives_enclosure else "result[k]"
+    return [*lines, "for k in range(lane_count):", f"    {target} = {case.form.format(*arguments)}"]
 
 
-def _case(operation: Operation) -> _Case:
-    return operation.form, operation.name.startswith(ENCLOSED), tuple(map(_kind, operation.args))
-
-
-def _body(case: _Case) -> list[str]:
-    form, is_enclosure, kinds = case
-    lines, args = [], []
-    for i, kind in enumerate(kinds):
-        name = f"{kind[-1]}{i}"
-        lines.append(
-            f"{name} = at[{i + 2}]" if kind[-1] == "n" else f"{name} = shifted(s, int(at[{i + 2}]))"
-        )
-        args.append(
-            kind[:-1] + {"n": name, "r": f"{name}[lane]", "e": f"({_three(name)})"}[kind[-1]]
-        )
-    target = _three("result") if is_enclosure else "result[lane]"
-    return [*lines, "for lane in range(lanes):", f"    {target} = {form.format(*args)}"]
-
-
-def _three(name: str) -> str:
-    return f"{name}[lane], {name}[lane + {LANES}], {name}[lane + {2 * LANES}]"
+def _enclosure_in_lane(name: str) -> str:
+    return ", ".join(f"{name}[k + {row * LANES}]" for row in range(_ENCLOSURE_ROWS))
 
 
 def _table(
-    program: Sequence[Operation],
-    cases: Mapping[_Case, int],
-    rows: Rows,
-    spare: dict[int, list[int]],
+    program: Program,
+    case_numbers: Mapping[_Case, int],
+    entry_size: int,
+    layout: KernelLayout,
+    free_rows: dict[int, list[int]],
 ) -> np.ndarray:
-    """A value's rows are used again after its last reader, so that they stay in the cache."""
-    last_read = {atom: i for i, operation in enumerate(program) for atom in operation.inputs}
-    table, places = np.zeros((len(program) + 1, _WIDTH)), dict[str, int]()
-    table[0, 0] = len(program)
+    """Return a program's entries, and give rows to its intermediate values.
 
-    def place(atom: str) -> float:
-        if atom[0] == "(":
-            return float(atom[1:-1].replace("math.inf", str(math.inf)))
-        return int(atom[atom.index("[") + 1 : -1]) if "[" in atom else places[atom]
-
+    A value's rows are used again after its last reader, so that they stay in the processor's cache.
+    `free_rows` lists those, by how many rows they are.
+    """
+    last_reader = {atom: i for i, operation in enumerate(program) for atom in operation.inputs}
+    table = np.zeros((len(program), entry_size))
+    rows_of_values: dict[str, int] = {}
     for i, operation in enumerate(program):
-        if "[" not in (name := operation.name):
-            free = spare.setdefault(size := _rows_of(name), [])
-            places[name] = free.pop() if free else rows.run(size)
-        entries = [cases[_case(operation)], *map(place, [name, *operation.inputs])]
-        table[i + 1, : len(entries)] = entries
-        for atom in {name, *operation.inputs}:
-            if atom in places and last_read.get(atom, i) == i:
-                spare[_rows_of(atom)].append(places.pop(atom))
+        if not _is_row(operation.name):
+            size = _row_count(operation.name)
+            free = free_rows.setdefault(size, [])
+            rows_of_values[operation.name] = free.pop() if free else layout.add_rows(size)
+        atoms = [operation.name, *operation.inputs]
+        entry = [case_numbers[_case_of(operation)], *(_encoded(a, rows_of_values) for a in atoms)]
+        table[i, : len(entry)] = entry
+        for atom in dict.fromkeys(atoms):
+            if atom in rows_of_values and last_reader.get(atom, i) == i:
+                free_rows[_row_count(atom)].append(rows_of_values.pop(atom))
     return table
 
 
-def _rows_of(atom: str) -> int:
-    return 3 if atom.startswith(ENCLOSED) else 1
+def _is_row(atom: str) -> bool:
+    return atom.endswith("]")
+
+
+def _encoded(atom: str, rows_of_values: Mapping[str, int]) -> float:
+    """Return how an atom stands in the table: a number as itself, and anything else as its row."""
+    if atom.startswith("("):
+        return float(atom[1:-1].replace("math.inf", str(math.inf)))
+    if _is_row(atom):
+        return int(atom[atom.index("[") + 1 : -1])
+    return rows_of_values[atom]
+
+
+def _row_count(atom: str) -> int:
+    return _ENCLOSURE_ROWS if atom.startswith(ENCLOSED) else 1

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
-from ..._spec.model import Event, Model
-from ..._spec.trees import COMPARISONS, Call, Tree, terms_behind, walk
+from ..._spec.formulas.trees import COMPARISONS, Call, Tree, terms_behind, walk
+from ..._spec.model.structure import Event, Model
 
 _PARTIAL_FUNCTIONS = ("sqrt", "log", "log10", "**")  # undefined for some arguments
 
@@ -225,7 +225,7 @@ class _Rewriter:
             mode = self._modes[key] = f"mode:{len(self._modes)}"
             gap = Call("-", (left, right))
             distance = Call("ifelse", (mode, gap, Call("neg", (gap,))))
-            size = Call("min", (Call("abs", (left,)), Call("abs", (right,))))
+            size: Tree = Call("min", (Call("abs", (left,)), Call("abs", (right,))))
             if motion == Motion.LINEAR:
                 size = self._size_of_sum(gap)
             switch = Switch(mode, Bound.COMPARISON, distance, size, op == ">=", self.ends_steps)

@@ -2,8 +2,8 @@
 
 from functools import lru_cache
 
-from ..._spec.model import Model
-from ..._spec.trees import Call, Tree, names_in, terms_behind
+from ..._spec.formulas.trees import Call, Tree, names_in, terms_behind
+from ..._spec.model.structure import Model
 
 
 @lru_cache(maxsize=64)

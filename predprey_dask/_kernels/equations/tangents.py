@@ -17,16 +17,16 @@ import zlib
 from dataclasses import replace
 from functools import lru_cache
 
-from ..._spec.model import Event, Model, Species
-from ..._spec.notices import Bend
-from ..._spec.trees import Call, Tree, grouped
+from ..._spec.formulas.trees import Call, Tree, grouped
+from ..._spec.model.structure import Event, Model, Species
+from ..._spec.notices import SolverNotice
 from .derivatives import Derivatives
 from .ratios import divisors
 from .tallies import tallies
 
 SQUARED_LENGTH = "tangent:length"
 _GROWTH, _RATE = "tangent:growth", "tangent:rate"
-_FLOORED = float(1 << Bend.FLOOR)  # the highest bit of a species' bends
+_FLOORED = float(1 << SolverNotice.FLOOR)  # the highest bit of a species' notices
 _TINY = 1e-300  # stands in for 0 as a divisor, and as a bound that 0 itself must pass
 # Where a map or an event leaves no difference at all, the tangent counts as shrunk to rounding.
 _ROUNDING = 1e-16
@@ -89,7 +89,7 @@ class _Tangent:
         if each.name in tallies(self.model):
             return 0.0
         if each.signed:
-            return 1.0 if each.threshold is None else f"alive:{i}"
+            return 1.0 if each.threshold is None else f"presence:{i}"
         if each.threshold is not None or each.name in divisors(self.model):
             return each.name  # at 0 it is extinct, or has no derivatives
         # An undefined rate fails the comparison, as a negative one does.
@@ -99,7 +99,7 @@ class _Tangent:
     def _counts_at_zero(self, i: int) -> Tree:
         """A tree that is 0 unless the species, if it is at 0, may have come there by the floor."""
         if not self.model.is_map:
-            return _if_less(f"bends:{i}", _FLOORED, 0.0, 1.0)
+            return _if_less(f"notices:{i}", _FLOORED, 0.0, 1.0)
         # In a map a stage also empties when the stage before it is floored, so any species counts
         # that has once taken part. Its component has then left the value that it started with.
         return _op("-", self.names[i], self.start[i])
@@ -128,7 +128,7 @@ class _Tangent:
             return self.parts[i]
         image = self._image(i, changes[each.name])
         if each.threshold is not None:  # what is extinct takes no new value
-            image = _op("unless_zero", f"alive:{i}", image)
+            image = _op("unless_zero", f"presence:{i}", image)
         if not each.signed:  # a negative or undefined density becomes 0, as its neighbours do
             image = _if_less(-_TINY, changes[each.name], image, 0.0)
         return image

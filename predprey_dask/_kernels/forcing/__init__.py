@@ -1,12 +1,6 @@
-"""Forcing: a file for each kind of climate, named as in `_spec.climates.KINDS`.
+"""Forcing: a file for each kind of climate, named as in the spec's table of kinds.
 
-A climate is a row of spells, each at one level. `pieces` joins them with ramps and adds noise.
-A kind's file gets the rows of its parameters by name from `rows.parameters`, and defines:
-
-    spell(w, index, start, before) -> (level, stop)
-
-for the spell `index` from 0, which begins at time `start` after the level `before`. `w` points at
-the lane's block of this climate. It may also define `table(climate)`, the numbers that `rows.table`
-then gives, and `repeating_spell(w, index)`, the same as `spell` but with no branch, which lets
-knots be passed in vectors.
+A climate is a sequence of spells, each at one level. A kind's file says what its spells are, by
+filling in `interface.ClimateKind` under the name CLIMATE. `pieces` then joins them with ramps and
+adds noise, and `drivers` lets the kind serve as a driver or be read with a delay.
 """

@@ -1,37 +1,48 @@
-"""Good and bad spells in turn."""
+"""Good and bad spells, one after the other."""
 
 import math
 
-import numpy as np
+from ..compiling.functions import floor
+from ..compiling.jit import inlined
+from ..compiling.primitives import select
+from ..lanes.climate_state import ClimateState
+from .interface import ClimateKind, Spell, parameter_indices
 
-from ..compiling.jit import inlined, select
-from ..lanes.layout import Pointer
-from .rows import parameters
-
-T1, T2, FIRST = parameters("alternating", "T1", "T2", "first")
-
-
-@inlined
-def in_turn(good: float, bad: float, first: float, index: float) -> tuple[float, float]:
-    rounds, period = np.floor(0.5 * index), good + bad
-    second = index != 2 * rounds
-    stop = select(second, (rounds + 1) * period, rounds * period + select(first > 0, good, bad))
-    return select(second, -first, first), stop
+T1, T2, FIRST = parameter_indices("alternating", "T1", "T2", "first")
 
 
 @inlined
-def lone_level(good: float, bad: float) -> float:
-    """A spell of length 0 leaves the other throughout."""
-    return 1.0 if good > 0 else -1.0 if bad > 0 else 0.0
+def alternating_spell(
+    good_length: float, bad_length: float, first_level: float, index: float
+) -> Spell:
+    """Return a spell. Its end is worked out from the index, so that no rounding builds up."""
+    cycles_before, period = floor(0.5 * index), good_length + bad_length
+    is_second_of_cycle = index != 2 * cycles_before
+    first_end = cycles_before * period + select(first_level > 0, good_length, bad_length)
+    end = select(is_second_of_cycle, (cycles_before + 1) * period, first_end)
+    return select(is_second_of_cycle, -first_level, first_level), end
 
 
 @inlined
-def repeating_spell(w: Pointer, index: float) -> tuple[float, float]:
-    return in_turn(w[T1], w[T2], w[FIRST], index)
+def only_level(good_length: float, bad_length: float) -> float:
+    """Return the level where a spell has length 0: that of the other, or 0 if both have."""
+    if good_length > 0:
+        return 1.0
+    return -1.0 if bad_length > 0 else 0.0
 
 
 @inlined
-def spell(w: Pointer, index: int, start: float, before: float) -> tuple[float, float]:
-    if w[T1] == 0 or w[T2] == 0:
-        return lone_level(w[T1], w[T2]), math.inf
-    return repeating_spell(w, float(index))
+def repeating_spell(climate: ClimateState, index: float) -> Spell:
+    given = climate.parameters
+    return alternating_spell(given[T1], given[T2], given[FIRST], index)
+
+
+@inlined
+def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    given = climate.parameters
+    if given[T1] == 0 or given[T2] == 0:
+        return only_level(given[T1], given[T2]), math.inf
+    return repeating_spell(climate, float(index))
+
+
+CLIMATE = ClimateKind(spell, repeating_spell)

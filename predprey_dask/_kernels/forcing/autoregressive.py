@@ -1,18 +1,21 @@
-"""Gaussian yearly values, each correlated with the last, and stationary from the first."""
-
-import math
+"""Gaussian yearly values, each correlated with the last: an AR(1) process."""
 
 from ..compiling.jit import inlined
-from ..lanes.layout import Pointer
-from . import rows
-from .chance import SPELL_STREAM, normal
-from .rows import parameters
+from ..compiling.primitives import sqrt
+from ..lanes.climate_state import ClimateState
+from .interface import ClimateKind, Spell, parameter_indices
+from .random_numbers import SPELL_STREAM, normal
 
-RHO, SD = parameters("autoregressive", "rho", "sd")
+RHO, SD = parameter_indices("autoregressive", "rho", "sd")
 
 
 @inlined
-def spell(w: Pointer, index: int, start: float, before: float) -> tuple[float, float]:
-    rho = w[RHO] if index else 0.0
-    shock = normal(w[rows.SEED], int(w[rows.STREAM]) + SPELL_STREAM, float(index))
-    return rho * before + w[SD] * math.sqrt(1 - rho * rho) * shock, (index + 1.0) * w[rows.YEAR]
+def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    # The first year takes the whole variance, so that the process is stationary from the start.
+    rho = climate.parameters[RHO] if index > 0 else 0.0
+    innovation = normal(climate.seed, climate.first_stream + SPELL_STREAM, float(index))
+    level = rho * level_before + climate.parameters[SD] * sqrt(1 - rho * rho) * innovation
+    return level, (index + 1.0) * climate.year
+
+
+CLIMATE = ClimateKind(spell)

@@ -3,12 +3,17 @@
 import math
 
 from ..compiling.jit import inlined
-from ..lanes.layout import Pointer
-from .rows import parameters
+from ..lanes.climate_state import ClimateState
+from .interface import ClimateKind, Spell, parameter_indices
 
-[T] = parameters("bump", "T")
+[T] = parameter_indices("bump", "T")
 
 
 @inlined
-def spell(w: Pointer, index: int, start: float, before: float) -> tuple[float, float]:
-    return (-1.0, w[T]) if index == 0 and w[T] > 0 else (0.0, math.inf)
+def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    if index == 0 and climate.parameters[T] > 0:
+        return -1.0, climate.parameters[T]
+    return 0.0, math.inf
+
+
+CLIMATE = ClimateKind(spell)

@@ -1,19 +1,28 @@
-"""Spells in turn, each a fixed factor longer than the last of its kind."""
+"""Good and bad spells, each a fixed factor longer than the last of its kind."""
 
 import math
 
 from ..compiling.jit import inlined
-from ..lanes.layout import Pointer
-from .alternating import lone_level
-from .rows import parameters
+from ..lanes.climate_state import ClimateState
+from .alternating import only_level
+from .interface import ClimateKind, Spell, parameter_indices
 
-T1, T2, GROWTH1, GROWTH2, FIRST = parameters("drifting", "T1", "T2", "growth1", "growth2", "first")
+T1, T2, GROWTH1, GROWTH2, FIRST = parameter_indices(
+    "drifting", "T1", "T2", "growth1", "growth2", "first"
+)
 
 
 @inlined
-def spell(w: Pointer, index: int, start: float, before: float) -> tuple[float, float]:
-    if w[T1] == 0 or w[T2] == 0:
-        return lone_level(w[T1], w[T2]), math.inf
-    level = w[FIRST] * (-1 if index & 1 else 1)
-    length, growth = (w[T1], w[GROWTH1]) if level > 0 else (w[T2], w[GROWTH2])
-    return level, start + length * growth ** float(index >> 1)
+def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    given = climate.parameters
+    if given[T1] == 0 or given[T2] == 0:
+        return only_level(given[T1], given[T2]), math.inf
+    level = given[FIRST] if index % 2 == 0 else -given[FIRST]
+    if level > 0:
+        first_length, growth = given[T1], given[GROWTH1]
+    else:
+        first_length, growth = given[T2], given[GROWTH2]
+    return level, start + first_length * growth ** float(index // 2)
+
+
+CLIMATE = ClimateKind(spell)

@@ -1,40 +1,47 @@
-"""Each year good or bad, by a chance that depends on the year before."""
+"""Each year is good or bad, with a probability that depends on the year before."""
 
 import numpy as np
 
-from ..._spec.climates import Climate
+from ..._spec.climate.kinds import Climate
 from ..compiling.jit import inlined, scalar
-from ..lanes.layout import Pointer
-from . import rows
-from .chance import SPELL_STREAM, uniform
-from .rows import parameters
+from ..lanes.climate_state import ClimateState
+from .interface import ClimateKind, Spell, parameter_indices
+from .random_numbers import SPELL_STREAM, uniform
 
-P_GG, P_GB = parameters("markov", "p_gg", "p_gb")
+P_GG, P_GB = parameter_indices("markov", "p_gg", "p_gb")
+
+_NUMBERS_PER_CHANGE = 3  # in the schedule: its year, p_gg and p_gb
+_LONGEST_SPELL = 1000  # in years. A longer one is cut, so that no point looks far ahead for its end
 
 
 def table(climate: Climate) -> list[float]:
+    """List the changes of the schedule, one after another."""
     return [number for change in climate.schedule for number in change]
 
 
 @scalar
-def _level(w: Pointer, year: float, before: float) -> float:
-    """Year 0 is drawn from the chain's long-run shares."""
-    after_good, after_bad, schedule = w[P_GG], w[P_GB], rows.table(w)
-    for change in range(0, int(w[rows.TABLE_SIZE]), 3):
-        if schedule[change] <= year:
-            after_good, after_bad = schedule[change + 1], schedule[change + 2]
-    chance = after_good if before > 0 else after_bad
-    if year == 0:
+def _level_in_year(climate: ClimateState, year: float, level_before: float) -> float:
+    after_good, after_bad = climate.parameters[P_GG], climate.parameters[P_GB]
+    for change in range(0, climate.table_size, _NUMBERS_PER_CHANGE):
+        if climate.table[change] <= year:
+            after_good, after_bad = climate.table[change + 1], climate.table[change + 2]
+    probability_of_good = after_good if level_before > 0 else after_bad
+    if year == 0:  # no year comes before it, so it is drawn from the stationary distribution
         switching = 1 - after_good + after_bad
-        chance = after_bad / switching if switching > 0 else 0.5
-    return 1.0 if uniform(w[rows.SEED], int(w[rows.STREAM]) + SPELL_STREAM, year) < chance else -1.0
+        probability_of_good = after_bad / switching if switching > 0 else 0.5
+    draw = uniform(climate.seed, climate.first_stream + SPELL_STREAM, year)
+    return 1.0 if draw < probability_of_good else -1.0
 
 
 @inlined
-def spell(w: Pointer, index: int, start: float, before: float) -> tuple[float, float]:
-    first = np.rint(start / w[rows.YEAR])
-    level, stop = _level(w, first, before), first + 1
-    # A very long spell is cut, so that no point looks far ahead for its end.
-    while stop < first + 1000 and _level(w, stop, level) == level:
-        stop += 1
-    return level, stop * w[rows.YEAR]
+def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    first_year = np.rint(start / climate.year)
+    level, end_year = _level_in_year(climate, first_year, level_before), first_year + 1
+    while end_year < first_year + _LONGEST_SPELL:
+        if _level_in_year(climate, end_year, level) != level:
+            break
+        end_year += 1
+    return level, end_year * climate.year
+
+
+CLIMATE = ClimateKind(spell, table=table)

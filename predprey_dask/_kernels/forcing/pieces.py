@@ -1,79 +1,88 @@
-"""Walk a lane through its climate, one straight piece at a time."""
+"""Walk a lane through a climate, one straight piece at a time."""
 
 import math
 
-import numpy as np
-
-from ..compiling.functions import smaller
-from ..compiling.jit import call, inlined, scalar, select
-from ..lanes.layout import STEPS_LEFT, Job, Pointer
-from . import rows as at
-from .chance import NOISE_STREAM, uniform
+from ..compiling.functions import floor, smaller
+from ..compiling.jit import inlined, scalar
+from ..compiling.primitives import call, select
+from ..lanes.climate_state import ClimateState
+from ..lanes.state import Lane
+from .random_numbers import NOISE_STREAM, uniform
 
 
 @inlined
-def half_ramp(w: Pointer, start: float, switch: float, stop: float) -> float:
-    """A ramp is no longer than the spell on either side of its switch."""
-    return 0.5 * smaller(w[at.RAMP], smaller(switch - start, stop - switch))
+def half_ramp(climate: ClimateState, start: float, change: float, next_end: float) -> float:
+    """Return half the length of the ramp between a spell and the next, which meet at `change`.
+
+    A ramp is no longer than either spell, so that two ramps never overlap.
+    """
+    return 0.5 * smaller(climate.ramp, smaller(change - start, next_end - change))
 
 
 @inlined
 def straight_piece(
-    t: float, level: float, next_level: float, ramp_start: float, ramp_stop: float
+    t: float, level: float, next_level: float, ramp_start: float, ramp_end: float
 ) -> tuple[float, float, float]:
-    """The level at `t`, the slope and the end of a spell's flat part, or else of its ramp."""
-    ramps, slope = t >= ramp_start, (next_level - level) / (ramp_stop - ramp_start)
-    level = select(ramps, level + slope * (t - ramp_start), level)
-    return level, select(ramps, slope, 0.0), select(ramps, ramp_stop, ramp_start)
+    """Return the level at `t`, and the slope and the end of the piece that holds `t`.
+
+    That piece is the flat part of a spell, or the ramp from it to the next.
+    """
+    is_on_ramp, slope = t >= ramp_start, (next_level - level) / (ramp_end - ramp_start)
+    level = select(is_on_ramp, level + slope * (t - ramp_start), level)
+    return level, select(is_on_ramp, slope, 0.0), select(is_on_ramp, ramp_end, ramp_start)
 
 
 @inlined
-def _next_spell(job: Job, spell: int, w: Pointer) -> None:
-    start, switch, level = w[at.NEXT_START], w[at.NEXT_STOP], w[at.NEXT_LEVEL]
-    w[at.SPELL] += 1
-    w[at.SPELL_LEVEL], w[at.NEXT_START] = level, switch
+def _enter_next_spell(climate: ClimateState) -> None:
+    """Make the next spell the present one. Its ramp depends on the spell after, so find that."""
+    start, end, level = climate.next_spell_start, climate.next_spell_end, climate.next_spell_level
+    climate.next_spell_index += 1
+    climate.spell_level, climate.next_spell_start = level, end
     half = 0.0
-    if switch < math.inf:
-        call(spell, job, w, 0)
-        if w[at.NEXT_LEVEL] != level:
-            half = half_ramp(w, start, switch, w[at.NEXT_STOP])
-    w[at.RAMP_START], w[at.RAMP_STOP] = switch - half, switch + half
+    if end < math.inf:
+        call(climate.find_next_spell, climate, 0)
+        if climate.next_spell_level != level:
+            half = half_ramp(climate, start, end, climate.next_spell_end)
+    climate.ramp_start, climate.ramp_end = end - half, end + half
 
 
 @scalar
-def begin_climate(job: Job, spell: int, s: Pointer, w: Pointer) -> None:
-    """`spell` is the address of the kind's compiled function."""
-    w[at.SPELL] = w[at.NEXT_START] = w[at.SPELL_LEVEL] = 0.0
-    call(spell, job, w, 0)
-    _next_spell(job, spell, w)
-    next_piece(job, spell, s, w, 0.0)
+def start_climate(lane: Lane, climate: ClimateState) -> None:
+    """Put a climate on its first piece, at t = 0."""
+    climate.next_spell_index = climate.next_spell_start = climate.spell_level = 0.0
+    call(climate.find_next_spell, climate, 0)
+    _enter_next_spell(climate)
+    enter_piece(lane, climate, 0.0)
 
 
 @scalar
-def next_piece(job: Job, spell: int, s: Pointer, w: Pointer, t: float) -> None:
-    """Set the piece that starts at `t`."""
-    while t >= w[at.RAMP_STOP] and s[STEPS_LEFT] > 0:
-        _next_spell(job, spell, w)
-        if t >= w[at.RAMP_STOP]:  # spells too short to move the clock must still run out
-            s[STEPS_LEFT] -= 1
+def enter_piece(lane: Lane, climate: ClimateState, t: float) -> None:
+    """Put a climate on the piece that goes on from `t`, with its trend and its noise added."""
+    while t >= climate.ramp_end and lane.steps_left > 0:
+        _enter_next_spell(climate)
+        if t >= climate.ramp_end:  # spells too short to move the clock must not go on for ever
+            lane.steps_left -= 1
     level, slope, knot = straight_piece(
-        t, w[at.SPELL_LEVEL], w[at.NEXT_LEVEL], w[at.RAMP_START], w[at.RAMP_STOP]
+        t, climate.spell_level, climate.next_spell_level, climate.ramp_start, climate.ramp_end
     )
-    if w[at.TREND] != 0:
-        slope = w[at.TREND]
+    if climate.trend != 0:
+        slope = climate.trend
         level += slope * t
-    if w[at.NOISE] > 0:
-        length, stream = w[at.YEAR], int(w[at.STREAM]) + NOISE_STREAM
-        year = np.floor(t / length)
-        year += (year + 1) * length <= t  # rounding may leave a year's first moment in the last
-        now = uniform(w[at.SEED], stream, year)
-        change = uniform(w[at.SEED], stream, year + 1) - now
-        level += w[at.NOISE] * (now - 0.5 + change * (t / length - year))
-        slope += w[at.NOISE] * change / length
-        knot = smaller(knot, (year + 1) * length)
-    w[at.LEVEL], w[at.SLOPE], w[at.ORIGIN], w[at.KNOT] = level, slope, t, knot
+    if climate.noise > 0:
+        # The noise is a line through one uniform value at the start of each year.
+        year_length, stream = climate.year, climate.first_stream + NOISE_STREAM
+        year = floor(t / year_length)
+        if (year + 1) * year_length <= t:  # the division was rounded down into the year before
+            year += 1
+        first_value = uniform(climate.seed, stream, year)
+        change = uniform(climate.seed, stream, year + 1) - first_value
+        level += climate.noise * (first_value - 0.5 + change * (t / year_length - year))
+        slope += climate.noise * change / year_length
+        knot = smaller(knot, (year + 1) * year_length)
+    climate.level, climate.slope, climate.origin, climate.next_knot = level, slope, t, knot
 
 
 @inlined
-def climate_at(w: Pointer, t: float) -> float:
-    return w[at.LEVEL] + w[at.SLOPE] * (t - w[at.ORIGIN])
+def climate_at(climate: ClimateState, t: float) -> float:
+    """Return the value of a climate at a time within its present piece."""
+    return climate.level + climate.slope * (t - climate.origin)

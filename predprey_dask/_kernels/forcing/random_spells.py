@@ -1,24 +1,29 @@
-"""Each year, by a fixed chance, a new level that is uniform over a range."""
+"""Each year, with a fixed probability, the climate takes a new level that is uniform over a range."""
 
 import math
 
 import numpy as np
 
+from ..compiling.functions import floor
 from ..compiling.jit import inlined
-from ..lanes.layout import Pointer
-from . import rows
-from .chance import SPELL_STREAM, uniform
-from .rows import parameters
+from ..compiling.primitives import scalar_log1p
+from ..lanes.climate_state import ClimateState
+from .interface import ClimateKind, Spell, parameter_indices
+from .random_numbers import SPELL_STREAM, uniform
 
-P_SWITCH, LOW, HIGH = parameters("random-spells", "p_switch", "low", "high")
+P_SWITCH, LOW, HIGH = parameter_indices("random-spells", "p_switch", "low", "high")
 
 
 @inlined
-def spell(w: Pointer, index: int, start: float, before: float) -> tuple[float, float]:
-    seed, stream = w[rows.SEED], int(w[rows.STREAM]) + SPELL_STREAM
-    level = w[LOW] + (w[HIGH] - w[LOW]) * uniform(seed, stream, 2.0 * index)
-    if w[P_SWITCH] == 0:
+def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    given, seed, stream = climate.parameters, climate.seed, climate.first_stream + SPELL_STREAM
+    level = given[LOW] + (given[HIGH] - given[LOW]) * uniform(seed, stream, 2.0 * index)
+    if given[P_SWITCH] == 0:
         return level, math.inf
-    # The years to the next switch are geometric.
-    more = math.log1p(-uniform(seed, stream, 2.0 * index + 1)) / math.log1p(-w[P_SWITCH])
-    return level, (np.rint(start / w[rows.YEAR]) + 1 + np.floor(more)) * w[rows.YEAR]
+    # The number of years that follow the first is geometric, and is drawn by inversion.
+    draw = uniform(seed, stream, 2.0 * index + 1)
+    further_years = floor(scalar_log1p(-draw) / scalar_log1p(-given[P_SWITCH]))
+    return level, (np.rint(start / climate.year) + 1 + further_years) * climate.year
+
+
+CLIMATE = ClimateKind(spell)

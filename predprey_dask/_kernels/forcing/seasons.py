@@ -3,18 +3,22 @@
 import math
 
 from ..compiling.jit import inlined
-from ..lanes.layout import Pointer
-from .rows import YEAR, parameters
+from ..lanes.climate_state import ClimateState
+from .interface import ClimateKind, Spell, parameter_indices
 
-TS, CONTRAST = parameters("seasons", "Ts", "contrast")
+TS, CONTRAST = parameter_indices("seasons", "Ts", "contrast")
 
 
 @inlined
-def spell(w: Pointer, index: int, start: float, before: float) -> tuple[float, float]:
-    summer, contrast = w[TS], w[CONTRAST]
-    if summer == 0 or summer == 1 or contrast == 0:
-        return summer, math.inf
-    winter, years = summer * (1 - contrast), index >> 1
-    if index & 1:
-        return winter, (years + 1.0) * w[YEAR]
-    return winter + contrast, (years + summer) * w[YEAR]
+def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    # The yearly mean is the share of summer, whatever the contrast.
+    summer_share, contrast = climate.parameters[TS], climate.parameters[CONTRAST]
+    if summer_share == 0 or summer_share == 1 or contrast == 0:
+        return summer_share, math.inf
+    winter_level, years_before = summer_share * (1 - contrast), index // 2
+    if index % 2 == 1:
+        return winter_level, (years_before + 1.0) * climate.year
+    return winter_level + contrast, (years_before + summer_share) * climate.year
+
+
+CLIMATE = ClimateKind(spell)

@@ -1,28 +1,33 @@
-"""A measured record, one value a year."""
+"""A measured record, with one value a year."""
 
 import math
 
-from ..._spec.climates import Climate
+from ..._spec.climate.kinds import Climate
 from ..compiling.jit import inlined
-from ..lanes.layout import Pointer
-from . import rows
-from .rows import parameters
+from ..lanes.climate_state import ClimateState
+from .interface import ClimateKind, Spell, parameter_indices
 
-[START] = parameters("series", "start")
+[START] = parameter_indices("series", "start")
 
-_ENDS = ("error", "hold", "repeat", "neutral")
-_REPEAT, _NEUTRAL = _ENDS.index("repeat"), _ENDS.index("neutral")
+_ENDINGS = ("error", "hold", "repeat", "neutral")  # what follows the end of the record
+_REPEAT, _NEUTRAL = _ENDINGS.index("repeat"), _ENDINGS.index("neutral")
+_ENDING, _FIRST_YEAR, _FIRST_VALUE = range(3)  # the places in the table
 
 
 def table(climate: Climate) -> list[float]:
     assert climate.series
-    return [_ENDS.index(climate.series.end), climate.series.first_year, *climate.series.values]
+    return [_ENDINGS.index(climate.series.end), climate.series.first_year, *climate.series.values]
 
 
 @inlined
-def spell(w: Pointer, index: int, start: float, before: float) -> tuple[float, float]:
-    numbers, size = rows.table(w), int(w[rows.TABLE_SIZE]) - 2
-    end, year = numbers[0], int(w[START] - numbers[1]) + index
-    if year < size or end == _REPEAT:
-        return numbers[2 + year % size], (index + 1.0) * w[rows.YEAR]
-    return (0.0 if end == _NEUTRAL else numbers[size + 1]), math.inf
+def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    record, years = climate.table, climate.table_size - _FIRST_VALUE
+    year = int(climate.parameters[START] - record[_FIRST_YEAR]) + index
+    if year < years or record[_ENDING] == _REPEAT:
+        return record[_FIRST_VALUE + year % years], (index + 1.0) * climate.year
+    if record[_ENDING] == _NEUTRAL:
+        return 0.0, math.inf
+    return record[_FIRST_VALUE + years - 1], math.inf
+
+
+CLIMATE = ClimateKind(spell, table=table)

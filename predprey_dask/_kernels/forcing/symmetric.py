@@ -1,20 +1,26 @@
-"""Good and bad spells of one length, in turn."""
+"""Good and bad spells of one length, one after the other."""
 
 import math
 
 from ..compiling.jit import inlined
-from ..lanes.layout import Pointer
-from .alternating import in_turn
-from .rows import parameters
+from ..lanes.climate_state import ClimateState
+from .alternating import alternating_spell
+from .interface import ClimateKind, Spell, parameter_indices
 
-T, FIRST = parameters("symmetric", "T", "first")
-
-
-@inlined
-def repeating_spell(w: Pointer, index: float) -> tuple[float, float]:
-    return in_turn(w[T], w[T], w[FIRST], index)
+T, FIRST = parameter_indices("symmetric", "T", "first")
 
 
 @inlined
-def spell(w: Pointer, index: int, start: float, before: float) -> tuple[float, float]:
-    return repeating_spell(w, float(index)) if w[T] else (0.0, math.inf)
+def repeating_spell(climate: ClimateState, index: float) -> Spell:
+    given = climate.parameters
+    return alternating_spell(given[T], given[T], given[FIRST], index)
+
+
+@inlined
+def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    if climate.parameters[T] == 0:
+        return 0.0, math.inf
+    return repeating_spell(climate, float(index))
+
+
+CLIMATE = ClimateKind(spell, repeating_spell)

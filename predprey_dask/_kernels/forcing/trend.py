@@ -1,14 +1,17 @@
-"""A straight line: one spell, to which `pieces` adds the slope."""
+"""A straight line. It is one spell, to which `pieces` adds the slope."""
 
 import math
 
 from ..compiling.jit import inlined
-from ..lanes.layout import Pointer
-from .rows import parameters
+from ..lanes.climate_state import ClimateState
+from .interface import ClimateKind, Spell, parameter_indices
 
-[LEVEL] = parameters("trend", "level")
+[LEVEL] = parameter_indices("trend", "level")
 
 
 @inlined
-def spell(w: Pointer, index: int, start: float, before: float) -> tuple[float, float]:
-    return w[LEVEL], math.inf
+def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    return climate.parameters[LEVEL], math.inf
+
+
+CLIMATE = ClimateKind(spell)

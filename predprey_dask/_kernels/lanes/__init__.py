@@ -1,6 +1,5 @@
-"""Lanes: where a batch's state lives, and the loop that takes points and hands them in.
+"""Lanes: where the state of a batch lives, and the loop that starts points and collects results.
 
-`layout` has the rows that all parts share, and `Rows`, by which a part declares its own.
-`driver.driving` makes the loop for any stepper. No lane reads another's state, so a result
-depends on its point alone.
+A lane solves one point at a time. No lane reads the state of another, so a result depends on its
+point alone. `state` declares the rows that all parts of a kernel share, and `driver` has the loop.
 """

@@ -1,86 +1,90 @@
 """The loop that keeps every lane busy, for any stepper."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import TypeVar
 
-from ..._spec.notices import Bend
-from ..compiling.jit import doubles, inlined, lowest_bit, scalar, shifted
-from . import layout as at
-from .layout import LANES, OK, RUNNING, Job, Pointer, species_block
+from ..._spec.notices import SolverNotice
+from ..compiling.jit import scalar
+from ..compiling.primitives import in_lane, lowest_bit, raw_rows
+from .masks import ALL_LANES, has_lane, without_lowest_lane
+from .state import OK, PRESENT, RUNNING, Lane, variable_at
 
-HELD, BELOW, FLOORED = (1 << bend for bend in (Bend.HELD, Bend.BELOW, Bend.FLOOR))
-_BEND_KINDS = len(Bend)
+AnyLane = TypeVar("AnyLane", bound=Lane)
+
+# These lead the outputs of every batch. Unlike the others, they have a value if the point fails.
+ALWAYS_DEFINED_ROWS = Lane.status, Lane.steps_taken
+_ALWAYS_DEFINED_COUNT = len(ALWAYS_DEFINED_ROWS)
+_NOTICE_KINDS = len(SolverNotice)
 
 
-def driving(begin: Any, step: Any, serve: Any) -> Any:
+def driver(
+    start: Callable[[AnyLane], None],
+    step: Callable[[AnyLane, int], int],
+    attend: Callable[[AnyLane], None],
+) -> Callable[[AnyLane, int], int]:
+    """Return the function that solves a whole batch with these functions of a `Stepper`."""
+
     @scalar
-    def drive(job: Job) -> None:
-        lanes = doubles(job.lanes)
-        busy = taken = 0
-        calling = (1 << LANES) - 1
+    def solve_batch(lanes: AnyLane, _: int) -> int:
+        busy = next_point = 0
+        needing_attention = ALL_LANES
         while True:
-            while calling:
-                lane = lowest_bit(calling)
-                calling &= calling - 1
-                s = shifted(lanes, lane)
-                if busy >> lane & 1:
-                    serve(job, s)
-                    if s[at.STATUS] == RUNNING:
+            while needing_attention:
+                number = lowest_bit(needing_attention)
+                needing_attention = without_lowest_lane(needing_attention)
+                lane = in_lane(lanes, number)
+                if has_lane(busy, number):
+                    attend(lane)
+                    if lane.status == RUNNING:
                         continue
-                    _hand_in(job, s)
-                    busy &= ~(1 << lane)
-                while taken < job.points:
-                    _take(job, s, taken)
-                    taken += 1
-                    begin(job, s)
-                    if s[at.STATUS] == RUNNING:
-                        busy |= 1 << lane
+                    _store_results(lane)
+                    busy &= ~(1 << number)
+                # A point may end as soon as it starts, so go on until one keeps the lane busy.
+                while next_point < lanes.batch.point_count:
+                    _load_point(lane, next_point)
+                    next_point += 1
+                    start(lane)
+                    if lane.status == RUNNING:
+                        busy |= 1 << number
                         break
-                    _hand_in(job, s)
-            if not busy or doubles(job.cancel)[0]:
-                return
-            calling = busy & step(job, busy)
+                    _store_results(lane)
+            if not busy or lanes.batch.is_cancelled[0]:
+                return 0
+            needing_attention = busy & step(lanes, busy)
 
-    return drive
-
-
-@scalar
-def _take(job: Job, s: Pointer, point: int) -> None:
-    for i in range(job.input_count):
-        row, column = doubles(job.input_rows)[2 * i], doubles(job.input_rows)[2 * i + 1]
-        s[int(row)] = doubles(job.inputs)[int(column) * job.points + point]
-    s[at.POINT], s[at.STATUS] = point, RUNNING
-    s[at.SURVIVAL_TIME], s[at.SURVIVED] = s[at.T_MAX], 1.0
-    s[at.STEPS] = s[at.STEPS_LEFT] = max(job.min_steps, job.step_rate * s[at.T_MAX] // 1)
-    s[at.T] = s[at.MEASURING] = 0.0
-    for i in range(job.species):
-        x = species_block(s, i)
-        x[at.BENDS], x[at.WATCH], x[at.ALIVE], x[at.DIED] = 0.0, 0.0, 1.0, s[at.T_MAX]
+    return solve_batch
 
 
 @scalar
-def _hand_in(job: Job, s: Pointer) -> None:
-    s[at.STEPS] -= s[at.STEPS_LEFT]
-    results = shifted(doubles(job.outputs), int(s[at.POINT]))
-    for column in range(job.output_count):
-        value = s[int(doubles(job.output_rows)[column])]
-        # The first two columns are the status and the count of steps.
-        results[column * job.points] = value if column < 2 or s[at.STATUS] == OK else math.nan
-    for i in range(job.species):
-        bends = int(species_block(s, i)[at.BENDS])
-        if bends:
-            for kind in range(_BEND_KINDS):
-                doubles(job.bends)[i * _BEND_KINDS + kind] += bends >> kind & 1
-
-
-@inlined
-def note_bend(x: Pointer, bend: int) -> None:
-    x[at.BENDS] = int(x[at.BENDS]) | bend
+def _load_point(lane: Lane, point: int) -> None:
+    """Copy a point's parameters into a lane, and reset what the lane's last point left behind."""
+    batch, rows = lane.batch, raw_rows(lane)
+    for k in range(batch.input_count):
+        row, line = int(batch.input_rows[2 * k]), int(batch.input_rows[2 * k + 1])
+        rows[row] = batch.inputs[line * batch.point_count + point]
+    lane.point, lane.status = point, RUNNING
+    lane.survival_time, lane.survived = lane.t_max, True
+    lane.step_budget = max(lane.least_step_budget, lane.step_budget_per_time * lane.t_max // 1)
+    lane.steps_left = lane.step_budget
+    lane.t, lane.is_past_burn_in = 0.0, False
+    for i in range(lane.variable_count):
+        variable = variable_at(lane, i)
+        variable.notices, variable.watch_extrema_below = 0, 0.0
+        variable.presence, variable.extinction_time = PRESENT, lane.t_max
 
 
 @scalar
-def note_extinction(job: Job, s: Pointer, t: float) -> None:
-    if s[at.SURVIVED]:
-        s[at.SURVIVAL_TIME], s[at.SURVIVED] = t, 0.0
-        if not job.go_on:
-            s[at.STATUS] = OK
+def _store_results(lane: Lane) -> None:
+    """Copy the outputs of a point that has ended into the batch, and count its notices."""
+    batch, rows = lane.batch, raw_rows(lane)
+    lane.steps_taken = lane.step_budget - lane.steps_left
+    for line in range(batch.output_count):
+        is_defined = lane.status == OK or line < _ALWAYS_DEFINED_COUNT
+        value = rows[int(batch.output_rows[line])] if is_defined else math.nan
+        batch.outputs[line * batch.point_count + lane.point] = value
+    for i in range(lane.variable_count):
+        notices = variable_at(lane, i).notices
+        if notices:
+            for kind in range(_NOTICE_KINDS):
+                batch.notice_counts[i * _NOTICE_KINDS + kind] += (notices >> kind) & 1

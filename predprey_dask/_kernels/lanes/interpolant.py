@@ -1,144 +1,171 @@
-"""The interpolant of the last step, and its roots.
+"""The interpolant of the last step, also called its dense output, and its roots and extrema.
 
-A curve is c0 + u (c1 + v (c2 + u (c3 + v (...)))), where u is the share of the step and v is
-1 - u. This form is exact at both ends and loses little to rounding. A stepper either sets the
-curves and FITTED itself, or gives its tableau for `fit`, and `probe` as its first function.
+A curve is c0 + u (c1 + v (c2 + u (c3 + v (...)))), where u is the fraction of the step that has
+passed and v is 1 - u. This form, from Hairer's DOP853, is exact at both ends and loses little to
+rounding. A stepper either sets the curves and `is_fitted` itself, or gives its tableau for `fit`.
 """
 
-from ..compiling.jit import call, doubles, inlined, scalar, shifted
-from . import layout as at
-from .layout import LANES, Job, Pointer, Rows, species_block
+from ..compiling.jit import inlined, scalar
+from ..compiling.memory import Array, Indexable
+from ..compiling.mode import LANES
+from ..compiling.primitives import call, in_lane, shifted
+from .state import Lane, Variable, variable_at
 
-MAX_STAGES = 16
-MAX_DEGREE = 7
+NO_EXTREMUM = -1.0  # in place of a fraction of the step
 
-_lane, _species = Rows(at.STEPPER), Rows(at.SPECIES_STEPPER)
-FITTED, DEGREE, LAST_STAGE, STAGES = _lane.take(4)
-NODES, MATRIX, DENSE = _lane.take(3)  # addresses
-PROBE_SHARE, PROBE_STAGE = _lane.take(2)  # where `probe` evaluates the rates, and for which stage
-[PROBE] = _species.take(1)
-RATE, CURVE = _species.run(MAX_STAGES), _species.run(MAX_DEGREE + 1)
-
-
-def stepper_rows() -> tuple[Rows, Rows]:
-    """What is left for a stepper: of the lane's rows, and of each species'."""
-    return Rows(_lane.size, at.FORCING), Rows(_species.size, at.SPECIES_SIZE)
+_CUBIC_TERMS = 4  # which the values and rates at the two ends fix
+# A root is found once it moves by a few roundings at most. That takes about 10 iterations, and the
+# limit only stops a search that cannot converge, as among NaNs.
+_ROOT_TOLERANCE = 1e-15
+_MAX_ROOT_ITERATIONS = 60
 
 
 @inlined
-def evaluate(c: Pointer, stride: int, degree: int, u: float) -> tuple[float, float]:
-    """A curve's value, and its slope by the share of the step."""
-    value, slope = c[degree * stride], 0.0
+def value_and_slope(curve: Indexable, degree: int, fraction: float) -> tuple[float, float]:
+    """Return a curve's value, and its derivative by the fraction of the step, by Horner's rule."""
+    value, slope = curve[degree], 0.0
     for term in range(degree - 1, -1, -1):
         if term & 1:
-            value, slope = c[term * stride] + (1 - u) * value, (1 - u) * slope - value
+            value, slope = curve[term] + (1 - fraction) * value, (1 - fraction) * slope - value
         else:
-            value, slope = c[term * stride] + u * value, u * slope + value
+            value, slope = curve[term] + fraction * value, fraction * slope + value
     return value, slope
 
 
 @scalar
-def _at(s: Pointer, x: Pointer, of_slope: int, u: float) -> float:
-    value, slope = evaluate(shifted(x, CURVE), LANES, int(s[DEGREE]), u)
-    return slope if of_slope else value
+def _value_or_slope(lane: Lane, variable: Variable, wants_slope: bool, fraction: float) -> float:
+    value, slope = value_and_slope(variable.curve, lane.degree, fraction)
+    return slope if wants_slope else value
 
 
 @inlined
-def density(s: Pointer, x: Pointer, u: float) -> float:
-    return _at(s, x, 0, u)
-
-
-@inlined
-def share_of_step(s: Pointer, t: float) -> float:
-    """Return how far into the last step `t` lies. The same moment as its end counts as the end."""
-    return min((t - s[at.T]) / s[at.H], 1.0)
-
-
-@inlined
-def end_rate(s: Pointer, x: Pointer) -> float:
-    return x[RATE + int(s[LAST_STAGE]) * LANES]
+def interpolate(lane: Lane, variable: Variable, fraction: float) -> float:
+    """Return a variable's value at a fraction of the last step, which must have been fitted."""
+    return _value_or_slope(lane, variable, False, fraction)
 
 
 @scalar
-def _weighted(x: Pointer, weights: Pointer, stages: int) -> float:
+def value_at_time(lane: Lane, variable: Variable, t: float) -> float:
+    """Return a variable's value at a time in the last step. At an event, it is the value before.
+
+    The time may be past the end of the step, if it is the same moment.
+    """
+    if t == 0 and lane.event_count > 0:
+        return variable.value_before_first_events
+    fit(lane)
+    value = interpolate(lane, variable, min((t - lane.t) / lane.step_length, 1.0))
+    return max(variable.lower_bound, value)  # an interpolant may dip slightly under 0
+
+
+@inlined
+def end_rate(lane: Lane, variable: Variable) -> float:
+    return variable.rates[lane.last_stage]
+
+
+@scalar
+def _weighted_rates(variable: Variable, weights: Array, stages: int) -> float:
     total = 0.0
     for stage in range(stages):
-        total += weights[stage] * x[RATE + stage * LANES]
+        total += weights[stage] * variable.rates[stage]
     return total
 
 
 @inlined
-def _cubic(x: Pointer, h: float, last_rate: float) -> None:
-    change = x[at.Y_END] - x[at.Y]
-    x[CURVE], x[CURVE + LANES] = x[at.Y], change
-    x[CURVE + 2 * LANES] = h * x[RATE] - change
-    x[CURVE + 3 * LANES] = 2 * change - h * (x[RATE] + last_rate)
+def _fit_cubic(variable: Variable, step_length: float, last_rate: float) -> None:
+    """Set the terms of the cubic Hermite interpolant."""
+    change = variable.end_value - variable.value
+    variable.curve[0], variable.curve[1] = variable.value, change
+    variable.curve[2] = step_length * variable.rates[0] - change
+    variable.curve[3] = 2 * change - step_length * (variable.rates[0] + last_rate)
 
 
 @scalar
-def fit(job: Job, s: Pointer) -> None:
-    """Give every species its curve for the step, unless that is done."""
-    if s[FITTED]:
+def fit(lane: Lane) -> None:
+    """Give every variable its curve for the last step, unless that has been done."""
+    if lane.is_fitted:
         return
-    s[FITTED], h, stages = 1.0, s[at.H], int(s[STAGES])
-    for stage in range(int(s[LAST_STAGE]) + 1, stages):
-        weights = shifted(doubles(int(s[MATRIX])), stage * stages)
-        for i in range(job.species):
-            x = species_block(s, i)
-            x[PROBE] = x[at.Y] + h * _weighted(x, weights, stage)
-        s[PROBE_SHARE], s[PROBE_STAGE] = doubles(int(s[NODES]))[stage], stage
-        call(job.functions[0], job, s, 0)
-    for i in range(job.species):
-        x = species_block(s, i)
-        _cubic(x, h, end_rate(s, x))
-        for term in range(4, int(s[DEGREE]) + 1):
-            weights = shifted(doubles(int(s[DENSE])), (term - 4) * stages)
-            x[CURVE + term * LANES] = h * _weighted(x, weights, stages)
+    lane.is_fitted = True
+    length, stages = lane.step_length, lane.stage_count
+    # A method of high order needs a few stages more for its interpolant than for the step.
+    for stage in range(lane.last_stage + 1, stages):
+        weights = shifted(lane.stage_weights, stage * stages)
+        for i in range(lane.variable_count):
+            variable = variable_at(lane, i)
+            change = length * _weighted_rates(variable, weights, stage)
+            variable.stage_value = variable.value + change
+        lane.stage_fraction = lane.nodes[stage]
+        call(lane.evaluate_stage, lane, stage)
+    for i in range(lane.variable_count):
+        variable = variable_at(lane, i)
+        _fit_cubic(variable, length, end_rate(lane, variable))
+        for term in range(_CUBIC_TERMS, lane.degree + 1):
+            weights = shifted(lane.dense_weights, (term - _CUBIC_TERMS) * stages)
+            variable.curve[term] = length * _weighted_rates(variable, weights, stages)
 
 
 @scalar
-def fit_all(job: Job, lanes: Pointer) -> None:
-    """The same curves for all lanes in vectors, for a tableau that needs no further stage."""
-    stages = int(lanes[STAGES])
-    for i in range(job.species):
-        x = species_block(lanes, i)
-        for lane in range(LANES):
-            _cubic(shifted(x, lane), lanes[at.H + lane], x[RATE + (stages - 1) * LANES + lane])
-        for term in range(4, int(lanes[DEGREE]) + 1):
-            weights = shifted(doubles(int(lanes[DENSE])), (term - 4) * stages)
-            for lane in range(LANES):
-                x[PROBE + lane] = 0.0
+def fit_all_lanes(lanes: Lane) -> None:
+    """Do what `fit` does, with the same bits, in vector code. The method needs no further stage."""
+    stages = lanes.stage_count
+    for i in range(lanes.variable_count):
+        variables = variable_at(lanes, i)
+        for number in range(LANES):
+            variable = in_lane(variables, number)
+            _fit_cubic(variable, in_lane(lanes, number).step_length, variable.rates[stages - 1])
+        for term in range(_CUBIC_TERMS, lanes.degree + 1):
+            weights = shifted(lanes.dense_weights, (term - _CUBIC_TERMS) * stages)
+            # The row `stage_value` is free between steps, so it holds the weighted sum.
+            for number in range(LANES):
+                in_lane(variables, number).stage_value = 0.0
             for stage in range(stages):
-                weight, rates = weights[stage], shifted(x, RATE + stage * LANES)
-                for lane in range(LANES):
-                    x[PROBE + lane] += weight * rates[lane]
-            for lane in range(LANES):
-                x[CURVE + term * LANES + lane] = lanes[at.H + lane] * x[PROBE + lane]
+                weight = weights[stage]
+                for number in range(LANES):
+                    variable = in_lane(variables, number)
+                    variable.stage_value += weight * variable.rates[stage]
+            for number in range(LANES):
+                variable = in_lane(variables, number)
+                variable.curve[term] = in_lane(lanes, number).step_length * variable.stage_value
 
 
 @scalar
-def root(s: Pointer, x: Pointer, of_slope: int, level: float, low: float, high: float) -> float:
-    """Where in [low, high] the curve, or its slope, meets `level`. By the Illinois method."""
-    at_low, at_high = _at(s, x, of_slope, low) - level, _at(s, x, of_slope, high) - level
-    if (at_low > 0) == (at_high > 0):
-        return low if abs(at_low) <= abs(at_high) else high
-    for _ in range(60):
-        u = high - (high - low) * (at_high / (at_high - at_low))
-        if not abs(u - high) > 1e-15:
+def _root(
+    lane: Lane, variable: Variable, of_slope: bool, level: float, first: float, last: float
+) -> float:
+    """Return the fraction between `first` and `last` at which a curve or its slope meets `level`.
+
+    This is the Illinois method: regula falsi, in which an end that is kept twice counts half. If
+    rounding has left both ends on one side, the closer one is returned.
+    """
+    other, newest = first, last
+    at_other = _value_or_slope(lane, variable, of_slope, other) - level
+    at_newest = _value_or_slope(lane, variable, of_slope, newest) - level
+    if (at_other > 0) == (at_newest > 0):
+        return other if abs(at_other) <= abs(at_newest) else newest
+    for _ in range(_MAX_ROOT_ITERATIONS):
+        guess = newest - (newest - other) * (at_newest / (at_newest - at_other))
+        if not abs(guess - newest) > _ROOT_TOLERANCE:
             break
-        here = _at(s, x, of_slope, u) - level
-        if (here > 0) == (at_high > 0):
-            at_low *= 0.5
+        at_guess = _value_or_slope(lane, variable, of_slope, guess) - level
+        if (at_guess > 0) == (at_newest > 0):
+            at_other *= 0.5
         else:
-            low, at_low = high, at_high
-        high, at_high = u, here
-    return high
+            other, at_other = newest, at_newest
+        newest, at_newest = guess, at_guess
+    return newest
+
+
+@inlined
+def fraction_at_level(
+    lane: Lane, variable: Variable, level: float, first: float, last: float
+) -> float:
+    """Return where, between two fractions of the fitted step, a variable has the value `level`."""
+    return _root(lane, variable, False, level, first, last)
 
 
 @scalar
-def turn(job: Job, s: Pointer, x: Pointer) -> float:
-    """The share of the step at which a species turns, or -1."""
-    if (x[RATE] > 0) == (end_rate(s, x) > 0):
-        return -1.0
-    fit(job, s)
-    return root(s, x, 1, 0.0, 0.0, 1.0)
+def extremum_fraction(lane: Lane, variable: Variable) -> float:
+    """Return where in the last step a variable's rate changes sign, or else NO_EXTREMUM."""
+    if (variable.rates[0] > 0) == (end_rate(lane, variable) > 0):
+        return NO_EXTREMUM
+    fit(lane)
+    return _root(lane, variable, True, 0.0, 0.0, 1.0)

@@ -5,8 +5,7 @@ told them apart, the order of two events would depend on the unit of time.
 """
 
 from ..compiling.jit import inlined
-from . import layout as at
-from .layout import Pointer
+from .state import Lane
 
 # Relative to the time. It is about 45 roundings, and a scheduled time takes only a few to compute.
 # It is also a tenth of the narrowest pulse that the manual promises to resolve.
@@ -20,6 +19,6 @@ def end_of_moment(t: float) -> float:
 
 
 @inlined
-def is_final_moment(s: Pointer, t: float) -> bool:
+def is_final_moment(lane: Lane, t: float) -> bool:
     """Return whether `t` is the moment at which the run ends, or later."""
-    return end_of_moment(t) >= s[at.T_MAX]
+    return end_of_moment(t) >= lane.t_max

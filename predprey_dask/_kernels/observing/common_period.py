@@ -8,8 +8,12 @@ step with that period. No species has a special place, so their order cannot mat
 import math
 
 from ..compiling.jit import inlined, scalar
-from ..lanes import layout as at
-from ..lanes.layout import Pointer, species_block
+from ..compiling.memory import Array
+from ..lanes.state import (
+    GONE,
+    Lane,
+    variable_at,
+)
 from . import cycles
 from .cycles import CLOSE, MAX_PEAKS, TIMING_WEIGHT, UNIT, interval, list_marks, mark
 from .extremum_log import (
@@ -46,36 +50,36 @@ _CHANGES_TO_COME = 100.0
 
 
 @inlined
-def _noise(s: Pointer) -> float:
-    return max(_REPEAT, SOLVER_NOISE * s[at.RTOL])
+def _noise(lane: Lane) -> float:
+    return max(_REPEAT, SOLVER_NOISE * lane.rtol)
 
 
 @scalar
-def _find_own_cycle(s: Pointer, marks: Pointer, record: Pointer, uses_time: bool) -> None:
+def _find_own_cycle(lane: Lane, marks: Array, record: Array, uses_time: bool) -> None:
     """Note the species' cycle in its record. OWN_PERIOD stays 0 if it has none."""
     for by_peaks in (True, False):  # a peak on a plateau has no sharp time, but a trough may have
         count = list_marks(marks, record, by_peaks)
         if uses_time and count < 3:  # the rates may differ next time, so one return proves nothing
             continue
-        peaks = cycles.peaks_in_cycle(marks, _noise(s))
+        peaks = cycles.peaks_in_cycle(marks, _noise(lane))
         if peaks > 0:
             record[OWN_MISMATCH] = cycles.recent_mismatch(marks, peaks)
             record[OWN_PEAKS], record[BY_PEAKS], record[MARKS] = peaks, by_peaks, count
             record[PERIOD_CHANGE] = cycles.length_change(marks, peaks)
             length = cycles.cycle_length(marks, peaks)
-            if s[at.T_MAX] - mark(marks, 0)[TIME] < _OVERDUE * length:
+            if lane.t_max - mark(marks, 0)[TIME] < _OVERDUE * length:
                 record[OWN_PERIOD] = length
             return
 
 
 @inlined
-def _repeats_within(record: Pointer, period: float) -> int:
+def _repeats_within(record: Array, period: float) -> int:
     return int(period / record[OWN_PERIOD] + 0.5)
 
 
 @scalar
 def _holds_every_cycle(
-    s: Pointer, log: Pointer, slowest: Pointer, multiple: int, period_change: float
+    lane: Lane, log: Array, slowest: Array, multiple: int, period_change: float
 ) -> bool:
     """Whether so many cycles of the slowest species are a whole number of each other one's.
 
@@ -93,13 +97,13 @@ def _holds_every_cycle(
             unsettled = (record[OWN_MISMATCH] + slowest[OWN_MISMATCH]) / TIMING_WEIGHT
         if repeats == 1:
             unsettled += _CHANGES_TO_COME * period_change
-        if abs(period / record[OWN_PERIOD] - repeats) > _noise(s) + min(unsettled, CLOSE):
+        if abs(period / record[OWN_PERIOD] - repeats) > _noise(lane) + min(unsettled, CLOSE):
             return False
     return True
 
 
 @scalar
-def find_cycles(s: Pointer, log: Pointer, uses_time: bool) -> float:
+def find_cycles(lane: Lane, log: Array, uses_time: bool) -> float:
     """Find each species' own cycle, and return the shortest time that holds them all.
 
     That is NaN if no species has a cycle, and infinite if their cycles never come round together.
@@ -108,8 +112,8 @@ def find_cycles(s: Pointer, log: Pointer, uses_time: bool) -> float:
     for i in range(int(log[SPECIES_COUNT])):
         record = record_of(log, i)
         record[OWN_PERIOD] = 0.0
-        if species_block(s, i)[at.ALIVE] != 0:
-            _find_own_cycle(s, work_room(log), record, uses_time)
+        if variable_at(lane, i).presence != GONE:
+            _find_own_cycle(lane, work_room(log), record, uses_time)
         if record[OWN_PERIOD] > 0:
             period_change = max(period_change, record[PERIOD_CHANGE])
         if record[OWN_PERIOD] > slowest[OWN_PERIOD]:
@@ -117,13 +121,13 @@ def find_cycles(s: Pointer, log: Pointer, uses_time: bool) -> float:
     if slowest[OWN_PERIOD] == 0:
         return math.nan
     for multiple in range(1, MAX_PEAKS // int(slowest[OWN_PEAKS]) + 1):
-        if _holds_every_cycle(s, log, slowest, multiple, period_change):
+        if _holds_every_cycle(lane, log, slowest, multiple, period_change):
             return multiple * slowest[OWN_PERIOD]
     return math.inf
 
 
 @scalar
-def _marks_keep_step(s: Pointer, marks: Pointer, size: float, period: float) -> bool:
+def _marks_keep_step(lane: Lane, marks: Array, size: float, period: float) -> bool:
     count, lag = int(marks[cycles.COUNT]), 1
     for each in range(2, count):
         if abs(interval(marks, 0, each) - period) < abs(interval(marks, 0, lag) - period):
@@ -142,26 +146,26 @@ def _marks_keep_step(s: Pointer, marks: Pointer, size: float, period: float) -> 
         return False
     low, high = cycles.value_range(marks, lag)
     marks[UNIT] = max(size, max(-low, high))
-    if cycles.mismatch(marks, lag, 0, pairs, 0.0) < _FOLLOWING * _noise(s):
+    if cycles.mismatch(marks, lag, 0, pairs, 0.0) < _FOLLOWING * _noise(lane):
         return True
     return cycles.drift(marks, lag, VALUE) != 0 or cycles.closes_in(marks, lag)
 
 
 @scalar
-def _keeps_step(s: Pointer, log: Pointer, i: int, period: float) -> bool:
+def _keeps_step(lane: Lane, log: Array, i: int, period: float) -> bool:
     """Whether the extrema of species i come round with the period, and repeat or only drift."""
     marks, record = work_room(log), record_of(log, i)
-    size = size_of(species_block(s, i), record)
+    size = size_of(variable_at(lane, i), record)
     for by_peaks in (True, False):
-        if list_marks(marks, record, by_peaks) >= 2 and _marks_keep_step(s, marks, size, period):
+        if list_marks(marks, record, by_peaks) >= 2 and _marks_keep_step(lane, marks, size, period):
             return True
     return False
 
 
 @scalar
-def common_period(s: Pointer, log: Pointer, uses_time: bool) -> tuple[float, float]:
+def common_period(lane: Lane, log: Array, uses_time: bool) -> tuple[float, float]:
     """The period, and the tangent's rate of growth over the last whole cycles. Or NaN for both."""
-    period = find_cycles(s, log, uses_time)
+    period = find_cycles(lane, log, uses_time)
     if not period < math.inf:
         return math.nan, math.nan
     # The species that repeats most closely, of those that were seen to, gives the period's digits.
@@ -172,7 +176,7 @@ def common_period(s: Pointer, log: Pointer, uses_time: bool) -> tuple[float, flo
             was_seen = record[MARKS] > _repeats_within(record, period) * record[OWN_PEAKS]
             if was_seen and record[OWN_MISMATCH] < least:
                 clearest, least = record, record[OWN_MISMATCH]
-        elif oscillates(s, log, i) and not _keeps_step(s, log, i, period):
+        elif oscillates(lane, log, i) and not _keeps_step(lane, log, i, period):
             return math.nan, math.nan
     if least == math.inf:
         return math.nan, math.nan

@@ -10,8 +10,9 @@ counted back from the last, and a lag is a number of marks.
 
 import math
 
-from ..compiling.jit import inlined, scalar, shifted
-from ..lanes.layout import Pointer
+from ..compiling.jit import inlined, scalar
+from ..compiling.memory import Array
+from ..compiling.primitives import shifted, sqrt
 from .extremum_log import EXTREMA, GROWTH, KEPT, TIME, VALUE, entry_of, oldest_entry
 
 MAX_PEAKS = 16  # in a cycle
@@ -44,18 +45,18 @@ _ENTRIES = _FIRST_MARK + KEPT // 2 * _MARK_SIZE
 
 
 @inlined
-def mark(marks: Pointer, back: int) -> Pointer:
+def mark(marks: Array, back: int) -> Array:
     return shifted(marks, _FIRST_MARK + back * _MARK_SIZE)
 
 
 @inlined
-def interval(marks: Pointer, back: int, lag: int) -> float:
+def interval(marks: Array, back: int, lag: int) -> float:
     """The time that `lag` marks took, up to the mark `back`."""
     return mark(marks, back)[TIME] - mark(marks, back + lag)[TIME]
 
 
 @scalar
-def _without_ripples(record: Pointer, numbers: Pointer) -> int:
+def _without_ripples(record: Array, numbers: Array) -> int:
     """Put the numbers of the entries that are no ripples into `numbers`, and return how many."""
     logged = int(record[EXTREMA])
     low, high = math.inf, -math.inf
@@ -74,7 +75,7 @@ def _without_ripples(record: Pointer, numbers: Pointer) -> int:
 
 
 @scalar
-def list_marks(marks: Pointer, record: Pointer, by_peaks: bool) -> int:
+def list_marks(marks: Array, record: Array, by_peaks: bool) -> int:
     """Make a species' peaks, or its troughs, the marks. Returns their number."""
     numbers = shifted(marks, _ENTRIES)
     kept, count = _without_ripples(record, numbers), 0
@@ -92,7 +93,7 @@ def list_marks(marks: Pointer, record: Pointer, by_peaks: bool) -> int:
 
 
 @scalar
-def value_range(marks: Pointer, lag: int) -> tuple[float, float]:
+def value_range(marks: Array, lag: int) -> tuple[float, float]:
     """The lowest and the highest value over the last `lag` marks."""
     low = high = mark(marks, lag)[VALUE]
     for back in range(lag):
@@ -102,13 +103,13 @@ def value_range(marks: Pointer, lag: int) -> tuple[float, float]:
 
 
 @scalar
-def _measure_by_swing(marks: Pointer, lag: int) -> None:
+def _measure_by_swing(marks: Array, lag: int) -> None:
     low, high = value_range(marks, lag)
     marks[UNIT] = high - low
 
 
 @scalar
-def mismatch(marks: Pointer, lag: int, first: int, pairs: int, timing_weight: float) -> float:
+def mismatch(marks: Array, lag: int, first: int, pairs: int, timing_weight: float) -> float:
     """The root mean square of the change in `lag` marks, over `pairs` marks from `first` back."""
     total = 0.0
     for back in range(first, first + pairs):
@@ -119,22 +120,22 @@ def mismatch(marks: Pointer, lag: int, first: int, pairs: int, timing_weight: fl
             total += (timing_weight * change) ** 2
             # All troughs may be near 0, or all peaks near a ceiling, while the others are chaotic.
             total += ((now[OPPOSITE] - then[OPPOSITE]) / marks[UNIT]) ** 2
-    return math.sqrt(total / pairs)
+    return sqrt(total / pairs)
 
 
 @inlined
-def _mismatch(marks: Pointer, lag: int, first: int, pairs: int) -> float:
+def _mismatch(marks: Array, lag: int, first: int, pairs: int) -> float:
     return mismatch(marks, lag, first, pairs, TIMING_WEIGHT)
 
 
 @inlined
-def recent_pairs(marks: Pointer, lag: int) -> int:
+def recent_pairs(marks: Array, lag: int) -> int:
     """The marks of the last two cycles, or as many as have one `lag` before them."""
     return min(int(marks[COUNT]) - lag, 2 * lag)
 
 
 @scalar
-def _trend(marks: Pointer, lag: int, peaks: int) -> tuple[float, float]:
+def _trend(marks: Array, lag: int, peaks: int) -> tuple[float, float]:
     """Follow the mismatch at `lag` over three blocks of whole cycles of `peaks`.
 
     Returns the share of it that is yet to go, and its sum over all cycles to come. Both are NaN
@@ -160,7 +161,7 @@ def _trend(marks: Pointer, lag: int, peaks: int) -> tuple[float, float]:
 
 
 @scalar
-def closes_in(marks: Pointer, lag: int) -> bool:
+def closes_in(marks: Array, lag: int) -> bool:
     """Whether the mismatch at `lag` is dying away, with little still to go.
 
     A dying oscillation fails here however slow it is, since half of its swing is still to go.
@@ -170,7 +171,7 @@ def closes_in(marks: Pointer, lag: int) -> bool:
 
 
 @scalar
-def _has_left(marks: Pointer, peaks: int, near: float, far: float) -> bool:
+def _has_left(marks: Array, peaks: int, near: float, far: float) -> bool:
     """Whether the mismatch was once under `near` and later over `far`, as it is between bursts."""
     has_strayed, block = False, max(peaks, 2)
     for first in range(block, int(marks[COUNT]) - peaks - block + 1):
@@ -182,7 +183,7 @@ def _has_left(marks: Pointer, peaks: int, near: float, far: float) -> bool:
 
 
 @scalar
-def _shortest(marks: Pointer, peaks: int, recent: float) -> int:
+def _shortest(marks: Array, peaks: int, recent: float) -> int:
     """The true number of peaks where `peaks` match, or 0 if that cannot be told.
 
     A run that closes in from alternate sides matches twice its cycle long before it matches once.
@@ -202,14 +203,14 @@ def _shortest(marks: Pointer, peaks: int, recent: float) -> int:
 
 
 @scalar
-def recent_mismatch(marks: Pointer, peaks: int) -> float:
+def recent_mismatch(marks: Array, peaks: int) -> float:
     """That of the last two cycles of `peaks`, as a share of the swing."""
     _measure_by_swing(marks, peaks)
     return _mismatch(marks, peaks, 0, recent_pairs(marks, peaks))
 
 
 @scalar
-def peaks_in_cycle(marks: Pointer, noise: float) -> int:
+def peaks_in_cycle(marks: Array, noise: float) -> int:
     """The number of peaks in the cycle, or 0. A mismatch under `noise` is a repeat."""
     most = min(MAX_PEAKS, int(marks[COUNT]) // 2)
     for peaks in range(1, most + 1):
@@ -228,7 +229,7 @@ def peaks_in_cycle(marks: Pointer, noise: float) -> int:
 
 
 @scalar
-def cycle_length(marks: Pointer, peaks: int) -> float:
+def cycle_length(marks: Array, peaks: int) -> float:
     """The mean length of as many of the last cycles as bring the species back closest."""
     cycles, best = 1, math.inf
     for each in range(1, min((int(marks[COUNT]) - 1) // peaks, _BLOCK) + 1):
@@ -239,14 +240,14 @@ def cycle_length(marks: Pointer, peaks: int) -> float:
 
 
 @scalar
-def length_change(marks: Pointer, peaks: int) -> float:
+def length_change(marks: Array, peaks: int) -> float:
     """The relative change in the cycle's length over the later half of the marks."""
     back = (int(marks[COUNT]) - 1 - peaks) // 2
     return abs(interval(marks, back, peaks) / interval(marks, 0, peaks) - 1)
 
 
 @scalar
-def drift(marks: Pointer, lag: int, column: int) -> int:
+def drift(marks: Array, lag: int, column: int) -> int:
     """1 if the column has risen in every cycle of the later half, -1 if it has fallen, or 0."""
     available = int(marks[COUNT]) - lag
     pairs = max(_FEWEST_DRIFTS, available // 2)
@@ -263,14 +264,14 @@ def drift(marks: Pointer, lag: int, column: int) -> int:
 
 
 @scalar
-def level_drifts(marks: Pointer, lag: int) -> bool:
+def level_drifts(marks: Array, lag: int) -> bool:
     """Whether peaks and troughs drift the same way, as those of a species that decays do."""
     direction = drift(marks, lag, VALUE)
     return direction != 0 and direction == drift(marks, lag, OPPOSITE)
 
 
 @scalar
-def never_closes(marks: Pointer) -> bool:
+def never_closes(marks: Array) -> bool:
     """Whether the marks keep their distance from every cycle, as they do on a torus."""
     count = int(marks[COUNT])
     for peaks in range(1, min(MAX_PEAKS, count // 4) + 1):

@@ -12,13 +12,18 @@ needs a further equation in every step.
 
 import math
 
-from ..compiling.jit import inlined, scalar, shifted
-from ..lanes import layout as at
-from ..lanes.interpolant import DEGREE, RATE, end_rate
-from ..lanes.layout import Job, Pointer
+from ..compiling.jit import inlined, scalar
+from ..compiling.memory import Array
+from ..compiling.primitives import shifted
+from ..lanes.interpolant import end_rate
+from ..lanes.state import (
+    Lane,
+    Variable,
+    is_discrete_time,
+)
 from .cycles import MAX_PEAKS
 from .extrema import finding_extrema, value_at, watch
-from .extremum_log import growth_block
+from .extremum_log import growth_variable
 
 # A stretch lasts until it could hold the longest cycle, but at most for this share of the time.
 _LONGEST_STRETCH = 1 / 4
@@ -36,17 +41,17 @@ _EARLY, _BETWEEN, _LATE = 0.0, 1.0, 2.0  # stages
 
 
 @inlined
-def _corner(envelope: Pointer, number: int) -> Pointer:
+def _corner(envelope: Array, number: int) -> Array:
     return shifted(envelope, _FIRST_CORNER + 2 * number)
 
 
 @inlined
-def _slope_to(corner: Pointer, t: float, growth: float) -> float:
+def _slope_to(corner: Array, t: float, growth: float) -> float:
     return (growth - corner[_GROWTH]) / (t - corner[_TIME])
 
 
 @scalar
-def _add_peak(envelope: Pointer, t: float, growth: float) -> None:
+def _add_peak(envelope: Array, t: float, growth: float) -> None:
     """Add a corner to the hull, and drop those that then lie under it."""
     count = min(int(envelope[_CORNERS]), _MOST_CORNERS - 1)
     while count >= 2:
@@ -60,80 +65,82 @@ def _add_peak(envelope: Pointer, t: float, growth: float) -> None:
 
 
 @scalar
-def _note_peak(s: Pointer, envelope: Pointer, t: float, growth: float) -> None:
+def _note_peak(lane: Lane, envelope: Array, t: float, growth: float) -> None:
     if envelope[_STAGE] == _EARLY:
-        elapsed, whole = t - envelope[_OPENED], s[at.T_MAX] - envelope[_OPENED]
-        shortest = _SHORTEST_STRETCH * whole if s[DEGREE] else 0.0
+        elapsed, whole = t - envelope[_OPENED], lane.t_max - envelope[_OPENED]
+        shortest = 0.0 if is_discrete_time(lane) else _SHORTEST_STRETCH * whole
         has_enough = envelope[_EARLY_PEAKS] >= MAX_PEAKS and elapsed >= shortest
         if elapsed < _LONGEST_STRETCH * whole and not has_enough:
             envelope[_EARLY_PEAKS] += 1
             envelope[_HIGHEST] = max(envelope[_HIGHEST], growth)
             _add_peak(envelope, t, growth)
             return
-        envelope[_STAGE], growth_block(s)[at.WATCH] = _BETWEEN, -math.inf
-        envelope[_LATE_START] = s[at.T_MAX] - min(elapsed, _LONGEST_STRETCH * whole)
+        envelope[_STAGE], growth_variable(lane).watch_extrema_below = _BETWEEN, -math.inf
+        envelope[_LATE_START] = lane.t_max - min(elapsed, _LONGEST_STRETCH * whole)
     if t >= envelope[_LATE_START]:
         _add_peak(envelope, t, growth)
 
 
 @scalar
 def _note_at_jump(
-    job: Job, s: Pointer, x: Pointer, envelope: Pointer, t: float, where: float, is_peak: bool
+    lane: Lane, variable: Variable, envelope: Array, t: float, where: float, is_peak: bool
 ) -> None:
     if is_peak:
-        _note_peak(s, envelope, t, value_at(s, x, where))
+        _note_peak(lane, envelope, t, value_at(lane, variable, where))
 
 
 _at_jump = finding_extrema(_note_at_jump)[1]
 
 
 @scalar
-def open_envelope(s: Pointer, envelope: Pointer) -> None:
-    envelope[_STAGE], envelope[_OPENED] = _EARLY, s[at.T]
+def open_envelope(lane: Lane, envelope: Array) -> None:
+    envelope[_STAGE], envelope[_OPENED] = _EARLY, lane.t
     envelope[_EARLY_PEAKS] = envelope[_CORNERS] = 0.0
     envelope[_HIGHEST] = -math.inf
-    envelope[_IS_RISING] = watch(s, growth_block(s))
+    envelope[_IS_RISING] = watch(lane, growth_variable(lane))
 
 
 @inlined
-def due(envelope: Pointer) -> float:
+def due(envelope: Array) -> float:
     """When it must next be shown a step, though the growth has no extremum there."""
     return envelope[_LATE_START] if envelope[_STAGE] == _BETWEEN else math.inf
 
 
 @scalar
-def step(s: Pointer, envelope: Pointer) -> None:
+def step(lane: Lane, envelope: Array) -> None:
     """A peak is placed by the rates at the step's ends, which costs less than the interpolant."""
-    x = growth_block(s)
-    if s[at.END] >= due(envelope):
+    variable = growth_variable(lane)
+    if lane.step_end >= due(envelope):
         envelope[_STAGE] = _LATE
-        watch(s, x)
+        watch(lane, variable)
     if envelope[_STAGE] == _BETWEEN:
         return
-    first_rate, last_rate = x[RATE], end_rate(s, x)
+    first_rate, last_rate = variable.rates[0], end_rate(lane, variable)
     if first_rate > 0 >= last_rate:
-        rise_time = s[at.H] * first_rate / (first_rate - last_rate)
-        _note_peak(s, envelope, s[at.T] + rise_time, x[at.Y] + 0.5 * rise_time * first_rate)
+        rise_time = lane.step_length * first_rate / (first_rate - last_rate)
+        _note_peak(
+            lane, envelope, lane.t + rise_time, variable.value + 0.5 * rise_time * first_rate
+        )
     envelope[_IS_RISING] = last_rate > 0
 
 
 @scalar
-def jump(job: Job, s: Pointer, envelope: Pointer) -> None:
+def jump(lane: Lane, envelope: Array) -> None:
     if envelope[_STAGE] != _BETWEEN:
         was_rising = envelope[_IS_RISING] != 0
-        envelope[_IS_RISING] = _at_jump(job, s, growth_block(s), envelope, was_rising)
+        envelope[_IS_RISING] = _at_jump(lane, growth_variable(lane), envelope, was_rising)
 
 
 @inlined
-def highest(envelope: Pointer) -> float:
+def highest(envelope: Array) -> float:
     """The growth at the highest peak of the early stretch, or minus infinity."""
     return envelope[_HIGHEST]
 
 
 @scalar
-def slope(s: Pointer, envelope: Pointer) -> float:
+def slope(lane: Lane, envelope: Array) -> float:
     """That of the hull's edge from one stretch to the other, or NaN if either has no peak."""
-    middle = 0.5 * (envelope[_OPENED] + s[at.T_MAX])
+    middle = 0.5 * (envelope[_OPENED] + lane.t_max)
     for number in range(1, int(envelope[_CORNERS])):
         early, late = _corner(envelope, number - 1), _corner(envelope, number)
         if early[_TIME] < middle < late[_TIME]:

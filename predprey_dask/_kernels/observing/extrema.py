@@ -1,68 +1,79 @@
-"""Find a species' peaks and troughs, within steps and at jumps.
+"""Find a variable's peaks and troughs, within steps and at jumps.
 
 A rate can also change sign at a jump, and then no step contains the extremum. So an observer keeps
-for each species whether it was last rising, and the functions here take and return that.
+for each variable whether it was last rising, and the functions here take and return that.
 """
 
 import math
 from collections.abc import Callable
+from typing import TypeVar
 
 from ..compiling.jit import inlined, scalar
-from ..lanes import layout as at
-from ..lanes.interpolant import DEGREE, RATE, density, end_rate, turn
-from ..lanes.layout import Job, Pointer
+from ..lanes.interpolant import (
+    end_rate,
+    extremum_fraction,
+    interpolate,
+)
+from ..lanes.state import (
+    PRESENT,
+    Lane,
+    Variable,
+    is_discrete_time,
+)
 
-# Where an extremum is: at a share of the step from 0 to 1, or else at one of these.
+# Where an extremum is: at a fraction of the step from 0 to 1, or else at one of these.
 BEFORE_JUMP, AFTER_JUMP = -1.0, -2.0
 
-Note = Callable[[Job, Pointer, Pointer, Pointer, float, float, bool], None]
-InStep = Callable[[Job, Pointer, Pointer, Pointer], bool]
-AtJump = Callable[[Job, Pointer, Pointer, Pointer, bool], bool]
+Owner = TypeVar("Owner")
 
 
 @scalar
-def value_at(s: Pointer, x: Pointer, where: float) -> float:
-    """The value of the species `x` at the place of an extremum."""
+def value_at(lane: Lane, variable: Variable, where: float) -> float:
+    """Return the value of a variable at the place of an extremum."""
     if where == BEFORE_JUMP:
-        return x[at.BEFORE]
+        return variable.value_before_jump
     if where == AFTER_JUMP:
-        return x[at.Y]
-    return max(x[at.LOWEST], density(s, x, where))
+        return variable.value
+    return max(variable.lower_bound, interpolate(lane, variable, where))
 
 
 @inlined
-def watch(s: Pointer, x: Pointer) -> bool:
-    """Have the stepper show every extremum of `x` from here on. Returns whether it is rising."""
-    x[at.WATCH] = math.inf
-    is_map = s[DEGREE] == 0
-    if is_map and x[at.Y] != x[at.BEFORE]:  # a map keeps this up to date only for what is watched
-        x[RATE] = x[at.Y] - x[at.BEFORE]
-    return x[RATE] > 0
+def watch(lane: Lane, variable: Variable) -> bool:
+    """Have the stepper show every extremum of a variable from now on. Return whether it is rising."""
+    variable.watch_extrema_below = math.inf
+    # In discrete time the rate is the last change, and is kept up to date only for what is watched.
+    if is_discrete_time(lane) and variable.value != variable.value_before_jump:
+        variable.rates[0] = variable.value - variable.value_before_jump
+    return variable.rates[0] > 0
 
 
-def finding_extrema(note: Note) -> tuple[InStep, AtJump]:
-    """Make `in_step(job, s, x, owner)` and `at_jump(job, s, x, owner, was_rising)`.
+def finding_extrema(
+    note: Callable[[Lane, Variable, Owner, float, float, bool], None],
+) -> tuple[Callable[[Lane, Variable, Owner], bool], Callable[[Lane, Variable, Owner, bool], bool]]:
+    """Make `in_step(lane, variable, owner)` and `at_jump(lane, variable, owner, was_rising)`.
 
-    Each calls `note(job, s, x, owner, t, where, is_peak)` at every extremum of the species `x`,
+    Each calls `note(lane, variable, owner, t, where, is_peak)` at every extremum of the variable,
     and returns whether it is rising afterwards. `owner` is only passed on.
     """
 
     @scalar
-    def in_step(job: Job, s: Pointer, x: Pointer, owner: Pointer) -> bool:
-        share = turn(job, s, x)
-        if share >= 0:
-            note(job, s, x, owner, s[at.T] + share * s[at.H], share, x[RATE] > 0)
-        return end_rate(s, x) > 0
+    def in_step(lane: Lane, variable: Variable, owner: Owner) -> bool:
+        fraction = extremum_fraction(lane, variable)
+        if fraction >= 0:
+            t = lane.t + fraction * lane.step_length
+            note(lane, variable, owner, t, fraction, variable.rates[0] > 0)
+        return end_rate(lane, variable) > 0
 
     @scalar
-    def at_jump(job: Job, s: Pointer, x: Pointer, owner: Pointer, was_rising: bool) -> bool:
-        has_jumped = x[at.ALIVE] > 0 and x[at.Y] != x[at.BEFORE]
-        if has_jumped and was_rising != (x[at.Y] > x[at.BEFORE]):
-            note(job, s, x, owner, s[at.T], BEFORE_JUMP, was_rising)
+    def at_jump(lane: Lane, variable: Variable, owner: Owner, was_rising: bool) -> bool:
+        before, after = variable.value_before_jump, variable.value
+        has_jumped = variable.presence == PRESENT and after != before
+        if has_jumped and was_rising != (after > before):
+            note(lane, variable, owner, lane.t, BEFORE_JUMP, was_rising)
             was_rising = not was_rising
-        is_rising = x[RATE] > 0
+        is_rising = variable.rates[0] > 0
         if was_rising != is_rising:
-            note(job, s, x, owner, s[at.T], AFTER_JUMP, was_rising)
+            note(lane, variable, owner, lane.t, AFTER_JUMP, was_rising)
         return is_rising
 
     return in_step, at_jump

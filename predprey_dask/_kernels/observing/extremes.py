@@ -1,55 +1,82 @@
-"""The least and the greatest value of a species."""
+"""The least and the greatest value of a variable since burn_in."""
 
 import math
 
+from ..compiling.blocks import Number
 from ..compiling.jit import inlined, scalar
-from ..lanes import layout as at
-from ..lanes.interpolant import DEGREE, density, turn
-from ..lanes.layout import Job, Pointer
-from .calls import SUBJECTS, head_rows, subject, subject_rows
+from ..lanes.interpolant import NO_EXTREMUM, extremum_fraction, interpolate
+from ..lanes.state import (
+    Lane,
+    Variable,
+    is_discrete_time,
+)
+from .interface import Observer, ObserverState, Subject, subject_finder, variable_of
 
-_each = subject_rows()
-LOW, HIGH = _each.take(2)
-HEAD, EACH = head_rows().size, _each.size
-OUTPUTS = {"min": LOW, "max": HIGH}
+
+class Extremes(Subject):
+    least = Number()
+    greatest = Number()
+
+
+_subject_at = subject_finder(Extremes)
 
 
 @inlined
-def _note(x: Pointer, mine: Pointer, value: float) -> None:
-    value = max(x[at.LOWEST], value)
-    mine[LOW], mine[HIGH] = min(mine[LOW], value), max(mine[HIGH], value)
+def _include(extremes: Extremes, variable: Variable, value: float) -> None:
+    value = max(variable.lower_bound, value)  # an interpolant may dip slightly under 0
+    extremes.least, extremes.greatest = min(extremes.least, value), max(extremes.greatest, value)
 
 
 @scalar
-def open(job: Job, s: Pointer, own: Pointer) -> None:
-    for k in range(int(own[SUBJECTS])):
-        x, mine = subject(s, own, HEAD, EACH, k)
-        mine[LOW] = mine[HIGH] = x[at.LEAST] = x[at.MOST] = x[at.Y]
-        if s[DEGREE]:  # a map has nothing between its censuses, and keeps LEAST and MOST itself
-            x[at.WATCH] = math.inf
+def on_burn_in(lane: Lane, observer: ObserverState) -> None:
+    for k in range(observer.subject_count):
+        extremes = _subject_at(observer, k)
+        variable = variable_of(lane, extremes)
+        extremes.least = extremes.greatest = variable.least = variable.greatest = variable.value
+        if not is_discrete_time(lane):  # there the stepper keeps the extremes by itself
+            variable.watch_extrema_below = math.inf
 
 
 @scalar
-def step(job: Job, s: Pointer, own: Pointer) -> None:
-    for k in range(int(own[SUBJECTS] * s[at.MEASURING])):
-        x, mine = subject(s, own, HEAD, EACH, k)
-        share = turn(job, s, x)
-        if share >= 0:
-            _note(x, mine, density(s, x, share))
+def on_step(lane: Lane, observer: ObserverState) -> None:
+    if not lane.is_past_burn_in:
+        return
+    for k in range(observer.subject_count):
+        extremes = _subject_at(observer, k)
+        variable = variable_of(lane, extremes)
+        fraction = extremum_fraction(lane, variable)
+        if fraction != NO_EXTREMUM:
+            _include(extremes, variable, interpolate(lane, variable, fraction))
 
 
 @scalar
-def jump(job: Job, s: Pointer, own: Pointer) -> None:
-    for k in range(int(own[SUBJECTS] * s[at.MEASURING])):
-        x, mine = subject(s, own, HEAD, EACH, k)
-        _note(x, mine, x[at.BEFORE])
-        _note(x, mine, x[at.Y])
+def on_jump(lane: Lane, observer: ObserverState) -> None:
+    if not lane.is_past_burn_in:
+        return
+    for k in range(observer.subject_count):
+        extremes = _subject_at(observer, k)
+        variable = variable_of(lane, extremes)
+        _include(extremes, variable, variable.value_before_jump)
+        _include(extremes, variable, variable.value)
 
 
 @scalar
-def end(job: Job, s: Pointer, own: Pointer) -> None:
-    for k in range(int(own[SUBJECTS])):
-        x, mine = subject(s, own, HEAD, EACH, k)
-        _note(x, mine, x[at.Y])
-        _note(x, mine, x[at.LEAST])
-        _note(x, mine, x[at.MOST])
+def on_end(lane: Lane, observer: ObserverState) -> None:
+    """Add the last value, and the extremes that the stepper has kept in vector code."""
+    for k in range(observer.subject_count):
+        extremes = _subject_at(observer, k)
+        variable = variable_of(lane, extremes)
+        _include(extremes, variable, variable.value)
+        _include(extremes, variable, variable.least)
+        _include(extremes, variable, variable.greatest)
+
+
+OBSERVER = Observer(
+    ObserverState,
+    Extremes,
+    outputs={"min": Extremes.least, "max": Extremes.greatest},
+    on_burn_in=on_burn_in,
+    on_step=on_step,
+    on_jump=on_jump,
+    on_end=on_end,
+)

@@ -16,14 +16,25 @@ only for their first few extrema, and again near the end of a long run if the ta
 
 import math
 
-from ..compiling.jit import doubles, inlined, scalar, shifted
-from ..lanes import layout as at
-from ..lanes.driver import FLOORED, HELD
-from ..lanes.layout import Job, Pointer, species_block
+from ..compiling.blocks import Count, Flag, Number
+from ..compiling.jit import inlined, scalar
+from ..compiling.memory import Array
+from ..compiling.primitives import shifted
+from ..lanes.state import (
+    FELL_THROUGH_FLOOR,
+    HELD_AT_ZERO,
+    OK,
+    PRESENT,
+    Lane,
+    Variable,
+    has_threshold,
+    is_density,
+    variable_at,
+)
 from . import envelope, extremum_log
-from .calls import DUE, SCRATCH, SETTING, SUBJECTS, head_rows, subject_rows
 from .common_period import common_period
-from .extremum_log import MOST_EXTREMA, growth_block, record_of, size_of
+from .extremum_log import MOST_EXTREMA, growth_variable, record_of, size_of
+from .interface import Observer, ObserverState
 from .traits import (
     ENDS_AT_EXTINCTION,
     FIRST_TALLY,
@@ -34,16 +45,7 @@ from .traits import (
     is_irregular,
 )
 
-_head = head_rows()
-# EXPONENT_OF_REST leaves out the tallies, whose exponent is 0.
-EXPONENT, EXPONENT_OF_REST, _HAS_ENVELOPE = _head.take(3)
-# The time and the growth at burn_in, and at the start of the last quarter, which is due as given.
-_OPENED, _OPENING_GROWTH, _QUARTER, _QUARTER_GROWTH, _QUARTER_DUE = _head.take(5)
-_LOGGING, _LOG_DUE = _head.take(2)  # the stage of the log of extrema, and when it may open again
-HEAD, EACH = _head.size, subject_rows().size
-OUTPUTS = {"lyapunov": EXPONENT}
-
-_NOT_LOGGING, _FROM_BURN_IN, _NEAR_THE_END = 0.0, 1.0, 2.0
+_NOT_LOGGING, _FROM_BURN_IN, _NEAR_THE_END = range(3)  # the stages of the log of extrema
 # The first log is given up once a species' extrema come at a pace of more than this many in the
 # run. That makes four cycles of three peaks, and so a whole cycle in each stretch of the envelope.
 _FEW_EXTREMA = 24
@@ -58,193 +60,233 @@ _LEAST_COMPONENT = 1e-50
 _PRODUCTS_UNDERFLOW = 1e-150  # below this, a product of two densities loses its digits
 
 
-def scratch(species: int) -> int:
+class Lyapunov(ObserverState):
+    exponent = Number()
+    exponent_without_tallies = Number()  # a tally's own exponent is 0
+    has_envelope = Flag()
+    # The time and the tangent's growth at burn_in, and at the start of the last quarter.
+    first_time = Number()
+    first_growth = Number()
+    quarter_time = Number()
+    quarter_growth = Number()
+    quarter_due_time = Number()
+    log_stage = Count()
+    log_due_time = Number()  # when the log of extrema may be opened again
+
+
+def scratch_size(species: int) -> int:
     """Room for the envelope, the log, and the state at the start of the last quarter."""
     return envelope.SIZE + extremum_log.log_size(species) + species
 
 
 @inlined
-def _envelope(own: Pointer) -> Pointer:
-    return doubles(int(own[SCRATCH]))
+def _envelope(observer: Lyapunov) -> Array:
+    return observer.scratch
 
 
 @inlined
-def _log(own: Pointer) -> Pointer:
-    return shifted(_envelope(own), envelope.SIZE)
+def _log(observer: Lyapunov) -> Array:
+    return shifted(_envelope(observer), envelope.SIZE)
 
 
 @inlined
-def _quarter_state(own: Pointer) -> Pointer:
-    return shifted(_log(own), extremum_log.compiled_log_size(int(own[SUBJECTS])))
+def _quarter_state(observer: Lyapunov) -> Array:
+    return shifted(_log(observer), extremum_log.compiled_log_size(observer.subject_count))
 
 
 @inlined
-def component(s: Pointer, own: Pointer, i: int) -> Pointer:
-    """The block of the tangent's component for species i."""
-    return species_block(s, int(own[SUBJECTS]) + i)
+def component(lane: Lane, observer: ObserverState, i: int) -> Variable:
+    """Return the variable that is the tangent's component for species i."""
+    return variable_at(lane, observer.subject_count + i)
 
 
 @inlined
-def _is_floored(x: Pointer) -> bool:
-    return x[at.Y] == 0 and int(x[at.BENDS]) & FLOORED != 0
+def _is_floored(variable: Variable) -> bool:
+    return variable.value == 0 and variable.notices & FELL_THROUGH_FLOOR != 0
 
 
 @scalar
-def _keep_floored_components(s: Pointer, own: Pointer) -> None:
-    for i in range(int(own[SUBJECTS])):
-        part = component(s, own, i)
-        if _is_floored(species_block(s, i)) and abs(part[at.Y]) < _LEAST_COMPONENT:
-            part[at.Y] = part[at.Y_END] = _LEAST_COMPONENT
+def _keep_floored_components(lane: Lane, observer: Lyapunov) -> None:
+    for i in range(observer.subject_count):
+        part = component(lane, observer, i)
+        if _is_floored(variable_at(lane, i)) and abs(part.value) < _LEAST_COMPONENT:
+            part.value = part.end_value = _LEAST_COMPONENT
 
 
 @scalar
-def _plan(s: Pointer, own: Pointer) -> None:
+def _plan(lane: Lane, observer: Lyapunov) -> None:
     """Give up the first log in a run of many oscillations, and say which step to show next."""
-    extrema = _log(own)[MOST_EXTREMA]
-    if own[_LOGGING] == _FROM_BURN_IN and extrema >= _EXTREMA_FOR_A_PACE:
-        spacing, duration = (s[at.T] - own[_OPENED]) / extrema, s[at.T_MAX] - own[_OPENED]
+    extrema = _log(observer)[MOST_EXTREMA]
+    if observer.log_stage == _FROM_BURN_IN and extrema >= _EXTREMA_FOR_A_PACE:
+        spacing, duration = (
+            (lane.t - observer.first_time) / extrema,
+            lane.t_max - observer.first_time,
+        )
         if _FEW_EXTREMA * spacing < duration:
-            own[_LOGGING] = _NOT_LOGGING
+            observer.log_stage = _NOT_LOGGING
             if _LATE_EXTREMA * spacing < duration:  # or a second log would be much of the cost
-                own[_LOG_DUE] = s[at.T_MAX] - min(_LATE_EXTREMA * spacing, duration / 4)
-            if not has(own[SETTING], NEEDS_ALL_EXTREMA):
-                extremum_log.stop_watching(s, _log(own))
-    own[DUE] = min(own[_QUARTER_DUE], own[_LOG_DUE])
-    if own[_HAS_ENVELOPE]:
-        own[DUE] = min(own[DUE], envelope.due(_envelope(own)))
+                observer.log_due_time = lane.t_max - min(_LATE_EXTREMA * spacing, duration / 4)
+            if not has(observer.table, NEEDS_ALL_EXTREMA):
+                extremum_log.stop_watching(lane, _log(observer))
+    observer.due_time = min(observer.quarter_due_time, observer.log_due_time)
+    if observer.has_envelope:
+        observer.due_time = min(observer.due_time, envelope.due(_envelope(observer)))
 
 
 @scalar
-def begin(job: Job, s: Pointer, own: Pointer) -> None:
-    own[EXPONENT] = own[EXPONENT_OF_REST] = math.nan
-    own[DUE] = math.inf
-    extremum_log.begin_log(s, _log(own), int(own[SUBJECTS]))
+def on_start(lane: Lane, observer: Lyapunov) -> None:
+    observer.exponent = observer.exponent_without_tallies = math.nan
+    observer.due_time = math.inf
+    extremum_log.begin_log(lane, _log(observer), observer.subject_count)
 
 
 @scalar
-def open(job: Job, s: Pointer, own: Pointer) -> None:
-    own[_OPENED], own[_OPENING_GROWTH] = s[at.T], growth_block(s)[at.Y]
-    own[_QUARTER_DUE] = s[at.T] + 0.75 * (s[at.T_MAX] - s[at.T])
-    own[_QUARTER], own[_QUARTER_GROWTH] = math.nan, math.nan
-    own[_LOGGING], own[_LOG_DUE] = _NOT_LOGGING, math.inf
-    own[_HAS_ENVELOPE] = not is_irregular(job, s, own[SETTING])
-    if own[_HAS_ENVELOPE]:
-        own[_LOGGING] = _FROM_BURN_IN
-        extremum_log.open_log(s, _log(own))
-        envelope.open_envelope(s, _envelope(own))
-    _keep_floored_components(s, own)
-    _plan(s, own)
+def on_burn_in(lane: Lane, observer: Lyapunov) -> None:
+    observer.first_time, observer.first_growth = lane.t, growth_variable(lane).value
+    observer.quarter_due_time = lane.t + 0.75 * (lane.t_max - lane.t)
+    observer.quarter_time, observer.quarter_growth = math.nan, math.nan
+    observer.log_stage, observer.log_due_time = _NOT_LOGGING, math.inf
+    observer.has_envelope = not is_irregular(lane, observer.table)
+    if observer.has_envelope:
+        observer.log_stage = _FROM_BURN_IN
+        extremum_log.open_log(lane, _log(observer))
+        envelope.open_envelope(lane, _envelope(observer))
+    _keep_floored_components(lane, observer)
+    _plan(lane, observer)
 
 
 @scalar
-def step(job: Job, s: Pointer, own: Pointer) -> None:
-    if not s[at.MEASURING]:
+def on_step(lane: Lane, observer: Lyapunov) -> None:
+    if not lane.is_past_burn_in:
         return
-    growth = growth_block(s)[at.Y]
-    if s[at.END] >= own[_QUARTER_DUE]:
-        own[_QUARTER], own[_QUARTER_GROWTH], own[_QUARTER_DUE] = s[at.T], growth, math.inf
-        for i in range(int(own[SUBJECTS])):
-            _quarter_state(own)[i] = species_block(s, i)[at.Y]
-        _keep_floored_components(s, own)
-    if s[at.END] >= own[_LOG_DUE]:
-        own[_LOG_DUE] = math.inf
-        if growth > max(own[_OPENING_GROWTH], envelope.highest(_envelope(own))) + _ERROR:
-            own[_LOGGING] = _NEAR_THE_END
-            extremum_log.open_log(s, _log(own))
-    if own[_LOGGING] != _NOT_LOGGING:
-        extremum_log.log_step(job, s, _log(own))
-    if own[_HAS_ENVELOPE]:
-        envelope.step(s, _envelope(own))
-    _plan(s, own)
+    growth = growth_variable(lane).value
+    if lane.step_end >= observer.quarter_due_time:
+        observer.quarter_time, observer.quarter_growth, observer.quarter_due_time = (
+            lane.t,
+            growth,
+            math.inf,
+        )
+        for i in range(observer.subject_count):
+            _quarter_state(observer)[i] = variable_at(lane, i).value
+        _keep_floored_components(lane, observer)
+    if lane.step_end >= observer.log_due_time:
+        observer.log_due_time = math.inf
+        if growth > max(observer.first_growth, envelope.highest(_envelope(observer))) + _ERROR:
+            observer.log_stage = _NEAR_THE_END
+            extremum_log.open_log(lane, _log(observer))
+    if observer.log_stage != _NOT_LOGGING:
+        extremum_log.log_step(lane, _log(observer))
+    if observer.has_envelope:
+        envelope.step(lane, _envelope(observer))
+    _plan(lane, observer)
 
 
 @scalar
-def jump(job: Job, s: Pointer, own: Pointer) -> None:
-    if not s[at.SURVIVED] and has(own[SETTING], ENDS_AT_EXTINCTION):
-        s[at.STATUS] = at.OK
-    elif s[at.MEASURING] and own[_HAS_ENVELOPE]:
-        if own[_LOGGING] != _NOT_LOGGING:
-            extremum_log.log_jump(job, s, _log(own))
-        envelope.jump(job, s, _envelope(own))
-        _plan(s, own)
+def on_jump(lane: Lane, observer: Lyapunov) -> None:
+    if not lane.survived and has(observer.table, ENDS_AT_EXTINCTION):
+        lane.status = OK
+    elif lane.is_past_burn_in and observer.has_envelope:
+        if observer.log_stage != _NOT_LOGGING:
+            extremum_log.log_jump(lane, _log(observer))
+        envelope.jump(lane, _envelope(observer))
+        _plan(lane, observer)
 
 
 @scalar
-def end(job: Job, s: Pointer, own: Pointer) -> None:
-    if not s[at.SURVIVED] or _is_spoilt_by_the_floor(s, own):
+def on_end(lane: Lane, observer: Lyapunov) -> None:
+    if not lane.survived or _is_spoilt_by_the_floor(lane, observer):
         return
-    exponent = -math.inf if _are_all_held_at_zero(s, own) else _exponent(s, own)
-    own[EXPONENT] = own[EXPONENT_OF_REST] = exponent
-    for i in range(int(own[SUBJECTS])):
-        x = species_block(s, i)
-        is_present = x[at.ALIVE] > 0 and x[at.Y] > x[at.LOWEST]
-        if has(own[SETTING], FIRST_TALLY + i) and is_present and own[EXPONENT] < 0:
-            own[EXPONENT] = 0.0
+    exponent = -math.inf if _are_all_held_at_zero(lane, observer) else _exponent(lane, observer)
+    observer.exponent = observer.exponent_without_tallies = exponent
+    for i in range(observer.subject_count):
+        variable = variable_at(lane, i)
+        is_present = variable.presence == PRESENT and variable.value > variable.lower_bound
+        if has(observer.table, FIRST_TALLY + i) and is_present and observer.exponent < 0:
+            observer.exponent = 0.0
 
 
 @scalar
-def _are_all_held_at_zero(s: Pointer, own: Pointer) -> bool:
+def _are_all_held_at_zero(lane: Lane, observer: Lyapunov) -> bool:
     """Whether negative rates have taken the species to 0, where nearby runs merge with this one."""
     is_any_held = False
-    for i in range(int(own[SUBJECTS])):
-        x = species_block(s, i)
-        if not has(own[SETTING], FIRST_TALLY + i):
-            if x[at.Y] != 0 or x[at.LOWEST] != 0 or _is_floored(x):
+    for i in range(observer.subject_count):
+        variable = variable_at(lane, i)
+        if not has(observer.table, FIRST_TALLY + i):
+            if variable.value != 0 or not is_density(variable) or _is_floored(variable):
                 return False
-            is_any_held |= int(x[at.BENDS]) & HELD != 0
+            is_any_held |= variable.notices & HELD_AT_ZERO != 0
     return is_any_held
 
 
 @scalar
-def _is_spoilt_by_the_floor(s: Pointer, own: Pointer) -> bool:
+def _is_spoilt_by_the_floor(lane: Lane, observer: Lyapunov) -> bool:
     """Whether the tangent follows densities so low that the run has left the true equations.
 
     It has if floored species would be growing again. It also has if the rates are ratios of such
     densities, which lose their digits on the way down and are undefined at 0.
     """
     floored = tiny = total = 0.0  # squared lengths of the tangent
-    for i in range(int(own[SUBJECTS])):
-        x, square = species_block(s, i), component(s, own, i)[at.Y] ** 2
-        is_floored = _is_floored(x)
-        is_mortal = x[at.THRESHOLD] > -math.inf
-        has_vanished = is_floored or (x[at.Y] == 0 and x[at.START] > 0 and not is_mortal)
-        if x[at.Y] > x[at.LOWEST] or has_vanished:
+    for i in range(observer.subject_count):
+        variable, square = variable_at(lane, i), component(lane, observer, i).value ** 2
+        is_floored = _is_floored(variable)
+        is_mortal = has_threshold(variable)
+        has_vanished = is_floored or (
+            variable.value == 0 and variable.initial_value > 0 and not is_mortal
+        )
+        if variable.value > variable.lower_bound or has_vanished:
             total += square
             if is_floored:
                 floored += square
-            if x[at.LOWEST] == 0 and x[at.Y] < _PRODUCTS_UNDERFLOW:
+            if is_density(variable) and variable.value < _PRODUCTS_UNDERFLOW:
                 tiny += square
-    if has(own[SETTING], HAS_RATIOS) and tiny > 0.5 * total:
+    if has(observer.table, HAS_RATIOS) and tiny > 0.5 * total:
         return True
-    return floored > 0.5 * total and growth_block(s)[at.Y] - own[_QUARTER_GROWTH] > _ERROR
+    return floored > 0.5 * total and growth_variable(lane).value - observer.quarter_growth > _ERROR
 
 
 @scalar
-def _has_come_to_rest(s: Pointer, own: Pointer) -> bool:
-    for i in range(int(own[SUBJECTS])):
-        x = species_block(s, i)
-        change = abs(x[at.Y] - _quarter_state(own)[i])
-        has_moved = change > _UNMOVED * size_of(x, record_of(_log(own), i))
-        if has_moved and not has(own[SETTING], FIRST_TALLY + i):
+def _has_come_to_rest(lane: Lane, observer: Lyapunov) -> bool:
+    for i in range(observer.subject_count):
+        variable = variable_at(lane, i)
+        change = abs(variable.value - _quarter_state(observer)[i])
+        has_moved = change > _UNMOVED * size_of(variable, record_of(_log(observer), i))
+        if has_moved and not has(observer.table, FIRST_TALLY + i):
             return False
     return True
 
 
 @scalar
-def _exponent(s: Pointer, own: Pointer) -> float:
-    duration, growth = s[at.T] - own[_OPENED], growth_block(s)[at.Y]
+def _exponent(lane: Lane, observer: Lyapunov) -> float:
+    duration, growth = lane.t - observer.first_time, growth_variable(lane).value
     on_cycle = math.nan
-    if own[_LOGGING] != _NOT_LOGGING:
-        on_cycle = common_period(s, _log(own), has(own[SETTING], USES_TIME))[1]
-    if own[_LOGGING] == _FROM_BURN_IN and not math.isnan(on_cycle):
+    if observer.log_stage != _NOT_LOGGING:
+        on_cycle = common_period(lane, _log(observer), has(observer.table, USES_TIME))[1]
+    if observer.log_stage == _FROM_BURN_IN and not math.isnan(on_cycle):
         return on_cycle
 
-    exponent = envelope.slope(s, _envelope(own)) if own[_HAS_ENVELOPE] else math.nan
+    exponent = envelope.slope(lane, _envelope(observer)) if observer.has_envelope else math.nan
     if math.isnan(exponent):
-        exponent = (growth - own[_OPENING_GROWTH]) / duration
+        exponent = (growth - observer.first_growth) / duration
     if exponent * duration > _ERROR > on_cycle * duration:
         return on_cycle
-    late_growth, late_duration = growth - own[_QUARTER_GROWTH], s[at.T] - own[_QUARTER]
-    if exponent > 0 and late_growth < NO_GROWTH and late_duration > 0 and _has_come_to_rest(s, own):
+    late_growth, late_duration = growth - observer.quarter_growth, lane.t - observer.quarter_time
+    if (
+        exponent > 0
+        and late_growth < NO_GROWTH
+        and late_duration > 0
+        and _has_come_to_rest(lane, observer)
+    ):
         return late_growth / late_duration
     return exponent
+
+
+OBSERVER = Observer(
+    Lyapunov,
+    outputs={"lyapunov": Lyapunov.exponent},
+    scratch_size=scratch_size,
+    on_start=on_start,
+    on_burn_in=on_burn_in,
+    on_step=on_step,
+    on_jump=on_jump,
+    on_end=on_end,
+)

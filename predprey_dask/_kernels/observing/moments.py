@@ -1,29 +1,45 @@
-"""The mean of a species over time, and its coefficient of variation."""
+"""The mean of a variable over time, and its coefficient of variation."""
 
 import math
 
+from ..compiling.blocks import Number
+from ..compiling.functions import is_finite
 from ..compiling.jit import scalar
-from ..lanes import layout as at
-from ..lanes.layout import Job, Pointer
-from .calls import SUBJECTS, head_rows, subject, subject_rows
-
-_each = subject_rows()
-MEAN, CV = _each.take(2)
-HEAD, EACH = head_rows().size, _each.size
-OUTPUTS = {"mean": MEAN, "cv": CV}
-INTEGRALS = True
+from ..compiling.primitives import sqrt
+from ..lanes.state import (
+    Lane,
+)
+from .interface import Observer, ObserverState, Subject, subject_finder, variable_of
 
 _SMALLEST_MEAN = 1e-145  # below it the squares of the deviations underflow, and cv would read 0
 
 
+class Moments(Subject):
+    mean = Number()
+    cv = Number()
+
+
+_subject_at = subject_finder(Moments)
+
+
 @scalar
-def end(job: Job, s: Pointer, own: Pointer) -> None:
-    span = s[at.T_MAX] - s[at.BURN_IN]
-    for k in range(int(own[SUBJECTS])):
-        x, mine = subject(s, own, HEAD, EACH, k)
-        shift = x[at.SUM] / span
-        mine[MEAN] = max(x[at.LOWEST], x[at.BASE] + shift)
-        variance = x[at.SQUARES] / span - shift * shift
-        mine[CV] = math.sqrt(max(0.0, variance)) / abs(mine[MEAN])
-        if not (abs(variance) < math.inf and abs(mine[MEAN]) > _SMALLEST_MEAN):
-            mine[CV] = math.nan
+def on_end(lane: Lane, observer: ObserverState) -> None:
+    duration = lane.t_max - lane.burn_in
+    for k in range(observer.subject_count):
+        moments = _subject_at(observer, k)
+        variable = variable_of(lane, moments)
+        mean_deviation = variable.integral / duration
+        variance = variable.integral_of_square / duration - mean_deviation * mean_deviation
+        moments.mean = max(variable.lower_bound, variable.integral_origin + mean_deviation)
+        moments.cv = math.nan
+        if is_finite(variance) and abs(moments.mean) > _SMALLEST_MEAN:
+            moments.cv = sqrt(max(0.0, variance)) / abs(moments.mean)
+
+
+OBSERVER = Observer(
+    ObserverState,
+    Moments,
+    outputs={"mean": Moments.mean, "cv": Moments.cv},
+    needs_integrals=True,
+    on_end=on_end,
+)

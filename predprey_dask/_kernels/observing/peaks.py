@@ -1,81 +1,110 @@
-"""A species' last peaks, or a map's last values, newest first. With none, its final value."""
+"""A variable's last peaks, newest first, or in discrete time its last values.
+
+A variable with no peak, or one that has died out, gives its final value alone.
+"""
 
 import math
 
-from ..._spec.outputs import PEAKS
+from ..._spec.outputs.kinds import PEAKS
+from ..compiling.blocks import Flag, Numbers
 from ..compiling.jit import inlined, scalar
-from ..lanes import layout as at
-from ..lanes.interpolant import CURVE, DEGREE
-from ..lanes.layout import LANES, Job, Pointer
-from .calls import DUE, SUBJECTS, head_rows, subject, subject_rows
+from ..compiling.mode import LANES
+from ..lanes.state import (
+    GONE,
+    Lane,
+    Variable,
+    is_discrete_time,
+)
 from .extrema import finding_extrema, value_at, watch
+from .interface import Observer, ObserverState, Subject, subject_finder, variable_of
 
-_each = subject_rows()
-[_IS_RISING] = _each.take(1)
-_VALUES = _each.run(PEAKS)
-HEAD, EACH = head_rows().size, _each.size
-OUTPUTS = {f"peak{k + 1}": _VALUES + k * LANES for k in range(PEAKS)}
+
+class Peaks(Subject):
+    is_rising = Flag()
+    values = Numbers(PEAKS)
+
+
+_subject_at = subject_finder(Peaks)
 
 
 @inlined
-def _keep(mine: Pointer, value: float) -> None:
+def _add_newest(peaks: Peaks, value: float) -> None:
     for k in range(PEAKS - 1, 0, -1):
-        mine[_VALUES + k * LANES] = mine[_VALUES + (k - 1) * LANES]
-    mine[_VALUES] = value
+        peaks.values[k] = peaks.values[k - 1]
+    peaks.values[0] = value
+
+
+@inlined
+def _clear(peaks: Peaks) -> None:
+    for k in range(PEAKS):
+        peaks.values[k] = math.nan
 
 
 @scalar
-def _note(
-    job: Job, s: Pointer, x: Pointer, mine: Pointer, t: float, where: float, is_peak: bool
+def _note_extremum(
+    lane: Lane, variable: Variable, peaks: Peaks, t: float, where: float, is_peak: bool
 ) -> None:
     if is_peak:
-        _keep(mine, value_at(s, x, where))
+        _add_newest(peaks, value_at(lane, variable, where))
 
 
-_in_step, _at_jump = finding_extrema(_note)
-
-
-@scalar
-def begin(job: Job, s: Pointer, own: Pointer) -> None:
-    own[DUE] = math.inf
+_find_in_step, _find_at_jump = finding_extrema(_note_extremum)
 
 
 @scalar
-def open(job: Job, s: Pointer, own: Pointer) -> None:
-    for k in range(int(own[SUBJECTS])):
-        x, mine = subject(s, own, HEAD, EACH, k)
-        for index in range(PEAKS):
-            mine[_VALUES + index * LANES] = math.nan
-        if s[DEGREE]:
-            mine[_IS_RISING] = watch(s, x)
+def on_start(lane: Lane, observer: ObserverState) -> None:
+    observer.due_time = math.inf
+
+
+@scalar
+def on_burn_in(lane: Lane, observer: ObserverState) -> None:
+    for k in range(observer.subject_count):
+        peaks = _subject_at(observer, k)
+        _clear(peaks)
+        if is_discrete_time(lane):  # every census from then on is shown
+            observer.due_time = max(lane.t, lane.t_max - PEAKS)
         else:
-            own[DUE] = max(s[at.T], s[at.T_MAX] - PEAKS)
+            peaks.is_rising = watch(lane, variable_of(lane, peaks))
 
 
 @scalar
-def step(job: Job, s: Pointer, own: Pointer) -> None:
-    if not s[at.MEASURING]:
+def on_step(lane: Lane, observer: ObserverState) -> None:
+    if not lane.is_past_burn_in:
         return
-    for k in range(int(own[SUBJECTS])):
-        x, mine = subject(s, own, HEAD, EACH, k)
-        if s[DEGREE]:
-            mine[_IS_RISING] = _in_step(job, s, x, mine)
-        elif own[DUE] <= s[at.END]:
-            _keep(mine, x[CURVE])
+    for k in range(observer.subject_count):
+        peaks = _subject_at(observer, k)
+        variable = variable_of(lane, peaks)
+        if not is_discrete_time(lane):
+            peaks.is_rising = _find_in_step(lane, variable, peaks)
+        elif observer.due_time <= lane.step_end:
+            _add_newest(peaks, variable.curve[0])
 
 
 @scalar
-def jump(job: Job, s: Pointer, own: Pointer) -> None:
-    if s[at.MEASURING] and s[DEGREE]:
-        for k in range(int(own[SUBJECTS])):
-            x, mine = subject(s, own, HEAD, EACH, k)
-            mine[_IS_RISING] = _at_jump(job, s, x, mine, mine[_IS_RISING] != 0)
+def on_jump(lane: Lane, observer: ObserverState) -> None:
+    if lane.is_past_burn_in and not is_discrete_time(lane):
+        for k in range(observer.subject_count):
+            peaks = _subject_at(observer, k)
+            peaks.is_rising = _find_at_jump(lane, variable_of(lane, peaks), peaks, peaks.is_rising)
 
 
 @scalar
-def end(job: Job, s: Pointer, own: Pointer) -> None:
-    for k in range(int(own[SUBJECTS])):
-        x, mine = subject(s, own, HEAD, EACH, k)
-        if math.isnan(mine[_VALUES]) or x[at.ALIVE] == 0:
-            for index in range(PEAKS):
-                mine[_VALUES + index * LANES] = math.nan if index else x[at.Y]
+def on_end(lane: Lane, observer: ObserverState) -> None:
+    for k in range(observer.subject_count):
+        peaks = _subject_at(observer, k)
+        variable = variable_of(lane, peaks)
+        if math.isnan(peaks.values[0]) or variable.presence == GONE:
+            _clear(peaks)
+            peaks.values[0] = variable.value
+
+
+OBSERVER = Observer(
+    ObserverState,
+    Peaks,
+    outputs={f"peak{k + 1}": Peaks.values + k * LANES for k in range(PEAKS)},
+    on_start=on_start,
+    on_burn_in=on_burn_in,
+    on_step=on_step,
+    on_jump=on_jump,
+    on_end=on_end,
+)

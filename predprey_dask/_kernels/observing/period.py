@@ -1,52 +1,64 @@
 """The period at the end of a run, or NaN. `common_period` reads it from a log of extrema."""
 
-from ..compiling.jit import doubles, inlined, scalar
-from ..lanes import layout as at
-from ..lanes.layout import Job, Pointer
+from ..compiling.blocks import Number
+from ..compiling.jit import inlined, scalar
+from ..compiling.memory import Array
+from ..lanes.state import Lane
 from . import extremum_log
-from .calls import SCRATCH, SETTING, SUBJECTS, head_rows, subject_rows
 from .common_period import common_period
+from .interface import Observer, ObserverState
 from .traits import USES_TIME, has
 
-_head = head_rows()
-[PERIOD] = _head.take(1)
-HEAD, EACH = _head.size, subject_rows().size
-OUTPUTS = {"period": PERIOD}
+
+class Period(ObserverState):
+    period = Number()
 
 
-def scratch(species: int) -> int:
+def scratch_size(species: int) -> int:
     return extremum_log.log_size(species)
 
 
 @inlined
-def log_of(own: Pointer) -> Pointer:
-    return doubles(int(own[SCRATCH]))
+def log_of(observer: Period) -> Array:
+    return observer.scratch
 
 
 @scalar
-def begin(job: Job, s: Pointer, own: Pointer) -> None:
-    extremum_log.begin_log(s, log_of(own), int(own[SUBJECTS]))
-    extremum_log.watch_sizes(s, log_of(own))
+def on_start(lane: Lane, observer: Period) -> None:
+    extremum_log.begin_log(lane, log_of(observer), observer.subject_count)
+    extremum_log.watch_sizes(lane, log_of(observer))
 
 
 @scalar
-def open(job: Job, s: Pointer, own: Pointer) -> None:
-    extremum_log.open_log(s, log_of(own))
+def on_burn_in(lane: Lane, observer: Period) -> None:
+    extremum_log.open_log(lane, log_of(observer))
 
 
 @scalar
-def step(job: Job, s: Pointer, own: Pointer) -> None:
-    extremum_log.note_sizes(s, log_of(own))
-    if s[at.MEASURING]:
-        extremum_log.log_step(job, s, log_of(own))
+def on_step(lane: Lane, observer: Period) -> None:
+    extremum_log.note_sizes(lane, log_of(observer))
+    if lane.is_past_burn_in:
+        extremum_log.log_step(lane, log_of(observer))
 
 
 @scalar
-def jump(job: Job, s: Pointer, own: Pointer) -> None:
-    if s[at.MEASURING]:
-        extremum_log.log_jump(job, s, log_of(own))
+def on_jump(lane: Lane, observer: Period) -> None:
+    if lane.is_past_burn_in:
+        extremum_log.log_jump(lane, log_of(observer))
 
 
 @scalar
-def end(job: Job, s: Pointer, own: Pointer) -> None:
-    own[PERIOD] = common_period(s, log_of(own), has(own[SETTING], USES_TIME))[0]
+def on_end(lane: Lane, observer: Period) -> None:
+    observer.period = common_period(lane, log_of(observer), has(observer.table, USES_TIME))[0]
+
+
+OBSERVER = Observer(
+    Period,
+    outputs={"period": Period.period},
+    scratch_size=scratch_size,
+    on_start=on_start,
+    on_burn_in=on_burn_in,
+    on_step=on_step,
+    on_jump=on_jump,
+    on_end=on_end,
+)

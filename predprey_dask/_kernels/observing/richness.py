@@ -1,19 +1,28 @@
 """How many species are left. A signed state is no population, and is not counted."""
 
+from ..compiling.blocks import Count
 from ..compiling.jit import scalar
-from ..lanes import layout as at
-from ..lanes.layout import Job, Pointer
-from .calls import SUBJECTS, head_rows, subject, subject_rows
+from ..lanes.state import (
+    Lane,
+    is_density,
+)
+from .interface import Observer, ObserverState, Subject, subject_finder, variable_of
 
-_head = head_rows()
-[RICHNESS] = _head.take(1)
-HEAD, EACH = _head.size, subject_rows().size
-OUTPUTS = {"richness": RICHNESS}
+
+class Richness(ObserverState):
+    species_left = Count()
+
+
+_subject_at = subject_finder(Subject)
 
 
 @scalar
-def end(job: Job, s: Pointer, own: Pointer) -> None:
-    own[RICHNESS] = 0.0
-    for k in range(int(own[SUBJECTS])):
-        x = subject(s, own, HEAD, EACH, k)[0]
-        own[RICHNESS] += (x[at.LOWEST] == 0) & (x[at.Y] > 0)
+def on_end(lane: Lane, observer: Richness) -> None:
+    observer.species_left = 0
+    for k in range(observer.subject_count):
+        species = variable_of(lane, _subject_at(observer, k))
+        if is_density(species) and species.value > 0:
+            observer.species_left += 1
+
+
+OBSERVER = Observer(Richness, outputs={"richness": Richness.species_left}, on_end=on_end)

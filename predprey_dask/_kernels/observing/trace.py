@@ -1,48 +1,72 @@
-"""Each point's species and climates at given times. SETTING is the address of a `trace_table`."""
+"""Each point's variables and climates at given times. The observer's table is a `trace_table`."""
 
 import numpy as np
 
-from ..compiling.jit import doubles, scalar, shifted
-from ..forcing.drivers import driver_block
+from ..compiling.blocks import Count
+from ..compiling.jit import inlined, scalar
+from ..compiling.primitives import shifted
 from ..forcing.pieces import climate_at
-from ..forcing.rows import VALUE
-from ..lanes import layout as at
-from ..lanes.interpolant import DEGREE, density, fit, share_of_step
-from ..lanes.layout import Job, Pointer
+from ..lanes.climate_state import ClimateState
+from ..lanes.interpolant import value_at_time
 from ..lanes.moments import end_of_moment
-from .calls import DUE, SETTING, SUBJECTS, head_rows, subject, subject_rows
+from ..lanes.state import (
+    Lane,
+    further_climate_at,
+    is_discrete_time,
+)
+from .interface import Observer, ObserverState, Subject, subject_finder, variable_of
 
-_head = head_rows()
-[ROW] = _head.take(1)
-HEAD, EACH = _head.size, subject_rows().size
-OUTPUTS: dict[str, int] = {}
+_TIME_COUNT, _FIRST_TIME = 0, 1  # places in the table
+
+
+class Trace(ObserverState):
+    times_done = Count()
+
+
+_subject_at = subject_finder(Subject)
 
 
 def trace_table(times: np.ndarray, points: int, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The number of times, the times, infinity, and room for the paths; and a view of that room."""
-    table = np.concatenate(
-        [[len(times)], times, [np.inf], np.full(points * len(times) * width, np.nan)]
+    """Return the table, and a view of its room for the results by point, time and column.
+
+    The table holds the number of times, the times, infinity as a last time, and then that room.
+    """
+    head = np.concatenate([[len(times)], times, [np.inf]])
+    table = np.concatenate([head, np.full(points * len(times) * width, np.nan)])
+    return table, table[len(head) :].reshape(points, len(times), width)
+
+
+@inlined
+def _climate_value(lane: Lane, climate: ClimateState, t: float) -> float:
+    """In discrete time, a step holds the climate at one value."""
+    return climate.value if is_discrete_time(lane) else climate_at(climate, t)
+
+
+@scalar
+def on_start(lane: Lane, trace: Trace) -> None:
+    trace.times_done, trace.due_time = 0, trace.table[_FIRST_TIME]
+
+
+@scalar
+def on_step(lane: Lane, trace: Trace) -> None:
+    """Write a line of results for each time in the step: variables, climate, and then drivers."""
+    time_count, subjects = int(trace.table[_TIME_COUNT]), trace.subject_count
+    results, width = (
+        shifted(trace.table, _FIRST_TIME + time_count + 1),
+        subjects + 1 + lane.driver_count,
     )
-    return table, table[len(times) + 2 :].reshape(points, len(times), width)
+    while trace.due_time <= end_of_moment(lane.step_end):
+        t, line = (
+            trace.due_time,
+            shifted(results, (lane.point * time_count + trace.times_done) * width),
+        )
+        for k in range(subjects):
+            line[k] = value_at_time(lane, variable_of(lane, _subject_at(trace, k)), t)
+        line[subjects] = _climate_value(lane, lane.climate, t)
+        for k in range(lane.driver_count):
+            line[subjects + 1 + k] = _climate_value(lane, further_climate_at(lane, k), t)
+        trace.times_done += 1
+        trace.due_time = trace.table[_FIRST_TIME + trace.times_done]
 
 
-@scalar
-def begin(job: Job, s: Pointer, own: Pointer) -> None:
-    own[ROW], own[DUE] = 0.0, doubles(int(own[SETTING]))[1]
-
-
-@scalar
-def step(job: Job, s: Pointer, own: Pointer) -> None:
-    count, table = int(own[SUBJECTS]), doubles(int(own[SETTING]))
-    width = count + 1 + job.driver_count
-    while own[DUE] <= end_of_moment(s[at.END]):
-        fit(job, s)
-        row = shifted(table, int(table[0] + 2 + (s[at.POINT] * table[0] + own[ROW]) * width))
-        for k in range(count):
-            x = subject(s, own, HEAD, EACH, k)[0]
-            row[k] = max(x[at.LOWEST], density(s, x, share_of_step(s, own[DUE])))
-        for k in range(1 + job.driver_count):
-            w = driver_block(job, s, k - 1) if k else shifted(s, at.FORCING)
-            # A map holds its climate all year.
-            row[count + k] = climate_at(w, own[DUE]) if s[DEGREE] else w[VALUE]
-        own[ROW], own[DUE] = own[ROW] + 1, table[int(own[ROW]) + 2]
+OBSERVER = Observer(Trace, on_start=on_start, on_step=on_step)

@@ -1,18 +1,20 @@
-"""What the observers of outputs are told of a job: a table of flags, whose address is SETTING."""
+"""What the observers of outputs are told of a job: a table of flags."""
 
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ..._spec.climates import Climate
-from ..._spec.model import Model
-from ..._spec.outputs import ALL_KINDS
-from ..compiling.jit import doubles, inlined, scalar
+from ..._spec.climate.kinds import Climate
+from ..._spec.model.structure import Model
+from ..._spec.outputs.kinds import ALL_KINDS
+from ..compiling.jit import inlined, scalar
+from ..compiling.memory import Array
 from ..equations.ratios import divides_by_densities
 from ..equations.tallies import tallies
-from ..forcing.drivers import driver_block
-from ..forcing.rows import NOISE
-from ..lanes.layout import FORCING, Job, Pointer
+from ..lanes.state import (
+    Lane,
+    further_climate_at,
+)
 
 USES_TIME = 0  # the model reads t, or has events at set times
 CLIMATE_REPEATS = 1  # one repeating climate is all that forces it
@@ -56,16 +58,16 @@ def traits_of(
 
 
 @inlined
-def has(setting: float, trait: int) -> bool:
-    return doubles(int(setting))[trait] != 0
+def has(traits: Array, trait: int) -> bool:
+    return traits[trait] != 0
 
 
 @scalar
-def is_irregular(job: Job, s: Pointer, setting: float) -> bool:
-    """Whether this point's climate is random, a record or a trend, or has noise."""
-    if has(setting, _CLIMATE_IS_IRREGULAR) or s[FORCING + NOISE] > 0:
+def is_irregular(lane: Lane, traits: Array) -> bool:
+    """Return whether this point's climate is random, a record or a trend, or has noise."""
+    if has(traits, _CLIMATE_IS_IRREGULAR) or lane.climate.noise > 0:
         return True
     noise = 0.0
-    for k in range(job.forcing_count):
-        noise = max(noise, driver_block(job, s, k)[NOISE])
+    for k in range(lane.further_climate_count):
+        noise = max(noise, further_climate_at(lane, k).noise)
     return noise > 0

@@ -1,53 +1,71 @@
-"""How much a species changes from one whole unit of time to the next."""
+"""How much a variable changes from one census to the next. Censuses are one unit of time apart."""
 
 import numpy as np
 
-from ..compiling.jit import inlined, scalar
-from ..lanes import layout as at
-from ..lanes.interpolant import DEGREE, density, fit, share_of_step
-from ..lanes.layout import Job, Pointer
+from ..compiling.blocks import Number
+from ..compiling.jit import scalar
+from ..lanes.interpolant import value_at_time
 from ..lanes.moments import end_of_moment
-from .calls import DUE, SUBJECTS, head_rows, subject, subject_rows
+from ..lanes.state import (
+    Lane,
+    is_discrete_time,
+)
+from .interface import Observer, ObserverState, Subject, subject_finder, variable_of
 
-_head, _each = head_rows(), subject_rows()
-FIRST, TICKS = _head.take(2)
-LAST, JUMP_SQUARES, SQUARES, PHI = _each.take(4)
-HEAD, EACH = _head.size, _each.size
-OUTPUTS = {"phi": PHI}
+
+class Censuses(ObserverState):
+    first_time = Number()
+    count = Number()
+
+
+class Variability(Subject):
+    last_value = Number()
+    sum_of_squared_changes = Number()
+    sum_of_squares = Number()
+    phi = Number()
+
+
+_subject_at = subject_finder(Variability)
 
 
 @scalar
-def begin(job: Job, s: Pointer, own: Pointer) -> None:
+def on_start(lane: Lane, censuses: Censuses) -> None:
     """The first census is seen at the end of a step like all others, and so before any event."""
-    is_discrete_time = s[DEGREE] == 0
-    own[DUE] = own[FIRST] = np.ceil(s[at.BURN_IN]) if is_discrete_time else s[at.BURN_IN]
-    own[TICKS] = 0.0
-    for k in range(int(own[SUBJECTS])):
-        mine = subject(s, own, HEAD, EACH, k)[1]
-        mine[JUMP_SQUARES] = mine[SQUARES] = 0.0
-
-
-@inlined
-def _note(own: Pointer, mine: Pointer, value: float) -> None:
-    if own[TICKS] > 0:
-        mine[JUMP_SQUARES] += (value - mine[LAST]) * (value - mine[LAST])
-    mine[SQUARES] += value * value
-    mine[LAST] = value
+    censuses.first_time = np.ceil(lane.burn_in) if is_discrete_time(lane) else lane.burn_in
+    censuses.due_time, censuses.count = censuses.first_time, 0.0
+    for k in range(censuses.subject_count):
+        subject = _subject_at(censuses, k)
+        subject.sum_of_squared_changes = subject.sum_of_squares = 0.0
 
 
 @scalar
-def step(job: Job, s: Pointer, own: Pointer) -> None:
-    while own[DUE] <= end_of_moment(s[at.END]):
-        fit(job, s)
-        for k in range(int(own[SUBJECTS])):
-            x, mine = subject(s, own, HEAD, EACH, k)
-            _note(own, mine, max(x[at.LOWEST], density(s, x, share_of_step(s, own[DUE]))))
-        own[TICKS] += 1
-        own[DUE] = own[FIRST] + own[TICKS]
+def on_step(lane: Lane, censuses: Censuses) -> None:
+    while censuses.due_time <= end_of_moment(lane.step_end):
+        for k in range(censuses.subject_count):
+            subject = _subject_at(censuses, k)
+            value = value_at_time(lane, variable_of(lane, subject), censuses.due_time)
+            if censuses.count > 0:
+                change = value - subject.last_value
+                subject.sum_of_squared_changes += change * change
+            subject.sum_of_squares += value * value
+            subject.last_value = value
+        censuses.count += 1
+        censuses.due_time = censuses.first_time + censuses.count
 
 
 @scalar
-def end(job: Job, s: Pointer, own: Pointer) -> None:
-    for k in range(int(own[SUBJECTS])):
-        mine = subject(s, own, HEAD, EACH, k)[1]
-        mine[PHI] = (mine[JUMP_SQUARES] / (own[TICKS] - 1)) / (mine[SQUARES] / own[TICKS])
+def on_end(lane: Lane, censuses: Censuses) -> None:
+    for k in range(censuses.subject_count):
+        subject = _subject_at(censuses, k)
+        mean_squared_change = subject.sum_of_squared_changes / (censuses.count - 1)
+        subject.phi = mean_squared_change / (subject.sum_of_squares / censuses.count)
+
+
+OBSERVER = Observer(
+    Censuses,
+    Variability,
+    outputs={"phi": Variability.phi},
+    on_start=on_start,
+    on_step=on_step,
+    on_end=on_end,
+)

@@ -1,55 +1,63 @@
-"""What every stepper lays out alike: parameters, further climates, starts and limits."""
+"""What every stepper lays out alike: parameters, further climates, initial values, thresholds."""
 
 import math
 
-from ..._spec.model import Model
-from ..._spec.trees import Call, Tree
-from ..equations.formulas import Formulas, Operation, live, store
-from ..forcing import rows as of
-from ..lanes import layout as at
-from ..lanes.layout import LANES, Rows
+from ..._spec.formulas.trees import Call, Tree
+from ..._spec.model.structure import Model
+from ..equations.formulas import Formulas, Operation, fixed, live, store
+from ..lanes.climate_state import ClimateState
+from ..lanes.layout import KernelLayout
+from ..lanes.state import Lane, Variable
 
 
-def species_row(index: int, row: int) -> int:
-    return at.SPECIES + index * at.SPECIES_SIZE + row
-
-
-class Inputs:
-    def __init__(self, model: Model, rows: Rows) -> None:
-        self.model = model
-        self.parameters = {p.name: rows.run() for p in (*model.parameters, *model.initials)}
-        self.atoms: dict[Tree, str] = {name: f"s[{row}]" for name, row in self.parameters.items()}
+class ModelInputs:
+    def __init__(self, model: Model, layout: KernelLayout) -> None:
+        self._model, self._variables = model, layout.variables
+        parameters = (*model.parameters, *model.initials)
+        self.parameter_rows = {parameter.name: layout.add_rows() for parameter in parameters}
+        # How generated code reads each parameter.
+        self.atoms: dict[Tree, str] = {
+            name: fixed(row) for name, row in self.parameter_rows.items()
+        }
         for i in range(len(model.species)):  # a tangent asks whether a species has met the floor
-            self.atoms[f"bends:{i}"] = live(species_row(i, at.BENDS))
-        # A driver, or the delay of a climate, has a block of its own.
+            self.atoms[f"notices:{i}"] = live(self._variables[i] + Variable.notices)
+
+        # The block of each driver, and of each climate that is read with a delay.
         further: list[Tree] = [*model.drivers, *model.lagged_drivers]
-        self.blocks = {tree: rows.run(of.SIZE // LANES) for tree in further}
+        layout.set_rows(
+            {
+                Lane.species_count: len(model.species),
+                Lane.driver_count: len(model.drivers),
+                Lane.further_climate_count: len(further),
+                Lane.first_further_climate: layout.size,
+            }
+        )
+        self.climate_blocks = {tree: layout.add(ClimateState) for tree in further}
+        for each, block in zip(model.series, self._variables, strict=False):
+            lower_bound = -math.inf if each.signed else 0.0
+            rows = {Variable.lower_bound: lower_bound, Variable.threshold_ends_run: each.counts}
+            layout.set_rows(rows, block)
 
     @property
-    def forcings(self) -> list[tuple[str, int]]:
-        """Each block's climate, and its first row."""
+    def further_climates(self) -> list[tuple[str, int]]:
+        """List each further block, with the name of the climate or driver that it follows."""
         return [
-            (str(t.args[0] if isinstance(t, Call) else t), row) for t, row in self.blocks.items()
+            (str(tree.args[0] if isinstance(tree, Call) else tree), block)
+            for tree, block in self.climate_blocks.items()
         ]
 
     def preparation(self, formulas: Formulas) -> list[Operation]:
-        """The stores that end a point's fixed operations."""
-        model, stores = self.model, []
-        for i, each in enumerate(model.series):
-            limit = formulas.atom(-math.inf if each.threshold is None else each.threshold)
-            stores.append(store(species_row(i, at.THRESHOLD), limit))
-        for i, each in enumerate(model.species):
-            start = live(species_row(i, at.START))
-            is_given = "(0.0)" if each.is_tangent else live(at.HAS_START)
-            stores.append(Operation(start, "ifelse", (is_given, start, formulas.atom(each.start))))
-        for lagged in model.lagged_drivers:
-            stores.append(store(self.blocks[lagged] + of.SHIFT, formulas.atom(lagged.args[1])))
+        """Return the operations that store a point's thresholds, initial values and lags."""
+        model, stores = self._model, []
+        for each, block in zip(model.series, self._variables, strict=False):
+            threshold = formulas.atom(-math.inf if each.threshold is None else each.threshold)
+            stores.append(store(block + Variable.threshold, threshold))
+        for each, block in zip(model.species, self._variables, strict=False):
+            row, from_model = live(block + Variable.initial_value), formulas.atom(each.start)
+            # A tangent always starts from its own value, also where the species' were passed in.
+            is_given = formulas.atom(0.0) if each.is_tangent else live(Lane.has_given_start)
+            stores.append(Operation(row, "ifelse", (is_given, row, from_model)))
+        for delayed in model.lagged_drivers:
+            lag = formulas.atom(delayed.args[1])
+            stores.append(store(self.climate_blocks[delayed] + ClimateState.lag, lag))
         return stores
-
-    @property
-    def settings(self) -> dict[int, float]:
-        settings = {at.GROWTH: len(self.model.species) - 1.0}
-        for i, each in enumerate(self.model.series):
-            settings[species_row(i, at.LOWEST)] = -math.inf if each.signed else 0.0
-            settings[species_row(i, at.COUNTS)] = each.counts
-        return settings

@@ -5,24 +5,34 @@
 3. The events that are due are marked, before any of them fires.
 4. They fire in the order of the file. After each, steps 2 and 3 are repeated, so that one event
    can set off another.
-5. The time of the next discontinuity is stored in NEXT_DISCONTINUITY.
+5. The time of the next discontinuity is stored in `lane.next_discontinuity`.
 """
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Generic
 
-from ...compiling.functions import larger, smaller
+from ...compiling.functions import is_finite, larger, smaller
 from ...compiling.jit import scalar
-from ...forcing.drivers import next_driver_knot, pass_knots
-from ...lanes import layout as at
-from ...lanes.layout import RUNNING, Job, Pointer, species_block
+from ...forcing.drivers import next_further_knot, pass_knots
+from ...lanes.driver import AnyLane
 from ...lanes.moments import end_of_moment, is_final_moment
-from . import events
+from ...lanes.state import (
+    BLOW_UP,
+    ENDLESS_EVENTS,
+    GONE,
+    RUNNING,
+    SLIDING,
+    Lane,
+    has_threshold,
+    variable_at,
+)
+from .events import Event, assignment_at, event_at, mark_due_events, next_event_time, start_events
 from .time_switches import (
-    begin_moment,
     next_time_switch,
     pass_time_switches,
+    reset_instant_modes,
     start_time_switches,
     update_time_switches,
 )
@@ -30,117 +40,124 @@ from .time_switches import (
 # One switch may depend on another, and one event may set off another, so a moment takes several
 # rounds. A model has at most 64 events, so more rounds than this mean that they go in a circle.
 MAX_ROUNDS = 100
+_LEAST_TIME = 1e-300  # that moves a clock which stands at 0
 
 
-class StepperHooks(NamedTuple):
-    """The compiled functions through which the handler works on a stepper's state."""
+@dataclass(frozen=True)
+class StepperHooks(Generic[AnyLane]):
+    """The kernel functions through which the handler works on a stepper's state."""
 
     # Evaluate the model at the lane's state: its terms, switches, conditions and new values.
-    evaluate: Callable[[Job, Pointer], None]
+    evaluate: Callable[[AnyLane], None]
     # Flip the switches in the state whose mode is wrong, and return whether any was.
-    update_state_switches: Callable[[Job, Pointer], bool]
+    update_state_switches: Callable[[AnyLane], bool]
     # Send on the switches in the state that stand at equality, and return whether any did.
-    pass_state_switches: Callable[[Job, Pointer], bool]
-    # Give a species, by its block, the value that an event sets.
-    assign: Callable[[Job, Pointer, Pointer, float], None]
-    # Note the terms that are at or below their thresholds.
-    check_term_thresholds: Callable[[Job, Pointer], None]
-    # An event is endless if its condition turns true again within this share of its longest gap.
+    pass_state_switches: Callable[[AnyLane], bool]
+    # Give the species with this index the value that an event sets.
+    assign: Callable[[AnyLane, int, float], None]
+    # Deal with the terms that are at or below their thresholds.
+    check_term_thresholds: Callable[[AnyLane], None]
+    # An event is endless if its condition turns true again within this fraction of its longest gap.
     shortest_gap: float
 
 
-def discontinuity_handler(hooks: StepperHooks) -> Callable[[Job, Pointer, bool], None]:
-    """Return the compiled function `handle(job, s, is_start)` for one stepper."""
-    evaluate, update_state_switches, pass_state_switches = hooks[:3]
-    assign, check_term_thresholds, shortest_gap = hooks[3:]
+def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bool], None]:
+    """Return the kernel function `handle(lane, is_start)` for one stepper."""
+    # numba can read the variables of a closure, but not the attributes of an object.
+    evaluate, assign, shortest_gap = hooks.evaluate, hooks.assign, hooks.shortest_gap
+    update_state_switches = hooks.update_state_switches
+    pass_state_switches = hooks.pass_state_switches
+    check_term_thresholds = hooks.check_term_thresholds
 
     @scalar
-    def update_switches(job: Job, s: Pointer) -> None:
+    def update_switches(lane: AnyLane) -> None:
         for _ in range(MAX_ROUNDS):
-            evaluate(job, s)
-            if not (update_time_switches(s) | update_state_switches(job, s)):
+            evaluate(lane)
+            has_flipped = update_time_switches(lane)
+            has_flipped |= update_state_switches(lane)
+            if not has_flipped:
                 return
-        s[at.STATUS] = at.SLIDING
+        lane.status = SLIDING
 
     @scalar
-    def find_due_events(job: Job, s: Pointer) -> None:
-        events.mark_due_events(s)
+    def find_due_events(lane: AnyLane) -> None:
+        """Look at the conditions at this very moment, and again just after it."""
+        mark_due_events(lane)
         for _ in range(MAX_ROUNDS):
-            if not (pass_time_switches(s) | pass_state_switches(job, s)):
+            has_flipped = pass_time_switches(lane)
+            has_flipped |= pass_state_switches(lane)
+            if not has_flipped:
                 break
-            update_switches(job, s)
-        events.mark_due_events(s)
-        check_term_thresholds(job, s)
+            update_switches(lane)
+        mark_due_events(lane)
+        check_term_thresholds(lane)
 
     @scalar
-    def fire(job: Job, s: Pointer, event: Pointer) -> None:
-        gap = s[at.T] - event[events.LAST_FIRED]
-        is_triggered = event[events.FIRST_TIME] == math.inf
-        if is_triggered and 0 < gap < shortest_gap * event[events.LONGEST_GAP]:
-            s[at.STATUS] = at.ENDLESS_EVENTS
+    def fire(lane: AnyLane, event: Event) -> None:
+        gap, has_condition = lane.t - event.last_fired, event.first_time == math.inf
+        if has_condition and 0 < gap < shortest_gap * event.longest_gap:
+            lane.status = ENDLESS_EVENTS
             return
-        event[events.LONGEST_GAP] = larger(event[events.LONGEST_GAP], gap)
-        event[events.LAST_FIRED], event[events.IS_DUE] = s[at.T], 0.0
-        s[at.FIRED] += 1
-        for k in range(int(event[events.ASSIGNMENT_COUNT])):
-            assignment = events.assignment_of(event, k)
-            x, value = (
-                species_block(s, int(assignment[events.TARGET])),
-                assignment[events.NEW_VALUE],
-            )
-            if x[at.ALIVE] == 0 and x[at.THRESHOLD] > -math.inf:
+        event.longest_gap = larger(event.longest_gap, gap)
+        event.last_fired, event.is_due = lane.t, False
+        lane.events_fired += 1
+        for k in range(event.assignment_count):
+            assignment = assignment_at(lane, event, k)
+            species = variable_at(lane, assignment.species)
+            if species.presence == GONE and has_threshold(species):
                 continue  # an extinct species stays extinct
-            if abs(value) < math.inf:
-                assign(job, s, x, value)
+            if is_finite(assignment.new_value):
+                assign(lane, assignment.species, assignment.new_value)
             else:
-                s[at.STATUS] = at.BLOW_UP
-        update_switches(job, s)
-        find_due_events(job, s)
+                lane.status = BLOW_UP
+        update_switches(lane)
+        find_due_events(lane)
 
     @scalar
-    def fire_due_events(job: Job, s: Pointer) -> None:
+    def fire_due_events(lane: AnyLane) -> None:
         for _ in range(MAX_ROUNDS):
-            event, has_fired = events.first_event(s), False
-            for _ in range(int(s[at.EVENTS])):
-                if event[events.IS_DUE] and s[at.STATUS] == RUNNING:
-                    fire(job, s, event)
+            has_fired = False
+            for index in range(lane.event_count):
+                event = event_at(lane, index)
+                if event.is_due and lane.status == RUNNING:
+                    fire(lane, event)
                     has_fired = True
-                event = events.event_after(event)
             if not has_fired:
                 return
-        s[at.STATUS] = at.ENDLESS_EVENTS
+        lane.status = ENDLESS_EVENTS
 
     @scalar
-    def handle(job: Job, s: Pointer, is_start: bool) -> None:
+    def handle(lane: AnyLane, is_start: bool) -> None:
+        pass_knots(lane, lane.t)
+        lane.next_discontinuity = math.inf
         if is_start:
-            start_time_switches(s)
-        elif is_final_moment(s, s[at.T]):  # nothing happens at t_max itself
-            pass_knots(job, s, s[at.T])
-            evaluate(job, s)
-            s[at.NEXT_DISCONTINUITY] = math.inf
+            start_time_switches(lane)
+        elif is_final_moment(lane, lane.t):  # nothing happens at t_max itself
+            evaluate(lane)
             return
-        pass_knots(job, s, s[at.T])
-        begin_moment(s)
-        update_switches(job, s)
+        reset_instant_modes(lane)
+        update_switches(lane)
         if is_start:
-            events.start_events(s)
-        find_due_events(job, s)
-        fire_due_events(job, s)
-        s[at.NEXT_DISCONTINUITY] = math.inf
-        schedule(s, next_driver_knot(job, s))
-        schedule(s, events.next_event_time(s))
-        schedule(s, next_time_switch(s))
+            start_events(lane)
+            for i in range(lane.variable_count):
+                variable = variable_at(lane, i)
+                variable.value_before_first_events = variable.value
+        find_due_events(lane)
+        fire_due_events(lane)
+        schedule(lane, next_further_knot(lane))
+        schedule(lane, next_event_time(lane))
+        schedule(lane, next_time_switch(lane))
 
     return handle
 
 
 @scalar
-def schedule(s: Pointer, t: float) -> None:
+def schedule(lane: Lane, t: float) -> None:
     """Make the lane stop at `t`, unless it must stop sooner or the run ends first.
 
     The knots of the main climate are not scheduled in this way. Each stepper stops at them by
     itself, since it can often pass them in vector code.
     """
-    if not is_final_moment(s, t):
-        soonest = end_of_moment(s[at.T]) + 1e-300  # so that the clock moves, also from 0
-        s[at.NEXT_DISCONTINUITY] = smaller(s[at.NEXT_DISCONTINUITY], larger(t, soonest))
+    if not is_final_moment(lane, t):
+        soonest = end_of_moment(lane.t) + _LEAST_TIME
+        lane.next_discontinuity = smaller(lane.next_discontinuity, larger(t, soonest))

@@ -10,154 +10,184 @@ conditions in both states, so `t >= 2 and t <= 2` fires, and so does `t > 0`.
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from ...._spec.trees import Call, Tree
+from ...._spec.formulas.trees import Call, Tree
+from ...compiling.blocks import Block, Count, Flag, Number
 from ...compiling.functions import floor, larger, smaller
-from ...compiling.jit import inlined, scalar, shifted
+from ...compiling.jit import inlined, scalar
+from ...compiling.primitives import locator
 from ...equations.formulas import Operation, live, store
 from ...equations.switches import Bound, Switch, instant_mode_name
-from ...lanes import layout as at
-from ...lanes.layout import LANES, Pointer, Rows
+from ...lanes.layout import KernelLayout
 from ...lanes.moments import MOMENT_TOLERANCE
+from ...lanes.state import Lane
 
-_switch = Rows()
-BOUND, MODE_AT_EQUALITY, IS_SCHEDULED = _switch.take(3)  # see equations.switches.Switch
-DISTANCE, SLOPE = _switch.take(2)  # the distance from flipping, and its derivative by time
-[SIZE] = _switch.take(1)  # of all that is summed in the distance
-# The rates read MODE. The new values of events read INSTANT_MODE, which holds at this very moment.
-MODE, INSTANT_MODE = _switch.take(2)
-[HAS_PASSED_EQUALITY] = _switch.take(1)
-_SIZE = _switch.size
-
-# Of a distance's SIZE: some ten roundings. It matters near t = 0, as in mod(t - 1.8, 0.6).
+# Of a distance's `size`: some ten roundings. It matters near t = 0, as in mod(t - 1.8, 0.6).
 _ROUNDING = 2e-15
-_COMPARISON, _LOWER = float(Bound.COMPARISON), float(Bound.LOWER)
+COMPARISON, LOWER_BOUND, UPPER_BOUND = int(Bound.COMPARISON), int(Bound.LOWER), int(Bound.UPPER)
 
 
-class TimeSwitchRows:
+class TimeSwitch(Block):
+    # These three are described in `equations.switches.Switch`.
+    bound = Count()
+    mode_at_equality = Number()
+    ends_steps = Flag()
+
+    distance = Number()  # from flipping
+    slope = Number()  # of the distance, by time
+    size = Number()  # of all that is summed in the distance
+    mode = Number()  # the rates read this
+    instant_mode = Number()  # the mode at this very moment, which the new values of events read
+    has_passed_equality = Flag()
+
+
+_locate_switch = locator(TimeSwitch)
+
+
+class TimeSwitchLayout:
     """Lays out a model's switches in time, and writes the operations that fill their rows."""
 
-    def __init__(self, switches: Sequence[Switch], rows: Rows) -> None:
-        self.settings: dict[int, float] = {
-            at.TIME_SWITCHES: len(switches),
-            at.FIRST_TIME_SWITCH: rows.size,
-        }
-        self.atoms: dict[Tree, str] = {}
+    def __init__(self, switches: Sequence[Switch], layout: KernelLayout) -> None:
+        layout.set_rows(
+            {Lane.time_switch_count: len(switches), Lane.first_time_switch: layout.size}
+        )
         self.distances = [switch.distance for switch in switches]
         self.sizes = [switch.size for switch in switches]
-        self._blocks = [rows.run(_SIZE // LANES) for _ in switches]
+        self.atoms: dict[Tree, str] = {}  # how generated code reads each mode
+        self._blocks = [layout.add(TimeSwitch) for _ in switches]
         for switch, block in zip(switches, self._blocks, strict=True):
-            self.settings[block + BOUND] = switch.bound
-            self.settings[block + MODE_AT_EQUALITY] = switch.mode_at_equality
-            self.settings[block + IS_SCHEDULED] = switch.ends_steps
+            rows = {
+                TimeSwitch.bound: switch.bound,
+                TimeSwitch.mode_at_equality: switch.mode_at_equality,
+                TimeSwitch.ends_steps: switch.ends_steps,
+            }
+            layout.set_rows(rows, block)
             if switch.bound != Bound.UPPER:
-                self.atoms[switch.mode] = live(block + MODE)
-                self.atoms[instant_mode_name(switch.mode)] = live(block + INSTANT_MODE)
+                self.atoms[switch.mode] = live(block + TimeSwitch.mode)
+                self.atoms[instant_mode_name(switch.mode)] = live(block + TimeSwitch.instant_mode)
 
     def between_steps(
         self, atom: Callable[[Tree], str], slope_of: Callable[[Tree], Tree | None]
     ) -> Iterator[Operation]:
-        """Store each switch's distance, its slope and its size."""
+        """Store each switch's size, its distance and the slope of that."""
         for distance, size, block in zip(self.distances, self.sizes, self._blocks, strict=True):
-            yield store(block + SIZE, atom(Call("finite", (size,))))
-            yield store(block + DISTANCE, atom(Call("finite", (distance,))))
-            yield store(block + SLOPE, atom(Call("finite", (slope_of(distance) or 0.0,))))
+            formulas = {
+                TimeSwitch.size: size,
+                TimeSwitch.distance: distance,
+                TimeSwitch.slope: slope_of(distance) or 0.0,
+            }
+            for row, tree in formulas.items():
+                yield store(block + row, atom(Call("finite", (tree,))))
 
 
 @inlined
-def _block(s: Pointer, index: int) -> Pointer:
-    return shifted(s, int(s[at.FIRST_TIME_SWITCH]) + index * _SIZE)
+def _switch_at(lane: Lane, index: int) -> TimeSwitch:
+    return _locate_switch(lane, lane.first_time_switch, index)
 
 
 @scalar
-def start_time_switches(s: Pointer) -> None:
-    for index in range(int(s[at.TIME_SWITCHES])):
-        switch = _block(s, index)
-        switch[MODE] = switch[HAS_PASSED_EQUALITY] = 0.0
+def start_time_switches(lane: Lane) -> None:
+    for index in range(lane.time_switch_count):
+        switch = _switch_at(lane, index)
+        switch.mode, switch.has_passed_equality = 0.0, False
 
 
 @scalar
-def begin_moment(s: Pointer) -> None:
-    """Bring the instant modes up to date, as the last moment has passed."""
-    for index in range(int(s[at.TIME_SWITCHES])):
-        switch = _block(s, index)
-        switch[INSTANT_MODE] = switch[MODE]
+def reset_instant_modes(lane: Lane) -> None:
+    """Bring the instant modes up to date at a new moment, as the last one has passed."""
+    for index in range(lane.time_switch_count):
+        switch = _switch_at(lane, index)
+        switch.instant_mode = switch.mode
 
 
 @inlined
-def _is_at_equality(s: Pointer, switch: Pointer) -> bool:
-    within_moment = MOMENT_TOLERANCE * s[at.T] * abs(switch[SLOPE])
-    return abs(switch[DISTANCE]) <= larger(within_moment, _ROUNDING * switch[SIZE])
+def _is_at_equality(lane: Lane, switch: TimeSwitch) -> bool:
+    """Return whether the distance is 0, to within the present moment or to within its rounding."""
+    within_moment = MOMENT_TOLERANCE * lane.t * abs(switch.slope)
+    return abs(switch.distance) <= larger(within_moment, _ROUNDING * switch.size)
 
 
 @inlined
-def _must_flip(s: Pointer, switch: Pointer) -> bool:
-    if not _is_at_equality(s, switch):
-        return switch[DISTANCE] < 0
-    if switch[HAS_PASSED_EQUALITY] and switch[SLOPE] != 0:
-        return switch[SLOPE] < 0
-    return flips_at_equality(switch[BOUND], switch[MODE], switch[MODE_AT_EQUALITY])
+def _must_flip(lane: Lane, switch: TimeSwitch) -> bool:
+    if not _is_at_equality(lane, switch):
+        return switch.distance < 0
+    if switch.has_passed_equality and switch.slope != 0:
+        return switch.slope < 0
+    return flips_at_equality(switch.bound, switch.mode, switch.mode_at_equality)
 
 
 @inlined
-def flips_at_equality(bound: float, mode: float, mode_at_equality: float) -> bool:
+def flips_at_equality(bound: int, mode: float, mode_at_equality: float) -> bool:
     """Return whether a switch at distance 0 has the wrong mode. State switches use this too."""
-    if bound == _COMPARISON:
+    if bound == COMPARISON:
         return mode != mode_at_equality
-    return bound != _LOWER  # floor(x) is x at a whole number, so only the upper bound is open
+    return bound == UPPER_BOUND  # floor(x) is x at a whole number, so only this bound is open
 
 
 @inlined
-def flipped_mode(bound: float, mode: float, distance: float) -> float:
+def flipped_mode(bound: int, mode: float, distance: float) -> float:
     """Return the mode on the other side. A whole part may have to change by more than 1."""
-    if bound == _COMPARISON:
+    if bound == COMPARISON:
         return 1 - mode
-    if bound == _LOWER:
+    if bound == LOWER_BOUND:
         return mode + smaller(floor(distance), -1.0)
     return mode + larger(floor(-distance), 0.0) + 1
 
 
+@inlined
+def _flip_if_wrong(
+    lane: Lane, switch: TimeSwitch, holder: TimeSwitch, opposite: TimeSwitch
+) -> bool:
+    """Flip the mode in `holder` if `switch` says that it is wrong, and return whether it was.
+
+    After the flip, it is `opposite` whose distance is near 0.
+    """
+    if not _must_flip(lane, switch):
+        return False
+    holder.mode = flipped_mode(switch.bound, holder.mode, switch.distance)
+    if switch.has_passed_equality:
+        opposite.has_passed_equality = True
+    else:
+        holder.instant_mode = holder.mode
+    return True
+
+
 @scalar
-def update_time_switches(s: Pointer) -> bool:
+def update_time_switches(lane: Lane) -> bool:
     """Flip the switches whose mode is wrong at the lane's time, and return whether any was."""
-    has_flipped, index = False, 0
-    while index < s[at.TIME_SWITCHES]:
-        # A whole part has two bounds. They share the mode, which the first of them holds.
-        first = _block(s, index)
-        bounds = 1 if first[BOUND] == _COMPARISON else 2
-        for k in range(bounds):
-            switch = _block(s, index + k)
-            if not _is_at_equality(s, switch):
-                switch[HAS_PASSED_EQUALITY] = 0.0
-        for k in range(bounds):
-            switch = _block(s, index + k)
-            if _must_flip(s, switch):
-                first[MODE] = flipped_mode(switch[BOUND], first[MODE], switch[DISTANCE])
-                if switch[HAS_PASSED_EQUALITY]:
-                    _block(s, index + bounds - 1 - k)[HAS_PASSED_EQUALITY] = 1.0
-                else:
-                    first[INSTANT_MODE] = first[MODE]
+    for index in range(lane.time_switch_count):
+        switch = _switch_at(lane, index)
+        if not _is_at_equality(lane, switch):
+            switch.has_passed_equality = False
+    has_flipped = False
+    for index in range(lane.time_switch_count):
+        switch = _switch_at(lane, index)
+        if switch.bound == COMPARISON:
+            has_flipped |= _flip_if_wrong(lane, switch, switch, switch)
+        elif switch.bound == LOWER_BOUND:  # it holds the mode for its upper bound, which is next
+            upper = _switch_at(lane, index + 1)
+            if _flip_if_wrong(lane, switch, switch, upper):
                 has_flipped = True
-                break
-        index += bounds
+            else:
+                has_flipped |= _flip_if_wrong(lane, upper, switch, switch)
     return has_flipped
 
 
 @scalar
-def pass_time_switches(s: Pointer) -> bool:
+def pass_time_switches(lane: Lane) -> bool:
     """Give each switch at equality the mode that holds just after. Return whether any flipped."""
-    for index in range(int(s[at.TIME_SWITCHES])):
-        switch = _block(s, index)
-        if _is_at_equality(s, switch):
-            switch[HAS_PASSED_EQUALITY] = 1.0
-    return update_time_switches(s)
+    for index in range(lane.time_switch_count):
+        switch = _switch_at(lane, index)
+        if _is_at_equality(lane, switch):
+            switch.has_passed_equality = True
+    return update_time_switches(lane)
 
 
 @scalar
-def next_time_switch(s: Pointer) -> float:
+def next_time_switch(lane: Lane) -> float:
     """Return the time of the next flip, if the climates keep their present slopes."""
     earliest = math.inf
-    for index in range(int(s[at.TIME_SWITCHES])):
-        switch = _block(s, index)
-        if switch[IS_SCHEDULED] and switch[SLOPE] < 0:
-            earliest = smaller(earliest, s[at.T] - switch[DISTANCE] / switch[SLOPE])
+    for index in range(lane.time_switch_count):
+        switch = _switch_at(lane, index)
+        if switch.ends_steps and switch.slope < 0:
+            earliest = smaller(earliest, lane.t - switch.distance / switch.slope)
     return earliest

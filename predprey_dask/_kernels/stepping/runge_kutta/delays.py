@@ -1,165 +1,150 @@
-"""The step of a model with delays, which reads its delayed densities from the lane's history."""
+"""The step of a model with delays, which reads its delayed densities from the lane's history.
 
-from ...compiling.jit import call, doubles, inlined, scalar, select, shifted
-from ...lanes import interpolant as step
-from ...lanes import layout as at
-from ...lanes.interpolant import CURVE, FITTED, evaluate, fit, fit_all
-from ...lanes.layout import LANES, Job, Pointer, species_block
+A step may be longer than a delay, and then reads itself. It is first attempted with a straight line
+in place of its own interpolant, and then corrected by fixed-point iteration.
+"""
+
+from ...compiling.jit import inlined, scalar
+from ...compiling.mode import LANES
+from ...compiling.primitives import call, in_lane, select
+from ...lanes.interpolant import fit, fit_all_lanes, value_and_slope
+from ...lanes.masks import has_lane, mask_if
 from ...lanes.moments import end_of_moment
 from . import history
-from . import rows as own
-from .history import HISTORY_STEPS, delay_block
+from .state import Delay, RungeKuttaLane, RungeKuttaVariable, delay_at, variable_at
 
-# What `delayed` is asked to do.
-BEGIN, KEEP, STEP, RECORD_DISCONTINUITY, RECORD_DELAYED, PASS_DISCONTINUITIES, SCHEDULE = range(7)
-
-_CORRECTIONS = 4  # further attempts at a step that is longer than a delay
+# Each correction gains one order, so these bring a straight line up to RKF45's fifth.
+_CORRECTIONS = 4
+_DEGREE_OF_RKF45 = 4
 # Short steps in the past hold detail, such as a pulse, that one long step could miss when it reads
 # them. So it may read only this many. A smooth pulse takes three steps at least, and so cannot fit
 # between the first and the last.
 _MOST_STEPS_READ = 4
-# With d delays, a jump comes again d times as a jump in a rate, and each of those d times as a
-# kink. With more delays than this the kinks are too many, and are left to the error control.
-_MOST_DELAYS_FOR_KINKS = 8
+# A step is not cut by less than this, since one that ends just short of a stop needs a tiny one next.
+_MILDEST_CUT = 0.98
 
 
 @scalar
-def delayed(job: Job, s: Pointer, what: int) -> int:
-    if what == STEP:
-        return _step(job, s, job.busy)
-    if what == BEGIN:
-        history.start_history(job, s)
-    elif what == KEEP:
-        _keep_step(job, s)
-    elif what == RECORD_DISCONTINUITY:
-        history.record_discontinuity(job, s)
-    elif what == RECORD_DELAYED:
-        if s[own.RATE_HAS_JUMPED] and s[own.DELAYS] <= _MOST_DELAYS_FOR_KINKS:
-            history.record_discontinuity(job, s)
-    elif what == PASS_DISCONTINUITIES:
-        # The result says whether the model must be evaluated again. The rate of a term or of a
-        # switch holds the slope of a delayed density, which changes at a kink too.
-        has_passed, s[own.RATE_HAS_JUMPED] = history.pass_delayed_discontinuities(job, s)
-        return int(s[own.RATE_HAS_JUMPED] != 0 or (has_passed and job.species > s[own.STATES]))
-    else:
-        history.schedule_delayed_discontinuities(job, s)
+def keep_step_in_history(lane: RungeKuttaLane, _: int) -> int:
+    """Record a step that the scalar code keeps. Its last stage is the next step's first."""
+    fit(lane)
+    history.record_step(lane)
+    for j in range(lane.delay_count):
+        delay = delay_at(lane, j)
+        delay.past[0] = delay.past[lane.last_stage]
+        delay.past_slope[0] = delay.past_slope[lane.last_stage]
     return 0
 
 
 @scalar
-def _keep_step(job: Job, s: Pointer) -> None:
-    """Record a step that the scalar code accepts. Its last stage is the next step's first."""
-    fit(job, s)
-    history.record_step(job, s)
-    last_stage = int(s[step.LAST_STAGE]) * LANES
-    for j in range(int(s[own.DELAYS])):
-        d = delay_block(job, s, j)
-        d[own.PAST], d[own.PAST_SLOPE] = d[own.PAST + last_stage], d[own.PAST_SLOPE + last_stage]
+def step_with_delays(lanes: RungeKuttaLane, busy: int) -> int:
+    """Record the lanes' last steps and attempt their next. Return those that need attention."""
+    accepted = reading_themselves = 0
+    for number in range(LANES):
+        accepted |= mask_if(in_lane(lanes, number).is_accepted, number)
+    _fit_lanes(lanes, busy & accepted)
+    for number in range(LANES):
+        if has_lane(busy & accepted, number):
+            history.record_step(in_lane(lanes, number))
+
+    call(lanes.advance, lanes, 0)
+    for number in range(LANES):
+        lane = in_lane(lanes, number)
+        lane.saved_was_refused_by_guard = lane.was_refused_by_guard
+        lane.saved_last_ideal_length = lane.last_ideal_length
+        if has_lane(busy, number):
+            reading_themselves |= mask_if(_look_up_stages(lane), number)
+    needing_attention = call(lanes.attempt, lanes, 0)
+    if reading_themselves:
+        for _ in range(_CORRECTIONS):
+            needing_attention = _attempt_again(lanes, reading_themselves)
+    return busy & needing_attention
 
 
 @scalar
-def _step(job: Job, lanes: Pointer, busy: int) -> int:
-    """Remember the lanes' last steps, and attempt their next. It gives the lanes that call."""
-    accepted = overlapping = 0
-    for lane in range(LANES):
-        accepted |= int(lanes[own.ACCEPTED + lane] != 0) << lane
-    _fit_lanes(job, lanes, busy & accepted)
-    for lane in range(LANES):
-        if (busy & accepted) >> lane & 1:
-            history.record_step(job, shifted(lanes, lane))
-    call(job.functions[own.ADVANCE], job, lanes, 0)
-    for lane in range(LANES):
-        s = shifted(lanes, lane)
-        s[own.WAS_SHORTENED], s[own.WAS_IDEAL] = s[own.SHORTENED], s[own.LAST_IDEAL]
-        if busy >> lane & 1:
-            overlapping |= int(_recall(job, s)) << lane
-    calling = call(job.functions[own.ATTEMPT], job, lanes, 0)
-    for _ in range(_CORRECTIONS if overlapping else 0):
-        _fit_lanes(job, lanes, overlapping)
-        for j in range(int(lanes[own.DELAYS])):
-            _recall_attempt(job, lanes, delay_block(job, lanes, j))
-        # All lanes go again, and one that needs no correction must end as it did.
-        for lane in range(LANES):
-            s = shifted(lanes, lane)
-            s[own.SHORTENED], s[own.LAST_IDEAL] = s[own.WAS_SHORTENED], s[own.WAS_IDEAL]
-        calling = call(job.functions[own.ATTEMPT], job, lanes, 0)
-    return busy & calling
+def _attempt_again(lanes: RungeKuttaLane, reading_themselves: int) -> int:
+    """Correct the steps that read themselves. All lanes go again, and the others end as they did."""
+    _fit_lanes(lanes, reading_themselves)
+    for j in range(lanes.delay_count):
+        delays = delay_at(lanes, j)
+        species = variable_at(lanes, delays.species)
+        for stage in range(1, lanes.stage_count):
+            if lanes.degree == _DEGREE_OF_RKF45:  # as a constant, it lets LLVM unroll the curve
+                _read_last_attempt(lanes, delays, species, stage, _DEGREE_OF_RKF45)
+            else:
+                _read_last_attempt(lanes, delays, species, stage, lanes.degree)
+    for number in range(LANES):
+        lane = in_lane(lanes, number)
+        lane.was_refused_by_guard = lane.saved_was_refused_by_guard
+        lane.last_ideal_length = lane.saved_last_ideal_length
+    return call(lanes.attempt, lanes, 0)
 
 
 @scalar
-def _fit_lanes(job: Job, lanes: Pointer, wanted: int) -> None:
-    if lanes[step.STAGES] == lanes[step.LAST_STAGE] + 1:
-        fit_all(job, lanes)
+def _fit_lanes(lanes: RungeKuttaLane, wanted: int) -> None:
+    """Fit the interpolants of the wanted lanes, or of all lanes where vector code can do that."""
+    if lanes.stage_count == lanes.last_stage + 1:
+        fit_all_lanes(lanes)
         return
-    for lane in range(LANES):
-        if wanted >> lane & 1:
-            lanes[FITTED + lane] = 0.0
-            fit(job, shifted(lanes, lane))
+    for number in range(LANES):
+        if has_lane(wanted, number):
+            lane = in_lane(lanes, number)
+            lane.is_fitted = False
+            fit(lane)
 
 
 @inlined
-def _shorten_to_past_detail(job: Job, s: Pointer, d: Pointer) -> None:
+def _shorten_to_past_detail(lane: RungeKuttaLane, delay: Delay) -> None:
     """Find the past step at which a delay starts to read, and keep it from reading too many."""
-    first = history.step_holding(job, s, d, s[at.T] - d[own.LAG], int(d[own.LAG_CURSOR]))
-    d[own.LAG_CURSOR] = max(first, 0)
+    earliest, last = delay.first_step_read, history.last_readable_step(lane, delay)
+    first = history.step_holding(lane, lane.t - delay.lag, earliest, last, earliest)
+    delay.first_step_read = max(first, 0)
     too_far = first + _MOST_STEPS_READ
-    if first >= 0 and too_far < s[own.REMEMBERED]:
-        end = max(history.start_of_step(job, s, too_far) + d[own.LAG], end_of_moment(s[at.T]))
-        if end < s[at.T] + 0.98 * s[at.H]:  # a step just short of a stop would need a tiny one next
-            s[at.END], s[at.H] = end, end - s[at.T]
+    if first >= 0 and too_far < lane.recorded_steps:
+        end = max(history.start_of_step(lane, too_far) + delay.lag, end_of_moment(lane.t))
+        if end < lane.t + _MILDEST_CUT * lane.step_length:
+            lane.step_end, lane.step_length = end, end - lane.t
 
 
 @inlined
-def _recall(job: Job, s: Pointer) -> bool:
-    """Look up the delayed densities of each stage, and return whether any falls in the step itself.
-
-    Those are only guessed, and must be corrected.
-    """
-    for j in range(int(s[own.DELAYS])):
-        d = delay_block(job, s, j)
-        if d[own.LAG] != 0:
-            if s[own.REMEMBERED] - d[own.LAG_CURSOR] >= HISTORY_STEPS:
-                s[at.STEPS_LEFT] = 0.0  # the delay spans more steps than are kept
+def _look_up_stages(lane: RungeKuttaLane) -> bool:
+    """Give each stage its delayed densities, and return whether any falls in the step itself."""
+    for j in range(lane.delay_count):
+        delay = delay_at(lane, j)
+        if delay.lag != 0:
+            if lane.recorded_steps - delay.first_step_read >= history.HISTORY_STEPS:
+                lane.steps_left = 0.0  # the delay spans more steps than are kept
                 return False
-            _shorten_to_past_detail(job, s, d)
-    overlaps, nodes = False, doubles(int(s[step.NODES]))
-    for j in range(int(s[own.DELAYS])):
-        d = delay_block(job, s, j)
-        d[own.READS_OWN_STEP], number = 0.0, int(d[own.LAG_CURSOR])
-        if d[own.LAG] == 0:
+            _shorten_to_past_detail(lane, delay)
+    reads_itself = False
+    for j in range(lane.delay_count):
+        delay = delay_at(lane, j)
+        delay.reads_step_under_way = False
+        if delay.lag == 0:  # generated code then reads the species itself
             continue
-        for stage in range(int(s[step.STAGES])):
-            t = s[at.T] + nodes[stage] * s[at.H] - d[own.LAG]
-            number = history.step_holding(job, s, d, t, number)
-            past, slope = history.read_past(job, s, d, t, number)
-            d[own.PAST + stage * LANES], d[own.PAST_SLOPE + stage * LANES] = past, slope
-            if number == s[own.REMEMBERED]:
-                d[own.READS_OWN_STEP], overlaps = 1.0, True
-    return overlaps
-
-
-@scalar
-def _recall_attempt(job: Job, lanes: Pointer, block: Pointer) -> None:
-    """Read what falls in the step itself from its last attempt, for one delay, in vectors."""
-    curves = shifted(species_block(lanes, int(block[own.LAGGED_SPECIES])), CURVE)
-    degree = int(lanes[step.DEGREE])
-    for stage in range(1, int(lanes[step.STAGES])):
-        node = doubles(int(lanes[step.NODES]))[stage]
-        if degree == 4:  # as a constant it lets LLVM unroll the curve
-            _read(lanes, block, curves, stage, node, 4)
-        else:
-            _read(lanes, block, curves, stage, node, degree)
+        first, last = delay.first_step_read, history.last_readable_step(lane, delay)
+        number = first
+        for stage in range(lane.stage_count):
+            t = lane.t + lane.nodes[stage] * lane.step_length - delay.lag
+            number = history.step_holding(lane, t, first, last, number)
+            delay.past[stage], delay.past_slope[stage] = history.read_past(lane, delay, t, number)
+            if number == lane.recorded_steps:
+                delay.reads_step_under_way = reads_itself = True
+    return reads_itself
 
 
 @inlined
-def _read(
-    lanes: Pointer, block: Pointer, curves: Pointer, stage: int, node: float, degree: int
+def _read_last_attempt(
+    lanes: RungeKuttaLane, delays: Delay, species: RungeKuttaVariable, stage: int, degree: int
 ) -> None:
-    for lane in range(LANES):
-        s, lag = shifted(lanes, lane), block[own.LAG + lane]
-        d = shifted(block, stage * LANES + lane)
-        t = s[at.T] + node * s[at.H] - lag
-        past, slope = evaluate(shifted(curves, lane), LANES, degree, (t - s[at.T]) / s[at.H])
-        is_inside = (t > s[at.T]) & (block[own.READS_OWN_STEP + lane] != 0)
-        slope = select(is_inside, slope / s[at.H], d[own.PAST_SLOPE])
-        d[own.PAST], d[own.PAST_SLOPE] = select(is_inside, past, d[own.PAST]), slope
+    """In all lanes, where one stage of a delay falls in the step itself, read the last attempt."""
+    node = lanes.nodes[stage]
+    for number in range(LANES):
+        lane, delay = in_lane(lanes, number), in_lane(delays, number)
+        t = lane.t + node * lane.step_length - delay.lag
+        fraction = (t - lane.t) / lane.step_length
+        past, slope = value_and_slope(in_lane(species, number).curve, degree, fraction)
+        is_inside = (t > lane.t) & delay.reads_step_under_way
+        past = select(is_inside, past, delay.past[stage])
+        slope = select(is_inside, slope / lane.step_length, delay.past_slope[stage])
+        delay.past[stage], delay.past_slope[stage] = past, slope

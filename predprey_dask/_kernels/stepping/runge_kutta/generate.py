@@ -1,143 +1,160 @@
-"""Write the source of a model's vector step, from its equations and a tableau."""
+"""Put together a Runge-Kutta kernel: generate a model's vector step, and choose its other parts."""
 
 import math
 from collections.abc import Iterable
 from functools import lru_cache
-from importlib import import_module
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ...compiling.cache import KERNELS, entry_source
-from ...equations import programs
+from ...compiling.cache import PartSource, part_source
 from ...equations.formulas import Operation, live, store
-from ...lanes import interpolant
-from ...lanes import layout as at
-from ...lanes.layout import Rows
-from ..inputs import species_row
-from ..request import Assembly, Request
-from . import rows as own
+from ...equations.programs import IMPORTS, add_interpreted_programs, is_large
+from ...forcing import interface as forcing
+from ...lanes.layout import KernelLayout
+from ..interface import Assembly, Request
+from . import delays, discontinuity, knots
 from .history import history_size
-from .system import System, system_of
+from .state import Delay, RungeKuttaLane, RungeKuttaVariable
+from .system import Programs, System, system_of
 from .tableaus import tableau
+from .vector_step import STRETCH
 
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).parent), trim_blocks=True, undefined=StrictUndefined
 )
-_HERE = "stepping.runge_kutta"
+_GENERATED_PARTS = {
+    RungeKuttaLane.prepare: "prepare",
+    RungeKuttaLane.evaluate_stage: "evaluate_stage",
+    RungeKuttaLane.advance: "advance",
+    RungeKuttaLane.attempt: "attempt",
+}
+# A point may take so many steps, or so many for each unit of time, at the default tolerance. The
+# main model needs about 7 a year, so a point that uses them up is stiff, and would never end.
+_LEAST_STEP_BUDGET, _STEP_BUDGET_PER_TIME, _RTOL_OF_BUDGET = 100_000, 500, 1e-7
 
 
 def assemble(request: Request) -> Assembly:
-    model, solver, pair = request.model, request.solver, tableau(request.solver.method)
-    system = system_of(model, request.climate)
-    source, table_source, tables, size = _step(system, solver.method, request.integrals)
-    forcing = import_module(f"{KERNELS}.forcing.{request.climate}".replace("-", "_"))
-    # A short cut can change last bits, so jobs that stores hold from before it take none.
-    is_seen = request.goes_on and not system.tangents
-    takes_short_cuts = not (is_seen or system.has_jumps)
-    parts = {
-        "pass_knots": hasattr(forcing, "repeating_spell")
-        and takes_short_cuts
-        and _passing_knots(request.climate),
-        "delayed": model.delays
-        and entry_source({f"{_HERE}.delays": "delayed"}, "return delayed(job, s, what)"),
-        "jumps": system.has_jumps
-        and entry_source({f"{_HERE}.jumps": "jumps"}, "return jumps(job, s, what)"),
-        "tabulated": table_source,
-    }
-    functions = [
-        (source, name) if name not in parts else (str(parts[name]), "part") if parts[name] else None
-        for name in own.FUNCTIONS
-    ]
+    solver, pair = request.solver, tableau(request.solver.method)
+    system = system_of(request.model, request.climate_kind)
+    layout = _layout_with_step(system, solver.method, request.needs_integrals).copy()
+    _add_optional_parts(layout, request, system)
 
-    degree = 3 + len(pair.dense)
-    # A step that nearly reaches a knot is stretched to it, by up to 2 %.
-    max_step = (solver.max_step or math.inf) / 1.02
-    past = history_size(system.count, degree) * bool(model.delays)
-    settings = {
-        interpolant.DEGREE: degree,
-        interpolant.LAST_STAGE: pair.last,
-        interpolant.STAGES: len(pair.nodes),
-        interpolant.NODES: pair.nodes,
-        interpolant.MATRIX: pair.matrix,
-        interpolant.DENSE: pair.dense,
-        own.FIRST_STEP: 1.0 if solver.is_brief else solver.rtol ** (1 / pair.order),
-        own.LONGEST: 1.0 if solver.is_brief else solver.longest,
-        own.MAX_STEP: max_step,
-        own.TAKES_SHORT_CUTS: takes_short_cuts,
-        own.DELAYS: len(model.delays),
-        own.HISTORY: list(np.empty((request.lanes, past))),
-        at.NEXT_DISCONTINUITY: math.inf,
-    }
+    max_step = (solver.max_step or math.inf) / STRETCH
+    first_step_factor, longest_fraction = solver.rtol ** (1 / pair.order), solver.longest_fraction
+    if solver.tries_single_step:
+        first_step_factor = longest_fraction = 1.0
+    layout.set_rows(
+        {
+            RungeKuttaLane.degree: pair.degree,
+            RungeKuttaLane.last_stage: pair.last_stage,
+            RungeKuttaLane.stage_count: len(pair.nodes),
+            RungeKuttaLane.nodes: pair.nodes,
+            RungeKuttaLane.stage_weights: pair.matrix,
+            RungeKuttaLane.dense_weights: pair.dense,
+            RungeKuttaLane.first_step_factor: first_step_factor,
+            RungeKuttaLane.longest_fraction: longest_fraction,
+            RungeKuttaLane.max_step: max_step,
+            RungeKuttaLane.next_discontinuity: math.inf,
+        }
+    )
     # A tighter tolerance needs more steps for the same run.
-    effort = max(1.0, (1e-7 / solver.rtol) ** (1 / pair.order))
-    steps = round(100_000 * effort), 500 * effort + 1 / max_step
-    inputs, settings = system.inputs, settings | system.settings | tables
+    more_steps = max(1.0, (_RTOL_OF_BUDGET / solver.rtol) ** (1 / pair.order))
     return Assembly(
-        functions, size, inputs.parameters, settings, steps, system.count, inputs.forcings
+        layout,
+        system.inputs.parameter_rows,
+        system.inputs.further_climates,
+        least_step_budget=round(_LEAST_STEP_BUDGET * more_steps),
+        step_budget_per_time=_STEP_BUDGET_PER_TIME * more_steps + 1 / max_step,
     )
 
 
-def _passing_knots(climate: str) -> str:
-    names = {f"{_HERE}.knots": "passing_knots", f"forcing.{climate}": "repeating_spell"}
-    return entry_source(
-        names, "return pass_knots(job, s, what)", "pass_knots = passing_knots(repeating_spell)"
-    )
+def _add_optional_parts(layout: KernelLayout, request: Request, system: System) -> None:
+    """Add the parts that only some models need, so that the others need not compile them."""
+    settings = layout.settings
+    if system.has_discontinuities:
+        settings[RungeKuttaLane.handle_discontinuity] = _part(discontinuity, "handle_discontinuity")
+    if request.model.delays:
+        settings[RungeKuttaLane.step_with_delays] = _part(delays, "step_with_delays")
+        settings[RungeKuttaLane.keep_step_in_history] = _part(delays, "keep_step_in_history")
+        size = history_size(system.variable_count, tableau(request.solver.method).degree)
+        settings[RungeKuttaLane.history] = list(np.empty((request.lanes_in_use, size)))
+
+    # The quick way past a knot rounds differently. Stores hold runs with outputs that were solved
+    # the slow way, so those stay with it. No store holds a run with a tangent that was.
+    keeps_slow_way = request.continues_after_extinction and not system.tangents
+    if not (keeps_slow_way or system.has_discontinuities):
+        settings[RungeKuttaLane.passes_knots_quickly] = True
+        if forcing.climate_kind(request.climate_kind).repeating_spell:
+            imports = {knots.__name__: "vector_knot_passer"}
+            imports[forcing.module_of(request.climate_kind)] = "CLIMATE"
+            function = "vector_knot_passer(CLIMATE.repeating_spell)"
+            source = part_source(RungeKuttaLane, function, imports)
+            settings[RungeKuttaLane.pass_knots_in_vectors] = source
+
+
+def _part(module: ModuleType, function: str) -> PartSource:
+    return part_source(RungeKuttaLane, function, {module.__name__: function})
 
 
 @lru_cache(maxsize=64)
-def _step(system: System, method: str, sums: bool) -> tuple[str, str, dict[int, Any], int]:
-    """The step's source, then for a large model that of its tables' loop and the tables, and the
-    rows that it all takes. With `sums`, the step also integrates each species and its square."""
-    pair, (every, ends, rest) = tableau(method), system.parts
-    guard, rows = system.guard(pair.last), Rows(system.rows.size)
-    common = {
-        "imports": programs.IMPORTS,
-        "sums": sums,
-        "is_guarded": bool(guard),
-        "order": pair.order,
-        "foresees": pair.foresees,
-        "last": pair.last,
-        "nodes": pair.nodes.tolist(),
-        "matrix": pair.matrix,
-        "weights": pair.matrix[pair.last].tolist(),
-        "errors": list(zip(("error", "rough"), pair.errors, strict=False)),
-        "combined": _combined,
-    }
-    size = sum(map(len, (every, ends, rest, guard, system.preparation)))
-    if not programs.is_large(size, system.count, system.model.is_indexed):
-        lists = {"every": every, "ends": ends, "rest": rest, "guard": guard}
-        return (
-            _TEMPLATES.get_template("written.py.jinja").render(system=system, **lists, **common),
-            "",
-            {},
-            rows.size,
-        )
-    names = {f"y{i}": live(species_row(i, interpolant.PROBE)) for i in range(system.states)}
-    for j, block in enumerate(system.delay_rows):
-        names |= {f"past{j}": live(block + own.PAST_NOW), f"slope{j}": live(block + own.SLOPE_NOW)}
-    names["share"] = live(interpolant.PROBE_SHARE)
-    results = [store(species_row(i, own.RESULT), rate) for i, rate in enumerate(system.rates)]
-    listed: list[list[Operation]] = [
-        system.preparation,
-        every + results,
-        every + ends + results,
-        every + ends + rest + results,
-        guard,
-    ]
-    renamed = [[each.renamed(names) for each in program] for program in listed]
-    loop, tables = programs.tabulated(dict(zip(own.TABLES, renamed, strict=True)), rows)
-    return _TEMPLATES.get_template("looped.py.jinja").render(**common), loop, tables, rows.size
+def _layout_with_step(system: System, method: str, keeps_integrals: bool) -> KernelLayout:
+    """Return the system's layout, with the generated parts of its step set in their rows."""
+    pair = tableau(method)
+    programs, layout = system.programs(pair.last_stage), system.layout.copy()
+    template = "written_out.py.jinja"
+    if is_large(sum(map(len, programs)), system.variable_count, system.model.is_indexed):
+        template = "interpreted.py.jinja"
+        add_interpreted_programs(layout, _reading_rows(system, programs))
+    source = _TEMPLATES.get_template(template).render(
+        imports=IMPORTS,
+        package=__package__,
+        system=system,
+        programs=programs,
+        pair=pair,
+        nodes=pair.nodes.tolist(),
+        weights=pair.matrix[pair.last_stage].tolist(),
+        weighted_rates=_weighted_rates,
+        keeps_integrals=keeps_integrals,
+        is_guarded=bool(programs.guard),
+    )
+    layout.set_rows({row: PartSource(source, name) for row, name in _GENERATED_PARTS.items()})
+    return layout
 
 
-def _combined(block: str, weights: Iterable[float]) -> str:
-    """A weighted sum of the stages' rates. The newest comes last, as it is ready last."""
-    terms = [
-        (float(w), f"s[{block} + RATE + {stage} * LANES]") for stage, w in enumerate(weights) if w
+def _reading_rows(system: System, programs: Programs) -> list[list[Operation]]:
+    """Return a large model's programs, in the order that `interpreted_step` numbers them.
+
+    Written-out code passes a stage's state and its rates in variables. These use rows instead.
+    """
+    variables = system.layout.variables
+    rows = {"fraction": live(RungeKuttaLane.stage_fraction)}
+    for i in range(system.species_count):
+        rows[f"y{i}"] = live(variables[i] + RungeKuttaVariable.stage_value)
+    for j, block in enumerate(system.delay_blocks):
+        rows[f"past{j}"] = live(block + Delay.stage_past)
+        rows[f"slope{j}"] = live(block + Delay.stage_past_slope)
+    results = [
+        store(block + RungeKuttaVariable.evaluated_rate, rate)
+        for block, rate in zip(variables, system.rates, strict=True)
     ]
-    code = "({!r} * {})".format(*terms[0])
-    for weight, rate in terms[1:]:
-        code = f"fma({weight!r}, {rate}, {code})"
+    listed = [
+        programs.preparation,
+        programs.at_every_stage + results,
+        programs.at_every_stage + programs.at_ends + results,
+        programs.at_every_stage + programs.at_ends + programs.between_steps + results,
+        programs.guard,
+    ]
+    return [[operation.renamed(rows) for operation in program] for program in listed]
+
+
+def _weighted_rates(weights: Iterable[float]) -> str:
+    """Return code for a weighted sum of a variable's rates. The newest, ready last, is added last."""
+    code = ""
+    for stage, weight in enumerate(map(float, weights)):
+        if weight:
+            rate = f"variable.rates[{stage}]"
+            code = f"fma({weight!r}, {rate}, {code})" if code else f"({weight!r} * {rate})"
     return code

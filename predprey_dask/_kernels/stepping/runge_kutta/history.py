@@ -1,174 +1,168 @@
 """The history of a lane with delays: its past steps, and the discontinuities between them.
 
-Both are rings in memory of the lane's own, in which old entries are overwritten. A discontinuity
-comes again after every delay, and a step must end there too. Until it does, the delay reads only
-the steps before that discontinuity, and afterwards only those after it. So rounding of the times
-never decides which side of a jump is read.
+Both are ring buffers in memory of the lane's own, in which old entries are overwritten. A
+discontinuity comes again after every delay, and a step must end there too. Until it does, the delay
+reads only the steps before that discontinuity, and afterwards only those after it. So rounding of
+the times never decides which side of a jump is read.
 """
 
 import math
 
 from ...compiling.functions import larger, smaller
-from ...compiling.jit import doubles, inlined, scalar, shifted
-from ...lanes import layout as at
-from ...lanes.interpolant import CURVE, DEGREE, RATE, evaluate
-from ...lanes.layout import LANES, Job, Pointer, species_block
+from ...compiling.jit import inlined, scalar
+from ...compiling.memory import Array
+from ...compiling.primitives import shifted
+from ...lanes.interpolant import value_and_slope
 from ...lanes.moments import end_of_moment
 from ..discontinuities.schedule import schedule
-from . import rows as own
+from .state import Delay, RungeKuttaLane, delay_at, variable_at
 
-HISTORY_STEPS = 2**13  # the most steps that a delay may span
+# The most steps that a delay may span. It is a power of two, so that the place of an entry is cheap
+# to find, and takes 1 MB a lane for two species.
+HISTORY_STEPS = 2**13
 
 # A discontinuity is its time, the number of the step that starts there, and whether a species
 # jumped. The ring of them comes first in the lane's memory.
-_TIME, _NEXT_STEP, _IS_JUMP, _DISCONTINUITY_SIZE = 0, 1, 2, 3
-# A past step is its start, its length, and then the interpolant of each species.
-_START, _LENGTH, _CURVES = 0, 1, 2
+_TIME, _NEXT_STEP, _IS_JUMP, _DISCONTINUITY_SIZE = range(4)
+# A past step is its start, its length, and then the interpolant of each variable.
+_START, _LENGTH, _CURVES = range(3)
 
 
-def history_size(species: int, degree: int) -> int:
+def history_size(variable_count: int, degree: int) -> int:
     """Return how many numbers one lane's history takes."""
-    return HISTORY_STEPS * (_DISCONTINUITY_SIZE + _CURVES + species * (degree + 1))
+    return HISTORY_STEPS * (_DISCONTINUITY_SIZE + _CURVES + variable_count * (degree + 1))
 
 
 @inlined
-def delay_block(job: Job, s: Pointer, index: int) -> Pointer:
-    return shifted(species_block(s, job.species), index * own.DELAY_SIZE)
+def _discontinuity(lane: RungeKuttaLane, number: int) -> Array:
+    return shifted(lane.history, (number & (HISTORY_STEPS - 1)) * _DISCONTINUITY_SIZE)
 
 
 @inlined
-def _discontinuity(s: Pointer, number: int) -> Pointer:
+def _past_step(lane: RungeKuttaLane, number: int) -> Array:
+    size = _CURVES + lane.variable_count * (lane.degree + 1)
     place = number & (HISTORY_STEPS - 1)
-    return shifted(doubles(int(s[own.HISTORY])), place * _DISCONTINUITY_SIZE)
+    return shifted(lane.history, HISTORY_STEPS * _DISCONTINUITY_SIZE + place * size)
 
 
 @inlined
-def _past_step(job: Job, s: Pointer, number: int) -> Pointer:
-    size = _CURVES + job.species * (int(s[DEGREE]) + 1)
-    place = number & (HISTORY_STEPS - 1)
-    return shifted(doubles(int(s[own.HISTORY])), HISTORY_STEPS * _DISCONTINUITY_SIZE + place * size)
-
-
-@inlined
-def start_of_step(job: Job, s: Pointer, number: int) -> float:
-    return _past_step(job, s, number)[_START]
+def start_of_step(lane: RungeKuttaLane, number: int) -> float:
+    return _past_step(lane, number)[_START]
 
 
 @scalar
-def start_history(job: Job, s: Pointer) -> None:
-    s[own.REMEMBERED] = s[own.DISCONTINUITIES] = 0.0
-    for j in range(int(s[own.DELAYS])):
-        d = delay_block(job, s, j)
-        d[own.LAG_CURSOR] = d[own.PASSED] = d[own.PAST_SLOPE] = 0.0
-        d[own.PAST] = species_block(s, int(d[own.LAGGED_SPECIES]))[at.START]
+def start_history(lane: RungeKuttaLane) -> None:
+    """Empty the history. Before t = 0, each species is taken to have had its initial value."""
+    lane.recorded_steps = lane.recorded_discontinuities = 0
+    for j in range(lane.delay_count):
+        delay = delay_at(lane, j)
+        delay.first_step_read = delay.discontinuities_passed = 0
+        delay.past[0], delay.past_slope[0] = variable_at(lane, delay.species).initial_value, 0.0
 
 
 @inlined
-def record_step(job: Job, s: Pointer) -> None:
+def record_step(lane: RungeKuttaLane) -> None:
     """Add the lane's last step, whose interpolant has been fitted, to the history."""
-    entry, terms = _past_step(job, s, int(s[own.REMEMBERED])), int(s[DEGREE]) + 1
-    entry[_START], entry[_LENGTH] = s[at.T], s[at.H]
-    for i in range(job.species):
+    entry, terms = _past_step(lane, lane.recorded_steps), lane.degree + 1
+    entry[_START], entry[_LENGTH] = lane.t, lane.step_length
+    for i in range(lane.variable_count):
+        curve = variable_at(lane, i).curve
         for term in range(terms):
-            entry[_CURVES + i * terms + term] = species_block(s, i)[CURVE + term * LANES]
-    s[own.REMEMBERED] += 1
+            entry[_CURVES + i * terms + term] = curve[term]
+    lane.recorded_steps += 1
 
 
 @scalar
-def has_delayed_species_jumped(job: Job, s: Pointer) -> bool:
-    for j in range(int(s[own.DELAYS])):
-        x = species_block(s, int(delay_block(job, s, j)[own.LAGGED_SPECIES]))
-        if x[at.Y] != x[at.BEFORE]:
-            return True
-    return False
-
-
-@scalar
-def record_discontinuity(job: Job, s: Pointer) -> None:
+def record_discontinuity(lane: RungeKuttaLane) -> None:
     """Note that a species, its rate or the slope of its rate may have jumped at the lane's time."""
-    count, is_jump = int(s[own.DISCONTINUITIES]), has_delayed_species_jumped(job, s)
-    entry = _discontinuity(s, count - 1)
-    if count == 0 or entry[_NEXT_STEP] != s[own.REMEMBERED]:
-        entry = _discontinuity(s, count)
-        entry[_TIME], entry[_NEXT_STEP], entry[_IS_JUMP] = s[at.T], s[own.REMEMBERED], 0.0
-        s[own.DISCONTINUITIES] += 1
-    if is_jump:
-        entry[_IS_JUMP] = 1.0
+    count = lane.recorded_discontinuities
+    entry = _discontinuity(lane, count - 1)
+    is_recorded_already = count > 0 and entry[_NEXT_STEP] == lane.recorded_steps
+    if not is_recorded_already:
+        entry = _discontinuity(lane, count)
+        entry[_TIME], entry[_NEXT_STEP], entry[_IS_JUMP] = lane.t, lane.recorded_steps, 0.0
+        lane.recorded_discontinuities += 1
+    for j in range(lane.delay_count):
+        species = variable_at(lane, delay_at(lane, j).species)
+        if species.value != species.value_before_jump:
+            entry[_IS_JUMP] = 1.0
 
 
 @inlined
-def _next_delayed_discontinuity(s: Pointer, d: Pointer) -> float:
-    if d[own.LAG] == 0 or d[own.PASSED] >= s[own.DISCONTINUITIES]:
+def _next_delayed_discontinuity(lane: RungeKuttaLane, delay: Delay) -> float:
+    if delay.lag == 0 or delay.discontinuities_passed >= lane.recorded_discontinuities:
         return math.inf
-    return _discontinuity(s, int(d[own.PASSED]))[_TIME] + d[own.LAG]
+    return _discontinuity(lane, delay.discontinuities_passed)[_TIME] + delay.lag
 
 
 @scalar
-def schedule_delayed_discontinuities(job: Job, s: Pointer) -> None:
-    for j in range(int(s[own.DELAYS])):
-        schedule(s, _next_delayed_discontinuity(s, delay_block(job, s, j)))
+def schedule_delayed_discontinuities(lane: RungeKuttaLane) -> None:
+    for j in range(lane.delay_count):
+        schedule(lane, _next_delayed_discontinuity(lane, delay_at(lane, j)))
 
 
 @scalar
-def pass_delayed_discontinuities(job: Job, s: Pointer) -> tuple[bool, bool]:
+def pass_delayed_discontinuities(lane: RungeKuttaLane) -> tuple[bool, bool]:
     """Move each delay past the discontinuities that come again now.
 
     Return whether there were any, and whether a delayed density has jumped at one.
     """
     has_passed = has_jumped = False
-    for j in range(int(s[own.DELAYS])):
-        d = delay_block(job, s, j)
-        while _next_delayed_discontinuity(s, d) <= end_of_moment(s[at.T]):
-            entry = _discontinuity(s, int(d[own.PASSED]))
-            d[own.PASSED] += 1
-            d[own.LAG_CURSOR] = entry[_NEXT_STEP]
-            past, slope = read_past(job, s, d, entry[_TIME], int(entry[_NEXT_STEP]))
-            d[own.PAST], d[own.PAST_SLOPE] = past, slope
+    for j in range(lane.delay_count):
+        delay = delay_at(lane, j)
+        while _next_delayed_discontinuity(lane, delay) <= end_of_moment(lane.t):
+            entry = _discontinuity(lane, delay.discontinuities_passed)
+            delay.discontinuities_passed += 1
+            delay.first_step_read = int(entry[_NEXT_STEP])
+            past, slope = read_past(lane, delay, entry[_TIME], delay.first_step_read)
+            delay.past[0], delay.past_slope[0] = past, slope
             has_passed = True
             has_jumped |= entry[_IS_JUMP] != 0
     return has_passed, has_jumped
 
 
 @inlined
-def last_readable_step(s: Pointer, d: Pointer) -> int:
+def last_readable_step(lane: RungeKuttaLane, delay: Delay) -> int:
     """Return the number of the last step that a delay may read. It is -1 before t = 0.
 
     If no discontinuity lies ahead of the delay, that is the step under way.
     """
-    if d[own.PASSED] < s[own.DISCONTINUITIES]:
-        return int(_discontinuity(s, int(d[own.PASSED]))[_NEXT_STEP]) - 1
-    return int(s[own.REMEMBERED])
+    if delay.discontinuities_passed < lane.recorded_discontinuities:
+        return int(_discontinuity(lane, delay.discontinuities_passed)[_NEXT_STEP]) - 1
+    return lane.recorded_steps
 
 
 @inlined
-def step_holding(job: Job, s: Pointer, d: Pointer, t: float, guess: int) -> int:
-    """Return the number of the readable step that holds the time `t`, searching from `guess`."""
-    number, last = guess, last_readable_step(s, d)
-    if last == s[own.REMEMBERED]:
-        if t > s[at.T] or last == d[own.LAG_CURSOR]:
+def step_holding(lane: RungeKuttaLane, t: float, first: int, last: int, guess: int) -> int:
+    """Return the number of the step that holds the time `t`, among those from `first` to `last`.
+
+    The search starts from `guess`. A time on the border of two steps belongs to the earlier.
+    """
+    if last == lane.recorded_steps:  # the step under way, which is not in the history yet
+        if t > lane.t or last == first:
             return last
         last -= 1
-    number = min(number, last)
-    while number < last and start_of_step(job, s, number + 1) < t:
+    number = min(guess, last)
+    while number < last and start_of_step(lane, number + 1) < t:
         number += 1
-    while number > d[own.LAG_CURSOR] and start_of_step(job, s, number) >= t:
+    while number > first and start_of_step(lane, number) >= t:
         number -= 1
     return number
 
 
 @inlined
-def read_past(job: Job, s: Pointer, d: Pointer, t: float, number: int) -> tuple[float, float]:
+def read_past(lane: RungeKuttaLane, delay: Delay, t: float, number: int) -> tuple[float, float]:
     """Return a delayed species and its slope at the time `t`, from the step with that number.
 
     The step under way has no interpolant yet, so a straight line stands in.
     """
-    index = int(d[own.LAGGED_SPECIES])
-    x = species_block(s, index)
+    species = variable_at(lane, delay.species)
     if number < 0:
-        return x[at.START], 0.0
-    if number >= s[own.REMEMBERED]:
-        return x[at.Y] + (t - s[at.T]) * x[RATE], x[RATE]
-    entry, degree = _past_step(job, s, number), int(s[DEGREE])
-    share = smaller(larger((t - entry[_START]) / entry[_LENGTH], 0.0), 1.0)
-    value, slope = evaluate(shifted(entry, _CURVES + index * (degree + 1)), 1, degree, share)
+        return species.initial_value, 0.0
+    if number >= lane.recorded_steps:
+        return species.value + (t - lane.t) * species.rates[0], species.rates[0]
+    entry, degree = _past_step(lane, number), lane.degree
+    fraction = smaller(larger((t - entry[_START]) / entry[_LENGTH], 0.0), 1.0)
+    curve = shifted(entry, _CURVES + delay.species * (degree + 1))
+    value, slope = value_and_slope(curve, degree, fraction)
     return value, slope / entry[_LENGTH]

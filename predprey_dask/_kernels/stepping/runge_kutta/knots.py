@@ -1,102 +1,133 @@
-"""Short cuts for the usual reason that a lane is served: the climate bends, and no more.
+"""A quick way through the commonest reason for attention: the climate has a knot, and no more.
 
-The step stays accepted, so the vector code makes it the lane's state. One lane at a time or all
-at once, the arithmetic is the same, so a result does not depend on which way it went.
+The step stays accepted, so the vector code makes it the lane's state. The arithmetic is the same
+for one lane as for all at once, so a result does not depend on which of the two passed a knot.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 from ...compiling.functions import smaller
-from ...compiling.jit import inlined, scalar, select, shifted
-from ...forcing import rows as of
-from ...forcing.pieces import half_ramp, next_piece, straight_piece
-from ...lanes import layout as at
-from ...lanes.interpolant import LAST_STAGE, RATE
-from ...lanes.layout import FORCING, LANES, Job, Pointer, species_block
-from .rows import ACCEPTED, ALARM, DUE, LIMIT, NEAR, STOP
+from ...compiling.jit import inlined, scalar
+from ...compiling.mode import LANES
+from ...compiling.primitives import in_lane, select
+from ...forcing.interface import Spell
+from ...forcing.pieces import enter_piece, half_ramp, straight_piece
+from ...lanes.climate_state import ClimateState
+from ...lanes.masks import has_lane, mask_if
+from .state import RungeKuttaLane, RungeKuttaVariable, variable_at
+
+# A shorter ramp may be lost in the rounding of the time. The climate would then jump, and the
+# rates would have to be evaluated again.
+_SHORTEST_RAMP = 1e-9
 
 
 @inlined
-def _is_plain(s: Pointer) -> bool:
-    is_plain = (s[at.END] >= s[FORCING + of.KNOT]) & (s[at.END] < s[DUE])
-    is_plain &= (s[at.STEPS_LEFT] > 0) & (s[at.H] * s[ACCEPTED] > 0)
-    return is_plain & (s[FORCING + of.RAMP] > 1e-9)
+def _is_only_at_knot(lane: RungeKuttaLane) -> bool:
+    """Return whether a sound step has ended at a knot of a continuous climate, with nothing due."""
+    is_at_knot = lane.step_end >= lane.climate.next_knot
+    has_nothing_due = lane.step_end < lane.attention_time_besides_knot
+    is_sound = (lane.steps_left > 0) & lane.is_accepted & (lane.step_length > 0)
+    return is_at_knot & has_nothing_due & is_sound & (lane.climate.ramp > _SHORTEST_RAMP)
 
 
 @inlined
-def _is_safe(x: Pointer) -> bool:
-    return smaller(x[at.Y], x[at.Y_END]) >= x[NEAR]
+def _is_far_from_its_level(variable: RungeKuttaVariable) -> bool:
+    return smaller(variable.value, variable.end_value) >= variable.near_level
 
 
 @inlined
-def _shows_nothing(x: Pointer, end_rate: int) -> bool:
-    """It has no turn that an observer is watching for."""
-    return (x[at.WATCH] < math.inf) | ((x[RATE] > 0) == (x[end_rate] > 0))
+def _has_no_watched_extremum(variable: RungeKuttaVariable, last_stage: int) -> bool:
+    keeps_direction = (variable.rates[0] > 0) == (variable.rates[last_stage] > 0)
+    return (variable.watch_extrema_below < math.inf) | keeps_direction
 
 
 @inlined
-def _end_rate(s: Pointer) -> int:
-    return RATE + int(s[LAST_STAGE]) * LANES
+def pass_knot_quickly(lane: RungeKuttaLane) -> bool:
+    """Give the lane its next piece of climate if that is all it needs, and return whether it was."""
+    needs_nothing_else = _is_only_at_knot(lane)
+    for i in range(lane.variable_count):
+        variable = variable_at(lane, i)
+        needs_nothing_else &= _is_far_from_its_level(variable)
+        needs_nothing_else &= _has_no_watched_extremum(variable, lane.last_stage)
+    if needs_nothing_else:
+        lane.t = lane.step_end
+        enter_piece(lane, lane.climate, lane.t)
+        lane.stop_time = smaller(lane.climate.next_knot, lane.stop_time_besides_knot)
+        lane.attention_time = smaller(lane.climate.next_knot, lane.attention_time_besides_knot)
+    return needs_nothing_else
 
 
 @inlined
-def passes_knot(job: Job, s: Pointer) -> bool:
-    """Give the lane its next piece of climate, if that is all it needs."""
-    is_plain = _is_plain(s)
-    for i in range(job.species):
-        x = species_block(s, i)
-        is_plain &= _is_safe(x) & _shows_nothing(x, _end_rate(s))
-    if is_plain:
-        s[at.T] = s[at.END]
-        next_piece(job, job.spell, s, shifted(s, FORCING), s[at.T])
-        knot = s[FORCING + of.KNOT]
-        s[STOP], s[ALARM] = smaller(knot, s[LIMIT]), smaller(knot, s[DUE])
-    return is_plain
+def _lanes_with_quiet_variables(lanes: RungeKuttaLane) -> int:
+    """Return the mask of the lanes in which no variable needs attention."""
+    quiet = -1  # all bits set
+    for i in range(lanes.variable_count):
+        variables, far = variable_at(lanes, i), 0
+        for number in range(LANES):
+            far |= mask_if(_is_far_from_its_level(in_lane(variables, number)), number)
+        quiet &= far
+    if lanes.continues_after_extinction:  # or else there is no observer
+        for i in range(lanes.variable_count):
+            variables, last_stage, unwatched = variable_at(lanes, i), lanes.last_stage, 0
+            for number in range(LANES):
+                variable = in_lane(variables, number)
+                unwatched |= mask_if(_has_no_watched_extremum(variable, last_stage), number)
+            quiet &= unwatched
+    return quiet
 
 
-def passing_knots(repeating_spell: Any) -> Any:
-    """The same in vectors, for a climate that repeats. It gives the lanes that still call."""
+def vector_knot_passer(
+    repeating_spell: Callable[[ClimateState, float], Spell],
+) -> Callable[[RungeKuttaLane, int], int]:
+    """Return the kernel function that does `pass_knot_quickly` for all lanes in vector code.
+
+    It takes the mask of the lanes that need attention, and returns those that still do.
+    """
+
+    @inlined
+    def pass_knot(lane: RungeKuttaLane, is_candidate: bool) -> bool:
+        """Do what `enter_piece` does, with no branch, if the lane's next piece is a plain one."""
+        climate, t = lane.climate, lane.step_end
+        start, end = climate.next_spell_start, climate.next_spell_end
+        later_level, later_end = repeating_spell(climate, climate.next_spell_index + 1)
+        half = half_ramp(climate, start, end, later_end)
+        passes = is_candidate & _is_only_at_knot(lane) & (climate.noise == 0)
+        passes &= (t < end + half) & (later_end < math.inf)
+        enters_spell = passes & (t >= climate.ramp_end)
+
+        # Every load comes before the first store, or LLVM makes masked stores, which are slow.
+        index = select(enters_spell, climate.next_spell_index + 1, climate.next_spell_index)
+        spell_level = select(enters_spell, climate.next_spell_level, climate.spell_level)
+        next_level = select(enters_spell, later_level, climate.next_spell_level)
+        next_start, next_end = (
+            select(enters_spell, end, start),
+            select(enters_spell, later_end, end),
+        )
+        ramp_start = select(enters_spell, end - half, climate.ramp_start)
+        ramp_end = select(enters_spell, end + half, climate.ramp_end)
+        level, slope, knot = straight_piece(t, spell_level, next_level, ramp_start, ramp_end)
+        level, slope = select(passes, level, climate.level), select(passes, slope, climate.slope)
+        origin, knot = select(passes, t, climate.origin), select(passes, knot, climate.next_knot)
+        stop = select(passes, smaller(knot, lane.stop_time_besides_knot), lane.stop_time)
+        attention = smaller(knot, lane.attention_time_besides_knot)
+        attention = select(passes, attention, lane.attention_time)
+
+        climate.next_spell_index = index
+        climate.spell_level, climate.next_spell_level = spell_level, next_level
+        climate.next_spell_start, climate.next_spell_end = next_start, next_end
+        climate.ramp_start, climate.ramp_end = ramp_start, ramp_end
+        climate.level, climate.slope, climate.origin, climate.next_knot = level, slope, origin, knot
+        lane.stop_time, lane.attention_time = stop, attention
+        return passes
 
     @scalar
-    def pass_knots(job: Job, lanes: Pointer, calling: int) -> int:
-        ready, passed = calling, 0
-        for i in range(job.species):
-            block, safe = species_block(lanes, i), 0
-            for lane in range(LANES):
-                safe |= int(_is_safe(shifted(block, lane))) << lane
-            ready &= safe
-        for i in range(job.species * job.go_on):
-            block, end_rate, quiet = species_block(lanes, i), _end_rate(lanes), 0
-            for lane in range(LANES):
-                quiet |= int(_shows_nothing(shifted(block, lane), end_rate)) << lane
-            ready &= quiet
-        for lane in range(LANES):
-            s, w = shifted(lanes, lane), shifted(lanes, lane + FORCING)
-            t, start, switch = s[at.END], w[of.NEXT_START], w[of.NEXT_STOP]
-            next_level, next_stop = repeating_spell(w, w[of.SPELL] + 1)
-            half = half_ramp(w, start, switch, next_stop)
-            go = (ready >> lane & 1 == 1) & _is_plain(s) & (w[of.NOISE] == 0)
-            go &= (t < switch + half) & (next_stop < math.inf)
-            turns = go & (t >= w[of.RAMP_STOP])
-            # Every load comes before the first store, or LLVM makes masked stores, which are slow.
-            spell = select(turns, w[of.SPELL] + 1, w[of.SPELL])
-            spell_level = select(turns, w[of.NEXT_LEVEL], w[of.SPELL_LEVEL])
-            next_level = select(turns, next_level, w[of.NEXT_LEVEL])
-            next_start, next_stop = select(turns, switch, start), select(turns, next_stop, switch)
-            ramp_start = select(turns, switch - half, w[of.RAMP_START])
-            ramp_stop = select(turns, switch + half, w[of.RAMP_STOP])
-            level, slope, knot = straight_piece(t, spell_level, next_level, ramp_start, ramp_stop)
-            level, slope = select(go, level, w[of.LEVEL]), select(go, slope, w[of.SLOPE])
-            origin, knot = select(go, t, w[of.ORIGIN]), select(go, knot, w[of.KNOT])
-            stop = select(go, smaller(knot, s[LIMIT]), s[STOP])
-            alarm = select(go, smaller(knot, s[DUE]), s[ALARM])
-            w[of.SPELL], w[of.SPELL_LEVEL], w[of.NEXT_LEVEL] = spell, spell_level, next_level
-            w[of.NEXT_START], w[of.NEXT_STOP] = next_start, next_stop
-            w[of.RAMP_START], w[of.RAMP_STOP] = ramp_start, ramp_stop
-            w[of.LEVEL], w[of.SLOPE], w[of.ORIGIN], w[of.KNOT] = level, slope, origin, knot
-            s[STOP], s[ALARM] = stop, alarm
-            passed |= int(go) << lane
-        return calling & ~passed
+    def pass_knots_in_vectors(lanes: RungeKuttaLane, needing_attention: int) -> int:
+        candidates, passed = needing_attention & _lanes_with_quiet_variables(lanes), 0
+        for number in range(LANES):
+            passed |= mask_if(
+                pass_knot(in_lane(lanes, number), has_lane(candidates, number)), number
+            )
+        return needing_attention & ~passed
 
-    return pass_knots
+    return pass_knots_in_vectors

@@ -1,199 +1,216 @@
 """The scalar half of a Runge-Kutta kernel, which is the same for every model.
 
 The generated step moves all lanes at once and says which of them need attention. Here those get
-their next piece of climate, have an extinction located, or are shown to the observers.
+their next piece of climate, have a crossing located, or are shown to the observers.
 """
 
 import math
 
-from ...compiling.functions import smaller
-from ...compiling.jit import call, doubles, inlined, lowest_bit, scalar, shifted
-from ...forcing import rows as of
-from ...forcing.pieces import begin_climate, climate_at, next_piece
-from ...lanes import layout as at
-from ...lanes.interpolant import FITTED, RATE, end_rate
-from ...lanes.layout import FORCING, RUNNING, Job, Pointer, species_block
-from ...observing import calls
-from ...observing.calls import next_due, open_measures, tell
-from . import delays
-from . import rows as own
-from .floors import (
-    NEAR_MISS,
-    begin_floor,
-    check_rates,
-    die,
-    first_fall,
-    just_past_switch,
-    probe,
-    rise,
+from ...compiling.jit import inlined, scalar
+from ...compiling.primitives import call, in_lane, lowest_bit
+from ...forcing.pieces import climate_at, enter_piece, start_climate
+from ...lanes.interpolant import end_rate
+from ...lanes.masks import without_lowest_lane
+from ...lanes.state import BLOW_UP, OK, RUNNING, STEP_LIMIT, has_threshold
+from ...observing.interface import (
+    ON_END,
+    ON_JUMP,
+    ON_START,
+    ON_STEP,
+    end_burn_in,
+    next_observation_time,
+    notify,
 )
+from ..interface import Stepper
+from .crossings import NO_VARIABLE, corrected_crossing, first_crossing
+from .discontinuity import AT_JUMP, AT_KNOT, AT_START, AT_STEP_LIMIT, AT_STOP
 from .generate import assemble
-from .knots import passes_knot
+from .knots import pass_knot_quickly
+from .levels import (
+    check_rates,
+    evaluate_between_steps,
+    reach_level,
+    release_if_risen,
+    start_species,
+)
+from .state import RungeKuttaLane, variable_at
 
-__all__ = ["assemble", "begin", "serve", "step"]
+# Of the longest step. A species that starts very near 0 would otherwise make the first step tiny.
+_SHORTEST_FIRST_STEP = 1e-9
+_NO_IDEAL_LENGTH = 1e-300  # so that the predictive controller sees no falling trend at the start
+_CLIMATE_ROUNDING = 1e-14  # a climate is of order 1, so a smaller change at a knot is no jump
 
 
 @scalar
-def begin(job: Job, s: Pointer) -> None:
-    begin_climate(job, job.spell, s, shifted(s, FORCING))
-    call(job.functions[own.PREPARE], job, s, 0)
-    s[own.ACCEPTED] = s[at.H] = s[own.SHORTENED] = s[own.AT_MOST] = 0.0
-    s[own.DOOM], s[own.LAST_IDEAL] = math.inf, 1e-300
-    for i in range(int(s[own.STATES])):
-        x = species_block(s, i)
-        x[at.Y] = x[at.BEFORE] = x[at.START]
-        begin_floor(job, s, x)
-    if s[own.DELAYS]:
-        call(job.functions[own.DELAYED], job, s, delays.BEGIN)
-    if s[at.STATUS] == RUNNING:
-        _jump(job, s, own.STARTING)
-    if s[at.STATUS] != RUNNING:
-        return
-    s[own.AT_MOST] = min(s[at.T_MAX] * s[own.LONGEST], s[own.MAX_STEP])
-    fastest = 1 / s[own.AT_MOST]
-    for i in range(int(s[own.STATES])):
-        x = species_block(s, i)
-        if x[at.Y] != 0:
-            fastest = max(fastest, abs(x[RATE] / x[at.Y]))
-    s[own.WANTED] = max(s[own.FIRST_STEP] / fastest, 1e-9 * s[own.AT_MOST])
-    tell(job, s, calls.BEGIN)
-    _plan(job, s)
+def start(lane: RungeKuttaLane) -> None:
+    start_climate(lane, lane.climate)
+    call(lane.prepare, lane, 0)
+    lane.is_accepted = lane.was_refused_by_guard = False
+    lane.step_length = lane.longest_length = 0.0
+    lane.crossing_time, lane.last_ideal_length = math.inf, _NO_IDEAL_LENGTH
+    for i in range(lane.species_count):
+        start_species(lane, variable_at(lane, i))
+    if lane.status == RUNNING:
+        _handle_discontinuity(lane, AT_START)
+    if lane.status == RUNNING:
+        lane.longest_length = min(lane.t_max * lane.longest_fraction, lane.max_step)
+        lane.next_length = _first_length(lane)
+        notify(lane, ON_START)
+        _plan_next_steps(lane)
+
+
+@scalar
+def _first_length(lane: RungeKuttaLane) -> float:
+    """Guess the first step from the time in which the fastest species changes by its own size."""
+    fastest_rate = 1 / lane.longest_length
+    for i in range(lane.species_count):
+        species = variable_at(lane, i)
+        if species.value != 0:
+            fastest_rate = max(fastest_rate, abs(species.rates[0] / species.value))
+    return max(lane.first_step_factor / fastest_rate, _SHORTEST_FIRST_STEP * lane.longest_length)
 
 
 @inlined
-def step(job: Job, busy: int) -> int:
-    lanes = doubles(job.lanes)
-    if job.functions[own.DELAYED]:
-        job.busy = busy
-        return call(job.functions[own.DELAYED], job, lanes, delays.STEP)
-    call(job.functions[own.ADVANCE], job, lanes, 0)
-    calling = busy & call(job.functions[own.ATTEMPT], job, lanes, 0)
-    # One lane alone is quicker by itself, and vectors pass no lane that has noise.
-    is_crowd = job.functions[own.PASS_KNOTS] and calling & (calling - 1)
-    if is_crowd and not lanes[FORCING + of.NOISE + lowest_bit(calling)]:
-        return call(job.functions[own.PASS_KNOTS], job, lanes, calling)
-    return calling
+def step(lanes: RungeKuttaLane, busy: int) -> int:
+    if lanes.step_with_delays:
+        return call(lanes.step_with_delays, lanes, busy)
+    call(lanes.advance, lanes, 0)
+    needing_attention = busy & call(lanes.attempt, lanes, 0)
+    # One lane alone passes its knot sooner in scalar code. Vector code passes none that has noise,
+    # and the first lane stands for the others in that.
+    are_several = without_lowest_lane(needing_attention) != 0
+    if lanes.pass_knots_in_vectors and are_several:
+        first = in_lane(lanes, lowest_bit(needing_attention))
+        if first.climate.noise == 0:
+            return call(lanes.pass_knots_in_vectors, lanes, needing_attention)
+    return needing_attention
 
 
 @inlined
-def serve(job: Job, s: Pointer) -> None:
-    if not s[own.TAKES_SHORT_CUTS] or not passes_knot(job, s):
-        _serve(job, s)
-        if s[at.STATUS] != RUNNING:
-            s[own.AT_MOST] = 0.0  # an idle lane stands still
-
-
-@scalar
-def _serve(job: Job, s: Pointer) -> None:
-    is_stuck = (s[at.STEPS_LEFT] <= 0) | (s[at.H] * s[own.ACCEPTED] <= 0)
-    s[own.ACCEPTED] = s[FITTED] = 0.0
-    if is_stuck:
-        s[at.STATUS] = at.STEP_LIMIT if s[at.STEPS_LEFT] <= 0 else at.BLOW_UP
-        if s[at.STEPS_LEFT] <= 0 and job.functions[own.JUMPS]:
-            call(job.functions[own.JUMPS], job, s, own.OUT_OF_STEPS)
+def attend(lane: RungeKuttaLane) -> None:
+    if lane.passes_knots_quickly and pass_knot_quickly(lane):
         return
-    fallen, when = first_fall(job, s)
-    if when < math.inf:
-        if fallen != NEAR_MISS and not job.go_on:
-            x = species_block(s, fallen)
-            if x[at.THRESHOLD] > -math.inf and x[at.COUNTS]:
-                die(job, s, x, when)
-                return
-        s[own.DOOM], s[own.DOOMED] = when, fallen
-    elif s[at.END] == s[own.DOOM] and s[own.DOOMED] != NEAR_MISS:
-        when = s[own.DOOM] = _corrected_crossing(s)
-    if when >= s[at.END]:
-        _keep_step(job, s)
-    # Otherwise the step is taken again, to end where the species dies or the switch is.
-    if s[at.STATUS] == RUNNING:
-        _arrive(job, s)
+    _attend_in_full(lane)
+    if lane.status != RUNNING:
+        lane.longest_length = 0.0  # an idle lane stands still
 
 
 @scalar
-def _corrected_crossing(s: Pointer) -> float:
-    """Check a step that was meant to end at a switch, against the exact distance at its end.
-
-    The interpolant that gave that time is less exact than the step. Return the end if it is close
-    enough, an earlier time by Newton's method if it is too late, and infinity if it is too early.
-    The next step then finds the crossing near its start, where its interpolant is exact.
-    """
-    x = species_block(s, int(s[own.DOOMED]))
-    if x[own.KIND] <= own.TERM or not end_rate(s, x) < 0:
-        return s[at.END]
-    crossing = just_past_switch(s, s[at.END] - (x[at.Y_END] - x[own.FLOOR]) / end_rate(s, x))
-    tolerance = s[at.RTOL] * smaller(s[own.WANTED], s[own.AT_MOST])
-    tolerance += just_past_switch(s, s[at.END]) - s[at.END]
-    if abs(crossing - s[at.END]) <= tolerance or crossing <= s[at.T]:
-        return s[at.END]
-    return crossing if crossing < s[at.END] else math.inf
-
-
-@scalar
-def _keep_step(job: Job, s: Pointer) -> None:
-    if s[own.DELAYS]:
-        call(job.functions[own.DELAYED], job, s, delays.KEEP)
-    tell(job, s, calls.STEP)
-    if s[at.STATUS] != RUNNING:
+def _attend_in_full(lane: RungeKuttaLane) -> None:
+    """Keep the last step, or have it taken again to end at a crossing. Then do what is due."""
+    has_moved = lane.is_accepted and lane.step_length > 0
+    lane.is_accepted = lane.is_fitted = False
+    if lane.steps_left <= 0:
+        lane.status = STEP_LIMIT
+        _handle_discontinuity(lane, AT_STEP_LIMIT)
         return
-    s[at.T] = s[at.END]
-    for i in range(job.species):
-        x = species_block(s, i)
-        x[at.Y], x[RATE] = x[at.Y_END], end_rate(s, x)
-        x[at.SUM] += s[at.H] * x[own.STEP_SUM]
-        x[at.SQUARES] += s[at.H] * x[own.STEP_SQUARES]
-
-
-@scalar
-def _arrive(job: Job, s: Pointer) -> None:
-    """Do what is due at the lane's time."""
-    t, w = s[at.T], shifted(s, FORCING)
-    jumped = is_doomed = t >= s[own.DOOM]
-    if is_doomed:
-        s[own.DOOM] = math.inf
-    for i in range(job.species):
-        x = species_block(s, i)
-        x[at.BEFORE] = x[at.Y]
-        if x[own.KIND] > own.TERM:
-            s[own.CROSSED] = i if is_doomed & (i == s[own.DOOMED]) else s[own.CROSSED]
-        elif is_doomed & ((i == s[own.DOOMED]) | (x[at.Y] < x[own.FLOOR])):
-            die(job, s, x, t)
-        jumped |= rise(s, x)
-    if t >= s[at.T_MAX]:
-        s[at.STATUS] = at.OK
-        tell(job, s, calls.END)
-    if s[at.STATUS] != RUNNING:
+    if not has_moved:  # the step has shrunk to nothing, as it does before a singularity
+        lane.status = BLOW_UP
         return
-    why = own.NO_JUMP
-    if t >= w[of.KNOT]:
-        why, before = own.KNOT, climate_at(w, t)
-        next_piece(job, job.spell, s, w, t)
-        jumped |= not abs(w[of.LEVEL] - before) < 1e-14
-        # The rate of a term or of a switch holds the climate's slope.
-        jumped |= (job.species > s[own.STATES]) | (s[at.TIME_SWITCHES] > 0)
-    _jump(job, s, own.JUMP if jumped else why)
-    _plan(job, s)
+    index, crossing_time = first_crossing(lane)
+    if index != NO_VARIABLE and _ends_the_run(lane, index):
+        reach_level(lane, variable_at(lane, index), crossing_time)
+        return
+    if crossing_time < math.inf:
+        lane.crossing_time, lane.crossing_variable = crossing_time, index
+    elif lane.step_end == lane.crossing_time and lane.crossing_variable != NO_VARIABLE:
+        crossing_time = lane.crossing_time = corrected_crossing(lane)
+    if crossing_time >= lane.step_end:
+        _keep_step(lane)
+    if lane.status == RUNNING:
+        _do_what_is_due(lane)
+
+
+@inlined
+def _ends_the_run(lane: RungeKuttaLane, index: int) -> bool:
+    """Return whether nothing is needed after this variable's crossing but its time."""
+    variable = variable_at(lane, index)
+    is_extinction = has_threshold(variable) and variable.threshold_ends_run
+    return is_extinction and not lane.continues_after_extinction
 
 
 @scalar
-def _jump(job: Job, s: Pointer, why: int) -> None:
-    if job.functions[own.JUMPS]:
-        call(job.functions[own.JUMPS], job, s, why)
-    elif why in (own.JUMP, own.STARTING):
-        probe(job, s)
-        check_rates(job, s)
-        if why == own.JUMP:
-            tell(job, s, calls.JUMP)
+def _keep_step(lane: RungeKuttaLane) -> None:
+    """Show the last step to the observers, and make its end the lane's state."""
+    if lane.delay_count:
+        call(lane.keep_step_in_history, lane, 0)
+    notify(lane, ON_STEP)
+    if lane.status != RUNNING:
+        return
+    lane.t = lane.step_end
+    for i in range(lane.variable_count):
+        variable = variable_at(lane, i)
+        variable.value, variable.rates[0] = variable.end_value, end_rate(lane, variable)
+        variable.integral += lane.step_length * variable.step_mean
+        variable.integral_of_square += lane.step_length * variable.step_mean_square
 
 
 @scalar
-def _plan(job: Job, s: Pointer) -> None:
-    """Say how far the lane may go, and when it must be served again."""
-    limit = min(s[own.DOOM], min(s[at.NEXT_DISCONTINUITY], s[at.T_MAX]))
-    if job.go_on and not s[at.MEASURING]:
-        if s[at.T] >= s[at.BURN_IN]:
-            open_measures(job, s)
+def _pass_levels(lane: RungeKuttaLane) -> bool:
+    """Deal with the variables that are at a level now, and return whether a rate may have jumped."""
+    has_jumped = is_at_crossing = lane.t >= lane.crossing_time
+    if is_at_crossing:
+        lane.crossing_time = math.inf
+    for i in range(lane.variable_count):
+        variable = variable_at(lane, i)
+        variable.value_before_jump = variable.value
+        if is_at_crossing and variable.is_switch:
+            if i == lane.crossing_variable:
+                lane.crossed_switch = i
+        elif is_at_crossing and (
+            i == lane.crossing_variable or variable.value < variable.crossing_level
+        ):
+            reach_level(lane, variable, lane.t)
+        has_jumped |= release_if_risen(lane, variable)
+    return has_jumped
+
+
+@scalar
+def _do_what_is_due(lane: RungeKuttaLane) -> None:
+    occasion = AT_JUMP if _pass_levels(lane) else AT_STOP
+    if lane.t >= lane.t_max:
+        lane.status = OK
+        notify(lane, ON_END)
+    if lane.status != RUNNING:
+        return
+    if lane.t >= lane.climate.next_knot:
+        climate_before = climate_at(lane.climate, lane.t)
+        enter_piece(lane, lane.climate, lane.t)
+        is_continuous = abs(lane.climate.level - climate_before) < _CLIMATE_ROUNDING
+        # The rate of a term or of a switch holds the climate's slope, which jumps at any knot.
+        reads_slope = lane.variable_count > lane.species_count or lane.time_switch_count > 0
+        if reads_slope or not is_continuous:
+            occasion = AT_JUMP
+        elif occasion == AT_STOP:
+            occasion = AT_KNOT
+    _handle_discontinuity(lane, occasion)
+    _plan_next_steps(lane)
+
+
+@scalar
+def _handle_discontinuity(lane: RungeKuttaLane, occasion: int) -> None:
+    if lane.handle_discontinuity:
+        call(lane.handle_discontinuity, lane, occasion)
+    elif occasion in (AT_START, AT_JUMP):  # a plain model needs only its rates anew
+        evaluate_between_steps(lane)
+        check_rates(lane)
+        if occasion == AT_JUMP:
+            notify(lane, ON_JUMP)
+
+
+@scalar
+def _plan_next_steps(lane: RungeKuttaLane) -> None:
+    """Say how far the lane may go, and when it needs attention again."""
+    stop = min(lane.crossing_time, min(lane.next_discontinuity, lane.t_max))
+    if lane.continues_after_extinction and not lane.is_past_burn_in:
+        if lane.t >= lane.burn_in:
+            end_burn_in(lane)
         else:
-            limit = min(limit, s[at.BURN_IN])
-    s[own.LIMIT], s[own.DUE] = limit, min(limit, next_due(job, s))
-    s[own.STOP] = min(s[FORCING + of.KNOT], limit)
-    s[own.ALARM] = min(s[own.STOP], s[own.DUE])
+            stop = min(stop, lane.burn_in)
+    lane.stop_time_besides_knot = stop
+    lane.attention_time_besides_knot = min(stop, next_observation_time(lane))
+    lane.stop_time = min(lane.climate.next_knot, stop)
+    lane.attention_time = min(lane.stop_time, lane.attention_time_besides_knot)
+
+
+STEPPER = Stepper(RungeKuttaLane, assemble, start, step, attend)

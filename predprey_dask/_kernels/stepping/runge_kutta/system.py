@@ -1,237 +1,272 @@
-"""Lay a model's differential equations out in rows, as lists of operations.
-
-Besides the species, the stepper follows each term that has an output or a threshold, and each
-switch's distance. These move by their derivatives within a step, which gives them an interpolant
-and an error estimate, and take their exact values at its end.
-"""
+"""Turn a model's differential equations into rows and lists of operations."""
 
 import math
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
-from ...._spec.dependence import can_leave_zero
-from ...._spec.model import Model
-from ...._spec.trees import Call, Tree
+from ...._spec.formulas.trees import Call, Tree
+from ...._spec.model.dependence import can_leave_zero
+from ...._spec.model.structure import Model
+from ...compiling.mode import LANES
 from ...equations.cancellation import cancellations
 from ...equations.derivatives import Derivatives
-from ...equations.formulas import Formulas, Operation, behind, is_fixed, live, store
+from ...equations.formulas import Formulas, Operation, behind, fixed, is_fixed, live, store
 from ...equations.guard import Guard, enclosure
-from ...equations.switches import Bound, Switch, with_modes
+from ...equations.switches import Bound, SmoothModel, Switch, with_modes
 from ...equations.tangents import SQUARED_LENGTH
-from ...forcing import rows as of
-from ...lanes import layout as at
-from ...lanes.layout import FORCING, LANES, Rows
-from ..discontinuities.events import EventRows
-from ..discontinuities.time_switches import TimeSwitchRows
-from ..inputs import Inputs, species_row
-from . import rows as own
+from ...lanes.climate_state import ClimateState
+from ...lanes.layout import KernelLayout
+from ..discontinuities.events import EventLayout
+from ..discontinuities.time_switches import TimeSwitchLayout
+from ..inputs import ModelInputs
+from .state import Delay
+from .state import RungeKuttaLane as Lane
+from .state import RungeKuttaVariable as Variable
 
-_TANGENT_SLACK = 30.0  # an exponent is wanted to fewer digits than a state
-_MARGIN = 0.1  # of the tolerance, by which a switch waits, so that rounding cannot make it chatter
+# A tangent may have this many times the error of a species. An exponent is wanted to fewer digits.
+_TANGENT_TOLERANCE = 30.0
+# A switch flips only this far past 0, in tolerances, so that rounding cannot flip it straight back.
+_SWITCH_MARGIN = 0.1
+
+
+class Programs(NamedTuple):
+    """The operations that a kernel runs.
+
+    Those of a stage read `fraction`, the species i as y{i}, and the delay j as past{j} and slope{j}.
+    """
+
+    preparation: list[Operation]  # once for each point
+    at_every_stage: list[Operation]  # these give the rates
+    at_ends: list[Operation]  # further ones for a step's first and last stage
+    between_steps: list[Operation]  # further ones for a lane that is being attended to
+    guard: list[Operation]  # once for each attempt, to bound what its stages can have missed
 
 
 class System:
-    """Operations read `share`, and each species i as y{i}. Delay j's are past{j} and slope{j}."""
+    """The variables are the species, then the terms that are followed, then the state switches."""
 
-    def __init__(self, model: Model, climate: str) -> None:
-        self.model, self.states = model, len(model.species)
-        self.tangents = {i for i, each in enumerate(model.species) if each.is_tangent}
+    def __init__(self, model: Model, climate_kind: str) -> None:
         smooth = with_modes(model, replaces_state_switches=True)
-        terms, switches = smooth.model.terms, smooth.state_switches
-        rates = [each.rate for each in smooth.model.species]
-        self.count = len(model.series) + len(switches)
-        self.rows = Rows(species_row(self.count, 0))
-        self.delay_rows = [self.rows.run(own.DELAY_SIZE // LANES) for _ in model.delays]
-        self.inputs = Inputs(model, self.rows)
-        time_switches = TimeSwitchRows(smooth.time_switches, self.rows)
-        self.settings: dict[int, Any] = self.inputs.settings | time_switches.settings
-        self.can_leave = [*can_leave_zero(model), *[False] * (self.count - self.states)]
-        self.head = self._head()
-        # A tangent divides by what the rates do, and one inverse serves both.
-        inverts = (lambda _: True) if self.tangents else is_fixed
-        atoms = self._atoms(switches) | time_switches.atoms
-        self.formulas = formulas = Formulas(atoms, self.rows, inverts)
-        self._bind_drivers()
-        formulas.define(terms)
-        raw = [formulas.atom(rate) for rate in rates]
-        for i, rate in enumerate(rates):
-            moving = (
-                Call("waiting", (f"alive:{i}", rate))
-                if self.can_leave[i]
-                else Call("ifelse", (f"alive:{i}", rate, 0.0))
-            )
-            formulas.define([(f"rate:{i}", rate if i in self.tangents else moving)])
-            self.settings[species_row(i, own.CAN_LEAVE)] = self.can_leave[i]
+        self.model, self.species_count = model, len(model.species)
+        self.variable_count = len(model.series) + len(smooth.state_switches)
+        self.tangents = {i for i, each in enumerate(model.species) if each.is_tangent}
+        derived_count = self.variable_count - self.species_count
+        self.can_leave_zero = [*can_leave_zero(model), *[False] * derived_count]
+        self.may_pass_zero = [self._may_pass_zero(i) for i in range(self.variable_count)]
 
-        values = [each.name for each in model.followed] + [each.distance for each in switches]
-        slopes = Derivatives(self._slopes(), terms, values + time_switches.distances)
-        formulas.define(slopes.terms)
-        self.rates = [formulas.atom(f"rate:{i}") for i in range(self.states)]
-        self.rates += [formulas.atom(Call("finite", (slopes.of(tree) or 0.0,))) for tree in values]
-        self._at_ends: list[Operation] = []
-        self._at_rest: list[Operation] = []
-        self._fixed: list[Operation] = []
-        self._follow(values, switches)
-        events = EventRows(smooth.model, self.rows)
-        self.settings |= events.settings | {own.STATES: self.states}
-        self._fixed += events.preparation(formulas.atom)
-        self._at_rest += events.between_steps(formulas.atom)
-        self._at_rest += time_switches.between_steps(formulas.atom, slopes.of)
-        for i in sorted(self.tangents):  # their errors count against the tangent's length
-            length = Call("sqrt", (SQUARED_LENGTH,)) if i < self.states - 1 else 1.0
-            size = formulas.atom(Call("*", (_TANGENT_SLACK, length)))
-            self._at_ends.append(store(species_row(i, own.SIZE), size))
-        for block, delay in zip(self.delay_rows, model.delays, strict=True):
-            self._fixed.append(store(block + own.LAG, formulas.atom(delay.args[1])))
-            self.settings[block + own.LAGGED_SPECIES] = model.species_names.index(
-                str(delay.args[0])
-            )
-        self._fixed += self.inputs.preparation(formulas)
-
-        self.near_zero = [
-            i not in self.tangents
-            and (i >= self.states or model.species[i].signed or self.can_leave[i])
-            for i in range(self.count)
-        ]
-        bounded = {
-            species_row(i, own.CANCELLED): rate
-            for i, rate in enumerate(self.rates)
-            if self.near_zero[i]
-        }
-        self._watched = raw + [formulas.atom(tree) for tree in values]
-        self._cancellations = cancellations(formulas.varying, bounded)
-        # A trend is t by another name. Every other climate's changes lie between knots.
-        self._guard = Guard(formulas.varying, ["t", "climate"] if climate == "trend" else ["t"])
-        pairs = enumerate(zip(self._watched, self.can_leave, strict=True))
-        self.guarded = [
-            i
-            for i, (atom, waits) in pairs
-            if i not in self.tangents
-            and self._guard.can_hide_a_pulse(atom, waits or i >= self.states)
-        ]
-        self.has_jumps = self.count > self.states or any(
-            (smooth.time_switches, model.events, self.inputs.blocks, model.delays)
+        self.layout = layout = KernelLayout(Lane, Variable, self.variable_count)
+        layout.set_rows({Lane.delay_count: len(model.delays), Lane.first_delay: layout.size})
+        self.delay_blocks = [layout.add(Delay) for _ in model.delays]
+        self.inputs = ModelInputs(model, layout)
+        time_switches = TimeSwitchLayout(smooth.time_switches, layout)
+        self.has_discontinuities = derived_count > 0 or any(
+            (smooth.time_switches, model.events, self.inputs.climate_blocks, model.delays)
         )
 
-    def _head(self) -> list[Operation]:
-        piece = live(FORCING + of.SLOPE), live(FORCING + of.VALUE)
-        head = [
-            Operation("t", "fma", ("share", live(at.H), live(at.T))),
-            Operation("climate", "fma({0} * {1}, {2}, {3})", ("share", live(at.H), *piece)),
-        ]
-        for j, (block, delay) in enumerate(zip(self.delay_rows, self.model.delays, strict=True)):
-            present = f"y{self.model.species_names.index(str(delay.args[0]))}"
-            head.append(
-                Operation(f"delayed{j}", "ifelse", (live(block + own.LAG), f"past{j}", present))
-            )
-        return head
+        # A tangent divides by whatever the rates divide by, so there one inverse serves both.
+        inverts = (lambda _: True) if self.tangents else is_fixed
+        atoms = self._atoms(smooth.state_switches) | time_switches.atoms
+        self._formulas = Formulas(atoms, layout, inverts)
+        self._stores_at_start: list[Operation] = []
+        self._stores_at_ends: list[Operation] = []
+        self._stores_between_steps: list[Operation] = []
+        self._write_formulas(smooth, time_switches)
+
+        # A trend is the time by another name. Any other climate is steep only between close knots.
+        clocks = ["t", "climate"] if climate_kind == "trend" else ["t"]
+        self._guard = Guard(self._formulas.varying, clocks)
+        self.guarded = [i for i in range(self.variable_count) if self._can_hide_a_pulse(i)]
+
+    def _may_pass_zero(self, i: int) -> bool:
+        """Return whether a variable can reach or leave 0, where a relative error means nothing."""
+        if i in self.tangents:
+            return False
+        return i >= self.species_count or self.model.species[i].signed or self.can_leave_zero[i]
+
+    def _can_hide_a_pulse(self, i: int) -> bool:
+        has_kink_at_zero = self.can_leave_zero[i] or i >= self.species_count
+        can_hide = self._guard.can_hide_a_pulse(self._guarded_atoms[i], has_kink_at_zero)
+        return can_hide and i not in self.tangents
+
+    def _row(self, variable: int, row: int) -> int:
+        return self.layout.variables[variable] + row
 
     def _atoms(self, switches: list[Switch]) -> dict[Tree, str]:
+        """Say how generated code reads each name in a tree. A name with a colon is the kernel's."""
         model = self.model
-        atoms: dict[Tree, str] = {
-            "t": "t",
-            "climate": "climate",
-            "rtol:": f"s[{at.RTOL}]",
-            **self.inputs.atoms,
-        }
-        atoms["slope:climate"] = live(FORCING + of.SLOPE)
+        atoms: dict[Tree, str] = {"t": "t", "climate": "climate", **self.inputs.atoms}
+        atoms["rtol:"] = fixed(Lane.rtol)
+        atoms["slope:climate"] = live(Lane.climate + ClimateState.slope)
         for i, name in enumerate(model.species_names):
-            atoms |= {name: f"y{i}", f"alive:{i}": live(species_row(i, at.ALIVE))}
+            atoms[name] = f"y{i}"
+            atoms[f"presence:{i}"] = live(self._row(i, Variable.presence))
         for j, delay in enumerate(model.delays):
-            atoms |= {
-                delay: f"delayed{j}",
-                f"slope:{j}": f"slope{j}",
-                f"lag:{j}": live(self.delay_rows[j] + own.LAG),
-            }
+            atoms[delay], atoms[f"slope:{j}"] = f"delayed{j}", f"slope{j}"
+            atoms[f"lag:{j}"] = live(self.delay_blocks[j] + Delay.lag)
         for i, switch in enumerate(switches, len(model.series)):
             if switch.bound != Bound.UPPER:
-                atoms[switch.mode] = live(species_row(i, own.MODE))
-        for block in self.inputs.blocks.values():
-            atoms |= {
-                f"row:{block + row}": live(block + row) for row in (of.LEVEL, of.SLOPE, of.ORIGIN)
-            }
+                atoms[switch.mode] = live(self._row(i, Variable.mode))
+        for block in self.inputs.climate_blocks.values():
+            atoms[f"climate level:{block}"] = live(block + ClimateState.level)
+            atoms[f"climate slope:{block}"] = live(block + ClimateState.slope)
+            atoms[f"climate origin:{block}"] = live(block + ClimateState.origin)
         return atoms
 
-    def _bind_drivers(self) -> None:
-        """Let formulas read each further climate from the straight piece that it is on."""
-        for tree, block in self.inputs.blocks.items():
-            level, slope, origin = (f"row:{block + row}" for row in (of.LEVEL, of.SLOPE, of.ORIGIN))
-            value = Call("+", (level, Call("*", (slope, Call("-", ("t", origin))))))
-            self.formulas.rebind({tree: self.formulas.atom(value)})
-
-    def _slopes(self) -> dict[Tree, Tree]:
+    def _slopes_by_time(self) -> dict[Tree, Tree]:
         model = self.model
         slopes: dict[Tree, Tree] = {"t": 1.0, "climate": "slope:climate"}
-        slopes |= {name: f"rate:{i}" for i, name in enumerate(model.species_names)}
-        slopes |= {tree: f"row:{block + of.SLOPE}" for tree, block in self.inputs.blocks.items()}
-        for j, delay in enumerate(model.delays):
+        for i, name in enumerate(model.species_names):
+            slopes[name] = f"rate:{i}"
+        for tree, block in self.inputs.climate_blocks.items():
+            slopes[tree] = f"climate slope:{block}"
+        for j, delay in enumerate(model.delays):  # with a lag of 0 it is the species itself
             slopes[delay] = Call("ifelse", (f"lag:{j}", f"slope:{j}", slopes[delay.args[0]]))
         return slopes
 
-    def _follow(self, values: list[Tree], switches: list[Switch]) -> None:
-        atom, first_switch = self.formulas.atom, len(self.model.series)
-        for i, value in enumerate(values, self.states):
-            self.settings |= {
-                species_row(i, own.KIND): own.TERM,
-                species_row(i, at.LOWEST): -math.inf,
-            }
-            if i >= first_switch:
-                switch, value = switches[i - first_switch], Call("finite", (value,))
-                size = Call("finite", (switch.size,))
-                self._at_ends.append(store(species_row(i, own.SIZE), atom(size)))
-                self._at_rest.append(store(species_row(i, own.DISTANCE), atom(value)))
-                value = Call("+", (value, Call("*", (Call("*", (_MARGIN, "rtol:")), size))))
-                self.settings |= {
-                    species_row(i, own.KIND): switch.bound,
-                    species_row(i, own.AT_EQUALITY): switch.mode_at_equality,
-                    species_row(i, at.THRESHOLD): -math.inf,
-                }
-            self._at_ends.append(store(species_row(i, own.VALUE), atom(value)))
+    def _write_formulas(self, smooth: SmoothModel, time_switches: TimeSwitchLayout) -> None:
+        formulas, atom = self._formulas, self._formulas.atom
+        for tree, block in self.inputs.climate_blocks.items():
+            elapsed = Call("-", ("t", f"climate origin:{block}"))
+            change = Call("*", (f"climate slope:{block}", elapsed))
+            formulas.rebind({tree: atom(Call("+", (f"climate level:{block}", change)))})
+        formulas.define(smooth.model.terms)
+        own_rates = [atom(each.rate) for each in smooth.model.species]
+        for i, each in enumerate(smooth.model.species):
+            formulas.define([(f"rate:{i}", self._rate_while_present(i, each.rate))])
 
-    @property
-    def preparation(self) -> list[Operation]:
-        return self.formulas.fixed + self._fixed
+        derived: list[Tree] = [each.name for each in self.model.followed]
+        derived += [switch.distance for switch in smooth.state_switches]
+        trees = derived + time_switches.distances
+        slopes = Derivatives(self._slopes_by_time(), smooth.model.terms, trees)
+        formulas.define(slopes.terms)
+        self.rates = [atom(f"rate:{i}") for i in range(self.species_count)]
+        self.rates += [atom(Call("finite", (slopes.of(tree) or 0.0,))) for tree in derived]
 
-    @property
-    def parts(self) -> tuple[list[Operation], list[Operation], list[Operation]]:
-        """Those of every stage, what a step's ends add, and what a lane at rest adds."""
-        varying = [*self.head, *self.formulas.varying]
-        done, parts = set[str](), []
-        for needed, more in (
-            (self.rates, []),
-            ([], self._cancellations + self._at_ends),
-            ([], self._at_rest),
-        ):
-            atoms = [*needed, *(atom for each in more for atom in each.inputs)]
-            new = [each for each in behind(varying, atoms) if each.name not in done]
-            done.update(each.name for each in new)
-            parts.append(new + more)
-        return parts[0], parts[1], parts[2]
+        for i, term in enumerate(self.model.followed, self.species_count):
+            self._add_derived(i, term.name)
+        for i, switch in enumerate(smooth.state_switches, len(self.model.series)):
+            self._add_switch(i, switch)
+        events = EventLayout(smooth.model, self.layout)
+        self._stores_at_start += events.preparation(atom)
+        self._stores_between_steps += events.between_steps(atom)
+        self._stores_between_steps += time_switches.between_steps(atom, slopes.of)
+        self._add_tangent_sizes()
+        self._add_delays()
+        self._stores_at_start += self.inputs.preparation(formulas)
+        # The guard looks at the rate of a species, but at the value of a derived variable.
+        self._guarded_atoms = own_rates + [atom(tree) for tree in derived]
 
-    def guard(self, last: int) -> list[Operation]:
-        ends = []
-        for stage, row, share, t in ((0, at.Y, "(0.0)", at.T), (last, at.Y_END, "(1.0)", at.END)):
-            names = {f"y{i}": live(species_row(i, row)) for i in range(self.states)}
-            names |= {
-                f"past{j}": live(b + own.PAST + stage * LANES)
-                for j, b in enumerate(self.delay_rows)
-            }
-            ends.append(names | {"share": share, "t": live(t)})
-        operations = self._guard.operations(
-            [self._watched[i] for i in self.guarded], self.head, ends
+    def _rate_while_present(self, i: int, rate: Tree) -> Tree:
+        """Return a species' rate, which is 0 once it is gone, and not negative while it waits."""
+        self.layout.settings[self._row(i, Variable.can_leave_zero)] = self.can_leave_zero[i]
+        if i in self.tangents:
+            return rate
+        if self.can_leave_zero[i]:
+            return Call("waiting", (f"presence:{i}", rate))
+        return Call("ifelse", (f"presence:{i}", rate, 0.0))
+
+    def _add_derived(self, i: int, value: Tree) -> None:
+        rows = {Variable.is_derived: True, Variable.lower_bound: -math.inf}
+        self.layout.set_rows(rows, self.layout.variables[i])
+        exact = store(self._row(i, Variable.exact_value), self._formulas.atom(value))
+        self._stores_at_ends.append(exact)
+
+    def _add_switch(self, i: int, switch: Switch) -> None:
+        atom = self._formulas.atom
+        distance, size = Call("finite", (switch.distance,)), Call("finite", (switch.size,))
+        self._stores_at_ends.append(store(self._row(i, Variable.size), atom(size)))
+        self._stores_between_steps.append(store(self._row(i, Variable.distance), atom(distance)))
+        margin = Call("*", (Call("*", (_SWITCH_MARGIN, "rtol:")), size))
+        self._add_derived(i, Call("+", (distance, margin)))
+        rows = {
+            Variable.is_switch: True,
+            Variable.bound: switch.bound,
+            Variable.mode_at_equality: switch.mode_at_equality,
+            Variable.threshold: -math.inf,
+        }
+        self.layout.set_rows(rows, self.layout.variables[i])
+
+    def _add_tangent_sizes(self) -> None:
+        """Measure a tangent's errors against its length, and those of its growth against 1."""
+        for i in sorted(self.tangents):
+            is_growth = i == self.species_count - 1
+            length = 1.0 if is_growth else Call("sqrt", (SQUARED_LENGTH,))
+            size = self._formulas.atom(Call("*", (_TANGENT_TOLERANCE, length)))
+            self._stores_at_ends.append(store(self._row(i, Variable.size), size))
+
+    def _add_delays(self) -> None:
+        for block, delay in zip(self.delay_blocks, self.model.delays, strict=True):
+            species, lag = delay.args
+            self._stores_at_start.append(store(block + Delay.lag, self._formulas.atom(lag)))
+            self.layout.settings[block + Delay.species] = self.model.species_names.index(
+                str(species)
+            )
+
+    def _stage_inputs(self) -> list[Operation]:
+        """Return the operations that give a stage its time, its climate and its delayed species."""
+        length = live(Lane.step_length)
+        slope = live(Lane.climate + ClimateState.slope)
+        value = live(Lane.climate + ClimateState.value)
+        operations = [
+            Operation("t", "fma", ("fraction", length, live(Lane.t))),
+            Operation("climate", "fma({0} * {1}, {2}, {3})", ("fraction", length, slope, value)),
+        ]
+        for j, (block, delay) in enumerate(zip(self.delay_blocks, self.model.delays, strict=True)):
+            present = f"y{self.model.species_names.index(str(delay.args[0]))}"
+            choice = (live(block + Delay.lag), f"past{j}", present)
+            operations.append(Operation(f"delayed{j}", "ifelse", choice))
+        return operations
+
+    def programs(self, last_stage: int) -> Programs:
+        varying = [*self._stage_inputs(), *self._formulas.varying]
+        already_run: set[str] = set()
+
+        def newly_needed(atoms: list[str]) -> list[Operation]:
+            needed = [each for each in behind(varying, atoms) if each.name not in already_run]
+            already_run.update(each.name for each in needed)
+            return needed
+
+        def leading_to(stores: list[Operation]) -> list[Operation]:
+            return newly_needed([atom for each in stores for atom in each.inputs]) + stores
+
+        rates_near_zero = {
+            self._row(i, Variable.cancelling_terms): rate
+            for i, rate in enumerate(self.rates)
+            if self.may_pass_zero[i]
+        }
+        bounds = cancellations(self._formulas.varying, rates_near_zero)
+        return Programs(
+            preparation=self._formulas.fixed + self._stores_at_start,
+            at_every_stage=newly_needed(self.rates),
+            at_ends=leading_to(bounds + self._stores_at_ends),
+            between_steps=leading_to(self._stores_between_steps),
+            guard=self._guard_program(last_stage),
         )
+
+    def _rows_at_stage(self, stage: int, state_row: int) -> dict[str, str]:
+        """Say in which rows a step has left the inputs of its first or its last stage."""
+        rows = {f"y{i}": live(self._row(i, state_row)) for i in range(self.species_count)}
+        for j, block in enumerate(self.delay_blocks):
+            rows[f"past{j}"] = live(block + Delay.past + stage * LANES)
+        return rows
+
+    def _guard_program(self, last_stage: int) -> list[Operation]:
+        atom = self._formulas.atom
+        at_start = self._rows_at_stage(0, Variable.value)
+        at_start |= {"fraction": atom(0.0), "t": live(Lane.t)}
+        at_end = self._rows_at_stage(last_stage, Variable.end_value)
+        at_end |= {"fraction": atom(1.0), "t": live(Lane.step_end)}
+        atoms = [self._guarded_atoms[i] for i in self.guarded]
+        operations = self._guard.operations(atoms, self._stage_inputs(), [at_start, at_end])
         for i in self.guarded:
-            unseen = "unseen_rate_or_wait" if self.can_leave[i] else "unseen_rate"
-            form, row = (
-                (unseen + "({0}, {1})", species_row(i, at.ALIVE))
-                if i < self.states
-                else ("unseen_value({0}, {1})", at.H)
-            )
-            operations.append(
-                Operation(
-                    live(species_row(i, own.UNSEEN)), form, (enclosure(self._watched[i]), live(row))
-                )
-            )
+            if i >= self.species_count:
+                form, row = "unseen_value({0}, {1})", Lane.step_length
+            elif self.can_leave_zero[i]:
+                form, row = "unseen_rate_or_wait({0}, {1})", self._row(i, Variable.presence)
+            else:
+                form, row = "unseen_rate({0}, {1})", self._row(i, Variable.presence)
+            arguments = enclosure(self._guarded_atoms[i]), live(row)
+            operations.append(Operation(live(self._row(i, Variable.unseen_rate)), form, arguments))
         return operations
 
 

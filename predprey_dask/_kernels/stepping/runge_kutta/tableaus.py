@@ -10,19 +10,23 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Tableau:
-    """Stage `last` is the step's end, and its rate is the next step's first.
+    """The Butcher tableau of an embedded pair, with the weights of its interpolant."""
 
-    Later stages serve the interpolant alone. That is the cubic through both ends and their
-    rates, corrected by a term for each row of `dense`.
-    """
-
-    order: int  # the power of the step in the error estimate
-    last: int
+    order: int  # the power of the step to which the estimated error is proportional
+    # This stage is the end of the step, and its rate is the first of the next. Later stages serve
+    # the interpolant alone.
+    last_stage: int
     nodes: np.ndarray
     matrix: np.ndarray
-    errors: tuple[np.ndarray, ...]  # a second, rougher estimate tempers the first
+    errors: tuple[np.ndarray, ...]  # the weights of the estimate. DOP853 has a second, rougher one
+    # The interpolant is the cubic through both ends and their rates, and a term for each row here.
     dense: np.ndarray
-    foresees: bool = False  # its steps shorten ahead of need, while the error's trend is rising
+    is_predictive: bool = False  # which of the two `controllers` it uses
+
+    @property
+    def degree(self) -> int:
+        """The degree of the interpolant."""
+        return 3 + len(self.dense)
 
 
 @cache
@@ -43,11 +47,11 @@ def _fehlberg() -> Tableau:
     ]
     return Tableau(
         order=5,
-        last=6,
+        last_stage=6,
         nodes=np.array([0, 1 / 4, 3 / 8, 12 / 13, 1, 1 / 2, 1]),
-        matrix=np.array([row + [0] * (7 - len(row)) for row in rows]),
+        matrix=np.array([row + [0] * (len(rows) - len(row)) for row in rows]),
         errors=(np.array([1 / 360, 0, -128 / 4275, -2197 / 75240, 1 / 50, 2 / 55, 0]),),
-        # Solves the conditions for order 4 at every point of the step.
+        # These weights meet the conditions for order 4 at every point of the step.
         dense=np.array([[-619 / 720, 0, 14656 / 4275, -68107 / 13680, 171 / 100, -9 / 5, 5 / 2]]),
     )
 
@@ -60,7 +64,7 @@ def _dormand_prince() -> Tableau:
     matrix[:12, :12], matrix[12, :12], matrix[13:] = DOP853.A, DOP853.B, DOP853.A_EXTRA
     return Tableau(
         order=8,
-        last=12,
+        last_stage=12,
         nodes=np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA]),
         matrix=matrix,
         errors=(DOP853.E5, DOP853.E3),
@@ -69,15 +73,16 @@ def _dormand_prince() -> Tableau:
 
 
 def _prince_dormand() -> Tableau:
+    """Prince and Dormand's 8(7) pair of 1981, whose coefficients are in a file beside this one."""
     table = tomllib.loads(Path(__file__).with_name("dop87.toml").read_text())
     stages = len(table["nodes"])
     rows: list[list[float]] = [[], *table["matrix"]]
     return Tableau(
         order=8,
-        last=13,
+        last_stage=13,
         nodes=np.array(table["nodes"]),
         matrix=np.array([row + [0] * (stages - len(row)) for row in rows]),
         errors=(np.array(table["error"]),),
         dense=np.array(table["dense"]),
-        foresees=True,
+        is_predictive=True,
     )

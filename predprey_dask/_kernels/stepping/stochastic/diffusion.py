@@ -4,112 +4,186 @@ It takes two evaluations a step, however the noise of one species depends on the
 rates change faster than once in a unit of time, steps are shorter than dt in proportion.
 """
 
-from ...._spec.dependence import can_leave_zero
-from ...equations.arithmetic import Value, total
-from ...lanes import layout as at
-from ..inputs import species_row
-from . import rows as own
-from .resolution import ratios_for_drift_into_switches, ratios_for_events_and_terms
-from .step import Move, Step
+from collections.abc import Mapping
+from typing import NamedTuple
 
-DRAWS = 4  # for each series: two for its noise, and one for each of its extremes
-_NOISE_WEIGHT = 4  # a variance needs shorter steps than a rate of its size
+from ...._spec.model.dependence import can_leave_zero
+from ...equations.arithmetic import Value, total
+from ...lanes.state import BLOW_UP
+from .resolution import ratios_for_drift_into_switches, ratios_for_events_and_terms
+from .state import StochasticLane as Lane
+from .state import StochasticVariable as Variable
+from .step import TINY, Move, Step
+
+DRAWS_PER_VARIABLE = 4  # two for its noise, and then one for each of its extremes
+_NOISE_WEIGHT = (
+    4  # the error of a variance is larger than that of a drift, so it needs shorter steps
+)
 # Square-root noise needs ever shorter steps as a species nears 0. One that is absorbed there gets
 # them, since they decide whether it dies out. One that can linger near 0 would never end, so its
 # noise counts only up to this rate, or up to so many steps in a run.
-_NOISE_LIMIT, _NOISE_STEPS = 1024, 1e5
-_MEMORY = 0.9  # how much of the fastest rate one step passes on to the next
-_GROSS = 0.25  # of a species: with a correction so large, as after a switch, a step is refused
+_FASTEST_LINGERING_RATE, _MOST_LINGERING_STEPS = 1024, 1e5
+# One step gives a noisy measure of the fastest rate, so this much of it is passed on to the next.
+_RATE_MEMORY = 0.9
+# A state that moves at less than the root of this, for each unit of time, counts as at rest. Its
+# change would otherwise be a divisor near 0.
+_LEAST_SQUARED_SPEED = 1e-6
+# A step is refused if its second stage corrects a species by this fraction, as after a switch in
+# the state. It is then tried again at the second fraction of its length.
+_GROSS_CORRECTION, _SHRINK_AFTER_GROSS_CORRECTION = 0.25, 0.125
+
+
+class _Rates(NamedTuple):
+    """By the index of the species."""
+
+    drift: dict[int, Value]
+    noise: dict[int, Value]  # of those that have any
 
 
 def advance(step: Step) -> Move:
-    y, t, species = step.state, step.t, step.model.species
-    fastest = step.row(own.FASTEST)
-    length = (step.pace / fastest).at_least(step.shortest).at_most(step.row(own.LONGEST))
-    end = step.end_after(length)
-    f0, g0 = _rates(step, y, t)
-    past = [
-        step.row(species_row(i, own.LARGEST)).at_least(abs(y[i])) if each.signed else y[i]
-        for i, each in enumerate(species)
-    ]
-    usual_step = (step.pace / fastest).at_most(step.fixed(own.AT_MOST))
-    ratios = _blurs(step, end, past, f0, g0) + ratios_for_events_and_terms(step, end)
-    ratios += ratios_for_drift_into_switches(step, end, usual_step, f0, g0)
-    end, longest = step.guarded(end, ratios)
-
+    t, state, species = step.t, step.state, step.model.species
+    first = _rates(step, state, t)
+    sizes = _sizes(step)
+    end, longest = _end_of_step(step, sizes, first)
     h = end - t
+
+    # An Euler-Maruyama step of half the length.
     root = (0.5 * h).sqrt()
-    normals = {i: step.normals(DRAWS * i) for i in g0}
-    kicks = {i: g0[i] * root * normals[i][0] for i in g0}
-    half = [y[i] + (0.5 * h) * f0[i] + kicks.get(i, 0) for i in range(len(y))]
-    half = [x if each.signed else x.at_least(0) for x, each in zip(half, species, strict=True)]
-    f1, g1 = _rates(step, half, t + 0.5 * h)
-    later = {i: (2 * (g1[i] * g1[i]) - g0[i] * g0[i]).apply("max", 0) for i in g0}
-    new = [y[i] + h * f1[i] + kicks.get(i, 0) for i in range(len(y))]
-    for i in g0:
-        new[i] += later[i].sqrt() * root * normals[i][1]
-
-    # How fast the rates change with the state, in each species' own scale.
-    scales = [1 / (past[i] + abs(half[i]) + h * abs(f1[i]) + 1e-300) for i in range(len(y))]
+    normals = {i: step.normals(DRAWS_PER_VARIABLE * i) for i in first.noise}
+    kicks = {i: noise * root * normals[i][0] for i, noise in first.noise.items()}
+    middle = []
     for i, each in enumerate(species):
-        if not each.signed and each.threshold is None:  # held at 0, it has no scale and needs none
-            scales[i] = (y[i] + half[i]).choose(scales[i], 0)
+        value = state[i] + (0.5 * h) * first.drift[i] + kicks.get(i, 0)
+        middle.append(value if each.signed else value.at_least(0))
 
-    def change(after: dict[int, Value], before: dict[int, Value]) -> Value:
-        parts = ((after[i] - before[i]) * scales[i] for i in after)
-        return total(part * part for part in parts)
+    # The second half extrapolates the drift and the variance from the start through the middle.
+    second = _rates(step, middle, t + 0.5 * h)
+    new = [state[i] + h * second.drift[i] + kicks.get(i, 0) for i in range(len(species))]
+    summed_variances = {}
+    for i, noise in first.noise.items():
+        late_variance = (2 * (second.noise[i] * second.noise[i]) - noise * noise).apply("max", 0)
+        new[i] += late_variance.sqrt() * root * normals[i][1]
+        summed_variances[i] = noise * noise + late_variance
 
-    bent = change(f1, f0)
-    inverse = 1 / (change(dict(enumerate(half)), dict(enumerate(y))) + 1e-6 * h * h + 1e-300)
-    rate = (bent * inverse).sqrt().at_most(step.pace / step.shortest)
-    limit = (_NOISE_STEPS * step.pace / step.fixed(at.T_MAX)).at_least(_NOISE_LIMIT)
-    can_return = can_leave_zero(step.model)
-    lingering = {i: g1[i] for i in g1 if species[i].signed or can_return[i]}
-    absorbed = {i: g1[i] for i in g1 if i not in lingering}
-    for noises, most in ((lingering, limit), (absorbed, step.pace / step.shortest)):
-        if noises:
-            rate = (_NOISE_WEIGHT * change(noises, g0) * inverse).at_most(most).at_least(rate)
-    is_kept = (bent * h * h <= _GROSS**2) | (h <= 2 * step.shortest)
-    step.keep(own.FASTEST, is_kept.choose(rate.at_least(_MEMORY * fastest), fastest))
-    step.keep(own.LONGEST, is_kept.choose(longest, 0.125 * h))
-    for i in (i for i, each in enumerate(species) if each.signed):
-        step.keep(species_row(i, own.LARGEST), past[i])
-    share = is_kept.choose(0.5 * h, 0)
+    is_kept = _measure_rates(step, h, sizes, middle, first, second)
+    next_longest = is_kept.choose(longest, _SHRINK_AFTER_GROSS_CORRECTION * h)
+    step.write(Lane.longest_next_step, next_longest)
+    half_taken = is_kept.choose(0.5 * h, 0)
+    is_finite = total([*first.drift.values(), *first.noise.values()]) * 0 <= 0  # NaN fails this
     return Move(
         is_kept.choose(end, t),
-        [is_kept.choose(after, before) for after, before in zip(new, y, strict=True)],
-        variances=[(g0[i] * g0[i] + later[i]) * share if i in g0 else None for i in range(len(y))],
-        flaw=(total([*f0.values(), *g0.values()]) * 0 <= 0).choose(0, at.BLOW_UP),
+        [is_kept.choose(after, before) for after, before in zip(new, state, strict=True)],
+        failure=is_finite.choose(0, BLOW_UP),
+        variances=[
+            summed_variances[i] * half_taken if i in summed_variances else None
+            for i in range(len(species))
+        ],
     )
 
 
-def _rates(step: Step, y: list[Value], t: Value) -> tuple[dict[int, Value], dict[int, Value]]:
-    """The drift of all species, and the noise of those that have any."""
+def _rates(step: Step, state: list[Value], t: Value) -> _Rates:
     species = step.model.species
     noises = {i: each.noise for i, each in enumerate(species) if each.noise is not None}
-    values = step.values([*(each.rate for each in species), *noises.values()], y, t)
+    values = step.values([*(each.rate for each in species), *noises.values()], state, t)
 
-    def living(i: int, value: Value) -> Value:
-        if species[i].threshold is None and not species[i].signed:  # with 0/0 it stays absent
-            return value.apply("select(({0} != {0}) & ({1} == 0), 0.0, {0})", y[i])
-        return step.if_alive(i, value, 0)
+    def while_present(i: int, rate: Value) -> Value:
+        if species[i].threshold is None and not species[i].signed:  # with 0 / 0 it stays absent
+            return rate.apply("select(({0} != {0}) & ({1} == 0), 0.0, {0})", state[i])
+        return step.unless_extinct(i, rate, 0)
 
-    drift = {i: living(i, value) for i, value in enumerate(values[: len(y)])}
-    return drift, {i: living(i, value) for i, value in zip(noises, values[len(y) :], strict=True)}
+    drifts, noise_values = values[: len(species)], values[len(species) :]
+    return _Rates(
+        {i: while_present(i, rate) for i, rate in enumerate(drifts)},
+        {i: while_present(i, rate) for i, rate in zip(noises, noise_values, strict=True)},
+    )
 
 
-def _blurs(
-    step: Step, end: Value, sizes: list[Value], f0: dict[int, Value], g0: dict[int, Value]
-) -> list[Value]:
-    species, h = step.model.species, end - step.t
-    trees = [*(each.rate for each in species), *(species[i].noise or 0.0 for i in g0)]
-    blurs = []
-    for k, (i, span) in enumerate(zip([*f0, *g0], step.spans(trees, end, False), strict=True)):
-        if span:
-            size = sizes[i] + abs(f0[i]) * step.pace + (abs(g0[i]) * step.pace if i in g0 else 0)
-            if k < len(f0):
-                blurs.append(step.if_alive(i, step.blur(span, h, size), 0))
-            else:
-                share = (span.high - span.low) / (step.pace * size + 1e-300)
-                blurs.append(step.if_alive(i, share * share * h / step.pace, 0))
-    return blurs
+def _sizes(step: Step) -> list[Value]:
+    """Return what each species' changes are measured against.
+
+    For a density that is its value. A signed state may pass through 0, so it is its largest so far.
+    """
+    sizes = list(step.state)
+    for i, each in enumerate(step.model.species):
+        if each.signed:
+            row = step.row_of(i, Variable.largest_size)
+            sizes[i] = step.read(row).at_least(abs(step.state[i]))
+            step.write(row, sizes[i])
+    return sizes
+
+
+def _end_of_step(step: Step, sizes: list[Value], rates: _Rates) -> tuple[Value, Value]:
+    """Return where the step ends, which is at once if it is refused, and the longest next step."""
+    natural_length = step.step_per_time_scale / step.read(Lane.fastest_rate)
+    length = natural_length.at_least(step.shortest).at_most(step.read(Lane.longest_next_step))
+    end, usual_length = (
+        step.end_after(length),
+        natural_length.at_most(step.read_fixed(Lane.longest_step)),
+    )
+    ratios = _ratios_for_forcing(step, end, sizes, rates) + ratios_for_events_and_terms(step, end)
+    ratios += ratios_for_drift_into_switches(step, end, usual_length, rates.drift, rates.noise)
+    return step.guarded(end, ratios)
+
+
+def _ratios_for_forcing(step: Step, end: Value, sizes: list[Value], rates: _Rates) -> list[Value]:
+    """Keep the step short enough for what time itself does to each drift and each noise."""
+    species, h, fraction = step.model.species, end - step.t, step.step_per_time_scale
+    trees = [each.rate for each in species] + [species[i].noise or 0.0 for i in rates.noise]
+    indices = [*rates.drift, *rates.noise]
+    ratios = []
+    for k, bounds in enumerate(step.enclosures(trees, end, all_climates_move=False)):
+        if bounds is None:
+            continue
+        i = indices[k]
+        # A species at 0 has no size, so what it can gain in a usual step counts too.
+        size = sizes[i] + abs(rates.drift[i]) * fraction
+        if i in rates.noise:
+            size += abs(rates.noise[i]) * fraction
+        if k < len(species):
+            ratio = step.ratio_for_rate(bounds, h, size)
+        else:  # it is the square of a noise that acts in proportion to the time
+            change = (bounds.high - bounds.low) / (fraction * size + TINY)
+            ratio = change * change * h / fraction
+        ratios.append(step.unless_extinct(i, ratio, 0))
+    return ratios
+
+
+def _measure_rates(
+    step: Step, h: Value, sizes: list[Value], middle: list[Value], first: _Rates, second: _Rates
+) -> Value:
+    """Store how fast the rates change with the state, for the next step. Return whether to keep this.
+
+    That rate is the change of the drift over the change of the state, in the first half of the step.
+    """
+    species, state = step.model.species, step.state
+    weights = []
+    for i, each in enumerate(species):
+        weight = 1 / (sizes[i] + abs(middle[i]) + h * abs(second.drift[i]) + TINY)
+        if not each.signed and each.threshold is None:  # held at 0, it has no size and needs none
+            weight = (state[i] + middle[i]).choose(weight, 0)
+        weights.append(weight)
+
+    def squared_change(after: Mapping[int, Value], before: Mapping[int, Value]) -> Value:
+        changes = [(after[i] - before[i]) * weights[i] for i in after]
+        return total(change * change for change in changes)
+
+    drift_change = squared_change(second.drift, first.drift)
+    state_change = squared_change(dict(enumerate(middle)), dict(enumerate(state)))
+    per_state_change = 1 / (state_change + _LEAST_SQUARED_SPEED * h * h + TINY)
+    fastest_possible = step.step_per_time_scale / step.shortest
+    rate = (drift_change * per_state_change).sqrt().at_most(fastest_possible)
+
+    by_step_count = _MOST_LINGERING_STEPS * step.step_per_time_scale / step.read_fixed(Lane.t_max)
+    fastest_lingering = by_step_count.at_least(_FASTEST_LINGERING_RATE)
+    can_return = can_leave_zero(step.model)
+    lingering = {i: g for i, g in second.noise.items() if species[i].signed or can_return[i]}
+    absorbed = {i: g for i, g in second.noise.items() if i not in lingering}
+    for noises, most in ((lingering, fastest_lingering), (absorbed, fastest_possible)):
+        if noises:
+            noise_rate = _NOISE_WEIGHT * squared_change(noises, first.noise) * per_state_change
+            rate = noise_rate.at_most(most).at_least(rate)
+
+    is_kept = (drift_change * h * h <= _GROSS_CORRECTION**2) | (h <= 2 * step.shortest)
+    before = step.read(Lane.fastest_rate)
+    step.write(Lane.fastest_rate, is_kept.choose(rate.at_least(_RATE_MEMORY * before), before))
+    return is_kept

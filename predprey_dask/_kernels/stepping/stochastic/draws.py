@@ -1,72 +1,87 @@
-"""Random numbers with no branch, from a counter whose bits are kept in a float."""
+"""Random numbers with no branch, for vector code.
+
+Each step has a counter of 64 bits, which a row holds as the bits of a float. The step's n-th number
+is a hash of the counter and n, as in `forcing.random_numbers`.
+"""
 
 import math
 
 import numpy as np
 
 from ...compiling.angles import cos, sin
-from ...compiling.functions import exp, floor, larger, log, smaller
-from ...compiling.jit import bits_of, fma, from_bits, inlined, select
-from ...forcing.chance import GOLDEN, mixed
+from ...compiling.functions import BITS_OF_ONE, exp, floor, larger, log, smaller
+from ...compiling.jit import inlined
+from ...compiling.primitives import bits_of, fma, from_bits, select, sqrt
+from ...forcing.random_numbers import INCREMENT, scrambled
 
-_STRIDE = 1_000_003 * GOLDEN % 2**64  # more numbers than any step draws
-_ONE = 1023 << 52
-_SMALL_MEAN = 6.0  # which gives more than 21 with a chance under 1e-6
-_Sums = tuple[float, float, float]
+DRAWS_PER_STEP = 1_000_003  # more than any model needs, so that two steps never share a number
+_COUNTER_INCREMENT = DRAWS_PER_STEP * INCREMENT % 2**64
+
+# Up to this mean a Poisson number is found by adding 21 probabilities. The chance of more is 1e-6.
+_LARGEST_SMALL_MEAN = 6.0
+_TERMS_AT_ONCE = 7  # LLVM would keep a longer loop as a loop, and then not make vector code
+# So many times sqrt(mean) deviations under a large mean, its expansion turns up again.
+_EXPANSION_LIMIT = 1.5
+
+_Search = tuple[float, float, float]  # the count so far, its probability, and what is left of u
 
 
 @inlined
 def next_counter(counter: float) -> float:
-    return from_bits(np.int64(np.uint64(bits_of(counter)) + np.uint64(_STRIDE)))
+    return from_bits(np.int64(np.uint64(bits_of(counter)) + np.uint64(_COUNTER_INCREMENT)))
 
 
 @inlined
-def drawn(counter: float, number: float) -> float:
-    """A step's uniform number of that index, in (0, 1)."""
-    bits = mixed(np.uint64(bits_of(counter)) + np.uint64(int(number)) * np.uint64(GOLDEN))
-    return from_bits(np.int64(bits >> np.uint64(12)) | _ONE) - (1 - 2.0**-53)
+def uniform(counter: float, index: float) -> float:
+    """Return a step's uniform number with this index. It is neither 0 nor 1."""
+    bits = scrambled(np.uint64(bits_of(counter)) + np.uint64(int(index)) * np.uint64(INCREMENT))
+    between_one_and_two = from_bits(np.int64(bits >> np.uint64(12)) | BITS_OF_ONE)
+    return between_one_and_two - (1 - 2.0**-53)
 
 
 @inlined
 def exponential(u: float) -> float:
+    """Return an exponential number with mean 1, given a uniform one."""
     return -log(u)
 
 
 @inlined
-def turn_cosine(u: float) -> float:
+def cosine_of_uniform_angle(u: float) -> float:
     return cos(2 * math.pi * u)
 
 
 @inlined
-def turn_sine(u: float) -> float:
+def sine_of_uniform_angle(u: float) -> float:
     return sin(2 * math.pi * u)
 
 
 @inlined
-def _seven_more(mean: float, sums: _Sums, first: int) -> _Sums:
-    """So few, since LLVM would keep a longer loop, and then not make vectors."""
-    count, term, left = sums
-    for n in range(7):
-        left -= term
+def _search_on(mean: float, search: _Search, next_count: int) -> _Search:
+    """Take a few more probabilities from the uniform number, and count those that it outlasts."""
+    count, probability, left = search
+    for n in range(_TERMS_AT_ONCE):
+        left -= probability
         count += select(left > 0, 1.0, 0.0)
-        term *= mean * (1 / (first + n))
-    return count, term, left
+        probability *= mean * (1 / (next_count + n))
+    return count, probability, left
 
 
 @inlined
 def poisson(mean: float, u: float, w: float) -> float:
-    """By inversion of `u`, or for a larger mean by the quantile's expansion in the normal `w`.
+    """Return a Poisson number, given a uniform number `u` and a standard normal one `w`.
 
-    The expansion is that of Giles 2016. Its distribution function is within 2e-4 of the true one.
+    For a small mean it inverts the distribution function at `u`. For a larger one it uses the
+    expansion of the quantile in `w` from Giles 2016, whose distribution function is within 2e-4.
     """
-    sums = _seven_more(mean, (0.0, exp(-smaller(mean, _SMALL_MEAN)), u), 1)
-    count = _seven_more(mean, _seven_more(mean, sums, 8), 15)[0]
-    root, square = math.sqrt(mean), w * w
-    inverse = 1 / root
-    last = fma(fma(square, 1 / 270, 7 / 810), square, -8 / 405)
-    tail = fma(last, inverse, -w * fma(square, 1 / 72, 1 / 36))
-    large = fma(tail, inverse, fma(root, w, mean) + fma(square, 1 / 6, 1 / 3))
-    # Far below the mean the expansion turns up again, where the true count is 0.
-    return select(
-        mean <= _SMALL_MEAN, count, select(w < -1.5 * root, 0.0, larger(floor(large), 0.0))
-    )
+    search = 0.0, exp(-smaller(mean, _LARGEST_SMALL_MEAN)), u
+    search = _search_on(mean, search, 1)
+    search = _search_on(mean, search, 1 + _TERMS_AT_ONCE)
+    by_inversion = _search_on(mean, search, 1 + 2 * _TERMS_AT_ONCE)[0]
+
+    root, square = sqrt(mean), w * w
+    inverse_root = 1 / root
+    fourth_term = fma(fma(square, 1 / 270, 7 / 810), square, -8 / 405)
+    last_terms = fma(fourth_term, inverse_root, -w * fma(square, 1 / 72, 1 / 36))
+    quantile = fma(last_terms, inverse_root, fma(root, w, mean) + fma(square, 1 / 6, 1 / 3))
+    by_expansion = select(w < -_EXPANSION_LIMIT * root, 0.0, larger(floor(quantile), 0.0))
+    return select(mean <= _LARGEST_SMALL_MEAN, by_inversion, by_expansion)

@@ -1,177 +1,215 @@
 """Write a stochastic step: a scheme's move, and then what the lane must keep and tell of it."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
-from ...._spec.chance import OWN_SEED
-from ...._spec.dependence import reactions_with_varying_changes
+from ...._spec.formulas.trees import Tree
 from ...._spec.methods import EXACT, TAU_LEAP, TRAPEZOID
-from ...._spec.model import Model
-from ...._spec.trees import Tree
-from ...compiling.cache import KERNELS
-from ...equations import programs
+from ...._spec.model.dependence import reactions_with_varying_changes
+from ...._spec.model.structure import Model
+from ...._spec.uncertainty.quasi_random import OWN_SEED
 from ...equations.arithmetic import Value, total
 from ...equations.derivatives import Derivatives
 from ...equations.formulas import Operation, behind
+from ...equations.programs import add_programs
 from ...equations.switches import with_modes
-from ...lanes import interpolant
-from ...lanes import layout as at
-from ...lanes.layout import Rows
-from .. import falls
-from ..discontinuities import events
-from ..discontinuities.time_switches import TimeSwitchRows
-from ..inputs import Inputs, species_row
-from ..request import Assembly, Request
-from . import diffusion, exact, leaping
-from . import rows as own
+from ...lanes.layout import KernelLayout
+from ...lanes.state import REACTION_LIMIT, STEP_LIMIT
+from .. import thresholds
+from ..discontinuities.events import Event, EventLayout
+from ..discontinuities.time_switches import TimeSwitchLayout
+from ..inputs import ModelInputs
+from ..interface import Assembly, Request
+from . import diffusion, draws, exact, leaping
+from .state import ADVANCE
+from .state import StochasticLane as Lane
+from .state import StochasticVariable as Variable
 from .step import Move, Step
 
-SCHEMES = {TRAPEZOID: diffusion, EXACT: exact, TAU_LEAP: leaping}
-MAX_REACTIONS = 50_000_000  # of one point, unless max_steps is given
-_MOST_PACE = 0.5  # beyond which an explicit step is near to unstable
-_FASTEST = 1000  # the rate that the budget of steps allows for
-_IMPORTS = f"""from {KERNELS}.stepping.falls import is_out
-from {KERNELS}.stepping.stochastic.draws import *
-"""
+SCHEMES: dict[str, Callable[[Step], Move]] = {
+    TRAPEZOID: diffusion.advance,
+    EXACT: exact.advance,
+    TAU_LEAP: leaping.advance,
+}
+MAX_REACTIONS = 50_000_000  # of one point, unless max_steps is given. They take some seconds
+_LEAST_STEP_BUDGET = 10**6  # of a diffusion or a leap
+_FASTEST_BUDGETED_RATE = 1000  # a model with faster rates throughout its run is stiff
+_MOST_STEP_PER_TIME_SCALE = 0.5  # beyond it an explicit step is close to unstable
+_IMPORTS = f"from {thresholds.__name__} import is_out_of_bounds\nfrom {draws.__name__} import *\n"
 
 
 def assemble(request: Request) -> Assembly:
-    solver, is_exact = request.solver, request.solver.method == EXACT
+    model, solver = request.model, request.solver
     assert solver.dt
     longest = min(solver.dt, solver.max_step or math.inf)
-    pace = min(solver.dt, _MOST_PACE)
-    functions, size, inputs, settings = _written(
-        request.model, request.climate, solver.method, request.goes_on
+    # dt is both the longest step, and the step for a model whose fastest time scale is 1.
+    step_per_time_scale = min(solver.dt, _MOST_STEP_PER_TIME_SCALE)
+    has_observers = request.continues_after_extinction
+    shared_layout, inputs = _laid_out(model, request.climate_kind, solver.method, has_observers)
+    layout = shared_layout.copy()
+    layout.set_rows(
+        {
+            Lane.dt: longest,
+            Lane.step_per_time_scale: step_per_time_scale,
+            Lane.is_diffusion: solver.method == TRAPEZOID,
+            Lane.status_at_step_limit: REACTION_LIMIT if solver.method == EXACT else STEP_LIMIT,
+        }
     )
-    settings = settings | {
-        own.AT_MOST: longest,
-        own.PACE: pace,
-        own.IS_SMOOTH: solver.method == TRAPEZOID,
-        own.OUT_OF_STEPS: at.REACTION_LIMIT if is_exact else at.STEP_LIMIT,
-    }
-    steps = (MAX_REACTIONS, 2 / longest) if is_exact else (10**6, _FASTEST / pace + 2 / longest)
-    if reactions_with_varying_changes(request.model):  # a leap takes those one by one too
-        steps = MAX_REACTIONS, steps[1]
-    parameters = inputs.parameters | {OWN_SEED: own.SEED}
-    series = len(request.model.series)
-    return Assembly(functions, size, parameters, settings, steps, series, inputs.forcings)
+    least_budget, budget_per_time = MAX_REACTIONS, 2 / longest  # twice, to allow for refusals
+    if solver.method != EXACT:
+        budget_per_time += _FASTEST_BUDGETED_RATE / step_per_time_scale
+        if not reactions_with_varying_changes(model):  # a leap takes those one at a time
+            least_budget = _LEAST_STEP_BUDGET
+    parameter_rows = inputs.parameter_rows | {OWN_SEED: Lane.seed}
+    return Assembly(layout, parameter_rows, inputs.further_climates, least_budget, budget_per_time)
 
 
 @lru_cache(maxsize=64)
-def _written(
-    model: Model, climate: str, method: str, measures: bool
-) -> tuple[list[tuple[str, str]], int, Inputs, dict[int, Any]]:
-    rows = Rows(species_row(len(model.series), 0))
-    inputs, smooth = Inputs(model, rows), with_modes(model, replaces_state_switches=False)
+def _laid_out(
+    original: Model, climate_kind: str, method: str, has_observers: bool
+) -> tuple[KernelLayout, ModelInputs]:
+    layout = KernelLayout(Lane, Variable, len(original.series))
+    layout.set_rows({Lane.is_fitted: True, Lane.degree: 1})  # the stepper sets a straight line
+    inputs = ModelInputs(original, layout)
+    smooth = with_modes(original, replaces_state_switches=False)
     model = smooth.model
-    laid, switches = events.EventRows(model, rows), TimeSwitchRows(smooth.time_switches, rows)
-    step = Step(model, climate, inputs, switches.atoms, rows)
-    rest = Step(model, climate, inputs, switches.atoms, rows, at_rest=True)
-    _finish(step, SCHEMES[method].advance(step), laid, measures)
+    events, switches = EventLayout(model, layout), TimeSwitchLayout(smooth.time_switches, layout)
 
-    terms, atom = [each.name for each in model.followed], rest.formulas.atom
-    for i, value in enumerate(rest.values(terms, rest.state, rest.t), len(model.species)):
-        rest.keep(species_row(i, at.Y), value)
-    rest.bind([*model.moving, *switches.distances, *switches.sizes], rest.state, rest.t)
-    rest.stores += laid.between_steps(atom)
-    rest.stores += switches.between_steps(atom, rest.slopes_by_time(switches.distances).of)
-    last = [*inputs.preparation(rest.formulas), *laid.preparation(atom)]
-    listed = {
-        "prepare": step.formulas.fixed + rest.formulas.fixed + last,
-        "advance": _program(step),
-        "rest": _program(rest),
-    }
-    functions, tables = programs.compiled(model, listed, own.TABLES, "advance", rows, _IMPORTS)
-    fitted = {interpolant.FITTED: 1, interpolant.DEGREE: 1, own.STATES: len(model.species)}
-    settings = inputs.settings | laid.settings | switches.settings | tables | fitted
-    return functions, rows.size, inputs, settings
+    step = Step(model, climate_kind, inputs, switches.atoms, layout)
+    _finish(step, SCHEMES[method](step), events, has_observers)
+    between = Step(model, climate_kind, inputs, switches.atoms, layout, is_between_steps=True)
+    _evaluate_between_steps(between, events, switches)
+    # These add to `between.formulas.fixed`, so they are made before that is read.
+    last_preparation = [
+        *inputs.preparation(between.formulas),
+        *events.preparation(between.formulas.atom),
+    ]
+    preparation = step.formulas.fixed + between.formulas.fixed + last_preparation
+    programs = [preparation, _program(step), _program(between)]
+    add_programs(layout, model, programs, for_all_lanes=ADVANCE, imports=_IMPORTS)
+    return layout, inputs
 
 
 def _program(step: Step) -> list[Operation]:
-    """Every load comes before the first store."""
+    """Return the operations that a step's stores need, and then the stores."""
     return behind(step.formulas.varying, (each.args[0] for each in step.stores)) + step.stores
 
 
-def _finish(step: Step, move: Move, laid: events.EventRows, measures: bool) -> None:
-    model, h, left = step.model, move.end - step.t, step.row(at.STEPS_LEFT) - 1
+def _evaluate_between_steps(step: Step, events: EventLayout, switches: TimeSwitchLayout) -> None:
+    """Write the program that brings the terms, the switches and the events up to date."""
+    model, atom = step.model, step.formulas.atom
+    terms = step.values([each.name for each in model.followed], step.state, step.t)
+    for i, value in enumerate(terms, len(model.species)):
+        step.write(step.row_of(i, Variable.value), value)
+    step.bind([*model.moving, *switches.distances, *switches.sizes], step.state, step.t)
+    step.stores += events.between_steps(atom)
+    step.stores += switches.between_steps(atom, step.slopes_by_time(switches.distances).of)
+
+
+def _finish(step: Step, move: Move, events: EventLayout, has_observers: bool) -> None:
+    """Store a scheme's move, keep the statistics, and say whether the lane needs attention."""
+    model = step.model
+    # A diffusion may overshoot 0. The lane then gets attention, and nothing else sees that value.
+    state = list(move.state)
+    for i, each in enumerate(model.species):
+        if move.variances and not each.signed:
+            state[i] = state[i].apply("max", 0)
     terms: list[Tree] = [each.name for each in model.followed]
-    starts = [*step.state, *(step.row(species_row(i, at.Y_END)) for i in _places(model))]
-    # A diffusion may overshoot 0. The lane is then served, and nothing else may see that value.
-    state = [
-        y.apply("max", 0) if move.variances and not each.signed else y
-        for y, each in zip(move.state, model.species, strict=True)
-    ]
     ends = [*move.state, *step.values(terms, state, move.end)]
-    held = move.held or state
-    lasts = [*held, *step.values(terms, held, move.end)]
-    variances = [*(move.variances or [None] * len(move.state)), *_term_variances(step, move)]
+    before_reaction = move.state_before_reaction or state
+    lasts = [*before_reaction, *step.values(terms, before_reaction, move.end)]
+    variances = [*(move.variances or [None] * len(state)), *_term_variances(step, move)]
 
-    calling = (move.end >= step.row(own.ALARM)) | (left <= 0)
-    for i, (each, start, end) in enumerate(zip(model.series, starts, ends, strict=True)):
-        step.keep(species_row(i, at.Y), start)
-        step.keep(species_row(i, at.Y_END), end)
+    steps_left = step.read(Lane.steps_left) - 1
+    needs_attention = (move.end >= step.read(Lane.attention_time)) | (steps_left <= 0)
+    for i in range(len(model.series)):
+        start = step.read(step.row_of(i, Variable.end_value))
+        step.write(step.row_of(i, Variable.value), start)
+        step.write(step.row_of(i, Variable.end_value), ends[i])
         if i >= len(model.species):
-            step.keep(species_row(i, own.VALUE_BEFORE_REACTION), lasts[i])
-        floor, spared = (step.row(species_row(i, row)) for row in (falls.FLOOR, falls.SPARED))
-        calling |= end.apply("select(is_out({0}, {1}, {2}), 1.0, 0.0)", floor, spared)
-        if (variance := variances[i]) is not None and each.threshold is not None:
-            # The chance that a Brownian bridge from start to end touches the threshold.
-            limit, luck = step.fixed(species_row(i, at.THRESHOLD)), _luck(step, i, 0)
-            dips = (2 * (start - limit) * (end - limit) < variance * luck) & (floor > -math.inf)
-            step.keep(species_row(i, own.HAS_DIPPED), dips)
-            calling |= dips
-        if measures:
-            _measure(step, i, start, lasts[i], variance, h)
-    for event, block in zip(model.events, laid.blocks, strict=True):
+            step.write(step.row_of(i, Variable.value_before_reaction), lasts[i])
+        needs_attention |= _leaves_bounds(step, i, start, ends[i], variances[i])
+        if has_observers:
+            _keep_statistics(step, i, start, lasts[i], variances[i], move.end - step.t)
+    for event, block in zip(model.events, events.blocks, strict=True):
         if event.when is not None:
+            # Vector code notes a condition that turns false. One that turns true needs attention.
             [is_true] = step.values([event.when], state, move.end)
-            was_true = step.row(block + events.WAS_TRUE)
-            step.keep(block + events.WAS_TRUE, was_true & is_true)
-            calling |= is_true & ~was_true
-    step.keep(own.FLAW, move.flaw)
-    step.keep(own.CALLING, calling | move.flaw)
-    step.keep(own.COUNTER, step.counter.apply("next_counter({0})"))
-    for row, value in {at.T: step.t, at.END: move.end, at.STEPS_LEFT: left}.items():
-        step.keep(row, value)
+            was_true = step.read(block + Event.was_true)
+            step.write(block + Event.was_true, was_true & is_true)
+            needs_attention |= is_true & ~was_true
+    step.write(Lane.failure, move.failure)
+    step.write(Lane.needs_attention, needs_attention | move.failure)
+    step.write(Lane.counter, step.counter.apply("next_counter({0})"))
+    step.write(Lane.t, step.t)
+    step.write(Lane.step_end, move.end)
+    step.write(Lane.steps_left, steps_left)
 
 
-def _places(model: Model) -> range:
-    return range(len(model.species), len(model.series))
+def _draw_for_extreme(step: Step, i: int, is_maximum: bool) -> Value:
+    """Return the exponential number that decides the minimum or the maximum of a Brownian bridge."""
+    return step.exponential(diffusion.DRAWS_PER_VARIABLE * i + (3 if is_maximum else 2))
 
 
-def _luck(step: Step, series: int, side: int) -> Value:
-    return step.exponential(diffusion.DRAWS * series + 2 + side)
+def _leaves_bounds(step: Step, i: int, start: Value, end: Value, variance: Value | None) -> Value:
+    """Return whether a variable ends out of bounds, or has dipped to its threshold on the way."""
+    level = step.read(step.row_of(i, Variable.crossing_level))
+    exempt = step.read(step.row_of(i, Variable.exempt_value))
+    is_out = end.apply("select(is_out_of_bounds({0}, {1}, {2}), 1.0, 0.0)", level, exempt)
+    if variance is None or step.model.series[i].threshold is None:
+        return is_out
+    # A Brownian bridge from a to b above a threshold touches it with the chance exp(-2 a b / v).
+    threshold = step.read_fixed(step.row_of(i, Variable.threshold))
+    draw = _draw_for_extreme(step, i, is_maximum=False)
+    touches = 2 * (start - threshold) * (end - threshold) < variance * draw
+    has_dipped = touches & (level > -math.inf)
+    step.write(step.row_of(i, Variable.has_dipped), has_dipped)
+    return is_out | has_dipped
 
 
 def _term_variances(step: Step, move: Move) -> list[Value | None]:
-    """Each term's noise over the step, from its slope by each species."""
-    model, trees = step.model, [each.name for each in step.model.followed]
-    parts: list[list[Value]] = [[] for _ in trees]
-    step.bind(trees, step.state, step.t)
-    for name, variance in zip(model.species_names, move.variances or (), strict=False):
-        if variance is not None and trees:
-            slopes = Derivatives({name: 1.0}, model.terms, trees)
-            step.formulas.define(slopes.terms)
-            for tree, listed in zip(trees, parts, strict=True):
-                if (slope := slopes.of(tree)) is not None:
-                    value = Value(step.formulas, step.formulas.atom(slope)).apply("finite")
-                    listed.append(value * value * variance)
-    return [total(listed) if listed else None for listed in parts]
+    """Return the variance of each term's noise over the step, from its slope by each species."""
+    model = step.model
+    names = [each.name for each in model.followed]
+    if not (names and move.variances):
+        return [None] * len(names)
+    step.bind(names, step.state, step.t)
+    contributions: list[list[Value]] = [[] for _ in names]
+    for species, variance in zip(model.species_names, move.variances, strict=True):
+        if variance is None:
+            continue
+        slopes = Derivatives({species: 1.0}, model.terms, names)
+        step.formulas.define(slopes.terms)
+        for name, listed in zip(names, contributions, strict=True):
+            tree = slopes.of(name)
+            if tree is not None:
+                slope = Value(step.formulas, step.formulas.atom(tree)).apply("finite")
+                listed.append(slope * slope * variance)
+    return [total(listed) if listed else None for listed in contributions]
 
 
-def _measure(
-    step: Step, i: int, start: Value, last: Value, variance: Value | None, h: Value
+def _keep_statistics(
+    step: Step, i: int, start: Value, last: Value, variance: Value | None, length: Value
 ) -> None:
-    """Integrals by the trapezoid, and extremes by a draw of the bridge's."""
-    rows = at.BASE, at.SUM, at.SQUARES, at.LEAST, at.MOST
-    base, summed, squares, least, most = (step.row(species_row(i, row)) for row in rows)
-    a, b = start - base, last - base
+    """Add a step to a variable's integrals, by the trapezoid rule, and to its extremes."""
+
+    def read(row: int) -> Value:
+        return step.read(step.row_of(i, row))
+
+    def write(row: int, value: Value) -> None:
+        step.write(step.row_of(i, row), value)
+
+    a, b = start - read(Variable.integral_origin), last - read(Variable.integral_origin)
+    write(Variable.integral, read(Variable.integral) + 0.5 * length * (a + b))
+    squares = read(Variable.integral_of_square) + 0.5 * length * (a * a + b * b)
+    write(Variable.integral_of_square, squares)
+
     low, high = start.at_most(last), start.at_least(last)
-    if variance is not None:
+    if variance is not None:  # draw how far a Brownian bridge goes beyond its two ends
         gap = high - low
-        under, over = ((gap * gap + 2 * variance * _luck(step, i, side)).sqrt() for side in (0, 1))
+        under = (gap * gap + 2 * variance * _draw_for_extreme(step, i, is_maximum=False)).sqrt()
+        over = (gap * gap + 2 * variance * _draw_for_extreme(step, i, is_maximum=True)).sqrt()
         low, high = low - 0.5 * (under - gap), high + 0.5 * (over - gap)
-    new = summed + 0.5 * h * (a + b), squares + 0.5 * h * (a * a + b * b)
-    for row, value in zip(rows[1:], (*new, low.at_most(least), high.at_least(most)), strict=True):
-        step.keep(species_row(i, row), value)
+    write(Variable.least, low.at_most(read(Variable.least)))
+    write(Variable.greatest, high.at_least(read(Variable.greatest)))

@@ -12,16 +12,15 @@ Anderson's (2007) next reaction method.
 import math
 from collections.abc import Sequence
 
-from ...._spec.dependence import reactions_with_varying_changes
+from ...._spec.model.dependence import reactions_with_varying_changes
 from ...equations.arithmetic import Value, greatest, total
-from ...lanes import layout as at
-from ..inputs import species_row
-from . import rows as own
 from .reactions import Reactions, changed
 from .resolution import ratios_for_events_and_terms
-from .step import Move, Step
+from .state import StochasticLane as Lane
+from .state import StochasticVariable as Variable
+from .step import TINY, Move, Step
 
-_DRAWS = 4  # for each reaction
+_DRAWS_PER_REACTION = 4  # two for a pair of normal numbers, and a uniform one for each stage
 # A reaction is critical if fewer firings than this would take a species to 0 or to its threshold.
 # Cao, Gillespie and Petzold advise 2 to 20, and use 10.
 _CRITICAL_FIRINGS = 10
@@ -37,7 +36,7 @@ def advance(step: Step) -> Move:
     end = _end_of_leap(step, now)
 
     # The leap ends early if a critical reaction is expected first, at the present rates.
-    hazard_left = step.row(own.HAZARD_LEFT)
+    hazard_left = step.read(Lane.hazard_left)
     critical_rate = total(_only(is_critical, now.rates))
     critical_time = t + hazard_left.at_least(0) / critical_rate
     is_due = (critical_rate > 0) & (critical_time <= end)
@@ -54,15 +53,15 @@ def advance(step: Step) -> Move:
     last = Reactions(step, leaped, end)
     last_rates = _only(is_critical, last.rates)
     fires = is_due & (total(last_rates) > 0)
-    first_spare_draw = _DRAWS * len(now.rates)
-    mark = fires.choose(step.uniform(first_spare_draw) * total(last_rates), math.inf)
+    first_spare_draw = _DRAWS_PER_REACTION * len(now.rates)
+    draw = fires.choose(step.uniform(first_spare_draw) * total(last_rates), math.inf)
     # The integral is taken at the middle of the leap. What the expected time missed of it is
     # carried over to the next critical reaction, so that their rate is right to second order.
     hazard_left -= (end - t) * total(_only(is_critical, then.rates))
-    step.keep(own.HAZARD_LEFT, hazard_left + fires * step.exponential(first_spare_draw + 1))
-    step.keep(own.EARLY, fires.choose(0, 0.5))
-    new = last.after_one(last_rates, mark)
-    return Move(end, new, held=leaped, flaw=now.flaw.at_least(then.flaw))
+    step.write(Lane.hazard_left, hazard_left + fires * step.exponential(first_spare_draw + 1))
+    step.write(Lane.earliness, fires.choose(0, 0.5))  # a leap's changes come at its middle
+    new = last.after_one(last_rates, draw)
+    return Move(end, new, now.failure.at_least(then.failure), state_before_reaction=leaped)
 
 
 def _only(flags: Sequence[Value], values: Sequence[Value]) -> list[Value]:
@@ -74,7 +73,7 @@ def _above_threshold(step: Step, i: int) -> Value:
     """Return how many of a species may be lost before it is extinct or gone."""
     if step.model.species[i].threshold is None:
         return step.state[i]
-    return step.state[i] - step.fixed(species_row(i, at.THRESHOLD))
+    return step.state[i] - step.read_fixed(step.row_of(i, Variable.threshold))
 
 
 def _critical_reactions(step: Step, reactions: Reactions) -> list[Value]:
@@ -91,30 +90,36 @@ def _critical_reactions(step: Step, reactions: Reactions) -> list[Value]:
 def _end_of_leap(step: Step, now: Reactions) -> Value:
     """Return where the leap ends unless a critical reaction comes first. That may be at once."""
     # One individual, as a share of each species.
-    shares = [step.if_alive(i, 1 / abs(count).at_least(1), 0) for i, count in enumerate(step.state)]
+    shares = [
+        step.unless_extinct(i, 1 / abs(count).at_least(1), 0) for i, count in enumerate(step.state)
+    ]
     flows: dict[int, list[Value]] = {}
     variances: dict[int, list[Value]] = {}
     for changes, rate in zip(now.changes, now.rates, strict=True):
         for i, size in changes.items():
             flows.setdefault(i, []).append(abs(rate * size))
             variances.setdefault(i, []).append(abs(rate * size * size))
+    # Births and deaths both count in a flow, so half of it is the rate of turnover.
     fastest = 0.5 * greatest(total(listed) * shares[i] for i, listed in flows.items())
-    length = (step.pace / abs(fastest)).at_most(step.row(own.LONGEST))
+    length = (step.step_per_time_scale / abs(fastest)).at_most(step.read(Lane.longest_next_step))
     for i, listed in variances.items():
         if step.model.species[i].threshold is not None:
             distance = _above_threshold(step, i).at_least(_CRITICAL_FIRINGS)
             deviation = distance * (1 / _DEVIATIONS_TO_THRESHOLD)
-            length = step.if_alive(i, deviation * deviation / total(listed), length).at_most(length)
+            length = step.unless_extinct(i, deviation * deviation / total(listed), length).at_most(
+                length
+            )
     end = step.end_after(length)
 
     ratios = ratios_for_events_and_terms(step, end)
-    for j, span in enumerate(step.spans([each.rate for each in step.model.reactions], end, False)):
-        if span:
+    trees = [each.rate for each in step.model.reactions]
+    for j, bounds in enumerate(step.enclosures(trees, end, all_climates_move=False)):
+        if bounds:
             share_moved = greatest(abs(shares[i] * size) for i, size in now.changes[j].items())
-            ratio = step.blur(span, end - step.t, 1 / (share_moved + 1e-300))
+            ratio = step.ratio_for_rate(bounds, end - step.t, 1 / (share_moved + TINY))
             ratios.append(now.if_possible(j, ratio))
     end, longest = step.guarded(end, ratios)
-    step.keep(own.LONGEST, longest)
+    step.write(Lane.longest_next_step, longest)
     return end
 
 
@@ -124,7 +129,10 @@ def _leap(
     """Fire each reaction a Poisson number of times, but no more than its individuals allow."""
     new = state
     for j, mean in enumerate(means):
-        draws = step.uniform(_DRAWS * j + 2 + stage), step.normals(_DRAWS * j)[stage]
+        draws = (
+            step.uniform(_DRAWS_PER_REACTION * j + 2 + stage),
+            step.normals(_DRAWS_PER_REACTION * j)[stage],
+        )
         times = mean.at_least(0).apply("poisson({0}, {1}, {2})", *draws)
         for i, size in reactions.losses(j).items():
             if size == -1:
@@ -134,4 +142,4 @@ def _leap(
             allowed = times.at_most(((new[i] + 0.5) / -size).apply("floor"))
             times = (size < 0).choose(allowed, times) if isinstance(size, Value) else allowed
         new = changed(new, reactions.changes[j], times)
-    return [step.if_alive(i, after, state[i]) for i, after in enumerate(new)]
+    return [step.unless_extinct(i, after, state[i]) for i, after in enumerate(new)]

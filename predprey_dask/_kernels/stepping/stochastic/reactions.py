@@ -1,71 +1,78 @@
-"""A model's reactions at one state, for both ways of taking them."""
+"""A model's reactions at one state and time, for the exact method and for leaps."""
 
 import math
 from collections.abc import Sequence
 from itertools import accumulate
 
 from ...equations.arithmetic import Operand, Value, total
-from ...lanes import layout as at
+from ...lanes.state import BLOW_UP, NEGATIVE_RATE
 from .step import Step
 
-Changes = dict[int, Operand]  # by species
+Changes = dict[int, Operand]  # by the index of the species
+
+# Rounding may leave a rate that should be 0 just under it. So a rate counts as negative only past
+# this fraction of the total rate, and past this rate, which would fire once in 1e9 units of time.
+_RELATIVE_ROUNDING, _NEGLIGIBLE_RATE = 1e-12, 1e-9
 
 
 class Reactions:
     def __init__(self, step: Step, state: Sequence[Value], t: Value) -> None:
-        model, self._step, self._state = step.model, step, state
-        places = {name: i for i, name in enumerate(model.species_names)}
-        self._is_signed = [each.signed for each in model.species]
-        sizes = [size for each in model.reactions for _, size in each.changes]
-        values = iter(step.values([*sizes, *(each.rate for each in model.reactions)], state, t))
-        self.changes: list[Changes] = [
-            {
-                places[name]: size if isinstance(size, float) else value
-                for (name, size), value in zip(each.changes, values, strict=False)
-            }
-            for each in model.reactions
-        ]
-        self.rates = [self.if_possible(j, rate) for j, rate in enumerate(values)]
+        self._step, self._state = step, state
+        reactions = step.model.reactions
+        indices = {name: i for i, name in enumerate(step.model.species_names)}
+        sizes = [size for reaction in reactions for _, size in reaction.changes]
+        values = step.values(sizes + [reaction.rate for reaction in reactions], state, t)
+        size_values, rates = iter(values[: len(sizes)]), values[len(sizes) :]
+        self.changes: list[Changes] = []
+        for reaction in reactions:
+            self.changes.append({})
+            for name, size in reaction.changes:
+                value = next(size_values)
+                # A plain number stays one, so that code can be chosen by its sign and its size.
+                self.changes[-1][indices[name]] = size if isinstance(size, float) else value
+        self.rates = [self.if_possible(j, rate) for j, rate in enumerate(rates)]
 
     def losses(self, j: int) -> Changes:
-        """The changes that may take a count down."""
+        """Return the changes of reaction j that may take a count down."""
+        species = self._step.model.species
         return {
             i: size
             for i, size in self.changes[j].items()
-            if not self._is_signed[i] and (isinstance(size, Value) or size < 0)
+            if not species[i].signed and (isinstance(size, Value) or size < 0)
         }
 
     def if_possible(self, j: int, rate: Value) -> Value:
-        """A reaction that would take a count below 0 does not happen."""
+        """Return `rate`, or 0 if reaction j would take a count below 0."""
         for i, size in self.losses(j).items():
             rate = (self._state[i] >= -size).choose(rate, 0)
         return rate
 
-    def after_one(self, rates: Sequence[Value], mark: Value) -> list[Value]:
-        """Return the state after the first reaction at which the sum of `rates` passes `mark`."""
+    def after_one(self, rates: Sequence[Value], draw: Value) -> list[Value]:
+        """Return the state after the first reaction at which the sum of `rates` passes `draw`."""
         new, was_passed = list(self._state), None
         for changes, summed in zip(self.changes, accumulate(rates), strict=True):
-            is_passed = mark < summed
+            is_passed = draw < summed
             if was_passed is None:
                 new = changed(new, changes, is_passed)
             else:
                 is_passed |= was_passed
                 new = changed(new, changes, is_passed - was_passed)
             was_passed = is_passed
-        return [self._step.if_alive(i, after, self._state[i]) for i, after in enumerate(new)]
+        return [self._step.unless_extinct(i, after, self._state[i]) for i, after in enumerate(new)]
 
     @property
-    def flaw(self) -> Value:
-        """Rounding may leave a rate that should be 0 just under it."""
+    def failure(self) -> Value:
+        """The status for rates that are negative or not finite, or else 0."""
         least, summed = self.rates[0], total(self.rates)
         for rate in self.rates[1:]:
             least = least.at_most(rate)
-        is_negative = least < -1e-12 * summed - 1e-9
-        return (abs(summed) < math.inf).choose(is_negative.choose(at.NEGATIVE_RATE, 0), at.BLOW_UP)
+        is_negative = least < -_RELATIVE_ROUNDING * summed - _NEGLIGIBLE_RATE
+        return (abs(summed) < math.inf).choose(is_negative.choose(NEGATIVE_RATE, 0), BLOW_UP)
 
 
-def changed(state: Sequence[Value], changes: Changes, times: Value) -> list[Value]:
+def changed(state: Sequence[Value], changes: Changes, firings: Value) -> list[Value]:
+    """Return the state after so many firings of a reaction with these changes."""
     new = list(state)
     for i, size in changes.items():
-        new[i] = new[i] - times if size == -1 else new[i] + times * size
+        new[i] = new[i] - firings if size == -1 else new[i] + firings * size
     return new

@@ -7,14 +7,14 @@ Each function gives ratios for `Step.guarded`, which refuses a step if any is ab
 worked out before the step's random numbers are drawn, so that a refusal brings no bias.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 
-from ...._spec.dependence import JUMPING_OPERATIONS, names_that_follow
-from ...._spec.model import Model
-from ...._spec.trees import Call, Tree, names_in, terms_behind, walk
+from ...._spec.formulas.trees import Call, Tree, names_in, terms_behind, walk
+from ...._spec.model.dependence import JUMPING_OPERATIONS, names_that_follow
+from ...._spec.model.structure import Model
 from ...equations.arithmetic import Value, greatest
-from ..inputs import species_row
-from . import rows as own
+from .state import StochasticVariable as Variable
 from .step import Step
 
 _REFUSED = 2.0  # a ratio that refuses the step
@@ -25,9 +25,10 @@ _NEGLIGIBLE_TERM = 1e-30  # so that the far tail of a pulse is not followed down
 # A drift into a switch is followed until the step is this share of a usual one. The error is then
 # well under that of the scheme itself.
 _CROSSING_PRECISION = 1e-3
-# A crossing within this many usual steps of the last one is not located. The state is then sliding
-# along the switch, or is held at a ceiling by an event, and every step would be a short one.
-_STEPS_BETWEEN_CROSSINGS = 4
+# After this many crossings of one switch, each within a few usual steps of the last, they are not
+# located. The state is then sliding along the switch, or is held at a ceiling by an event, and
+# every step would be a short one.
+_MOST_QUICK_CROSSINGS, _STEPS_BETWEEN_CROSSINGS = 6, 4
 
 
 def ratios_for_events_and_terms(step: Step, end: Value) -> list[Value]:
@@ -41,18 +42,22 @@ def ratios_for_events_and_terms(step: Step, end: Value) -> list[Value]:
         if term.threshold is not None:
             conditions.append(Call("<=", (term.name, term.threshold)))
     names: list[Tree] = [term.name for term in model.followed]
-    spans = step.spans(conditions + names, end, True)
-    ratios = [_REFUSED * (span.high - span.low) for span in spans[: len(conditions)] if span]
+    enclosures = step.enclosures(conditions + names, end, all_climates_move=True)
+    ratios = [
+        _REFUSED * (bounds.high - bounds.low) for bounds in enclosures[: len(conditions)] if bounds
+    ]
 
-    for i, (name, span) in enumerate(
-        zip(names, spans[len(conditions) :], strict=True), len(model.species)
+    for i, (name, bounds) in enumerate(
+        zip(names, enclosures[len(conditions) :], strict=True), len(model.species)
     ):
-        if span and span.is_curved:
+        if bounds and bounds.is_curved:
             times = step.t, 0.5 * (step.t + end), end
             first, middle, last = (step.values([name], step.state, t)[0] for t in times)
-            largest = greatest([step.row(species_row(i, own.LARGEST)), abs(first), abs(last)])
-            step.keep(species_row(i, own.LARGEST), largest)
-            error = abs(middle - 0.5 * (first + last)).at_least(span.unseen)
+            largest = greatest(
+                [step.read(step.row_of(i, Variable.largest_size)), abs(first), abs(last)]
+            )
+            step.write(step.row_of(i, Variable.largest_size), largest)
+            error = abs(middle - 0.5 * (first + last)).at_least(bounds.unseen)
             ratios.append(error / (_TERM_TOLERANCE * largest + _NEGLIGIBLE_TERM))
     return ratios
 
@@ -78,14 +83,20 @@ def ratios_for_drift_into_switches(
         if i in noise:
             change = (noise[i] * noise[i] * length < change * change).choose(change, 0)
         drifted.append(y + change)
-    before, after = step.values(jumps, step.state, end), step.values(jumps, drifted, end)
-    crosses = greatest(abs(a - b) > 0 for a, b in zip(before, after, strict=True))
-
-    last_crossing = step.row(own.LAST_CROSSING)
-    is_refused = crosses & (length > _CROSSING_PRECISION * usual_step)
-    is_refused &= step.t - last_crossing > _STEPS_BETWEEN_CROSSINGS * usual_step
-    step.keep(own.LAST_CROSSING, (crosses & ~is_refused).choose(step.t, last_crossing))
-    return [_REFUSED * is_refused]
+    ratios = []
+    for bounds in step.enclosures_along(jumps, drifted):
+        assert bounds is not None
+        time_row, count_row = step.new_row(-math.inf), step.new_row(0.0)
+        last_time, may_cross = step.read(time_row), bounds.high > bounds.low
+        is_quick = step.t - last_time <= _STEPS_BETWEEN_CROSSINGS * usual_step
+        count = is_quick.choose(step.read(count_row), 0)
+        is_refused = may_cross & (length > _CROSSING_PRECISION * usual_step)
+        is_refused &= count < _MOST_QUICK_CROSSINGS
+        is_crossed = may_cross & ~is_refused
+        step.write(time_row, is_crossed.choose(step.t, last_time))
+        step.write(count_row, count + is_crossed)
+        ratios.append(_REFUSED * is_refused)
+    return ratios
 
 
 def _jumps_in_the_state(model: Model) -> Iterator[Tree]:

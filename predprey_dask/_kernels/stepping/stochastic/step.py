@@ -3,176 +3,233 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from ...._spec.model import Model
-from ...._spec.trees import Tree, terms_behind
+from ...._spec.formulas.trees import Tree, terms_behind
+from ...._spec.model.structure import Model
 from ...equations.arithmetic import Operand, Value, greatest
 from ...equations.derivatives import Derivatives
-from ...equations.formulas import Formulas, Operation, live, store
+from ...equations.formulas import Formulas, Operation, fixed, live, store
 from ...equations.guard import Guard, enclosure
-from ...forcing import rows as of
-from ...lanes import layout as at
-from ...lanes.layout import FORCING, Rows
-from ..inputs import Inputs, species_row
-from . import rows as own
+from ...lanes.climate_state import ClimateState
+from ...lanes.layout import KernelLayout
+from ..inputs import ModelInputs
+from .state import StochasticLane as Lane
+from .state import StochasticVariable as Variable
 
-_SHORTEST = 1e-11  # of t_max: a step so short is taken, whatever it passes over
-_UNSEEN = 1e-3  # what a step may miss of a pulse, against what a term may change by in it
+TINY = 1e-300  # added to a divisor that may be 0
+_SHORTEST_STEP = 1e-11  # of t_max. A step so short is taken whatever it passes over, so runs end
+_STRETCH = 1.001  # a step may be this much longer than planned, if it then ends at a stop
+# The part of a rate that the ends of a step cannot vouch for may hide a whole pulse, so it counts
+# this many times more than a change that they show.
+_WEIGHT_OF_UNSEEN = 1 / 1e-3
+# A refused step is tried again at this fraction of its length. The next step may double only while
+# the ratio is under the second number, since ratios grow with the square of the length.
+_SHRINK_AFTER_REFUSAL, _RATIO_THAT_ALLOWS_DOUBLING = 0.4, 0.25
 
 
 class Move(NamedTuple):
-    end: Value
+    """One step, as a scheme has written it."""
+
+    end: Value  # the time
     state: list[Value]
-    flaw: Value  # a status, or 0
-    held: list[Value] | None = None  # the state until the end, if it jumps there
-    variances: list[Value | None] | None = None  # of each species' noise over the step
+    failure: Value  # a status, or 0
+    state_before_reaction: list[Value] | None = None  # if the step ends with a single reaction
+    variances: list[Value | None] | None = None  # of each species' noise over a diffusion's step
 
 
-class Span(NamedTuple):
-    """Of a formula over a step, with the state held still."""
+class Enclosure(NamedTuple):
+    """Bounds on a formula over a step, with the state held still. See `equations.enclosures`."""
 
     low: Value
     high: Value
     unseen: Value
-    is_curved: bool  # whether it may be other than linear in time
+    is_curved: bool  # whether the formula may be other than linear in time
 
 
 class Step:
-    """The lane at the end of its last step, or with `at_rest` at T."""
+    """Collects the operations of one program, which starts from the end of the lane's last step.
+
+    With `is_between_steps` it starts from `t` and each `value`, as they are during attention.
+    """
 
     def __init__(
         self,
         model: Model,
-        climate: str,
-        inputs: Inputs,
+        climate_kind: str,
+        inputs: ModelInputs,
         modes: Mapping[Tree, str],
-        rows: Rows,
-        at_rest: bool = False,
+        layout: KernelLayout,
+        is_between_steps: bool = False,
     ) -> None:
-        self.model, self.climate = model, climate
-        self.formulas, self.stores = Formulas({**inputs.atoms, **modes}, rows), list[Operation]()
-        self._spans_taken = 0
-        self._blocks: dict[Tree, int] = {"climate": FORCING, **inputs.blocks}
-        self.t = self.row(at.T if at_rest else at.END)
-        self.state = [
-            self.row(species_row(i, at.Y if at_rest else at.Y_END))
-            for i in range(len(model.species))
-        ]
-        self.counter, self.pace = self.row(own.COUNTER), self.fixed(own.PACE)
-        self.shortest = _SHORTEST * self.fixed(at.T_MAX)
+        self.model, self._climate_kind, self._variables = model, climate_kind, layout.variables
+        self._layout = layout
+        self.formulas = Formulas({**inputs.atoms, **modes}, layout)
+        self.stores: list[Operation] = []
+        self._climate_blocks: dict[Tree, int] = {"climate": Lane.climate, **inputs.climate_blocks}
+        self._enclosure_calls = 0
+        self.t = self.read(Lane.t if is_between_steps else Lane.step_end)
+        state_row = Variable.value if is_between_steps else Variable.end_value
+        self.state = [self.read(self.row_of(i, state_row)) for i in range(len(model.species))]
+        self.counter = self.read(Lane.counter)
+        self.step_per_time_scale = self.read_fixed(Lane.step_per_time_scale)
+        self.shortest = _SHORTEST_STEP * self.read_fixed(Lane.t_max)
 
-    def row(self, row: int) -> Value:
-        """As it was before the step."""
+    def row_of(self, variable: int, row: int) -> int:
+        """Return the offset in the lane of one row of the variable with this index."""
+        return self._variables[variable] + row
+
+    def read(self, row: int) -> Value:
+        """Return a row as it was before the step."""
         return Value(self.formulas, self.formulas.apply("=", live(row)))
 
-    def fixed(self, row: int) -> Value:
-        return Value(self.formulas, f"s[{row}]")
+    def read_fixed(self, row: int) -> Value:
+        """Return a row that does not change during a run."""
+        return Value(self.formulas, fixed(row))
+
+    def new_row(self, initial: float) -> int:
+        """Add a row that only this step uses, and that starts each run with the given value."""
+        row = self._layout.add_rows()
+        self.formulas.fixed.append(store(row, self.formulas.atom(initial)))
+        return row
 
     def constant(self, number: float) -> Value:
         return Value(self.formulas, self.formulas.atom(float(number)))
 
-    def keep(self, row: int, value: Value) -> None:
+    def write(self, row: int, value: Value) -> None:
+        """Store a value in a row, once all else in the step has been worked out."""
         self.stores.append(store(row, value.atom))
 
-    def is_alive(self, i: int) -> Value | None:
-        is_mortal = self.model.species[i].threshold is not None
-        return self.row(species_row(i, at.ALIVE)) if is_mortal else None
+    def unless_extinct(self, i: int, value: Value, if_extinct: Operand) -> Value:
+        if self.model.species[i].threshold is None:
+            return value
+        return self.read(self.row_of(i, Variable.presence)).choose(value, if_extinct)
 
-    def if_alive(self, i: int, value: Value, otherwise: Operand) -> Value:
-        return value if (alive := self.is_alive(i)) is None else alive.choose(value, otherwise)
+    def uniform(self, index: int) -> Value:
+        """Return the step's uniform number with this index. Each index may serve one purpose."""
+        return self.counter.apply("uniform({0}, {1})", index)
 
-    def uniform(self, number: int) -> Value:
-        return self.counter.apply("drawn({0}, {1})", number)
+    def exponential(self, index: int) -> Value:
+        return self.uniform(index).apply("exponential({0})")
 
-    def exponential(self, number: int) -> Value:
-        return self.uniform(number).apply("exponential({0})")
-
-    def normals(self, number: int) -> tuple[Value, Value]:
-        """By Box and Muller, from the draw `number` and the next."""
-        radius, turn = (2 * self.exponential(number)).sqrt(), self.uniform(number + 1)
-        return radius * turn.apply("turn_cosine({0})"), radius * turn.apply("turn_sine({0})")
+    def normals(self, index: int) -> tuple[Value, Value]:
+        """Return two normal numbers by the Box-Muller transform. They use this index and the next."""
+        radius, angle = (2 * self.exponential(index)).sqrt(), self.uniform(index + 1)
+        first = radius * angle.apply("cosine_of_uniform_angle({0})")
+        return first, radius * angle.apply("sine_of_uniform_angle({0})")
 
     def end_after(self, length: Value) -> Value:
-        stop = self.row(own.STOP)
-        return (self.t + 1.001 * length >= stop).choose(stop, self.t + length)
+        """Return the end of a step of this length, or the next stop if that comes first."""
+        stop = self.read(Lane.stop_time)
+        return (self.t + _STRETCH * length >= stop).choose(stop, self.t + length)
 
-    def _drivers(self, t: Value) -> dict[Tree, Value]:
-        drivers: dict[Tree, Value] = {"t": t}
-        for tree, block in self._blocks.items():
-            level, slope, origin = (self.row(block + r) for r in (of.LEVEL, of.SLOPE, of.ORIGIN))
-            drivers[tree] = level + slope * (t - origin)
-        return drivers
+    def _time_and_climates(self, t: Value) -> dict[Tree, str]:
+        """Return the atom of `t` itself, and that of each climate at the time `t`."""
+        atoms: dict[Tree, str] = {"t": t.atom}
+        for tree, block in self._climate_blocks.items():
+            level, slope = (
+                self.read(block + ClimateState.level),
+                self.read(block + ClimateState.slope),
+            )
+            atoms[tree] = (level + slope * (t - self.read(block + ClimateState.origin))).atom
+        return atoms
+
+    def _bind(
+        self, trees: Iterable[Tree], state: Sequence[Value], further: dict[Tree, str]
+    ) -> None:
+        species = zip(self.model.species_names, state, strict=True)
+        self.formulas.rebind({**{name: value.atom for name, value in species}, **further})
+        self.formulas.define(terms_behind(self.model.terms, trees))
+
+    def bind(self, trees: Iterable[Tree], state: Sequence[Value], t: Value) -> None:
+        """Let `formulas` give these trees at this state and time."""
+        self._bind(trees, state, self._time_and_climates(t))
+
+    def values(self, trees: Sequence[Tree], state: Sequence[Value], t: Value) -> list[Value]:
+        """Return the values of these trees at this state and time."""
+        self.bind(trees, state, t)
+        return [Value(self.formulas, self.formulas.atom(tree)) for tree in trees]
 
     def slopes_by_time(self, trees: Sequence[Tree]) -> Derivatives:
         """Let `formulas` give the derivatives of these trees by time, with the state held still."""
         known: dict[Tree, Tree] = {"t": 1.0}
-        for tree, block in self._blocks.items():
+        for tree, block in self._climate_blocks.items():
             known[tree] = f"slope:{block}"
-            self.formulas.rebind({known[tree]: self.row(block + of.SLOPE).atom})
+            self.formulas.rebind({known[tree]: self.read(block + ClimateState.slope).atom})
         slopes = Derivatives(known, self.model.terms, trees)
         self.formulas.define(slopes.terms)
         return slopes
 
-    def bind(
-        self, trees: Iterable[Tree], state: Sequence[Value], t: Value | dict[Tree, str]
-    ) -> None:
-        """Let `formulas` give these trees at this state and time."""
-        drivers = t if isinstance(t, dict) else {k: x.atom for k, x in self._drivers(t).items()}
-        species = zip(self.model.species_names, state, strict=True)
-        self.formulas.rebind(drivers | {name: value.atom for name, value in species})
-        self.formulas.define(terms_behind(self.model.terms, trees))
+    def enclosures(
+        self, trees: Sequence[Tree], end: Value, all_climates_move: bool
+    ) -> list[Enclosure | None]:
+        """Enclose each tree from now until `end`. It is None if time does not change the tree.
 
-    def values(self, trees: Sequence[Tree], state: Sequence[Value], t: Value) -> list[Value]:
-        self.bind(trees, state, t)
-        return [Value(self.formulas, self.formulas.atom(tree)) for tree in trees]
-
-    def spans(self, trees: Sequence[Tree], end: Value, of_climates: bool) -> list[Span | None]:
-        """From now to `end`; None where time changes nothing.
-
-        Unless `of_climates`, only a trend counts as time: other climates change between knots.
+        Unless `all_climates_move`, only a trend counts as time. Others are steep only between knots
+        that are close, and so shorten the steps by themselves.
         """
-        first, last = self._drivers(self.t), self._drivers(end)
-        timed = ["t", "climate"] if self.climate == "trend" else ["t"]
-        self._spans_taken += 1
-        moving = {
-            tree: f"moving{self._spans_taken}_{i}"
-            for i, tree in enumerate(first)
-            if of_climates or tree in timed
+        at_start, at_end = self._time_and_climates(self.t), self._time_and_climates(end)
+        clocks = ["t", "climate"] if self._climate_kind == "trend" else ["t"]
+        ends = {
+            tree: (at_start[tree], at_end[tree])
+            for tree in at_start
+            if all_climates_move or tree in clocks
         }
-        self.bind(trees, self.state, {k: x.atom for k, x in first.items()} | moving)
-        atoms = [self.formulas.atom(tree) for tree in trees]
-        atoms = [
-            self.formulas.apply("+", a, "(0.0)") if a.startswith("moving") else a for a in atoms
-        ]
-        guard = Guard(self.formulas.varying, moving.values())
-        ends = {name: (first[key].atom, last[key].atom) for key, name in moving.items()}
-        self.formulas.varying += guard.operations_between(atoms, ends)
-        spans: list[Span | None] = []
-        for atom in atoms:
-            if guard.moves(atom):
-                bounds = Value(self.formulas, enclosure(atom))
-                low, high, unseen = (bounds.apply(f"{{0}}[{k}]") for k in range(3))
-                spans.append(Span(low, high, unseen, guard.can_hide_a_pulse(atom, True)))
-            else:
-                spans.append(None)
-        return spans
+        return self._enclosures(trees, at_start, ends)
 
-    def blur(self, span: Span, length: Value, size: Value) -> Value:
-        """How much a rate may change in the step, as a share of what is allowed."""
-        change = (span.high - span.low).at_least(span.unseen * (1 / _UNSEEN))
-        return change * length / (self.pace * self.pace * size + 1e-300)
+    def enclosures_along(
+        self, trees: Sequence[Tree], end_state: Sequence[Value]
+    ) -> list[Enclosure | None]:
+        """Enclose each tree as the state moves to `end_state`, with the time held still."""
+        species = zip(self.model.species_names, self.state, end_state, strict=True)
+        ends: dict[Tree, tuple[str, str]] = {name: (a.atom, b.atom) for name, a, b in species}
+        return self._enclosures(trees, self._time_and_climates(self.t), ends)
+
+    def _enclosures(
+        self, trees: Sequence[Tree], times: dict[Tree, str], ends: dict[Tree, tuple[str, str]]
+    ) -> list[Enclosure | None]:
+        """Enclose each tree, where each name in `ends` lies between the two atoms given for it."""
+        # What moves gets a new name, so that no operation on it is shared with one at a fixed time.
+        self._enclosure_calls += 1
+        moving = {tree: f"moving{self._enclosure_calls}_{i}" for i, tree in enumerate(ends)}
+        self._bind(trees, self.state, times | moving)
+        atoms = [self.formulas.atom(tree) for tree in trees]
+        for k, atom in enumerate(atoms):
+            if atom in moving.values():  # only the result of an operation gets an enclosure
+                atoms[k] = self.formulas.apply("+", atom, self.formulas.atom(0.0))
+        guard = Guard(self.formulas.varying, moving.values())
+        between = {name: ends[tree] for tree, name in moving.items()}
+        self.formulas.varying += guard.operations_between(atoms, between)
+        return [self._enclosure(guard, atom) if guard.moves(atom) else None for atom in atoms]
+
+    def _enclosure(self, guard: Guard, atom: str) -> Enclosure:
+        bounds = Value(self.formulas, enclosure(atom))
+        low, high, unseen = bounds.apply("{0}[0]"), bounds.apply("{0}[1]"), bounds.apply("{0}[2]")
+        return Enclosure(low, high, unseen, guard.can_hide_a_pulse(atom, True))
+
+    def ratio_for_rate(self, rate: Enclosure, length: Value, size: Value) -> Value:
+        """Return how much time changes a rate within a step, as a ratio for `guarded`.
+
+        The change moves a state of this `size` by a fraction that may be up to the square of
+        `step_per_time_scale`, as that of a rate which changes with the state is.
+        """
+        change = (rate.high - rate.low).at_least(rate.unseen * _WEIGHT_OF_UNSEEN)
+        allowed = self.step_per_time_scale * self.step_per_time_scale * size
+        return change * length / (allowed + TINY)
 
     def guarded(
-        self, end: Value, blurs: Sequence[Value], limit: Operand | None = None
+        self, end: Value, ratios: Sequence[Value], limit: Operand | None = None
     ) -> tuple[Value, Value]:
-        """The step's end, which is now if a blur is too large, and the longest next step.
+        """Refuse the step if any of the ratios is above 1. Return its end and the longest next step.
 
-        That is at most `limit`, which by default is dt.
+        A refused step ends at once. No step is longer than `limit`, by default `longest_step`.
         """
-        longest = self.row(own.LONGEST)
-        doubled = (2 * longest).at_most(self.fixed(own.AT_MOST) if limit is None else limit)
-        if not blurs:
+        longest = self.read(Lane.longest_next_step)
+        doubled = (2 * longest).at_most(
+            self.read_fixed(Lane.longest_step) if limit is None else limit
+        )
+        if not ratios:
             return end, doubled
-        blur, length = greatest(blurs), end - self.t
-        is_refused = (blur > 1) & (length > 2 * self.shortest)
-        grown = (blur > 0.25).choose(longest, doubled)
-        return is_refused.choose(self.t, end), is_refused.choose(0.4 * length, grown)
+        ratio, length = greatest(ratios), end - self.t
+        is_refused = (ratio > 1) & (length > 2 * self.shortest)
+        if_accepted = (ratio > _RATIO_THAT_ALLOWS_DOUBLING).choose(longest, doubled)
+        next_longest = is_refused.choose(_SHRINK_AFTER_REFUSAL * length, if_accepted)
+        return is_refused.choose(self.t, end), next_longest

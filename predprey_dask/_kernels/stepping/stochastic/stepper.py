@@ -5,142 +5,172 @@ import math
 import numpy as np
 
 from ...compiling.functions import smaller
-from ...compiling.jit import call, doubles, from_bits, inlined, scalar
-from ...equations.programs import ONE_LANE
-from ...forcing.chance import STEPPER_STREAM, key_of
-from ...forcing.drivers import begin_climates
-from ...forcing.rows import KNOT
-from ...lanes import layout as at
-from ...lanes.interpolant import CURVE
-from ...lanes.layout import LANES, RUNNING, Job, Pointer, species_block
-from ...observing import calls
+from ...compiling.jit import inlined, scalar
+from ...compiling.mode import LANES
+from ...compiling.primitives import from_bits, in_lane
+from ...equations.programs import run_in_all_lanes, run_in_one_lane
+from ...forcing.drivers import start_further_climates
+from ...forcing.pieces import start_climate
+from ...forcing.random_numbers import STEPPER_STREAM, stream_key
+from ...lanes.masks import mask_if
+from ...lanes.state import OK, RUNNING, has_threshold
+from ...observing.interface import (
+    ON_END,
+    ON_START,
+    ON_STEP,
+    end_burn_in,
+    next_observation_time,
+    notify,
+)
 from ..discontinuities.schedule import StepperHooks, discontinuity_handler
-from ..falls import FLOOR, has_fallen, start_species
-from . import rows as own
-from .draws import drawn, exponential
+from ..interface import Stepper
+from ..thresholds import check_species, check_terms, start_variable
+from .draws import exponential, uniform
 from .generate import assemble
+from .state import ADVANCE, BETWEEN_STEPS, PREPARATION, StochasticLane, variable_at
 
-__all__ = ["assemble", "begin", "serve", "step"]
-
-_STRIDE = 1024  # steps before the driver may look for a cancellation
-_FIRST_STEP = 2.0**-16  # of dt or a shorter t_max: a diffusion's, until its rates are known
-# The rates may be new after a discontinuity, so a diffusion goes on with this share of its usual
+_MOST_STEPS_AT_ONCE = 1024  # then the driver gets a chance to see a cancellation
+# A state at rest shows no time scale, and dt may be far too long in a small unit of time. So a run is
+# taken to span at least this many, which gives it 60 steps or more at the default dt.
+_TIME_SCALES_PER_RUN = 3
+# A diffusion does not know its rates until it has taken a step. Its first is this fraction of the
+# longest, and each may then be twice the last.
+_FIRST_STEP = 2.0**-16
+# The rates may be new after a discontinuity, so a diffusion goes on with this fraction of its usual
 # step. A switch in time or a timed event can change them far more than a knot of the climate does,
 # and unlike an event that noise sets off, it does not come again at once.
 _AFTER_A_JUMP, _AFTER_A_SCHEDULED_JUMP = 1 / 8, 1 / 256
-_FIRST_HAZARD_DRAW = 1e6  # the index of a random number that no step draws
+_FIRST_HAZARD_DRAW = 1e6  # the index of a random number that no step uses
 
 
 @scalar
-def begin(job: Job, s: Pointer) -> None:
-    call(job.functions[own.PREPARE], job, s, int(s[own.PREPARING]) + ONE_LANE)
-    begin_climates(job, s)
-    s[own.COUNTER] = from_bits(np.int64(key_of(s[own.SEED], STEPPER_STREAM)))
-    s[own.LONGEST] = s[own.AT_MOST]
-    if s[own.IS_SMOOTH]:
-        s[own.LONGEST] = _FIRST_STEP * smaller(s[own.AT_MOST], s[at.T_MAX])
-    s[own.FASTEST], s[own.LAST_CROSSING] = 0.0, -math.inf
-    s[own.HAZARD_LEFT] = exponential(drawn(s[own.COUNTER], _FIRST_HAZARD_DRAW))
-    for i in range(job.species):
-        x = species_block(s, i)
-        start_species(x)
-        x[own.HAS_DIPPED] = x[own.LARGEST] = 0.0
-    _handle_discontinuity(job, s, True)
-    calls.tell(job, s, calls.BEGIN)
-    _plan(job, s)
+def start(lane: StochasticLane) -> None:
+    longest_in_run = lane.step_per_time_scale * lane.t_max / _TIME_SCALES_PER_RUN
+    lane.longest_step = smaller(lane.dt, longest_in_run)
+    run_in_one_lane(lane, PREPARATION)
+    start_climate(lane, lane.climate)
+    start_further_climates(lane)
+    lane.counter = from_bits(np.int64(stream_key(lane.seed, STEPPER_STREAM)))
+    lane.longest_next_step = lane.longest_step
+    if lane.is_diffusion:
+        lane.longest_next_step = _FIRST_STEP * lane.longest_step
+    lane.fastest_rate = 0.0
+    lane.hazard_left = exponential(uniform(lane.counter, _FIRST_HAZARD_DRAW))
+    for i in range(lane.variable_count):
+        variable = variable_at(lane, i)
+        start_variable(variable)
+        variable.has_dipped, variable.largest_size = False, 0.0
+    _handle_discontinuity(lane, True)
+    notify(lane, ON_START)
+    if lane.status == RUNNING:
+        _plan_next_steps(lane)
 
 
 @inlined
-def step(job: Job, busy: int) -> int:
-    lanes, calling = doubles(job.lanes), 0
-    for _ in range(_STRIDE):
-        call(job.functions[own.ADVANCE], job, lanes, int(lanes[own.ADVANCING]))
-        for lane in range(LANES):
-            calling |= int(lanes[own.CALLING + lane] != 0) << lane
-        if calling & busy:
+def step(lanes: StochasticLane, busy: int) -> int:
+    needing_attention = 0
+    for _ in range(_MOST_STEPS_AT_ONCE):
+        run_in_all_lanes(lanes, ADVANCE)
+        for number in range(LANES):
+            needing_attention |= mask_if(in_lane(lanes, number).needs_attention, number)
+        if needing_attention & busy:
             break
-    return calling
+    return needing_attention
 
 
 @scalar
-def serve(job: Job, s: Pointer) -> None:
-    if s[own.FLAW]:
-        s[at.STATUS] = s[own.FLAW]
+def attend(lane: StochasticLane) -> None:
+    if lane.failure:
+        lane.status = lane.failure
         return
-    s[at.H] = s[at.END] - s[at.T]
-    fell = s[at.END] - s[at.H] * s[own.EARLY]
-    if job.go_on and s[at.H] > 0:
-        _show(job, s, fell)
-    for i in range(job.species):
-        x = species_block(s, i)
-        x[at.BEFORE], x[at.Y] = x[at.Y], x[at.Y_END]
-        ends_below = x[at.THRESHOLD] > -math.inf and x[at.Y] <= x[FLOOR]
-        if x[own.HAS_DIPPED] or (s[own.IS_SMOOTH] and ends_below):
-            above, beyond = x[at.BEFORE] - x[FLOOR], abs(x[at.Y] - x[FLOOR])
-            fell = smaller(s[at.T] + s[at.H] * above / (above + beyond), fell)
-            x[at.Y] = smaller(x[at.Y], x[FLOOR])
-    s[at.T], states = s[at.END], int(s[own.STATES])
-    has_fallen(job, s, 0, states, fell)
-    has_fallen(job, s, states, job.species, fell)
-    if s[at.STATUS] != RUNNING:
+    _keep_step(lane)
+    if lane.status != RUNNING:
         return
-    fired, is_scheduled = s[at.FIRED], s[at.T] >= s[at.NEXT_DISCONTINUITY]
-    _handle_discontinuity(job, s, False)
-    if s[at.STATUS] != RUNNING:
+    fired_before, is_scheduled = lane.events_fired, lane.t >= lane.next_discontinuity
+    _handle_discontinuity(lane, False)
+    if lane.status != RUNNING:
         return
-    if s[at.T] >= s[at.T_MAX]:
-        s[at.STATUS] = at.OK
-        calls.tell(job, s, calls.END)
-    elif s[at.STEPS_LEFT] <= 0:
-        s[at.STATUS] = s[own.OUT_OF_STEPS]
+    if lane.t >= lane.t_max:
+        lane.status = OK
+        notify(lane, ON_END)
+    elif lane.steps_left <= 0:
+        lane.status = lane.status_at_step_limit
     else:
-        if s[own.IS_SMOOTH] and s[at.T] > 0 and (s[at.T] >= s[own.STOP] or s[at.FIRED] > fired):
-            share = _AFTER_A_SCHEDULED_JUMP if is_scheduled else _AFTER_A_JUMP
-            s[own.LONGEST] = share * smaller(s[own.PACE] / s[own.FASTEST], s[own.AT_MOST])
-        _plan(job, s)
+        rates_may_be_new = lane.t >= lane.stop_time or lane.events_fired > fired_before
+        if lane.is_diffusion and lane.t > 0 and rates_may_be_new:
+            usual_step = smaller(lane.step_per_time_scale / lane.fastest_rate, lane.longest_step)
+            fraction = _AFTER_A_SCHEDULED_JUMP if is_scheduled else _AFTER_A_JUMP
+            lane.longest_next_step = fraction * usual_step
+        _plan_next_steps(lane)
 
 
 @scalar
-def _show(job: Job, s: Pointer, jump: float) -> None:
-    """Observers see a straight line, or else whole counts that change at `jump`."""
-    end, s[at.END] = s[at.END], jump
-    for i in range(job.species):
-        x = species_block(s, i)
-        x[CURVE], x[CURVE + LANES] = x[at.Y], (x[at.Y_END] - x[at.Y]) * s[own.IS_SMOOTH]
-        if i >= s[own.STATES] and jump == end:  # a term may change with time between reactions
-            x[CURVE + LANES] = x[own.VALUE_BEFORE_REACTION] - x[at.Y]
-    calls.tell(job, s, calls.STEP)
-    s[at.END] = end
-    if jump < end:
-        for i in range(job.species):
-            species_block(s, i)[CURVE] = species_block(s, i)[at.Y_END]
-        calls.tell(job, s, calls.STEP)
+def _keep_step(lane: StochasticLane) -> None:
+    """Show the last step to the observers, make its end the state, and note what fell within it."""
+    lane.step_length = lane.step_end - lane.t
+    time_of_change = lane.step_end - lane.step_length * lane.earliness
+    if lane.continues_after_extinction and lane.step_length > 0:
+        _show_step(lane, time_of_change)
+    for i in range(lane.variable_count):
+        variable = variable_at(lane, i)
+        before, after, level = variable.value, variable.end_value, variable.crossing_level
+        variable.value_before_jump, variable.value = before, after
+        if variable.has_dipped or (
+            lane.is_diffusion and has_threshold(variable) and after <= level
+        ):
+            # Take the time from a straight line. For a dip, its end is reflected in the threshold.
+            above, beyond = before - level, abs(after - level)
+            time_of_fall = lane.t + lane.step_length * above / (above + beyond)
+            time_of_change = smaller(time_of_fall, time_of_change)
+            variable.value = smaller(after, level)
+    lane.t = lane.step_end
+    check_species(lane, time_of_change)
+    check_terms(lane, time_of_change)
 
 
 @scalar
-def _evaluate(job: Job, s: Pointer) -> None:
-    """Note the species that have fallen, and bring terms, switches and events up to date."""
-    states = int(s[own.STATES])
-    has_fallen(job, s, 0, states, s[at.T])
-    if job.species > states or s[at.EVENTS] or s[at.TIME_SWITCHES]:
-        call(job.functions[own.REST], job, s, int(s[own.RESTING]) + ONE_LANE)
+def _show_step(lane: StochasticLane, time_of_change: float) -> None:
+    """Show the observers a straight line, or else whole counts that change at the given time."""
+    end, lane.step_end = lane.step_end, time_of_change
+    for i in range(lane.variable_count):
+        variable = variable_at(lane, i)
+        variable.curve[0], variable.curve[1] = variable.value, 0.0
+        if i >= lane.species_count and time_of_change == end:  # a term may change with time alone
+            variable.curve[1] = variable.value_before_reaction - variable.value
+        elif lane.is_diffusion:
+            variable.curve[1] = variable.end_value - variable.value
+    notify(lane, ON_STEP)
+    lane.step_end = end
+    if time_of_change < end:
+        for i in range(lane.variable_count):
+            variable = variable_at(lane, i)
+            variable.curve[0] = variable.end_value
+        notify(lane, ON_STEP)
+
+
+@scalar
+def _evaluate(lane: StochasticLane) -> None:
+    """Deal with species that are out of bounds, and bring terms, switches and events up to date."""
+    check_species(lane, lane.t)
+    has_terms = lane.variable_count > lane.species_count
+    if has_terms or lane.event_count > 0 or lane.time_switch_count > 0:
+        run_in_one_lane(lane, BETWEEN_STEPS)
 
 
 @inlined
-def _has_no_state_switches(job: Job, s: Pointer) -> bool:
+def _has_no_state_switches(lane: StochasticLane) -> bool:
     """A stochastic step evaluates switches in the state as they stand, so it keeps no modes."""
     return False
 
 
 @inlined
-def _assign(job: Job, s: Pointer, x: Pointer, value: float) -> None:
-    x[at.Y] = value
+def _assign(lane: StochasticLane, index: int, value: float) -> None:
+    variable_at(lane, index).value = value
 
 
-@scalar
-def _check_term_thresholds(job: Job, s: Pointer) -> None:
-    if job.species > s[own.STATES]:
-        has_fallen(job, s, int(s[own.STATES]), job.species, s[at.T])
+@inlined
+def _check_term_thresholds(lane: StochasticLane) -> None:
+    check_terms(lane, lane.t)
 
 
 _handle_discontinuity = discontinuity_handler(
@@ -156,17 +186,18 @@ _handle_discontinuity = discontinuity_handler(
 
 
 @scalar
-def _plan(job: Job, s: Pointer) -> None:
-    """Say how far the lane may go, and when it must be served again."""
-    if s[at.STATUS] != RUNNING:
-        return
-    t = s[at.T]
-    if job.go_on and not s[at.MEASURING] and t >= s[at.BURN_IN]:
-        calls.open_measures(job, s)
+def _plan_next_steps(lane: StochasticLane) -> None:
+    """Say how far the lane may go and when it needs attention again, and hand it to vector code."""
+    if lane.continues_after_extinction and not lane.is_past_burn_in and lane.t >= lane.burn_in:
+        end_burn_in(lane)
     # Steps end at burn_in whatever is measured, so that a seed's path is the same for all outputs.
-    stop = smaller(s[at.BURN_IN] if t < s[at.BURN_IN] else math.inf, s[at.T_MAX])
-    s[own.STOP] = smaller(smaller(s[at.FORCING + KNOT], s[at.NEXT_DISCONTINUITY]), stop)
-    s[own.ALARM], s[at.END] = smaller(s[own.STOP], calls.next_due(job, s)), t
-    for i in range(job.species):
-        x = species_block(s, i)
-        x[at.Y_END] = x[at.Y]
+    stop = smaller(lane.burn_in if lane.t < lane.burn_in else math.inf, lane.t_max)
+    lane.stop_time = smaller(smaller(lane.climate.next_knot, lane.next_discontinuity), stop)
+    lane.attention_time = smaller(lane.stop_time, next_observation_time(lane))
+    lane.step_end = lane.t
+    for i in range(lane.variable_count):
+        variable = variable_at(lane, i)
+        variable.end_value = variable.value
+
+
+STEPPER = Stepper(StochasticLane, assemble, start, step, attend)

@@ -1,0 +1,141 @@
+"""Teach numba the blocks of `blocks`. Each is a pointer, and each access a load or a store."""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    type_callable,
+)
+
+from .blocks import ArrayAddress, Block, Count, Field, Flag, Nested, Number, Numbers
+from .mode import LANES
+
+# numba and llvmlite publish no types for their contexts, builders and values.
+Context: TypeAlias = Any
+Builder: TypeAlias = Any
+Value: TypeAlias = Any
+
+DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
+ARRAY = types.CPointer(types.float64)
+
+
+class BlockType(types.Type):
+    def __init__(self, block_class: type[Block]) -> None:
+        self.block_class = block_class
+        super().__init__(f"{block_class.__module__}.{block_class.__qualname__}")
+
+
+class RowsType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Rows")
+
+
+@register_model(BlockType)
+@register_model(RowsType)
+class _PointerModel(models.PrimitiveModel):
+    def __init__(self, manager: Context, numba_type: types.Type) -> None:
+        super().__init__(manager, numba_type, DOUBLE.as_pointer())
+
+
+def _numba_type(field: Field[object]) -> types.Type:
+    if isinstance(field, Nested):
+        return BlockType(field.block_class)
+    if isinstance(field, Numbers):
+        return RowsType()
+    if isinstance(field, ArrayAddress):
+        return ARRAY
+    if isinstance(field, Flag):
+        return types.boolean
+    return types.float64 if isinstance(field, Number) else types.int64
+
+
+@infer_getattr
+class _FieldTypes(AttributeTemplate):
+    key = BlockType
+
+    def generic_resolve(self, block: BlockType, name: str) -> types.Type | None:  # type: ignore[override]
+        field = block.block_class.FIELDS.get(name)
+        return None if field is None else _numba_type(field)
+
+
+def offset_pointer(builder: Builder, pointer: Value, count: Value) -> Value:
+    return builder.gep(pointer, [count], inbounds=True)
+
+
+@lower_getattr_generic(BlockType)
+def _read(context: Context, builder: Builder, block: BlockType, start: Value, name: str) -> Value:
+    field = block.block_class.FIELDS[name]
+    pointer = offset_pointer(builder, start, INTEGER(field.offset))
+    if isinstance(field, Nested | Numbers):
+        return pointer
+    number = builder.load(pointer)
+    if isinstance(field, Number):
+        return number
+    if isinstance(field, Flag):
+        return builder.fcmp_unordered("!=", number, DOUBLE(0))
+    if isinstance(field, Count):
+        return builder.fptosi(number, INTEGER)
+    address = builder.bitcast(number, INTEGER)  # its row holds the bits of an integer
+    if isinstance(field, ArrayAddress):
+        return builder.inttoptr(address, DOUBLE.as_pointer())
+    return address
+
+
+@lower_setattr_generic(BlockType)
+def _write(
+    context: Context, builder: Builder, signature: Context, args: Sequence[Value], name: str
+) -> None:
+    (block, value_type), (start, value) = signature.args, args
+    field = block.block_class.FIELDS[name]
+    if isinstance(field, ArrayAddress):
+        number = builder.bitcast(builder.ptrtoint(value, INTEGER), DOUBLE)
+    elif isinstance(field, Number | Count | Flag):
+        number = context.cast(builder, value, value_type, types.float64)
+    else:
+        raise TypeError(f"A kernel cannot set {field.name}.")
+    builder.store(number, offset_pointer(builder, start, INTEGER(field.offset)))
+
+
+@type_callable(operator.getitem)
+def _type_of_item(context: Context) -> Callable[..., types.Type | None]:
+    def typer(rows: types.Type, index: types.Type) -> types.Type | None:
+        is_match = isinstance(rows, RowsType) and isinstance(index, types.Integer)
+        return types.float64 if is_match else None
+
+    return typer
+
+
+@type_callable(operator.setitem)
+def _type_of_assignment(context: Context) -> Callable[..., types.Type | None]:
+    def typer(rows: types.Type, index: types.Type, value: types.Type) -> types.Type | None:
+        is_match = isinstance(rows, RowsType) and isinstance(index, types.Integer)
+        return types.none if is_match else None
+
+    return typer
+
+
+def _item_pointer(context: Context, builder: Builder, signature: Context, args: Value) -> Value:
+    index = context.cast(builder, args[1], signature.args[1], types.int64)
+    return offset_pointer(builder, args[0], builder.mul(index, INTEGER(LANES), flags=["nsw"]))
+
+
+@lower_builtin(operator.getitem, RowsType, types.Integer)
+def _read_item(context: Context, builder: Builder, signature: Context, args: Value) -> Value:
+    return builder.load(_item_pointer(context, builder, signature, args))
+
+
+@lower_builtin(operator.setitem, RowsType, types.Integer, types.Any)
+def _write_item(context: Context, builder: Builder, signature: Context, args: Value) -> Value:
+    number = context.cast(builder, args[2], signature.args[2], types.float64)
+    builder.store(number, _item_pointer(context, builder, signature, args))
+    return context.get_dummy_value()

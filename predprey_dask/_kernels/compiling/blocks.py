@@ -1,0 +1,159 @@
+"""Declare the kernel's state as blocks of named rows.
+
+All state lives in one buffer of floats. A row is LANES floats in a run, one for each lane, so that
+a loop over the lanes becomes vector code. A block is a class whose fields are rows:
+
+    class Event(Block):
+        next_time = Number()
+        is_due = Flag()
+
+An instance points at one lane of a block, and `event.next_time` reads or writes that lane's value.
+On the class, `Event.next_time` is the row's offset within the block, for code that lays out or
+generates a kernel. Offsets follow from the order of the fields. A subclass adds rows at the end.
+
+The methods here run only in checked mode. Otherwise `block_types` compiles each access to one load
+or store at a constant offset, from which LLVM can see that two rows never overlap.
+"""
+
+from typing import ClassVar, Generic, NewType, TypeVar, overload
+
+import numpy as np
+
+from .memory import Array, Memory, RowError, Rows
+from .mode import LANES
+
+PartAddress = NewType("PartAddress", int)  # of a function that was compiled by itself; 0 for none
+
+Content = TypeVar("Content")
+AnyBlock = TypeVar("AnyBlock", bound="Block")
+
+
+class Block:
+    SIZE: ClassVar[int] = 0  # in floats
+    FIELDS: ClassVar[dict[str, "Field[object]"]] = {}
+
+    def __init_subclass__(cls) -> None:
+        own = {name: field for name, field in vars(cls).items() if isinstance(field, Field)}
+        for name, field in own.items():
+            if name in cls.FIELDS:
+                raise TypeError(f"{cls.__name__}.{name} hides a row of its base class.")
+            field.name, field.offset = f"{cls.__name__}.{name}", cls.SIZE
+            cls.SIZE += field.row_count * LANES
+        cls.FIELDS = cls.FIELDS | own
+
+    def __init__(self, memory: Memory, position: int) -> None:
+        """`position` is the index in the buffer of this lane's value in the block's first row."""
+        self.memory: Memory
+        self.position: int
+        vars(self).update(memory=memory, position=position)
+
+    def _refuse_unknown_row(self, name: str, value: object) -> None:
+        if name not in self.FIELDS:
+            raise RowError(f"{type(self).__name__} has no row {name}.")
+        object.__setattr__(self, name, value)
+
+    # It is attached in this way so that mypy goes on refusing unknown rows too.
+    locals()["__setattr__"] = _refuse_unknown_row
+
+
+class Field(Generic[Content]):
+    row_count = 1
+    name: str
+    offset: int
+
+    @overload
+    def __get__(self, block: None, owner: type) -> int: ...
+
+    @overload
+    def __get__(self, block: Block, owner: type) -> Content: ...
+
+    def __get__(self, block: Block | None, owner: type) -> int | Content:
+        if block is None:
+            return self.offset
+        return self.read(block.memory, block.position + self.offset)
+
+    def read(self, memory: Memory, position: int) -> Content:
+        raise NotImplementedError
+
+
+class _Writable(Field[Content]):
+    def __set__(self, block: Block, value: Content) -> None:
+        block.memory.buffer[block.position + self.offset] = value
+
+
+class Number(_Writable[float]):
+    def read(self, memory: Memory, position: int) -> float:
+        value: float = memory.buffer[position]  # a NumPy float, so that 1 / 0 is no error
+        return value
+
+
+class Count(_Writable[int]):
+    """A whole number, such as a count, an index or an offset. It is exact up to 2^53."""
+
+    def read(self, memory: Memory, position: int) -> int:
+        return int(memory.buffer[position])
+
+
+class Flag(_Writable[bool]):
+    """True or false, held as 1 or 0. Generated code may store any other number for true."""
+
+    def read(self, memory: Memory, position: int) -> bool:
+        return bool(memory.buffer[position] != 0)
+
+
+class Numbers(Field[Rows]):
+    """Several rows, which are told apart by an index: `variable.rates[stage]`."""
+
+    def __init__(self, row_count: int) -> None:
+        self.row_count = row_count
+
+    def read(self, memory: Memory, position: int) -> Rows:
+        return Rows(memory.buffer, position, self.row_count, self.name)
+
+
+class ArrayAddress(Field[Array]):
+    """An array of floats outside the buffer. Its row holds the bits of the address."""
+
+    def __set__(self, block: Block, array: Array) -> None:
+        block.memory.buffer.view(np.int64)[block.position + self.offset] = array.address
+
+    def read(self, memory: Memory, position: int) -> Array:
+        return memory.array_at(int(memory.buffer.view(np.int64)[position]), self.name)
+
+
+class Part(Field[PartAddress]):
+    """A function that was compiled by itself, for `call`. It is set before the kernel runs."""
+
+    def read(self, memory: Memory, position: int) -> PartAddress:
+        return PartAddress(int(memory.buffer.view(np.int64)[position]))
+
+
+class Nested(Field[AnyBlock]):
+    """A whole block within another."""
+
+    def __init__(self, block_class: type[AnyBlock]) -> None:
+        self.block_class = block_class
+        self.row_count = block_class.SIZE // LANES
+
+    def read(self, memory: Memory, position: int) -> AnyBlock:
+        return self.block_class(memory, position)
+
+
+class Layout:
+    """Places blocks and plain rows in the buffer, one after another."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self.blocks: dict[int, type[Block]] = {}  # by offset
+
+    def add(self, block_class: type[Block]) -> int:
+        """Make room for a block, and return its offset."""
+        offset = self.add_rows(block_class.SIZE // LANES)
+        self.blocks[offset] = block_class
+        return offset
+
+    def add_rows(self, count: int = 1) -> int:
+        """Make room for rows that only generated code uses, and return the offset of the first."""
+        offset = self.size
+        self.size += count * LANES
+        return offset

@@ -1,0 +1,106 @@
+"""The kernel's memory as checked mode sees it, with every index tested against its bounds.
+
+Compiled code has plain pointers in place of `Rows` and `Array`, and tests nothing.
+"""
+
+import operator
+from collections.abc import Iterable, Mapping
+from typing import Protocol
+
+import numpy as np
+
+from .mode import LANES
+
+
+class RowError(IndexError):
+    """A kernel has read or written outside the rows or the array that it meant."""
+
+
+class Indexable(Protocol):
+    """Either `Rows` or an `Array`."""
+
+    def __getitem__(self, index: int) -> float: ...
+
+
+class Rows:
+    """One lane's values in several consecutive rows."""
+
+    def __init__(self, buffer: np.ndarray, position: int, count: int, name: str) -> None:
+        self._buffer, self._position, self._count, self._name = buffer, position, count, name
+
+    def _position_of(self, index: int) -> int:
+        if not 0 <= operator.index(index) < self._count:
+            raise RowError(f"{self._name}[{index}] is outside its {self._count} rows.")
+        return self._position + index * LANES
+
+    def __getitem__(self, index: int) -> float:
+        value: float = self._buffer[self._position_of(index)]
+        return value
+
+    def __setitem__(self, index: int, value: float) -> None:
+        self._buffer[self._position_of(index)] = value
+
+
+class Array:
+    """Consecutive floats, from some place in an array onwards."""
+
+    def __init__(self, values: np.ndarray, start: int, name: str) -> None:
+        self._values, self._start, self._name = values, start, name
+
+    @property
+    def address(self) -> int:
+        return self._values.ctypes.data + self._start * self._values.itemsize
+
+    def shifted(self, count: int) -> "Array":
+        return Array(self._values, self._start + operator.index(count), self._name)
+
+    def _position_of(self, index: int) -> int:
+        position = self._start + operator.index(index)
+        if not 0 <= position < len(self._values):
+            raise RowError(f"{self._name}[{position}] is outside its {len(self._values)} numbers.")
+        return position
+
+    def __getitem__(self, index: int) -> float:
+        value: float = self._values[self._position_of(index)]
+        return value
+
+    def __setitem__(self, index: int, value: float) -> None:
+        self._values[self._position_of(index)] = value
+
+
+class Memory:
+    """The buffer of one batch, the blocks that were placed in it, and the arrays it points to."""
+
+    def __init__(
+        self, buffer: np.ndarray, blocks: Mapping[int, type], arrays: Iterable[np.ndarray]
+    ) -> None:
+        self.buffer, self._blocks = buffer, blocks
+        self._arrays = {array.ctypes.data: array.reshape(-1) for array in arrays if array.size}
+
+    def array_at(self, address: int, name: str) -> Array:
+        """Return the array that a row points to. One that was never set has no numbers."""
+        if address in self._arrays:
+            return Array(self._arrays[address], 0, name)
+        for start, values in self._arrays.items():
+            if start < address < start + values.nbytes:
+                return Array(values, (address - start) // values.itemsize, name)
+        return Array(np.empty(0), 0, name)
+
+    def class_at(self, position: int, wanted: type) -> type:
+        """Return the class of the block that starts at `position`, which must be a `wanted`."""
+        offset = position - position % LANES
+        found = self._blocks.get(offset)
+        if found is None or not issubclass(found, wanted):
+            raise RowError(
+                f"No {wanted.__name__} starts at row {offset // LANES}. {self._describe(offset)}"
+            )
+        return found
+
+    def _describe(self, offset: int) -> str:
+        if not 0 <= offset < len(self.buffer):
+            return f"The lane has only {len(self.buffer) // LANES} rows."
+        start = max(each for each in self._blocks if each <= offset)
+        for field in vars(self._blocks[start])["FIELDS"].values():
+            if 0 <= offset - start - field.offset < field.row_count * LANES:
+                return f"That row is {field.name}."
+        return "That row belongs to generated code."

@@ -1,0 +1,181 @@
+"""The few machine operations that numba has no word for.
+
+Each is written twice. Its Python body says what it means, and is what checked mode runs. The
+function above it emits the LLVM instructions that compiled code uses.
+
+Nothing uses fast-math, and every fused multiply-add is written out. So a lane's arithmetic is the
+same in vector and in scalar code, and tests for NaN are not optimised away.
+"""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, type_callable
+
+from .block_types import ARRAY, DOUBLE, INTEGER, BlockType, Builder, Value, offset_pointer
+from .blocks import AnyBlock, Block, PartAddress
+from .memory import Array, RowError
+from .mode import IS_CHECKED, LANES
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+# In checked mode, the Python function that stands behind the address of each part.
+CHECKED_PARTS: dict[int, Callable[..., int]] = {}
+
+_FLOAT, _INT = types.float64, types.int64
+_ANY_BLOCK = None  # in a signature. As its result, it stands for the block that was passed in
+_INTERLEAVED_VECTORS = 4  # as many as a row fills with AVX-512
+
+
+def _compiled_as(
+    emit: Callable[..., Value], result: types.Type | None, *arguments: types.Type | None
+) -> Callable[[Function], Function]:
+    """Make numba call `emit(builder, *values)` wherever it meets the decorated function."""
+
+    def typer(*given: types.Type) -> object:
+        pairs = zip(arguments, given, strict=True)
+        wanted = [actual if declared is _ANY_BLOCK else declared for declared, actual in pairs]
+        return (given[0] if result is _ANY_BLOCK else result)(*wanted)
+
+    def register(function: Function) -> Function:
+        vars(typer)["__signature__"] = inspect.signature(function)  # numba binds the call to it
+        type_callable(function)(lambda context: typer)
+        lower_builtin(function, *[types.Any] * len(arguments))(
+            lambda context, builder, signature, values: emit(builder, *values)
+        )
+        return function
+
+    return register
+
+
+def _emit_fma(builder: Builder, *values: Value) -> Value:
+    kind = ir.FunctionType(DOUBLE, [DOUBLE] * 3)
+    return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [DOUBLE], kind), values)
+
+
+@_compiled_as(_emit_fma, _FLOAT, _FLOAT, _FLOAT, _FLOAT)
+def fma(a: float, b: float, c: float) -> float:
+    """Return a * b + c, with a single rounding where the processor can."""
+    return np.float64(a) * b + c
+
+
+@_compiled_as(ir.IRBuilder.select, _FLOAT, types.boolean, _FLOAT, _FLOAT)
+def select(condition: bool, a: float, b: float) -> float:
+    """Return a if the condition holds and otherwise b, with no branch."""
+    return np.float64(a if condition else b)
+
+
+@_compiled_as(lambda builder, x: builder.bitcast(x, INTEGER), _INT, _FLOAT)
+def bits_of(x: float) -> int:
+    """Return the 64 bits of a float as an integer."""
+    return cast(int, np.float64(x).view(np.int64))
+
+
+@_compiled_as(lambda builder, bits: builder.bitcast(bits, DOUBLE), _FLOAT, _INT)
+def from_bits(bits: int | np.int64) -> float:
+    """Return the float that has these 64 bits."""
+    return np.int64(bits).view(np.float64)
+
+
+@_compiled_as(lambda builder, mask: builder.cttz(mask, ir.IntType(1)(1)), _INT, _INT)
+def lowest_bit(mask: int) -> int:
+    """Return the place of the lowest bit that is set. There must be one."""
+    return int(mask & -mask).bit_length() - 1
+
+
+@_compiled_as(offset_pointer, ARRAY, ARRAY, _INT)
+def shifted(array: Array, count: int) -> Array:
+    """Return the part of an array that starts `count` numbers further on."""
+    return array.shifted(count)
+
+
+@_compiled_as(offset_pointer, _ANY_BLOCK, _ANY_BLOCK, _INT)
+def in_lane(block: AnyBlock, number: int) -> AnyBlock:
+    """Given a block in lane 0, return the same block in the lane with this number."""
+    if block.position % LANES or not 0 <= number < LANES:
+        lane = block.position % LANES
+        raise RowError(f"{type(block).__name__} was moved from lane {lane} by {number} lanes.")
+    return type(block)(block.memory, block.position + number)
+
+
+@_compiled_as(lambda builder, block: block, ARRAY, _ANY_BLOCK)
+def raw_rows(lane: Block) -> Array:
+    """Return the buffer from this lane on, for generated code, which reads rows by offset."""
+    return Array(lane.memory.buffer, lane.position, "The buffer")
+
+
+def locator(block_class: type[AnyBlock]) -> Callable[[Block, int, int], AnyBlock]:
+    """Return the function `locate(origin, offset, index)` for blocks of this class.
+
+    It finds the one with that index, among those that follow each other from `offset` on. The
+    offset is counted from the block `origin`.
+    """
+
+    def emit(builder: Builder, origin: Value, offset: Value, index: Value) -> Value:
+        within = builder.mul(index, INTEGER(block_class.SIZE), flags=["nsw"])
+        return offset_pointer(builder, offset_pointer(builder, origin, offset), within)
+
+    @_compiled_as(emit, BlockType(block_class), _ANY_BLOCK, _INT, _INT)
+    def locate(origin: Block, offset: int, index: int) -> AnyBlock:
+        position = origin.position + offset + index * block_class.SIZE
+        found: type[AnyBlock] = origin.memory.class_at(position, block_class)
+        return found(origin.memory, position)
+
+    return locate
+
+
+def _emit_call(builder: Builder, address: Value, *values: Value) -> Value:
+    kind = ir.FunctionType(INTEGER, [value.type for value in values])
+    return builder.call(builder.inttoptr(address, kind.as_pointer()), values)
+
+
+@_compiled_as(_emit_call, _INT, _INT, _ANY_BLOCK, _INT)
+def call(part: PartAddress, block: Block, argument: int) -> int:
+    """Run a function that was compiled by itself, and return its result."""
+    return CHECKED_PARTS[part](block, argument)
+
+
+def _emit_interleaving(builder: Builder) -> Value:
+    """Attach the hint to the next branch that is emitted, which is the one that closes the loop."""
+    module, plain_branch = builder.module, builder.branch
+    count = ir.IntType(32)(_INTERLEAVED_VECTORS)
+    hint = module.add_metadata(["llvm.loop.interleave.count", count])
+    loop = ir.MDValue(module, [], name=str(len(module.metadata)))
+    loop.operands = loop, hint
+
+    def branch_with_hint(target: Value) -> Value:
+        del builder.branch
+        instruction = plain_branch(target)
+        instruction.set_metadata("llvm.loop", loop)
+        return instruction
+
+    builder.branch = branch_with_hint
+    return INTEGER(0)
+
+
+@_compiled_as(_emit_interleaving, _INT)
+def interleave_vectors() -> int:
+    """As a loop's last statement, ask LLVM to work on several vectors of it side by side.
+
+    A long chain of operations then need not wait for each result. No value changes.
+    """
+    return 0
+
+
+def _c_library_function(name: str) -> Callable[[float], float]:
+    """Python's own would raise an error outside its domain, where compiled code gives NaN."""
+    function: Callable[[float], float] = getattr(np if IS_CHECKED else math, name)
+    return function
+
+
+sqrt = _c_library_function("sqrt")
+log10 = _c_library_function("log10")
+# These do not vectorise, so they suit scalar code only. `functions` and `angles` have ones that do.
+scalar_log = _c_library_function("log")
+scalar_log1p = _c_library_function("log1p")
+scalar_exp = _c_library_function("exp")

@@ -1,0 +1,73 @@
+"""What the kernel needs to know of a kind of climate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+
+from ..._spec.climate.kinds import KINDS, Climate
+from ..compiling.cache import PartSource, part_source
+from ..compiling.jit import inlined
+from ..compiling.mode import LANES
+from ..lanes.climate_state import ClimateState
+
+Spell = tuple[float, float]  # its level, and the time at which it ends, which may be infinite
+
+_SHARED_ROWS = {
+    "ramp": ClimateState.ramp,
+    "noise": ClimateState.noise,
+    "seed": ClimateState.seed,
+    "slope": ClimateState.trend,
+}
+
+
+@dataclass(frozen=True)
+class ClimateKind:
+    # The kernel function spell(climate, index, start, level_before). It returns the spell with that
+    # index, counted from 0, which begins at the time `start`.
+    spell: Callable[[ClimateState, int, float, float], Spell]
+    # Optional: the same from the index alone, with no branch, so that vector code can pass knots.
+    repeating_spell: Callable[[ClimateState, float], Spell] | None = None
+    # Optional: the numbers that `spell` finds in `climate.table`.
+    table: Callable[[Climate], list[float]] | None = None
+
+
+def module_of(kind: str) -> str:
+    return f"{__package__}.{kind.replace('-', '_')}"
+
+
+def climate_kind(kind: str) -> ClimateKind:
+    found: ClimateKind = import_module(module_of(kind)).CLIMATE
+    return found
+
+
+def parameter_indices(kind: str, *names: str) -> list[int]:
+    """Return the index in `climate.parameters` of each of these parameters of a kind."""
+    declared = [parameter.name for parameter in KINDS[kind]]
+    return [declared.index(name) for name in names]
+
+
+def parameter_row(kind: str, name: str) -> int:
+    """Return the offset, within a climate's block, of the row that holds a parameter."""
+    if name in _SHARED_ROWS:
+        return _SHARED_ROWS[name]
+    [index] = parameter_indices(kind, name)
+    return ClimateState.parameters + index * LANES
+
+
+def next_spell_source(kind: str) -> PartSource:
+    """Return the part for the row `find_next_spell`."""
+    imports = {module_of(kind): "CLIMATE", __name__: "next_spell_finder"}
+    return part_source(ClimateState, "next_spell_finder(CLIMATE)", imports)
+
+
+def next_spell_finder(kind: ClimateKind) -> Callable[[ClimateState, int], int]:
+    spell = kind.spell
+
+    @inlined
+    def find_next_spell(climate: ClimateState, _: int) -> int:
+        index, start = int(climate.next_spell_index), climate.next_spell_start
+        level, end = spell(climate, index, start, climate.spell_level)
+        climate.next_spell_level, climate.next_spell_end = level, end
+        return 0
+
+    return find_next_spell

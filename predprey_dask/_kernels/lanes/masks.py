@@ -1,0 +1,22 @@
+"""Sets of lanes. A mask is an integer in which bit k stands for lane k."""
+
+from ..compiling.jit import inlined
+from ..compiling.mode import LANES
+
+ALL_LANES = (1 << LANES) - 1
+
+
+@inlined
+def has_lane(mask: int, number: int) -> bool:
+    return (mask >> number) & 1 == 1
+
+
+@inlined
+def mask_if(condition: bool, number: int) -> int:
+    """Return the mask of this one lane if the condition holds, and otherwise the empty mask."""
+    return int(condition) << number
+
+
+@inlined
+def without_lowest_lane(mask: int) -> int:
+    return mask & (mask - 1)

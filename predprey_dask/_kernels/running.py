@@ -1,0 +1,81 @@
+"""Fill a kernel's buffer from its layout, and run it, compiled or in checked mode."""
+
+import ctypes
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from .compiling.cache import PartSource, address_of
+from .compiling.memory import Memory
+from .compiling.mode import IS_CHECKED, LANES
+from .compiling.primitives import CHECKED_PARTS
+from .lanes.layout import KernelLayout, Setting
+
+_PART = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+_CACHE_LINE = 64  # in bytes
+
+
+def run_kernel(driver: PartSource, layout: KernelLayout, cancel: np.ndarray) -> float:
+    """Run the part `driver` on lane 0, and return the processor time that it took.
+
+    The layout must be kept meanwhile, since it holds the arrays to which the buffer points.
+    """
+    buffer = _aligned_zeros(layout.size)
+    for row, setting in layout.settings.items():
+        _fill_row(buffer[row : row + LANES], setting)
+    if IS_CHECKED:
+        return _timed(partial(_run_checked, address_of(driver), buffer, layout), cancel)
+    return _timed(partial(_PART(address_of(driver)), buffer.ctypes.data, 0), cancel)
+
+
+def _aligned_zeros(size: int) -> np.ndarray:
+    """Return floats that start on a cache line, so that no vector load straddles two."""
+    spare = np.zeros(size + _CACHE_LINE)
+    skipped = (-spare.ctypes.data % _CACHE_LINE) // spare.itemsize
+    return spare[skipped : skipped + size]
+
+
+def _fill_row(row: np.ndarray, setting: Setting) -> None:
+    addresses = row.view(np.int64)
+    if isinstance(setting, PartSource):
+        addresses[:] = address_of(setting)
+    elif isinstance(setting, np.ndarray):
+        addresses[:] = setting.ctypes.data
+    elif isinstance(setting, list):
+        addresses[: len(setting)] = [array.ctypes.data for array in setting]
+    else:
+        row[:] = setting
+
+
+def _run_checked(driver: int, buffer: np.ndarray, layout: KernelLayout) -> None:
+    arrays = []
+    for setting in layout.settings.values():
+        if isinstance(setting, np.ndarray):
+            arrays.append(setting)
+        elif isinstance(setting, list):
+            arrays += setting
+    first_lane = layout.blocks[0](Memory(buffer, layout.blocks, arrays), 0)
+    with np.errstate(all="ignore"):  # as in compiled code, an overflow or a NaN is no error
+        CHECKED_PARTS[driver](first_lane, 0)
+
+
+def _timed(kernel: Callable[[], object], cancel: np.ndarray) -> float:
+    """Run a kernel, and return its processor time.
+
+    Python cannot see a Ctrl-C while its main thread is in compiled code. So from the main thread
+    the kernel is run in another, and is cancelled if the wait for it is interrupted.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        start = time.thread_time()
+        kernel()
+        return time.thread_time() - start
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            return pool.submit(_timed, kernel, cancel).result()
+        except BaseException:
+            cancel[0] = 1
+            raise

@@ -1,0 +1,85 @@
+"""Write the code that gives the next values of a model's species, and its terms' present ones."""
+
+from functools import lru_cache
+
+from ...._spec.formulas.trees import Call, Tree
+from ...._spec.model.dependence import is_zero_only_by_underflow
+from ...._spec.model.structure import Model, Species
+from ...compiling.blocks import Flag, Number
+from ...equations.formulas import Formulas, Operation, behind, live, store
+from ...equations.programs import add_programs
+from ...lanes.climate_state import ClimateState
+from ...lanes.layout import KernelLayout
+from ...lanes.state import Lane, Variable
+from ..inputs import ModelInputs
+from ..interface import Assembly, Request
+
+PREPARATION, EVALUATION = range(2)  # the programs
+_UNDER_THE_FLOOR = 1e-300  # stands in for a value that has underflowed, so that it gets its notice
+# A run takes one step for each unit of time. Only spells far shorter than that can use these up.
+_LEAST_STEP_BUDGET, _STEP_BUDGET_PER_TIME = 100_000, 500.0
+
+
+class DiscreteLane(Lane):
+    is_waiting = Flag()  # it stays at its census until it has been attended to
+    # The next census at which it must wait, that an observer must see, and whose step has a knot.
+    next_waiting_census = Number()
+    next_observed_census = Number()
+    next_census_with_knot = Number()
+    census_count = Number()  # since burn_in
+
+
+def assemble(request: Request) -> Assembly:
+    layout, inputs = _laid_out(request.model)
+    budget = _LEAST_STEP_BUDGET, _STEP_BUDGET_PER_TIME
+    return Assembly(layout.copy(), inputs.parameter_rows, inputs.further_climates, *budget)
+
+
+@lru_cache(maxsize=64)
+def _laid_out(model: Model) -> tuple[KernelLayout, ModelInputs]:
+    layout = KernelLayout(DiscreteLane, Variable, len(model.series))
+    layout.set_rows({Lane.is_fitted: True, Lane.degree: 0, Lane.step_length: 1})
+    inputs, blocks = ModelInputs(model, layout), layout.variables
+    climate_operations, climate_atoms = _climates_of_step(inputs)
+    atoms: dict[Tree, str] = {"t": live(Lane.t), **inputs.atoms, **climate_atoms}
+    for i, name in enumerate(model.species_names):
+        atoms[name] = live(blocks[i] + Variable.value)
+        atoms[f"presence:{i}"] = live(blocks[i] + Variable.presence)
+    # Divisions stay exact, since a formula such as floor(N / 10) depends on the last bit.
+    formulas = Formulas(atoms, layout, inverts=lambda _: False)
+    formulas.define(model.terms_in_use)
+    results = []
+    for i, each in enumerate(model.species):
+        next_value = formulas.atom(_next_value(model, i, each))
+        results.append(store(blocks[i] + Variable.end_value, next_value))
+    for i, term in enumerate(model.followed, len(model.species)):
+        results.append(store(blocks[i] + Variable.value, formulas.atom(term.name)))
+
+    last_preparation = inputs.preparation(formulas)  # this adds to `formulas.fixed`, so it is first
+    needed = behind(formulas.varying, (each.args[0] for each in results))
+    programs = [formulas.fixed + last_preparation, climate_operations + needed + results]
+    add_programs(layout, model, programs, for_all_lanes=EVALUATION)
+    return layout, inputs
+
+
+def _climates_of_step(inputs: ModelInputs) -> tuple[list[Operation], dict[Tree, str]]:
+    """Read each climate at the middle of the step. Return the operations, and each one's atom."""
+    operations = [Operation("middle", "+", (live(Lane.t), "(0.5)"))]
+    atoms: dict[Tree, str] = {}
+    blocks: dict[Tree, int] = {"climate": Lane.climate, **inputs.climate_blocks}
+    for i, (tree, block) in enumerate(blocks.items()):
+        atoms[tree] = f"climate{i}"
+        piece = ClimateState.level, ClimateState.slope, ClimateState.origin
+        arguments = (*(live(block + row) for row in piece), "middle")
+        operations.append(Operation(atoms[tree], "{0} + {1} * ({3} - {2})", arguments))
+        operations.append(store(block + ClimateState.value, atoms[tree]))
+    return operations, atoms
+
+
+def _next_value(model: Model, i: int, species: Species) -> Tree:
+    if species.threshold is not None:  # once extinct, it stays as it is
+        return Call("ifelse", (f"presence:{i}", species.rate, species.name))
+    if not species.signed and is_zero_only_by_underflow(model, species):
+        has_underflowed = Call("and", (species.name, Call("not", (species.rate,))))
+        return Call("ifelse", (has_underflowed, _UNDER_THE_FLOOR, species.rate))
+    return species.rate

@@ -1,0 +1,267 @@
+"""Take all lanes from one census to the next, and attend to those that have something due.
+
+A lane whose present state needs a look waits at its census, while the others go on. There is no
+rate in discrete time, so `rates[0]` holds a variable's last change, by which extrema are found.
+"""
+
+import math
+
+from ...compiling.functions import floor, larger, smaller
+from ...compiling.jit import inlined, scalar
+from ...compiling.mode import LANES
+from ...compiling.primitives import in_lane, locator, lowest_bit, select
+from ...equations.programs import run_in_all_lanes, run_in_one_lane
+from ...forcing.drivers import next_further_knot, pass_knots, start_further_climates
+from ...forcing.pieces import start_climate
+from ...lanes.masks import has_lane, mask_if, without_lowest_lane
+from ...lanes.moments import MOMENT_TOLERANCE
+from ...lanes.state import OK, RUNNING, STEP_LIMIT, Variable
+from ...observing.interface import (
+    ON_END,
+    ON_JUMP,
+    ON_START,
+    ON_STEP,
+    end_burn_in,
+    next_observation_time,
+    notify,
+)
+from ..interface import Stepper
+from ..thresholds import check_species, check_terms, is_out_of_bounds, start_variable
+from .generate import EVALUATION, PREPARATION, DiscreteLane, assemble
+
+_MOST_STEPS_AT_ONCE = 256  # then the driver gets a chance to see a cancellation
+_EVERY_LANE = -1  # as a mask
+
+_FIRST_VARIABLE = DiscreteLane.SIZE
+_locate_variable = locator(Variable)
+
+
+@inlined
+def variable_at(lane: DiscreteLane, index: int) -> Variable:
+    return _locate_variable(lane, _FIRST_VARIABLE, index)
+
+
+@scalar
+def start(lane: DiscreteLane) -> None:
+    run_in_one_lane(lane, PREPARATION)
+    start_climate(lane, lane.climate)
+    start_further_climates(lane)
+    _pass_knots(lane)
+    for i in range(lane.variable_count):
+        variable = variable_at(lane, i)
+        start_variable(variable)
+        variable.rates[0] = 0.0
+    lane.census_count = 0.0
+    notify(lane, ON_START)
+    _plan_next_steps(lane)
+
+
+@scalar
+def _pass_knots(lane: DiscreteLane) -> None:
+    """Put the climates on the pieces that hold the middle of the next step."""
+    pass_knots(lane, lane.t + 0.5)
+    knot = smaller(lane.climate.next_knot, next_further_knot(lane))
+    lane.next_census_with_knot = knot * (1 - MOMENT_TOLERANCE) - 0.5
+
+
+@scalar
+def _plan_next_steps(lane: DiscreteLane) -> None:
+    """Find the next census at which the lane must wait, and the next that an observer must see."""
+    lane.next_observed_census = floor(next_observation_time(lane))
+    lane.next_waiting_census = floor(lane.t_max)
+    if lane.continues_after_extinction and not lane.is_past_burn_in:
+        lane.next_waiting_census = smaller(lane.next_waiting_census, lane.burn_in)
+
+
+@inlined
+def _has_watched_extremum(variable: Variable) -> bool:
+    """Return whether a watched variable has just changed against the direction of its last change."""
+    value, before = variable.value, variable.value_before_jump
+    has_reversed = (value != before) & ((value > before) != (variable.rates[0] > 0))
+    return (variable.watch_extrema_below == math.inf) & has_reversed
+
+
+@inlined
+def _add_to_statistics(variable: Variable, is_moving: bool) -> None:
+    """Add the present census to the sums and the extremes, if the lane is leaving it."""
+    value, least, greatest = variable.value, variable.least, variable.greatest
+    total, total_of_squares = variable.integral, variable.integral_of_square
+    deviation = select(is_moving, value - variable.integral_origin, 0.0)
+    least = smaller(select(is_moving, value, least), least)
+    greatest = larger(select(is_moving, value, greatest), greatest)
+    variable.integral = total + deviation
+    variable.integral_of_square = total_of_squares + deviation * deviation
+    variable.least, variable.greatest = least, greatest
+
+
+@inlined
+def _take_next_value(species: Variable, is_moving: bool) -> None:
+    value, before = species.value, species.value_before_jump
+    new_value, new_before = (
+        select(is_moving, species.end_value, value),
+        select(is_moving, value, before),
+    )
+    species.value, species.value_before_jump = new_value, new_before
+
+
+@inlined
+def _show_census(lane: DiscreteLane) -> None:
+    """Show the observers a step in which the state holds until the moment before the next census."""
+    lane.step_end = (lane.t + 1) * (1 - 2 * MOMENT_TOLERANCE)
+    notify(lane, ON_STEP)
+
+
+@scalar
+def _show_censuses(lanes: DiscreteLane, observed: int) -> None:
+    """Let observers see the census that these lanes are leaving, with no need for them to wait."""
+    for i in range(lanes.variable_count):
+        variables = variable_at(lanes, i)
+        for number in range(LANES):
+            variable = in_lane(variables, number)
+            variable.curve[0] = variable.value
+    while observed:
+        lane = in_lane(lanes, lowest_bit(observed))
+        observed = without_lowest_lane(observed)
+        _show_census(lane)
+        _plan_next_steps(lane)
+
+
+@inlined
+def _move_to_next_census(lanes: DiscreteLane, moving: int) -> None:
+    """`moving` is a mask and not a row, since LLVM could not rule out that a variable overlaps it."""
+    for number in range(LANES):
+        lane, step = in_lane(lanes, number), select(has_lane(moving, number), 1.0, 0.0)
+        t, steps_left, count = lane.t + step, lane.steps_left - step, lane.census_count + step
+        lane.t, lane.steps_left, lane.census_count = t, steps_left, count
+    if lanes.continues_after_extinction:  # or else there is no observer
+        for i in range(lanes.variable_count):
+            variables = variable_at(lanes, i)
+            for number in range(LANES):
+                _add_to_statistics(in_lane(variables, number), has_lane(moving, number))
+    for i in range(lanes.species_count):
+        species = variable_at(lanes, i)
+        for number in range(LANES):
+            _take_next_value(in_lane(species, number), has_lane(moving, number))
+
+
+@inlined
+def _steps_until_something_is_due(lanes: DiscreteLane, busy: int) -> float:
+    """Return how many steps all busy lanes can take before the clock alone stops one of them."""
+    steps = float(_MOST_STEPS_AT_ONCE)
+    for number in range(LANES):
+        lane = in_lane(lanes, number)
+        due = smaller(lane.next_waiting_census, lane.next_observed_census)
+        due = smaller(due, lane.next_census_with_knot - 1)
+        own_steps = smaller(due - lane.t, lane.steps_left)
+        steps = smaller(select(has_lane(busy, number), own_steps, steps), steps)
+    return steps
+
+
+@inlined
+def _lanes_whose_state_needs_a_look(lanes: DiscreteLane) -> int:
+    waiting = 0
+    for i in range(lanes.variable_count):
+        variables = variable_at(lanes, i)
+        for number in range(LANES):
+            variable = in_lane(variables, number)
+            is_out = is_out_of_bounds(
+                variable.value, variable.crossing_level, variable.exempt_value
+            )
+            waiting |= mask_if(is_out, number)
+    if lanes.continues_after_extinction:
+        for i in range(lanes.variable_count):
+            variables = variable_at(lanes, i)
+            for number in range(LANES):
+                waiting |= mask_if(_has_watched_extremum(in_lane(variables, number)), number)
+    return waiting
+
+
+@inlined
+def step(lanes: DiscreteLane, busy: int) -> int:
+    """Move all lanes together for as long as none has anything due, and then take a last step."""
+    free_steps = _steps_until_something_is_due(lanes, busy)
+    while True:
+        run_in_all_lanes(lanes, EVALUATION)
+        waiting = _lanes_whose_state_needs_a_look(lanes)
+        if waiting & busy or free_steps <= 0:
+            return _move_all_but_waiting(lanes, busy, waiting)
+        _move_to_next_census(lanes, _EVERY_LANE)  # idle ones too, since masked stores are slow
+        free_steps -= 1
+
+
+@scalar
+def _move_all_but_waiting(lanes: DiscreteLane, busy: int, waiting: int) -> int:
+    """Take one step in the lanes that need not wait, and return those that need attention."""
+    observed = reaching_knot = 0
+    for number in range(LANES):
+        lane = in_lane(lanes, number)
+        is_due = (lane.t >= lane.next_waiting_census) | (lane.steps_left <= 0)
+        lane.is_waiting = has_lane(waiting, number) | is_due
+        observed |= mask_if(lane.t >= lane.next_observed_census, number)
+        reaching_knot |= mask_if(lane.t + 1 >= lane.next_census_with_knot, number)
+    for number in range(LANES):
+        waiting |= mask_if(in_lane(lanes, number).is_waiting, number)
+    moving = busy & ~waiting
+    if observed & moving:
+        _show_censuses(lanes, observed & moving)
+    _move_to_next_census(lanes, moving)
+    return waiting | reaching_knot
+
+
+@scalar
+def attend(lane: DiscreteLane) -> None:
+    if lane.is_waiting:
+        # If a bound has changed the state, the lane stays, and its next values are worked out again.
+        if check_species(lane, lane.t) or check_terms(lane, lane.t):
+            return
+        _take_census(lane)
+    if lane.t >= lane.next_census_with_knot:
+        _pass_knots(lane)
+
+
+@scalar
+def _observe_census(lane: DiscreteLane) -> None:
+    """Show a waiting lane's census to the observers, as a jump from the last and then a step."""
+    for i in range(lane.variable_count):
+        variable = variable_at(lane, i)
+        variable.curve[0] = variable.value
+        if i >= lane.species_count:  # the last value of a term is not kept
+            variable.value_before_jump = variable.value
+        elif variable.value != variable.value_before_jump:
+            variable.rates[0] = variable.value - variable.value_before_jump
+    if lane.is_past_burn_in:
+        notify(lane, ON_JUMP)
+    elif lane.t >= lane.burn_in:
+        lane.census_count = 0.0
+        end_burn_in(lane)
+    _show_census(lane)
+    for i in range(lane.variable_count):
+        _add_to_statistics(variable_at(lane, i), True)
+
+
+@scalar
+def _take_census(lane: DiscreteLane) -> None:
+    """Record a waiting lane's census. Then end its run, or move it on to the next."""
+    if lane.continues_after_extinction:
+        _observe_census(lane)
+    lane.census_count += 1
+    if lane.t + 1 > lane.t_max:
+        # Observers divide integrals by the time, so scale the sums to give means over the censuses.
+        time_per_census = (lane.t_max - lane.burn_in) / lane.census_count
+        for i in range(lane.variable_count):
+            variable = variable_at(lane, i)
+            variable.integral *= time_per_census
+            variable.integral_of_square *= time_per_census
+        lane.status = OK
+        notify(lane, ON_END)
+    elif lane.steps_left <= 0:
+        lane.status = STEP_LIMIT
+    if lane.status == RUNNING:
+        for i in range(lane.species_count):
+            _take_next_value(variable_at(lane, i), True)
+        lane.t += 1
+        lane.steps_left -= 1
+        _plan_next_steps(lane)
+
+
+STEPPER = Stepper(DiscreteLane, assemble, start, step, attend)

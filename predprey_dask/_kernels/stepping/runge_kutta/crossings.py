@@ -1,0 +1,112 @@
+"""Variables that reach a level within a step: a threshold, 0, the numerical floor or a switch.
+
+The crossing is found on the step's interpolant, and the step is taken again to end there.
+"""
+
+import math
+
+from ...compiling.functions import smaller
+from ...compiling.jit import inlined, scalar
+from ...lanes.interpolant import end_rate, extremum_fraction, fit, fraction_at_level, interpolate
+from ...lanes.moments import MOMENT_TOLERANCE
+from .state import RungeKuttaLane, RungeKuttaVariable, variable_at
+
+NO_VARIABLE = -1  # in place of an index
+# The interpolant has a lower order than the step, so its error may be up to this many tolerances.
+_INTERPOLANT_ERROR = 1000
+
+
+@inlined
+def _just_past_switch(lane: RungeKuttaLane, t: float) -> float:
+    """Return the time at which to end a step for a switch that is reached at `t`.
+
+    It is a little later, so that an event which puts the state exactly on the switch is seen to
+    have moved it back.
+    """
+    return t + 2 * MOMENT_TOLERANCE * (t + lane.step_length)
+
+
+@inlined
+def _is_near_miss(lane: RungeKuttaLane, switch: RungeKuttaVariable, least: float) -> bool:
+    """Return whether a switch's distance comes too close to 0 for the interpolant to be trusted.
+
+    The step is then taken again to end at that minimum, where the distance is worked out exactly.
+    """
+    tolerance = lane.rtol * switch.size
+    is_inside_step = min(switch.value, switch.end_value) - least > tolerance
+    return is_inside_step and least - switch.crossing_level < _INTERPOLANT_ERROR * tolerance
+
+
+@scalar
+def _time_of_fall(
+    lane: RungeKuttaLane, variable: RungeKuttaVariable, fraction_below: float
+) -> float:
+    """Return when a variable falls to its level. At `fraction_below` of the step it is under it."""
+    fraction_above = 0.0
+    # A switch that has just been left starts at its level, and may be met again within the step.
+    if variable.is_switch and variable.rates[0] > 0 and end_rate(lane, variable) < 0:
+        fraction_above = extremum_fraction(lane, variable)
+    level = variable.crossing_level
+    fraction = fraction_at_level(lane, variable, level, fraction_above, fraction_below)
+    t = lane.t + lane.step_length * fraction
+    if variable.is_switch:
+        t = _just_past_switch(lane, t)
+    return min(t, lane.step_end)
+
+
+@scalar
+def _crossing_in_step(lane: RungeKuttaLane, variable: RungeKuttaVariable) -> tuple[float, bool]:
+    """Return when the last step should have ended for a variable, and whether it crosses there.
+
+    The time is infinite if the variable gives no reason to end the step.
+    """
+    last_rate = end_rate(lane, variable)
+    if variable.end_value < variable.crossing_level:
+        fit(lane)
+        variable.has_negative_rate_at_zero = variable.end_value < 0 and last_rate < 0
+        return _time_of_fall(lane, variable, 1.0), True
+    if variable.rates[0] < 0 and last_rate > 0 and variable.value < variable.near_level:
+        fraction_of_minimum = extremum_fraction(lane, variable)
+        least = interpolate(lane, variable, fraction_of_minimum)
+        if least < variable.crossing_level:
+            variable.has_negative_rate_at_zero = True
+            return _time_of_fall(lane, variable, fraction_of_minimum), True
+        if variable.is_switch and _is_near_miss(lane, variable, least):
+            return lane.t + lane.step_length * fraction_of_minimum, False
+    return math.inf, False
+
+
+@scalar
+def first_crossing(lane: RungeKuttaLane) -> tuple[int, float]:
+    """Return the variable that first reaches its level in the last step, and when it does.
+
+    For a near miss, that is NO_VARIABLE with a time. If there is nothing, the time is infinite.
+    """
+    first, earliest = NO_VARIABLE, math.inf
+    for i in range(lane.variable_count):
+        if lane.step_end == lane.crossing_time and i == lane.crossing_variable:
+            continue  # the step was taken again to end at this very crossing
+        t, crosses = _crossing_in_step(lane, variable_at(lane, i))
+        if t < earliest:
+            first, earliest = (i if crosses else NO_VARIABLE), t
+    return first, earliest
+
+
+@scalar
+def corrected_crossing(lane: RungeKuttaLane) -> float:
+    """Check a step that was meant to end at a switch, against the exact distance at its end.
+
+    The interpolant that gave that time is less exact than the step. Return the end if it is close
+    enough, an earlier time by Newton's method if it is too late, and infinity if it is too early.
+    The next step then finds the crossing near its start, where its interpolant is exact.
+    """
+    variable, end = variable_at(lane, lane.crossing_variable), lane.step_end
+    if not variable.is_switch or not end_rate(lane, variable) < 0:
+        return end
+    overshoot = (variable.end_value - variable.crossing_level) / end_rate(lane, variable)
+    crossing = _just_past_switch(lane, end - overshoot)
+    tolerance = lane.rtol * smaller(lane.next_length, lane.longest_length)
+    tolerance += _just_past_switch(lane, end) - end
+    if abs(crossing - end) <= tolerance or crossing <= lane.t:
+        return end
+    return crossing if crossing < end else math.inf

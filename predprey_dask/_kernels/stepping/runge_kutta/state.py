@@ -1,0 +1,132 @@
+"""The rows that a Runge-Kutta kernel adds to the shared ones."""
+
+from ...compiling.blocks import ArrayAddress, Block, Count, Flag, Number, Numbers, Part
+from ...compiling.jit import inlined
+from ...compiling.primitives import locator
+from ...lanes.state import MAX_STAGES, Lane, Variable
+
+
+class RungeKuttaLane(Lane):
+    # An accepted step becomes the lane's state only when the next begins, or when the lane is
+    # attended to. Until then the scalar code can still take it back.
+    is_accepted = Flag()
+
+    next_length = Number()  # what the controller proposes for the next step
+    longest_length = Number()
+    # What it proposed for the last step, if that was cut short to end at `stop_time`, or else 0.
+    length_before_cut = Number()
+    stop_time = Number()  # no step may pass it
+    attention_time = Number()  # the lane needs attention once a step reaches it
+    # The same two times without the next knot of the climate, so that passing one is cheap.
+    stop_time_besides_knot = Number()
+    attention_time_besides_knot = Number()
+
+    last_ideal_length = Number()  # for the predictive controller
+    was_refused_by_guard = Flag()  # the last attempt might have missed a pulse
+
+    # When a variable is about to reach its crossing level, a step is made to end at that time.
+    crossing_time = Number()
+    crossing_variable = Count()
+
+    first_step_factor = Number()  # the first step, in units of the fastest time scale at the start
+    longest_fraction = Number()  # of t_max
+    max_step = Number()
+    passes_knots_quickly = Flag()  # see `knots`
+
+    # The generated parts. `advance` and `attempt` work on all lanes.
+    prepare = Part()  # works out what depends on the parameters alone
+    advance = Part()  # makes accepted steps the state, and chooses where the next steps end
+    attempt = Part()  # takes those steps, and returns the mask of the lanes that need attention
+    # The parts that only some models need. Each is 0 for the others.
+    pass_knots_in_vectors = Part()
+    handle_discontinuity = Part()
+    step_with_delays = Part()
+    keep_step_in_history = Part()
+
+    # For a large model, whose step sums the squared errors in a loop over its variables.
+    squared_error = Number()
+    squared_rough_error = Number()
+
+    # See `discontinuity` and `state_switches`.
+    next_undelayed_discontinuity = Number()
+    crossed_switch = Count()  # the index of the switch at which the last step ended, or -1
+    events_fired_before_moment = Number()
+    crossing_count = Number()
+    last_crossing_time = Number()
+    quick_crossings = Number()  # how many have come in quick succession
+    quick_firings = Number()  # and how many events they have set off
+
+    # See `history` and `delays`.
+    delay_count = Count()
+    first_delay = Count()
+    history = ArrayAddress()
+    recorded_steps = Count()
+    recorded_discontinuities = Count()
+    # A step that is longer than a delay is attempted several times, each from these saved values.
+    saved_was_refused_by_guard = Flag()
+    saved_last_ideal_length = Number()
+
+
+class RungeKuttaVariable(Variable):
+    # Under this value a step may dip to the crossing level and back, so its minima are looked at.
+    near_level = Number()
+    # The lane also needs attention when the value rises above this, as when a species leaves 0.
+    rising_level = Number()
+    can_leave_zero = Flag()
+    has_negative_rate_at_zero = Flag()  # as against only fading away, for its notice
+
+    # The means over the last step of (value - integral_origin) and of its square.
+    step_mean = Number()
+    step_mean_square = Number()
+
+    # Bounds on what the stages can have missed of the rate, and on the terms that cancel in it.
+    unseen_rate = Number()
+    cancelling_terms = Number()
+    evaluated_rate = Number()  # where a large model's program leaves it
+
+    # Terms and switches are derived from the species. They move by their derivatives within a step,
+    # which gives them an interpolant and an error estimate, and take their exact value at its end.
+    is_derived = Flag()
+    exact_value = Number()
+    size = Number()  # of a switch or a tangent: its error is measured against this too
+
+    # For a switch. Its value is its distance plus a small margin. See `state_switches`.
+    is_switch = Flag()
+    bound = Count()
+    mode = Number()
+    mode_at_equality = Number()
+    distance = Number()
+    last_distance = Number()
+    crossing_stage = Count()
+    must_flip = Flag()
+
+
+class Delay(Block):
+    """One species at one lag."""
+
+    lag = Number()
+    species = Count()
+    first_step_read = Count()  # the number of the past step in which the last step began to read
+    discontinuities_passed = Count()  # how many of the recorded ones have come again
+    reads_step_under_way = Flag()
+    # The delayed density and its slope, at each stage.
+    past = Numbers(MAX_STAGES)
+    past_slope = Numbers(MAX_STAGES)
+    # The same at the stage in hand, for a large model's program, which reads only fixed rows.
+    stage_past = Number()
+    stage_past_slope = Number()
+
+
+_FIRST_VARIABLE = RungeKuttaLane.SIZE
+_locate_variable = locator(RungeKuttaVariable)
+locate_delay = locator(Delay)
+
+
+@inlined
+def variable_at(lane: RungeKuttaLane, index: int) -> RungeKuttaVariable:
+    return _locate_variable(lane, _FIRST_VARIABLE, index)
+
+
+@inlined
+def delay_at(lane: RungeKuttaLane, index: int) -> Delay:
+    return locate_delay(lane, lane.first_delay, index)

@@ -1,0 +1,154 @@
+"""The parts of a step that are the same for every model. Each works on one lane, with no branch.
+
+Generated code calls them in loops over the lanes, which LLVM turns into vector code. An argument
+that is described as a constant is one there, so that its `if` disappears. A store that directly
+follows a `select` on its own row would become a masked store, which is slow. So these functions
+load all that they need before they store anything.
+"""
+
+from ...compiling.functions import larger, smaller
+from ...compiling.jit import inlined
+from ...compiling.primitives import fma, select
+from .state import RungeKuttaLane, RungeKuttaVariable
+
+# A step may be this much longer than proposed, if it then ends at a stop. That saves a tiny step.
+STRETCH = 1.02
+
+# The error of a variable is relative, so that tiny densities stay right. This absolute tolerance
+# only keeps a variable that is exactly 0 from dividing by 0.
+LEAST_TOLERANCE = 1e-290
+# Near 0, no step can do better than the change that one rounding of the clock makes. Early in a
+# run, the clock is taken to stand at this fraction of t_max.
+_LEAST_CLOCK = 1e-3
+_CLOCK_ROUNDING = 2e-16
+# A variable that is under this fraction of its rate times the clock is just leaving 0, perhaps at
+# a kink of its rate. It is allowed a hundred roundings, so that a step can get across the kink.
+_JUST_LEAVING_ZERO, _CLOCK_ROUNDING_AT_ZERO = 1e-12, 2e-14
+_SUM_ROUNDING = 1e-15  # of the terms that cancel in a rate: a few roundings
+
+# When the guard on pulses refuses a step, the next is this much shorter. It may grow again by the
+# usual most, but not straight after a refusal.
+_SHRINK_AFTER_REFUSAL, _GROWTH_WITH_GUARD = 0.4, 5.0
+# No step is short enough to resolve a jump, so one of a few hundred roundings of the clock is
+# taken in any case. For this, the clock stands at least at the second fraction of t_max.
+_UNGUARDED_STEP, _LEAST_GUARDED_CLOCK = 5e-14, 1e-6
+_SHORTEST_STEP = 5e-16  # of the time: no shorter step would move the clock
+
+
+@inlined
+def accepted_state(
+    lane: RungeKuttaLane, variable: RungeKuttaVariable, last_stage: int, keeps_integrals: bool
+) -> tuple[float, float]:
+    """Return the value and the rate from which the next step starts. The last two are constants."""
+    is_accepted = lane.is_accepted
+    value = select(is_accepted, variable.end_value, variable.value)
+    rate = select(is_accepted, variable.rates[last_stage], variable.rates[0])
+    if keeps_integrals:
+        length = lane.step_length
+        variable.integral += select(is_accepted, length * variable.step_mean, 0.0)
+        variable.integral_of_square += select(is_accepted, length * variable.step_mean_square, 0.0)
+    return value, rate
+
+
+@inlined
+def advance_clock(lane: RungeKuttaLane) -> None:
+    """Move the lane's time past an accepted step, and choose where the next step ends."""
+    t = select(lane.is_accepted, lane.step_end, lane.t)
+    length = smaller(lane.next_length, lane.longest_length)
+    reaches_stop = fma(STRETCH, length, t) >= lane.stop_time
+    end = select(reaches_stop, lane.stop_time, t + length)
+    lane.t, lane.step_end, lane.step_length = t, end, end - t
+    lane.length_before_cut = select(reaches_stop, length, 0.0)
+    climate = lane.climate
+    climate.value = fma(t - climate.origin, climate.slope, climate.level)
+    lane.steps_left -= 1.0
+
+
+@inlined
+def start_step_means(variable: RungeKuttaVariable, weight: float) -> None:
+    """Begin the means over the step with its first stage. They use the method's own weights."""
+    deviation = variable.value - variable.integral_origin
+    variable.step_mean = weight * deviation
+    variable.step_mean_square = weight * deviation * deviation
+
+
+@inlined
+def add_to_step_means(variable: RungeKuttaVariable, weight: float, stage_value: float) -> None:
+    deviation = stage_value - variable.integral_origin
+    variable.step_mean += weight * deviation
+    variable.step_mean_square += weight * deviation * deviation
+
+
+@inlined
+def take_exact_value(variable: RungeKuttaVariable) -> None:
+    """End the step of a term or a switch at the value of its formula."""
+    variable.end_value = select(variable.is_derived, variable.exact_value, variable.end_value)
+
+
+@inlined
+def error_scale(
+    lane: RungeKuttaLane,
+    variable: RungeKuttaVariable,
+    last_stage: int,
+    may_pass_zero: bool,
+    has_size: bool,
+) -> float:
+    """Return the step's length over the error that a variable is allowed.
+
+    An error in its rate, times this, must stay under 1. The last three arguments are constants.
+    """
+    value, end_value, end_rate = variable.value, variable.end_value, variable.rates[last_stage]
+    # The product with 0 is NaN if the end or its rate is infinite, which then rejects the step.
+    absolute = fma(end_value + end_rate, 0.0, LEAST_TOLERANCE)
+    if may_pass_zero:
+        # A term may come to rest at 0 within the step, so its rate at the start counts too.
+        speed = abs(end_rate)
+        speed = select(variable.is_derived, larger(speed, abs(variable.rates[0])), speed)
+        passes_zero = (variable.lower_bound < 0) | variable.can_leave_zero
+        rate_times_clock = select(
+            passes_zero, fma(_LEAST_CLOCK, lane.t_max, lane.step_end) * speed, 0.0
+        )
+        is_leaving = abs(value) < _JUST_LEAVING_ZERO * rate_times_clock
+        absolute += rate_times_clock * select(is_leaving, _CLOCK_ROUNDING_AT_ZERO, _CLOCK_ROUNDING)
+        absolute += _SUM_ROUNDING * lane.step_length * variable.cancelling_terms
+    if has_size:
+        absolute += lane.rtol * variable.size
+    return lane.step_length / fma(lane.rtol, larger(abs(value), abs(end_value)), absolute)
+
+
+@inlined
+def may_have_crossed(variable: RungeKuttaVariable, last_stage: int, can_rise: bool) -> bool:
+    """Return whether a variable has passed a level, or has an extremum that must be looked at.
+
+    The last two arguments are constants.
+    """
+    has_extremum = (variable.rates[0] > 0) != (variable.rates[last_stage] > 0)
+    is_watched = variable.value < variable.watch_extrema_below
+    needs_attention = (variable.end_value < variable.crossing_level) | (has_extremum & is_watched)
+    if can_rise:
+        needs_attention |= variable.end_value > variable.rising_level
+    return needs_attention
+
+
+@inlined
+def apply_guard(lane: RungeKuttaLane, is_resolved: bool, next_length: float) -> tuple[bool, float]:
+    """Let the guard on pulses limit the next step. Return whether this one may stand, and that."""
+    clock = fma(_LEAST_GUARDED_CLOCK, lane.t_max, lane.step_end)
+    is_resolved |= lane.step_length < _UNGUARDED_STEP * clock
+    growth = select(lane.was_refused_by_guard, 1.0, _GROWTH_WITH_GUARD)
+    limit = lane.step_length * select(is_resolved, growth, _SHRINK_AFTER_REFUSAL)
+    lane.was_refused_by_guard = not is_resolved
+    return is_resolved, smaller(next_length, limit)
+
+
+@inlined
+def finish_attempt(
+    lane: RungeKuttaLane, is_accepted: bool, next_length: float, has_crossed: bool
+) -> bool:
+    """Store the verdict on an attempt, and return whether the lane needs attention."""
+    lane.is_accepted = is_accepted
+    # A step that was cut short by a stop says nothing against the length that was proposed.
+    lane.next_length = larger(next_length, select(is_accepted, lane.length_before_cut, 0.0))
+    is_stalled = lane.step_length <= select(is_accepted, 0.0, _SHORTEST_STEP * lane.t)
+    is_due = has_crossed | (lane.step_end >= lane.attention_time)
+    return (is_accepted & is_due) | (lane.steps_left <= 0) | is_stalled

@@ -1,0 +1,1 @@
+"""The kinds of climate, with their parameters and options."""

@@ -1,0 +1,69 @@
+"""What a model's parts must hold to, once they are all read."""
+
+from dataclasses import replace
+
+from ..._errors import InputError
+from ..formulas.trees import COMPARISONS, Call, Tree, names_in, walk
+from ..parameters import Parameter
+from .counts import whole_parts
+from .structure import Model
+
+MAX_DELAYS = 512  # of species, and as many of climates
+
+
+def checked(model: Model, where: str) -> Model:
+    if model.is_map and model.events:
+        raise InputError(
+            f"{where}: [next] and [[events]] cannot go together. Write the change into [next], as "
+            "ifelse(mod(t, 4) < 1, 0.5 * N, N)."
+        )
+    if model.is_map and model.delays:
+        raise InputError(
+            f"{where}: [next] takes no delay of a species. Give the past a species of its own, as "
+            'N_last = "N".'
+        )
+    if model.delays and (model.has_diffusion or model.reactions):
+        raise InputError(
+            f"{where}: [diffusion] and [[reactions]] take no delay of a species. Give the delay a "
+            "stage of its own, such as juveniles that mature at the rate 1 / tau."
+        )
+    for what, tree in whole_parts(model):
+        if isinstance(tree, float) and not tree.is_integer():
+            raise InputError(f"{where}: {what} holds {tree:g}, but reactions count whole ones.")
+    for each in model.species:
+        if isinstance(each.threshold, float) and not each.signed:
+            Parameter(f"the extinction threshold of {each.name}", None, min=0).check(each.threshold)
+    terms = dict(model.terms)
+    for number, event in enumerate(model.events, 1):
+        if event.when is not None and not _is_condition(event.when, terms):
+            raise InputError(
+                f'{where}: the when of event {number} must be a condition, such as "N > 10".'
+            )
+    return _with_checked_delays(model, where)
+
+
+def _is_condition(tree: Tree, terms: dict[str, Tree]) -> bool:
+    while isinstance(tree, str) and tree in terms:
+        tree = terms[tree]
+    return isinstance(tree, Call) and tree.op in (*COMPARISONS, "and", "or", "not", "ifelse")
+
+
+def _with_checked_delays(model: Model, where: str) -> Model:
+    parameters = {parameter.name: parameter for parameter in model.parameters}
+    if max(len(model.delays), len(model.lagged_drivers)) > MAX_DELAYS:
+        raise InputError(f"{where} has more than {MAX_DELAYS} different delays.")
+    for delay in (*model.delays, *model.lagged_drivers):
+        what, lag = delay.args
+        is_nested = any(isinstance(node, Call) and node.op == "delay" for node in walk(lag))
+        is_known = what in ("climate", *model.drivers, *model.species_names)
+        if is_nested or not (is_known and names_in(lag) <= parameters.keys()):
+            raise InputError(
+                f"{where}: delay takes a species or a climate, and then a time that is made of "
+                "parameters and numbers: delay(N, tau)."
+            )
+        if isinstance(lag, str):
+            parameters[lag] = replace(parameters[lag], min=max(parameters[lag].min, 0))
+            parameters[lag].check(parameters[lag].value)
+        elif isinstance(lag, float):
+            Parameter(f"the delay of {what}", None, min=0).check(lag)
+    return replace(model, parameters=tuple(parameters.values()))

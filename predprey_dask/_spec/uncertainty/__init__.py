@@ -1,0 +1,1 @@
+"""Uncertain parameters, and the quasi-random numbers from which they are drawn."""

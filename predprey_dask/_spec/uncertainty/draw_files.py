@@ -1,0 +1,88 @@
+"""The files that `table` names in [uncertain], and which of their columns a spec draws from."""
+
+import glob
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from ..._errors import InputError, nearest, notify, unknown
+from ..._readers.draws import MAPPING_EXAMPLE, Draws, read_draws
+from ..._readers.parameter_titles import ParameterTitles, vector_name
+from ..parameters import Parameter
+from ..schema import Schema
+
+MAX_FILES = 256
+_MOST_COMPARED = 200  # unused titles that are compared with the names of the parameters
+_LIKENESS = 0.75  # from which a title is taken to misspell a parameter
+
+
+class _DrawFiles(Schema):
+    file: str | list[str]
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    sheet: str | int | None = None
+    columns: dict[str, str] = Field(default={})
+    ignore: str | list[str] = Field(default=[])
+
+
+def load_draws(
+    entry: object, parameters: Mapping[str, Parameter], folder: Path, what: str
+) -> Draws:
+    """The entry is a file's name, a list of them, or a table of options."""
+    table = dict(entry) if isinstance(entry, Mapping) else {"file": entry}
+    given = _DrawFiles.parse({key: _as_text(value) for key, value in table.items()}, what)
+    for name in given.columns:
+        if name not in parameters:
+            raise unknown(f"parameter among the columns of {what}:", name, parameters)
+    units = {name: parameter.unit for name, parameter in parameters.items()}
+    titles = ParameterTitles(units, given.columns, _as_list(given.ignore))
+    paths = [path for name in _as_list(given.file) for path in _paths(name, folder)]
+    if not 0 < len(paths) <= MAX_FILES:
+        raise InputError(f"{what} names {len(paths):,} files, and must name 1 to {MAX_FILES}.")
+    draws = read_draws(paths, titles, given.encoding, given.decimal, given.sheet or None)
+    if draws.overlooked:
+        notify([_unused_notice(draws, parameters)])
+    return draws
+
+
+def _as_text(value: object) -> object:
+    """Paths, also in a list, become text."""
+    if isinstance(value, list | tuple):
+        return [_as_text(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _as_list(names: str | list[str]) -> list[str]:
+    return [names] if isinstance(names, str) else names
+
+
+def _paths(name: str, folder: Path) -> list[Path]:
+    """A * stands for any text. The files are sorted, so that a seed keeps its draw."""
+    path = folder / Path(name).expanduser()
+    if "*" not in name or os.path.exists(path):
+        return [path]
+    pattern = "*".join(glob.escape(part) for part in str(path).split("*"))
+    found = sorted(glob.glob(pattern))
+    if not found:
+        raise InputError(f"no file matches {path}.")
+    return [Path(each) for each in found]
+
+
+def _unused_notice(draws: Draws, parameters: Mapping[str, Parameter]) -> str:
+    free = sorted(parameters.keys() - draws.values.keys())
+    name, title, hint = "PARAMETER", draws.overlooked[0] or "TITLE", ""
+    for each in draws.overlooked[:_MOST_COMPARED]:
+        words = each[:80].split("_")
+        contained = [word for word in (vector_name(each), *words) if word in free]
+        if guess := nearest(each[:80], free, _LIKENESS) or next(iter(contained), None):
+            name, title = guess, each
+            hint = f" {each!r:.80} is not read. Did you mean {guess!r}?"
+            break
+    example = MAPPING_EXAMPLE.format(file="...", name=name, title=f"{title:.80}")
+    return (
+        f"{draws.summary(draws.values)}{hint} To draw a parameter from a column, write {example}. "
+        'To leave columns out on purpose, list them there as ignore = ["..."].'
+    )

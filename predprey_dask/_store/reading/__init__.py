@@ -1,0 +1,1 @@
+"""How tiles are read, and checked against their records and the runs that made them."""

@@ -1,0 +1,1 @@
+"""How a store is changed safely: the lock, the lease and commits."""
