@@ -77,7 +77,7 @@ class _Cycles:
 def starts_on_cycle(
     model: Model, values: Values, point_count: int, solver: Solver
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each point's status, its period, and its state at `phase`, with a line for each species."""
+    """Return each point's status, its period, and its state at `phase`, by species and point."""
     cycles = _Cycles(model, values, point_count, solver)
     found = cycles.find()
     peaks, periods, of_point = found.outputs[:-1], found.outputs[-1], cycles.of_point

@@ -1,4 +1,4 @@
-"""The entry to the kernels: give it a problem and columns of points, and it returns their outputs."""
+"""The entry to the kernels, which takes a problem and columns of points, and gives outputs."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -139,7 +139,7 @@ def _of_points(values: Values, chosen: np.ndarray) -> Values:
 
 
 def _model_and_outputs(problem: Problem) -> tuple[Model, list[Wanted]]:
-    """Return the model that the kernel solves, and the outputs by their variables' indices in it."""
+    """Return the model that the kernel solves, and the outputs as that model numbers them."""
     model, outputs = problem.model, [each for each in problem.outputs if each.kind != "margin"]
     if any(each.traits.needs_tangent for each in outputs):
         model = with_tangents(model)

@@ -3,12 +3,15 @@
 import tempfile
 import time
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
 import predprey_dask as pp
+from predprey_dask._kernels.equations import programs
 from predprey_dask._lattice.samples import sample_points
 from predprey_dask._lattice.tiles import TILE, Tile
 
@@ -24,6 +27,7 @@ from .expectation import (
 from .invariances import Variant
 from .structure import POINTS
 
+WRITTEN_OUT_ONE_IN = 7
 ALL_POINTS = list(range(POINTS))
 # Few runs at every point pick out suspects. Only many fresh runs, of the worst, can convict.
 SCREENING_RUNS, SCREENING_LIMIT = 128, 2.0
@@ -225,6 +229,13 @@ def compare_dynamics(variant, expectation, findings):
             findings.add(f"dynamics with {other.name}", index, described)
 
 
+def form_of_kernel(structure):
+    """Have most structures interpreted, as large models are, since that compiles sooner."""
+    if structure.number % WRITTEN_OUT_ONE_IN == 0:
+        return nullcontext()
+    return patch.multiple(programs, _MOST_WRITTEN=0, _MOST_WRITTEN_IF_INDEXED=0)
+
+
 def check(structure):
     """Return the findings. A refusal by the package counts as a difference."""
     findings, started = Findings(), time.process_time()
@@ -240,7 +251,7 @@ def check(structure):
     if structure.invariance == "dynamics":
         steps.append((compare_dynamics, variants[0]))
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), form_of_kernel(structure):
         warnings.simplefilter("ignore", pp.Notice)
         for compare, variant in steps:
             try:

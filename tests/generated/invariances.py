@@ -96,6 +96,11 @@ def other_units(structure):
         # The package shortens the step where rates are fast, but never lengthens it.
         if unit > 1 and structure.kind in ("diffusion", "tau-leap"):
             scaled = with_options(structure, dt=structure.options.get("dt", 0.05) * unit)
+        if unit > 1:  # phi is no invariant, and would take a census in each of millions of units
+            kept = [name for name in scaled.outputs if not name.startswith("phi_")]
+            scaled = replace(
+                scaled, outputs=kept or [f"final_{name[4:]}" for name in scaled.outputs]
+            )
         variants.append(Variant(f"time x {unit:g}", scaled, time_unit=unit))
     if "reactions" not in structure.model:
         unit = choose([1e-15, 1e-9, 1e-3, 1e3, 1e9, 1e15])

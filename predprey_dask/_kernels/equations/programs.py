@@ -120,7 +120,7 @@ class _Case(NamedTuple):
 def add_interpreted_programs(
     layout: KernelLayout, programs: Sequence[Program], imports: str = ""
 ) -> None:
-    """Let a kernel run these programs from a table. Their intermediate values get rows of their own."""
+    """Let a kernel run these programs from a table. Their intermediate values get rows."""
     cases = sorted({_case_of(operation) for program in programs for operation in program})
     case_numbers = {case: number for number, case in enumerate(cases)}
     entry_size = _FIRST_ARGUMENT + max(len(case.arguments) for case in cases)

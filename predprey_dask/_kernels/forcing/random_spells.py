@@ -1,4 +1,4 @@
-"""Each year, with a fixed probability, the climate takes a new level that is uniform over a range."""
+"""Each year, with a fixed probability, the climate takes a new level, uniform over a range."""
 
 import math
 

@@ -39,7 +39,7 @@ def value_at(lane: Lane, variable: Variable, where: float) -> float:
 
 @inlined
 def watch(lane: Lane, variable: Variable) -> bool:
-    """Have the stepper show every extremum of a variable from now on. Return whether it is rising."""
+    """Have the stepper show every later extremum of a variable. Return whether it is rising."""
     variable.watch_extrema_below = math.inf
     # In discrete time the rate is the last change, and is kept up to date only for what is watched.
     if is_discrete_time(lane) and variable.value != variable.value_before_jump:

@@ -52,7 +52,7 @@ class Observer(Generic[State]):
     state_class: type[State]
     subject_class: type[Subject] = Subject
     # The row of each kind of output. It is in the subject's block for an output about one variable.
-    # An output about the whole run has its row in the observer's block, and all species as subjects.
+    # An output about the whole run is in the observer's block, and has all species as subjects.
     outputs: Mapping[str, int] = field(default_factory=dict)
     needs_integrals: bool = False  # whether the stepper must keep `Variable.integral`
     scratch_size: Callable[[int], int] | None = None  # given the number of subjects

@@ -73,7 +73,7 @@ def _period_so_far(lane: Lane, cycle: LimitCycle) -> float:
 def _note_extremum(
     lane: Lane, predator: Variable, cycle: LimitCycle, t: float, where: float, is_peak: bool
 ) -> None:
-    """Record an extremum. End the run at it if it closes the cycle, or if the oscillation has died."""
+    """Record an extremum. End the run if it closes the cycle, or if the oscillation has died."""
     value = value_at(lane, predator, where)
     if not is_peak:
         cycle.last_trough = value

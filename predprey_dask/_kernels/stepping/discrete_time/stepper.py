@@ -75,7 +75,7 @@ def _plan_next_steps(lane: DiscreteLane) -> None:
 
 @inlined
 def _has_watched_extremum(variable: Variable) -> bool:
-    """Return whether a watched variable has just changed against the direction of its last change."""
+    """Return whether a watched variable has just changed from rising to falling, or back."""
     value, before = variable.value, variable.value_before_jump
     has_reversed = (value != before) & ((value > before) != (variable.rates[0] > 0))
     return (variable.watch_extrema_below == math.inf) & has_reversed
@@ -106,7 +106,7 @@ def _take_next_value(species: Variable, is_moving: bool) -> None:
 
 @inlined
 def _show_census(lane: DiscreteLane) -> None:
-    """Show the observers a step in which the state holds until the moment before the next census."""
+    """Show the observers a step in which the state holds until just before the next census."""
     lane.step_end = (lane.t + 1) * (1 - 2 * MOMENT_TOLERANCE)
     notify(lane, ON_STEP)
 
@@ -128,7 +128,10 @@ def _show_censuses(lanes: DiscreteLane, observed: int) -> None:
 
 @inlined
 def _move_to_next_census(lanes: DiscreteLane, moving: int) -> None:
-    """`moving` is a mask and not a row, since LLVM could not rule out that a variable overlaps it."""
+    """Move these lanes on by one step, and add the census that they leave to the statistics.
+
+    `moving` is a mask and not a row, since LLVM could not rule out that a variable overlaps it.
+    """
     for number in range(LANES):
         lane, step = in_lane(lanes, number), select(has_lane(moving, number), 1.0, 0.0)
         t, steps_left, count = lane.t + step, lane.steps_left - step, lane.census_count + step
@@ -211,7 +214,7 @@ def _move_all_but_waiting(lanes: DiscreteLane, busy: int, waiting: int) -> int:
 @scalar
 def attend(lane: DiscreteLane) -> None:
     if lane.is_waiting:
-        # If a bound has changed the state, the lane stays, and its next values are worked out again.
+        # If a bound changes the state, the lane stays, and its next values are worked out again.
         if check_species(lane, lane.t) or check_terms(lane, lane.t):
             return
         _take_census(lane)

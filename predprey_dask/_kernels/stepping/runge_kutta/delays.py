@@ -20,7 +20,8 @@ _DEGREE_OF_RKF45 = 4
 # them. So it may read only this many. A smooth pulse takes three steps at least, and so cannot fit
 # between the first and the last.
 _MOST_STEPS_READ = 4
-# A step is not cut by less than this, since one that ends just short of a stop needs a tiny one next.
+# A step is cut only to less than this fraction. One that ends just short of a stop would need a
+# tiny one after it.
 _MILDEST_CUT = 0.98
 
 
@@ -63,7 +64,7 @@ def step_with_delays(lanes: RungeKuttaLane, busy: int) -> int:
 
 @scalar
 def _attempt_again(lanes: RungeKuttaLane, reading_themselves: int) -> int:
-    """Correct the steps that read themselves. All lanes go again, and the others end as they did."""
+    """Correct the steps that read themselves. All lanes go again, and the rest end as before."""
     _fit_lanes(lanes, reading_themselves)
     for j in range(lanes.delay_count):
         delays = delay_at(lanes, j)

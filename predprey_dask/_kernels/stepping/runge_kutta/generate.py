@@ -151,7 +151,7 @@ def _reading_rows(system: System, programs: Programs) -> list[list[Operation]]:
 
 
 def _weighted_rates(weights: Iterable[float]) -> str:
-    """Return code for a weighted sum of a variable's rates. The newest, ready last, is added last."""
+    """Return code for a weighted sum of a variable's rates. The newest is added last."""
     code = ""
     for stage, weight in enumerate(map(float, weights)):
         if weight:

@@ -44,7 +44,7 @@ def _has_no_watched_extremum(variable: RungeKuttaVariable, last_stage: int) -> b
 
 @inlined
 def pass_knot_quickly(lane: RungeKuttaLane) -> bool:
-    """Give the lane its next piece of climate if that is all it needs, and return whether it was."""
+    """Give the lane its next piece of climate if it needs no more, and return whether so."""
     needs_nothing_else = _is_only_at_knot(lane)
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)

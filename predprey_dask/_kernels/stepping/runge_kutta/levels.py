@@ -102,7 +102,7 @@ def reach_level(lane: RungeKuttaLane, variable: RungeKuttaVariable, t: float) ->
 
 @scalar
 def release_if_risen(lane: RungeKuttaLane, variable: RungeKuttaVariable) -> bool:
-    """Let go of a species that has left 0. Return whether it was waiting, as its rate then jumps."""
+    """Let go of a species that has left 0. Return whether its rate jumps, as it was waiting."""
     was_waiting = variable.presence == WAITING
     if not variable.value > variable.rising_level:
         if was_waiting:
@@ -131,7 +131,10 @@ def evaluate_between_steps(lane: RungeKuttaLane) -> None:
 
 @scalar
 def check_rates(lane: RungeKuttaLane) -> None:
-    """End the run if a value or a rate is not finite. An absent species whose rate is 0 / 0 stays."""
+    """End the run if a value or a rate is not finite.
+
+    An absent species whose rate is 0 / 0 is an exception, and stays absent.
+    """
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)
         if variable.value == 0 and is_density(variable) and math.isnan(variable.rates[0]):

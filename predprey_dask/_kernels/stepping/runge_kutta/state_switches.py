@@ -92,7 +92,7 @@ def _mark_crossings(lane: RungeKuttaLane) -> None:
 
 @scalar
 def _jump_of_distance(lane: RungeKuttaLane, switch: RungeKuttaVariable) -> float:
-    """Return by how much the distance has jumped since it was last evaluated. At t = 0 it is NaN."""
+    """Return how far the distance has jumped since its last evaluation. At t = 0 it is NaN."""
     jump = switch.distance - switch.last_distance
     if math.isnan(jump):  # the first evaluation of this moment, so compare with the step's end
         jump = switch.exact_value - switch.value

@@ -147,7 +147,7 @@ def _keep_step(lane: RungeKuttaLane) -> None:
 
 @scalar
 def _pass_levels(lane: RungeKuttaLane) -> bool:
-    """Deal with the variables that are at a level now, and return whether a rate may have jumped."""
+    """Deal with the variables that are at a level now. Return whether a rate may have jumped."""
     has_jumped = is_at_crossing = lane.t >= lane.crossing_time
     if is_at_crossing:
         lane.crossing_time = math.inf

@@ -32,7 +32,7 @@ _SWITCH_MARGIN = 0.1
 class Programs(NamedTuple):
     """The operations that a kernel runs.
 
-    Those of a stage read `fraction`, the species i as y{i}, and the delay j as past{j} and slope{j}.
+    Those of a stage read `fraction`, species i as y{i}, and delay j as past{j} and slope{j}.
     """
 
     preparation: list[Operation]  # once for each point

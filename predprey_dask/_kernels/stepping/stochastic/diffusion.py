@@ -151,9 +151,10 @@ def _ratios_for_forcing(step: Step, end: Value, sizes: list[Value], rates: _Rate
 def _measure_rates(
     step: Step, h: Value, sizes: list[Value], middle: list[Value], first: _Rates, second: _Rates
 ) -> Value:
-    """Store how fast the rates change with the state, for the next step. Return whether to keep this.
+    """Store how fast the rates change with the state, and return whether to keep the step.
 
-    That rate is the change of the drift over the change of the state, in the first half of the step.
+    That is the change of the drift over the change of the state, in the first half of the step. It
+    sets the length of the next step.
     """
     species, state = step.model.species, step.state
     weights = []

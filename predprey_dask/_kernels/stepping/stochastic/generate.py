@@ -148,7 +148,7 @@ def _finish(step: Step, move: Move, events: EventLayout, has_observers: bool) ->
 
 
 def _draw_for_extreme(step: Step, i: int, is_maximum: bool) -> Value:
-    """Return the exponential number that decides the minimum or the maximum of a Brownian bridge."""
+    """Return the exponential number that decides a Brownian bridge's minimum or maximum."""
     return step.exponential(diffusion.DRAWS_PER_VARIABLE * i + (3 if is_maximum else 2))
 
 

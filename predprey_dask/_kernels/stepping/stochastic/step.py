@@ -111,7 +111,7 @@ class Step:
         return self.uniform(index).apply("exponential({0})")
 
     def normals(self, index: int) -> tuple[Value, Value]:
-        """Return two normal numbers by the Box-Muller transform. They use this index and the next."""
+        """Return two normal numbers by the Box-Muller transform, from this index and the next."""
         radius, angle = (2 * self.exponential(index)).sqrt(), self.uniform(index + 1)
         first = radius * angle.apply("cosine_of_uniform_angle({0})")
         return first, radius * angle.apply("sine_of_uniform_angle({0})")
@@ -218,7 +218,7 @@ class Step:
     def guarded(
         self, end: Value, ratios: Sequence[Value], limit: Operand | None = None
     ) -> tuple[Value, Value]:
-        """Refuse the step if any of the ratios is above 1. Return its end and the longest next step.
+        """Refuse the step if any ratio is above 1. Return its end and the longest next step.
 
         A refused step ends at once. No step is longer than `limit`, by default `longest_step`.
         """

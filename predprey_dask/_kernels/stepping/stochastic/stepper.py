@@ -30,8 +30,8 @@ from .generate import assemble
 from .state import ADVANCE, BETWEEN_STEPS, PREPARATION, StochasticLane, variable_at
 
 _MOST_STEPS_AT_ONCE = 1024  # then the driver gets a chance to see a cancellation
-# A state at rest shows no time scale, and dt may be far too long in a small unit of time. So a run is
-# taken to span at least this many, which gives it 60 steps or more at the default dt.
+# A state at rest shows no time scale, and dt may be far too long in a small unit of time. So a run
+# is taken to span at least this many, which gives it 60 steps or more at the default dt.
 _TIME_SCALES_PER_RUN = 3
 # A diffusion does not know its rates until it has taken a step. Its first is this fraction of the
 # longest, and each may then be twice the last.
