@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+QUICK_TESTS := tests/api tests/lattice tests/readers tests/spec/test_operators.py \
+	tests/spec/test_specs.py tests/store/test_store.py
 
 # Modules are compiled as they are first used, and every later process should find them so.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install dev programs browser demo lint manual test test-long test-lowest test-slurm
+.PHONY: install dev programs browser demo lint manual test test-checked test-quick test-long test-lowest test-slurm
 
 install: .venv/installed
 dev: .venv/installed-dev
@@ -39,8 +41,17 @@ manual: dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 # Three at once suit two cores, as many tests wait for other processes.
-test: lint manual browser
+test: lint manual browser test-checked
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
+
+# The kernel runs as Python with its bounds checked, so these tests compile nothing.
+test-checked: dev
+	PREDPREY_CHECKED=1 $(BIN)/pytest -m checked tests/checked
+
+test-quick: dev test-checked
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 $(QUICK_TESTS)
 
 test-long: dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m long --numprocesses 2 --tb=short tests/generated

@@ -56,4 +56,5 @@ nav:
       - notebooks/5-a-shared-store-with-xarray.md
   - Clusters: [clusters.md, slurm.md, kubernetes.md, compose.md, hosts.md]
   - Studies: [paper.md, fractal.md, performance.md]
-  - Reference: [commands.md, api.md, store-format.md, architecture.md]
+  - Reference: [commands.md, api.md, store-format.md, numerical-methods.md]
+  - For contributors: [architecture.md, glossary.md]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from predprey_dask import Scenario
+from predprey_dask._kernels.equations.formulas import Operation
 from predprey_dask._kernels.solve import solve
 from predprey_dask._kernels.stepping.runge_kutta.system import system_of
 from predprey_dask._kernels.stepping.runge_kutta.tableaus import tableau
@@ -104,19 +105,26 @@ def _steps_a_second(count: int) -> dict[str, float]:
 def _limit(steps_a_second: float, count: int) -> None:
     """Count a step's operations, and time as many that wait on nothing."""
     lines, pair = (
-        [each.line for each in system_of(job.PROBLEM.model, "alternating").parts[0][2:]],
+        [each.line for each in _operations_of_rates()],
         tableau("rkf45"),
     )
     weights = np.count_nonzero(pair.matrix) + np.count_nonzero(pair.errors)
+    products = sum("*" in line or "fma" in line for line in lines)
     counts = {
-        "divisions": pair.last * sum(" / " in line for line in lines) + 2,
-        "multiply_adds": pair.last * (2 + sum("*" in x or "fma" in x for x in lines)) + 2 * weights,
+        "divisions": pair.last_stage * sum(" / " in line for line in lines) + 2,
+        "multiply_adds": pair.last_stage * (2 + products) + 2 * weights,
     }
     for name, each in counts.items():
         loop = getattr(peers.native(), name)
         seconds = job.fastest(lambda f=loop: f(ctypes.c_long(count), ctypes.c_double(0.7)))
         share = steps_a_second * each * seconds / count
         print(f"{each} {name} a step: {share:.0%} of the most that this core can do")
+
+
+def _operations_of_rates() -> list[Operation]:
+    """Leave out the first two of a stage, which give its time and its climate."""
+    programs = system_of(job.PROBLEM.model, "alternating").programs(tableau("rkf45").last_stage)
+    return programs.at_every_stage[2:]
 
 
 def main(quick: bool) -> None:

@@ -88,7 +88,10 @@ def _compare(name: str, scenario: Scenario, axes: dict[str, Any], plain: Any, co
         exponent = outputs.get("lyapunov", np.nan)
         return np.where(np.isnan(exponent), outputs["survival_time"], exponent)
 
-    agreed = np.isclose(ours(), plain(points), atol=0.01).mean()
+    # The loop takes its exponent between the two ends of a run, and ours over whole cycles. They
+    # differ by a few e-folds over t_max.
+    tolerance = 0.03 if "lyapunov" in scenario._spec.problem.asked else 0.01
+    agreed = np.isclose(ours(), plain(points), atol=tolerance).mean()
     assert agreed > 0.8, "the two do different jobs"  # in chaos they part
     turns = [(job.fastest(ours, 1), job.fastest(lambda: plain(points), 1)) for _ in range(7)]
     seconds = np.min(turns, axis=0)

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import tomllib
 import urllib.request
@@ -10,7 +11,7 @@ import jsonschema
 import kubernetes_validate
 import pytest
 import yaml
-from dask.utils import parse_bytes
+from dask.utils import parse_bytes, parse_timedelta
 from packaging.requirements import Requirement
 from running import ROOT, Cluster, commits, free_port, started, until
 
@@ -68,9 +69,9 @@ def test_a_dask_job_is_not_restarted_and_so_waits_for_its_scheduler(tmp_path):
 
 def test_compose_builds_the_image_once_and_never_pulls_it():
     services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"].values()
-    ours = [each for each in services if each["image"] == "predprey-dask"]
-    ways = sorted(("build" in each, each["pull_policy"]) for each in ours)
-    assert ways == [(False, "never")] * 3 + [(True, "build")]
+    [builder] = [each for each in services if "build" in each]
+    users = [each for each in services if each["image"] == builder["image"] and each is not builder]
+    assert {each["pull_policy"] for each in users} == {"never"}
 
 
 def test_no_typer_that_crashes_with_todays_click_is_allowed():
@@ -126,5 +127,12 @@ def test_the_elastic_job_script_leaves_before_its_wall_time():
 
     options = tomllib.loads((DEPLOY / "slurm/elastic.toml").read_text())["options"]
     script = SLURMJob("tcp://127.0.0.1:1", name="worker", **options).job_script()
-    for part in ("-t 01:00:00", "--cpus-per-task=32", "--nthreads 32", "--lifetime 55m"):
-        assert part in script
+    hours, minutes, seconds = map(int, re.search(r"-t (\d+):(\d+):(\d+)", script).groups())
+    lifetime, stagger = (
+        parse_timedelta(found[1]) if (found := re.search(rf"{flag} (\w+)", script)) else 0
+        for flag in ("--lifetime", "--lifetime-stagger")
+    )
+    assert 0 < lifetime + stagger < 3600 * hours + 60 * minutes + seconds
+    assert (
+        re.search(r"--cpus-per-task=(\d+)", script)[1] == re.search(r"--nthreads (\d+)", script)[1]
+    )

@@ -150,7 +150,8 @@ def test_a_model_gives_the_same_from_a_table_as_written_out(method, monkeypatch)
         return scenario.evaluate(a=np.linspace(0.5, 3, 40)).to_array()
 
     written = run()
-    monkeypatch.setattr(programs, "is_large", lambda *_: True)
+    monkeypatch.setattr(programs, "_MOST_WRITTEN", 0)
+    monkeypatch.setattr(programs, "_MOST_WRITTEN_IF_INDEXED", 0)
     assert np.isfinite(written).all()
     assert_allclose(run(), written, rtol=1e-12)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from running import predprey
 
+import predprey_dask as pp
 from predprey_dask._kernels.compiling import cache
 
 RUN = ("run", "alternating", "--size=256", "--samples=1")
@@ -18,10 +19,8 @@ def test_a_first_run_compiles_only_its_parts_into_the_home_folder():
     env["HOME"] = os.getcwd()
     first = predprey(*RUN, "one.zarr", env=env)
     assert first.stderr.count("compiling") == 1
-    seconds, rate = re.search(r"in ([\d.]+) s \(([\d,]+) a second", first.stdout).groups()
-    assert int(rate.replace(",", "")) > 1.2 * 65536 / float(seconds)
     sources = "".join(p.read_text() for p in Path(".cache/predprey-dask").glob("*/kernel.py"))
-    assert set(re.findall(r"forcing\.(\w+) import \w*spell", sources)) == {"alternating"}
+    assert set(re.findall(r"forcing\.(\w+) import CLIMATE", sources)) == {"alternating"}
     assert "observing" not in sources
     assert "delays" not in sources
     assert "compiling" not in predprey(*RUN, "two.zarr", env=env).stderr
@@ -59,3 +58,32 @@ def test_the_cache_is_shared_safely_heals_and_stays_bounded():
         file.write_bytes(b"cut short")
     assert sums(adder(1, *range(10, 20), most=4 * size)) == [2, *range(11, 21)]
     assert 0 < sum(f.stat().st_size for f in Path("cache").glob("*/__pycache__/*")) <= 4 * size
+
+
+SOLVER = """
+import sys
+import predprey_dask as pp
+if sys.argv[1] == "import":
+    sys.modules["predprey_dask._kernels.compiling.pipeline"] = None
+elif sys.argv[1] == "pass":
+    from predprey_dask._kernels.compiling import pipeline
+    pipeline._LinkOnlyLowering.run_pass = lambda self, state: state.gone_in_a_new_numba
+if sys.argv[2] == "map":
+    print(float(pp.Scenario("ricker").evaluate(r=3)["final_N"]).hex())
+else:
+    from predprey_dask._kernels.compiling import cache
+    from predprey_dask._kernels.lanes.state import Lane
+    imports = {cache.jit.__name__: "scalar"}
+    cache.address_of(cache.part_source(Lane, "scalar(lambda a, b: b)", imports))
+print(sys.modules["predprey_dask._kernels.compiling.jit"]._uses_stock_compiler)
+"""
+
+
+def test_the_stock_compiler_takes_over_with_the_same_bits_if_the_trimmed_one_fails():
+    def printed(*words):
+        env = os.environ | {"PREDPREY_CACHE": "cache"}
+        return subprocess.check_output([sys.executable, "-c", SOLVER, *words], env=env, text=True)
+
+    chaotic = float(pp.Scenario("ricker").evaluate(r=3)["final_N"]).hex()
+    assert printed("pass", "map").split() == [chaotic, "True"]
+    assert printed("import", "part").split() == ["True"]

@@ -119,7 +119,7 @@ def test_a_delay_passes_a_pulse_on():
 
 def test_only_models_that_bend_t_get_a_guard():
     def is_guarded(scenario):
-        return "UNSEEN" in generated_source(scenario._spec.problem)
+        return "apply_guard(" in generated_source(scenario._spec.problem)
 
     assert not is_guarded(pp.Scenario("variable-territory"))
     assert not is_guarded(at_rest("(1 + 0.1 * t) * N * exp(-N)"))

@@ -33,7 +33,7 @@ def test_tableau_sums(method):
     pair = tableau(method)
     np.testing.assert_allclose(pair.matrix.sum(axis=1), pair.nodes, atol=1e-13)
     for power in range(pair.order):
-        assert pair.matrix[pair.last] @ pair.nodes**power == pytest.approx(1 / (power + 1))
+        assert pair.matrix[pair.last_stage] @ pair.nodes**power == pytest.approx(1 / (power + 1))
     np.testing.assert_allclose(np.sum(pair.errors, axis=1), 0, atol=1e-13)
 
 

@@ -49,7 +49,7 @@ def test_a_cycle_is_found_once_for_each_unforced_set(monkeypatch):
     settled, original = [], phase.run_batch
 
     def counting(model, climate, values, points, *args, **options):
-        settled.append(points * bool(args[2]))
+        settled.append(points * ("starts" not in options))
         return original(model, climate, values, points, *args, **options)
 
     monkeypatch.setattr(phase, "run_batch", counting)

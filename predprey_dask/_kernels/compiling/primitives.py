@@ -96,9 +96,9 @@ def shifted(array: Array, count: int) -> Array:
 
 @_compiled_as(offset_pointer, _ANY_BLOCK, _ANY_BLOCK, _INT)
 def in_lane(block: AnyBlock, number: int) -> AnyBlock:
-    """Given a block in lane 0, return the same block in the lane with this number."""
-    if block.position % LANES or not 0 <= number < LANES:
-        lane = block.position % LANES
+    """Return the same block so many lanes on: from lane 0, in the lane with this number."""
+    lane = block.position % LANES
+    if number < 0 or lane + number >= LANES:
         raise RowError(f"{type(block).__name__} was moved from lane {lane} by {number} lanes.")
     return type(block)(block.memory, block.position + number)
 

@@ -24,6 +24,9 @@ FOLLOW_UPS = (1e-5, 1e-4, 1e-3)
 # A spell under this share of t_max may hold the dose of a long one. So a diffusion takes as many
 # steps in it as in this length of time.
 SHORT_SPELL, SHORT_SPELL_WEIGHT = 0.015, 0.2
+# The grid's solver has a far higher order than a diffusion's, so each of its short steps within a
+# pulse is cut into as many as this length of time would take.
+PULSE_STEP_WEIGHT = 0.1
 # Values of about 1 that differ by less than this differ only by rounding or within a moment.
 SAME_VALUE = 1e-6
 
@@ -99,6 +102,10 @@ class Stochastic:
         others = [*run.step_starts]
         if self.has_certain_species:
             others += [time + share * t_max for time in run.moments for share in FOLLOW_UPS]
+        if self.model.diffusion and self.certain.model.terms:
+            for start, end in itertools.pairwise(run.step_starts):
+                if end - start < SHORT_SPELL * t_max:
+                    others += np.linspace(start, end, round(PULSE_STEP_WEIGHT / step)).tolist()
         if self.model.diffusion:
             for start, end in itertools.pairwise([*run.moments, t_max]):
                 if end - start < SHORT_SPELL * t_max:
