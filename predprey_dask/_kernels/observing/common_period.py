@@ -1,28 +1,28 @@
 """The period of a whole run, from the cycles of its species.
 
 At least one species must have a cycle of its own, and the period is the shortest time that holds
-each such cycle a whole number of times. Every other species must be at rest, or only drift, or keep
-step with that period. No species has a special place, so their order cannot matter.
+each such cycle a whole number of times. Every other species must be at rest, or only drift, or
+follow that period. No species has a special place, so their order cannot matter.
+
+As in `cycles`, a species' *marks* are its peaks or else its troughs, counted back from the last. A
+*lag* is a number of marks, and the *mismatch* is how much marks differ from those a lag before
+them. `log` is an `extremum_log`, and `uses_time` says whether the model depends on t itself.
 """
 
 import math
 
 from ..compiling.jit import inlined, scalar
 from ..compiling.memory import Array
-from ..lanes.state import (
-    GONE,
-    Lane,
-    variable_at,
-)
+from ..lanes.state import GONE, Lane, variable_at
 from . import cycles
-from .cycles import CLOSE, MAX_PEAKS, TIMING_WEIGHT, UNIT, interval, list_marks, mark
+from .cycles import MAX_PEAKS, NEAR_CYCLE, TIMING_WEIGHT, UNIT, collect_marks, interval, mark_at
 from .extremum_log import (
-    BY_PEAKS,
     GROWTH,
-    MARKS,
+    MARK_COUNT,
+    MARKS_ARE_PEAKS,
     OWN_MISMATCH,
-    OWN_PEAKS,
     OWN_PERIOD,
+    PEAKS_PER_CYCLE,
     PERIOD_CHANGE,
     SOLVER_NOISE,
     SPECIES_COUNT,
@@ -31,49 +31,57 @@ from .extremum_log import (
     oscillates,
     record_of,
     size_of,
-    work_room,
+    workspace,
 )
 
-_REPEAT = 3e-5  # of the swing: a mismatch that counts as a repeat, unless rtol is loose
-_OVERDUE = 1.5  # periods after its last mark, by when a cycle has stopped
-# A species with no cycle of its own, such as one with a slight swing, may keep step with a
-# mismatch of this many times the noise, measured against its size.
-_FOLLOWING = 10.0
-# The slip of a species is the time by which it misses a period, in its own oscillations. It may be
-# this much, or three times the scatter of its timing, where it repeats or its swing settles.
-_SLIGHT_SLIP, _SCATTERS = 1e-3, 3.0
-# It may be this much where its level drifts, which moves the extrema within the cycle.
-_MOST_SLIP = 0.05
-# Weakly coupled patches take far longer than a run to fall into step, and meanwhile their periods
-# creep together. A period may yet change by this many times as much as one lately has.
+# A mismatch under this fraction of the amplitude counts as a repeat, unless rtol is loose.
+_REPEAT_TOLERANCE = 3e-5
+# A cycle has stopped if the run goes on for this many periods after its last mark.
+_OVERDUE_PERIODS = 1.5
+# A species with no cycle of its own, such as one of slight amplitude, may follow the period with a
+# mismatch of this many times the repeat tolerance, measured against its size.
+_FOLLOWER_FACTOR = 10.0
+# The phase error of such a species is the time by which its marks miss the period, as a fraction of
+# one of its oscillations. Where the species repeats or its amplitude converges, that may be the
+# first of these, plus the second times the scatter of its timing.
+_SLIGHT_PHASE_ERROR = 1e-3
+_SCATTER_FACTOR = 3.0
+# It may be this much where the species' level drifts, which moves the extrema within the cycle.
+_MOST_PHASE_ERROR = 0.05
+# Weakly coupled patches take far longer than a run to synchronise, and meanwhile their periods
+# slowly converge. A period may yet change by this many times as much as one lately has.
 _CHANGES_TO_COME = 100.0
 
 
 @inlined
-def _noise(lane: Lane) -> float:
-    return max(_REPEAT, SOLVER_NOISE * lane.rtol)
+def _repeat_tolerance(lane: Lane) -> float:
+    """Return the mismatch under which marks repeat, allowing for the solver's error."""
+    return max(_REPEAT_TOLERANCE, SOLVER_NOISE * lane.rtol)
 
 
 @scalar
 def _find_own_cycle(lane: Lane, marks: Array, record: Array, uses_time: bool) -> None:
-    """Note the species' cycle in its record. OWN_PERIOD stays 0 if it has none."""
+    """Look for a species' cycle, and note it in its record. OWN_PERIOD stays 0 if it has none."""
     for by_peaks in (True, False):  # a peak on a plateau has no sharp time, but a trough may have
-        count = list_marks(marks, record, by_peaks)
+        count = collect_marks(marks, record, by_peaks)
         if uses_time and count < 3:  # the rates may differ next time, so one return proves nothing
             continue
-        peaks = cycles.peaks_in_cycle(marks, _noise(lane))
+        peaks = cycles.peaks_in_cycle(marks, _repeat_tolerance(lane))
         if peaks > 0:
             record[OWN_MISMATCH] = cycles.recent_mismatch(marks, peaks)
-            record[OWN_PEAKS], record[BY_PEAKS], record[MARKS] = peaks, by_peaks, count
+            record[PEAKS_PER_CYCLE] = peaks
+            record[MARKS_ARE_PEAKS] = by_peaks
+            record[MARK_COUNT] = count
             record[PERIOD_CHANGE] = cycles.length_change(marks, peaks)
             length = cycles.cycle_length(marks, peaks)
-            if lane.t_max - mark(marks, 0)[TIME] < _OVERDUE * length:
+            if lane.t_max - mark_at(marks, 0)[TIME] < _OVERDUE_PERIODS * length:
                 record[OWN_PERIOD] = length
             return
 
 
 @inlined
 def _repeats_within(record: Array, period: float) -> int:
+    """Return the whole number of a species' own cycles that comes nearest to `period`."""
     return int(period / record[OWN_PERIOD] + 0.5)
 
 
@@ -81,30 +89,32 @@ def _repeats_within(record: Array, period: float) -> int:
 def _holds_every_cycle(
     lane: Lane, log: Array, slowest: Array, multiple: int, period_change: float
 ) -> bool:
-    """Whether so many cycles of the slowest species are a whole number of each other one's.
+    """Return whether `multiple` cycles of the slowest species hold whole cycles of every other.
 
-    `period_change` is the most by which any species' period has lately changed.
+    `slowest` is that species' record. `period_change` is the greatest recent relative change in any
+    species' period.
     """
     period = multiple * slowest[OWN_PERIOD]
     for i in range(int(log[SPECIES_COUNT])):
         record = record_of(log, i)
         if record[OWN_PERIOD] == 0:
             continue
-        repeats, unsettled = _repeats_within(record, period), 0.0
-        # Cycles that are still closing in, or falling into step, differ a little in length. Among
+        repeats, allowance = _repeats_within(record, period), 0.0
+        # Cycles that are still converging, or synchronising, differ a little in length. Among
         # higher multiples such an allowance would let unrelated cycles match by chance.
         if multiple == 1:
-            unsettled = (record[OWN_MISMATCH] + slowest[OWN_MISMATCH]) / TIMING_WEIGHT
+            allowance = (record[OWN_MISMATCH] + slowest[OWN_MISMATCH]) / TIMING_WEIGHT
         if repeats == 1:
-            unsettled += _CHANGES_TO_COME * period_change
-        if abs(period / record[OWN_PERIOD] - repeats) > _noise(lane) + min(unsettled, CLOSE):
+            allowance += _CHANGES_TO_COME * period_change
+        tolerance = _repeat_tolerance(lane) + min(allowance, NEAR_CYCLE)
+        if abs(period / record[OWN_PERIOD] - repeats) > tolerance:
             return False
     return True
 
 
 @scalar
 def find_cycles(lane: Lane, log: Array, uses_time: bool) -> float:
-    """Find each species' own cycle, and return the shortest time that holds them all.
+    """Find candidate species' own cycle, and return the shortest time that holds them all.
 
     That is NaN if no species has a cycle, and infinite if their cycles never come round together.
     """
@@ -113,28 +123,33 @@ def find_cycles(lane: Lane, log: Array, uses_time: bool) -> float:
         record = record_of(log, i)
         record[OWN_PERIOD] = 0.0
         if variable_at(lane, i).presence != GONE:
-            _find_own_cycle(lane, work_room(log), record, uses_time)
+            _find_own_cycle(lane, workspace(log), record, uses_time)
         if record[OWN_PERIOD] > 0:
             period_change = max(period_change, record[PERIOD_CHANGE])
         if record[OWN_PERIOD] > slowest[OWN_PERIOD]:
             slowest = record
     if slowest[OWN_PERIOD] == 0:
         return math.nan
-    for multiple in range(1, MAX_PEAKS // int(slowest[OWN_PEAKS]) + 1):
+    for multiple in range(1, MAX_PEAKS // int(slowest[PEAKS_PER_CYCLE]) + 1):
         if _holds_every_cycle(lane, log, slowest, multiple, period_change):
             return multiple * slowest[OWN_PERIOD]
     return math.inf
 
 
 @scalar
-def _marks_keep_step(lane: Lane, marks: Array, size: float, period: float) -> bool:
+def _marks_follow_period(lane: Lane, marks: Array, size: float, period: float) -> bool:
+    """Return whether marks recur with the period, and their values repeat, drift or converge.
+
+    `size` is that of their species, against which a difference in value is judged.
+    """
+    # Find the number of marks that comes closest to taking one period.
     count, lag = int(marks[cycles.COUNT]), 1
-    for each in range(2, count):
-        if abs(interval(marks, 0, each) - period) < abs(interval(marks, 0, lag) - period):
-            lag = each
-    oscillation, pairs = period / lag, cycles.recent_pairs(marks, lag)
-    slip = abs(interval(marks, 0, lag) - period) / oscillation
-    if slip > _MOST_SLIP:
+    for candidate in range(2, count):
+        if abs(interval(marks, 0, candidate) - period) < abs(interval(marks, 0, lag) - period):
+            lag = candidate
+    oscillation_time, pairs = period / lag, cycles.recent_pairs(marks, lag)
+    phase_error = abs(interval(marks, 0, lag) - period) / oscillation_time
+    if phase_error > _MOST_PHASE_ERROR:
         return False
     if cycles.level_drifts(marks, lag):
         return True
@@ -142,48 +157,55 @@ def _marks_keep_step(lane: Lane, marks: Array, size: float, period: float) -> bo
     scatter = 0.0
     for back in range(1, pairs):
         scatter = max(scatter, abs(interval(marks, back, lag) - interval(marks, 0, lag)))
-    if slip > _SLIGHT_SLIP + _SCATTERS * scatter / oscillation:
+    if phase_error > _SLIGHT_PHASE_ERROR + _SCATTER_FACTOR * scatter / oscillation_time:
         return False
     low, high = cycles.value_range(marks, lag)
     marks[UNIT] = max(size, max(-low, high))
-    if cycles.mismatch(marks, lag, 0, pairs, 0.0) < _FOLLOWING * _noise(lane):
+    if cycles.mismatch(marks, lag, 0, pairs, 0.0) < _FOLLOWER_FACTOR * _repeat_tolerance(lane):
         return True
-    return cycles.drift(marks, lag, VALUE) != 0 or cycles.closes_in(marks, lag)
+    return cycles.drift(marks, lag, VALUE) != 0 or cycles.is_converging(marks, lag)
 
 
 @scalar
-def _keeps_step(lane: Lane, log: Array, i: int, period: float) -> bool:
-    """Whether the extrema of species i come round with the period, and repeat or only drift."""
-    marks, record = work_room(log), record_of(log, i)
+def _follows_period(lane: Lane, log: Array, i: int, period: float) -> bool:
+    """Return whether the peaks of species i, or else its troughs, follow the period."""
+    marks, record = workspace(log), record_of(log, i)
     size = size_of(variable_at(lane, i), record)
     for by_peaks in (True, False):
-        if list_marks(marks, record, by_peaks) >= 2 and _marks_keep_step(lane, marks, size, period):
+        count = collect_marks(marks, record, by_peaks)
+        if count >= 2 and _marks_follow_period(lane, marks, size, period):
             return True
     return False
 
 
 @scalar
 def common_period(lane: Lane, log: Array, uses_time: bool) -> tuple[float, float]:
-    """The period, and the tangent's rate of growth over the last whole cycles. Or NaN for both."""
+    """Return the period, and the tangent's rate of growth over the last whole cycles.
+
+    Both are NaN if the run has no period.
+    """
     period = find_cycles(lane, log, uses_time)
     if not period < math.inf:
         return math.nan, math.nan
-    # The species that repeats most closely, of those that were seen to, gives the period's digits.
-    clearest, least = record_of(log, 0), math.inf
+    # The exact period is taken from the species that repeats most closely, among those whose marks
+    # span a whole period.
+    clearest, least_mismatch = record_of(log, 0), math.inf
     for i in range(int(log[SPECIES_COUNT])):
         record = record_of(log, i)
         if record[OWN_PERIOD] > 0:
-            was_seen = record[MARKS] > _repeats_within(record, period) * record[OWN_PEAKS]
-            if was_seen and record[OWN_MISMATCH] < least:
-                clearest, least = record, record[OWN_MISMATCH]
-        elif oscillates(lane, log, i) and not _keeps_step(lane, log, i, period):
+            marks_per_period = _repeats_within(record, period) * record[PEAKS_PER_CYCLE]
+            spans_period = record[MARK_COUNT] > marks_per_period
+            if spans_period and record[OWN_MISMATCH] < least_mismatch:
+                clearest, least_mismatch = record, record[OWN_MISMATCH]
+        elif oscillates(lane, log, i) and not _follows_period(lane, log, i, period):
             return math.nan, math.nan
-    if least == math.inf:
+    if least_mismatch == math.inf:
         return math.nan, math.nan
 
-    marks, repeats = work_room(log), _repeats_within(clearest, period)
-    count = list_marks(marks, clearest, clearest[BY_PEAKS] != 0)
-    lag = repeats * int(clearest[OWN_PEAKS])
-    lag *= max(1, (count - 1) // lag // 2)  # the earlier half of the cycles may be less settled
-    growth = mark(marks, 0)[GROWTH] - mark(marks, lag)[GROWTH]
+    marks, repeats = workspace(log), _repeats_within(clearest, period)
+    count = collect_marks(marks, clearest, clearest[MARKS_ARE_PEAKS] != 0)
+    lag = repeats * int(clearest[PEAKS_PER_CYCLE])
+    # Only the later half of the cycles is used, since the earlier half may hold a transient.
+    lag *= max(1, (count - 1) // lag // 2)
+    growth = mark_at(marks, 0)[GROWTH] - mark_at(marks, lag)[GROWTH]
     return repeats * clearest[OWN_PERIOD], growth / interval(marks, 0, lag)

@@ -1,12 +1,13 @@
 """A log of the last extrema of every species, from which a period is read.
 
-Each species has a record of its own, which holds nothing of the others. So neither the order of
-the species nor a further one can change what is found of it, and the log grows only in proportion
-to their number. The log is plain memory, and not rows of lanes:
+Each species has a record of its own, which holds nothing of the others. So neither the order of the
+species nor a further one can change what is found of it, and the log grows only in proportion to
+their number. The log is an array of one lane's own, and not rows of the buffer:
 
-    head | room for `cycles` to work in | record of species 0 | record of species 1 | ...
+    head | workspace for `cycles` | record of species 0 | record of species 1 | ...
 
-A record ends with a ring of entries, one for each extremum. Peaks and troughs alternate in it.
+A record ends with a ring buffer of entries, one for each extremum. Peaks and troughs alternate in
+it. Entries are numbered from the opening of the log, and new ones overwrite the oldest.
 """
 
 import math
@@ -25,56 +26,81 @@ from ..lanes.state import (
 )
 from .extrema import finding_extrema, value_at, watch
 
-KEPT = 256  # extrema of a species: eight cycles of the most peaks. It must be a power of two
-STILL = 1e-3  # a species that varies by less than this share of its size is at rest
-SOLVER_NOISE = 300.0  # times rtol: the relative error that a few cycles can gather
-_LEAST_SWING = 1e-4  # of a value: two extrema that differ by less undo each other
-_UNDERFLOW = 1e-280  # below this, the solver does not control errors
-# A signed state may rest at 0, where its noise comes from terms that cancel. That noise is judged
-# against this share of the largest value that it has had.
+# The number of extrema that are kept of a species, which is enough for eight cycles of
+# `cycles.MAX_PEAKS` peaks. It must be a power of two.
+ENTRIES_KEPT = 256
+# A species that varies by less than this fraction of its size is at rest.
+REST_TOLERANCE = 1e-3
+# The relative error that can build up over a few cycles is this many times rtol.
+SOLVER_NOISE = 300.0
+# Two successive extrema that differ by less than this fraction of their value cancel each other.
+_LEAST_AMPLITUDE = 1e-4
+# The solver does not control the errors of values below this.
+_UNDERFLOW = 1e-280
+# A signed species may rest at 0, where its noise comes from terms that cancel. That noise is judged
+# against this fraction of the largest magnitude that the species has had.
 _SIGNED_NOISE = 0.1
 
-# The head: the number of species, when the log was opened, and the most extrema of any species.
-SPECIES_COUNT, OPENED, MOST_EXTREMA = range(3)
-_WORK = 3
-_RECORDS = _WORK + 4 * KEPT  # `cycles` takes 2 numbers, and 3 for each entry
-# A record. LARGEST is the magnitude against which the species counts as being at 0.
-EXTREMA, LARGEST, _IS_RISING, _EARLIER_WATCH = range(4)
-# These hold what `period` has found of the species.
-OWN_PERIOD, OWN_PEAKS, OWN_MISMATCH, PERIOD_CHANGE, BY_PEAKS, MARKS = range(4, 10)
-_RING = 10
-# An entry. GROWTH is that of the tangent, and means nothing in a run without one.
+# The head holds the number of species, the time at which the log was opened, and the greatest
+# number of extrema that any species has had since.
+SPECIES_COUNT, START_TIME, MOST_EXTREMA = range(3)
+_WORKSPACE_START = 3
+_RECORDS_START = _WORKSPACE_START + 4 * ENTRIES_KEPT  # `cycles` takes 2 numbers, and 3 per entry
+
+# These are the places in a species' record.
+EXTREMUM_COUNT = 0  # since the log was opened, including any that have been overwritten
+LARGEST = 1  # the magnitude in comparison with which the species counts as being at 0
+_IS_RISING = 2
+_EARLIER_WATCH = 3  # its `watch_extrema_below` before the log was opened
+# `common_period` fills in the rest, when it looks for the species' own cycle.
+OWN_PERIOD = 4  # 0 if it has no cycle
+PEAKS_PER_CYCLE = 5
+OWN_MISMATCH = 6  # how far the last cycles are from repeating exactly
+PERIOD_CHANGE = 7  # the recent relative change in its period
+MARKS_ARE_PEAKS = 8  # whether the cycle was found from the peaks, and not from the troughs
+MARK_COUNT = 9  # the number of those peaks or troughs
+_RING_START = 10
+
+# These are the places in an entry. GROWTH is that of the tangent, and means nothing in a run
+# without one.
 TIME, VALUE, GROWTH = range(3)
 _ENTRY_SIZE = 3
-_RECORD_SIZE = _RING + KEPT * _ENTRY_SIZE
+_RECORD_SIZE = _RING_START + ENTRIES_KEPT * _ENTRY_SIZE
 
 
 def log_size(species: int) -> int:
-    return _RECORDS + species * _RECORD_SIZE
+    """Return how many numbers a log of so many species takes."""
+    return _RECORDS_START + species * _RECORD_SIZE
 
 
 compiled_log_size = inlined(log_size)
 
 
 @inlined
-def work_room(log: Array) -> Array:
-    return shifted(log, _WORK)
+def workspace(log: Array) -> Array:
+    """Return the part of the log in which `cycles` works on one species at a time."""
+    return shifted(log, _WORKSPACE_START)
 
 
 @inlined
 def record_of(log: Array, i: int) -> Array:
-    return shifted(log, _RECORDS + i * _RECORD_SIZE)
+    """Return the record of species i."""
+    return shifted(log, _RECORDS_START + i * _RECORD_SIZE)
 
 
 @inlined
 def entry_of(record: Array, number: int) -> Array:
-    return shifted(record, _RING + (number & (KEPT - 1)) * _ENTRY_SIZE)
+    """Return the entry of a species' extremum, which must not yet have been overwritten."""
+    return shifted(record, _RING_START + (number & (ENTRIES_KEPT - 1)) * _ENTRY_SIZE)
 
 
 @inlined
 def oldest_entry(record: Array) -> int:
-    """Its number. The two before it may have been overwritten by extrema that were undone."""
-    return max(0, int(record[EXTREMA]) - KEPT + 2)
+    """Return the number of the oldest entry that can still be read.
+
+    The two before it may have been overwritten by extrema that then cancelled each other.
+    """
+    return max(0, int(record[EXTREMUM_COUNT]) - ENTRIES_KEPT + 2)
 
 
 @inlined
@@ -85,12 +111,13 @@ def growth_variable(lane: Lane) -> Variable:
 
 @inlined
 def _has_no_scale(variable: Variable) -> bool:
-    """Whether the initial value says too little of how large the species gets."""
+    """Return whether the initial value says too little of how large the species gets."""
     return not is_density(variable) or variable.initial_value == 0
 
 
 @scalar
 def begin_log(lane: Lane, log: Array, species: int) -> None:
+    """Prepare the log for a new point. It takes no extrema until `open_log` is called."""
     log[SPECIES_COUNT] = species
     for i in range(species):
         record_of(log, i)[LARGEST] = abs(variable_at(lane, i).initial_value)
@@ -98,7 +125,7 @@ def begin_log(lane: Lane, log: Array, species: int) -> None:
 
 @scalar
 def watch_sizes(lane: Lane, log: Array) -> None:
-    """Ask to see, before the log opens, the extrema that `note_sizes` needs."""
+    """Ask the stepper to show, before the log opens, the extrema that `note_sizes` needs."""
     for i in range(int(log[SPECIES_COUNT])):
         if _has_no_scale(variable_at(lane, i)):
             variable_at(lane, i).watch_extrema_below = math.inf
@@ -106,7 +133,10 @@ def watch_sizes(lane: Lane, log: Array) -> None:
 
 @scalar
 def note_sizes(lane: Lane, log: Array) -> None:
-    """Keep LARGEST up to date. The start of a step that holds an extremum is near enough."""
+    """Update LARGEST after a step, for each species whose initial value gives no scale.
+
+    The value at the start of a step that holds an extremum is near enough to the extremum.
+    """
     for i in range(int(log[SPECIES_COUNT])):
         variable, record = variable_at(lane, i), record_of(log, i)
         if _has_no_scale(variable):
@@ -118,85 +148,91 @@ def note_sizes(lane: Lane, log: Array) -> None:
 
 @scalar
 def size_of(variable: Variable, record: Array) -> float:
-    """The size against which a species' changes count as small.
+    """Return the size against which a species' changes count as small.
 
-    That of a density is its own, until it has all but vanished. A signed state has no natural 0.
+    That of a density is its present value, until it has all but vanished. A signed species has no
+    natural 0, so its size is the largest magnitude that it has had.
     """
     if not is_density(variable):
         return max(abs(variable.value), record[LARGEST])
-    return max(variable.value, STILL * record[LARGEST])
+    return max(variable.value, REST_TOLERANCE * record[LARGEST])
 
 
 @scalar
-def _note(
+def _log_extremum(
     lane: Lane, variable: Variable, record: Array, t: float, where: float, is_peak: bool
 ) -> None:
-    value, count = value_at(lane, variable, where), int(record[EXTREMA])
+    """Add an extremum to a record, or remove the last one if the two differ only by noise.
+
+    The arguments are those that `extrema.finding_extrema` passes.
+    """
+    value, count = value_at(lane, variable, where), int(record[EXTREMUM_COUNT])
     size = abs(value)
     if not is_density(variable):
         size = max(size, _SIGNED_NOISE * record[LARGEST])
-    noise = max(_LEAST_SWING, SOLVER_NOISE * lane.rtol) * size + _UNDERFLOW
+    noise = max(_LEAST_AMPLITUDE, SOLVER_NOISE * lane.rtol) * size + _UNDERFLOW
     if count > 0 and abs(value - entry_of(record, count - 1)[VALUE]) <= noise:
-        record[EXTREMA] -= 1
+        record[EXTREMUM_COUNT] -= 1
         return
     entry = entry_of(record, count)
-    entry[TIME], entry[VALUE], entry[GROWTH] = (
-        t,
-        value,
-        value_at(lane, growth_variable(lane), where),
-    )
-    record[EXTREMA] += 1
+    entry[TIME] = t
+    entry[VALUE] = value
+    entry[GROWTH] = value_at(lane, growth_variable(lane), where)
+    record[EXTREMUM_COUNT] += 1
 
 
-_in_step, _at_jump = finding_extrema(_note)
+_log_extrema_in_step, _log_extrema_at_jump = finding_extrema(_log_extremum)
 
 
 @scalar
 def open_log(lane: Lane, log: Array) -> None:
-    """Empty the log, and watch every species."""
-    log[OPENED], log[MOST_EXTREMA] = lane.t, 0.0
+    """Empty the log, and ask the stepper to show every extremum of every species."""
+    log[START_TIME], log[MOST_EXTREMA] = lane.t, 0.0
     for i in range(int(log[SPECIES_COUNT])):
         variable, record = variable_at(lane, i), record_of(log, i)
-        record[EXTREMA], record[_EARLIER_WATCH] = 0.0, variable.watch_extrema_below
+        record[EXTREMUM_COUNT], record[_EARLIER_WATCH] = 0.0, variable.watch_extrema_below
         record[_IS_RISING] = watch(lane, variable)
 
 
 @scalar
 def stop_watching(lane: Lane, log: Array) -> None:
-    """Undo the watch of `open_log`. No other observer may need the species' extrema."""
+    """Take back the request of `open_log`. Call it only if no other observer needs the extrema."""
     for i in range(int(log[SPECIES_COUNT])):
         variable_at(lane, i).watch_extrema_below = record_of(log, i)[_EARLIER_WATCH]
 
 
 @scalar
 def log_step(lane: Lane, log: Array) -> None:
+    """Log the extrema that lie within the last step."""
     for i in range(int(log[SPECIES_COUNT])):
         record = record_of(log, i)
-        record[_IS_RISING] = _in_step(lane, variable_at(lane, i), record)
-        log[MOST_EXTREMA] = max(log[MOST_EXTREMA], record[EXTREMA])
+        record[_IS_RISING] = _log_extrema_in_step(lane, variable_at(lane, i), record)
+        log[MOST_EXTREMA] = max(log[MOST_EXTREMA], record[EXTREMUM_COUNT])
 
 
 @scalar
 def log_jump(lane: Lane, log: Array) -> None:
+    """Log the extrema that a jump in a value or in a rate has made."""
     for i in range(int(log[SPECIES_COUNT])):
         record = record_of(log, i)
-        record[_IS_RISING] = _at_jump(lane, variable_at(lane, i), record, record[_IS_RISING] != 0)
-        log[MOST_EXTREMA] = max(log[MOST_EXTREMA], record[EXTREMA])
+        was_rising = record[_IS_RISING] != 0
+        record[_IS_RISING] = _log_extrema_at_jump(lane, variable_at(lane, i), record, was_rising)
+        log[MOST_EXTREMA] = max(log[MOST_EXTREMA], record[EXTREMUM_COUNT])
 
 
 @scalar
 def oscillates(lane: Lane, log: Array, i: int) -> bool:
-    """Whether species i still goes up and down in the second half of the logged time.
+    """Return whether species i still goes up and down in the second half of the logged time.
 
-    One that is at rest or gone does not, nor one that changes direction only once or never.
+    One that is at rest or gone does not, nor does one that changes direction at most once.
     """
     variable, record = variable_at(lane, i), record_of(log, i)
-    if record[EXTREMA] < 2 or variable.presence == GONE:
+    if record[EXTREMUM_COUNT] < 2 or variable.presence == GONE:
         return False
-    middle = 0.5 * (log[OPENED] + lane.t)
+    middle = 0.5 * (log[START_TIME] + lane.t)
     low = high = variable.value
-    for number in range(oldest_entry(record), int(record[EXTREMA])):
+    for number in range(oldest_entry(record), int(record[EXTREMUM_COUNT])):
         entry = entry_of(record, number)
         if entry[TIME] >= middle:
             low, high = min(low, entry[VALUE]), max(high, entry[VALUE])
-    return high - low > STILL * size_of(variable, record)
+    return high - low > REST_TOLERANCE * size_of(variable, record)

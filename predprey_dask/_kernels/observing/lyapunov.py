@@ -1,7 +1,7 @@
-"""The largest Lyapunov exponent, from the growth of the tangent. NaN after an extinction.
+"""The observer of the largest Lyapunov exponent, which is NaN after an extinction.
 
-It is the growth's slope from burn_in to t_max, taken so that it does not depend on where in a cycle
-the run starts and ends. The first of these that applies is used:
+The exponent is the slope of the tangent's growth from burn_in to t_max, taken so that it does not
+depend on where in a cycle the run starts and ends. The first of these that applies is used:
 
 1. In a run of a few oscillations that has a period, the slope over its last whole cycles.
 2. The slope of the growth's `envelope`.
@@ -45,37 +45,44 @@ from .traits import (
     is_irregular,
 )
 
-_NOT_LOGGING, _FROM_BURN_IN, _NEAR_THE_END = range(3)  # the stages of the log of extrema
-# The first log is given up once a species' extrema come at a pace of more than this many in the
-# run. That makes four cycles of three peaks, and so a whole cycle in each stretch of the envelope.
+# These are the values of `Lyapunov.logging`, which says which log of extrema is being kept.
+_NOT_LOGGING, _FROM_BURN_IN, _NEAR_THE_END = range(3)
+# The first log is given up once a species is on course to have more extrema than this in the run.
+# That makes four cycles of three peaks, and so a whole cycle in each stretch of the envelope.
 _FEW_EXTREMA = 24
-_EXTREMA_FOR_A_PACE = 3  # which span one oscillation
-_LATE_EXTREMA = 96  # that the last log is to hold: three cycles of the most peaks
-_ERROR = 1.0  # in e-folds: the growth over a whole run that the exponent does not resolve
-NO_GROWTH = 0.01  # in e-folds: what the tangent may gain at a stable equilibrium, by solver error
-_UNMOVED = 0.01  # of its size: a species that changes less in the last quarter may be at rest
-# The least component of a floored species. It could otherwise underflow, and then never show that
-# the species would return. It is far too small to disturb the other components.
+# The spacing of extrema is estimated once there are this many, which span one oscillation.
+_EXTREMA_FOR_A_SPACING = 3
+# The late log is to hold this many extrema, which make three cycles of `cycles.MAX_PEAKS` peaks.
+_LATE_EXTREMA = 96
+# The exponent does not resolve a growth of fewer e-folds than this over a whole run.
+_UNRESOLVED_GROWTH = 1.0
+# At a stable equilibrium, the solver's error may make the tangent grow by this many e-folds.
+NO_GROWTH = 0.01
+# A species that changes by less than this fraction of its size in the last quarter may be at rest.
+_MOST_CHANGE_AT_REST = 0.01
+# The tangent's component for a floored species is raised to this. It could otherwise underflow, and
+# then never show that the species would return. It is far too small to disturb the others.
 _LEAST_COMPONENT = 1e-50
-_PRODUCTS_UNDERFLOW = 1e-150  # below this, a product of two densities loses its digits
+# A product of two densities below this loses its digits to underflow.
+_PRODUCTS_UNDERFLOW = 1e-150
 
 
 class Lyapunov(ObserverState):
     exponent = Number()
     exponent_without_tallies = Number()  # a tally's own exponent is 0
-    has_envelope = Flag()
+    has_envelope = Flag()  # an irregular climate has no cycle, and so no use for one
     # The time and the tangent's growth at burn_in, and at the start of the last quarter.
     first_time = Number()
     first_growth = Number()
     quarter_time = Number()
     quarter_growth = Number()
-    quarter_due_time = Number()
-    log_stage = Count()
+    quarter_due_time = Number()  # when the last quarter starts, or infinity once it has
+    logging = Count()
     log_due_time = Number()  # when the log of extrema may be opened again
 
 
 def scratch_size(species: int) -> int:
-    """Room for the envelope, the log, and the state at the start of the last quarter."""
+    """Return how many numbers the envelope, the log and one copy of the state take."""
     return envelope.SIZE + extremum_log.log_size(species) + species
 
 
@@ -91,6 +98,7 @@ def _log(observer: Lyapunov) -> Array:
 
 @inlined
 def _quarter_state(observer: Lyapunov) -> Array:
+    """Return the array of the species' values at the start of the run's last quarter."""
     return shifted(_log(observer), extremum_log.compiled_log_size(observer.subject_count))
 
 
@@ -102,35 +110,43 @@ def component(lane: Lane, observer: ObserverState, i: int) -> Variable:
 
 @inlined
 def _is_floored(variable: Variable) -> bool:
+    """Return whether a species is at 0 because it fell through the numerical floor."""
     return variable.value == 0 and variable.notices & FELL_THROUGH_FLOOR != 0
 
 
 @scalar
 def _keep_floored_components(lane: Lane, observer: Lyapunov) -> None:
+    """Keep the tangent's components for floored species from underflowing."""
     for i in range(observer.subject_count):
-        part = component(lane, observer, i)
-        if _is_floored(variable_at(lane, i)) and abs(part.value) < _LEAST_COMPONENT:
-            part.value = part.end_value = _LEAST_COMPONENT
+        tangent = component(lane, observer, i)
+        if _is_floored(variable_at(lane, i)) and abs(tangent.value) < _LEAST_COMPONENT:
+            tangent.value = tangent.end_value = _LEAST_COMPONENT
+
+
+@inlined
+def _close_log_if_many_extrema(lane: Lane, observer: Lyapunov) -> None:
+    """Give up the first log if the run will have many oscillations, and schedule the late log."""
+    extrema = _log(observer)[MOST_EXTREMA]
+    if observer.logging != _FROM_BURN_IN or extrema < _EXTREMA_FOR_A_SPACING:
+        return
+    spacing = (lane.t - observer.first_time) / extrema
+    duration = lane.t_max - observer.first_time
+    if _FEW_EXTREMA * spacing < duration:
+        observer.logging = _NOT_LOGGING
+        # In a shorter run, a second log would be much of the cost.
+        if _LATE_EXTREMA * spacing < duration:
+            observer.log_due_time = lane.t_max - min(_LATE_EXTREMA * spacing, duration / 4)
+        if not has(observer.table, NEEDS_ALL_EXTREMA):
+            extremum_log.stop_watching(lane, _log(observer))
 
 
 @scalar
-def _plan(lane: Lane, observer: Lyapunov) -> None:
-    """Give up the first log in a run of many oscillations, and say which step to show next."""
-    extrema = _log(observer)[MOST_EXTREMA]
-    if observer.log_stage == _FROM_BURN_IN and extrema >= _EXTREMA_FOR_A_PACE:
-        spacing, duration = (
-            (lane.t - observer.first_time) / extrema,
-            lane.t_max - observer.first_time,
-        )
-        if _FEW_EXTREMA * spacing < duration:
-            observer.log_stage = _NOT_LOGGING
-            if _LATE_EXTREMA * spacing < duration:  # or a second log would be much of the cost
-                observer.log_due_time = lane.t_max - min(_LATE_EXTREMA * spacing, duration / 4)
-            if not has(observer.table, NEEDS_ALL_EXTREMA):
-                extremum_log.stop_watching(lane, _log(observer))
+def _update_due_time(lane: Lane, observer: Lyapunov) -> None:
+    """Decide whether to go on logging, and set the time of the next step that must be shown."""
+    _close_log_if_many_extrema(lane, observer)
     observer.due_time = min(observer.quarter_due_time, observer.log_due_time)
     if observer.has_envelope:
-        observer.due_time = min(observer.due_time, envelope.due(_envelope(observer)))
+        observer.due_time = min(observer.due_time, envelope.due_time(_envelope(observer)))
 
 
 @scalar
@@ -142,61 +158,66 @@ def on_start(lane: Lane, observer: Lyapunov) -> None:
 
 @scalar
 def on_burn_in(lane: Lane, observer: Lyapunov) -> None:
+    """Note where the growth starts, and open the log and the envelope if there can be a cycle."""
     observer.first_time, observer.first_growth = lane.t, growth_variable(lane).value
     observer.quarter_due_time = lane.t + 0.75 * (lane.t_max - lane.t)
     observer.quarter_time, observer.quarter_growth = math.nan, math.nan
-    observer.log_stage, observer.log_due_time = _NOT_LOGGING, math.inf
+    observer.logging, observer.log_due_time = _NOT_LOGGING, math.inf
     observer.has_envelope = not is_irregular(lane, observer.table)
     if observer.has_envelope:
-        observer.log_stage = _FROM_BURN_IN
+        observer.logging = _FROM_BURN_IN
         extremum_log.open_log(lane, _log(observer))
         envelope.open_envelope(lane, _envelope(observer))
     _keep_floored_components(lane, observer)
-    _plan(lane, observer)
+    _update_due_time(lane, observer)
 
 
 @scalar
 def on_step(lane: Lane, observer: Lyapunov) -> None:
+    """Note the start of the last quarter, open the late log if needed, and pass the step on."""
     if not lane.is_past_burn_in:
         return
     growth = growth_variable(lane).value
     if lane.step_end >= observer.quarter_due_time:
-        observer.quarter_time, observer.quarter_growth, observer.quarter_due_time = (
-            lane.t,
-            growth,
-            math.inf,
-        )
+        observer.quarter_time, observer.quarter_growth = lane.t, growth
+        observer.quarter_due_time = math.inf
         for i in range(observer.subject_count):
             _quarter_state(observer)[i] = variable_at(lane, i).value
         _keep_floored_components(lane, observer)
     if lane.step_end >= observer.log_due_time:
         observer.log_due_time = math.inf
-        if growth > max(observer.first_growth, envelope.highest(_envelope(observer))) + _ERROR:
-            observer.log_stage = _NEAR_THE_END
+        early_growth = max(observer.first_growth, envelope.highest_early_peak(_envelope(observer)))
+        if growth > early_growth + _UNRESOLVED_GROWTH:
+            observer.logging = _NEAR_THE_END
             extremum_log.open_log(lane, _log(observer))
-    if observer.log_stage != _NOT_LOGGING:
+    if observer.logging != _NOT_LOGGING:
         extremum_log.log_step(lane, _log(observer))
     if observer.has_envelope:
-        envelope.step(lane, _envelope(observer))
-    _plan(lane, observer)
+        envelope.on_step(lane, _envelope(observer))
+    _update_due_time(lane, observer)
 
 
 @scalar
 def on_jump(lane: Lane, observer: Lyapunov) -> None:
+    """End the run at an extinction if no output needs the rest. Otherwise pass the jump on."""
     if not lane.survived and has(observer.table, ENDS_AT_EXTINCTION):
         lane.status = OK
     elif lane.is_past_burn_in and observer.has_envelope:
-        if observer.log_stage != _NOT_LOGGING:
+        if observer.logging != _NOT_LOGGING:
             extremum_log.log_jump(lane, _log(observer))
-        envelope.jump(lane, _envelope(observer))
-        _plan(lane, observer)
+        envelope.on_jump(lane, _envelope(observer))
+        _update_due_time(lane, observer)
 
 
 @scalar
 def on_end(lane: Lane, observer: Lyapunov) -> None:
-    if not lane.survived or _is_spoilt_by_the_floor(lane, observer):
+    """Set the exponent. It is at least 0 while a tally is present, as a tally's own is 0."""
+    if not lane.survived or _is_distorted_by_floor(lane, observer):
         return
-    exponent = -math.inf if _are_all_held_at_zero(lane, observer) else _exponent(lane, observer)
+    if _are_all_held_at_zero(lane, observer):
+        exponent = -math.inf
+    else:
+        exponent = _estimate_exponent(lane, observer)
     observer.exponent = observer.exponent_without_tallies = exponent
     for i in range(observer.subject_count):
         variable = variable_at(lane, i)
@@ -207,32 +228,36 @@ def on_end(lane: Lane, observer: Lyapunov) -> None:
 
 @scalar
 def _are_all_held_at_zero(lane: Lane, observer: Lyapunov) -> bool:
-    """Whether negative rates have taken the species to 0, where nearby runs merge with this one."""
+    """Return whether negative rates have taken the species, apart from tallies, to 0.
+
+    Nearby runs merge with this one there, so the exponent is minus infinity.
+    """
     is_any_held = False
     for i in range(observer.subject_count):
         variable = variable_at(lane, i)
         if not has(observer.table, FIRST_TALLY + i):
             if variable.value != 0 or not is_density(variable) or _is_floored(variable):
                 return False
-            is_any_held |= variable.notices & HELD_AT_ZERO != 0
+            if variable.notices & HELD_AT_ZERO != 0:
+                is_any_held = True
     return is_any_held
 
 
 @scalar
-def _is_spoilt_by_the_floor(lane: Lane, observer: Lyapunov) -> bool:
-    """Whether the tangent follows densities so low that the run has left the true equations.
+def _is_distorted_by_floor(lane: Lane, observer: Lyapunov) -> bool:
+    """Return whether the tangent follows densities so low that the run has left the equations.
 
-    It has if floored species would be growing again. It also has if the rates are ratios of such
-    densities, which lose their digits on the way down and are undefined at 0.
+    It has if most of the tangent is in floored species, and they would be growing again. It also
+    has if the rates are ratios of such low densities, which lose their digits on the way down and
+    are undefined at 0.
     """
-    floored = tiny = total = 0.0  # squared lengths of the tangent
+    # These are sums of squares of the tangent's components.
+    floored = tiny = total = 0.0
     for i in range(observer.subject_count):
         variable, square = variable_at(lane, i), component(lane, observer, i).value ** 2
         is_floored = _is_floored(variable)
-        is_mortal = has_threshold(variable)
-        has_vanished = is_floored or (
-            variable.value == 0 and variable.initial_value > 0 and not is_mortal
-        )
+        has_reached_zero = variable.value == 0 and variable.initial_value > 0
+        has_vanished = is_floored or (has_reached_zero and not has_threshold(variable))
         if variable.value > variable.lower_bound or has_vanished:
             total += square
             if is_floored:
@@ -241,41 +266,42 @@ def _is_spoilt_by_the_floor(lane: Lane, observer: Lyapunov) -> bool:
                 tiny += square
     if has(observer.table, HAS_RATIOS) and tiny > 0.5 * total:
         return True
-    return floored > 0.5 * total and growth_variable(lane).value - observer.quarter_growth > _ERROR
+    late_growth = growth_variable(lane).value - observer.quarter_growth
+    return floored > 0.5 * total and late_growth > _UNRESOLVED_GROWTH
 
 
 @scalar
 def _has_come_to_rest(lane: Lane, observer: Lyapunov) -> bool:
+    """Return whether every species but the tallies ends near where it began the last quarter."""
     for i in range(observer.subject_count):
         variable = variable_at(lane, i)
         change = abs(variable.value - _quarter_state(observer)[i])
-        has_moved = change > _UNMOVED * size_of(variable, record_of(_log(observer), i))
+        has_moved = change > _MOST_CHANGE_AT_REST * size_of(variable, record_of(_log(observer), i))
         if has_moved and not has(observer.table, FIRST_TALLY + i):
             return False
     return True
 
 
 @scalar
-def _exponent(lane: Lane, observer: Lyapunov) -> float:
+def _estimate_exponent(lane: Lane, observer: Lyapunov) -> float:
+    """Return the slope of the tangent's growth, by the rules at the head of this file."""
     duration, growth = lane.t - observer.first_time, growth_variable(lane).value
-    on_cycle = math.nan
-    if observer.log_stage != _NOT_LOGGING:
-        on_cycle = common_period(lane, _log(observer), has(observer.table, USES_TIME))[1]
-    if observer.log_stage == _FROM_BURN_IN and not math.isnan(on_cycle):
-        return on_cycle
+    slope_on_cycle = math.nan
+    if observer.logging != _NOT_LOGGING:
+        _, slope_on_cycle = common_period(lane, _log(observer), has(observer.table, USES_TIME))
+    if observer.logging == _FROM_BURN_IN and not math.isnan(slope_on_cycle):
+        return slope_on_cycle
 
     exponent = envelope.slope(lane, _envelope(observer)) if observer.has_envelope else math.nan
     if math.isnan(exponent):
         exponent = (growth - observer.first_growth) / duration
-    if exponent * duration > _ERROR > on_cycle * duration:
-        return on_cycle
+
+    # A positive slope came from a transient if the tangent does not grow where the run ends.
+    if exponent * duration > _UNRESOLVED_GROWTH > slope_on_cycle * duration:
+        return slope_on_cycle
     late_growth, late_duration = growth - observer.quarter_growth, lane.t - observer.quarter_time
-    if (
-        exponent > 0
-        and late_growth < NO_GROWTH
-        and late_duration > 0
-        and _has_come_to_rest(lane, observer)
-    ):
+    has_stopped_growing = late_growth < NO_GROWTH and late_duration > 0
+    if exponent > 0 and has_stopped_growing and _has_come_to_rest(lane, observer):
         return late_growth / late_duration
     return exponent
 

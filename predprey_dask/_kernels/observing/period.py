@@ -1,4 +1,7 @@
-"""The period at the end of a run, or NaN. `common_period` reads it from a log of extrema."""
+"""The observer of the period at the end of a run, which is NaN if the run has none.
+
+It logs every species' extrema from burn_in on, and `common_period` reads the period from them.
+"""
 
 from ..compiling.blocks import Number
 from ..compiling.jit import inlined, scalar
@@ -20,11 +23,13 @@ def scratch_size(species: int) -> int:
 
 @inlined
 def log_of(observer: Period) -> Array:
+    """Return the `extremum_log`, which takes all of the observer's scratch memory."""
     return observer.scratch
 
 
 @scalar
 def on_start(lane: Lane, observer: Period) -> None:
+    """Start to follow the sizes of the species, which is needed even before burn_in."""
     extremum_log.begin_log(lane, log_of(observer), observer.subject_count)
     extremum_log.watch_sizes(lane, log_of(observer))
 
@@ -49,7 +54,8 @@ def on_jump(lane: Lane, observer: Period) -> None:
 
 @scalar
 def on_end(lane: Lane, observer: Period) -> None:
-    observer.period = common_period(lane, log_of(observer), has(observer.table, USES_TIME))[0]
+    period, _ = common_period(lane, log_of(observer), has(observer.table, USES_TIME))
+    observer.period = period
 
 
 OBSERVER = Observer(
