@@ -11,64 +11,107 @@ from ..parameters import Parameter
 from ..schema import Schema
 from .series import SERIES_OPTIONS, Series, series_from_options
 
-MAX_SCHEDULE = 1000
-YEARLY_KINDS = ("markov", "seasons", "series", "autoregressive", "random-spells")
-RANDOM_KINDS = ("markov", "autoregressive", "random-spells")
+MAX_SCHEDULE = 1000  # changes in the schedule of a Markov climate
+_WHOLE_NUMBER_LIMIT = 2**53  # a float holds every whole number up to this exactly
 
 
-def _spell(name: str, about: str) -> Parameter:
-    return Parameter(name, 6.0, "yr", about, min=0)
+@dataclass(frozen=True)
+class ClimateDeclaration:
+    """The parameters and the properties of one kind of climate."""
+
+    parameters: tuple[Parameter, ...]  # besides `noise` and `seed`, which every kind has
+    options: tuple[str, ...] = ()  # further keys of its table, which `load_climate` reads
+    is_random: bool = False  # it depends on `seed`, even without noise
+    is_yearly: bool = False  # it goes year by year, and so needs the length of a year
+    is_repeating: bool = False  # it is a periodic function of time
+    is_settling: bool = False  # it is constant from some time on
 
 
-def _chance(name: str, about: str) -> Parameter:
-    return Parameter(name, 0.5, "", about, min=0, max=1)
+def _spell_length(name: str, description: str) -> Parameter:
+    return Parameter(name, 6.0, "yr", description, min=0)
 
 
-_T1, _T2 = _spell("T1", "Good spell"), _spell("T2", "Bad spell")
+def _probability(name: str, description: str) -> Parameter:
+    return Parameter(name, 0.5, "", description, min=0, max=1)
+
+
+_T1 = _spell_length("T1", "Good spell")
+_T2 = _spell_length("T2", "Bad spell")
 _LEVEL = Parameter("level", 0.0, "", "Climate level")
 _FIRST = Parameter("first", 1.0, "", "First spell: 1 good, -1 bad", -1, 1, choices=(-1.0, 1.0))
 _RAMP = Parameter("ramp", 0.1, "yr", "Length of a switch", min=0)
 _NOISE = Parameter("noise", 0.0, "", "Range of the yearly noise", min=0)
-_SEED = Parameter("seed", 0.0, "", "Random seed", min=0, max=2**53, whole=True)
+_SEED = Parameter("seed", 0.0, "", "Random seed", min=0, max=_WHOLE_NUMBER_LIMIT, whole=True)
 _YEAR = Parameter("year", None, min=1e-6, max=1e12)
-_P_GG = _chance("p_gg", "Chance of a good year after a good one")
-_P_GB = _chance("p_gb", "Chance of a good year after a bad one")
+_P_GG = _probability("p_gg", "Chance of a good year after a good one")
+_P_GB = _probability("p_gb", "Chance of a good year after a bad one")
 
-KINDS: dict[str, tuple[Parameter, ...]] = {
-    "constant": (_LEVEL,),
-    "alternating": (_T1, _T2, _FIRST, _RAMP),
-    "symmetric": (_spell("T", "Length of each spell"), _FIRST, _RAMP),
-    "bump": (_spell("T", "Bad spell"), _RAMP),
-    "drifting": (
-        _T1,
-        _T2,
-        Parameter("growth1", 1.0, "", "Growth factor of good spells", min=0, positive=True),
-        Parameter("growth2", 1.0, "", "Growth factor of bad spells", min=0, positive=True),
-        _FIRST,
-        _RAMP,
+# To add a climate, add an entry here, and a file of the same name (with "_" for "-") in
+# _kernels/forcing. That file defines CLIMATE, as _kernels/forcing/interface.py describes, and
+# bump.py is a short example. Write "yr" in a unit for the model's unit of time.
+_DECLARATIONS = {
+    "constant": ClimateDeclaration((_LEVEL,), is_settling=True),
+    "alternating": ClimateDeclaration((_T1, _T2, _FIRST, _RAMP), is_repeating=True),
+    "symmetric": ClimateDeclaration(
+        (_spell_length("T", "Length of each spell"), _FIRST, _RAMP), is_repeating=True
     ),
-    "markov": (_P_GG, _P_GB, _RAMP),
-    "autoregressive": (
-        Parameter("rho", 0.0, "", "Correlation of one year with the next", min=-1, max=1),
-        Parameter("sd", 1.0, "", "Standard deviation of the climate", min=0),
-        _RAMP,
+    "bump": ClimateDeclaration((_spell_length("T", "Bad spell"), _RAMP), is_settling=True),
+    "drifting": ClimateDeclaration(
+        (
+            _T1,
+            _T2,
+            Parameter("growth1", 1.0, "", "Growth factor of good spells", min=0, positive=True),
+            Parameter("growth2", 1.0, "", "Growth factor of bad spells", min=0, positive=True),
+            _FIRST,
+            _RAMP,
+        )
     ),
-    "random-spells": (
-        Parameter("p_switch", 0.2, "", "Yearly chance of a new level", min=0, max=1),
-        Parameter("low", -1.0, "", "Lowest level"),
-        Parameter("high", 1.0, "", "Highest level"),
-        _RAMP,
+    "markov": ClimateDeclaration(
+        (_P_GG, _P_GB, _RAMP), options=("schedule",), is_random=True, is_yearly=True
     ),
-    "trend": (_LEVEL, Parameter("slope", 0.0, "1/yr", "Climate trend")),
-    "seasons": (
-        Parameter("Ts", 0.5, "yr", "Length of summer", min=0, max=1),
-        Parameter("contrast", 1.0, "", "Seasons: 0 averaged, 1 switched", min=0, max=1),
+    "autoregressive": ClimateDeclaration(
+        (
+            Parameter("rho", 0.0, "", "Correlation of one year with the next", min=-1, max=1),
+            Parameter("sd", 1.0, "", "Standard deviation of the climate", min=0),
+            _RAMP,
+        ),
+        is_random=True,
+        is_yearly=True,
     ),
-    "series": (Parameter("start", 0.0, "", "Start year", whole=True), _RAMP),
+    "random-spells": ClimateDeclaration(
+        (
+            Parameter("p_switch", 0.2, "", "Yearly chance of a new level", min=0, max=1),
+            Parameter("low", -1.0, "", "Lowest level"),
+            Parameter("high", 1.0, "", "Highest level"),
+            _RAMP,
+        ),
+        is_random=True,
+        is_yearly=True,
+    ),
+    "trend": ClimateDeclaration((_LEVEL, Parameter("slope", 0.0, "1/yr", "Climate trend"))),
+    "seasons": ClimateDeclaration(
+        (
+            Parameter("Ts", 0.5, "yr", "Length of summer", min=0, max=1),
+            Parameter("contrast", 1.0, "", "Seasons: 0 averaged, 1 switched", min=0, max=1),
+        ),
+        is_yearly=True,
+        is_repeating=True,
+    ),
+    "series": ClimateDeclaration(
+        (Parameter("start", 0.0, "", "Start year", whole=True), _RAMP),
+        options=tuple(SERIES_OPTIONS),
+        is_yearly=True,
+    ),
 }
 
+KINDS = {kind: declared.parameters for kind, declared in _DECLARATIONS.items()}
+RANDOM_KINDS = tuple(kind for kind, declared in _DECLARATIONS.items() if declared.is_random)
+YEARLY_KINDS = tuple(kind for kind, declared in _DECLARATIONS.items() if declared.is_yearly)
+REPEATING_KINDS = tuple(kind for kind, declared in _DECLARATIONS.items() if declared.is_repeating)
+SETTLING_KINDS = tuple(kind for kind, declared in _DECLARATIONS.items() if declared.is_settling)
 
-class _Change(Schema):
+
+class _ScheduleEntry(Schema):
     year: int
     p_gg: float
     p_gb: float
@@ -76,73 +119,107 @@ class _Change(Schema):
 
 @dataclass(frozen=True)
 class Climate:
+    """A kind of climate, with the options and the values of parameters that a spec gave it."""
+
     kind: str
-    parameters: tuple[Parameter, ...]
-    shared: bool = False  # one random realisation for a whole map
-    schedule: tuple[tuple[int, float, float], ...] = ()  # from which year, p_gg, p_gb
+    parameters: tuple[Parameter, ...]  # those of its kind, and then `noise` and `seed`
+    shared: bool = False  # whether a whole map has one random realisation
+    schedule: tuple[tuple[int, float, float], ...] = ()  # a year, and p_gg and p_gb from then on
     series: Series | None = None
-    year: float | None = None  # in the model's unit of time; None goes by that unit's name
+    year: float | None = None  # its length in the model's unit of time; None goes by the unit
 
     def to_table(self) -> dict[str, Any]:
-        """All but the parameters' values, which a spec lists with the model's."""
+        """Return the climate's table, without its parameters, which a spec lists elsewhere."""
         table: dict[str, Any] = {"kind": self.kind, "shared": self.shared}
         if self.year is not None:
             table["year"] = self.year
         if self.schedule:
             table["schedule"] = [
-                dict(zip(_Change.model_fields, change, strict=True)) for change in self.schedule
+                {"year": year, "p_gg": p_gg, "p_gb": p_gb} for year, p_gg, p_gb in self.schedule
             ]
-        return table | (self.series.to_table() if self.series else {})
+        if self.series:
+            table |= self.series.to_table()
+        return table
 
 
 def parameter_name(driver: str, name: str) -> str:
-    """T1 of the driver snow is snow_T1. All chance follows from the one seed."""
+    """Return what a spec calls a parameter of a climate: T1 of the driver snow is snow_T1.
+
+    The main climate's parameters have no prefix, and all climates have one `seed` in common.
+    """
     return name if driver == "climate" or name == "seed" else f"{driver}_{name}"
 
 
-def load_climate(climate: str | Mapping[str, Any], folder: Path | None) -> Climate:
-    """A climate from its kind or its table. With no `folder`, it may not name a file."""
+def load_climate(climate: object, folder: Path | None) -> Climate:
+    """Return a climate from the name of its kind, or from its table.
+
+    Files are relative to `folder`. With no folder, the table may not name a file.
+    """
     if isinstance(climate, str):
         climate = {"kind": climate}
     if not isinstance(climate, Mapping):
         raise InputError(f"climate must be a name or a table, not {climate!r:.60}.")
-    kind = next((value for key, value in climate.items() if str(key).lower() == "kind"), None)
-    if kind is None:
-        raise InputError(f'the climate needs a kind, such as kind = "{next(iter(KINDS))}".')
-    if (kind := str(kind).strip().lower()) not in KINDS:
-        raise unknown("climate", kind, KINDS)
-
-    parameters = {each.name: each for each in (*KINDS[kind], _NOISE, _SEED)}
-    extra = {"markov": ["schedule"], "series": SERIES_OPTIONS}.get(kind, [])
-    keys = {key.lower(): key for key in ("kind", "shared", "year", *parameters, *extra)}
-    options = {}
-    for key, value in climate.items():
-        if str(key).lower() not in keys:
-            raise unknown(f"option of the {kind} climate:", key, keys.values())
-        options[keys[str(key).lower()]] = value
+    kind = _kind_of(climate)
+    declared = _DECLARATIONS[kind]
+    parameters = {each.name: each for each in (*declared.parameters, _NOISE, _SEED)}
+    keys = ["kind", "shared", "year", *parameters, *declared.options]
+    options = _with_declared_keys(climate, keys, kind)
 
     series = None
     if kind == "series":
-        series = series_from_options({k: v for k, v in options.items() if k in extra}, folder)
-        first, after = series.first_year, series.first_year + len(series.values)
-        parameters["start"] = replace(parameters["start"], value=first, min=first, max=after)
-    for name in parameters.keys() & options.keys():
-        parameters[name] = replace(parameters[name], value=parameters[name].check(options[name]))
-    if not isinstance(shared := options.get("shared", False), bool):
+        series_options = {key: value for key, value in options.items() if key in declared.options}
+        series = series_from_options(series_options, folder)
+        first, after_last = series.first_year, series.first_year + len(series.values)
+        parameters["start"] = replace(parameters["start"], value=first, min=first, max=after_last)
+    for name, parameter in parameters.items():
+        if name in options:
+            parameters[name] = replace(parameter, value=parameter.check(options[name]))
+    shared = options.get("shared", False)
+    if not isinstance(shared, bool):
         raise InputError(f"shared must be true or false, not {shared!r:.60}.")
-    schedule = _schedule(options.get("schedule", []))
+    schedule = _parse_schedule(options.get("schedule", []))
     year = _YEAR.check(options["year"]) if "year" in options else None
     return Climate(kind, tuple(parameters.values()), shared, schedule, series, year)
 
 
-def _schedule(entries: Any) -> tuple[tuple[int, float, float], ...]:
+def _kind_of(table: Mapping[str, object]) -> str:
+    """Return the kind that a climate's table names. The key and its value may be in any case."""
+    given = next((value for key, value in table.items() if str(key).lower() == "kind"), None)
+    if given is None:
+        raise InputError('the climate needs a kind, such as kind = "constant".')
+    kind = str(given).strip().lower()
+    if kind not in KINDS:
+        raise unknown("climate", kind, KINDS)
+    return kind
+
+
+def _with_declared_keys(
+    table: Mapping[str, object], keys: list[str], kind: str
+) -> dict[str, object]:
+    """Return a climate's table with each key in the case that it has in `keys`. Refuse others."""
+    spellings = {key.lower(): key for key in keys}
+    options = {}
+    for key, value in table.items():
+        spelling = spellings.get(str(key).lower())
+        if spelling is None:
+            raise unknown(f"option of the {kind} climate:", key, spellings.values())
+        options[spelling] = value
+    return options
+
+
+def _parse_schedule(entries: object) -> tuple[tuple[int, float, float], ...]:
+    """Return the year, p_gg and p_gb of each change in the schedule of a Markov climate."""
     if not isinstance(entries, list | tuple) or len(entries) > MAX_SCHEDULE:
         raise InputError(
             f"schedule must list up to {MAX_SCHEDULE} changes, each such as "
             "{ year = 50, p_gg = 0.4, p_gb = 0.4 }."
         )
-    changes = [_Change.parse(entry, "a change in the schedule") for entry in entries]
+    changes = [_ScheduleEntry.parse(entry, "a change in the schedule") for entry in entries]
     years = [change.year for change in changes]
-    if any(a >= b for a, b in pairwise([-1, *years, 2**53])):
+    are_in_range = all(0 <= year < _WHOLE_NUMBER_LIMIT for year in years)
+    are_rising = all(earlier < later for earlier, later in pairwise(years))
+    if not (are_in_range and are_rising):
         raise InputError(f"the schedule's years must rise from 0 or later, not {years!r:.80}.")
-    return tuple((c.year, _P_GG.check(c.p_gg), _P_GB.check(c.p_gb)) for c in changes)
+    return tuple(
+        (change.year, _P_GG.check(change.p_gg), _P_GB.check(change.p_gb)) for change in changes
+    )

@@ -27,11 +27,14 @@ _Dates = Literal[
     "b2k",
     "bc",
 ]
-# A series ends its source with this. A store keeps the source, but does not compare it on resuming.
-_AVERAGED = " ({} values, averaged into years)"
+# The source of an averaged series ends with this. A store keeps the source, but does not compare it
+# on resuming.
+_AVERAGED_SUFFIX = " ({} values, averaged into years)"
 
 
 class SeriesOptions(Schema):
+    """The keys that the table of a series climate has besides those of every climate."""
+
     file: Any = None
     column: str | int | None = None
     months: list[int | str] | str | int | None = None
@@ -55,30 +58,45 @@ class SeriesOptions(Schema):
     source: str = ""
 
 
-_READING = {
-    *("column", "months", "missing", "gaps", "encoding", "decimal"),
-    *("dates", "century", "coverage", "table", "sheet", "date_column", "select"),
+# These options say how to read a file, and are passed on to `read_record`.
+_FILE_OPTIONS = {
+    "column",
+    "months",
+    "missing",
+    "gaps",
+    "encoding",
+    "decimal",
+    "dates",
+    "century",
+    "coverage",
+    "table",
+    "sheet",
+    "date_column",
+    "select",
 }
 SERIES_OPTIONS = list(SeriesOptions.model_fields)
 
 
 @dataclass(frozen=True)
 class Series:
+    """The climate's value in each of a run of consecutive years."""
+
     first_year: int
     values: tuple[float, ...]
-    end: str
-    source: str
+    end: str  # what follows the last year
+    source: str  # where the values came from, in words
     summary: str = field(default="", compare=False)  # of what was read, if a file was
 
     @property
     def averaged(self) -> str | None:
-        """Whether "daily" or "monthly" values were averaged to make it, if any were."""
+        """The word "daily" or "monthly" if such values were averaged into years, or else None."""
         for step in ("daily", "monthly"):
-            if self.source.endswith(_AVERAGED.format(step)):
+            if self.source.endswith(_AVERAGED_SUFFIX.format(step)):
                 return step
         return None
 
     def to_table(self) -> dict[str, Any]:
+        """Return options that give this series again, with no file and no further transform."""
         return {
             "values": list(self.values),
             "first_year": self.first_year,
@@ -88,43 +106,54 @@ class Series:
         }
 
 
-def series_from_options(table: Mapping[str, Any], folder: Path | None) -> Series:
-    table = {
+def series_from_options(table: Mapping[str, object], folder: Path | None) -> Series:
+    """Return the series that the options list, or that they name a file for, within `folder`."""
+    options = _parse_options(table)
+    if options.values is not None:
+        values = to_climate(np.array(options.values), options)
+        return Series(options.first_year, tuple(values.tolist()), options.end, options.source)
+    if folder is None:
+        raise InputError("a stored spec must hold its climate's values and may name no file.")
+    return _series_from_file(folder / Path(str(options.file)).expanduser(), options)
+
+
+def _parse_options(table: Mapping[str, object]) -> SeriesOptions:
+    """Return the checked options. They have a file or values, and no option meant for the other."""
+    with_lists = {
         key: np.asarray(value).tolist() if hasattr(value, "__array__") else value
         for key, value in table.items()
     }
-    options = SeriesOptions.parse(table, "the series climate")
+    options = SeriesOptions.parse(with_lists, "the series climate")
     if (options.file is None) == (options.values is None):
         raise InputError('the series climate needs either file = "index.csv" or values = [...].')
-    strays = _READING if options.file is None else {"first_year"}
-    for name in sorted(strays & options.model_fields_set):
-        raise InputError(
-            f"the option {name} goes with {'file' if name in _READING else 'values'} only."
-        )
-    summary = ""
-    if options.values is not None:
-        first, index, source = options.first_year, np.array(options.values), options.source
-    else:
-        if folder is None:
-            raise InputError("a stored spec must hold its climate's values and may name no file.")
-        path = folder / Path(str(options.file)).expanduser()
-        record = record_from_options(path, options)
-        notify(f"{path.name}: {words}." for words in record.inferences)
-        first, index, source = record.first_year, record.values, options.source or path.name
-        if record.averaged:
-            source += _AVERAGED.format(record.averaged)
-        summary = (
-            f"{path.name}: {first} to {first + len(index) - 1}, {record.layout}. {record.sources}"
-        )
-    return Series(first, tuple(to_climate(index, options).tolist()), options.end, source, summary)
+    given = options.model_fields_set
+    if options.file is None and given & _FILE_OPTIONS:
+        raise InputError(f"the option {min(given & _FILE_OPTIONS)} goes with file only.")
+    if options.file is not None and "first_year" in given:
+        raise InputError("the option first_year goes with values only.")
+    return options
+
+
+def _series_from_file(path: Path, options: SeriesOptions) -> Series:
+    record = record_from_options(path, options)
+    notify(f"{path.name}: {inference}." for inference in record.inferences)
+    source = options.source or path.name
+    if record.averaged:
+        source += _AVERAGED_SUFFIX.format(record.averaged)
+    first_year = record.first_year
+    last_year = first_year + len(record.values) - 1
+    summary = f"{path.name}: {first_year} to {last_year}, {record.layout}. {record.sources}"
+    values = to_climate(record.values, options)
+    return Series(first_year, tuple(values.tolist()), options.end, source, summary)
 
 
 def record_from_options(path: Path, options: SeriesOptions) -> ClimateRecord:
-    return read_record(path, **options.model_dump(include=_READING))
+    """Read a file's yearly values, before any transform."""
+    return read_record(path, **options.model_dump(include=_FILE_OPTIONS))
 
 
 def to_climate(index: np.ndarray, options: SeriesOptions) -> np.ndarray:
-    """Map an index to good (above 0) and bad (below 0)."""
+    """Transform a climate index so that good years are above 0, and bad years below it."""
     transform = options.transform or ("standardise" if options.file else "none")
     if options.threshold is not None:
         if options.transform not in (None, "threshold"):
@@ -138,4 +167,6 @@ def to_climate(index: np.ndarray, options: SeriesOptions) -> np.ndarray:
         if np.ptp(index) == 0:
             raise InputError('the record never varies, so it needs transform = "none".')
         index = (index - index.mean()) / index.std()
-    return 0.0 - index if options.flip else index
+    if options.flip:
+        return 0.0 - index  # -index would turn 0.0 into -0.0
+    return index
