@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ..._spec.climate.kinds import Climate
+from ..._spec.climate.kinds import REPEATING_KINDS, SETTLING_KINDS, Climate
 from ..._spec.model.structure import Model
 from ..._spec.outputs.kinds import ALL_KINDS
 from ..compiling.jit import inlined, scalar
@@ -25,7 +25,7 @@ NEEDS_ALL_EXTREMA = 5  # some output other than `lyapunov` may be watching the s
 HAS_RATIOS = 6  # a rate divides by densities, and so is undefined where they are 0
 FIRST_TALLY = 7  # from here on, a flag for each species says whether it is a tally
 
-_REPEATING, _SETTLING = {"alternating", "symmetric", "seasons"}, {"constant", "bump"}
+_REPEATING, _SETTLING = set(REPEATING_KINDS), set(SETTLING_KINDS)
 _WITHOUT_EXTREMA = {"", "lyapunov", "moments", "richness"}  # families of outputs
 
 
