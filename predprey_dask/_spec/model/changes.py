@@ -1,56 +1,78 @@
-"""Read what changes a model's species at a stroke: its events and its reactions."""
+"""Read a model's events and reactions, which change its species instantaneously."""
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from ..._errors import InputError, unknown
 from ..formulas.scope import Scope, member
 from ..formulas.trees import Call, Tree, grouped
-from .declarations import formula, written_out
+from .declarations import parse_formula, written_out
 from .structure import Event, Reaction
 from .tables import EventTable, ReactionTable
 
 MAX_REACTIONS = 4096  # with indices written out
+_MEMBER_KEY = re.compile(
+    r"\s*(?P<family>\w+)\s*\[(?P<positions>[0-9, ]+)\]\s*"
+)  # as N[3] or N[1, 2]
+_MAX_DIGITS = (
+    9  # that are read of a position. No index is so long, and int() refuses very long text
+)
 
 
 def read_event(
-    entry: Any, number: int, species: Sequence[str], scope: Scope, fixed: Scope, where: str
+    entry: object,
+    number: int,
+    species: Sequence[str],
+    scope: Scope,
+    constant_scope: Scope,
+    where: str,
 ) -> Event:
-    """Its times are in the `fixed` scope, of parameters alone."""
+    """Return the event with this number in the file. Its times may use only `constant_scope`."""
     what = f"event {number}"
     given = EventTable.parse(entry, f"{what} of {where}")
-    if [given.at, given.every, given.when].count(None) != 2 or (
-        given.first is not None and given.every is None
-    ):
+    triggers = [each for each in (given.at, given.every, given.when) if each is not None]
+    if len(triggers) != 1 or (given.first is not None and given.every is None):
         raise InputError(
             f"{where}: {what} takes one of at, every and when, and first only with every."
         )
     changes = []
     for key, text in given.set.items():
-        if one := re.fullmatch(r"\s*(\w+)\s*\[([0-9, ]+)\]\s*", key):  # as N[3]
-            key = member(one[1], [int(i[:9]) for i in re.findall(r"\d+", one[2])])
-        changes += written_out(key, text, scope, where, f"in {what}, the new")
+        changes += written_out(_member_name_or_key(key), text, scope, where, f"in {what}, the new")
     for name, _ in changes:
         if name not in species:
             raise unknown(f"species set by {what} of {where}:", name, species)
     if len(dict(changes)) < len(changes):
         raise InputError(f"{where}: {what} sets a species twice. Write two events.")
 
-    def tree(text: Any, scope: Scope, part: str) -> Tree | None:
-        return None if text is None else formula(text, scope, f"{where}: {part} {what}").tree({})
+    if given.when is not None:
+        condition = parse_formula(given.when, scope, f"{where}: the condition of {what}")
+        return Event(tuple(changes), when=condition.tree({}))
 
-    start = next((x for x in (given.at, given.first) if x is not None), given.every)
-    first, every = (tree(text, fixed, "the time of") for text in (start, given.every))
-    return Event(tuple(changes), first, every, tree(given.when, scope, "the condition of"))
+    def time_tree(text: object) -> Tree:
+        return parse_formula(text, constant_scope, f"{where}: the time of {what}").tree({})
+
+    if given.at is not None:
+        return Event(tuple(changes), first=time_tree(given.at))
+    first = given.every if given.first is None else given.first
+    return Event(tuple(changes), first=time_tree(first), every=time_tree(given.every))
+
+
+def _member_name_or_key(key: str) -> str:
+    """Return N_3 for a key such as N[3], and any other key as it is."""
+    match = _MEMBER_KEY.fullmatch(key)
+    if not match:
+        return key
+    positions = [int(digits[:_MAX_DIGITS]) for digits in re.findall(r"\d+", match["positions"])]
+    return member(match["family"], positions)
 
 
 def read_reactions(
-    entries: Sequence[Any], species: Sequence[str], scope: Scope, where: str
+    entries: Sequence[object], species: Sequence[str], scope: Scope, where: str
 ) -> tuple[Reaction, ...]:
+    """Return the reactions of the [[reactions]] entries, with their indices written out."""
     reactions = []
     for number, entry in enumerate(entries, 1):
-        for reaction in _written_reactions(entry, number, species, scope, where):
+        for reaction in _reactions_of_entry(entry, number, species, scope, where):
             reactions.append(reaction)
             if len(reactions) > MAX_REACTIONS:
                 raise InputError(
@@ -62,40 +84,52 @@ def read_reactions(
     return tuple(reactions)
 
 
-def _written_reactions(
-    entry: Any, number: int, species: Sequence[str], scope: Scope, where: str
+def _reactions_of_entry(
+    entry: object, number: int, species: Sequence[str], scope: Scope, where: str
 ) -> Iterator[Reaction]:
-    """One for each value of the indices that its changes name."""
+    """Yield one reaction for each combination of the indices in the keys of the entry's changes.
+
+    A reaction that changes nothing, or whose rate is the number 0, is left out.
+    """
     what = f"reaction {number}"
     given = ReactionTable.parse(entry, f"{what} of {where}")
-    rate = formula(given.rate, scope, f"{where}: the rate of {what}")
-    pairs = [
-        [formula(text, scope, f"{where}: the change of {what}") for text in pair]
-        for pair in given.change.items()
+    rate = parse_formula(given.rate, scope, f"{where}: the rate of {what}")
+    # A key is parsed as a formula too, since it may compute its index, as N[i + 1] does.
+    where_change = f"{where}: the change of {what}"
+    change_formulas = [
+        (parse_formula(key, scope, where_change), parse_formula(size, scope, where_change))
+        for key, size in given.change.items()
     ]
-    words = re.findall(r"\w+", " ".join(given.change))
-    for at in scope.bindings([word for word in dict.fromkeys(words) if word in scope.indices]):
+    words_in_keys = dict.fromkeys(re.findall(r"\w+", " ".join(given.change)))
+    indices = [word for word in words_in_keys if word in scope.indices]
+    for binding in scope.bindings(indices):
         changes: dict[str, Tree] = {}
-        for key, size in pairs:
-            if not isinstance(name := key.tree(at), str) or name not in species:
+        for key, size in change_formulas:
+            name = key.tree(binding)
+            if not isinstance(name, str) or name not in species:
                 raise unknown(f"species changed by {what} of {where}:", key.text, species)
-            changes[name] = _sum(changes.get(name, 0.0), size.tree(at))
-        changes = {name: size for name, size in changes.items() if size != 0}
-        if changes and (tree := rate.tree(at)) != 0:
-            yield Reaction(number, tree, tuple(changes.items()))
+            # Two keys may name one species, as N[i] and N[j] do where i equals j.
+            changes[name] = _sum(changes.get(name, 0.0), size.tree(binding))
+        net_changes = tuple((name, size) for name, size in changes.items() if size != 0)
+        if not net_changes:
+            continue
+        rate_tree = rate.tree(binding)
+        if rate_tree != 0:
+            yield Reaction(number, rate_tree, net_changes)
 
 
 def _sum(a: Tree, b: Tree) -> Tree:
+    """Return the tree of a + b. Two numbers are added at once, so that changes can cancel."""
     if isinstance(a, float) and isinstance(b, float):
         return a + b
     return b if a == 0 else Call("+", (a, b))
 
 
 def mean_field(reactions: Sequence[Reaction]) -> dict[str, Tree]:
-    """Each species' expected rate of change."""
-    flows: dict[str, list[Tree]] = {}
+    """Return the expected rate of change of each species that a reaction changes."""
+    contributions: dict[str, list[Tree]] = {}
     for reaction in reactions:
         for name, size in reaction.changes:
-            flow = reaction.rate if size == 1 else Call("*", (size, reaction.rate))
-            flows.setdefault(name, []).append(flow)
-    return {name: grouped("+", trees) for name, trees in flows.items()}
+            contribution = reaction.rate if size == 1 else Call("*", (size, reaction.rate))
+            contributions.setdefault(name, []).append(contribution)
+    return {name: grouped("+", trees) for name, trees in contributions.items()}

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,106 +16,157 @@ from ..formulas.trees import Tree
 from ..parameters import Parameter, count, number
 from .tables import MAX_SPECIES, IndexTable, MatrixFile, Quantity
 
-MAX_CELLS = MAX_SPECIES**2  # in all tables
+MAX_CELLS = MAX_SPECIES**2  # the numbers in all of a model's tables together
+_NAME = re.compile(r"[^\W\d_]\w{0,39}")  # a letter, and up to 39 letters, digits or underscores
+_INDEXED_KEY = re.compile(r"(?P<family>.*?)\s*\[(?P<indices>.*)\]")
 
-# Names of what results hold beside the species and the axes, and the first release's functions.
+# A model may not use these names. They are those of time and the climate, of settings, of what
+# results hold beside the species and the axes, and of the functions that the first release had.
 RESERVED = {
-    *("t", "climate", "status", "samples", "failures", "source_level", "times", "period"),
-    *("survived", "survival_time", "survival_fraction", "survival_time_std"),
-    *("rtol", "method", "max_steps", "survival_fraction_stderr", "period_samples"),
-    *("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "min", "max", "delay"),
+    "t",
+    "climate",
+    "rtol",
+    "method",
+    "max_steps",
+    "status",
+    "samples",
+    "failures",
+    "source_level",
+    "times",
+    "period",
+    "period_samples",
+    "survived",
+    "survival_time",
+    "survival_time_std",
+    "survival_fraction",
+    "survival_fraction_stderr",
+    "exp",
+    "log",
+    "sqrt",
+    "sin",
+    "cos",
+    "tanh",
+    "abs",
+    "min",
+    "max",
+    "delay",
 }
 
 
-class Owners:
-    """Who has each name. No two may."""
+class NameRegistry:
+    """The names that a model declares, each with its role, such as "a species"."""
 
     def __init__(self, where: str) -> None:
-        self.where, self.of = where, dict[str, str]()
+        self.where = where
+        self.roles: dict[str, str] = {}
 
-    def add(self, owner: str, names: Iterable[str], are_made: bool = False) -> None:
+    def add(self, role: str, names: Iterable[str], are_generated: bool = False) -> None:
+        """Record names, and refuse any that is malformed, reserved or already declared.
+
+        Generated names, such as those of a family's members, may be longer than a user's.
+        """
         for name in names:
-            if not (are_made or re.fullmatch(r"[^\W\d_]\w{0,39}", name)):
+            if not (are_generated or _NAME.fullmatch(name)):
                 raise InputError(
-                    f"{self.where}: {name!r:.50} cannot name {owner}. Use a letter, then up to 39 "
+                    f"{self.where}: {name!r:.50} cannot name {role}. Use a letter, then up to 39 "
                     "letters, digits or underscores."
                 )
             if name in RESERVED:
-                raise InputError(f"{self.where}: {name!r} is reserved and cannot name {owner}.")
-            if name in self.of:
-                raise InputError(f"{self.where}: {name!r} is both {self.of[name]} and {owner}.")
-            self.of[name] = owner
+                raise InputError(f"{self.where}: {name!r} is reserved and cannot name {role}.")
+            if name in self.roles:
+                raise InputError(f"{self.where}: {name!r} is both {self.roles[name]} and {role}.")
+            self.roles[name] = role
 
 
 def split_key(key: str, scope: Scope, where: str) -> tuple[str, list[str]]:
-    """N[i] is the family N over the index i."""
-    if not (found := re.fullmatch(r"(.*?)\s*\[(.*)\]", key.strip())):
+    """Return the family and the indices of a key: N and [i, j] for N[i, j], or N and [] for N."""
+    match = _INDEXED_KEY.fullmatch(key.strip())
+    if not match:
         return key, []
-    indices = [name.strip() for name in found[2].split(",")]
+    indices = [name.strip() for name in match["indices"].split(",")]
     for name in indices:
         if name not in scope.indices:
-            raise unknown(
-                f"index in {key!r:.50} of {where}:", name, scope.indices or ["none: see [indices]"]
-            )
+            choices = list(scope.indices) or ["none: see [indices]"]
+            raise unknown(f"index in {key!r:.50} of {where}:", name, choices)
     if len(set(indices)) < len(indices):
         raise InputError(f"{where}: {key!r:.50} has an index twice.")
-    return found[1], indices
+    return match["family"], indices
 
 
-def formula(text: Any, scope: Scope, where: str) -> Formula:
-    return Formula(text if isinstance(text, str) else repr(number(text, where)), scope, where)
+def parse_formula(text: object, scope: Scope, where: str) -> Formula:
+    """Return the formula of an entry, which may be text or a bare number."""
+    if not isinstance(text, str):
+        text = repr(number(text, where))
+    return Formula(text, scope, where)
 
 
-def written_out(key: str, text: Any, scope: Scope, where: str, what: str) -> list[tuple[str, Tree]]:
-    """The name and the tree of each member of the family that `key` names."""
-    name, over = split_key(key, scope, where)
-    parsed = formula(text, scope, f"{where}: {what} {key}")
-    return [(member(name, at), parsed.tree(at)) for at in scope.bindings(over)]
+def written_out(
+    key: str, text: object, scope: Scope, where: str, what: str
+) -> list[tuple[str, Tree]]:
+    """Return the name and the tree of each member of the family that `key` names.
+
+    In an error, `what` comes before the key, as in "the equation of N[i]".
+    """
+    family, indices = split_key(key, scope, where)
+    formula = parse_formula(text, scope, f"{where}: {what} {key}")
+    return [(member(family, binding), formula.tree(binding)) for binding in scope.bindings(indices)]
 
 
-def as_table(entry: Any, where: str) -> Any:
-    """A bare value stands for { value = ... }."""
+def as_table(entry: object, where: str) -> Mapping[str, object]:
+    """Return an entry as a table. A bare number stands for { value = ... }."""
     return entry if isinstance(entry, Mapping) else {"value": number(entry, where)}
 
 
-def parameter(name: str, given: Quantity) -> Parameter:
-    low = -math.inf if given.min is None else given.min
-    high = math.inf if given.max is None else given.max
-    about, choices = given.description, tuple(given.choices)
-    made = Parameter(name, given.value, given.unit, about, low, high, choices=choices)
-    made.check(given.value)
-    return made
+def make_parameter(name: str, given: Quantity) -> Parameter:
+    """Return the parameter that an entry declares, and check its value against its own range."""
+    parameter = Parameter(
+        name,
+        given.value,
+        unit=given.unit,
+        description=given.description,
+        min=-math.inf if given.min is None else given.min,
+        max=math.inf if given.max is None else given.max,
+        choices=tuple(given.choices),
+    )
+    parameter.check(given.value)
+    return parameter
 
 
-def indices_of(entries: Mapping[str, Any], where: str) -> dict[str, Index]:
-    """A size may be an earlier index's name, and then its edges come too."""
+def indices_of(entries: Mapping[str, object], where: str) -> dict[str, Index]:
+    """Return the indices of an [indices] table.
+
+    A size may be the name of an earlier index, whose edges are then the default too.
+    """
     indices: dict[str, Index] = {}
     for name, entry in entries.items():
-        given = IndexTable.parse(
-            entry if isinstance(entry, Mapping) else {"size": entry}, f"index {name} of {where}"
-        )
+        if not isinstance(entry, Mapping):
+            entry = {"size": entry}
+        given = IndexTable.parse(entry, f"index {name} of {where}")
         if isinstance(given.size, int):
-            like = Index(count(given.size, f"the size of the index {name}", MAX_SPECIES))
+            base = Index(count(given.size, f"the size of the index {name}", MAX_SPECIES))
         elif given.size in indices:
-            like = indices[given.size]
+            base = indices[given.size]
         else:
             raise unknown(f"earlier index in {where}:", given.size, indices or ["a whole number"])
-        indices[name] = Index(like.size, given.edges or like.edges)
+        indices[name] = Index(base.size, given.edges or base.edges)
     return indices
 
 
-def tables_of(entries: Mapping[str, Any], folder: Path | None, where: str) -> dict[str, np.ndarray]:
+def tables_of(
+    entries: Mapping[str, object], folder: Path | None, where: str
+) -> dict[str, np.ndarray]:
+    """Return the vectors and matrices under [tables]. Each is listed, or is a file in `folder`."""
     tables: dict[str, np.ndarray] = {}
     orders = NameOrders()
     for name, entry in entries.items():
-        if isinstance(entry, Mapping | str):
-            given = MatrixFile.parse(
-                {"file": entry} if isinstance(entry, str) else entry, f"table {name} of {where}"
-            )
+        if isinstance(entry, str):
+            entry = {"file": entry}
+        if isinstance(entry, Mapping):
+            given = MatrixFile.parse(entry, f"table {name} of {where}")
             if folder is None:
                 raise InputError("a stored spec must hold its tables' values and may name no file.")
             entry = _table_from_file(given, folder, orders)
-        tables[name] = _numbers(entry, f"{where}: the table {name}")
+        tables[name] = _checked_array(entry, f"{where}: the table {name}")
         if sum(table.size for table in tables.values()) > MAX_CELLS:
             raise InputError(f"{where} has tables of more than the limit of {MAX_CELLS:,} numbers.")
     return tables
@@ -125,6 +175,11 @@ def tables_of(entries: Mapping[str, Any], folder: Path | None, where: str) -> di
 def _table_from_file(
     given: MatrixFile, folder: Path, orders: NameOrders
 ) -> list[float] | list[list[float]]:
+    """Return the numbers of a file, in the order that its entry asks for.
+
+    Unless that is order = "file", the names of its rows and columns are checked against `orders`,
+    which holds those of the files before it.
+    """
     path = folder / Path(given.file).expanduser()
     matrix = read_matrix(
         path, given.encoding, given.decimal, given.sheet, given.header, given.row_names
@@ -139,17 +194,14 @@ def _table_from_file(
     return matrix.values
 
 
-def _numbers(entry: Any, where: str) -> np.ndarray:
+def _checked_array(entry: object, where: str) -> np.ndarray:
+    """Return a list of finite numbers, or a list of such rows, as an array of floats."""
     try:
         table = np.array(entry)
     except ValueError:
         raise InputError(f"{where} has rows of different lengths.") from None
-    if (
-        table.dtype.kind not in "fiu"
-        or table.ndim not in (1, 2)
-        or not table.size
-        or not np.isfinite(table).all()
-    ):
+    is_numeric = table.dtype.kind in "fiu"  # floats, or signed or unsigned integers
+    if not (is_numeric and table.ndim in (1, 2) and table.size and np.isfinite(table).all()):
         raise InputError(
             f"{where} must be a list of finite numbers, a list of such rows, or a file."
         )

@@ -2,299 +2,341 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
-from typing import Any
 
 from ..._errors import InputError, unknown
 from ..._readers.text import read_toml
 from ..formulas.scope import Scope, member
 from ..formulas.trees import Tree
 from ..parameters import Parameter, number
-from . import declarations as declared
 from .changes import mean_field, read_event, read_reactions
+from .declarations import (
+    NameRegistry,
+    as_table,
+    indices_of,
+    make_parameter,
+    split_key,
+    tables_of,
+    written_out,
+)
+from .initial_values import InitialEntry, initial_parameters, read_initial_entries
 from .rules import checked
 from .structure import Model, Species
-from .tables import (
-    MAX_SPECIES,
-    Initial,
-    InitialFormula,
-    ModelFile,
-    Quantity,
-    Threshold,
-)
+from .tables import MAX_SPECIES, ModelFile, Quantity, Threshold
 from .yearly_map import with_formulas
 
 BUILT_IN = Path(__file__).parents[1] / "models"
+_PRESETS = Path(__file__).parents[1] / "presets"
+_MAX_TERMS = 64 * MAX_SPECIES  # with indices written out
+_RUN_DEFAULTS = {"t_max": 150.0, "burn_in": 0.0}  # unless the model's [parameters] has them
 
 
 def built_in_models() -> list[str]:
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
 
 
-def load_model(
-    model: Model | str | os.PathLike[str] | Mapping[str, Any], folder: Path | None
-) -> Model:
-    """A built-in by name, a model file relative to `folder`, or a model file's content."""
+def load_model(model: object, folder: Path | None) -> Model:
+    """Return a model from the name of a built-in one, the path of a file, or a file's content.
+
+    A path is relative to `folder`. With no folder, no file may be named.
+    """
     if isinstance(model, Model):
         return model
     if isinstance(model, Mapping):
-        return _Reader(model, "the model", folder).model()
+        return _Reader(model, "the model", folder).read()
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"model must be a name, a path or a table, not {model!r:.60}.")
-    name = os.fspath(model).strip()
+    path = _find_model_file(os.fspath(model).strip(), folder)
+    table = {"name": path.stem}
+    for key, value in read_toml(path).items():
+        if key.lower() == "name":  # in any letter case, it replaces the default
+            table["name"] = value
+        else:
+            table[key] = value
+    return _Reader(table, path.name, path.parent).read()
+
+
+def _find_model_file(name: str, folder: Path | None) -> Path:
+    """Return the path that a name stands for. A built-in model comes before a file of its name."""
     if name.lower() in built_in_models():
-        path = BUILT_IN / f"{name.lower()}.toml"
-    elif folder is None:
+        return BUILT_IN / f"{name.lower()}.toml"
+    if folder is None:
         raise InputError("a stored spec must hold its model and may name no file.")
-    else:
-        path = folder / os.path.expanduser(name)
-        if not os.path.isfile(path) and (BUILT_IN.parent / "presets" / f"{name}.toml").is_file():
+    path = folder / os.path.expanduser(name)
+    if not os.path.isfile(path):
+        if (_PRESETS / f"{name}.toml").is_file():
             raise InputError(
                 f"{name} is a preset, not a model. In Python: Scenario.load({name!r})."
             )
-        if not os.path.isfile(path) and not path.suffix and len(Path(name).parts) <= 1:
+        is_bare_word = not path.suffix and len(Path(name).parts) <= 1
+        if is_bare_word:
             raise unknown("model", name, built_in_models())
-    table = {key.lower() if key.lower() == "name" else key: x for key, x in read_toml(path).items()}
-    return _Reader({"name": path.stem} | table, path.name, path.parent).model()
+    return path
 
 
 class _Reader:
-    def __init__(self, table: Mapping[str, Any], where: str, folder: Path | None) -> None:
+    """Turn the content of one model file into a Model. Errors call the file `where`.
+
+    A key such as N[i] names the family N, whose members are N_1, N_2 and so on. A key with no index
+    is treated as a family whose one member has the same name.
+    """
+
+    def __init__(self, table: Mapping[str, object], where: str, folder: Path | None) -> None:
         if "model" in table:
             raise InputError(f"{where} is a spec, not a model. In Python, use Scenario.load.")
         file = ModelFile.parse(table, where)
-        self.file = with_formulas(file, BUILT_IN, where) if file.yearly_map else file
+        if file.yearly_map:
+            file = with_formulas(file, BUILT_IN, where)
+        self.file = file
         self.where = where
-        self.scope = Scope(indices=declared.indices_of(self.file.indices, where))
-        self.scope.tables = declared.tables_of(self.file.tables, folder, where)
-        self.owners = declared.Owners(where)
-
-    def model(self) -> Model:
-        file, where, scope = self.file, self.where, self.scope
-        kind, moves = self._moves()
-        self._declare(moves)
-        parameters = {
-            name: declared.parameter(name, Quantity.parse(declared.as_table(entry, what), what))
-            for name, entry in file.parameters.items()
-            for what in [f"parameter {name} of {where}"]
-        }
-        run_defaults = {
-            name: parameters.pop(name, Parameter(name, value)).value or 0.0
-            for name, value in (("t_max", 150.0), ("burn_in", 0.0))
-        }
-        given = self._initial_entries(moves)
-        initials = self._initial_parameters(given)
-        self.fixed = replace(
-            scope,
-            names=dict.fromkeys([*parameters, *(p.name for p in initials.values())]),
-            families={},
+        # The scope holds what a formula may use. It grows as the file is read.
+        self.scope = Scope(indices=indices_of(file.indices, where))
+        self.scope.tables = tables_of(file.tables, folder, where)
+        self.kind = self._model_kind()
+        # The formula of each family of species. With reactions, 0 stands in until those are read.
+        self.equations: Mapping[str, object] = (
+            file.equations or file.next or dict.fromkeys(file.initial, 0)
         )
+
+    def read(self) -> Model:
+        """Read the tables in an order in which each needs only the names of those before it."""
+        file, where, scope = self.file, self.where, self.scope
+        self._declare_names()
+        parameters, run_defaults = self._read_parameters()
+        families = [self._family(key) for key in self.equations]
+        initial_entries = read_initial_entries(file.initial, families, scope, where)
+        initials = initial_parameters(initial_entries, scope.own, bool(file.reactions), where)
+
+        # Initial values and the times of events may use only what is constant during a run.
+        constants = [*parameters, *(parameter.name for parameter in initials.values())]
+        constant_scope = replace(scope, names=dict.fromkeys(constants), families={})
         scope.names = dict.fromkeys([*parameters, "t", "climate", *file.drivers])
-        for key in moves:
-            self._admit(key)
-        terms = []
-        for key, text in file.define.items():
-            terms += self._written_out(key, text, scope, "the term")
-            self._admit(key)
-        thresholds = self._thresholds(moves, parameters)
+        for key in self.equations:
+            self._add_to_scope(key)
+        terms = self._read_terms()
+        thresholds = self._read_thresholds(parameters)
 
         species = []
-        for key, text in moves.items():
-            family = declared.split_key(key, scope, where)[0]
-            start_key, start = given[family]
-            value = initials[family].name if family in initials else start.value
-            starts = self._written_out(
-                start_key if "[" in start_key else key, value, self.fixed, "initial"
-            )
-            rates = self._written_out(key, text, scope, "the equation of")
-            if [name for name, _ in starts] != [name for name, _ in rates]:
-                raise InputError(f"{where}: {start_key!r} in [initial] does not match {key!r}.")
-            for (name, rate), (_, tree) in zip(rates, starts, strict=True):
-                place = name.removeprefix(family).replace("_", " ")
-                about, (threshold, counts) = start.description, thresholds.pop(name, (None, True))
-                traits = start.unit, about and about + place, start.signed, threshold, family
-                species.append(Species(name, rate, tree, *traits, counts))
+        for key, family in zip(self.equations, families, strict=True):
+            entry, initial = initial_entries[family], initials.get(family)
+            species += self._read_species(key, entry, initial, constant_scope)
         names = [each.name for each in species]
         reactions = read_reactions(file.reactions, names, scope, where)
-        flows, noises = mean_field(reactions), self._noises(moves, names)
-        species = [
-            replace(each, rate=flows.get(each.name, each.rate), noise=noises.get(each.name))
-            for each in species
+        mean_rates = mean_field(reactions)
+        noises = self._read_diffusion(names)
+        for index, each in enumerate(species):
+            rate = mean_rates.get(each.name, each.rate)
+            each = replace(each, rate=rate, noise=noises.get(each.name))
+            species[index] = _with_threshold(each, thresholds)
+        followed = [
+            _with_threshold(Species(name, rate=0.0, start=0.0, signed=True), thresholds)
+            for name in thresholds
+            if name not in names
         ]
-        last = next((each.name for each in species[1:] if each.family == family), names[-1])
-        if (predator := file.predator or last) not in names:
-            raise unknown(f"predator in {where}:", predator, names)
+        predator = self._predator_index(species)
+        events = [
+            read_event(entry, event_number, names, scope, constant_scope, where)
+            for event_number, entry in enumerate(file.events, 1)
+        ]
+
         content = file.content()
-        if file.tables:
+        if file.tables:  # a store must hold their values, and not the names of their files
             content["tables"] = {name: table.tolist() for name, table in scope.tables.items()}
         model = Model(
-            **{
-                key: getattr(file, key)
-                for key in ("name", "description", "source", "time_unit", "climate", "drivers")
-            },
-            kind=kind,
-            predator=names.index(predator),
+            name=file.name,
+            description=file.description,
+            source=file.source,
+            time_unit=file.time_unit,
+            kind=self.kind,
+            climate=file.climate,
+            drivers=file.drivers,
+            predator=predator,
             run_defaults=run_defaults,
             parameters=tuple(parameters.values()),
             initials=tuple(initials.values()),
             terms=tuple(terms),
             species=tuple(species),
-            followed=tuple(
-                Species(name, 0.0, 0.0, signed=True, threshold=threshold, counts=counts)
-                for name, (threshold, counts) in thresholds.items()
-            ),
-            events=tuple(
-                read_event(entry, i, names, scope, self.fixed, where)
-                for i, entry in enumerate(file.events, 1)
-            ),
+            followed=tuple(followed),
+            events=tuple(events),
             reactions=reactions,
             is_indexed=bool(file.indices),
             table=content,
         )
         return checked(model, where)
 
-    def _declare(self, moves: Mapping[str, Any]) -> None:
-        file, scope, owners = self.file, self.scope, self.owners
-        families = {
-            owner: [declared.split_key(key, scope, self.where) for key in table]
-            for owner, table in (("a species", moves), ("a term in [define]", file.define))
-        }
-        sizes = [
-            [math.prod(scope.indices[i].size for i in over) for _, over in each]
-            for each in families.values()
-        ]
-        for what, total, most in zip(
-            ("species", "terms"), map(sum, sizes), (MAX_SPECIES, 64 * MAX_SPECIES), strict=True
-        ):
-            if total > most:
-                raise InputError(f"{self.where} has {total:,} {what}, past the limit of {most:,}.")
-        owners.add("a species", (name for name, _ in families["a species"]))
-        owners.add("a parameter", file.parameters)
-        owners.add("a term in [define]", (name for name, _ in families["a term in [define]"]))
-        for owner, table in (
-            ("an index", file.indices),
-            ("a table", file.tables),
-            ("a driver", file.drivers),
-        ):
-            owners.add(owner, table)
-        for name, over in (each for listed in families.values() for each in listed if each[1]):
-            owners.add(
-                f"one of {name}", (member(name, at) for at in scope.bindings(over)), are_made=True
-            )
-        scope.own = set(owners.of)
-
-    def _admit(self, key: str) -> None:
-        """Let later formulas use a species or a term."""
-        name, over = declared.split_key(key, self.scope, self.where)
-        self.scope.names |= dict.fromkeys(self._members(key))
-        if over:
-            self.scope.families[name] = tuple(self.scope.indices[index] for index in over)
-
-    def _members(self, key: str) -> Iterator[str]:
-        name, over = declared.split_key(key, self.scope, self.where)
-        return (member(name, at) for at in self.scope.bindings(over))
-
-    def _written_out(self, key: str, text: Any, scope: Scope, what: str) -> list[tuple[str, Tree]]:
-        return declared.written_out(key, text, scope, self.where, what)
-
-    def _moves(self) -> tuple[str, Mapping[str, Any]]:
-        """The table that moves the species, and their formulas."""
+    def _model_kind(self) -> str:
+        """Return the name of the one table that says how the species change."""
         file = self.file
         kinds = [kind for kind in ("equations", "next", "reactions") if getattr(file, kind)]
         if len(kinds) != 1:
+            ending = ", and not both." if kinds else "."
             raise InputError(
                 f"{self.where} needs either an [equations] table with each species' rate, a [next] "
-                "table with its value one unit of time later, or [[reactions]]"
-                f"{', and not both' * bool(kinds)}."
+                f"table with its value one unit of time later, or [[reactions]]{ending}"
             )
         if file.diffusion and not file.equations:
             raise InputError(
                 f"{self.where}: [diffusion] goes with [equations]. Other models take their noise "
                 "from a random climate or driver."
             )
-        return kinds[0], file.equations or file.next or dict.fromkeys(file.initial, 0)
+        return kinds[0]
 
-    def _noises(self, moves: Mapping[str, Any], names: list[str]) -> dict[str, Tree]:
-        families = {declared.split_key(key, self.scope, self.where)[0]: key for key in moves}
-        noises: dict[str, Tree] = {}
-        for key, text in self.file.diffusion.items():
-            noises |= dict(
-                self._written_out(families.get(key, key), text, self.scope, "the diffusion of")
-            )
-        for name in noises.keys() - names:
-            raise unknown(f"species in [diffusion] of {self.where}:", name, names)
-        return noises
+    def _family(self, key: str) -> str:
+        family, _ = split_key(key, self.scope, self.where)
+        return family
 
-    def _initial_entries(
-        self, moves: Mapping[str, Any]
-    ) -> dict[str, tuple[str, Initial | InitialFormula]]:
-        families = [declared.split_key(key, self.scope, self.where)[0] for key in moves]
-        given: dict[str, tuple[str, Initial | InitialFormula]] = {}
-        for key, entry in self.file.initial.items():
-            if (name := declared.split_key(key, self.scope, self.where)[0]) not in families:
-                raise unknown(f"species in [initial] of {self.where}:", name, families)
-            what = f"initial {name} of {self.where}"
-            if name in given:
-                raise InputError(f"{what} is given twice.")
-            table = {"value": entry} if isinstance(entry, str) else declared.as_table(entry, what)
-            is_formula = any(
-                isinstance(x, str) for k, x in table.items() if str(k).lower() == "value"
-            )
-            given[name] = key, (InitialFormula if is_formula else Initial).parse(table, what)
-        for name in families:
-            if name not in given:
-                raise InputError(f"{self.where}: {name} has an equation but no value in [initial].")
-        return {name: given[name] for name in families}
+    def _members(self, key: str) -> list[str]:
+        family, indices = split_key(key, self.scope, self.where)
+        return [member(family, binding) for binding in self.scope.bindings(indices)]
 
-    def _initial_parameters(self, given: Mapping[str, tuple[str, Any]]) -> dict[str, Parameter]:
-        """N starts at N0, or at N_0 if the model has another use for that name."""
-        initials, taken = {}, set(self.owners.of)
-        for family, (_, start) in given.items():
-            if isinstance(start, Initial):
-                name = next(n for gap in count() if (n := f"{family}{'_' * gap}0") not in taken)
-                if start.value < 0 and not start.signed:
-                    raise InputError(
-                        f"{self.where}: {name} = {start.value:g} is not allowed for a density. If "
-                        f"{family} may be negative, write {family} = {{ value = {start.value:g}, "
-                        "signed = true }."
-                    )
-                made = declared.parameter(name, start)
-                low, about = (
-                    made.min if start.signed else max(made.min, 0),
-                    start.description or family,
-                )
-                initials[family] = replace(
-                    made, min=low, description=f"Initial {about}", whole=bool(self.file.reactions)
-                )
-                initials[family].check(start.value)
-                taken.add(name)
-        return initials
+    def _count_members(self, keys: Iterable[str]) -> int:
+        """Return how many members these families have, without listing what may be too many."""
+        total = 0
+        for key in keys:
+            _, indices = split_key(key, self.scope, self.where)
+            total += math.prod(self.scope.indices[index].size for index in indices)
+        return total
 
-    def _thresholds(
-        self, moves: Mapping[str, Any], parameters: Mapping[str, Parameter]
-    ) -> dict[str, tuple[float | str, bool]]:
-        """By species or term. A family's name stands for each of its members."""
-        keys = (*moves, *self.file.define)
-        members = {
-            declared.split_key(key, self.scope, self.where)[0]: list(self._members(key))
-            for key in keys
-        }
+    def _declare_names(self) -> None:
+        """Check that the model's names are valid, distinct and not too many, and record them."""
+        file = self.file
+        for what, total, limit in (
+            ("species", self._count_members(self.equations), MAX_SPECIES),
+            ("terms", self._count_members(file.define), _MAX_TERMS),
+        ):
+            if total > limit:
+                raise InputError(f"{self.where} has {total:,} {what}, past the limit of {limit:,}.")
+        registry = NameRegistry(self.where)
+        registry.add("a species", [self._family(key) for key in self.equations])
+        registry.add("a parameter", file.parameters)
+        registry.add("a term in [define]", [self._family(key) for key in file.define])
+        registry.add("an index", file.indices)
+        registry.add("a table", file.tables)
+        registry.add("a driver", file.drivers)
+        for key in (*self.equations, *file.define):
+            family, indices = split_key(key, self.scope, self.where)
+            if indices:
+                registry.add(f"one of {family}", self._members(key), are_generated=True)
+        self.scope.own = set(registry.roles)
+
+    def _add_to_scope(self, key: str) -> None:
+        """Let later formulas use a family of species or of terms."""
+        family, indices = split_key(key, self.scope, self.where)
+        self.scope.names |= dict.fromkeys(self._members(key))
+        if indices:
+            self.scope.families[family] = tuple(self.scope.indices[index] for index in indices)
+
+    def _read_parameters(self) -> tuple[dict[str, Parameter], dict[str, float]]:
+        """Return the parameters that formulas may use, and the defaults of t_max and burn_in."""
+        parameters = {}
+        run_defaults = dict(_RUN_DEFAULTS)
+        for name, entry in self.file.parameters.items():
+            what = f"parameter {name} of {self.where}"
+            parameter = make_parameter(name, Quantity.parse(as_table(entry, what), what))
+            if name in run_defaults:
+                run_defaults[name] = parameter.value or 0.0
+            else:
+                parameters[name] = parameter
+        return parameters, run_defaults
+
+    def _read_terms(self) -> list[tuple[str, Tree]]:
+        """Return the name and the tree of each term. A term may use only the terms above it."""
+        terms = []
+        for key, text in self.file.define.items():
+            terms += written_out(key, text, self.scope, self.where, "the term")
+            self._add_to_scope(key)
+        return terms
+
+    def _read_thresholds(self, parameters: Mapping[str, Parameter]) -> dict[str, Threshold]:
+        """Return the threshold of each species or term that has one, by itself or by its family."""
+        keys = (*self.equations, *self.file.define)
+        members = {self._family(key): self._members(key) for key in keys}
         members |= {name: [name] for names in members.values() for name in names}
-        found: dict[str, tuple[float | str, bool]] = {}
+        thresholds = {}
         for key, entry in self.file.extinction.items():
-            if (name := declared.split_key(key, self.scope, self.where)[0]) not in members:
+            name = self._family(key)
+            if name not in members:
                 raise unknown(f"species or term in [extinction] of {self.where}:", name, members)
             what = f"the extinction threshold of {name}"
-            table = (
-                entry
-                if isinstance(entry, Mapping)
-                else {"threshold": entry if isinstance(entry, str) else number(entry, what)}
-            )
-            given = Threshold.parse(table, what)
+            if isinstance(entry, str):
+                entry = {"threshold": entry}
+            elif not isinstance(entry, Mapping):
+                entry = {"threshold": number(entry, what)}
+            given = Threshold.parse(entry, what)
             if isinstance(given.threshold, str) and given.threshold not in parameters:
                 raise unknown(f"parameter for {what}:", given.threshold, parameters)
-            found |= dict.fromkeys(members[name], (given.threshold, given.counts))
-        return found
+            for member_name in members[name]:
+                thresholds[member_name] = given
+        return thresholds
+
+    def _read_species(
+        self, key: str, entry: InitialEntry, parameter: Parameter | None, constant_scope: Scope
+    ) -> list[Species]:
+        """Return the members of one family, with their rates and their initial values.
+
+        `parameter` holds the family's initial value, unless that is a formula.
+        """
+        family, initial = self._family(key), entry.table
+        start_text = initial.value if parameter is None else parameter.name
+        # An entry of [initial] that has no indices takes those of the equation.
+        start_key = entry.key if "[" in entry.key else key
+        starts = written_out(start_key, start_text, constant_scope, self.where, "initial")
+        rates = written_out(key, self.equations[key], self.scope, self.where, "the equation of")
+        if [name for name, _ in starts] != [name for name, _ in rates]:
+            raise InputError(f"{self.where}: {entry.key!r} in [initial] does not match {key!r}.")
+        species = []
+        for (name, rate), (_, start) in zip(rates, starts, strict=True):
+            description = initial.description
+            if description:  # N_2_3 of the family "Prey" is described as "Prey 2 3"
+                description += name.removeprefix(family).replace("_", " ")
+            species.append(
+                Species(
+                    name,
+                    rate,
+                    start,
+                    unit=initial.unit,
+                    description=description,
+                    signed=initial.signed,
+                    family=family,
+                )
+            )
+        return species
+
+    def _read_diffusion(self, species_names: list[str]) -> dict[str, Tree]:
+        """Return the factor of the Wiener process of each species in [diffusion]."""
+        equation_keys = {self._family(key): key for key in self.equations}
+        noises: dict[str, Tree] = {}
+        for key, text in self.file.diffusion.items():
+            indexed_key = equation_keys.get(key, key)  # N stands for N[i]
+            noises.update(
+                written_out(indexed_key, text, self.scope, self.where, "the diffusion of")
+            )
+        for name in noises:
+            if name not in species_names:
+                raise unknown(f"species in [diffusion] of {self.where}:", name, species_names)
+        return noises
+
+    def _predator_index(self, species: list[Species]) -> int:
+        """Return the index of the species whose maximum is phase 0.
+
+        By default it is the first member of the last family, or the second if that is the only
+        family and has several members.
+        """
+        names = [each.name for each in species]
+        last_family = species[-1].family
+        candidates = [each.name for each in species[1:] if each.family == last_family]
+        default = candidates[0] if candidates else names[-1]
+        predator = self.file.predator or default
+        if predator not in names:
+            raise unknown(f"predator in {self.where}:", predator, names)
+        return names.index(predator)
+
+
+def _with_threshold(species: Species, thresholds: Mapping[str, Threshold]) -> Species:
+    """Return a species or a followed term with its threshold, if [extinction] gives it one."""
+    given = thresholds.get(species.name)
+    if given is None:
+        return species
+    return replace(species, threshold=given.threshold, counts=given.counts)

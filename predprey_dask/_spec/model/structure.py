@@ -1,4 +1,4 @@
-"""A model, checked and with its indices written out. `model_file` makes one."""
+"""A model, checked and with its indices written out. `reader.load_model` makes one."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -12,30 +12,34 @@ from ..time_units import year_in
 
 @dataclass(frozen=True)
 class Species:
-    """Or a term that is followed as one."""
+    """A state variable of a model, or a term that is followed like one."""
 
     name: str
-    rate: Tree  # in a map, the next value; with reactions, their mean field
-    start: Tree  # of parameters
+    rate: Tree  # in discrete time it is the next value, and with reactions their mean field
+    start: Tree  # the initial value, as a formula of parameters
     unit: str = ""
     description: str = ""
     signed: bool = False  # not a density: it may pass through 0
     threshold: float | str | None = None  # a number, or the parameter that holds it
-    family: str = ""  # the name that it has with an index
+    family: str = ""  # its name without indices: N for N_3
     counts: bool = True  # whether falling to the threshold is an extinction of the whole run
     noise: Tree | None = None  # the factor of its Wiener process
     is_tangent: bool = False  # one that the kernel has added, for a Lyapunov exponent
 
     @property
     def attrs(self) -> dict[str, str]:
+        """The attributes that label this species in an xarray dataset."""
         return {"long_name": self.description or self.name, "units": self.unit or "1"}
 
 
 @dataclass(frozen=True)
 class Event:
-    """It comes at `first` and then after `every`, or else as `when` turns true."""
+    """A jump of some species, at the time `first` and then after each interval `every`.
 
-    changes: tuple[tuple[str, Tree], ...]
+    An event with no `first` comes whenever its condition `when` becomes true.
+    """
+
+    changes: tuple[tuple[str, Tree], ...]  # each species that it sets, and the new value
     first: Tree | None = None
     every: Tree | None = None
     when: Tree | None = None
@@ -43,9 +47,9 @@ class Event:
 
 @dataclass(frozen=True)
 class Reaction:
-    number: int  # in the file
+    number: int  # of its entry in the file, from 1. An entry with indices gives several reactions
     rate: Tree
-    changes: tuple[tuple[str, Tree], ...]
+    changes: tuple[tuple[str, Tree], ...]  # each species that it changes, and by how much
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +58,14 @@ class Model:
     description: str
     source: str
     time_unit: str
-    kind: str  # the table that moves its state: equations, next or reactions
+    kind: str  # the table that says how the species change: equations, next or reactions
     climate: str  # the kind used when a spec names none
     drivers: dict[str, str]  # further climates, with their kinds
-    predator: int  # whose maximum is phase 0
-    run_defaults: dict[str, float]
+    predator: int  # the index of the species whose maximum is phase 0
+    run_defaults: dict[str, float]  # the values of t_max and burn_in when a spec gives none
     parameters: tuple[Parameter, ...]
-    initials: tuple[Parameter, ...]
-    terms: tuple[tuple[str, Tree], ...]
+    initials: tuple[Parameter, ...]  # the parameters that hold initial values, such as N0
+    terms: tuple[tuple[str, Tree], ...]  # each uses only those before it
     species: tuple[Species, ...]
     followed: tuple[Species, ...]  # the terms that have a threshold or an output
     events: tuple[Event, ...]
@@ -75,30 +79,40 @@ class Model:
 
     @property
     def series(self) -> tuple[Species, ...]:
-        """All that a run follows through time."""
+        """The species and then the followed terms: all that a run follows through time."""
         return self.species + self.followed
 
     @property
     def visible(self) -> list[int]:
-        """The places of the series that are the user's."""
+        """The indices in `series` of all but the tangents, which the user does not see."""
         return [i for i, each in enumerate(self.series) if not each.is_tangent]
 
     def following(self, terms: Collection[str]) -> "Model":
-        new = [name for name in terms if all(name != each.name for each in self.followed)]
-        more = tuple(Species(name, 0.0, 0.0, signed=True) for name in new)
-        return replace(self, followed=self.followed + more) if more else self
+        """Return a model that also follows these terms."""
+        already_followed = {each.name for each in self.followed}
+        added = tuple(
+            Species(name, rate=0.0, start=0.0, signed=True)
+            for name in terms
+            if name not in already_followed
+        )
+        if not added:
+            return self
+        return replace(self, followed=self.followed + added)
 
     @cached_property
     def moving(self) -> list[Tree]:
-        """The trees that a run evaluates as it goes."""
+        """The trees that a run evaluates as it goes: rates, followed terms, noise and events."""
         trees = [species.rate for species in self.species] + [each.name for each in self.followed]
         trees += [each.noise for each in self.species if each.noise is not None]
         for event in self.events:
-            trees += [tree for _, tree in event.changes] + ([event.when] if event.when else [])
+            trees += [tree for _, tree in event.changes]
+            if event.when:
+                trees.append(event.when)
         return trees
 
     @cached_property
     def terms_in_use(self) -> list[tuple[str, Tree]]:
+        """The terms that a run needs, directly or through other terms."""
         return terms_behind(self.terms, self.moving)
 
     @property
@@ -107,31 +121,40 @@ class Model:
         return self.moving + [tree for _, tree in self.terms_in_use]
 
     @cached_property
-    def _trees(self) -> list[Tree]:
+    def _all_formulas(self) -> list[Tree]:
+        """The trees that a run evaluates, and those of all terms, whether in use or not."""
         return [tree for _, tree in self.terms] + self.moving
 
     @cached_property
-    def _lags(self) -> list[Call]:
-        nodes = (node for tree in self._trees for node in walk(tree))
-        return list(dict.fromkeys(n for n in nodes if isinstance(n, Call) and n.op == "delay"))
+    def _delay_calls(self) -> list[Call]:
+        """The distinct calls of delay, in the order in which they first appear."""
+        calls = []
+        for tree in self._all_formulas:
+            calls += [node for node in walk(tree) if isinstance(node, Call) and node.op == "delay"]
+        return list(dict.fromkeys(calls))
 
     @cached_property
     def delays(self) -> list[Call]:
-        """Of species."""
-        return [lag for lag in self._lags if lag.args[0] not in ("climate", *self.drivers)]
+        """The calls that delay a species, as delay(N, tau) does."""
+        climates = ("climate", *self.drivers)
+        return [call for call in self._delay_calls if call.args[0] not in climates]
 
     @cached_property
     def lagged_drivers(self) -> list[Call]:
-        return [lag for lag in self._lags if lag.args[0] in ("climate", *self.drivers)]
+        """The calls that delay the climate or a driver."""
+        climates = ("climate", *self.drivers)
+        return [call for call in self._delay_calls if call.args[0] in climates]
 
     @property
     def is_mortal(self) -> bool:
+        """Whether a run can end in extinction, which needs a threshold that counts."""
         return any(each.threshold is not None and each.counts for each in self.series)
 
     @cached_property
     def uses_time(self) -> bool:
-        is_timed = any(event.when is None for event in self.events)
-        return is_timed or any("t" in names_in(tree) for tree in self._trees)
+        """Whether a formula reads t, or an event comes at set times."""
+        has_timed_event = any(event.when is None for event in self.events)
+        return has_timed_event or any("t" in names_in(tree) for tree in self._all_formulas)
 
     @cached_property
     def has_diffusion(self) -> bool:
@@ -139,13 +162,15 @@ class Model:
 
     @property
     def is_map(self) -> bool:
+        """Whether the model is in discrete time."""
         return self.kind == "next"
 
     @property
     def year(self) -> float | None:
+        """The length of a year in the model's unit of time, or None if that is not known."""
         return year_in(self.time_unit)
 
     @property
     def can_cycle(self) -> bool:
-        """Whether the species alone are the state, so that a phase can name a start."""
+        """Whether the species alone are the state, so that a run can start at a given phase."""
         return not (self.uses_time or self.delays or self.is_map or self.events or self.drivers)

@@ -8,12 +8,15 @@ from ..formulas.scope import Edges
 from ..schema import Schema, Words
 
 MAX_SPECIES = 512
-MAX_NAMES = 256
+MAX_NAMES = 256  # in each of [parameters], [define], [indices] and [tables]
 MAX_EVENTS = 64
 MAX_DRIVERS = 16
+_OMITTED_IF_EMPTY = ("next", "events", "diffusion", "reactions", "indices", "tables", "drivers")
 
 
 class ModelFile(Schema):
+    """The top level of a model file. The classes below check the entries of its tables."""
+
     name: Words = Field(default="model", max_length=100)
     description: Words = ""
     source: Words = ""
@@ -35,18 +38,24 @@ class ModelFile(Schema):
     drivers: dict[str, str] = Field(default={}, max_length=MAX_DRIVERS)
 
     def content(self) -> dict[str, Any]:
-        optional = ("next", "events", "diffusion", "reactions", "indices", "tables", "drivers")
-        return {
-            key: value for key, value in self.model_dump().items() if value or key not in optional
-        }
+        """Return the file's content as a store keeps it."""
+        table = self.model_dump()
+        for key in _OMITTED_IF_EMPTY:
+            if not table[key]:
+                del table[key]
+        return table
 
 
 class Described(Schema):
+    """The keys that label a parameter or a species."""
+
     unit: Words = ""
     description: Words = ""
 
 
 class Quantity(Described):
+    """An entry of [parameters]."""
+
     value: float
     min: float | None = None
     max: float | None = None
@@ -54,25 +63,35 @@ class Quantity(Described):
 
 
 class Initial(Quantity):
+    """An entry of [initial] whose value is a number."""
+
     signed: bool = False
 
 
 class InitialFormula(Described):
+    """An entry of [initial] whose value is a formula of parameters."""
+
     value: str
     signed: bool = False
 
 
 class Threshold(Schema):
+    """An entry of [extinction]. Its threshold is a number, or the name of a parameter."""
+
     threshold: float | str
     counts: bool = True
 
 
 class IndexTable(Schema):
+    """An entry of [indices]. Its size is a number, or the name of an earlier index."""
+
     size: int | str
     edges: Edges | None = None
 
 
 class TableFile(Schema):
+    """A file of numbers, and how to read it."""
+
     file: str
     encoding: str | None = None
     decimal: Literal["point", "comma"] | None = None
@@ -80,18 +99,24 @@ class TableFile(Schema):
 
 
 class MatrixFile(TableFile):
+    """An entry of [tables] that names a file."""
+
     header: bool | None = None
     row_names: bool | None = None
     order: Literal["file"] | list[str | int] | None = None
 
 
 class ReactionTable(Schema):
+    """An entry of [[reactions]]."""
+
     rate: float | str
     change: dict[str, Any] = Field(min_length=1, max_length=MAX_SPECIES)
     description: Words = ""
 
 
 class EventTable(Schema):
+    """An entry of [[events]]."""
+
     set: dict[str, Any] = Field(min_length=1, max_length=MAX_SPECIES)
     at: float | str | None = None
     every: float | str | None = None

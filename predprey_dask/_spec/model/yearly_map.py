@@ -1,4 +1,7 @@
-"""The first release's `age-structured` had a key in place of formulas. It gets today's."""
+"""Read the `age-structured` model as release 0.1.0 wrote it.
+
+Such a file has the key `yearly_map` in place of formulas. It takes those of the built-in model.
+"""
 
 from pathlib import Path
 
@@ -9,24 +12,34 @@ from .tables import ModelFile
 
 
 def with_formulas(file: ModelFile, built_in: Path, where: str) -> ModelFile:
-    today = ModelFile.parse(read_toml(built_in / f"{file.yearly_map}.toml"), where)
-    names = {*file.parameters, "P0", "t_max"} - {"burn_in"}
+    """Return the file with formulas from the folder `built_in`, and with its own values kept."""
+    current = ModelFile.parse(read_toml(built_in / f"{file.yearly_map}.toml"), where)
+    parameter_names = {*file.parameters, "P0", "t_max"} - {"burn_in"}
     if (
         file.equations
         or file.define
-        or names != today.parameters.keys()
+        or parameter_names != current.parameters.keys()
         or list(file.initial) != ["N", "P", "additive"]
     ):
         raise InputError(
             f"{where}: a yearly_map has no equations, and the parameters and species of the "
             f"built-in {file.yearly_map}. Start from: predprey models {file.yearly_map}"
         )
-    predators = dict(as_table(file.initial["P"], f"initial P of {where}"))
-    about = {key: predators[key] for key in ("unit", "description") if key in predators}
-    predators |= {"description": f"Initial {about.get('description') or 'P'}"}
-    parameters = file.parameters | {"P0": {"min": 0} | predators}
-    initial = today.initial | file.initial | {"P": {"value": today.initial["P"]["value"]} | about}
-    kept = {key: getattr(today, key) for key in ("indices", "define", "next", "extinction")}
+
+    # The old file gives the initial predators as a number. The built-in model has a parameter P0
+    # for that number, and a formula under [initial].
+    old_entry = as_table(file.initial["P"], f"initial P of {where}")
+    labels = {key: old_entry[key] for key in ("unit", "description") if key in old_entry}
+    p0 = {"min": 0, **old_entry, "description": f"Initial {labels.get('description') or 'P'}"}
+    new_entry = {"value": current.initial["P"]["value"], **labels}
     return file.model_copy(
-        update=kept | {"yearly_map": None, "parameters": parameters, "initial": initial}
+        update={
+            "yearly_map": None,
+            "parameters": file.parameters | {"P0": p0},
+            "initial": current.initial | file.initial | {"P": new_entry},
+            "indices": current.indices,
+            "define": current.define,
+            "next": current.next,
+            "extinction": current.extinction,
+        }
     )

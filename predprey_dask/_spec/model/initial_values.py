@@ -1,0 +1,81 @@
+"""Read the [initial] table of a model file, and make a parameter of each number in it."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..._errors import InputError, unknown
+from ..formulas.scope import Scope
+from ..parameters import Parameter
+from .declarations import as_table, make_parameter, split_key
+from .tables import Initial, InitialFormula
+
+
+class InitialEntry(NamedTuple):
+    key: str  # as the file has it, such as N or N[i]
+    table: Initial | InitialFormula
+
+
+def read_initial_entries(
+    entries: Mapping[str, object], families: Sequence[str], scope: Scope, where: str
+) -> dict[str, InitialEntry]:
+    """Return the entry of each family of species. A species with no index is a family of one."""
+    found: dict[str, InitialEntry] = {}
+    for key, entry in entries.items():
+        family, _ = split_key(key, scope, where)
+        if family not in families:
+            raise unknown(f"species in [initial] of {where}:", family, families)
+        what = f"initial {family} of {where}"
+        if family in found:
+            raise InputError(f"{what} is given twice.")
+        found[family] = InitialEntry(key, _parse_entry(entry, what))
+    for family in families:
+        if family not in found:
+            raise InputError(f"{where}: {family} has an equation but no value in [initial].")
+    return {family: found[family] for family in families}
+
+
+def _parse_entry(entry: object, what: str) -> Initial | InitialFormula:
+    """Return the checked table of a number, a formula, or a table that has either as its value."""
+    table = {"value": entry} if isinstance(entry, str) else as_table(entry, what)
+    for key, value in table.items():
+        if str(key).lower() == "value" and isinstance(value, str):
+            return InitialFormula.parse(table, what)
+    return Initial.parse(table, what)
+
+
+def initial_parameters(
+    entries: Mapping[str, InitialEntry], model_names: Collection[str], is_whole: bool, where: str
+) -> dict[str, Parameter]:
+    """Return, for each family whose initial value is a number, the parameter that holds it.
+
+    `is_whole` says that the species are counts of individuals, as they are with reactions.
+    """
+    parameters = {}
+    taken_names = set(model_names)
+    for family, (_, initial) in entries.items():
+        if not isinstance(initial, Initial):
+            continue
+        name = _initial_parameter_name(family, taken_names)
+        taken_names.add(name)
+        if initial.value < 0 and not initial.signed:
+            raise InputError(
+                f"{where}: {name} = {initial.value:g} is not allowed for a density. If "
+                f"{family} may be negative, write {family} = {{ value = {initial.value:g}, "
+                "signed = true }."
+            )
+        parameter = make_parameter(name, initial)
+        least = parameter.min if initial.signed else max(parameter.min, 0)
+        description = f"Initial {initial.description or family}"
+        parameter = replace(parameter, min=least, description=description, whole=is_whole)
+        parameter.check(initial.value)
+        parameters[family] = parameter
+    return parameters
+
+
+def _initial_parameter_name(family: str, taken_names: Collection[str]) -> str:
+    """Return N0 for N. If that is taken, return the first of N_0, N__0 and so on that is not."""
+    stem = family
+    while f"{stem}0" in taken_names:
+        stem += "_"
+    return f"{stem}0"
