@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from ..._errors import InputError, unknown
@@ -14,18 +15,28 @@ from ..._readers.draws import Draws
 from ..parameters import Parameter
 from ..schema import Schema
 from .draw_files import load_draws
-from .quasi_random import shares
+from .quasi_random import uniform_draws
 
-TABLE = "table"
+TABLE = "table"  # the key in [uncertain] of a table whose rows are joint draws
 MAX_DISTRIBUTIONS = 64
-MAX_NUMBERS = 2**18  # in a table
+MAX_NUMBERS = 2**18  # in that table
 _KINDS = ("uniform", "loguniform", "normal", "lognormal")
-_CERTAIN = ("seed", "t_max", "burn_in")
-_NEGLIGIBLE = 1e-4  # of a distribution: so little past a parameter's range is cut off
-_FIRST_DIMENSION = 2  # of the Sobol sequence. Those before it place a sample in its pixel
+_NORMAL_KINDS = ("normal", "lognormal")
+_LOGARITHMIC_KINDS = ("loguniform", "lognormal")
+_ALWAYS_CERTAIN = ("seed", "t_max", "burn_in")
+# The dimension of the Sobol sequence that picks a row of the table. Those before it place a sample
+# in its pixel, and each distribution has one of those after it.
+_TABLE_DIMENSION = 2
+
+# A normal distribution always has some probability outside a bounded range. Up to this much is cut
+# off without an error. A uniform one must lie inside the range, apart from rounding.
+_NEGLIGIBLE_TAIL = 1e-4
+_ROUNDING = 1e-12
+_LEAST_PROBABILITY_KEPT = 1e-6  # if min and max keep no more than this, they count as keeping none
+_LEAST_UNIFORM_DRAW = 2.0**-33  # no value of `uniform_draws` is closer than this to 0 or to 1
 
 
-class _Entry(Schema):
+class _DistributionTable(Schema):
     uniform: list[float] | None = Field(default=None, min_length=2, max_length=2)
     loguniform: list[float] | None = Field(default=None, min_length=2, max_length=2)
     normal: list[float] | None = Field(default=None, min_length=2, max_length=2)
@@ -36,52 +47,77 @@ class _Entry(Schema):
 
 @dataclass(frozen=True)
 class Distribution:
-    """Cut off at `low` and `high`."""
+    """The distribution of one parameter, truncated to the range from `low` to `high`."""
 
     parameter: Parameter
     kind: str
+    # The two ends of a uniform or loguniform distribution, or the mean and the standard deviation
+    # of a normal one. For a lognormal one they are those of the logarithm.
     numbers: tuple[float, float]
     low: float = -math.inf
     high: float = math.inf
 
     @property
     def is_fixed(self) -> bool:
-        return self.numbers[1] == (0 if "normal" in self.kind else self.numbers[0])
+        """Whether it has no width, and so always gives the same value."""
+        first, second = self.numbers
+        if self.kind in _NORMAL_KINDS:
+            return second == 0
+        return second == first
 
     @property
-    def _scaled(self) -> tuple[float, float]:
-        """The start or mean, and the width or deviation, of the value or of its logarithm."""
-        a, b = np.log(self.numbers) if self.kind == "loguniform" else self.numbers
-        return a, b if "normal" in self.kind else b - a
+    def _location_and_scale(self) -> tuple[float, float]:
+        """The start and width, or the mean and deviation, of the value or of its logarithm."""
+        if self.kind in _NORMAL_KINDS:
+            return self.numbers
+        start, end = np.log(self.numbers) if self.kind == "loguniform" else self.numbers
+        return start, end - start
 
-    def share_below(self, value: float) -> float:
-        if "log" in self.kind:
+    def probability_below(self, value: float) -> float:
+        """Return the cumulative distribution function at a value, before any truncation."""
+        if self.kind in _LOGARITHMIC_KINDS:
             value = math.log(value) if value > 0 else -math.inf
-        z = (value - self._scaled[0]) / self._scaled[1]
-        return 0.5 * math.erfc(-z / math.sqrt(2)) if "normal" in self.kind else min(max(z, 0), 1)
+        location, scale = self._location_and_scale
+        standardised = (value - location) / scale
+        if self.kind in _NORMAL_KINDS:
+            return 0.5 * math.erfc(-standardised / math.sqrt(2))
+        return min(max(standardised, 0), 1)
 
-    def quantile(self, share: np.ndarray) -> np.ndarray:
+    def quantile(self, probability: np.ndarray) -> np.ndarray:
+        """Return quantiles of the distribution, truncated also to the parameter's own range."""
         if self.is_fixed:
             first = self.numbers[0]
-            return np.full_like(share, np.exp(first) if self.kind == "lognormal" else first)
-        low, high = max(self.low, self.parameter.min), min(self.high, self.parameter.max)
-        share = self.share_below(low) + share * (self.share_below(high) - self.share_below(low))
-        if "normal" in self.kind:
-            from scipy.special import ndtri
+            return np.full_like(probability, np.exp(first) if self.kind == "lognormal" else first)
+        low = max(self.low, self.parameter.min)
+        high = min(self.high, self.parameter.max)
+        below_low, below_high = self.probability_below(low), self.probability_below(high)
+        untruncated = below_low + probability * (below_high - below_low)
+        if self.kind in _NORMAL_KINDS:
+            from scipy.special import ndtri  # the quantile function of the standard normal
 
-            share = ndtri(share)
+            standardised = ndtri(untruncated)
+        else:
+            standardised = untruncated
+        location, scale = self._location_and_scale
         with np.errstate(over="ignore"):
-            value = self._scaled[0] + self._scaled[1] * share
-            value = np.exp(value) if "log" in self.kind else value
+            value = location + scale * standardised
+            if self.kind in _LOGARITHMIC_KINDS:
+                value = np.exp(value)
         return self.parameter.snap(np.asarray(np.clip(value, low, high)))
 
     def to_table(self) -> dict[str, Any]:
-        cuts = {"min": self.low, "max": self.high}
-        return {self.kind: list(self.numbers)} | {k: x for k, x in cuts.items() if math.isfinite(x)}
+        table: dict[str, Any] = {self.kind: list(self.numbers)}
+        if math.isfinite(self.low):
+            table["min"] = self.low
+        if math.isfinite(self.high):
+            table["max"] = self.high
+        return table
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertain:
+    """The [uncertain] part of a spec: independent distributions, and a table of joint draws."""
+
     distributions: dict[str, Distribution] = field(default_factory=dict)  # in sorted order
     columns: dict[str, np.ndarray] = field(default_factory=dict)  # of the table
     origin: Draws | None = None  # of the table, if it was read from a file
@@ -93,118 +129,166 @@ class Uncertain:
 
     @property
     def names(self) -> list[str]:
-        return [*(n for n, each in self.distributions.items() if not each.is_fixed), *self.columns]
+        """The parameters that differ from one draw to another."""
+        names = [name for name, each in self.distributions.items() if not each.is_fixed]
+        return names + list(self.columns)
 
-    def row(self, share: np.ndarray) -> dict[str, np.ndarray]:
-        return {name: x[(share * len(x)).astype(int)] for name, x in self.columns.items()}
+    def row(self, fraction: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the values in the rows that lie at these fractions of the way down the table."""
+        values = {}
+        for name, column in self.columns.items():
+            row_indices = (fraction * len(column)).astype(int)
+            values[name] = column[row_indices]
+        return values
 
-    def draws(self, seeds: Any) -> dict[str, np.ndarray]:
-        drawn = self.row(shares(seeds, _FIRST_DIMENSION)) if self.columns else {}
-        for dimension, (name, each) in enumerate(self.distributions.items(), _FIRST_DIMENSION + 1):
-            drawn[name] = each.quantile(shares(seeds, dimension))
+    def draws(self, seeds: ArrayLike) -> dict[str, np.ndarray]:
+        """Return the value of each uncertain parameter for each seed."""
+        drawn = self.row(uniform_draws(seeds, _TABLE_DIMENSION)) if self.columns else {}
+        for dimension, name in enumerate(self.distributions, _TABLE_DIMENSION + 1):
+            drawn[name] = self.distributions[name].quantile(uniform_draws(seeds, dimension))
         return drawn
 
     def fixing(self, values: Mapping[str, float]) -> "Uncertain":
-        """A distribution stays, with no width, so that a seed's other draws stay too."""
-        if not values.keys() & {*self.distributions, *self.columns}:
+        """Return a copy in which these parameters are certain, and have these values.
+
+        A distribution is kept, with no width. The others then keep their dimensions of the Sobol
+        sequence, so that a seed's draws of them do not change.
+        """
+        if values.keys().isdisjoint([*self.distributions, *self.columns]):
             return self
         fixed = {
             name: Distribution(each.parameter, "uniform", (values[name], values[name]))
             for name, each in self.distributions.items()
             if name in values
         }
-        columns = {name: x for name, x in self.columns.items() if name not in values}
+        columns = {name: column for name, column in self.columns.items() if name not in values}
         return Uncertain(self.distributions | fixed, columns, self.origin)
 
     def to_table(self) -> dict[str, Any]:
+        """Return an [uncertain] table that needs no file."""
         table = {name: each.to_table() for name, each in self.distributions.items()}
-        values = {name: column.tolist() for name, column in self.columns.items()}
-        return table | ({TABLE: {"values": values}} if values else {})
+        if self.columns:
+            values = {name: column.tolist() for name, column in self.columns.items()}
+            table[TABLE] = {"values": values}
+        return table
 
 
 def uncertain_words(table: Mapping[str, Any]) -> dict[str, str]:
-    """For each parameter in what `to_table` gave."""
+    """Return a short description of each parameter in a table that `Uncertain.to_table` gave."""
     words: dict[str, str] = {}
     for name, entry in table.items():
         if "values" in entry:
-            words |= {key: f"one of {len(x):,} rows" for key, x in entry["values"].items()}
+            for parameter, column in entry["values"].items():
+                words[parameter] = f"one of {len(column):,} rows"
         else:
             words[name] = ", ".join(f"{key} {value}" for key, value in entry.items())
     return words
 
 
 def load_uncertain(
-    entries: Any, parameters: Mapping[str, Parameter], folder: Path | None
+    entries: object, parameters: Mapping[str, Parameter], folder: Path | None
 ) -> Uncertain:
+    """Check and read [uncertain]. Files are relative to `folder`, and with none are refused."""
     if not isinstance(entries, Mapping):
         raise InputError(
             f"uncertain must be a table, such as d = {{ uniform = [1, 2] }}, not {entries!r:.60}."
         )
-    free = {name: each for name, each in parameters.items() if name not in _CERTAIN}
+    eligible = {name: each for name, each in parameters.items() if name not in _ALWAYS_CERTAIN}
     distributions = {}
     columns: dict[str, np.ndarray] = {}
     origin = None
     for name in sorted(entries, key=str):
         if str(name).lower() == TABLE and name not in parameters:
-            columns, origin = _columns(entries[name], free, folder)
-        elif name in _CERTAIN:
+            columns, origin = _load_table(entries[name], eligible, folder)
+        elif name in _ALWAYS_CERTAIN:
             raise InputError(f"{name} cannot be uncertain. Make it an axis.")
-        elif name not in free:
-            raise unknown("parameter in [uncertain]:", name, free)
+        elif name not in eligible:
+            raise unknown("parameter in [uncertain]:", name, eligible)
         else:
-            distributions[name] = _distribution(free[name], entries[name])
+            distributions[name] = _parse_distribution(eligible[name], entries[name])
     if len(distributions) > MAX_DISTRIBUTIONS:
         raise InputError(f"[uncertain] has more than the limit of {MAX_DISTRIBUTIONS} parameters.")
-    for name in distributions.keys() & columns.keys():
-        raise InputError(f"{name} has a distribution in [uncertain], and a column in its table.")
+    for name in distributions:
+        if name in columns:
+            raise InputError(
+                f"{name} has a distribution in [uncertain], and a column in its table."
+            )
     return Uncertain(distributions, columns, origin)
 
 
-def _distribution(parameter: Parameter, entry: Any) -> Distribution:
-    name, what = parameter.name, f"the distribution of {parameter.name}"
-    given = _Entry.parse(entry, what) if isinstance(entry, Mapping) else _Entry()
-    if len(kinds := [kind for kind in _KINDS if getattr(given, kind)]) != 1:
+def _parse_distribution(parameter: Parameter, entry: object) -> Distribution:
+    """Return the distribution of an entry, and check that the parameter allows all its draws."""
+    name = parameter.name
+    what = f"the distribution of {name}"
+    given = _DistributionTable()
+    if isinstance(entry, Mapping):
+        given = _DistributionTable.parse(entry, what)
+    kinds = [kind for kind in _KINDS if getattr(given, kind)]
+    if len(kinds) != 1:
         raise InputError(
             f"{what} must be one of {', '.join(_KINDS)}, as {name} = {{ uniform = [1, 2] }}."
         )
-    a, b = getattr(given, kind := kinds[0])
-    if b < (0 if "normal" in kind else a) or (kind == "loguniform" and a <= 0):
-        order = "low and high, from above 0" if kind == "loguniform" else "low and high"
-        order = "the mean and the standard deviation" if "normal" in kind else order
-        raise InputError(f"{what} is [{a:g}, {b:g}], but {kind} takes {order}.")
-    made = Distribution(parameter, kind, (a, b))
-    made = made if given.min is None else replace(made, low=given.min)
-    made = made if given.max is None else replace(made, high=given.max)
-    if not made.is_fixed:
-        low, high = made.share_below(made.low), made.share_below(made.high)
-        if not high - low > 1e-6:
-            raise InputError(f"min and max leave nothing of {what}.")
-        inside = min(high, made.share_below(parameter.max))
-        inside -= max(low, made.share_below(parameter.min))
-        if (outside := 1 - max(inside, 0) / (high - low)) > _NEGLIGIBLE * (
-            "normal" in kind
-        ) + 1e-12:
-            raise InputError(
-                f"{100 * outside:.2g} % of {what} lies outside its range: {name} must be "
-                f"{parameter.rule}. Narrow it, or cut it off there with min = ... or max = ..."
-            )
-    parameter.check_all(made.quantile(np.array([2.0**-33, 1 - 2.0**-33])))
-    return made
+    [kind] = kinds
+    first, second = getattr(given, kind)
+    _check_numbers(kind, first, second, what)
+    low = -math.inf if given.min is None else given.min
+    high = math.inf if given.max is None else given.max
+    distribution = Distribution(parameter, kind, (first, second), low, high)
+    if not distribution.is_fixed:
+        _check_within_range(distribution, what)
+    extremes = distribution.quantile(np.array([_LEAST_UNIFORM_DRAW, 1 - _LEAST_UNIFORM_DRAW]))
+    parameter.check_all(extremes)
+    return distribution
 
 
-def _columns(
-    entry: Any, parameters: Mapping[str, Parameter], folder: Path | None
+def _check_numbers(kind: str, first: float, second: float, what: str) -> None:
+    """Raise an error if two numbers cannot describe a distribution of this kind."""
+    if kind in _NORMAL_KINDS:
+        are_valid, expected = second >= 0, "the mean and the standard deviation"
+    elif kind == "loguniform":
+        are_valid, expected = 0 < first <= second, "low and high, from above 0"
+    else:
+        are_valid, expected = first <= second, "low and high"
+    if not are_valid:
+        raise InputError(f"{what} is [{first:g}, {second:g}], but {kind} takes {expected}.")
+
+
+def _check_within_range(distribution: Distribution, what: str) -> None:
+    """Raise an error if truncation leaves nothing, or leaves much outside the parameter's range."""
+    parameter = distribution.parameter
+    below_low = distribution.probability_below(distribution.low)
+    below_high = distribution.probability_below(distribution.high)
+    kept = below_high - below_low
+    if not kept > _LEAST_PROBABILITY_KEPT:  # so written to refuse NaN too
+        raise InputError(f"min and max leave nothing of {what}.")
+    inside = min(below_high, distribution.probability_below(parameter.max))
+    inside -= max(below_low, distribution.probability_below(parameter.min))
+    fraction_outside = 1 - max(inside, 0) / kept
+    tolerance = _ROUNDING
+    if distribution.kind in _NORMAL_KINDS:
+        tolerance += _NEGLIGIBLE_TAIL
+    if fraction_outside > tolerance:
+        raise InputError(
+            f"{100 * fraction_outside:.2g} % of {what} lies outside its range: {parameter.name} "
+            f"must be {parameter.rule}. Narrow it, or cut it off there with min = ... or max = ..."
+        )
+
+
+def _load_table(
+    entry: object, parameters: Mapping[str, Parameter], folder: Path | None
 ) -> tuple[dict[str, np.ndarray], Draws | None]:
+    """Return the checked columns of the table of draws, and their origin if they are from files."""
     what = "the table in [uncertain]"
     origin = None
     if isinstance(entry, Mapping) and list(entry) == ["values"]:
-        columns = _given_columns(entry["values"], parameters, what)
+        columns = _listed_columns(entry["values"], parameters, what)
     elif folder is None:
         raise InputError("a stored spec must hold its tables' values and may name no file.")
     else:
         origin = load_draws(entry, parameters, folder, what)
         columns, what = origin.values, origin.source
-    if (size := sum(map(len, columns.values()))) > MAX_NUMBERS:
+    size = sum(len(column) for column in columns.values())
+    if size > MAX_NUMBERS:
         raise InputError(
             f"{what} has {size:,} numbers, past the limit of {MAX_NUMBERS:,}. Thin it."
         )
@@ -216,17 +300,25 @@ def _columns(
     return dict(sorted(columns.items())), origin
 
 
-def _given_columns(
+def _listed_columns(
     values: Any, parameters: Mapping[str, Parameter], what: str
 ) -> dict[str, np.ndarray]:
-    wrong = InputError(f"the values of {what} must be lists of numbers, of one length, by name.")
+    """Return the columns of a table whose values the spec itself lists."""
+    malformed = InputError(
+        f"the values of {what} must be lists of numbers, of one length, by name."
+    )
     try:
         columns = {name: np.array(column) for name, column in values.items()}
     except (AttributeError, ValueError):
-        raise wrong from None
-    for name in columns.keys() - parameters.keys():
-        raise unknown(f"parameter in {what}:", name, parameters)
-    is_list = all(x.ndim == 1 and x.size and x.dtype.kind in "fiu" for x in columns.values())
-    if not is_list or len({x.size for x in columns.values()}) != 1:
-        raise wrong
+        raise malformed from None
+    for name in columns:
+        if name not in parameters:
+            raise unknown(f"parameter in {what}:", name, parameters)
+    for column in columns.values():
+        is_numeric = column.dtype.kind in "fiu"  # floats, or signed or unsigned integers
+        if not (is_numeric and column.ndim == 1 and column.size):
+            raise malformed
+    lengths = {column.size for column in columns.values()}
+    if len(lengths) != 1:
+        raise malformed
     return {name: column.astype(float) for name, column in columns.items()}

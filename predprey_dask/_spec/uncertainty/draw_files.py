@@ -15,8 +15,8 @@ from ..parameters import Parameter
 from ..schema import Schema
 
 MAX_FILES = 256
-_MOST_COMPARED = 200  # unused titles that are compared with the names of the parameters
-_LIKENESS = 0.75  # from which a title is taken to misspell a parameter
+_MAX_TITLES_COMPARED = 200  # with the names of the parameters, which bounds the time taken
+_MISSPELLING_SIMILARITY = 0.75  # a title at least this like a parameter is taken to misspell it
 
 
 class _DrawFiles(Schema):
@@ -31,7 +31,10 @@ class _DrawFiles(Schema):
 def load_draws(
     entry: object, parameters: Mapping[str, Parameter], folder: Path, what: str
 ) -> Draws:
-    """The entry is a file's name, a list of them, or a table of options."""
+    """Read the draws that an entry names: a file, a list of files, or a table of options.
+
+    Files are relative to `folder`, and errors call the entry `what`.
+    """
     table = dict(entry) if isinstance(entry, Mapping) else {"file": entry}
     given = _DrawFiles.parse({key: _as_text(value) for key, value in table.items()}, what)
     for name in given.columns:
@@ -39,17 +42,17 @@ def load_draws(
             raise unknown(f"parameter among the columns of {what}:", name, parameters)
     units = {name: parameter.unit for name, parameter in parameters.items()}
     titles = ParameterTitles(units, given.columns, _as_list(given.ignore))
-    paths = [path for name in _as_list(given.file) for path in _paths(name, folder)]
+    paths = [path for name in _as_list(given.file) for path in _matching_paths(name, folder)]
     if not 0 < len(paths) <= MAX_FILES:
         raise InputError(f"{what} names {len(paths):,} files, and must name 1 to {MAX_FILES}.")
     draws = read_draws(paths, titles, given.encoding, given.decimal, given.sheet or None)
     if draws.overlooked:
-        notify([_unused_notice(draws, parameters)])
+        notify([_unused_columns_notice(draws, parameters)])
     return draws
 
 
 def _as_text(value: object) -> object:
-    """Paths, also in a list, become text."""
+    """Return a value with each path in it, also within a list, turned into text."""
     if isinstance(value, list | tuple):
         return [_as_text(each) for each in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -59,8 +62,11 @@ def _as_list(names: str | list[str]) -> list[str]:
     return [names] if isinstance(names, str) else names
 
 
-def _paths(name: str, folder: Path) -> list[Path]:
-    """A * stands for any text. The files are sorted, so that a seed keeps its draw."""
+def _matching_paths(name: str, folder: Path) -> list[Path]:
+    """Return the files that a name matches, where * stands for any text.
+
+    They are sorted, so that a seed always draws the same row.
+    """
     path = folder / Path(name).expanduser()
     if "*" not in name or os.path.exists(path):
         return [path]
@@ -71,18 +77,29 @@ def _paths(name: str, folder: Path) -> list[Path]:
     return [Path(each) for each in found]
 
 
-def _unused_notice(draws: Draws, parameters: Mapping[str, Parameter]) -> str:
-    free = sorted(parameters.keys() - draws.values.keys())
+def _unused_columns_notice(draws: Draws, parameters: Mapping[str, Parameter]) -> str:
+    """Return the notice that some columns are not read, with a guess at one that should be."""
+    undrawn = sorted(parameters.keys() - draws.values.keys())
     name, title, hint = "PARAMETER", draws.overlooked[0] or "TITLE", ""
-    for each in draws.overlooked[:_MOST_COMPARED]:
-        words = each[:80].split("_")
-        contained = [word for word in (vector_name(each), *words) if word in free]
-        if guess := nearest(each[:80], free, _LIKENESS) or next(iter(contained), None):
-            name, title = guess, each
-            hint = f" {each!r:.80} is not read. Did you mean {guess!r}?"
+    for overlooked in draws.overlooked[:_MAX_TITLES_COMPARED]:
+        guess = _intended_parameter(overlooked, undrawn)
+        if guess:
+            name, title = guess, overlooked
+            hint = f" {title!r:.80} is not read. Did you mean {guess!r}?"
             break
     example = MAPPING_EXAMPLE.format(file="...", name=name, title=f"{title:.80}")
     return (
         f"{draws.summary(draws.values)}{hint} To draw a parameter from a column, write {example}. "
         'To leave columns out on purpose, list them there as ignore = ["..."].'
     )
+
+
+def _intended_parameter(title: str, names: list[str]) -> str | None:
+    """Return the name that a column's title misspells or contains, if there is one."""
+    misspelt = nearest(title[:80], names, _MISSPELLING_SIMILARITY)
+    if misspelt:
+        return misspelt
+    for word in (vector_name(title), *title[:80].split("_")):
+        if word in names:
+            return word
+    return None

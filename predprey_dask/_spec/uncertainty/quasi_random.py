@@ -1,53 +1,75 @@
-"""The numbers behind every draw that is made outside a kernel: a hash, and a Sobol sequence."""
+"""The numbers behind every draw that is made outside a kernel: a hash, and a Sobol sequence.
+
+The low 16 bits of a seed choose a point of the Sobol sequence, and a hash of the seed scrambles it.
+The seeds that `quasi_random_seeds` makes are 2**52 or more. For those the hash leaves out the low
+bits, so that a block of consecutive seeds has one scramble, and covers the range evenly. A smaller
+seed, such as a user gives, has a scramble of its own, and so is independent of the others.
+"""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-BITS = 32
-RUN = 2**16  # points of the sequence
-# The column of seeds for a model's own chance, where that is not to follow the climate's `seed`.
+BITS = 32  # of a point of the Sobol sequence
+RUN = 2**16  # the points of the sequence that are used, and so the seeds in a block
+# The column of seeds for a model's own stochasticity, where that is not to follow `seed`, which
+# then decides only the climate.
 OWN_SEED = "own seed"
-_FIRST_RUN = np.uint64(2**52)
-_WITHIN = np.uint64(RUN - 1)
+_FIRST_QUASI_RANDOM_SEED = np.uint64(2**52)
+_POINT_BITS = np.uint64(RUN - 1)  # a mask for the bits of a seed that choose the point
 
 
-def mixed(x: Any) -> np.ndarray:
-    """One round of SplitMix64."""
-    x = np.atleast_1d(x).astype(np.uint64, copy=False) + np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.asarray(x ^ (x >> np.uint64(31)))
+def mixed(x: ArrayLike) -> np.ndarray:
+    """Return a 64-bit hash of each integer: one round of SplitMix64."""
+    z = np.atleast_1d(x).astype(np.uint64, copy=False) + np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.asarray(z ^ (z >> np.uint64(31)))
 
 
 @cache
 def sobol(dimension: int) -> np.ndarray:
-    """One dimension of the sequence, from 0, as integers in the order of the Gray code."""
-    if dimension > 1:
-        from scipy.stats.qmc import Sobol  # slow to import, and a plain map does without it
+    """Return one dimension of the Sobol sequence, as 32-bit integers in Gray code order.
 
-        shares = Sobol(dimension + 1, scramble=False, bits=BITS).random(RUN)[:, -1]
-        return np.asarray(shares * 2.0**BITS).astype(np.uint32)
-    points, direction = np.zeros(1, np.uint32), 1 << BITS - 1
+    Dimensions count from 0. The first two are computed here, since SciPy's sequence is slow to
+    import, and a map with no uncertain parameter needs no others.
+    """
+    if dimension > 1:
+        from scipy.stats.qmc import Sobol
+
+        fractions = Sobol(dimension + 1, scramble=False, bits=BITS).random(RUN)[:, -1]
+        return np.asarray(fractions * 2.0**BITS).astype(np.uint32)
+    points = np.zeros(1, np.uint32)
+    direction_number = 1 << (BITS - 1)
     while len(points) < RUN:
-        points = np.append(points, points[::-1] ^ np.uint32(direction))
-        direction = direction >> 1 ^ direction * dimension
+        # In Gray code order, the next points are those so far, reversed, with these bits flipped.
+        points = np.append(points, points[::-1] ^ np.uint32(direction_number))
+        if dimension == 0:
+            direction_number >>= 1
+        else:
+            direction_number ^= direction_number >> 1
     return points
 
 
 def quasi_random_seeds(keys: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """Seeds that take the sequence's points in turn, scrambled by a key."""
+    """Return the seeds of the points with these numbers in the sequence, scrambled by `keys`.
+
+    After each RUN points, the sequence starts again with another scramble. The seeds are below
+    2**53, so that the floats which are returned hold them exactly.
+    """
     numbers = numbers.astype(np.uint64)
-    runs = mixed(keys + numbers // np.uint64(RUN)) >> np.uint64(12) & ~_WITHIN
-    return np.asarray(_FIRST_RUN | runs | numbers & _WITHIN, float)
+    hashes = mixed(keys + numbers // np.uint64(RUN)) >> np.uint64(12)  # this leaves 52 bits
+    seeds = _FIRST_QUASI_RANDOM_SEED | (hashes & ~_POINT_BITS) | (numbers & _POINT_BITS)
+    return np.asarray(seeds, float)
 
 
-def shares(seeds: Any, dimension: int) -> np.ndarray:
-    """Uniform in (0, 1). Each small seed has a scramble of its own, and so is independent."""
-    with np.errstate(invalid="ignore"):  # a seed that is not allowed fails by itself
-        whole = np.atleast_1d(seeds).astype(np.uint64)
-    keys = mixed(np.where(whole < _FIRST_RUN, whole, whole & ~_WITHIN))
+def uniform_draws(seeds: ArrayLike, dimension: int) -> np.ndarray:
+    """Return each seed's number in one dimension. It is uniform, and strictly between 0 and 1."""
+    with np.errstate(invalid="ignore"):  # a point whose seed is not allowed fails elsewhere
+        integers = np.atleast_1d(seeds).astype(np.uint64)
+    is_independent = integers < _FIRST_QUASI_RANDOM_SEED
+    keys = mixed(np.where(is_independent, integers, integers & ~_POINT_BITS))
     scramble = mixed(keys + np.uint64(dimension)).astype(np.uint32)
-    bits = sobol(dimension)[whole & _WITHIN] ^ scramble
+    bits = sobol(dimension)[integers & _POINT_BITS] ^ scramble
     return np.reshape((bits + 0.5) / 2.0**BITS, np.shape(seeds))
