@@ -7,9 +7,13 @@ import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+# These keep a message readable when a name or a list of choices is very long.
+_MAX_NAME_LENGTH = 80
+_MAX_CHOICES_LISTED = 40
+
 
 class PredPreyError(Exception):
-    """Base of every error that this package raises on purpose."""
+    """The base of every error that this package raises on purpose."""
 
 
 class InputError(PredPreyError, ValueError):
@@ -33,30 +37,41 @@ class Notice(UserWarning):
 
 
 def notify(lines: Iterable[str]) -> None:
-    """Warn of each, as from the line that called this package."""
-    ours = os.path.dirname(__file__) + os.sep
-    frames = enumerate(traceback.walk_stack(inspect.currentframe()), 2)
-    level = max(depth for depth, (frame, _) in frames if frame.f_code.co_filename.startswith(ours))
+    """Issue each line as a `Notice`, attributed to the user's line that called this package."""
+    package_folder = os.path.dirname(__file__) + os.sep
+    outermost = 1  # the outermost frame within the package. This function's own frame is 1
+    for depth, (frame, _) in enumerate(traceback.walk_stack(inspect.currentframe()), 1):
+        if frame.f_code.co_filename.startswith(package_folder):
+            outermost = depth
     for line in lines:
-        warnings.warn(line, Notice, stacklevel=level)
+        warnings.warn(line, Notice, stacklevel=outermost + 1)
 
 
 def printable(text: str, keep: str = "") -> str:
-    """Text from a file, made unable to steer a terminal."""
+    """Return text with "?" for each unprintable character that is not in `keep`.
+
+    Control characters in a file's text could otherwise give commands to the user's terminal.
+    """
     return "".join(c if c.isprintable() or c in keep else "?" for c in text)
 
 
 def nearest(name: str, choices: Iterable[str], cutoff: float = 0.5) -> str | None:
-    """The choice that `name` most likely misspells."""
+    """Return the choice that `name` most likely misspells, ignoring letter case.
+
+    Return None if no choice has a similarity of at least `cutoff`, on difflib's scale of 0 to 1.
+    """
     folded = {choice.casefold(): choice for choice in choices if choice != name}
-    close = get_close_matches(name.casefold(), folded, n=1, cutoff=cutoff)
-    return folded[close[0]] if close else None
+    matches = get_close_matches(name.casefold(), folded, n=1, cutoff=cutoff)
+    return folded[matches[0]] if matches else None
 
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
-    """The error for a name that is none of `choices`."""
+    """Return the error for a name that is none of `choices`. `what` is a noun such as "axis"."""
     choices = list(choices)
-    guess = nearest(str(name)[:80], choices)
+    shown = str(name)[:_MAX_NAME_LENGTH]
+    guess = nearest(shown, choices)
     hint = f" Did you mean {guess!r}?" if guess else ""
-    listed = ", ".join(choices[:40]) + (", ..." if len(choices) > 40 else "")
-    return InputError(f"unknown {what} {str(name)[:80]!r}.{hint} The choices are: {listed}.")
+    listed = ", ".join(choices[:_MAX_CHOICES_LISTED])
+    if len(choices) > _MAX_CHOICES_LISTED:
+        listed += ", ..."
+    return InputError(f"unknown {what} {shown!r}.{hint} The choices are: {listed}.")

@@ -28,17 +28,18 @@ class Axis:
     def name(self) -> str:
         return self.parameter.name
 
-    def value(self, share: Any) -> Any:
-        """The parameter's value at a share of the way along the axis."""
+    def value(self, fraction: Any) -> Any:
+        """Return the value at a fraction of the way along the axis, or at an array of fractions."""
         if self.log:
-            return self.low * np.exp(share * math.log(self.high / self.low))
-        return self.low + (self.high - self.low) * share
+            return self.low * np.exp(fraction * math.log(self.high / self.low))
+        return self.low + (self.high - self.low) * fraction
 
-    def sample(self, share: np.ndarray) -> np.ndarray:
-        """What the solver gets there: whole numbers, if the parameter takes no others."""
-        return self.parameter.snap(self.value(share))
+    def sample(self, fraction: np.ndarray) -> np.ndarray:
+        """Return the values to solve at these fractions, rounded for a discrete parameter."""
+        return self.parameter.snap(self.value(fraction))
 
     def share(self, value: float) -> float:
+        """Return the fraction of the way along the axis at which a value lies."""
         if self.log:
             return math.log(value / self.low) / math.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
@@ -54,7 +55,8 @@ class Axis:
         return {"range": [self.low, self.high], "scale": "log" if self.log else "linear"}
 
 
-def parse_range(name: str, pair: Any) -> tuple[float, float]:
+def parse_range(name: str, pair: object) -> tuple[float, float]:
+    """Return the low and the high end of a parameter's range, from two numbers or a slice."""
     if isinstance(pair, slice):
         pair = (pair.start, pair.stop)
     if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
@@ -69,16 +71,18 @@ def parse_range(name: str, pair: Any) -> tuple[float, float]:
     return low, high
 
 
-def parse_axes(axes: Any, parameters: Mapping[str, Parameter]) -> tuple[Axis, ...]:
+def parse_axes(axes: object, parameters: Mapping[str, Parameter]) -> tuple[Axis, ...]:
+    """Return the axes of an [axes] table, whose keys must all be among `parameters`."""
     if not isinstance(axes, Mapping) or not 1 <= len(axes) <= 2:
         raise InputError(
             "a scan needs one axis and a map two, such as T1 = [0, 50] under [axes]. "
             "For more dimensions, use `predprey points` or Scenario.evaluate."
         )
-    return tuple(_axis(parameters[name], entry) for name, entry in axes.items())
+    return tuple(_parse_axis(parameters[name], entry) for name, entry in axes.items())
 
 
-def _axis(parameter: Parameter, entry: Any) -> Axis:
+def _parse_axis(parameter: Parameter, entry: object) -> Axis:
+    """Return an axis from its range, or from a table with its range and scale."""
     name, log = parameter.name, False
     if isinstance(entry, Mapping):
         table = _AxisTable.parse(entry, f"axis {name}")

@@ -1,4 +1,4 @@
-"""What comes with the package."""
+"""The models and presets that come with the package."""
 
 from .._readers.text import read_toml
 from .model.reader import built_in_models, load_model
@@ -6,10 +6,10 @@ from .spec import PRESETS, preset_names
 
 
 def models() -> dict[str, str]:
-    """The built-in models' names and descriptions."""
+    """Return the built-in models' names and descriptions."""
     return {name: load_model(name, None).description for name in built_in_models()}
 
 
 def presets() -> dict[str, str]:
-    """The presets' names and descriptions. `Scenario.load` takes such a name."""
+    """Return the presets' names and descriptions. `Scenario.load` takes such a name."""
     return {name: read_toml(PRESETS / f"{name}.toml")["description"] for name in preset_names()}

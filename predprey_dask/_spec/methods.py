@@ -1,35 +1,41 @@
 """The methods that can solve a model, and which one `auto` takes."""
 
-from typing import Any
-
 from .._errors import InputError, unknown
 from .model.structure import Model
 from .parameters import Parameter
 
-PAIRS = ("rkf45", "dop853", "dop87")
-EXACT, TAU_LEAP, TRAPEZOID = STOCHASTIC = ("exact", "tau-leap", "weak-trapezoid")
+PAIRS = ("rkf45", "dop853", "dop87")  # embedded Runge-Kutta pairs, for differential equations
+EXACT = "exact"  # for reactions, taken one by one
+TAU_LEAP = "tau-leap"  # for reactions, taken many at a time
+TRAPEZOID = "weak-trapezoid"  # for diffusion
+STOCHASTIC = (EXACT, TAU_LEAP, TRAPEZOID)
 METHODS = ("auto", *PAIRS, *STOCHASTIC)
 DEFAULT_DT = 0.05
-# RKF45, the paper's method, serves ordinary depths. Below this tolerance it falls far behind.
+# RKF45, the paper's method, serves at ordinary tolerances. Below this one, it is far slower than a
+# pair of higher order.
 HIGH_ORDER_BELOW = 1e-8
 _DT = Parameter("dt", DEFAULT_DT, min=1e-9, max=1e12)
 
 
-def checked_method(method: Any, model: Model) -> str:
-    if (name := str(method).lower().replace("_", "-")) not in METHODS:
+def checked_method(method: object, model: Model) -> str:
+    """Return the method's name as METHODS spells it, or refuse one that does not suit the model."""
+    name = str(method).lower().replace("_", "-")
+    if name not in METHODS:
         raise unknown("method", method, METHODS)
     if model.has_diffusion and name not in ("auto", TRAPEZOID):
         raise InputError(
             f"{model.name} has [diffusion], which the method {name} would leave out. Keep the "
             "default, and for a run with no noise set its size to 0."
         )
-    if name in STOCHASTIC and not (model.has_diffusion if name == TRAPEZOID else model.reactions):
-        table = "[diffusion]" if name == TRAPEZOID else "[[reactions]]"
-        raise InputError(f"the method {name} is for {table}, and {model.name} has none.")
+    if name == TRAPEZOID and not model.has_diffusion:
+        raise InputError(f"the method {name} is for [diffusion], and {model.name} has none.")
+    if name in (EXACT, TAU_LEAP) and not model.reactions:
+        raise InputError(f"the method {name} is for [[reactions]], and {model.name} has none.")
     return name
 
 
-def checked_dt(dt: Any, model: Model) -> float | None:
+def checked_dt(dt: object, model: Model) -> float | None:
+    """Return the time step of the stochastic methods, or None for a model that can have none."""
     if model.has_diffusion or model.reactions:
         return _DT.check(DEFAULT_DT if dt is None else dt)
     if dt is not None:
@@ -41,11 +47,14 @@ def checked_dt(dt: Any, model: Model) -> float | None:
 
 
 def choose_pair(method: str, rtol: float) -> str:
-    """For a model's differential equations, or for its mean field."""
-    return method if method in PAIRS else PAIRS[rtol < HIGH_ORDER_BELOW]
+    """Return the Runge-Kutta pair for a model's differential equations, or for its mean field."""
+    if method in PAIRS:
+        return method
+    return "dop853" if rtol < HIGH_ORDER_BELOW else "rkf45"
 
 
 def choose_method(model: Model, method: str, rtol: float) -> str:
+    """Return the method that solves the model: the one given, or the one that "auto" stands for."""
     if method != "auto":
         return method
     if model.has_diffusion:

@@ -10,108 +10,169 @@ from .problem import Problem
 
 
 class SolverNotice(IntEnum):
-    """How the solver can depart from a species' equation. Points are counted by "held:N"."""
+    """The ways in which the solver can depart from the equation of a species."""
 
-    HELD = 0
-    BELOW = 1
-    FLOOR = 2
+    HELD = 0  # it was held at 0 while its rate was negative or undefined
+    BELOW = 1  # it started at or below its threshold
+    FLOOR = 2  # it fell below the numerical floor, and was set to 0
 
 
-_MOST_NAMED = 4  # species with a line of their own, for each kind
 FLOOR_DENSITY = 1e-200  # a density is set to 0 here, well above subnormal numbers
+_MAX_SPECIES_LINES = 4  # for each kind of notice. Any further species are only listed by name
+_LEAST_PERCENT = 0.01  # a smaller fraction of the points is given as a count
 
 
-def notice_key(bend: SolverNotice, species: Species) -> str:
-    return f"{bend.name.lower()}:{species.name}"
+def notice_key(notice: SolverNotice, species: Species) -> str:
+    """Return the key, such as "held:N", under which the points with this notice are counted."""
+    return f"{notice.name.lower()}:{species.name}"
 
 
 def solver_notices(problem: Problem, counts: Mapping[str, int], points: int) -> list[str]:
+    """Return lines that tell where the solver departed from the equations.
+
+    `counts` has the number of points for each `notice_key`, out of `points` in all.
+    """
     lines = []
-    for bend in SolverNotice:
-        bent = [
-            (s, number) for s in problem.model.series if (number := counts.get(notice_key(bend, s)))
-        ]
-        lines += [
-            _bend_words(problem, bend, s, _share(number, points))
-            for s, number in bent[:_MOST_NAMED]
-        ]
-        if more := [species.name for species, _ in bent[_MOST_NAMED:]]:
-            lines[-1] += f" So it is with {len(more)} more: {', '.join(more):.200}."
+    for notice in SolverNotice:
+        affected = [each for each in problem.model.series if counts.get(notice_key(notice, each))]
+        for species in affected[:_MAX_SPECIES_LINES]:
+            where = _at_how_many_points(counts[notice_key(notice, species)], points)
+            lines.append(_solver_notice_text(problem, notice, species, where))
+        others = [species.name for species in affected[_MAX_SPECIES_LINES:]]
+        if others:
+            lines[-1] += f" So it is with {len(others)} more: {', '.join(others):.200}."
     return lines
 
 
-def _share(number: int, points: int) -> str:
-    percent = 100 * number / max(points, number)
-    return f"at {percent:.3g} % of the points" if percent >= 0.01 else f"at {number:,} point(s)"
+def _at_how_many_points(affected: int, points: int) -> str:
+    percent = 100 * affected / max(points, affected)
+    if percent >= _LEAST_PERCENT:
+        return f"at {percent:.3g} % of the points"
+    return f"at {affected:,} point(s)"
 
 
-def _bend_words(problem: Problem, bend: SolverNotice, species: Species, where: str) -> str:
-    name, is_named = species.name, isinstance(species.start, str)
-    start = f"{problem.values[str(species.start)]:g}" if is_named else "..."
-    threshold = f"put {name} = 1e-6 under [extinction]"
-    if bend == SolverNotice.HELD:
+def _solver_notice_text(
+    problem: Problem, notice: SolverNotice, species: Species, where: str
+) -> str:
+    name = species.name
+    start, how_to_set_start = "...", ""
+    if isinstance(species.start, str):  # its initial value is a parameter
+        start = f"{problem.values[species.start]:g}"
+        how_to_set_start = f" with --set {species.start}=..."
+    add_threshold = f"put {name} = 1e-6 under [extinction]"
+    if notice == SolverNotice.HELD:
         return (
             f"{name} was held at 0 while its rate was negative or undefined, {where}. If it may "
             f"be negative, write {name} = {{ value = {start}, signed = true }} "
-            f"under [initial]. If it dies out there, {threshold}."
+            f"under [initial]. If it dies out there, {add_threshold}."
         )
-    if bend == SolverNotice.BELOW:
+    if notice == SolverNotice.BELOW:
         return (
             f"{name} starts at or below its threshold, so it is extinct at t = 0, {where}. Start "
-            f"it higher{f' with --set {species.start}=...' * is_named}, or if it may arrive later, "
+            f"it higher{how_to_set_start}, or if it may arrive later, "
             "put the threshold on a total in [define]."
         )
     return (
         f"{name} fell below {FLOOR_DENSITY:g}, the numerical floor, and was set to 0, {where}. If "
-        f"it dies out there, {threshold}. To follow it further, write an equation for its "
+        f"it dies out there, {add_threshold}. To follow it further, write an equation for its "
         "logarithm, with signed = true."
     )
 
 
 def problem_notices(problem: Problem, varying: Collection[str] = ()) -> list[str]:
-    """Of a climate, and of the parameters in `varying`, that cannot change any result."""
-    model, climate, values = problem.model, problem.climate, problem.values
+    """Return the notices that can be given before anything is solved.
+
+    Most tell of a climate, or of a parameter named in `varying`, that cannot change any result.
+    """
     varying = list(dict.fromkeys([*varying, *problem.varied]))
-    own = [parameter.name for parameter in climate.parameters]
-    # A parameter that the model itself sets to 0 is a switch that the user may have overlooked.
-    off = [p.name for p in model.parameters if p.value == values[p.name] == 0]
-    off = [name for name in off if name not in varying]
-    read, lines = set(names_read(model)), []
-    forcing: list[str] = [name for name in ("level", "noise") if name in own and values[name]]
-    forcing += [name for name in varying if name in own]
-    if problem.has_own_chance:
-        forcing = [name for name in forcing if name != "seed"]
-    if climate.kind != "constant" or forcing:
-        what = f"the {climate.kind} climate" + f" ({', '.join(forcing)})" * bool(forcing)
-        if "climate" not in read:
-            lines.append(
-                f"The equations never read {what}, so it changes nothing at any point. Write "
-                "climate in a rate, as in r * (1 + 0.25 * climate)."
-            )
-        elif switch := next((n for n in off if "climate" not in _read_without(problem, n)), None):
-            lines.append(
-                f"{switch} is 0, so {what} changes nothing at any point. Give it a size with "
-                f"--set {switch}=..."
-            )
-    for name, driver in problem.drivers.items():
-        own += [parameter_name(name, parameter.name) for parameter in driver.parameters]
+    model = problem.model
+    read = names_read(model)
+    lines = _unused_climate_notices(problem, varying, read)
+    for name in problem.drivers:
         if name not in read:
             lines.append(f"The equations never read the driver {name}, so it changes no point.")
-    read |= {*own, "t_max", "phase"} - (set() if problem.is_random(varying) else {"seed"})
-    read |= {"burn_in" for output in problem.outputs if output.traits.family}
+    effective = _effective_names(problem, varying, read)
     for name in varying:
-        if name not in read and (name != "seed" or not lines):
-            advice = {
-                "seed": "Add chance with --set noise=..., or vary something else.",
-                "burn_in": f'Ask for outputs = ["mean_{model.species_names[0]}"] or the like.',
-            }.get(name, "Use it in an equation, or vary something else.")
-            lines.append(f"{name} varies, but is never read, so it changes no point. {advice}")
-    if climate.year is None and problem.turns_yearly(varying) and model.year is None:
+        is_explained = name == "seed" and bool(lines)  # an earlier line may already give the cause
+        if name not in effective and not is_explained:
+            lines.append(_unused_parameter_notice(problem, name))
+    if problem.climate.year is None and problem.turns_yearly(varying) and model.year is None:
         lines.append(
             f"The length of the time_unit {model.time_unit!r} is not known, so at every point the "
             "climate takes it for a year. Give the length of a year as year = ... under [climate]."
         )
     return lines + averaging_notices(problem)
+
+
+def _unused_climate_notices(
+    problem: Problem, varying: list[str], read: frozenset[str]
+) -> list[str]:
+    """Return one line if the user has set up a climate that cannot affect the equations."""
+    climate = problem.climate
+    chosen = _chosen_climate_parameters(problem, varying)
+    if climate.kind == "constant" and not chosen:
+        return []
+    what = f"the {climate.kind} climate"
+    if chosen:
+        what += f" ({', '.join(chosen)})"
+    if "climate" not in read:
+        return [
+            f"The equations never read {what}, so it changes nothing at any point. Write "
+            "climate in a rate, as in r * (1 + 0.25 * climate)."
+        ]
+    name = _zero_that_cancels_climate(problem, varying)
+    if name is None:
+        return []
+    return [
+        f"{name} is 0, so {what} changes nothing at any point. Give it a size with --set {name}=..."
+    ]
+
+
+def _chosen_climate_parameters(problem: Problem, varying: list[str]) -> list[str]:
+    """Return the climate's parameters that show that the user expects it to have an effect."""
+    names = [parameter.name for parameter in problem.climate.parameters]
+    values = problem.values
+    chosen: list[str] = [name for name in ("level", "noise") if name in names and values[name]]
+    chosen += [name for name in varying if name in names]
+    if problem.has_own_chance:  # then the seed has a use apart from the climate
+        chosen = [name for name in chosen if name != "seed"]
+    return chosen
+
+
+def _zero_that_cancels_climate(problem: Problem, varying: list[str]) -> str | None:
+    """Return a parameter that is 0, and so keeps the climate from affecting the equations.
+
+    Only one that the model file itself sets to 0 counts, since the user may have overlooked it.
+    """
+    values = problem.values
+    for parameter in problem.model.parameters:
+        name = parameter.name
+        is_left_at_zero = parameter.value == 0 and values[name] == 0 and name not in varying
+        if is_left_at_zero and "climate" not in names_read(problem.model, frozenset([name])):
+            return name
+    return None
+
+
+def _effective_names(problem: Problem, varying: list[str], read: frozenset[str]) -> set[str]:
+    """Return the names that the equations read, and those that the climates or the run use."""
+    names = {"t_max", "phase"}
+    for climate_name, climate in problem.climates.items():
+        names.update(parameter_name(climate_name, each.name) for each in climate.parameters)
+    if not problem.is_random(varying):
+        names.discard("seed")
+    if any(output.traits.family for output in problem.outputs):
+        names.add("burn_in")
+    return names | read
+
+
+def _unused_parameter_notice(problem: Problem, name: str) -> str:
+    if name == "seed":
+        advice = "Add chance with --set noise=..., or vary something else."
+    elif name == "burn_in":
+        advice = f'Ask for outputs = ["mean_{problem.model.species_names[0]}"] or the like.'
+    else:
+        advice = "Use it in an equation, or vary something else."
+    return f"{name} varies, but is never read, so it changes no point. {advice}"
 
 
 def averaging_notices(problem: Problem) -> list[str]:
@@ -129,7 +190,3 @@ def averaging_notices(problem: Problem) -> list[str]:
                 "climate -o yearly.csv writes."
             )
     return lines
-
-
-def _read_without(problem: Problem, name: str) -> frozenset[str]:
-    return names_read(problem.model, frozenset([name]))

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import InputError
 
@@ -14,39 +15,46 @@ from .._errors import InputError
 @dataclass(frozen=True)
 class Parameter:
     name: str
-    value: float | None  # None: unset unless the user gives it
+    value: float | None  # None means that it has no value unless the user gives one
     unit: str = ""
     description: str = ""
     min: float = -math.inf
     max: float = math.inf
-    positive: bool = False  # 0 itself is out, though an axis may start there
+    positive: bool = False  # if so, 0 itself is not allowed, though an axis may start there
     whole: bool = False
-    choices: tuple[float, ...] = ()
+    choices: tuple[float, ...] = ()  # if there are any, no other value is allowed
 
     @property
     def attrs(self) -> dict[str, str]:
+        """The attributes that label this parameter in an xarray dataset."""
         return {"long_name": self.description or self.name, "units": self.unit or "1"}
 
-    def allows(self, values: Any) -> np.ndarray:
+    def allows(self, values: ArrayLike) -> np.ndarray:
+        """Return, for each value, whether the parameter may take it."""
         values = np.asarray(values)
-        good = np.isfinite(values) & (values >= self.min) & (values <= self.max)
+        is_allowed = np.isfinite(values) & (values >= self.min) & (values <= self.max)
         if self.positive:
-            good &= values > 0
+            is_allowed &= values > 0
         if self.whole:
-            good &= values == np.floor(values)
+            is_allowed &= values == np.floor(values)
         if self.choices:
-            good &= np.isin(values, self.choices)
-        return good
+            is_allowed &= np.isin(values, self.choices)
+        return is_allowed
 
     def snap(self, values: np.ndarray) -> np.ndarray:
-        """The values that a continuous axis stands for, where this parameter is discrete."""
+        """Return each value as the nearest choice, or rounded down if it must be whole.
+
+        This lets a continuous axis or distribution stand for a discrete parameter.
+        """
         if self.choices:
             choices = np.array(self.choices)
-            return choices[np.abs(values[..., None] - choices).argmin(axis=-1)]
+            distances = np.abs(values[..., None] - choices)
+            return choices[distances.argmin(axis=-1)]
         return np.floor(values) if self.whole else values
 
     @property
     def rule(self) -> str:
+        """The allowed values, in words that complete "it must be ..."."""
         if self.choices:
             return " or ".join(f"{choice:g}" for choice in self.choices)
         limits = []
@@ -59,26 +67,35 @@ class Parameter:
         kind = "a whole number" if self.whole else "a finite number"
         return f"{kind}, {' and '.join(limits)}" if limits else kind
 
-    def check(self, value: Any) -> float:
+    def check(self, value: object) -> float:
+        """Return the value as a float, or raise an error if it is not allowed."""
         checked = number(value, self.name)
         if not self.allows(checked):
             raise InputError(f"{self.name} = {checked:g} is not allowed: it must be {self.rule}.")
         return checked
 
-    def check_all(self, values: Any) -> None:
-        for bad in np.asarray(values)[~self.allows(values)][:1]:
-            self.check(bad)
+    def check_all(self, values: ArrayLike) -> None:
+        """Raise an error for the first of the values that is not allowed, if there is one."""
+        refused = np.asarray(values)[~self.allows(values)]
+        if refused.size:
+            self.check(refused[0])
 
 
-def named(given: Any, more: Mapping[str, Any], example: str) -> dict[str, Any]:
-    """A dict or a DataFrame that was passed in first place, joined with keywords."""
-    if given is not None and not hasattr(given, "items"):
+def named(given: object, more: Mapping[str, Any], example: str) -> dict[str, Any]:
+    """Merge a positional argument, which is a dict, a DataFrame or None, with keyword arguments.
+
+    `example` is a correct call, for the error message.
+    """
+    if given is None:
+        return dict(more)
+    if not hasattr(given, "items"):
         raise InputError(f"{given!r:.60} has no names. Write it like {example}.")
-    return {**dict(() if given is None else given.items()), **more}
+    return {**dict(given.items()), **more}
 
 
 def number(value: Any, name: str) -> float:
-    if getattr(value, "shape", None) == ():
+    """Return a user's value as a float, or raise an error that calls it `name`."""
+    if getattr(value, "shape", None) == ():  # a NumPy scalar, or an array with no dimensions
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {value!r:.60}.")
@@ -88,6 +105,6 @@ def number(value: Any, name: str) -> float:
         raise InputError(f"{name} is too large for a floating-point number.") from None
 
 
-def count(value: Any, name: str, most: int, least: int = 1) -> int:
-    """A whole-number argument such as a size or a number of samples."""
+def count(value: object, name: str, most: int, least: int = 1) -> int:
+    """Return an argument such as a size, which must be a whole number from `least` to `most`."""
     return int(Parameter(name, None, min=least, max=most, whole=True).check(value))

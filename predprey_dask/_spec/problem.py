@@ -2,22 +2,24 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import InputError, unknown
 from .climate.kinds import KINDS, RANDOM_KINDS, YEARLY_KINDS, Climate, load_climate, parameter_name
+from .constraints import Constraint, burn_in_constraint, formula_constraints, record_constraints
 from .formulas.values import value_of
 from .methods import STOCHASTIC, checked_dt, checked_method, choose_method
-from .model import counts
 from .model.reader import load_model
 from .model.structure import Model
-from .outputs.kinds import Output, Regime, parse_outputs, possible_outputs
+from .namespace import all_parameters
+from .outputs.kinds import ALWAYS_GIVEN, Output, Regime, parse_outputs
 from .outputs.margin import Margin, load_margin
 from .outputs.rules import check_outputs
 from .parameters import Parameter, count
@@ -27,18 +29,28 @@ from .uncertainty.quasi_random import quasi_random_seeds
 DEFAULT_RTOL = 1e-7
 TIGHTEST_RTOL = 1e-14
 SOLVER_KEYS = ("rtol", "method", "max_steps", "max_step", "dt")
-_TRIALS = 1024
+_TOP_LEVEL_KEYS = ("model", "climate", "drivers", "outputs", "description", *SOLVER_KEYS)
+# `Problem.check` tries about this many draws of the uncertain parameters, over all its points. More
+# would find rarer violations of a constraint, and would make every check slower.
+_TRIAL_DRAWS = 1024
 _RTOL = Parameter("rtol", DEFAULT_RTOL, min=TIGHTEST_RTOL, max=1e-2)
 _MAX_STEP = Parameter("max_step", None, min=0, positive=True)
+_LARGEST_MAX_STEPS = 10**10
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """A checked problem, as `make_problem` returns it.
+
+    In its methods, `columns` gives some parameters a value for each of many points, and `varying`
+    names the parameters that differ between points. The others keep the problem's values.
+    """
+
     model: Model
     climate: Climate
     drivers: Mapping[str, Climate]
-    parameters: Mapping[str, Parameter]
-    outputs: tuple[Output, ...]
+    parameters: Mapping[str, Parameter]  # of the model, the climates and the run
+    outputs: tuple[Output, ...]  # the first are those that every run gives
     rtol: float
     method: str
     max_steps: int | None
@@ -49,7 +61,7 @@ class Problem:
 
     @property
     def year(self) -> float:
-        """In the model's unit of time."""
+        """The length of a year in the model's unit of time. It is 1 if that is not known."""
         return self.climate.year or self.model.year or 1.0
 
     @property
@@ -59,172 +71,161 @@ class Problem:
 
     @property
     def values(self) -> dict[str, float]:
+        """The value of each parameter that has one."""
         return {name: p.value for name, p in self.parameters.items() if p.value is not None}
 
     def parameter(self, name: str) -> Parameter:
-        if name == "phase" and name not in self.parameters:
+        """Return a parameter, or raise an error that says why the problem has none of that name."""
+        if name in self.parameters:
+            return self.parameters[name]
+        if name == "phase":
             raise InputError(
                 f"{self.model.name} has no phase: that needs differential equations with no t, "
                 "delay, event or further driver."
             )
-        if name not in self.parameters:
-            if kinds := [kind for kind, own in KINDS.items() if name in (p.name for p in own)]:
+        for kind, declared in KINDS.items():
+            if any(parameter.name == name for parameter in declared):
                 names = ", ".join(parameter.name for parameter in self.climate.parameters)
                 raise InputError(
-                    f"{name} is a parameter of the {kinds[0]} climate, but the climate here is "
+                    f"{name} is a parameter of the {kind} climate, but the climate here is "
                     f"{self.climate.kind}, with {names}."
                 )
-            if name in ("model", "climate", "drivers", "outputs", "description", *SOLVER_KEYS):
-                raise InputError(
-                    f"{name} is no parameter. In a spec it goes above the first [table]."
-                )
-            raise unknown("parameter", name, self.parameters)
-        return self.parameters[name]
+        if name in _TOP_LEVEL_KEYS:
+            raise InputError(f"{name} is no parameter. In a spec it goes above the first [table].")
+        raise unknown("parameter", name, self.parameters)
 
-    def with_values(self, values: Mapping[str, Any]) -> "Problem":
-        changed = {
-            name: replace(self.parameter(name), value=self.parameter(name).check(value))
-            for name, value in values.items()
-        }
-        uncertain = self.uncertain.fixing({name: p.check(p.value) for name, p in changed.items()})
-        return replace(self, parameters={**self.parameters, **changed}, uncertain=uncertain)
+    def with_values(self, values: Mapping[str, object]) -> "Problem":
+        """Return a copy with these values of parameters. An uncertain one becomes certain."""
+        checked = {name: self.parameter(name).check(value) for name, value in values.items()}
+        parameters = dict(self.parameters)
+        for name, value in checked.items():
+            parameters[name] = replace(parameters[name], value=value)
+        return replace(self, parameters=parameters, uncertain=self.uncertain.fixing(checked))
 
     @property
     def varied(self) -> list[str]:
-        """The parameters that take many values, whatever the axes."""
-        return [*self.uncertain.names, *([self.margin.name] if self.margin else [])]
+        """The parameters that take many values whatever the axes: uncertain ones and a margin's."""
+        names = list(self.uncertain.names)
+        if self.margin:
+            names.append(self.margin.name)
+        return names
 
     @property
     def is_stochastic(self) -> bool:
+        """Whether the method of solution is a stochastic one."""
         return choose_method(self.model, self.method, self.rtol) in STOCHASTIC
 
     @property
     def has_own_chance(self) -> bool:
-        """Whether two runs in one climate can differ."""
+        """Whether two runs of one point can differ, even in the same realisation of the climate."""
         return self.is_stochastic or bool(self.uncertain.names)
 
-    def is_random(self, varying: Any = ()) -> bool:
-        """Whether results depend on `seed`, when the parameters named in `varying` vary."""
+    def is_random(self, varying: Iterable[str] = ()) -> bool:
+        """Return whether results depend on `seed`."""
         return self.has_own_chance or self.has_random_climate(varying)
 
-    def has_random_climate(self, varying: Any = ()) -> bool:
+    def has_random_climate(self, varying: Iterable[str] = ()) -> bool:
+        """Return whether the climate or a driver is of a random kind, or may have noise."""
         varying = {*varying, *self.varied}
-        noises = [parameter_name(name, "noise") for name in self.climates]
-        is_noisy = any(name in varying or self.parameters[name].value for name in noises)
-        return is_noisy or any(each.kind in RANDOM_KINDS for each in self.climates.values())
+        for name, climate in self.climates.items():
+            noise = parameter_name(name, "noise")
+            if climate.kind in RANDOM_KINDS or noise in varying or self.parameters[noise].value:
+                return True
+        return False
 
-    def turns_yearly(self, varying: Any = ()) -> bool:
-        return self.has_random_climate(varying) or any(
-            c.kind in YEARLY_KINDS for c in self.climates.values()
-        )
+    def turns_yearly(self, varying: Iterable[str] = ()) -> bool:
+        """Return whether a climate or its noise goes year by year, so that `year` matters."""
+        has_yearly_kind = any(climate.kind in YEARLY_KINDS for climate in self.climates.values())
+        return has_yearly_kind or self.has_random_climate(varying)
 
-    def asking(self, outputs: Any) -> "Problem":
-        """For other outputs. Its margin is among them only if that is named."""
+    def asking(self, outputs: object) -> "Problem":
+        """Return a copy with other outputs. Its margin is among them only if that is named."""
         names = [outputs] if isinstance(outputs, str) else outputs
-        first: tuple[Output, ...] = ()
+        margins = []
         if self.margin and isinstance(names, list | tuple) and "margin" in names:
-            names, first = [name for name in names if name != "margin"], (self.margin.output,)
-        model, asked = parse_outputs(names, self.model)
-        made = {each.name for each in asked}
-        made |= {each.variable for each in Regime if "regime" in made}
-        for name in made & {*self.parameters, *model.species_names}:
-            raise InputError(f"{name!r} is both a name of {model.name} and an output. Rename it.")
-        check_outputs([*first, *asked], model, self.is_stochastic)
-        return replace(self, model=model, outputs=(*asked[:2], *first, *asked[2:]))
+            names = [name for name in names if name != "margin"]
+            margins.append(self.margin.output)
+        model, parsed = parse_outputs(names, self.model)
+
+        variables = [output.name for output in parsed]
+        if "regime" in variables:
+            variables += [regime.variable for regime in Regime]
+        for name in variables:
+            if name in self.parameters or name in model.species_names:
+                raise InputError(
+                    f"{name!r} is both a name of {model.name} and an output. Rename it."
+                )
+        check_outputs([*margins, *parsed], model, self.is_stochastic)
+        always_given, others = parsed[: len(ALWAYS_GIVEN)], parsed[len(ALWAYS_GIVEN) :]
+        return replace(self, model=model, outputs=(*always_given, *margins, *others))
 
     @property
     def asked(self) -> list[str]:
-        return list(dict.fromkeys(output.asked for output in self.outputs[2:]))
+        """The outputs as a spec lists them, without those that every run gives."""
+        return list(dict.fromkeys(output.asked for output in self.outputs[len(ALWAYS_GIVEN) :]))
 
     def refuse_chance(self, command: str) -> None:
-        """For work that follows a sharp boundary."""
-        if self.has_own_chance:
-            advice = "Set the uncertain parameters to single values."
-            if self.is_stochastic:
-                advice = 'For the mean field, set method = "rkf45".' * bool(self.model.reactions)
-            raise InputError(
-                f"{command} follows a sharp boundary, and here chance blurs it: one point can both "
-                f"survive and die out. Map the chance with zoom and refine. {advice}".strip()
-            )
+        """Raise an error if runs of one point can differ, as `command` needs a sharp boundary."""
+        if not self.has_own_chance:
+            return
+        message = (
+            f"{command} follows a sharp boundary, and here chance blurs it: one point can both "
+            "survive and die out. Map the chance with zoom and refine."
+        )
+        if not self.is_stochastic:
+            message += " Set the uncertain parameters to single values."
+        elif self.model.reactions:
+            message += ' For the mean field, set method = "rkf45".'
+        raise InputError(message)
 
     def starts(self, columns: Mapping[str, Any]) -> list[Any]:
-        known = {**self.values, **columns}
-        return [value_of(species.start, known) for species in self.model.species]
+        """Return the initial value of each species, as a number or as an array over the points."""
+        values = {**self.values, **columns}
+        return [value_of(species.start, values) for species in self.model.species]
 
-    def rules(self, columns: Mapping[str, Any]) -> list[tuple[np.ndarray, str]]:
-        """Conditions that tie parameters together: where each holds, and what it demands."""
-        at = {name: np.asarray(value) for name, value in {**self.values, **columns}.items()}
-        model, rules = self.model, []
+    def _constraints(self, columns: Mapping[str, ArrayLike]) -> list[Constraint]:
+        """Return the conditions that points must meet, besides the ranges of their parameters."""
+        given: dict[str, ArrayLike] = {**self.values, **columns}
+        values = {name: np.asarray(value) for name, value in given.items()}
+        constraints = []
         if any(output.traits.family for output in self.outputs):
-            last = np.floor(at["t_max"]) if model.is_map else at["t_max"]
-            holds = (at["burn_in"] < at["t_max"]) & (at["burn_in"] <= last)
-            rules.append((holds, "burn_in must be less than t_max."))
-        for name, climate in self.climates.items():
-            if (series := climate.series) and series.end == "error":
-                after, start = series.first_year + len(series.values), parameter_name(name, "start")
-                demand = (
-                    f"the {name} record ends with {after - 1}, before {start} + t_max. Lower t_max "
-                    f'or {start}, or set its option end to "repeat", "hold" or "neutral".'
-                )
-                years = at["t_max"] / (climate.year or self.year)
-                rules.append((at[start] + years <= after, demand))
-        initials = {parameter.name for parameter in model.initials}
-        bounded = [
-            (f"initial {each.name}", each.start, -np.inf if each.signed else 0)
-            for each in model.species
-            if not (isinstance(each.start, str) and each.start in initials)
-        ]
-        bounded += [
-            (f"the delay of {d.args[0]}", d.args[1], 0) for d in model.delays + model.lagged_drivers
-        ]
-        for number, event in enumerate(model.events, 1):
-            if event.every is not None:
-                every = np.asarray(value_of(event.every, at))
-                rules.append((every > 0, f"every of event {number} must be above 0."))
-            if event.first is not None:
-                bounded.append((f"the time of event {number}", event.first, 0))
-        for what, tree, least in bounded:
-            value = np.asarray(value_of(tree, at))
-            demand = f"{what} must be a finite number{', at least 0' * (least == 0)}."
-            rules.append((np.isfinite(value) & (value >= least), demand))
-        for what, tree in counts.whole_parts(model):
-            value = np.asarray(value_of(tree, at))
-            rules.append((value == np.floor(value), f"{what} must be whole. {counts.ADVICE}"))
-        return rules
+            constraints.append(burn_in_constraint(self.model, values))
+        constraints += record_constraints(self.climates, self.year, values)
+        constraints += formula_constraints(self.model, values)
+        return constraints
 
     def allows(self, columns: Mapping[str, np.ndarray]) -> np.ndarray:
-        good = np.array(True)
+        """Return, for each point, whether it is in the parameters' ranges and the constraints."""
+        is_allowed = np.array(True)
         for name, values in columns.items():
-            good = good & self.parameter(name).allows(values)
-        for holds, _ in self.rules(columns):
-            good = good & holds
-        return good
+            is_allowed = is_allowed & self.parameter(name).allows(values)
+        for constraint in self._constraints(columns):
+            is_allowed = is_allowed & constraint.holds
+        return is_allowed
 
-    def check(self, columns: Mapping[str, Any]) -> None:
+    def check(self, columns: Mapping[str, ArrayLike]) -> None:
         """Raise the first reason for which `allows` would refuse a point."""
         for name, values in columns.items():
             self.parameter(name).check_all(values)
-        drawn = {}
-        if (
-            self.uncertain.names
-        ):  # a draw that breaks a rule, and is not found here, fails as invalid
-            shape = np.broadcast_shapes(*map(np.shape, columns.values()))
-            trials = np.arange(1 + _TRIALS // max(math.prod(shape), 1))
-            seeds = quasi_random_seeds(np.zeros(1, np.uint64), trials)
-            drawn = self.uncertain.draws(seeds.reshape(-1, *[1] * len(shape)))
-        for holds, demand in self.rules({**drawn, **columns}):
-            if not holds.all():
-                raise InputError(demand)
+        for constraint in self._constraints({**self._trial_draws(columns), **columns}):
+            if not constraint.holds.all():
+                raise InputError(constraint.message)
+
+    def _trial_draws(self, columns: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
+        """Return some draws of the uncertain parameters, along a new axis before the columns'.
+
+        A draw that violates a constraint, and is not among these, later gets the status `invalid`.
+        """
+        if not self.uncertain.names:
+            return {}
+        shape = np.broadcast_shapes(*map(np.shape, columns.values()))
+        draws_per_point = 1 + _TRIAL_DRAWS // max(math.prod(shape), 1)
+        seeds = quasi_random_seeds(np.zeros(1, np.uint64), np.arange(draws_per_point))
+        return self.uncertain.draws(seeds.reshape([draws_per_point] + [1] * len(shape)))
 
     def to_table(self) -> dict[str, Any]:
-        """A spec that needs no other file, with every value spelt out."""
-        drivers = {name: driver.to_table() for name, driver in self.drivers.items()}
-        optional: dict[str, Any] = {"max_step": self.max_step, "dt": self.dt, "drivers": drivers}
-        optional |= {
-            "uncertain": self.uncertain.to_table(),
-            "margin": self.margin and self.margin.to_table(),
-        }
-        return {
+        """Return the table of a spec that needs no other file, with every value spelt out."""
+        table: dict[str, Any] = {
             "model": self.model.table,
             "climate": self.climate.to_table(),
             "parameters": self.values,
@@ -232,13 +233,22 @@ class Problem:
             "rtol": self.rtol,
             "method": self.method,
             "max_steps": self.max_steps,
-        } | {key: value for key, value in optional.items() if value}
+        }
+        optional = {
+            "max_step": self.max_step,
+            "dt": self.dt,
+            "drivers": {name: driver.to_table() for name, driver in self.drivers.items()},
+            "uncertain": self.uncertain.to_table(),
+            "margin": self.margin.to_table() if self.margin else None,
+        }
+        return table | {key: value for key, value in optional.items() if value}
 
     @cached_property
     def text(self) -> str:
+        """The problem's table as JSON, which identifies it."""
         return json.dumps(self.to_table())
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[str], "Problem"], tuple[str]]:
         # Workers get the spec as text and keep one Problem for it, so their caches hit.
         return _from_text, (self.text,)
 
@@ -252,51 +262,56 @@ def _from_text(text: str) -> Problem:
 
 
 def make_problem(
-    model: Any,
-    climate: Any = None,
-    parameters: Any = None,
-    outputs: Any = None,
-    rtol: Any = DEFAULT_RTOL,
-    method: Any = "auto",
-    max_steps: Any = None,
-    max_step: Any = None,
-    drivers: Any = None,
-    dt: Any = None,
-    uncertain: Any = None,
-    margin: Any = None,
+    model: object,
+    climate: object = None,
+    parameters: object = None,
+    outputs: object = None,
+    rtol: object = DEFAULT_RTOL,
+    method: object = "auto",
+    max_steps: object = None,
+    max_step: object = None,
+    drivers: object = None,
+    dt: object = None,
+    uncertain: object = None,
+    margin: object = None,
     *,
     folder: Path | None,
 ) -> Problem:
-    """Check a spec's parts. Files are relative to `folder`; with None, no file may be named."""
+    """Check the entries of a spec, as the user gave them, and return their problem.
+
+    Files are relative to `folder`. With no folder, no file may be named.
+    """
     model = load_model(model, folder)
     climate = load_climate(model.climate if climate is None else climate, folder)
-    if not isinstance(parameters, Mapping | None):
+    if parameters is None:
+        parameters = {}
+    if not isinstance(parameters, Mapping):
         raise InputError(f"parameters must be a table of names and values: {parameters!r:.60}.")
     method = checked_method(method, model)
-    further = _drivers(model, {} if drivers is None else drivers, folder)
+    loaded_drivers = _load_drivers(model, {} if drivers is None else drivers, folder)
     problem = Problem(
         model=model,
         climate=climate,
-        drivers=further,
-        parameters=_namespace(model, {"climate": climate, **further}),
+        drivers=loaded_drivers,
+        parameters=all_parameters(model, {"climate": climate, **loaded_drivers}),
         outputs=(),
         rtol=_RTOL.check(rtol),
         method=method,
-        max_steps=None if max_steps is None else count(max_steps, "max_steps", 10**10),
+        max_steps=None if max_steps is None else count(max_steps, "max_steps", _LARGEST_MAX_STEPS),
         max_step=None if max_step is None else _MAX_STEP.check(max_step),
         dt=checked_dt(dt, model),
         uncertain=Uncertain(),
-    ).with_values(parameters or {})
+    ).with_values(parameters)
     if uncertain is not None:
         problem = replace(problem, uncertain=load_uncertain(uncertain, problem.parameters, folder))
     if margin is not None:
         problem = _with_margin(problem, margin)
-        outputs = [outputs] if isinstance(outputs, str) else outputs or []
-        outputs = ["margin", *outputs] if isinstance(outputs, list | tuple) else outputs
+        outputs = _with_margin_output(outputs)
     return problem.asking(outputs)
 
 
-def _with_margin(problem: Problem, table: Any) -> Problem:
+def _with_margin(problem: Problem, table: object) -> Problem:
+    """Return a copy of the problem with the margin that a [margin] table describes."""
     margin, model = load_margin(table, problem.parameters), problem.model
     if not model.is_mortal:
         raise InputError(f"{model.name} has no margin: no species has a threshold in [extinction].")
@@ -307,57 +322,28 @@ def _with_margin(problem: Problem, table: Any) -> Problem:
     return replace(problem, margin=margin)
 
 
-def _drivers(model: Model, given: Any, folder: Path | None) -> dict[str, Climate]:
+def _with_margin_output(outputs: object) -> object:
+    """Put "margin" before a spec's outputs. A wrong type is left for `parse_outputs` to refuse."""
+    if isinstance(outputs, str):
+        return ["margin", outputs]
+    if isinstance(outputs, list | tuple):
+        return ["margin", *outputs]
+    return outputs or ["margin"]
+
+
+def _load_drivers(model: Model, given: object, folder: Path | None) -> dict[str, Climate]:
+    """Return each driver of the model: as a spec gives it, or else of the model's default kind."""
     if not isinstance(given, Mapping):
         raise InputError(f"drivers must be a table of names and climates, not {given!r:.60}.")
-    for name in given.keys() - model.drivers.keys():
-        raise unknown(
-            f"driver of {model.name}:", name, model.drivers or ["none: see its [drivers]"]
-        )
+    for name in given:
+        if name not in model.drivers:
+            choices = list(model.drivers) or ["none: see its [drivers]"]
+            raise unknown(f"driver of {model.name}:", name, choices)
     drivers = {
         name: load_climate(given.get(name, kind), folder) for name, kind in model.drivers.items()
     }
     for name, driver in drivers.items():
-        if driver.shared or driver.parameters[-1].value:
+        has_seed = any(each.name == "seed" and each.value for each in driver.parameters)
+        if driver.shared or has_seed:
             raise InputError(f"seed and shared are set for the climate, and hold for {name} too.")
     return drivers
-
-
-def _namespace(model: Model, climates: Mapping[str, Climate]) -> dict[str, Parameter]:
-    time = model.time_unit
-    run = [
-        Parameter("t_max", None, time, "Length of the run", min=0, max=1e12, positive=True),
-        Parameter("burn_in", None, time, "Time left out of the outputs", min=0),
-    ]
-    run = [replace(p, value=p.check(model.run_defaults[p.name])) for p in run]
-    if model.can_cycle:
-        run.append(Parameter("phase", None, "", "Phase of the cycle at the start", min=0, max=1))
-    forcing, year = [], climates["climate"].year or model.year
-    for name, climate in climates.items():
-        shares_of_a_year = ["Ts"] if (climate.year or year or 1) != 1 else []
-        own = [
-            replace(
-                p,
-                name=parameter_name(name, p.name),
-                unit=p.unit if p.name in shares_of_a_year else p.unit.replace("yr", time),
-                description=p.description + f" ({name})" * (name != "climate"),
-            )
-            for p in climate.parameters
-            if name == "climate" or p.name != "seed"
-        ]
-        forcing.append((f"a parameter of the {climate.kind} {name}", own))
-    owners = dict.fromkeys(model.species_names, f"a species of {model.name}")
-    namespace = {}
-    for owner, parameters in (
-        (f"a parameter of {model.name}", model.parameters),
-        (f"an initial value of {model.name}", model.initials),
-        *forcing,
-        ("a setting of every run", run),
-    ):
-        for parameter in parameters:
-            if (name := parameter.name) in owners:
-                raise InputError(f"{name!r} is both {owners[name]} and {owner}. Rename the first.")
-            owners[name], namespace[name] = owner, parameter
-    for name in owners.keys() & possible_outputs(model).keys():
-        raise InputError(f"{name!r} is both {owners[name]} and an output. Rename the first.")
-    return namespace

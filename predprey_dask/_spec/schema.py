@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from .._errors import InputError, unknown
 
-_CONTROLS = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_CONTROL_CHARACTERS = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
-# For display. Control characters would steer a terminal or break an SVG, so they are masked.
-Words = Annotated[str, AfterValidator(lambda text: _CONTROLS.sub("?", text))]
+# Text for display. Control characters could give commands to a terminal or break an SVG file, so
+# each becomes "?".
+Words = Annotated[str, AfterValidator(lambda text: _CONTROL_CHARACTERS.sub("?", text))]
 
 
 class Schema(BaseModel):
@@ -20,7 +21,8 @@ class Schema(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
     @classmethod
-    def parse(cls, table: Any, where: str) -> Self:
+    def parse(cls, table: object, where: str) -> Self:
+        """Return the checked table, or raise an error that calls it `where`."""
         if not isinstance(table, Mapping):
             raise InputError(f"{where} must be a table, not {table!r:.60}.")
         fields = {}
@@ -34,18 +36,25 @@ class Schema(BaseModel):
         try:
             return cls.model_validate(fields)
         except ValidationError as error:
-            complaint = error.errors()[0]
-            key = complaint["loc"][0]
-            if complaint["type"] == "missing":
-                raise InputError(f"{where} needs the key {key!r}.") from None
-            if complaint["type"] in ("too_long", "string_too_long"):
-                size, limit = len(complaint["input"]), complaint["ctx"]["max_length"]
-                what = "characters" if isinstance(complaint["input"], str) else "entries"
-                what = {"equations": "species", "define": "terms"}.get(str(key), what)
-                raise InputError(
-                    f"{key!r} in {where} has {size:,} {what}, past the limit of {limit:,}."
-                ) from None
-            reason = complaint["msg"].replace("Input should", "it should")
-            raise InputError(
-                f"{key!r} in {where} is {complaint['input']!r:.60}: {reason}."
-            ) from None
+            raise InputError(_first_complaint(error, where)) from None
+
+
+def _first_complaint(error: ValidationError, where: str) -> str:
+    """Return the message for the first thing that pydantic found wrong in a table."""
+    complaint = error.errors()[0]
+    key, given = complaint["loc"][0], complaint["input"]
+    if complaint["type"] == "missing":
+        return f"{where} needs the key {key!r}."
+    if complaint["type"] in ("too_long", "string_too_long"):
+        if key == "equations":
+            items = "species"
+        elif key == "define":
+            items = "terms"
+        elif isinstance(given, str):
+            items = "characters"
+        else:
+            items = "entries"
+        limit = complaint["ctx"]["max_length"]
+        return f"{key!r} in {where} has {len(given):,} {items}, past the limit of {limit:,}."
+    reason = complaint["msg"].replace("Input should", "it should")
+    return f"{key!r} in {where} is {given!r:.60}: {reason}."

@@ -23,7 +23,9 @@ def faults_of_revision(revision: int, problem: Problem) -> list[str]:
 
 
 def _mended_in_revision_2(problem: Problem) -> dict[str, bool]:
-    model, kinds = problem.model, {output.kind for output in problem.outputs}
+    """Return each fault that revision 2 mended, and whether it can affect this problem."""
+    model = problem.model
+    kinds = {output.kind for output in problem.outputs}
     return {
         "could step over a short pulse": _is_forced_smoothly(problem),
         "could keep a species from leaving 0": any(can_leave_zero(model)),
@@ -35,12 +37,10 @@ def _mended_in_revision_2(problem: Problem) -> dict[str, bool]:
 
 
 def _mended_in_revision_3(problem: Problem) -> dict[str, bool]:
-    model, kinds = problem.model, {output.kind for output in problem.outputs}
-    has_switches = not model.is_map and any(
-        isinstance(node, Call) and node.op in JUMPING_OPERATIONS
-        for tree in model.formulas_in_use
-        for node in walk(tree)
-    )
+    """Return each fault that revision 3 mended, and whether it can affect this problem."""
+    model = problem.model
+    kinds = {output.kind for output in problem.outputs}
+    has_switches = not model.is_map and _has_switches(problem)
     return {
         "could lose a short episode from a delay": bool(model.delays),
         "could miss an event or fire two in the wrong order": bool(model.events),
@@ -59,7 +59,14 @@ def _mended_in_revision_3(problem: Problem) -> dict[str, bool]:
     }
 
 
+def _has_switches(problem: Problem) -> bool:
+    for tree in problem.model.formulas_in_use:
+        if any(isinstance(node, Call) and node.op in JUMPING_OPERATIONS for node in walk(tree)):
+            return True
+    return False
+
+
 def _is_forced_smoothly(problem: Problem) -> bool:
     """Return whether a formula reads the time, or a trend, which is the time by another name."""
-    clocks = {"t", "climate"} if problem.climate.kind == "trend" else {"t"}
-    return any(names_in(tree) & clocks for tree in problem.model.formulas_in_use)
+    time_names = {"t", "climate"} if problem.climate.kind == "trend" else {"t"}
+    return any(names_in(tree) & time_names for tree in problem.model.formulas_in_use)

@@ -16,9 +16,17 @@ from .problem import DEFAULT_RTOL, SOLVER_KEYS, Problem, make_problem
 from .schema import Schema, Words
 
 PRESETS = Path(__file__).parent / "presets"
+_MODEL_TABLES = {"equations", "next", "reactions"}  # every model file has one of these
+# The ends of an axis are never sampled, and need not be allowed values. So an axis is checked at
+# this fraction of its length inside them.
+_END_INSET = 1e-9
+_ORDERED_TABLES = ("axes", "model.equations", "model.next", "model.drivers")  # order matters here
+_DESCRIPTIVE_KEYS = ("description", "source", "name")  # these change no result
 
 
 class _SpecFile(Schema):
+    """The keys of a spec file. Their values are checked later, by `make_problem`."""
+
     description: Words = ""
     model: Any
     climate: Any = None
@@ -46,6 +54,7 @@ class Spec:
         return [axis.name for axis in self.axes]
 
     def to_table(self) -> dict[str, Any]:
+        """Return the table of a spec that needs no other file. This is what a store keeps."""
         table = self.problem.to_table()
         for name in self.axis_names:
             table["parameters"].pop(name, None)
@@ -53,77 +62,110 @@ class Spec:
             table["climate"]["year"] = self.problem.year
         return table | {"axes": {axis.name: axis.to_table() for axis in self.axes}}
 
-    def with_axes(self, axes: Any) -> "Spec":
-        for name in axes if isinstance(axes, Mapping) else ():
-            if self.problem.parameter(name).name in self.problem.varied:
-                table = "uncertain" if name in self.problem.uncertain.names else "margin"
-                raise InputError(f"{name} is both an axis and in [{table}]. Take it out of one.")
+    def with_axes(self, axes: object) -> "Spec":
+        """Return a copy with the axes of an [axes] table, and check the corners of its map."""
+        if isinstance(axes, Mapping):
+            for name in axes:
+                self._check_axis_name(name)
         parsed = parse_axes(axes, self.problem.parameters)
-        # The ends themselves are never sampled, so test just inside them.
-        inside = np.meshgrid(*(axis.sample(np.array([1e-9, 1 - 1e-9])) for axis in parsed))
-        self.problem.check({axis.name: each for axis, each in zip(parsed, inside, strict=True)})
+        near_ends = np.array([_END_INSET, 1 - _END_INSET])
+        corners = np.meshgrid(*(axis.sample(near_ends) for axis in parsed))
+        self.problem.check({axis.name: each for axis, each in zip(parsed, corners, strict=True)})
         return replace(self, axes=parsed)
 
-    def narrowed(self, ranges: Mapping[str, Any]) -> "Spec":
-        """With other ranges on some axes. A spec with no axes takes them from `ranges`."""
-        for name in ranges.keys() - self.axis_names if self.axes else ():
-            raise unknown("axis", name, self.axis_names)
+    def _check_axis_name(self, name: str) -> None:
+        """Raise an error if this is no parameter, or is one that the problem already varies."""
+        parameter = self.problem.parameter(name)
+        if parameter.name in self.problem.varied:
+            table = "uncertain" if name in self.problem.uncertain.names else "margin"
+            raise InputError(f"{name} is both an axis and in [{table}]. Take it out of one.")
+
+    def narrowed(self, ranges: Mapping[str, object]) -> "Spec":
+        """Return a copy with other ranges on some axes. A spec with no axes gets these as axes."""
         tables = {axis.name: axis.to_table() for axis in self.axes}
-        changed = {name: tables.get(name, {}) | {"range": ends} for name, ends in ranges.items()}
-        return self.with_axes(tables | changed)
+        for name, ends in ranges.items():
+            if self.axes and name not in self.axis_names:
+                raise unknown("axis", name, self.axis_names)
+            tables[name] = tables.get(name, {}) | {"range": ends}
+        return self.with_axes(tables)
 
 
 def preset_names() -> list[str]:
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
 
 
-def load_spec(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Spec:
-    """A spec file, a preset or a model, with `changes` to its parameters and solver."""
+def load_spec(source: str | os.PathLike[str], changes: Mapping[str, object] | None = None) -> Spec:
+    """Return the spec of a spec file, a model file, a preset or a built-in model.
+
+    `changes` gives other values to parameters and to settings of the solver.
+    """
     path = Path(source).expanduser()
     if not os.path.isfile(path):
-        if str(source).lower() in preset_names():
-            path = PRESETS / f"{str(source).lower()}.toml"
+        name = str(source).lower()
+        if name in preset_names():
+            path = PRESETS / f"{name}.toml"
         elif path.suffix.lower() == ".zarr":
             raise InputError(f"{source} names a store, but a spec or a preset comes first.")
-        elif str(source).lower() in built_in_models():
+        elif name in built_in_models():
             return spec_from_table({"model": str(source)}, str(source), None, changes)
         elif not path.suffix and len(path.parts) <= 1:
             raise unknown("spec file or preset", source, preset_names())
     table = read_toml(path)
-    if {"equations", "next", "reactions"} & table.keys() and "model" not in table:
+    is_model_file = "model" not in table and not _MODEL_TABLES.isdisjoint(table)
+    if is_model_file:
         table = {"model": f"./{path.name}"}
     return spec_from_table(table, path.name, path.parent, changes)
 
 
 def spec_from_table(
-    table: Any, where: str, folder: Path | None, changes: Mapping[str, Any] | None = None
+    table: object, where: str, folder: Path | None, changes: Mapping[str, object] | None = None
 ) -> Spec:
+    """Return the spec that a table describes, with `changes` as in `load_spec`.
+
+    Errors call the table `where`. Files are relative to `folder`, and with none may not be named.
+    """
     file = _SpecFile.parse(table, where)
-    changes = dict(changes or {})
     model = load_model(file.model, folder)
-    own = {parameter.name for parameter in model.parameters}  # its names win over the solver's
+    model_parameters = {parameter.name for parameter in model.parameters}
     solver = {key: getattr(file, key) for key in SOLVER_KEYS}
-    solver |= {key: changes.pop(key) for key in solver.keys() & changes.keys() - own}
-    more = {"drivers": file.drivers, "uncertain": file.uncertain, "margin": file.margin, **solver}
-    parts = model, file.climate, file.parameters | changes, file.outputs
-    # A value that is set by hand is certain.
-    spec = Spec(
-        make_problem(*parts, **more, folder=folder).with_values(changes), (), file.description
+    changed_values = {}
+    for name, value in dict(changes or {}).items():
+        # A model may have a parameter called dt, say. The change is then to that parameter.
+        if name in SOLVER_KEYS and name not in model_parameters:
+            solver[name] = value
+        else:
+            changed_values[name] = value
+    problem = make_problem(
+        model,
+        climate=file.climate,
+        parameters=file.parameters | changed_values,
+        outputs=file.outputs,
+        drivers=file.drivers,
+        uncertain=file.uncertain,
+        margin=file.margin,
+        folder=folder,
+        **solver,
     )
+    # Setting the values again makes them certain, even if [uncertain] names them.
+    spec = Spec(problem.with_values(changed_values), (), file.description)
     return spec.with_axes(file.axes) if file.axes else spec
 
 
-def differences(ours: Any, theirs: Any, path: str = "") -> list[str]:
-    """Where two specs' tables differ, in words."""
-    if isinstance(ours, dict) and isinstance(theirs, dict):
-        if path in ("axes", "model.equations", "model.next", "model.drivers") and list(
-            ours
-        ) != list(theirs):
-            return [f"{path} are {', '.join(theirs)} there and {', '.join(ours)} here"]
-        return [
-            line
-            for key in ours | theirs
-            if key not in ("description", "source", "name") or path.endswith("parameters")
-            for line in differences(ours.get(key), theirs.get(key), f"{path}.{key}".lstrip("."))
-        ]
-    return [] if ours == theirs else [f"{path} is {theirs!r:.60} there and {ours!r:.60} here"]
+def differences(ours: object, theirs: object, path: str = "") -> list[str]:
+    """Return a line for each difference between two specs' tables that could change a result.
+
+    The lines call ours "here" and theirs "there". `path` has the keys that lead to these values.
+    """
+    if not (isinstance(ours, dict) and isinstance(theirs, dict)):
+        if ours == theirs:
+            return []
+        return [f"{path} is {theirs!r:.60} there and {ours!r:.60} here"]
+    if path in _ORDERED_TABLES and list(ours) != list(theirs):
+        return [f"{path} are {', '.join(theirs)} there and {', '.join(ours)} here"]
+    lines = []
+    for key in ours | theirs:
+        # Among parameters, a key such as "source" is the name of a parameter.
+        if key in _DESCRIPTIVE_KEYS and not path.endswith("parameters"):
+            continue
+        lines += differences(ours.get(key), theirs.get(key), f"{path}.{key}".lstrip("."))
+    return lines

@@ -1,20 +1,25 @@
 """How long a year is in a model's unit of time."""
 
-_DAYS = 365.25
-_YEAR_IN = {
-    **dict.fromkeys(("year", "yr", "y", "a", "annum", "an", "jahr", "jahre", "a\xf1o"), 1.0),
-    **dict.fromkeys(("month", "mo", "mon", "mth"), 12.0),
-    **dict.fromkeys(("week", "wk", "w"), _DAYS / 7),
-    **dict.fromkeys(("day", "d"), _DAYS),
-    **dict.fromkeys(("hour", "hr", "h"), _DAYS * 24),
-    **dict.fromkeys(("minute", "min"), _DAYS * 1440),
-    **dict.fromkeys(("second", "sec", "s"), _DAYS * 86400),
-    "decade": 0.1,
-    **dict.fromkeys(("century", "centuries"), 0.01),
+_DAYS_PER_YEAR = 365.25
+# The spellings of each unit, and how many of that unit make a year.
+_UNITS_PER_YEAR = {
+    ("year", "yr", "y", "a", "annum", "an", "jahr", "jahre", "a\xf1o"): 1.0,
+    ("month", "mo", "mon", "mth"): 12.0,
+    ("week", "wk", "w"): _DAYS_PER_YEAR / 7,
+    ("day", "d"): _DAYS_PER_YEAR,
+    ("hour", "hr", "h"): _DAYS_PER_YEAR * 24,
+    ("minute", "min"): _DAYS_PER_YEAR * 24 * 60,
+    ("second", "sec", "s"): _DAYS_PER_YEAR * 24 * 60 * 60,
+    ("decade",): 0.1,
+    ("century", "centuries"): 0.01,
 }
 
 
 def year_in(unit: str) -> float | None:
-    """None for a unit of no fixed length, such as a generation."""
+    """Return the length of a year in a unit, or None if it has no known length, as a generation."""
     unit = unit.strip().lower().removesuffix(".")
-    return _YEAR_IN.get(unit, _YEAR_IN.get(unit.removesuffix("s")))
+    singular = unit.removesuffix("s")
+    for spellings, length in _UNITS_PER_YEAR.items():
+        if unit in spellings or singular in spellings:
+            return length
+    return None

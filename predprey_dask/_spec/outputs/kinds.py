@@ -1,6 +1,6 @@
 """What can be asked of a run, each declared once with its unit and description."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 from ..._errors import InputError, unknown
 from ..model.structure import Model, Species
 
-_MOST_FINALS = 32  # a larger model with no threshold gives its richness, unless asked for more
+ALWAYS_GIVEN = ("survival_time", "survived")  # the first outputs of every problem
+# By default, a model with no threshold gives the final value of each species. With more species
+# than this, it gives its richness instead.
+_MAX_DEFAULT_FINALS = 32
 
 
 class Status(IntEnum):
@@ -26,6 +29,8 @@ class Status(IntEnum):
 
 
 class Regime(IntEnum):
+    """The long-term behaviour of a run."""
+
     EXTINCT = 0
     STEADY = 1
     PERIODIC = 2
@@ -35,16 +40,18 @@ class Regime(IntEnum):
 
     @property
     def words(self) -> str:
+        """The name as a user reads it, such as "quasi-periodic"."""
         return self.name.lower().replace("quasi_", "quasi-").replace("_", " ")
 
     @property
     def variable(self) -> str:
-        """That holds its share in a map."""
+        """The name of the stored variable with the fraction of a pixel's samples in this regime."""
         return f"regime_{self.name.lower()}"
 
 
-PEAKS = 32  # that are kept of a species
+PEAKS = 32  # the number of peaks that are kept of a species
 STATUS_NAMES = [status.name.lower() for status in Status]
+# The likely cause of each status that is a failure, and its remedy.
 ADVICE = {
     "step_limit": "the model may be stiff or the spells very short; raise max_steps or rtol",
     "blow_up": "a rate was infinite or undefined; look for a division by 0 or unbounded growth",
@@ -59,49 +66,81 @@ ADVICE = {
 
 
 class Kind(NamedTuple):
-    description: str  # with {} for the species, unless it is of the whole run
-    unit: str = "{species}"
+    """A kind of output, such as the mean."""
+
+    description: str  # it has {} for the name of a species, unless it is about the whole run
+    unit: str = "{species}"  # {species} and {time} stand for the units of those
     family: str = ""  # the file in _kernels/observing that measures it from burn_in on
-    may_be_undefined: bool = False  # in a run that is solved
-    needs_smooth_path: bool = False
-    needs_tangent: bool = False
+    may_be_undefined: bool = False  # it can be NaN even in a run whose status is ok
+    needs_smooth_path: bool = False  # it is refused with a stochastic method
+    needs_tangent: bool = False  # the kernel must follow a tangent for it
+
+    @property
+    def is_per_species(self) -> bool:
+        """Whether each species and followed term has one, as in mean_N, or else the whole run."""
+        return "{}" in self.description
 
 
+# To add an output, add an entry here, and the file in _kernels/observing that its family names.
+# That file defines an observer, as _kernels/observing/interface.py describes, and richness.py is a
+# short example. The entries with no family are those that the kernel records in every run.
 KINDS = {
-    "survival_time": Kind("Survival time of {}", "{time}"),
+    "survival_time": Kind("Survival time of {}", unit="{time}"),
     "min": Kind("Minimum of {}", family="extremes"),
     "max": Kind("Maximum of {}", family="extremes"),
     "mean": Kind("Mean of {}", family="moments"),
     "final": Kind("Final {}"),
-    "cv": Kind("Coefficient of variation of {}", "", "moments", may_be_undefined=True),
-    "phi": Kind("Year-to-year variability of {}", "", "variability", may_be_undefined=True),
-    "richness": Kind("Species left", "", "richness"),
-    "period": Kind("Period", "{time}", "period", may_be_undefined=True, needs_smooth_path=True),
-    "lyapunov": Kind("Largest Lyapunov exponent", "1/{time}", "lyapunov", True, True, True),
-    "regime": Kind("Regime", "", "regime", needs_smooth_path=True, needs_tangent=True),
+    "cv": Kind("Coefficient of variation of {}", unit="", family="moments", may_be_undefined=True),
+    "phi": Kind(
+        "Year-to-year variability of {}", unit="", family="variability", may_be_undefined=True
+    ),
+    "richness": Kind("Species left", unit="", family="richness"),
+    "period": Kind(
+        "Period", unit="{time}", family="period", may_be_undefined=True, needs_smooth_path=True
+    ),
+    "lyapunov": Kind(
+        "Largest Lyapunov exponent",
+        unit="1/{time}",
+        family="lyapunov",
+        may_be_undefined=True,
+        needs_smooth_path=True,
+        needs_tangent=True,
+    ),
+    "regime": Kind("Regime", unit="", family="regime", needs_smooth_path=True, needs_tangent=True),
     "peaks": Kind("Peak of {}", family="peaks", needs_smooth_path=True),
 }
-# What the kernel gives when one of those is asked for, or a spec has a [margin].
-_PARTS = {
-    "regime_period": Kind("Period of the cycle", "{time}", "regime", True, True, True),
-    **{f"peak{k + 1}": KINDS["peaks"] for k in range(PEAKS)},
-    "survived": Kind("Survived to t_max", ""),
+_PEAK_KINDS = [f"peak{number}" for number in range(1, PEAKS + 1)]
+# These kinds come with one of those above, with every run, or with a [margin] table.
+_IMPLIED_KINDS = {
+    "regime_period": Kind(
+        "Period of the cycle",
+        unit="{time}",
+        family="regime",
+        may_be_undefined=True,
+        needs_smooth_path=True,
+        needs_tangent=True,
+    ),
+    **dict.fromkeys(_PEAK_KINDS, KINDS["peaks"]),
+    "survived": Kind("Survived to t_max", unit=""),
     "margin": Kind("Margin", may_be_undefined=True, needs_smooth_path=True),
 }
-ALL_KINDS = KINDS | _PARTS
+ALL_KINDS = KINDS | _IMPLIED_KINDS
 FAMILIES = {name: kind.family for name, kind in ALL_KINDS.items() if kind.family}
 
 
 @dataclass(frozen=True)
 class Output:
+    """One output of a model, such as mean_N, whose kind is "mean"."""
+
     name: str
     kind: str
-    species: int | None  # among the model's series
+    species: int | None  # an index in the model's series, or None for the whole run
     unit: str
     description: str
 
     @property
     def attrs(self) -> dict[str, Any]:
+        """The attributes that label this output in an xarray dataset."""
         attrs: dict[str, Any] = {"long_name": self.description, "units": self.unit or "1"}
         if self.kind == "regime":
             meanings = " ".join(each.name.lower() for each in Regime)
@@ -110,6 +149,7 @@ class Output:
 
     @property
     def traits(self) -> Kind:
+        """The declaration of this output's kind."""
         return ALL_KINDS[self.kind]
 
     @property
@@ -118,74 +158,107 @@ class Output:
 
     @property
     def asked(self) -> str:
-        """Its name in a spec's outputs."""
+        """The name by which a spec asks for this output: peak3_N, say, comes from peaks_N."""
         if self.is_peak:
             return "peaks" + self.name.removeprefix(self.kind)
         return "regime" if self.kind == "regime_period" else self.name
 
     def parts(self, time_unit: str) -> list["Output"]:
+        """Return the outputs, of one number each, that a run gives when this one is asked for."""
         if self.kind == "regime":
-            about = _PARTS[name := "regime_period"].description
-            return [self, Output(name, name, None, time_unit, about)]
+            name = "regime_period"
+            return [self, Output(name, name, None, time_unit, ALL_KINDS[name].description)]
         if self.kind == "peaks":
-            kinds, tail = [f"peak{k + 1}" for k in range(PEAKS)], self.name.removeprefix("peaks")
-            return [replace(self, name=kind + tail, kind=kind) for kind in kinds]
+            suffix = self.name.removeprefix("peaks")
+            return [replace(self, name=kind + suffix, kind=kind) for kind in _PEAK_KINDS]
         return [self]
 
 
 def possible_outputs(model: Model, terms: Iterable[Species] | None = None) -> dict[str, Output]:
-    """Of the run, the species, and `terms` or else those followed. A model's own names win."""
-    time, own = model.time_unit, {p.name for p in model.parameters}.union(model.species_names)
+    """Return the outputs of the whole run, of each species and of each of `terms`, by name.
+
+    The default for `terms` is those that the model follows. If a parameter or a species has the
+    name of an output of a term, of peaks, or of the whole run other than its survival, that output
+    is left out. Any other such clash is an error when the problem is made.
+    """
+    time_unit = model.time_unit
+    model_names = {parameter.name for parameter in model.parameters}.union(model.species_names)
     outputs = [
-        Output("survival_time", "survival_time", None, time, "Survival time"),
+        Output("survival_time", "survival_time", None, time_unit, "Survival time"),
         Output("survived", "survived", None, "", "Survived to t_max"),
     ]
     for name, kind in KINDS.items():
-        if "{}" not in kind.description and name not in own:
-            outputs.append(Output(name, name, None, kind.unit.format(time=time), kind.description))
-    for index, each in enumerate((*model.species, *(model.followed if terms is None else terms))):
-        for name, kind in KINDS.items():
-            is_term, full = index >= len(model.species), f"{name}_{each.name}"
-            if "{}" in kind.description and not ((is_term or name == "peaks") and full in own):
-                unit = kind.unit.format(time=time, species=each.unit)
-                outputs.append(Output(full, name, index, unit, kind.description.format(each.name)))
+        if not kind.is_per_species and name not in model_names:
+            unit = kind.unit.format(time=time_unit)
+            outputs.append(Output(name, name, None, unit, kind.description))
+
+    if terms is None:
+        terms = model.followed
+    species_kinds = {name: kind for name, kind in KINDS.items() if kind.is_per_species}
+    for index, subject in enumerate((*model.species, *terms)):
+        is_term = index >= len(model.species)
+        for kind_name, kind in species_kinds.items():
+            name = f"{kind_name}_{subject.name}"
+            if name in model_names and (is_term or kind_name == "peaks"):
+                continue
+            unit = kind.unit.format(time=time_unit, species=subject.unit)
+            description = kind.description.format(subject.name)
+            outputs.append(Output(name, kind_name, index, unit, description))
     return {output.name: output for output in outputs}
 
 
 def output_names(model: Model) -> list[str]:
-    return list(possible_outputs(model, (Species(name, 0.0, 0.0) for name, _ in model.terms)))
+    """Return all the names that a spec may ask for, with those of terms that are not followed."""
+    all_terms = [Species(name, rate=0.0, start=0.0) for name, _ in model.terms]
+    return list(possible_outputs(model, all_terms))
 
 
-def parse_outputs(names: Any, model: Model) -> tuple[Model, tuple[Output, ...]]:
-    """The outputs asked for, after survival_time and survived, which every run gives.
+def parse_outputs(names: object, model: Model) -> tuple[Model, tuple[Output, ...]]:
+    """Return a model and its outputs: first those that every run gives, and then those named.
 
-    The model that comes with them follows the terms that they are about.
+    The model is a copy of the given one that also follows the terms that the outputs are about.
     """
     if names is None:
-        finals = [f"final_{name}" for name in model.species_names]
-        names = [] if model.is_mortal else finals if len(finals) <= _MOST_FINALS else ["richness"]
+        names = _default_output_names(model)
     if isinstance(names, str):
         names = [names]
     if not isinstance(names, list | tuple):
         raise InputError(f'outputs must be a list, such as ["survival_time"], not {names!r:.60}.')
-    known, terms = possible_outputs(model), dict(model.terms)
-    new = [name for name in names if isinstance(name, str) and name not in known]
-    about = (
-        name.removeprefix(f"{kind}_")
-        for name in new
-        for kind in KINDS
-        if name.startswith(f"{kind}_")
-    )
-    model = model.following(dict.fromkeys(name for name in about if name in terms))
+    model = model.following(_terms_to_follow(names, model))
     possible = possible_outputs(model)
     for name in names:
         if not isinstance(name, str) or name not in possible:
             if name == "margin":
                 raise InputError("the output margin needs a [margin] table, such as e = [0, 1].")
             raise unknown(f"output of {model.name}:", name, output_names(model))
-        if name in ("survival_time", "survived") and not model.is_mortal:
+        if name in ALWAYS_GIVEN and not model.is_mortal:
             raise InputError(
                 f"{model.name} cannot give {name}: no species has a threshold under [extinction]."
             )
-    asked = (possible[name] for name in dict.fromkeys(["survival_time", "survived", *names]))
-    return model, tuple(part for each in asked for part in each.parts(model.time_unit))
+    outputs = []
+    for name in dict.fromkeys([*ALWAYS_GIVEN, *names]):
+        outputs += possible[name].parts(model.time_unit)
+    return model, tuple(outputs)
+
+
+def _default_output_names(model: Model) -> list[str]:
+    if model.is_mortal:
+        return []  # every run gives its survival
+    if len(model.species) > _MAX_DEFAULT_FINALS:
+        return ["richness"]
+    return [f"final_{name}" for name in model.species_names]
+
+
+def _terms_to_follow(names: Sequence[object], model: Model) -> list[str]:
+    """Return the terms that the named outputs are about, where the model lacks those outputs."""
+    possible, terms = possible_outputs(model), dict(model.terms)
+    found = []
+    for name in names:
+        if not isinstance(name, str) or name in possible:
+            continue
+        for kind in KINDS:
+            prefix = f"{kind}_"
+            subject = name.removeprefix(prefix)
+            if name.startswith(prefix) and subject in terms and subject not in found:
+                found.append(subject)
+    return found

@@ -1,4 +1,4 @@
-"""A safety margin: the parameter to push, and from where to where."""
+"""A safety margin: the first value, along a parameter's range, that leads to extinction."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,19 +12,21 @@ from ..parameters import Parameter, count, number
 from ..schema import Schema
 from .kinds import Output
 
-_STEPS, _MOST_STEPS = 64, 2**16
+# The range is scanned in steps. More steps find narrower ranges of extinction, and take more runs.
+_DEFAULT_STEPS = 64
+_MAX_STEPS = 2**16
 
 
-class _Table(Schema):
+class _MarginTable(Schema):
     range: list[Any]
     scale: Literal["linear", "log"] = "linear"
-    steps: int = _STEPS
+    steps: int = _DEFAULT_STEPS
 
 
 @dataclass(frozen=True)
 class Margin:
     axis: Axis
-    falls: bool  # whether it goes from the axis's high end
+    falls: bool  # whether the scan starts from the axis's high end
     steps: int
 
     @property
@@ -33,36 +35,53 @@ class Margin:
 
     @property
     def ends(self) -> list[float]:
-        return [self.axis.low, self.axis.high][:: -1 if self.falls else 1]
+        """The values at which the scan starts and ends."""
+        if self.falls:
+            return [self.axis.high, self.axis.low]
+        return [self.axis.low, self.axis.high]
 
-    def value(self, shares: np.ndarray) -> np.ndarray:
-        axis = self.axis
-        return np.clip(axis.sample(1 - shares if self.falls else shares), axis.low, axis.high)
+    def value(self, fractions: np.ndarray) -> np.ndarray:
+        """Return the parameter's values at these fractions of the way through the scan."""
+        if self.falls:
+            fractions = 1 - fractions
+        return np.clip(self.axis.sample(fractions), self.axis.low, self.axis.high)
 
     @property
     def output(self) -> Output:
-        """Its description states the narrowest fatal window that the scan is sure to find."""
+        """The margin as an output.
+
+        Its description gives the step, which is the narrowest range of extinction that the scan is
+        sure to find.
+        """
         axis = self.axis
-        step = f"{(axis.high - axis.low) / self.steps:.3g}"
         if axis.log:
-            step = f"{100 * ((axis.high / axis.low) ** (1 / self.steps) - 1):.3g} %"
-        about = "First {} that kills, from {:g} to {:g} in steps of {}"
-        words = about.format(self.name, *self.ends, step)
-        return Output("margin", "margin", None, axis.parameter.unit, words)
+            ratio = (axis.high / axis.low) ** (1 / self.steps)
+            step = f"{100 * (ratio - 1):.3g} %"
+        else:
+            step = f"{(axis.high - axis.low) / self.steps:.3g}"
+        start, end = self.ends
+        description = f"First {self.name} that kills, from {start:g} to {end:g} in steps of {step}"
+        return Output("margin", "margin", None, axis.parameter.unit, description)
 
     def to_table(self) -> dict[str, Any]:
         return {self.name: self.axis.to_table() | {"range": self.ends, "steps": self.steps}}
 
 
-def load_margin(table: Any, parameters: Mapping[str, Parameter]) -> Margin:
+def load_margin(table: object, parameters: Mapping[str, Parameter]) -> Margin:
+    """Return the margin of a [margin] table. Its range may have the high end first."""
     if not isinstance(table, Mapping) or len(table) != 1:
         raise InputError("[margin] takes one parameter and its range, such as e = [0, 1].")
     [(name, entry)] = table.items()
-    free = [each for each in parameters if each not in ("seed", "t_max", "burn_in")]
-    if name not in free:
-        raise unknown("parameter in [margin]:", name, free)
-    given = _Table.parse(entry if isinstance(entry, Mapping) else {"range": entry}, "[margin]")
+    choices = [each for each in parameters if each not in ("seed", "t_max", "burn_in")]
+    if name not in choices:
+        raise unknown("parameter in [margin]:", name, choices)
+    if not isinstance(entry, Mapping):
+        entry = {"range": entry}
+    given = _MarginTable.parse(entry, "[margin]")
     ends = [number(end, f"each end of the range of {name}") for end in given.range]
     [axis] = parse_axes({name: {"range": sorted(ends), "scale": given.scale}}, parameters)
-    axis.parameter.check_all(axis.sample(np.array([0.0, 1.0])).clip(axis.low, axis.high))
-    return Margin(axis, ends[0] > ends[1], count(given.steps, "steps of [margin]", _MOST_STEPS))
+    # Unlike the ends of a map's axis, those of a margin are solved, and so must be allowed.
+    values_at_ends = axis.sample(np.array([0.0, 1.0])).clip(axis.low, axis.high)
+    axis.parameter.check_all(values_at_ends)
+    steps = count(given.steps, "steps of [margin]", _MAX_STEPS)
+    return Margin(axis, falls=ends[0] > ends[1], steps=steps)

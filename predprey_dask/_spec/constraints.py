@@ -1,0 +1,88 @@
+"""Conditions on a point that involve several parameters, or a formula of parameters.
+
+Each function takes the values of all parameters, as arrays that broadcast over many points.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from .climate.kinds import Climate, parameter_name
+from .formulas.trees import Tree
+from .formulas.values import value_of
+from .model import counts
+from .model.structure import Model
+
+Values = Mapping[str, np.ndarray]
+
+
+class Constraint(NamedTuple):
+    holds: np.ndarray  # at each point
+    message: str  # for a point at which it does not hold
+
+
+def burn_in_constraint(model: Model, values: Values) -> Constraint:
+    """Require time after burn_in to measure outputs, and in discrete time also a census."""
+    burn_in, t_max = values["burn_in"], values["t_max"]
+    last_time = np.floor(t_max) if model.is_map else t_max
+    holds = (burn_in < t_max) & (burn_in <= last_time)
+    return Constraint(holds, "burn_in must be less than t_max.")
+
+
+def record_constraints(
+    climates: Mapping[str, Climate], default_year: float, values: Values
+) -> list[Constraint]:
+    """Require each climate record to last until t_max, unless the spec says what follows it."""
+    constraints = []
+    for name, climate in climates.items():
+        series = climate.series
+        if series is None or series.end != "error":
+            continue
+        after_last = series.first_year + len(series.values)
+        start = parameter_name(name, "start")
+        years = values["t_max"] / (climate.year or default_year)
+        message = (
+            f"the {name} record ends with {after_last - 1}, before {start} + t_max. Lower t_max "
+            f'or {start}, or set its option end to "repeat", "hold" or "neutral".'
+        )
+        constraints.append(Constraint(values[start] + years <= after_last, message))
+    return constraints
+
+
+def formula_constraints(model: Model, values: Values) -> list[Constraint]:
+    """Require valid values of the formulas for initial values, delays, events' times and counts."""
+    constraints = []
+    for number, event in enumerate(model.events, 1):
+        if event.every is not None:
+            every = np.asarray(value_of(event.every, values))
+            constraints.append(Constraint(every > 0, f"every of event {number} must be above 0."))
+
+    initials = {parameter.name for parameter in model.initials}
+    for species in model.species:
+        is_parameter = isinstance(species.start, str) and species.start in initials
+        if not is_parameter:  # a parameter is checked against its own range
+            what = f"initial {species.name}"
+            constraints.append(_finite(what, species.start, values, signed=species.signed))
+    for delay in model.delays + model.lagged_drivers:
+        delayed, lag = delay.args
+        constraints.append(_finite(f"the delay of {delayed}", lag, values, signed=False))
+    for number, event in enumerate(model.events, 1):
+        if event.first is not None:
+            what = f"the time of event {number}"
+            constraints.append(_finite(what, event.first, values, signed=False))
+
+    for what, tree in counts.whole_parts(model):
+        value = np.asarray(value_of(tree, values))
+        message = f"{what} must be whole. {counts.ADVICE}"
+        constraints.append(Constraint(value == np.floor(value), message))
+    return constraints
+
+
+def _finite(what: str, tree: Tree, values: Values, *, signed: bool) -> Constraint:
+    """Require a formula to be finite, and also at least 0 unless it is signed."""
+    value = np.asarray(value_of(tree, values))
+    if signed:
+        return Constraint(np.isfinite(value), f"{what} must be a finite number.")
+    holds = np.isfinite(value) & (value >= 0)
+    return Constraint(holds, f"{what} must be a finite number, at least 0.")
