@@ -1,4 +1,7 @@
-"""Atoms with Python's operators, so that a scheme can be written as its formulas are."""
+"""Atoms with Python's operators, so that a numerical method can be written as its formulas are.
+
+`a * b + c` on values computes nothing. It adds operations to the code that is being generated.
+"""
 
 from collections.abc import Iterable
 
@@ -6,74 +9,83 @@ from .formulas import Formulas
 
 
 class Value:
-    """A condition is 1 or 0."""
+    """An atom of `formulas`. A condition is a value that is 1 or 0."""
 
     def __init__(self, formulas: Formulas, atom: str) -> None:
-        self.formulas, self.atom = formulas, atom
+        self.formulas = formulas
+        self.atom = atom
 
     def apply(self, op: str, *args: "Operand") -> "Value":
-        """An operation, or a form such as "f({0}, {1})", on this and `args`."""
-        return self._made(op, self, *args)
+        """Apply an operator, or a form such as "f({0}, {1})", to this value and then `args`."""
+        return self._result_of(op, self, *args)
 
-    def _made(self, op: str, *args: "Operand") -> "Value":
-        atoms = (a.atom if isinstance(a, Value) else self.formulas.atom(float(a)) for a in args)
+    def _result_of(self, op: str, *args: "Operand") -> "Value":
+        atoms = [self._atom_of(arg) for arg in args]
         return Value(self.formulas, self.formulas.apply(op, *atoms))
 
+    def _atom_of(self, operand: "Operand") -> str:
+        if isinstance(operand, Value):
+            return operand.atom
+        return self.formulas.atom(float(operand))
+
     def __add__(self, other: "Operand") -> "Value":
-        return self if other == 0 else self._made("+", self, other)
+        return self if other == 0 else self._result_of("+", self, other)
 
     def __sub__(self, other: "Operand") -> "Value":
-        return self._made("-", self, other)
+        return self._result_of("-", self, other)
 
     def __rsub__(self, other: float) -> "Value":
-        return self._made("-", other, self)
+        return self._result_of("-", other, self)
 
     def __mul__(self, other: "Operand") -> "Value":
-        return self if other == 1 else self._made("*", self, other)
+        return self if other == 1 else self._result_of("*", self, other)
 
     def __truediv__(self, other: "Operand") -> "Value":
-        return self._made("/", self, other)
+        return self._result_of("/", self, other)
 
     def __rtruediv__(self, other: float) -> "Value":
-        return self._made("/", other, self)
+        return self._result_of("/", other, self)
 
     def __neg__(self) -> "Value":
-        return self._made("neg", self)
+        return self._result_of("neg", self)
 
     def __abs__(self) -> "Value":
-        return self._made("abs", self)
+        return self._result_of("abs", self)
 
     def __lt__(self, other: "Operand") -> "Value":
-        return self._made("<", self, other)
+        return self._result_of("<", self, other)
 
     def __le__(self, other: "Operand") -> "Value":
-        return self._made("<=", self, other)
+        return self._result_of("<=", self, other)
 
     def __gt__(self, other: "Operand") -> "Value":
-        return self._made(">", self, other)
+        return self._result_of(">", self, other)
 
     def __ge__(self, other: "Operand") -> "Value":
-        return self._made(">=", self, other)
+        return self._result_of(">=", self, other)
 
     def __and__(self, other: "Value") -> "Value":
-        return self._made("and", self, other)
+        return self._result_of("and", self, other)
 
     def __or__(self, other: "Value") -> "Value":
-        return self._made("or", self, other)
+        return self._result_of("or", self, other)
 
     def __invert__(self) -> "Value":
-        return self._made("not", self)
+        return self._result_of("not", self)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def choose(self, then: "Operand", otherwise: "Operand") -> "Value":
-        return self._made("ifelse", self, then, otherwise)
+        """Return `then` where this condition holds, and `otherwise` where it does not."""
+        return self._result_of("ifelse", self, then, otherwise)
 
     def at_most(self, limit: "Operand") -> "Value":
-        """A NaN gives the limit."""
+        """Return the smaller of this value and the limit, or the limit if this value is NaN."""
         return self.apply("smaller({0}, {1})", limit)
 
     def at_least(self, limit: "Operand") -> "Value":
+        """Return the larger of this value and the limit, or the limit if this value is NaN."""
         return self.apply("larger({0}, {1})", limit)
 
     def sqrt(self) -> "Value":
@@ -84,12 +96,14 @@ Operand = Value | float
 
 
 def total(values: Iterable[Value]) -> Value:
+    """Return the sum of one or more values."""
     first, *others = values
     return sum(others, first)
 
 
 def greatest(values: Iterable[Value]) -> Value:
-    first, *others = values
+    """Return the greatest of one or more values. A NaN is passed over unless it comes first."""
+    result, *others = values
     for value in others:
-        first = value.at_least(first)
-    return first
+        result = value.at_least(result)
+    return result

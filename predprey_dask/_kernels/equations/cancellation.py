@@ -9,36 +9,41 @@ from string import Formatter
 
 from .formulas import Operation, behind, live
 
-# a, b and c are the arguments, A, B and C their bounds, and v is the result.
-_BOUNDS = {
-    **dict.fromkeys("+-", "abs({A}) + abs({B})"),
-    **dict.fromkeys(("neg", "abs", "finite"), "abs({A})"),
-    **dict.fromkeys(("min", "max"), "abs(select({v} == {a}, {A}, {B}))"),
-    **dict.fromkeys(("sin", "cos"), "abs({v}) + abs({A})"),
-    "*": "larger(abs({A} * {b}), abs({a} * {B}))",
-    "fma": "larger(abs({A} * {b}), abs({a} * {B})) + abs({C})",
-    "/": "larger(abs({A}), abs({v} * {B})) / abs({b})",
-    "exp": "{v} * (1 + abs({A}))",
-    "log": "abs({v}) + abs({A}) / {a}",
-    "tanh": "abs({v}) + (1 - {v} * {v}) * abs({A})",
-    "ifelse": "abs(select({a} != 0, {B}, {C}))",
-    "waiting": "abs({B})",
-}
+_SIZE_IF_FINITE = "select(abs({0}) < math.inf, abs({0}), 0.0)"
 
 
 def cancellations(varying: Sequence[Operation], rates: Mapping[int, str]) -> list[Operation]:
-    """They follow the rates' own operations, and store each rate's bound in the row given."""
-    made, bounds = [], dict[str, str]()
+    """Return operations that bound each rate. They must run after the rates' own, in `varying`.
+
+    `rates` maps the row in which to store a bound to the atom of its rate. The bound is 0 if it
+    would not be finite, or if the rate's last operator has no `rounding_bound`.
+    """
+    operations = []
+    bounds: dict[str, str] = {}  # for an atom, the atom of its bound
     for operation in behind(varying, rates.values()):
-        if form := _BOUNDS.get(operation.op):  # or else a value is its own bound
-            inputs = operation.inputs
-            atoms = dict(zip("abc", inputs, strict=False)) | {"v": operation.name}
-            atoms |= {key: bounds.get(x, x) for key, x in zip("ABC", inputs, strict=False)}
-            used = list(dict.fromkeys(key for _, key, _, _ in Formatter().parse(form) if key))
-            form = form.format(**{key: f"{{{i}}}" for i, key in enumerate(used)})
-            bounds[operation.name] = f"bound_{operation.name}"
-            made.append(Operation(bounds[operation.name], form, tuple(atoms[key] for key in used)))
-    kept = "select(abs({0}) < math.inf, abs({0}), 0.0)"
-    return made + [
-        Operation(live(row), kept, (bounds.get(x, "(0.0)"),)) for row, x in rates.items()
-    ]
+        if operation.operator is not None and operation.operator.rounding_bound:
+            bound = _bound_of(operation, operation.operator.rounding_bound, bounds)
+            bounds[operation.name] = bound.name
+            operations.append(bound)
+    for row, rate in rates.items():
+        operations.append(Operation(live(row), _SIZE_IF_FINITE, (bounds.get(rate, "(0.0)"),)))
+    return operations
+
+
+def _bound_of(operation: Operation, template: str, bounds: Mapping[str, str]) -> Operation:
+    """Fill in an operator's `rounding_bound`. An input that is not in `bounds` is its own bound."""
+    atoms = {"v": operation.name}
+    for field, atom in zip("xyz", operation.inputs, strict=False):
+        atoms[field] = atom
+        atoms[field.upper()] = bounds.get(atom, atom)
+    # An operation has numbered arguments, and takes only those that it uses.
+    fields = _fields_in(template)
+    placeholders = {field: "{" + str(number) + "}" for number, field in enumerate(fields)}
+    args = tuple(atoms[field] for field in fields)
+    return Operation(f"bound_{operation.name}", template.format_map(placeholders), args)
+
+
+def _fields_in(template: str) -> list[str]:
+    """Return the names in braces, once each, in the order in which they first appear."""
+    fields = [field for _, field, _, _ in Formatter().parse(template) if field]
+    return list(dict.fromkeys(fields))

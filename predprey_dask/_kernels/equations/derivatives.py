@@ -1,17 +1,26 @@
-"""The derivative of a tree, given those of its names. Jumps have none."""
+"""Differentiate a tree by the chain rule, given the derivatives of its names.
+
+A jump, such as a comparison, counts as having the derivative 0.
+"""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
-from ..._spec.formulas.trees import Call, Tree, terms_behind
+from ..._spec.formulas.operators import OPERATORS
+from ..._spec.formulas.partials import ARGUMENT_NAMES, RESULT_NAME, partials_of
+from ..._spec.formulas.trees import Call, Tree, substituted, terms_behind
 
-Slope = Tree | None  # None for 0
+Slope = Tree | None  # a derivative, with None for one that is always 0
 
 
 class Derivatives:
-    """`terms` are the further terms that the derivatives of `trees` use.
+    """The derivatives of `trees`, and of the `terms` that they read, along one direction.
 
-    Those `of_tangent` make no switch of a kink, and are 0 where a root's is infinite.
+    `known` gives the derivative of each name or delay that changes in that direction. The attribute
+    `terms` lists the new terms that the derivatives read.
+
+    Derivatives `of_tangent` become rates. They therefore make no switch of a kink, and are 0 where
+    that of a root would be infinite.
     """
 
     def __init__(
@@ -21,77 +30,86 @@ class Derivatives:
         trees: Iterable[Tree],
         of_tangent: bool = False,
     ) -> None:
-        self._known, self.terms = dict(known), list[tuple[str, Tree]]()
-        self._of_tangent, mark = of_tangent, '"' if of_tangent else "'"
+        self.terms: list[tuple[str, Tree]] = []
+        self._known = dict(known)
+        self._of_tangent = of_tangent
+        # No name in a model can hold a quote, and the two kinds of derivative may be in one model.
+        suffix = '"' if of_tangent else "'"
         for name, tree in terms_behind(list(terms), trees):
-            if (slope := self.of(tree)) is not None:
-                self._known[name] = name + mark
-                self.terms.append((name + mark, slope))
+            slope = self.of(tree)
+            if slope is not None:
+                self._known[name] = name + suffix
+                self.terms.append((name + suffix, slope))
 
     def of(self, tree: Tree) -> Slope:
+        """Return the derivative of a tree, or None if it is always 0."""
         if not isinstance(tree, Call) or tree.op == "delay":
             return self._known.get(tree)
-        op, a, b = tree.op, tree.args[0], tree.args[-1]
-        if op in ("ifelse", "held_branch"):
-            slopes = [self.of(branch) for branch in tree.args[-2:]]
-            branches = (0.0 if slope is None else slope for slope in slopes)
-            return None if slopes == [None, None] else Call(op, (*tree.args[:-2], *branches))
-        if self._of_tangent and op == "abs":
-            return self.of(Call("max", (a, Call("neg", (a,)))))
-        if len(tree.args) == 1:
-            slope = self.of(a)
-            product = _times(_outer(tree), slope)
-            return self._of_root(product, slope) if op == "sqrt" else product
-        da, db = self.of(a), self.of(b)
-        match op:
-            case _ if da is None and db is None:
-                return None
-            case "+":
-                return _plus(da, db)
-            case "-":
-                return _plus(da, _times(-1.0, db))
-            case "*":
-                return _plus(_times(b, da), _times(a, db))
-            case "/":
-                return _call("/", _plus(da, _times(_call("neg", tree), db)), b)
-            case "**":
-                less = b - 1 if isinstance(b, float) else _call("-", b, 1.0)
-                by_base = _times(_call("*", b, _call("**", a, less)), da)
-                if not (isinstance(b, float) and b >= 1):
-                    by_base = self._of_root(by_base, da)
-                return _plus(by_base, _times(_call("*", tree, _call("log", a)), db))
-            case "min" | "max" if self._of_tangent:
-                return _call("if_less", *((a, b) if op == "min" else (b, a)), da, db)
-            case "min" | "max":
-                return _call("ifelse", _call("<" if op == "min" else ">", a, b), da, db)
-            case "mod":
-                return _plus(da, _times(_call("neg", _call("floor", _call("/", a, b))), db))
-        return None
+        if tree.op in ("ifelse", "held_branch"):
+            return self._of_branches(tree)
+        if tree.op == "abs" and self._of_tangent:
+            return self.of(_call("max", tree.args[0], _call("neg", tree.args[0])))
+        slopes = [self.of(arg) for arg in tree.args]
+        if all(slope is None for slope in slopes):
+            return None
+        if tree.op == "/":
+            return _of_quotient(tree, *slopes)
+        if tree.op == "**":
+            return self._of_power(tree, *slopes)
+        if tree.op in ("min", "max"):
+            return self._of_min_or_max(tree, *slopes)
+        return self._by_partials(tree, slopes)
 
-    def _of_root(self, derivative: Slope, slope: Slope) -> Slope:
-        """A root is infinitely steep at 0, so a tangent leaves it out where that is infinite."""
-        if not (self._of_tangent and derivative):
+    def _by_partials(self, tree: Call, slopes: Sequence[Slope]) -> Slope:
+        """Apply the chain rule with the partial derivatives in the table of operators."""
+        values: dict[str, Tree] = dict(zip(ARGUMENT_NAMES, tree.args, strict=False))
+        values[RESULT_NAME] = tree
+        derivative = None
+        for partial, slope in zip(partials_of(tree.op), slopes, strict=False):
+            part = slope if partial == 1.0 else _times(substituted(partial, values), slope)
+            if OPERATORS[tree.op].has_infinite_slope:
+                part = self._finite_for_tangent(part, slope)
+            derivative = _plus(derivative, part)
+        return derivative
+
+    def _of_branches(self, tree: Call) -> Slope:
+        *conditions, then, otherwise = tree.args
+        then_slope, otherwise_slope = self.of(then), self.of(otherwise)
+        if then_slope is None and otherwise_slope is None:
+            return None
+        return _call(tree.op, *conditions, then_slope, otherwise_slope)
+
+    def _of_power(self, tree: Call, base_slope: Slope, exponent_slope: Slope) -> Slope:
+        base, exponent = tree.args
+        one_less = exponent - 1 if isinstance(exponent, float) else _call("-", exponent, 1.0)
+        by_base = _times(_call("*", exponent, _call("**", base, one_less)), base_slope)
+        may_be_root = not (isinstance(exponent, float) and exponent >= 1)
+        if may_be_root:
+            by_base = self._finite_for_tangent(by_base, base_slope)
+        by_exponent = _times(_call("*", tree, _call("log", base)), exponent_slope)
+        return _plus(by_base, by_exponent)
+
+    def _of_min_or_max(self, tree: Call, first_slope: Slope, second_slope: Slope) -> Slope:
+        first, second = tree.args
+        if self._of_tangent and tree.op == "min":
+            return _call("if_less", first, second, first_slope, second_slope)
+        if self._of_tangent:
+            return _call("if_less", second, first, first_slope, second_slope)
+        is_first = _call("<" if tree.op == "min" else ">", first, second)
+        return _call("ifelse", is_first, first_slope, second_slope)
+
+    def _finite_for_tangent(self, derivative: Slope, argument_slope: Slope) -> Slope:
+        """Return the derivative of a root, which for a tangent is 0 where it would be infinite."""
+        if not self._of_tangent or not derivative:
             return derivative
         where_finite = _call("if_less", _call("abs", derivative), math.inf, derivative, 0.0)
-        return _call("unless_zero", slope, where_finite)
+        return _call("unless_zero", argument_slope, where_finite)
 
 
-def _outer(tree: Call) -> Slope:
-    a = tree.args[0]
-    slopes: dict[str, Tree] = {
-        "neg": -1.0,
-        "abs": _call("sign", a),
-        "exp": tree,
-        "log": _call("/", 1.0, a),
-        "log10": _call("/", 1 / math.log(10), a),
-        "sqrt": _call("/", 0.5, tree),
-        "sin": _call("cos", a),
-        "cos": _call("neg", _call("sin", a)),
-        "tan": _call("+", 1.0, _call("*", tree, tree)),
-        "atan": _call("/", 1.0, _call("+", 1.0, _call("*", a, a))),
-        "tanh": _call("-", 1.0, _call("*", tree, tree)),
-    }
-    return slopes.get(tree.op)
+def _of_quotient(tree: Call, numerator_slope: Slope, divisor_slope: Slope) -> Slope:
+    """Return (a' - (a / b) b') / b, which uses the quotient again and needs one more division."""
+    numerator = _plus(numerator_slope, _times(_call("neg", tree), divisor_slope))
+    return _call("/", numerator, tree.args[1])
 
 
 def _call(op: str, *args: Slope) -> Call:
@@ -99,10 +117,14 @@ def _call(op: str, *args: Slope) -> Call:
 
 
 def _plus(a: Slope, b: Slope) -> Slope:
-    return b if a is None else a if b is None else Call("+", (a, b))
+    if a is None:
+        return b
+    if b is None:
+        return a
+    return Call("+", (a, b))
 
 
-def _times(factor: Slope, slope: Slope) -> Slope:
-    if factor is None or slope is None:
+def _times(factor: Tree, slope: Slope) -> Slope:
+    if slope is None:
         return None
     return factor if slope == 1.0 else Call("*", (factor, slope))

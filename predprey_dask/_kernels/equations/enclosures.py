@@ -1,9 +1,14 @@
 """Interval arithmetic over a step, with no branch, for the guard on forcing.
 
-An enclosure is a term's lowest and highest value in the step, and a bound on the part of it that
-the stages cannot vouch for. That part is 0 while every function's argument moves so little that
-the function is nearly a polynomial, where a Runge-Kutta pair's error estimate holds. A function
-whose argument moves further, or crosses a kink, could do anything within its range.
+An enclosure is a term's lowest and highest value in the step, and a bound on the unseen part of it,
+which the stages could have missed. That part is 0 while every function is resolved: its argument
+moves so little that the function is nearly a polynomial, where a Runge-Kutta pair's error estimate
+holds. A function whose argument moves further, or crosses a kink, could do anything in its range.
+
+The limits up to which a function counts as resolved are judgements. Lower ones would shorten steps,
+and higher ones would let a step pass over more of a pulse.
+
+The table of operators says which of these functions enclose each operator.
 """
 
 import math
@@ -11,201 +16,299 @@ import math
 import numpy as np
 
 from ..compiling.angles import atan, sin
-from ..compiling.functions import exp, larger, log, power, sign, smaller
+from ..compiling.functions import HUGE, exp, larger, log, maximum, minimum, power, sign, smaller
 from ..compiling.jit import inlined
 from ..compiling.primitives import fma, select, sqrt
 
-Enclosure = tuple[float, float, float]
+Enclosure = tuple[float, float, float]  # the lowest value, the highest, and the unseen part
 
-_HUGE = 1e150  # stands for infinity, and can be multiplied by 0
-_REACH = 1.5  # how far the argument of exp or tanh may move in a step
-_ANGLE = 2.0  # and that of a sine
+# A function is resolved while its argument moves no further than this in a step.
+_RESOLVED_WIDTH = 1.5  # for exp, tanh and others that change on a scale of 1
+_RESOLVED_ANGLE = 2.0  # for sin and cos
+# These functions are resolved while their argument changes by no more than this factor.
+_RESOLVED_RATIO = 2  # for log and 1 / x
+_RESOLVED_RATIO_OF_ROOT = 4  # for sqrt, whose result then changes by a factor of 2
+RESOLVED_POWER = 4  # A whole power up to this is a polynomial of low degree, and always resolved.
 
 
 @inlined
 def between(a: float, b: float) -> Enclosure:
+    """Return the enclosure of a quantity that lies between two values, and has no unseen part."""
     return smaller(a, b), larger(a, b), 0.0
 
 
 @inlined
-def _size(x: Enclosure) -> float:
-    return larger(-x[0], x[1])
+def _greatest_size(x: Enclosure) -> float:
+    """Return the greatest absolute value in an enclosure."""
+    low, high, _ = x
+    return larger(-low, high)
 
 
 @inlined
-def _least(x: Enclosure) -> float:
-    """The distance from 0."""
-    return larger(larger(x[0], -x[1]), 0.0)
+def _least_size(x: Enclosure) -> float:
+    """Return the least absolute value in an enclosure, which is 0 if it holds 0."""
+    low, high, _ = x
+    return larger(larger(low, -high), 0.0)
 
 
 @inlined
-def _passed_on(unseen: float, slope: float) -> float:
+def _propagated(unseen: float, slope: float) -> float:
+    """Return what an argument's unseen part adds to a result's. 0 stays 0 at an infinite slope."""
     return select(unseen > 0, unseen * slope, 0.0)
 
 
 @inlined
 def _result(low: float, high: float, is_resolved: bool, unseen: float) -> Enclosure:
-    low, high = smaller(larger(low, -_HUGE), _HUGE), larger(smaller(high, _HUGE), -_HUGE)
+    """Return a function's enclosure, all of which is unseen unless the function is resolved.
+
+    A bound that is infinite or NaN becomes HUGE, which can be multiplied by 0.
+    """
+    low = smaller(larger(low, -HUGE), HUGE)
+    high = larger(smaller(high, HUGE), -HUGE)
     return low, high, select(is_resolved, smaller(unseen, high - low), high - low)
 
 
 @inlined
+def enclosed_monotonic(x: Enclosure, at_low: float, at_high: float, slope: float) -> Enclosure:
+    """Enclose any smooth function that only rises or only falls, and changes on a scale of 1.
+
+    `at_low` and `at_high` are its values at the two ends of `x`, and `slope` is at least the size
+    of its derivative between them. If either value is NaN, the result is unbounded.
+    """
+    low, high, unseen = x
+    least, greatest = minimum(at_low, at_high), maximum(at_low, at_high)
+    return _result(least, greatest, high - low <= _RESOLVED_WIDTH, _propagated(unseen, slope))
+
+
+@inlined
+def enclosed_with_extremum(
+    x: Enclosure, at_low: float, at_high: float, slope: float, place: float, extremum: float
+) -> Enclosure:
+    """Enclose any smooth function with one peak or trough, whose value is `extremum` at `place`.
+
+    The other arguments are those of `enclosed_monotonic`.
+    """
+    low, high, _ = x
+    inner = select((low < place) & (place < high), extremum, at_low)
+    least = minimum(minimum(at_low, at_high), inner)
+    greatest = maximum(maximum(at_low, at_high), inner)
+    return enclosed_monotonic(x, least, greatest, slope)
+
+
+@inlined
 def enclosed_neg(x: Enclosure) -> Enclosure:
-    return -x[1], -x[0], x[2]
+    low, high, unseen = x
+    return -high, -low, unseen
 
 
 @inlined
 def enclosed_add(x: Enclosure, y: Enclosure) -> Enclosure:
-    return x[0] + y[0], x[1] + y[1], x[2] + y[2]
+    x_low, x_high, x_unseen = x
+    y_low, y_high, y_unseen = y
+    return x_low + y_low, x_high + y_high, x_unseen + y_unseen
 
 
 @inlined
 def enclosed_mul(x: Enclosure, y: Enclosure) -> Enclosure:
-    a, b, c, d = x[0] * y[0], x[0] * y[1], x[1] * y[0], x[1] * y[1]
-    low, high = smaller(smaller(a, b), smaller(c, d)), larger(larger(a, b), larger(c, d))
-    return low, high, _passed_on(x[2], _size(y)) + _passed_on(y[2], _size(x))
+    x_low, x_high, x_unseen = x
+    y_low, y_high, y_unseen = y
+    a, b, c, d = x_low * y_low, x_low * y_high, x_high * y_low, x_high * y_high
+    low = smaller(smaller(a, b), smaller(c, d))
+    high = larger(larger(a, b), larger(c, d))
+    unseen = _propagated(x_unseen, _greatest_size(y)) + _propagated(y_unseen, _greatest_size(x))
+    return low, high, unseen
 
 
 @inlined
 def enclosed_square(x: Enclosure) -> Enclosure:
-    return _least(x) * _least(x), _size(x) * _size(x), _passed_on(x[2], 2 * _size(x))
+    """Enclose x * x more tightly than `enclosed_mul`, which lets its two factors differ."""
+    _, _, unseen = x
+    least, greatest = _least_size(x), _greatest_size(x)
+    return least * least, greatest * greatest, _propagated(unseen, 2 * greatest)
 
 
 @inlined
 def enclosed_steep(x: Enclosure) -> Enclosure:
-    """A product of so many moving factors that it can be a pulse, as a high power of a sine is."""
-    return _result(x[0], x[1], _size(x) <= math.exp(2 * _REACH) * _least(x), x[2])
+    """Widen the unseen part of a product of high degree, which can be a pulse, as sin(t)^16 is."""
+    low, high, unseen = x
+    is_resolved = _greatest_size(x) <= math.exp(2 * _RESOLVED_WIDTH) * _least_size(x)
+    return _result(low, high, is_resolved, unseen)
 
 
 @inlined
 def enclosed_inverse(x: Enclosure) -> Enclosure:
-    has_pole = (x[0] < 0) & (x[1] > 0)
-    side, least = select(x[0] < 0, -1.0, 1.0), _least(x)
-    one, other = side / _size(x), side / least
-    low = select(has_pole, -_HUGE, smaller(one, other))
-    high = select(has_pole, _HUGE, larger(one, other))
-    return _result(low, high, _size(x) <= 2 * least, _passed_on(x[2], other * other))
+    """Enclose 1 / x."""
+    x_low, x_high, unseen = x
+    has_pole = (x_low < 0) & (x_high > 0)
+    sign_of_x = select(x_low < 0, -1.0, 1.0)
+    least, greatest = _least_size(x), _greatest_size(x)
+    nearest_zero, furthest_from_zero = sign_of_x / greatest, sign_of_x / least
+    low = select(has_pole, -HUGE, smaller(nearest_zero, furthest_from_zero))
+    high = select(has_pole, HUGE, larger(nearest_zero, furthest_from_zero))
+    slope = furthest_from_zero * furthest_from_zero
+    return _result(low, high, greatest <= _RESOLVED_RATIO * least, _propagated(unseen, slope))
 
 
 @inlined
 def enclosed_exp(x: Enclosure) -> Enclosure:
-    high = exp(x[1])
-    return _result(exp(x[0]), high, x[1] - x[0] <= _REACH, _passed_on(x[2], high))
+    x_low, x_high, unseen = x
+    high = exp(x_high)
+    return _result(exp(x_low), high, x_high - x_low <= _RESOLVED_WIDTH, _propagated(unseen, high))
 
 
 @inlined
 def enclosed_log(x: Enclosure) -> Enclosure:
-    low = larger(x[0], 0.0)
-    return _result(log(low), log(x[1]), x[1] <= 2 * low, _passed_on(x[2], 1 / low))
+    x_low, x_high, unseen = x
+    x_low = larger(x_low, 0.0)
+    is_resolved = x_high <= _RESOLVED_RATIO * x_low
+    return _result(log(x_low), log(x_high), is_resolved, _propagated(unseen, 1 / x_low))
 
 
 @inlined
 def enclosed_sqrt(x: Enclosure) -> Enclosure:
-    low = sqrt(larger(x[0], 0.0))
-    return _result(low, sqrt(larger(x[1], 0.0)), x[1] <= 4 * x[0], _passed_on(x[2], 0.5 / low))
+    x_low, x_high, unseen = x
+    low, high = sqrt(larger(x_low, 0.0)), sqrt(larger(x_high, 0.0))
+    is_resolved = x_high <= _RESOLVED_RATIO_OF_ROOT * x_low
+    return _result(low, high, is_resolved, _propagated(unseen, 0.5 / low))
 
 
 @inlined
 def enclosed_power(x: Enclosure, n: float) -> Enclosure:
-    """Where a power of a negative number is undefined, only the rest counts."""
-    least, size = _least(x), _size(x)
-    a, b, c = power(x[0], n), power(x[1], n), power(select(least > 0, x[1], 0.0), n)
-    low, high = smaller(a, smaller(b, c)), larger(a, larger(b, c))
-    low = select((n < 0) & (x[0] < 0) & (x[1] > 0), -_HUGE, low)
-    is_resolved = (x[1] - x[0]) * larger(abs(n), 1.0) <= _REACH * least
-    is_resolved |= (n == np.floor(n)) & (n >= 0) & (n <= 4)
-    slope = abs(n) * larger(-low, high) / select(n >= 1, size, least)
-    return _result(low, high, is_resolved, _passed_on(x[2], slope))
+    """Enclose x^n for a fixed n. If it is undefined for negative x, only the rest of x counts."""
+    x_low, x_high, unseen = x
+    least, greatest = _least_size(x), _greatest_size(x)
+    at_low, at_high = power(x_low, n), power(x_high, n)
+    at_zero_if_inside = power(select(least > 0, x_high, 0.0), n)
+    low = smaller(at_low, smaller(at_high, at_zero_if_inside))
+    high = larger(at_low, larger(at_high, at_zero_if_inside))
+    has_pole = (n < 0) & (x_low < 0) & (x_high > 0)
+    low = select(has_pole, -HUGE, low)
+    # x^n is exp(n log x), so this is the limit on the argument of exp.
+    moves_little = (x_high - x_low) * larger(abs(n), 1.0) <= _RESOLVED_WIDTH * least
+    is_low_polynomial = (n == np.floor(n)) & (n >= 0) & (n <= RESOLVED_POWER)
+    slope = abs(n) * larger(-low, high) / select(n >= 1, greatest, least)
+    return _result(low, high, moves_little | is_low_polynomial, _propagated(unseen, slope))
 
 
 @inlined
 def enclosed_tanh(x: Enclosure) -> Enclosure:
-    low, high = 1 - 2 / (exp(2 * x[0]) + 1), 1 - 2 / (exp(2 * x[1]) + 1)
-    return _result(low, high, x[1] - x[0] <= _REACH, x[2])
+    x_low, x_high, unseen = x
+    low = 1 - 2 / (exp(2 * x_low) + 1)
+    high = 1 - 2 / (exp(2 * x_high) + 1)
+    return _result(low, high, x_high - x_low <= _RESOLVED_WIDTH, unseen)
 
 
 @inlined
 def enclosed_atan(x: Enclosure) -> Enclosure:
-    return _result(atan(x[0]), atan(x[1]), x[1] - x[0] <= larger(1.0, _least(x)), x[2])
+    x_low, x_high, unseen = x
+    # Near 0 atan changes on a scale of 1, and further out on the scale of x itself.
+    is_resolved = x_high - x_low <= larger(1.0, _least_size(x))
+    return _result(atan(x_low), atan(x_high), is_resolved, unseen)
 
 
 @inlined
-def _jumping(low: float, high: float) -> Enclosure:
+def _all_unseen(low: float, high: float) -> Enclosure:
+    """Return the enclosure of a quantity that may jump anywhere between two values."""
     return low, high, high - low
 
 
 @inlined
-def _condition(is_sure: bool, is_possible: bool) -> Enclosure:
-    return _jumping(select(is_sure, 1.0, 0.0), select(is_possible, 1.0, 0.0))
+def _condition(always_holds: bool, may_hold: bool) -> Enclosure:
+    return _all_unseen(select(always_holds, 1.0, 0.0), select(may_hold, 1.0, 0.0))
 
 
 @inlined
 def enclosed_above(x: Enclosure, y: Enclosure) -> Enclosure:
-    return _condition(x[0] > y[1], x[1] > y[0])
+    """Enclose the condition x > y."""
+    x_low, x_high, _ = x
+    y_low, y_high, _ = y
+    return _condition(x_low > y_high, x_high > y_low)
 
 
 @inlined
 def enclosed_not(x: Enclosure) -> Enclosure:
-    return _condition(_size(x) == 0, _least(x) == 0)
+    return _condition(_greatest_size(x) == 0, _least_size(x) == 0)
 
 
 @inlined
 def enclosed_and(x: Enclosure, y: Enclosure) -> Enclosure:
-    return _condition((_least(x) > 0) & (_least(y) > 0), (_size(x) > 0) & (_size(y) > 0))
+    always_holds = (_least_size(x) > 0) & (_least_size(y) > 0)
+    may_hold = (_greatest_size(x) > 0) & (_greatest_size(y) > 0)
+    return _condition(always_holds, may_hold)
 
 
 @inlined
 def enclosed_floor(x: Enclosure) -> Enclosure:
-    return _jumping(np.floor(x[0]), np.floor(x[1]))
+    low, high, _ = x
+    return _all_unseen(np.floor(low), np.floor(high))
 
 
 @inlined
 def enclosed_sign(x: Enclosure) -> Enclosure:
-    return _jumping(sign(x[0]), sign(x[1]))
+    low, high, _ = x
+    return _all_unseen(sign(low), sign(high))
 
 
 @inlined
 def enclosed_mod(x: Enclosure, y: Enclosure) -> Enclosure:
-    whole = enclosed_floor(enclosed_mul(x, enclosed_inverse(y)))
-    low, high, unseen = enclosed_add(x, enclosed_neg(enclosed_mul(y, whole)))
-    return _result(larger(low, smaller(y[0], 0.0)), smaller(high, larger(y[1], 0.0)), True, unseen)
+    """Enclose x - y floor(x / y), which also lies between 0 and y."""
+    y_low, y_high, _ = y
+    whole_part = enclosed_floor(enclosed_mul(x, enclosed_inverse(y)))
+    low, high, unseen = enclosed_add(x, enclosed_neg(enclosed_mul(y, whole_part)))
+    low = larger(low, smaller(y_low, 0.0))
+    high = smaller(high, larger(y_high, 0.0))
+    return _result(low, high, True, unseen)
 
 
 @inlined
-def enclosed_ifelse(holds: Enclosure, x: Enclosure, y: Enclosure) -> Enclosure:
-    first, second = _size(holds) > 0, _least(holds) == 0
-    low = select(first & second, smaller(x[0], y[0]), select(first, x[0], y[0]))
-    high = select(first & second, larger(x[1], y[1]), select(first, x[1], y[1]))
-    return low, high, select(first & second, high - low, select(first, x[2], y[2]))
+def enclosed_ifelse(condition: Enclosure, x: Enclosure, y: Enclosure) -> Enclosure:
+    x_low, x_high, x_unseen = x
+    y_low, y_high, y_unseen = y
+    may_be_x = _greatest_size(condition) > 0
+    may_be_either = may_be_x & (_least_size(condition) == 0)
+    low = select(may_be_either, smaller(x_low, y_low), select(may_be_x, x_low, y_low))
+    high = select(may_be_either, larger(x_high, y_high), select(may_be_x, x_high, y_high))
+    return low, high, select(may_be_either, high - low, select(may_be_x, x_unseen, y_unseen))
 
 
 @inlined
-def _wave(x: Enclosure, shift: float) -> Enclosure:
-    """By the sum of angles, from the value at the middle."""
-    radius = 0.5 * (x[1] - x[0])
-    middle = sin(x[0] + radius + shift)
-    sagged = middle * fma(-0.5 * radius, radius, 1.0)
-    tilt = sqrt(larger(fma(-middle, middle, 1.0), 0.0)) * radius
-    low, high = smaller(middle, sagged) - tilt, larger(middle, sagged) + tilt
-    # The last needs no sine, so a rate that is linear in the wave spares all the rest.
-    return larger(low, -1.0), smaller(high, 1.0), select(2 * radius <= _ANGLE, x[2], 2.0)
+def _shifted_sine(x: Enclosure, shift: float) -> Enclosure:
+    """Enclose sin(x + shift), by sin(m + d) = sin(m) cos(d) + cos(m) sin(d) about the middle m.
+
+    For |d| up to the radius r, cos(d) lies between 1 - r^2 / 2 and 1, and |sin(d)| is at most r.
+    """
+    x_low, x_high, x_unseen = x
+    radius = 0.5 * (x_high - x_low)
+    sine = sin(x_low + radius + shift)
+    first_term_at_radius = sine * fma(-0.5 * radius, radius, 1.0)
+    second_term = sqrt(larger(fma(-sine, sine, 1.0), 0.0)) * radius
+    low = smaller(sine, first_term_at_radius) - second_term
+    high = larger(sine, first_term_at_radius) + second_term
+    # If it is not resolved, the whole range from -1 to 1 counts as unseen. That needs no sine, so
+    # for a rate that is linear in the wave the compiler drops all the lines above.
+    unseen = select(2 * radius <= _RESOLVED_ANGLE, x_unseen, 2.0)
+    return larger(low, -1.0), smaller(high, 1.0), unseen
 
 
 @inlined
 def enclosed_sin(x: Enclosure) -> Enclosure:
-    return _wave(x, 0.0)
+    return _shifted_sine(x, 0.0)
 
 
 @inlined
 def enclosed_cos(x: Enclosure) -> Enclosure:
-    return _wave(x, 0.5 * math.pi)
+    return _shifted_sine(x, 0.5 * math.pi)
 
 
 @inlined
 def enclosed_max(x: Enclosure, y: Enclosure) -> Enclosure:
-    overlap = smaller(x[1] - y[0], y[1] - x[0])
-    unseen = select(overlap > 0, x[2] + y[2] + overlap, select(x[1] <= y[0], y[2], x[2]))
-    return _result(larger(x[0], y[0]), larger(x[1], y[1]), True, unseen)
+    """Enclose max(x, y). Where the two overlap there may be a kink, so the overlap is unseen."""
+    x_low, x_high, x_unseen = x
+    y_low, y_high, y_unseen = y
+    overlap = smaller(x_high - y_low, y_high - x_low)
+    unseen_of_greater = select(x_high <= y_low, y_unseen, x_unseen)
+    unseen = select(overlap > 0, x_unseen + y_unseen + overlap, unseen_of_greater)
+    return _result(larger(x_low, y_low), larger(x_high, y_high), True, unseen)
 
 
 @inlined
@@ -215,22 +318,31 @@ def enclosed_min(x: Enclosure, y: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_abs(x: Enclosure) -> Enclosure:
-    return _least(x), _size(x), x[2] + 2 * larger(smaller(-x[0], x[1]), 0.0)
+    low, high, unseen = x
+    distance_past_kink = larger(smaller(-low, high), 0.0)
+    return _least_size(x), _greatest_size(x), unseen + 2 * distance_past_kink
 
 
 @inlined
-def unseen_value(value: Enclosure, step: float) -> float:
-    """As a rate that would make that change in the step."""
-    return select(value[2] > 0, value[2] / step, 0.0)
+def unseen_value(value: Enclosure, step_length: float) -> float:
+    """Return the unseen part of a value, as the rate that would make that change in the step."""
+    _, _, unseen = value
+    return select(unseen > 0, unseen / step_length, 0.0)
 
 
 @inlined
-def unseen_rate(rate: Enclosure, alive: float) -> float:
-    return select(alive > 0, rate[2], 0.0)
+def unseen_rate(rate: Enclosure, presence: float) -> float:
+    """Return the unseen part of a species' rate, or 0 if the species is not present."""
+    _, _, unseen = rate
+    return select(presence > 0, unseen, 0.0)
 
 
 @inlined
-def unseen_rate_or_wait(rate: Enclosure, alive: float) -> float:
-    """The rate of a species that waits at 0 has a kink of its own, where it turns positive."""
-    waiting = enclosed_max(rate, between(0.0, 0.0))[2]
-    return select(alive > 0, rate[2], select(alive < 0, waiting, 0.0))
+def unseen_rate_or_wait(rate: Enclosure, presence: float) -> float:
+    """Return `unseen_rate` for a species that may wait at 0, as a negative `presence` shows.
+
+    While it waits, its rate is max(rate, 0), which has a kink where it becomes positive.
+    """
+    _, _, unseen = rate
+    _, _, unseen_if_waiting = enclosed_max(rate, between(0.0, 0.0))
+    return select(presence > 0, unseen, select(presence < 0, unseen_if_waiting, 0.0))

@@ -8,40 +8,37 @@ computed when a lane takes a point. An atom is a literal `(1.5)`, a row that is 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from ..._spec.formulas.trees import COMPARISONS, Call, Tree
+from ..._spec.formulas.operator_fields import Operator
+from ..._spec.formulas.operators import OPERATORS
+from ..._spec.formulas.trees import Call, Tree
 from ..compiling.blocks import Layout
 
+# A whole power up to this is written as a few products, in place of a logarithm and an exponential.
 _MAX_MULTIPLIED_POWER = 16
-_FORMS = {
-    **{op: f"{{0}} {op} {{1}}" for op in "+-*/"},
-    **{op: f"select({{0}} {op} {{1}}, 1.0, 0.0)" for op in COMPARISONS},
-    **{name: f"{name}({{0}})" for name in ("sqrt", "log10")},
-    **{name: f"{name}({{0}})" for name in ("sin", "cos", "tan", "atan", "tanh")},
-    **{name: f"{name}({{0}})" for name in ("exp", "log", "abs", "floor", "sign", "finite")},
-    **{"neg": "-{0}", "=": "{0}", "ceil": "-floor(-{0})", "mod": "{0} - {1} * floor({0} / {1})"},
-    **{"**": "power({0}, {1})", "min": "minimum({0}, {1})", "max": "maximum({0}, {1})"},
-    "fma": "fma({0}, {1}, {2})",
-    "and": "select(({0} != 0) & ({1} != 0), 1.0, 0.0)",
-    "or": "select(({0} != 0) | ({1} != 0), 1.0, 0.0)",
-    "not": "select({0} == 0, 1.0, 0.0)",
-    "ifelse": "select({0} != 0, {1}, {2})",
-    "if_less": "select({0} < {1}, {2}, {3})",
-    "unless_zero": "select({0} != 0, {1}, 0.0)",
-    "held_branch": "held_branch({0}, {1}, {2}, {3})",
-    "waiting": "select(({0} > 0) | ({1} > 0), {1}, 0.0)",
-}
+_ONE = "(1.0)"
 
 
 class Operation(NamedTuple):
-    """One line. `op` is a known one, or else a form of its own. An argument may be negated."""
+    """One line of generated code, which gives a value to the atom `name`.
+
+    `op` is the name of an operator, or else a form: code such as "f({0}, {1})". Each argument is
+    an atom, which may have a minus sign before it.
+    """
 
     name: str
     op: str
     args: tuple[str, ...]
 
     @property
+    def operator(self) -> Operator | None:
+        """Return the entry in the table of operators, or None if `op` is a form."""
+        return OPERATORS.get(self.op)
+
+    @property
     def form(self) -> str:
-        return _FORMS.get(self.op, self.op)
+        """Return the code of the right side, with {0}, {1} and so on for the arguments."""
+        operator = self.operator
+        return self.op if operator is None else operator.code
 
     @property
     def line(self) -> str:
@@ -49,34 +46,40 @@ class Operation(NamedTuple):
 
     @property
     def inputs(self) -> list[str]:
+        """Return the atoms that are read, with no minus signs."""
         return [arg.lstrip("-") for arg in self.args]
 
     def renamed(self, names: Mapping[str, str]) -> "Operation":
-        args = (
-            "-" * (a != bare) + names.get(bare, bare)
-            for a, bare in zip(self.args, self.inputs, strict=True)
-        )
+        """Return the operation with its result and its inputs replaced where `names` has them."""
+        args = []
+        for arg, atom in zip(self.args, self.inputs, strict=True):
+            sign = "" if arg == atom else "-"
+            args.append(sign + names.get(atom, atom))
         return Operation(names.get(self.name, self.name), self.op, tuple(args))
 
 
 def fixed(row: int) -> str:
+    """Return the atom of a row that is the same throughout a run."""
     return f"fixed[{row}]"
 
 
 def live(row: int) -> str:
+    """Return the atom of a row that changes during a run."""
     return f"live[{row}]"
 
 
 def store(row: int, atom: str) -> Operation:
+    """Return the operation that copies a value into a row."""
     return Operation(live(row), "=", (atom,))
 
 
 def is_fixed(atom: str) -> bool:
+    """Return whether an atom is a literal or a fixed row."""
     return atom.lstrip("-").startswith(("(", "fixed["))
 
 
 def behind(operations: Sequence[Operation], atoms: Iterable[str]) -> list[Operation]:
-    """The operations that `atoms` need, in order."""
+    """Return the operations that are needed to compute `atoms`, in their given order."""
     needed = set(atoms)
     for operation in reversed(operations):
         if operation.name in needed:
@@ -85,9 +88,11 @@ def behind(operations: Sequence[Operation], atoms: Iterable[str]) -> list[Operat
 
 
 class Formulas:
-    """`fixed` operations run once for a point, and `varying` ones at each evaluation.
+    """Collects the operations that compute trees.
 
-    A division is a product with an inverse where `inverts` is true of its divisor's atom.
+    `fixed` operations run once for a point, and `varying` ones at each evaluation. `atoms` gives
+    the atom of each name and delay, and `rows` makes room for the results of fixed operations. A
+    division becomes a product with an inverse where `inverts` is true of its divisor's atom.
     """
 
     def __init__(
@@ -95,64 +100,79 @@ class Formulas:
     ) -> None:
         self.fixed: list[Operation] = []
         self.varying: list[Operation] = []
-        self._atoms, self._rows, self._inverts = dict(atoms), rows, inverts
-        self._known: dict[tuple[str, ...], str] = {}
-        self._factors: dict[str, tuple[str, str]] = {}
+        self._atoms = dict(atoms)
+        self._rows = rows
+        self._inverts = inverts
+        self._results: dict[tuple[str, ...], str] = {}  # by the operator and its arguments
+        self._factors: dict[str, tuple[str, str]] = {}  # of each varying product
 
     def define(self, terms: Iterable[tuple[str, Tree]]) -> None:
+        """Compute these terms in order, so that later trees can read them by name."""
         for name, tree in terms:
             self._atoms[name] = self.atom(tree)
 
     def rebind(self, atoms: Mapping[Tree, str]) -> None:
+        """Let later trees read these names from other atoms. Terms keep theirs until redefined."""
         self._atoms |= atoms
 
     def atom(self, tree: Tree) -> str:
-        """The atom that holds the value of `tree`."""
+        """Return the atom that holds the value of `tree`, and add the operations that it needs."""
         if isinstance(tree, float):
             return f"({float(tree)!r})".replace("inf", "math.inf")
         if not isinstance(tree, Call) or tree.op == "delay":
             return self._atoms[tree]
         args = [self.atom(arg) for arg in tree.args]
-        if tree.op == "**" and isinstance(exponent := tree.args[1], float):
+        if tree.op == "**" and isinstance(tree.args[1], float):
+            exponent = tree.args[1]
             if exponent == 0.5:
                 return self._emit("sqrt", args[0])
             if exponent.is_integer() and 0 < abs(exponent) <= _MAX_MULTIPLIED_POWER:
-                product = self._multiplied(args[0], int(abs(exponent)))
-                return product if exponent > 0 else self._emit("/", "(1.0)", product)
+                product = self._power_by_squaring(args[0], int(abs(exponent)))
+                return product if exponent > 0 else self._emit("/", _ONE, product)
         return self.apply(tree.op, *args)
 
     def apply(self, op: str, *args: str) -> str:
+        """Return the atom that holds the result of an operator, or a form, on these atoms."""
         if op in ("min", "max") and args[0] == args[1]:
             return args[0]
         if all(map(is_fixed, args)):
             return self._emit(op, *args)
         if op == "/" and self._inverts(args[1]):
-            return self._emit("*", args[0], self._emit("/", "(1.0)", args[1]))
+            return self._emit("*", args[0], self._emit("/", _ONE, args[1]))
         if op in ("+", "-"):
-            left, right = args
-            sign = "-" if op == "-" else ""
-            if right in self._factors:
-                a, b = self._factors[right]
-                return self._emit("fma", sign + a, b, left)
-            if left in self._factors:
-                return self._emit("fma", *self._factors[left], sign + right)
+            return self._sum(op, *args)
         return self._emit(op, *args)
 
-    def _multiplied(self, base: str, exponent: int) -> str:
+    def _sum(self, op: str, left: str, right: str) -> str:
+        """Add or subtract, by a fused multiply-add if either side is a product."""
+        sign = "-" if op == "-" else ""
+        if right in self._factors:
+            a, b = self._factors[right]
+            return self._emit("fma", sign + a, b, left)
+        if left in self._factors:
+            a, b = self._factors[left]
+            return self._emit("fma", a, b, sign + right)
+        return self._emit(op, left, right)
+
+    def _power_by_squaring(self, base: str, exponent: int) -> str:
         if exponent == 1:
             return base
-        half = self._multiplied(base, exponent // 2)
+        half = self._power_by_squaring(base, exponent // 2)
         square = self._emit("*", half, half)
         return self._emit("*", square, base) if exponent % 2 else square
 
     def _emit(self, op: str, *args: str) -> str:
-        if (key := (op, *args)) not in self._known:
-            if all(map(is_fixed, args)):
-                name, operations = fixed(self._rows.add_rows()), self.fixed
-            else:
-                name, operations = f"v{len(self.varying)}", self.varying
-                if op == "*":
-                    self._factors[name] = args[0], args[1]
-            operations.append(Operation(name, op, args))
-            self._known[key] = name
-        return self._known[key]
+        """Add exactly this operation, unless it is there already, and return its result's atom."""
+        key = (op, *args)
+        if key in self._results:
+            return self._results[key]
+        if all(map(is_fixed, args)):
+            name = fixed(self._rows.add_rows())
+            self.fixed.append(Operation(name, op, args))
+        else:
+            name = f"v{len(self.varying)}"
+            self.varying.append(Operation(name, op, args))
+            if op == "*":
+                self._factors[name] = args[0], args[1]
+        self._results[key] = name
+        return name

@@ -1,136 +1,190 @@
-"""Bound how much of each rate a step's stages can have missed.
+"""Write the operations that bound how much of each rate a step's stages can have missed.
 
-Terms that hold `t` are enclosed over the step. All other terms are still: they are taken to lie
-between their values at its two ends. A model in which no function bends `t` needs no operation.
+An atom moves if it is computed from those that the stepper names, such as `t`. Moving atoms are
+enclosed over the step. Any other atom is taken to lie between its values at the step's two ends. A
+rate that is a polynomial of low degree in what moves cannot hide a pulse, and needs no operation.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from ..._spec.formulas.operator_fields import Shape
+from ..._spec.formulas.operators import OPERATORS
+from .enclosures import RESOLVED_POWER
 from .formulas import Operation, behind, is_fixed
 
 ENCLOSED = "enclosed_"  # begins the name of an atom that is an enclosure
-_MAX_DEGREE = 8  # of a product of moving factors that cannot hide a pulse
-_FORMS = {
-    "+": "enclosed_add({0}, {1})",
-    "-": "enclosed_add({0}, enclosed_neg({1}))",
-    "/": "enclosed_mul({0}, enclosed_inverse({1}))",
-    "**": "enclosed_exp(enclosed_mul({1}, enclosed_log(enclosed_abs({0}))))",
-    "tan": "enclosed_mul(enclosed_sin({0}), enclosed_inverse(enclosed_cos({0})))",
-    "log10": "enclosed_mul(enclosed_log({0}), between(0.4342944819032518, 0.4342944819032518))",
-    **{">": "enclosed_above({0}, {1})", "<=": "enclosed_not(enclosed_above({0}, {1}))"},
-    **{"<": "enclosed_above({1}, {0})", ">=": "enclosed_not(enclosed_above({1}, {0}))"},
-    "or": "enclosed_not(enclosed_and(enclosed_not({0}), enclosed_not({1})))",
-    "ceil": "enclosed_neg(enclosed_floor(enclosed_neg({0})))",
-}
+# A product of moving factors counts as steep above this degree, since it can then be a pulse. A
+# lower limit would spend time on guarding more models.
+_MAX_DEGREE = 8
+_PRODUCTS = ("*", "fma")  # Their first two arguments are multiplied.
 
 
 class Guard:
+    """Follows the atoms in `moving` through the operations in `varying`."""
+
     def __init__(self, varying: Sequence[Operation], moving: Iterable[str]) -> None:
-        self._varying = [
-            Operation(name, "ifelse", (args[0], *args[2:]))
-            if op == "held_branch"
-            else Operation(name, op, args)
-            for name, op, args in varying
-        ]
-        self._degree = dict.fromkeys(moving, 1)
-        self._bent: set[str] = set()
+        self._varying = [_without_held_branch(operation) for operation in varying]
+        # Each moving atom has a degree, as a polynomial in the moving atoms that it is made from.
+        self._degrees = dict.fromkeys(moving, 1)
         self._steep: set[str] = set()
+        self._not_low_polynomials: set[str] = set()
         for operation in self._varying:
-            self._follow(operation)
+            self._classify(operation)
 
     def can_hide_a_pulse(self, atom: str, has_kink_at_0: bool) -> bool:
-        return atom in self._bent or (has_kink_at_0 and self._degree.get(atom, 0) > 1)
+        """Return whether an atom could have a pulse that the stages of a step would miss.
+
+        With `has_kink_at_0`, only its positive part counts, and even a parabola's can be a pulse.
+        """
+        if atom in self._not_low_polynomials:
+            return True
+        return has_kink_at_0 and self._degrees.get(atom, 0) > 1
 
     def moves(self, atom: str) -> bool:
-        return atom in self._degree
+        return atom in self._degrees
 
     def operations_between(
         self, atoms: Iterable[str], ends: Mapping[str, tuple[str, str]]
     ) -> list[Operation]:
-        """They give the enclosure of each of `atoms`, where only those in `ends` move at all."""
-        moving, starts = self._moving(atoms)
-        firsts = [_between(atom, ends.get(atom, (atom, atom))) for atom in starts]
-        return firsts + [self._enclosing(operation) for operation in moving]
+        """Return operations that enclose each of `atoms`.
 
-    def _moving(self, atoms: Iterable[str]) -> tuple[list[Operation], list[str]]:
-        """The moving operations behind `atoms`, and what they start from."""
-        moving = [each for each in behind(self._varying, atoms) if each.name in self._degree]
-        made = {each.name for each in moving}
-        inputs = dict.fromkeys(atom for each in moving for atom in each.inputs)
-        return moving, [atom for atom in inputs if not (atom in made or is_fixed(atom))]
+        An input in `ends` lies between the two atoms given for it, and any other is constant.
+        """
+        moving, inputs = self._moving_operations_and_inputs(atoms)
+        operations = [_between(atom, *ends.get(atom, (atom, atom))) for atom in inputs]
+        return operations + [self._enclosing(operation) for operation in moving]
 
     def operations(
         self, atoms: Iterable[str], head: Sequence[Operation], ends: Sequence[Mapping[str, str]]
     ) -> list[Operation]:
-        """They give the enclosure of each of `atoms`.
+        """Return operations that enclose each of `atoms`, working out their inputs at both ends.
 
-        `head` makes what the varying operations start from, and `ends` rename its inputs for the
-        step's first and last stage.
+        `head` computes what the varying operations start from. The two mappings in `ends` rename
+        its inputs for the step's first and last stage.
         """
-        moving, starts = self._moving(atoms)
-        still, operations, names = behind([*head, *self._varying], starts), [], []
-        for end, renaming in zip(("first_", "last_"), ends, strict=True):
-            names.append({each.name: end + each.name for each in still} | dict(renaming))
-            operations += [each.renamed(names[-1]) for each in still if each.name not in renaming]
-        operations += [_between(a, tuple(each.get(a, a) for each in names)) for a in starts]
+        moving, inputs = self._moving_operations_and_inputs(atoms)
+        needed = behind([*head, *self._varying], inputs)
+        at_start, at_end = ends
+        first_operations, first_names = _at_one_end(needed, "first_", at_start)
+        last_operations, last_names = _at_one_end(needed, "last_", at_end)
+        operations = first_operations + last_operations
+        for atom in inputs:
+            first, last = first_names.get(atom, atom), last_names.get(atom, atom)
+            operations.append(_between(atom, first, last))
         return operations + [self._enclosing(operation) for operation in moving]
 
-    def _follow(self, operation: Operation) -> None:
-        """Note the result's degree as a polynomial of moving terms, and whether it is bent."""
+    def _moving_operations_and_inputs(
+        self, atoms: Iterable[str]
+    ) -> tuple[list[Operation], list[str]]:
+        """Return the moving operations behind `atoms`, and what else they read that can vary."""
+        moving = [each for each in behind(self._varying, atoms) if self.moves(each.name)]
+        results = {each.name for each in moving}
+        inputs = dict.fromkeys(atom for each in moving for atom in each.inputs)
+        return moving, [atom for atom in inputs if not (atom in results or is_fixed(atom))]
+
+    def _classify(self, operation: Operation) -> None:
+        """Note the degree of a result that moves, and whether it is steep or a low polynomial."""
         name, op = operation.name, operation.op
-        degrees = [self._degree.get(atom, 0) for atom in operation.inputs]
+        degrees = [self._degrees.get(atom, 0) for atom in operation.inputs]
         if not any(degrees):
             return
-        is_product = op in ("*", "fma")
-        is_linear = op in ("+", "-", "neg", "ifelse") or (op == "/" and not degrees[1])
-        degree = max([degrees[0] + degrees[1], *degrees] if is_product else degrees)
-        if is_product and min(degrees[:2]) and degrees[0] + degrees[1] > _MAX_DEGREE:
+        degree = max(degrees)
+        is_polynomial = is_steep = False
+        if op in _PRODUCTS:
+            degree_of_product = degrees[0] + degrees[1]
+            degree = max(degree, degree_of_product)
+            is_polynomial = True
+            is_steep = min(degrees[:2]) > 0 and degree_of_product > _MAX_DEGREE
+        elif _is_linear(operation, degrees):
+            is_polynomial = True
+        elif op == "**":
+            degree *= RESOLVED_POWER  # the exponent is not known yet
+            is_steep = degree > _MAX_DEGREE
+        elif operation.operator is None or operation.operator.shape is not Shape.KINK:
+            degree = 1  # a function has its own test of whether it is resolved
+
+        self._degrees[name] = min(degree, _MAX_DEGREE + 1)
+        if is_steep:
             self._steep.add(name)
-        if op == "**":
-            degree *= 4  # up to which a whole power counts as resolved
-            if degree > _MAX_DEGREE:
-                self._steep.add(name)
-        elif not (is_product or is_linear) and op not in ("abs", "min", "max"):
-            degree = 1
-        self._degree[name] = min(degree, _MAX_DEGREE + 1)
-        is_smooth = (is_product or is_linear) and name not in self._steep
-        if not is_smooth or self._bent.intersection(operation.inputs):
-            self._bent.add(name)
+        reads_low_polynomials = self._not_low_polynomials.isdisjoint(operation.inputs)
+        if is_steep or not (is_polynomial and reads_low_polynomials):
+            self._not_low_polynomials.add(name)
 
     def _enclosing(self, operation: Operation) -> Operation:
-        op, inputs = operation.op, operation.inputs
-        parts = [
-            f"between({{{i}}}, {{{i}}})"
-            if is_fixed(arg)
-            else f"enclosed_neg({{{i}}})"
-            if arg[0] == "-"
-            else f"{{{i}}}"
-            for i, arg in enumerate(operation.args)
-        ]
-        if op in ("*", "fma"):
-            form = "enclosed_mul({}, {})".format(*parts)
-            if inputs[0] == inputs[1]:
-                form = f"enclosed_square({parts[1]})"
-                form = form if parts[0] == "{0}" else f"enclosed_neg({form})"
-        elif op == "**" and is_fixed(inputs[1]):
-            form = f"enclosed_power({parts[0]}, {{1}})"
-        elif op == "/" and inputs[1] not in self._degree:
-            form = f"enclosed_mul({parts[0]}, between(1 / {parts[1]}[0], 1 / {parts[1]}[1]))"
-        else:
-            form = (
-                _FORMS[op].format(*parts) if op in _FORMS else f"enclosed_{op}({', '.join(parts)})"
-            )
+        """Return the operation that encloses the result of a moving one."""
+        enclosures = [_enclosure_of_argument(i, arg) for i, arg in enumerate(operation.args)]
+        form = self._enclosing_form(operation, enclosures)
         if operation.name in self._steep:
             form = f"enclosed_steep({form})"
-        if op == "fma":
-            form = f"enclosed_add({form}, {parts[2]})"
-        args = (arg if is_fixed(arg) else enclosure(arg.lstrip("-")) for arg in operation.args)
+        if operation.op == "fma":
+            form = OPERATORS["+"].enclosure.format(form, enclosures[2])
+        args = [
+            arg if is_fixed(arg) else enclosure(atom)
+            for arg, atom in zip(operation.args, operation.inputs, strict=True)
+        ]
         return Operation(enclosure(operation.name), form, tuple(args))
 
+    def _enclosing_form(self, operation: Operation, enclosures: Sequence[str]) -> str:
+        """Return the table's enclosure of an operator, or a tighter or quicker one if it applies.
 
-def _between(atom: str, ends: tuple[str, ...]) -> Operation:
-    return Operation(enclosure(atom), "between({0}, {1})", ends)
+        For a fused multiply-add, it is the enclosure of the product alone.
+        """
+        op, inputs = operation.op, operation.inputs
+        if op in _PRODUCTS and inputs[0] == inputs[1]:
+            square = f"enclosed_square({enclosures[1]})"
+            is_plain_square = enclosures[0] == "{0}"
+            return square if is_plain_square else f"enclosed_neg({square})"
+        if op in _PRODUCTS:
+            return OPERATORS["*"].enclosure.format(*enclosures)
+        if op == "**" and is_fixed(inputs[1]):
+            return f"enclosed_power({enclosures[0]}, {{1}})"
+        if op == "/" and not self.moves(inputs[1]):
+            numerator, divisor = enclosures
+            return f"enclosed_mul({numerator}, between(1 / {divisor}[0], 1 / {divisor}[1]))"
+        return OPERATORS[op].enclosure.format(*enclosures)
 
 
 def enclosure(atom: str) -> str:
+    """Return the name of the atom that holds an atom's enclosure."""
     return ENCLOSED + atom.replace("[", "_").replace("]", "")
+
+
+def _without_held_branch(operation: Operation) -> Operation:
+    """Replace `held_branch` by an `ifelse` on its mode, which it equals where that is defined."""
+    if operation.op != "held_branch":
+        return operation
+    mode, _, then, otherwise = operation.args
+    return Operation(operation.name, "ifelse", (mode, then, otherwise))
+
+
+def _is_linear(operation: Operation, degrees: Sequence[int]) -> bool:
+    """Return whether a result is linear in its moving inputs, those with a degree over 0."""
+    if operation.op == "/":
+        return degrees[1] == 0
+    operator = operation.operator
+    return operator is not None and (operator.is_linear or operator.shape is Shape.BRANCH)
+
+
+def _enclosure_of_argument(number: int, arg: str) -> str:
+    """Return the code, within a form, for the enclosure of the argument with this number."""
+    placeholder = "{" + str(number) + "}"
+    if is_fixed(arg):
+        return f"between({placeholder}, {placeholder})"
+    if arg.startswith("-"):
+        return f"enclosed_neg({placeholder})"
+    return placeholder
+
+
+def _at_one_end(
+    operations: Sequence[Operation], prefix: str, given: Mapping[str, str]
+) -> tuple[list[Operation], dict[str, str]]:
+    """Return a copy of the operations for one end of the step, and each atom's name there.
+
+    An atom in `given` is read from the atom given for it, and is not computed.
+    """
+    names = {each.name: prefix + each.name for each in operations} | dict(given)
+    return [each.renamed(names) for each in operations if each.name not in given], names
+
+
+def _between(atom: str, one_end: str, other_end: str) -> Operation:
+    return Operation(enclosure(atom), "between({0}, {1})", (one_end, other_end))

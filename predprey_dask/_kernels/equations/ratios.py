@@ -1,45 +1,56 @@
 """Find rates that are undefined once densities are 0, as frequency-dependent ones are."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
+from ..._spec.formulas.operator_fields import Units, ZeroIf
+from ..._spec.formulas.operators import OPERATORS
 from ..._spec.formulas.trees import Call, Tree, terms_behind, walk
 from ..._spec.model.structure import Model
 
 
 @lru_cache(maxsize=64)
 def divides_by_densities(model: Model) -> bool:
-    """Whether a rate has a divisor that is 0 when all densities with no threshold are."""
+    """Return whether a rate has a divisor that is 0 when all densities with no threshold are."""
     species = [each for each in model.species if not each.is_tangent]
     zeros = {each.name for each in species if not each.signed and each.threshold is None}
     rates = [each.rate for each in species]
-    terms = terms_behind(model.terms, rates)
-    for name, tree in terms:
+    for name, tree in terms_behind(model.terms, rates):
         if _vanishes(tree, zeros):
             zeros.add(name)
-    for tree in [*(tree for _, tree in terms), *rates]:
-        for node in walk(tree):
-            if isinstance(node, Call) and node.op == "/" and _vanishes(node.args[1], zeros):
-                return True
-    return False
+    return any(_vanishes(divisor, zeros) for divisor in _divisors_in(model, rates))
 
 
 @lru_cache(maxsize=64)
 def divisors(model: Model) -> frozenset[str]:
-    """The names that a rate divides by outright, so that it is undefined where one of them is 0."""
+    """Return the names that a rate divides by, so that it is undefined where one of them is 0."""
     rates = [each.rate for each in model.species]
-    found = set()
-    for tree in [*(tree for _, tree in terms_behind(model.terms, rates)), *rates]:
+    return frozenset(each for each in _divisors_in(model, rates) if isinstance(each, str))
+
+
+def _divisors_in(model: Model, rates: list[Tree]) -> Iterator[Tree]:
+    """Yield the divisor of each division in these rates, and in the terms that they read."""
+    terms = [tree for _, tree in terms_behind(model.terms, rates)]
+    for tree in [*terms, *rates]:
         for node in walk(tree):
-            if isinstance(node, Call) and node.op == "/" and isinstance(node.args[1], str):
-                found.add(node.args[1])
-    return frozenset(found)
+            if isinstance(node, Call) and node.op == "/":
+                yield node.args[1]
 
 
 def _vanishes(tree: Tree, zeros: set[str]) -> bool:
+    """Return whether a tree is 0 when the names in `zeros` are.
+
+    Only operators that can take a density with its unit are followed, and so not sin or tanh.
+    """
     if not isinstance(tree, Call):
         return tree in zeros
-    if tree.op in ("+", "-", "min", "max"):
+    operator = OPERATORS[tree.op]
+    if operator.units is Units.NONE:
+        return False
+    if operator.zero_if is ZeroIf.ALL:
         return all(_vanishes(arg, zeros) for arg in tree.args)
-    if tree.op == "*":
+    if operator.zero_if is ZeroIf.ANY:
         return any(_vanishes(arg, zeros) for arg in tree.args)
-    return tree.op in ("/", "**", "sqrt", "neg", "abs") and _vanishes(tree.args[0], zeros)
+    if operator.zero_if is ZeroIf.FIRST or tree.op == "**":  # the exponent is taken to be positive
+        return _vanishes(tree.args[0], zeros)
+    return False

@@ -5,15 +5,15 @@ that stays as it is during a step. With the mode goes a distance, which is posit
 is right. A step ends where a distance reaches 0, and the mode is changed there.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
-from ..._spec.formulas.trees import COMPARISONS, Call, Tree, terms_behind, walk
-from ..._spec.model.structure import Event, Model
-
-_PARTIAL_FUNCTIONS = ("sqrt", "log", "log10", "**")  # undefined for some arguments
+from ..._spec.formulas.operator_fields import Shape
+from ..._spec.formulas.operators import OPERATORS
+from ..._spec.formulas.trees import Call, Tree, names_in, substituted, terms_behind, walk
+from ..._spec.model.structure import Event, Model, Reaction, Species
 
 
 class Motion(IntEnum):
@@ -33,6 +33,8 @@ class Bound(IntEnum):
 
 
 class Switch(NamedTuple):
+    """One distance, at whose 0 a mode must change."""
+
     mode: str  # the name that stands for the mode in formulas
     bound: Bound
     distance: Tree
@@ -63,25 +65,15 @@ def instant_mode_name(name: str) -> str:
 def with_modes(model: Model, replaces_state_switches: bool) -> SmoothModel:
     """Replace the model's switches in time by modes, and if asked all its other switches too."""
     rewriter = _Rewriter(model, replaces_state_switches)
-    smooth = rewriter.smooth
     terms = [(name, rewriter.smooth_term(name, tree)) for name, tree in model.terms_in_use]
-    species = tuple(
-        replace(each, rate=smooth(each.rate), noise=each.noise and smooth(each.noise))
-        for each in model.species
-    )
-    reactions = tuple(
-        replace(
-            each,
-            rate=smooth(each.rate),
-            changes=tuple((name, smooth(size)) for name, size in each.changes),
-        )
-        for each in model.reactions
-    )
-    events = [replace(each, when=each.when and smooth(each.when)) for each in model.events]
+    species = tuple(rewriter.smooth_species(each) for each in model.species)
+    reactions = tuple(rewriter.smooth_reaction(each) for each in model.reactions)
+    events = [replace(each, when=rewriter.smooth_if_given(each.when)) for each in model.events]
 
     # New values are only worked out between steps, so their switches need not end any step.
-    rewriter.ends_steps = rewriter.replaces_state_switches = False
-    events = [_with_values(each, [smooth(tree) for _, tree in each.changes]) for each in events]
+    rewriter.ends_steps = False
+    rewriter.replaces_state_switches = False
+    events = [replace(each, changes=rewriter.smooth_changes(each.changes)) for each in events]
     events, instant_terms = _at_the_instant(events, terms, rewriter.time_switches)
     smoothed = replace(
         model,
@@ -94,6 +86,7 @@ def with_modes(model: Model, replaces_state_switches: bool) -> SmoothModel:
 
 
 def _with_values(event: Event, values: Iterable[Tree]) -> Event:
+    """Return the event with other formulas for the new values that it sets."""
     names = [name for name, _ in event.changes]
     return replace(event, changes=tuple(zip(names, values, strict=True)))
 
@@ -106,22 +99,14 @@ def _at_the_instant(
     instant_terms = []
     values = [tree for event in events for _, tree in event.changes]
     for name, tree in terms_behind(terms, values):
-        if any(node in new_names for node in walk(tree) if isinstance(node, str)):
+        if not names_in(tree).isdisjoint(new_names):
             new_names[name] = instant_mode_name(name)
-            instant_terms.append((new_names[name], _renamed(tree, new_names)))
+            instant_terms.append((new_names[name], substituted(tree, new_names)))
     renamed_events = [
-        _with_values(event, [_renamed(tree, new_names) for _, tree in event.changes])
+        _with_values(event, [substituted(tree, new_names) for _, tree in event.changes])
         for event in events
     ]
     return renamed_events, instant_terms
-
-
-def _renamed(tree: Tree, new_names: Mapping[str, str]) -> Tree:
-    if isinstance(tree, Call):
-        return Call(tree.op, tuple(_renamed(arg, new_names) for arg in tree.args))
-    if isinstance(tree, str):
-        return new_names.get(tree, tree)
-    return tree
 
 
 class _Rewriter:
@@ -136,25 +121,45 @@ class _Rewriter:
         general: list[Tree] = [*model.species_names, *model.delays]
         self._motions = dict.fromkeys(linear, Motion.LINEAR)
         self._motions |= dict.fromkeys(general, Motion.GENERAL)
-        self._modes: dict[Call, str] = {}
-        self._partial_terms: set[str] = set()
+        self._modes: dict[Call, str] = {}  # by the comparison or whole part that each replaces
+        self._undefined_terms: set[str] = set()  # the terms that may be undefined
         self.size_terms: dict[str, Tree] = {}  # for each term that is linear in time
 
     def smooth(self, tree: Tree) -> Tree:
-        return self._rewritten(tree)[0]
+        """Return a tree with modes in place of its jumps."""
+        rewritten, _ = self._rewritten(tree)
+        return rewritten
+
+    def smooth_if_given(self, tree: Tree | None) -> Tree | None:
+        return None if tree is None else self.smooth(tree)
+
+    def smooth_changes(self, changes: Iterable[tuple[str, Tree]]) -> tuple[tuple[str, Tree], ...]:
+        return tuple((name, self.smooth(tree)) for name, tree in changes)
+
+    def smooth_species(self, species: Species) -> Species:
+        rate = self.smooth(species.rate)
+        return replace(species, rate=rate, noise=self.smooth_if_given(species.noise))
+
+    def smooth_reaction(self, reaction: Reaction) -> Reaction:
+        rate = self.smooth(reaction.rate)
+        return replace(reaction, rate=rate, changes=self.smooth_changes(reaction.changes))
 
     def smooth_term(self, name: str, tree: Tree) -> Tree:
+        """Return `smooth(tree)`, and note what later formulas must know of the term."""
         smooth, self._motions[name] = self._rewritten(tree)
         if self._motions[name] == Motion.LINEAR:
             self.size_terms[f"size:{name}"] = self._size_of_sum(smooth)
         if self._may_be_undefined(tree):
-            self._partial_terms.add(name)
+            self._undefined_terms.add(name)
         return smooth
 
     def _rewritten(self, tree: Tree) -> tuple[Tree, Motion]:
+        """Return a tree with modes in place of its jumps, and how that tree then changes."""
         if not isinstance(tree, Call) or tree.op == "delay":
             return tree, self._motions.get(tree, Motion.CONSTANT)
-        args, motions = zip(*map(self._rewritten, tree.args), strict=True)
+        rewritten = [self._rewritten(arg) for arg in tree.args]
+        args = tuple(arg for arg, _ in rewritten)
+        motions = tuple(motion for _, motion in rewritten)
         op, motion = tree.op, max(motions)
         if motion == Motion.CONSTANT:
             return Call(op, args), motion
@@ -162,21 +167,24 @@ class _Rewriter:
             return self._branches(tree, args, motions)
         if op == "mod" and motions[1] != Motion.CONSTANT:
             motion = Motion.GENERAL
-        if self._replaces(motion) and (replaced := self._without_jump(op, args, motions, motion)):
-            return replaced
+        if self._replaces(motion):
+            replaced = self._without_jump(op, args, motions, motion)
+            if replaced is not None:
+                return replaced
         is_scaled = op == "*" and min(motions) == Motion.CONSTANT
         is_divided = op == "/" and motions[1] == Motion.CONSTANT
-        keeps_motion = is_scaled or is_divided or op in ("+", "-", "neg")
+        keeps_motion = is_scaled or is_divided or OPERATORS[op].is_linear
         return Call(op, args), motion if keeps_motion else Motion.GENERAL
 
     def _replaces(self, motion: Motion) -> bool:
+        """Return whether a jump is replaced by a mode, if its argument changes in this way."""
         return motion != Motion.GENERAL or self.replaces_state_switches
 
     def _without_jump(
         self, op: str, args: tuple[Tree, ...], motions: tuple[Motion, ...], motion: Motion
     ) -> tuple[Tree, Motion] | None:
         """Return the operation in terms of modes, or None if it has no jump."""
-        if op in COMPARISONS:
+        if OPERATORS[op].shape is Shape.COMPARISON:
             return self._comparison(op, args[0], args[1], motion), Motion.CONSTANT
         if op == "sign":
             is_above = self._comparison(">", args[0], 0.0, motion)
@@ -185,40 +193,46 @@ class _Rewriter:
         if op == "floor":
             return self._whole_part(args[0], motion), Motion.CONSTANT
         if op == "ceil":
-            return Call("neg", (self._whole_part(Call("neg", args), motion),)), Motion.CONSTANT
+            floor_of_negative = self._whole_part(Call("neg", args), motion)
+            return Call("neg", (floor_of_negative,)), Motion.CONSTANT
         if op == "mod":
-            multiple = Call("*", (args[1], self._whole_part(Call("/", args), motion)))
+            whole_part = self._whole_part(Call("/", args), motion)
+            multiple = Call("*", (args[1], whole_part))
             return Call("-", (args[0], multiple)), motion
-        if op in ("and", "or", "not"):
-            return Call(op, tuple(map(self._truth, args, motions))), Motion.CONSTANT
+        if OPERATORS[op].shape is Shape.LOGIC:
+            conditions = tuple(map(self._as_condition, args, motions))
+            return Call(op, conditions), Motion.CONSTANT
         return None
 
     def _branches(
         self, original: Call, args: tuple[Tree, ...], motions: tuple[Motion, ...]
     ) -> tuple[Tree, Motion]:
-        """Rewrite `ifelse`."""
+        """Rewrite an `ifelse`, whose arguments have been rewritten as `args`."""
         if not self._replaces(motions[0]):
             return Call("ifelse", args), Motion.GENERAL
-        condition, motion = self._truth(args[0], motions[0]), max(motions[1:])
+        condition, motion = self._as_condition(args[0], motions[0]), max(motions[1:])
         if condition != original.args[0] and any(map(self._may_be_undefined, args[1:])):
             # A step keeps its branch a little past the switch, where that may be undefined.
             return Call("held_branch", (condition, original.args[0], *args[1:])), motion
         return Call("ifelse", (condition, *args[1:])), motion
 
     def _may_be_undefined(self, tree: Tree) -> bool:
-        return any(
-            node.op in _PARTIAL_FUNCTIONS if isinstance(node, Call) else node in self._partial_terms
-            for node in walk(tree)
-        )
+        for node in walk(tree):
+            if isinstance(node, Call) and OPERATORS[node.op].may_be_undefined:
+                return True
+        return not names_in(tree).isdisjoint(self._undefined_terms)
 
-    def _truth(self, tree: Tree, motion: Motion) -> Tree:
+    def _as_condition(self, tree: Tree, motion: Motion) -> Tree:
         """Rewrite a number that is used as a condition, and so is true wherever it is not 0."""
         if motion == Motion.CONSTANT:
             return tree
-        return Call("or", tuple(self._comparison(op, tree, 0.0, motion) for op in "><"))
+        is_above = self._comparison(">", tree, 0.0, motion)
+        is_below = self._comparison("<", tree, 0.0, motion)
+        return Call("or", (is_above, is_below))
 
     def _comparison(self, op: str, left: Tree, right: Tree, motion: Motion) -> str:
-        if op.startswith("<"):
+        """Return the name of a comparison's mode, and add its switch if it is new."""
+        if op.startswith("<"):  # so that a < b and b > a share one mode
             op, left, right = op.replace("<", ">"), right, left
         key = Call(op, (left, right))
         if key not in self._modes:
@@ -233,6 +247,7 @@ class _Rewriter:
         return self._modes[key]
 
     def _whole_part(self, tree: Tree, motion: Motion) -> str:
+        """Return the name of the mode for floor(tree), and add its two switches if it is new."""
         key = Call("floor", (tree,))
         if key not in self._modes:
             mode = self._modes[key] = f"mode:{len(self._modes)}"
@@ -250,12 +265,15 @@ class _Rewriter:
         """Return the value that a linear formula would have if none of its parts cancelled."""
         if isinstance(tree, str) and f"size:{tree}" in self.size_terms:
             return f"size:{tree}"
-        if isinstance(tree, Call) and tree.op in ("+", "-", "*"):
-            return Call("*" if tree.op == "*" else "+", tuple(map(self._size_of_sum, tree.args)))
+        if isinstance(tree, Call) and tree.op in ("+", "-"):
+            return Call("+", tuple(map(self._size_of_sum, tree.args)))
+        if isinstance(tree, Call) and tree.op == "*":
+            return Call("*", tuple(map(self._size_of_sum, tree.args)))
         if isinstance(tree, Call) and tree.op == "neg":
             return self._size_of_sum(tree.args[0])
         if isinstance(tree, Call) and tree.op == "/":
-            return Call("/", (self._size_of_sum(tree.args[0]), Call("abs", tree.args[1:])))
+            numerator, divisor = tree.args
+            return Call("/", (self._size_of_sum(numerator), Call("abs", (divisor,))))
         return Call("abs", (tree,))
 
     def _list_for(self, motion: Motion) -> list[Switch]:

@@ -8,7 +8,7 @@ from ..._spec.model.structure import Model
 
 @lru_cache(maxsize=64)
 def tallies(model: Model) -> frozenset[str]:
-    """The species that no rate depends on, not even their own.
+    """Return the species that no rate depends on, not even their own.
 
     A map or an event may add to a tally, but may not set it anew. A model that has nothing else is
     said to have none, since those species are then what it is about.
@@ -16,37 +16,41 @@ def tallies(model: Model) -> frozenset[str]:
     species = [each for each in model.species if not each.is_tangent]
     names = {each.name for each in species}
     new_values = [change for event in model.events for change in event.changes]
+    # A species that any of these trees reads is no tally.
     trees = [event.when for event in model.events if event.when is not None]
     if model.is_map:
         new_values += [(each.name, each.rate) for each in species]
     else:
         trees += [each.rate for each in species]
 
-    found = set(names)
+    candidates = set(names)
     for name, tree in new_values:
         if name not in names:  # a component of the tangent
             continue
         increments = _increments(tree, name)
         if increments is None:
-            found.discard(name)
+            candidates.discard(name)
             trees.append(tree)
         else:
             trees += increments
     trees += [tree for _, tree in terms_behind(model.terms, trees)]
     for tree in trees:
-        found -= names_in(tree)
-    return frozenset() if found == names else frozenset(found)
+        candidates -= names_in(tree)
+    return frozenset() if candidates == names else frozenset(candidates)
 
 
 def _increments(tree: Tree, name: str) -> list[Tree] | None:
-    """What `tree` adds to `name` or takes from it, or None if it is not a sum that has `name`."""
+    """Return what `tree` adds to `name` or takes from it, or None if it is no such sum."""
     if tree == name:
         return []
     if not (isinstance(tree, Call) and tree.op in ("+", "-")):
         return None
     left, right = tree.args
-    if (increments := _increments(left, name)) is not None:
+    increments = _increments(left, name)
+    if increments is not None:
         return [*increments, right]
-    if tree.op == "+" and (increments := _increments(right, name)) is not None:
-        return [left, *increments]
+    if tree.op == "+":
+        increments = _increments(right, name)
+        if increments is not None:
+            return [left, *increments]
     return None

@@ -18,44 +18,69 @@ from dataclasses import replace
 from functools import lru_cache
 
 from ..._spec.formulas.trees import Call, Tree, grouped
-from ..._spec.model.structure import Event, Model, Species
+from ..._spec.model.structure import Model, Species
 from ..._spec.notices import SolverNotice
 from .derivatives import Derivatives
 from .ratios import divisors
 from .tallies import tallies
 
 SQUARED_LENGTH = "tangent:length"
-_GROWTH, _RATE = "tangent:growth", "tangent:rate"
-_FLOORED = float(1 << SolverNotice.FLOOR)  # the highest bit of a species' notices
+_GROWTH = "tangent:growth"
+_GROWTH_RATE = "tangent:rate"
+# This is the highest bit of a species' notices, so they are at least this once it has been floored.
+_FLOOR_NOTICE = float(1 << SolverNotice.FLOOR)
 _TINY = 1e-300  # stands in for 0 as a divisor, and as a bound that 0 itself must pass
 # Where a map or an event leaves no difference at all, the tangent counts as shrunk to rounding.
 _ROUNDING = 1e-16
+_LEAST_COMPONENT = 0.25  # at the start, before scaling. The greatest is 1 more
 
 
-def _op(op: str, *args: Tree) -> Call:
+@lru_cache(maxsize=64)
+def with_tangents(model: Model) -> Model:
+    """Return the model with a further species for each component, and a last for the growth."""
+    tangent = _Tangent(model)
+    names = [*tangent.names, _GROWTH]
+    starts = [*tangent.start, 0.0]
+    if model.is_map:
+        next_values = {each.name: each.rate for each in model.species}
+        rates = tangent.after_changes("next", next_values)
+    else:
+        rates = tangent.rates()
+    species = list(model.species)
+    for name, rate, start in zip(names, rates, starts, strict=True):
+        species.append(Species(name, rate, start, signed=True, is_tangent=True))
+
+    events = []
+    for number, event in enumerate(model.events):
+        values = tangent.after_changes(f"event {number}", dict(event.changes))
+        changes = (*event.changes, *zip(names, values, strict=True))
+        events.append(replace(event, changes=changes))
+    return replace(model, species=tuple(species), events=tuple(events), terms=tuple(tangent.terms))
+
+
+def _call(op: str, *args: Tree) -> Call:
     return Call(op, args)
 
 
 def _if_less(a: Tree, b: Tree, then: Tree, otherwise: Tree) -> Call:
-    """Unlike a comparison, this makes no switch that the stepper would have to locate."""
-    return _op("if_less", a, b, then, otherwise)
+    """Return `ifelse(a < b, then, otherwise)`, with no switch that a stepper would locate."""
+    return _call("if_less", a, b, then, otherwise)
 
 
 def _dot(a: list[Tree], b: list[Tree]) -> Tree:
-    return grouped("+", [_op("*", x, y) for x, y in zip(a, b, strict=True)])
+    return grouped("+", [_call("*", x, y) for x, y in zip(a, b, strict=True)])
 
 
 def _first_direction(model: Model) -> list[float]:
-    """The tangent at the start, which follows from the species' names and not from their order.
+    """Return the tangent at the start, which follows from the species' names and not their order.
 
-    Components are positive, so that a matrix model's leading eigenvector has a large share in them.
-    They differ, so that identical patches can part.
+    Components are positive, so that they have a large projection on a matrix model's leading
+    eigenvector. They differ from each other, so that identical patches can diverge.
     """
-    left_out = tallies(model)
-    sizes = [
-        0.0 if name in left_out else 0.25 + zlib.crc32(name.encode()) / 2**32
-        for name in model.species_names
-    ]
+    sizes = []
+    for name in model.species_names:
+        hash_from_0_to_1 = zlib.crc32(name.encode()) / 2**32
+        sizes.append(0.0 if name in tallies(model) else _LEAST_COMPONENT + hash_from_0_to_1)
     length = math.hypot(*sizes)
     if model.is_map:  # no component may start at 1, which it could keep: see `_counts_at_zero`
         length *= 2
@@ -63,114 +88,124 @@ def _first_direction(model: Model) -> list[float]:
 
 
 class _Tangent:
+    """Writes the formulas of a model's tangent. `terms` gathers the model's terms and new ones.
+
+    The image of the tangent is the derivative, along it, of the rates or of the new values.
+    """
+
     def __init__(self, model: Model) -> None:
-        self.model, self.terms = model, list(model.terms)
-        self.places = range(len(model.species))
-        self.names = [f"tangent:{i}" for i in self.places]
+        self.model = model
+        self.terms = list(model.terms)
+        self._indices = range(len(model.species))
+        self.names = [f"tangent:{i}" for i in self._indices]
         self.start = _first_direction(model)
-        self.units = [_op("ifelse", each.start, each.start, 1.0) for each in model.species]
-        self.can_differ = self._named("can differ", [self._can_differ(i) for i in self.places])
-        self.parts = self._named("part", [self._masked(i, self.names[i]) for i in self.places])
-        moved = [_op("*", unit, part) for unit, part in zip(self.units, self.parts, strict=True)]
-        known: dict[Tree, Tree] = dict(zip(model.species_names, moved, strict=True))
-        self._slopes = Derivatives(known, model.terms, model.moving, of_tangent=True)
-        self.terms += [*self._slopes.terms, (SQUARED_LENGTH, _dot(self.parts, self.parts))]
-
-    def _term(self, what: str, tree: Tree) -> str:
-        self.terms.append((f"tangent:{what}", tree))
-        return f"tangent:{what}"
-
-    def _named(self, what: str, trees: list[Tree]) -> list[Tree]:
-        return [self._term(f"{what}:{i}", tree) for i, tree in enumerate(trees)]
-
-    def _can_differ(self, i: int) -> Tree:
-        """A tree that is 0 where the species' component is left out."""
-        each = self.model.species[i]
-        if each.name in tallies(self.model):
-            return 0.0
-        if each.signed:
-            return 1.0 if each.threshold is None else f"presence:{i}"
-        if each.threshold is not None or each.name in divisors(self.model):
-            return each.name  # at 0 it is extinct, or has no derivatives
-        # An undefined rate fails the comparison, as a negative one does.
-        at_zero = _if_less(-_TINY, each.rate, self._counts_at_zero(i), 0.0)
-        return _if_less(0.0, each.name, 1.0, at_zero)
-
-    def _counts_at_zero(self, i: int) -> Tree:
-        """A tree that is 0 unless the species, if it is at 0, may have come there by the floor."""
-        if not self.model.is_map:
-            return _if_less(f"notices:{i}", _FLOORED, 0.0, 1.0)
-        # In a map a stage also empties when the stage before it is floored, so any species counts
-        # that has once taken part. Its component has then left the value that it started with.
-        return _op("-", self.names[i], self.start[i])
-
-    def _masked(self, i: int, tree: Tree) -> Tree:
-        return _op("unless_zero", self.can_differ[i], tree)
-
-    def _image(self, i: int, tree: Tree) -> Tree:
-        """The change in `tree` along the tangent, in the units of species i."""
-        if self.model.species[i].name in tallies(self.model):
-            return 0.0
-        return _op("/", self._slopes.of(tree) or 0.0, self.units[i])
+        # A species that starts at 0 has the unit 1.
+        self._units = [_call("ifelse", each.start, each.start, 1.0) for each in model.species]
+        takes_part = [self._can_differ(i) for i in self._indices]
+        self._takes_part = self._add_terms("can differ", takes_part)
+        components = [self._unless_left_out(i, self.names[i]) for i in self._indices]
+        self._components = self._add_terms("part", components)
+        differences: dict[Tree, Tree] = {}
+        for i, name in enumerate(model.species_names):
+            differences[name] = _call("*", self._units[i], self._components[i])
+        self._slopes = Derivatives(differences, model.terms, model.moving, of_tangent=True)
+        self.terms += self._slopes.terms
+        self.terms.append((SQUARED_LENGTH, _dot(self._components, self._components)))
 
     def rates(self) -> list[Tree]:
-        """The rates of the components, and then that of the growth."""
-        species = enumerate(self.model.species)
-        images = self._named("image", [self._masked(i, self._image(i, x.rate)) for i, x in species])
-        rate = _op("/", _dot(self.parts, images), _op("+", SQUARED_LENGTH, _TINY))
-        self.terms.append((_RATE, rate))
-        pairs = zip(images, self.parts, strict=True)
-        return [*(_op("-", image, _op("*", _RATE, part)) for image, part in pairs), _RATE]
+        """Return the rates of the components, and then that of the growth."""
+        images = []
+        for i, species in enumerate(self.model.species):
+            images.append(self._unless_left_out(i, self._image(i, species.rate)))
+        images = self._add_terms("image", images)
+        squared_length = _call("+", SQUARED_LENGTH, _TINY)
+        growth_rate = _call("/", _dot(self._components, images), squared_length)
+        self.terms.append((_GROWTH_RATE, growth_rate))
+        # To take away the image's part along the tangent keeps the tangent at one length.
+        rates: list[Tree] = [
+            _call("-", image, _call("*", _GROWTH_RATE, component))
+            for image, component in zip(images, self._components, strict=True)
+        ]
+        return [*rates, _GROWTH_RATE]
 
-    def _image_of_change(self, i: int, changes: dict[str, Tree]) -> Tree:
-        each = self.model.species[i]
-        if each.name not in changes:
-            return self.parts[i]
-        image = self._image(i, changes[each.name])
-        if each.threshold is not None:  # what is extinct takes no new value
-            image = _op("unless_zero", f"presence:{i}", image)
-        if not each.signed:  # a negative or undefined density becomes 0, as its neighbours do
-            image = _if_less(-_TINY, changes[each.name], image, 0.0)
-        return image
+    def after_changes(self, label: str, changes: dict[str, Tree]) -> list[Tree]:
+        """Return the components, and then the growth, once these species have taken new values.
 
-    def after(self, what: str, changes: dict[str, Tree]) -> list[Tree]:
-        """The components, and then the growth, once these species have taken new values."""
-        images = self._named(what, [self._image_of_change(i, changes) for i in self.places])
+        `label` goes into the names of the terms that this adds.
+        """
+        images = self._add_terms(label, [self._image_of_change(i, changes) for i in self._indices])
         # After a deep crash the squares would underflow, so the images are scaled first.
-        total = self._term(f"{what}:total", grouped("+", [_op("abs", each) for each in images]))
-        scaling = self._term(f"{what}:scaling", _op("/", 1.0, total))
-        scaled = self._named(f"{what}:scaled", [_op("*", each, scaling) for each in images])
-        length = self._term(f"{what}:length", _op("sqrt", _dot(scaled, scaled)))
-        inverse = _op("/", 1.0, length)
+        sizes: list[Tree] = [_call("abs", image) for image in images]
+        total = self._add_term(f"{label}:total", grouped("+", sizes))
+        scaling = self._add_term(f"{label}:scaling", _call("/", 1.0, total))
+        scaled = self._add_terms(f"{label}:scaled", [_call("*", each, scaling) for each in images])
+        length = self._add_term(f"{label}:length", _call("sqrt", _dot(scaled, scaled)))
+        inverse_length = _call("/", 1.0, length)
 
         components: list[Tree] = []
-        for i in self.places:
-            new = _op("*", scaled[i], inverse)
-            unless_left_out = _if_less(0.0, _op("abs", self.can_differ[i]), new, self.names[i])
-            kept = _if_less(0.0, _op("abs", images[i]), new, unless_left_out)
-            components.append(_if_less(_TINY, total, kept, self.start[i]))  # or it starts afresh
-        ratio = _op("/", _op("*", total, length), _op("sqrt", SQUARED_LENGTH))
-        growth = _op("log", _if_less(_TINY, total, ratio, _ROUNDING))
-        return [*components, _op("+", _GROWTH, _op("unless_zero", SQUARED_LENGTH, growth))]
+        for i in self._indices:
+            new = _call("*", scaled[i], inverse_length)
+            # A component keeps its old value only if it is left out and its image is 0.
+            new_if_taking_part = _if_less(
+                0.0, _call("abs", self._takes_part[i]), new, self.names[i]
+            )
+            component = _if_less(0.0, sizes[i], new, new_if_taking_part)
+            # If the whole image is 0, the tangent starts again.
+            components.append(_if_less(_TINY, total, component, self.start[i]))
+        lengthening = _call("/", _call("*", total, length), _call("sqrt", SQUARED_LENGTH))
+        growth = _call("log", _if_less(_TINY, total, lengthening, _ROUNDING))
+        return [*components, _call("+", _GROWTH, _call("unless_zero", SQUARED_LENGTH, growth))]
 
+    def _add_term(self, label: str, tree: Tree) -> str:
+        """Add a term, and return its name."""
+        name = f"tangent:{label}"
+        self.terms.append((name, tree))
+        return name
 
-@lru_cache(maxsize=64)
-def with_tangents(model: Model) -> Model:
-    """The model with a further species for each component, and a last one for the growth."""
-    tangent = _Tangent(model)
-    names, starts = [*tangent.names, _GROWTH], [*tangent.start, 0.0]
-    own = {each.name: each.rate for each in model.species}
-    moves = tangent.after("next", own) if model.is_map else tangent.rates()
-    more = (
-        Species(name, move, start, signed=True, is_tangent=True)
-        for name, move, start in zip(names, moves, starts, strict=True)
-    )
+    def _add_terms(self, label: str, trees: list[Tree]) -> list[Tree]:
+        """Add a term for each species, and return their names."""
+        return [self._add_term(f"{label}:{i}", tree) for i, tree in enumerate(trees)]
 
-    def carried(number: int, event: Event) -> Event:
-        values = tangent.after(f"event {number}", dict(event.changes))
-        return replace(event, changes=(*event.changes, *zip(names, values, strict=True)))
+    def _can_differ(self, i: int) -> Tree:
+        """Return a tree that is 0 where the component of species i is left out."""
+        species = self.model.species[i]
+        if species.name in tallies(self.model):
+            return 0.0
+        if species.signed:
+            return 1.0 if species.threshold is None else f"presence:{i}"
+        if species.threshold is not None or species.name in divisors(self.model):
+            return species.name  # at 0 it is extinct, or has no derivatives
+        # An undefined rate fails the comparison, as a negative one does.
+        at_zero = _if_less(-_TINY, species.rate, self._counts_at_zero(i), 0.0)
+        return _if_less(0.0, species.name, 1.0, at_zero)
 
-    events = tuple(carried(*each) for each in enumerate(model.events))
-    return replace(
-        model, species=(*model.species, *more), events=events, terms=tuple(tangent.terms)
-    )
+    def _counts_at_zero(self, i: int) -> Tree:
+        """Return a tree that is 0 unless species i, if at 0, may have come there by the floor."""
+        if not self.model.is_map:
+            return _if_less(f"notices:{i}", _FLOOR_NOTICE, 0.0, 1.0)
+        # In a map a life stage also empties when the one before it is floored, so any species
+        # counts that has once taken part. Its component has then left its starting value.
+        return _call("-", self.names[i], self.start[i])
+
+    def _unless_left_out(self, i: int, tree: Tree) -> Tree:
+        """Return a tree that is `tree` while species i takes part, and otherwise 0."""
+        return _call("unless_zero", self._takes_part[i], tree)
+
+    def _image(self, i: int, tree: Tree) -> Tree:
+        """Return the derivative of `tree` along the tangent, in the units of species i."""
+        if self.model.species[i].name in tallies(self.model):
+            return 0.0
+        return _call("/", self._slopes.of(tree) or 0.0, self._units[i])
+
+    def _image_of_change(self, i: int, changes: dict[str, Tree]) -> Tree:
+        """Return component i once these species have taken new values, before any scaling."""
+        species = self.model.species[i]
+        if species.name not in changes:
+            return self._components[i]
+        new_value = changes[species.name]
+        image = self._image(i, new_value)
+        if species.threshold is not None:  # what is extinct takes no new value
+            image = _call("unless_zero", f"presence:{i}", image)
+        if not species.signed:  # a negative or undefined density becomes 0, as nearby ones do
+            image = _if_less(-_TINY, new_value, image, 0.0)
+        return image

@@ -1,4 +1,4 @@
-"""Turn a formula's text into a tree, refusing all that is not on the whitelist.
+"""Turn a formula's text into a tree, refusing all that is not in the model language.
 
 Stores carry their model, so this text may be a stranger's. It is parsed and never run: kernels
 are written from the tree, with names of our own. Indices, sums and tables are written out here.
@@ -6,89 +6,64 @@ are written from the tree, with names of our own. Indices, sums and tables are w
 
 import ast
 import math
-import re
-import warnings
 from collections.abc import Collection, Mapping
 from itertools import pairwise
+from typing import NamedTuple
 
-from ..._errors import InputError, nearest, printable
+from .operators import OPERATORS
 from .scope import Index, Scope, member
+from .source import FUNCTIONS, MAX_DEPTH, WHAT_IS_ALLOWED, Source, TooDeepError
 from .trees import Call, Tree, constant, grouped
 
-MAX_LENGTH = 2000
-MAX_DEPTH = 100
-
-# With their numbers of arguments; 0 stands for two or more.
-FUNCTIONS = {
-    **dict.fromkeys(("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "atan", "tanh"), 1),
-    **dict.fromkeys(("abs", "sign", "floor", "ceil"), 1),
-    **{"min": 0, "max": 0, "mod": 2, "ifelse": 3, "delay": 2, "sum": 2},
-}
-_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+# These give the operator for each piece of Python's syntax.
+_ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
-_LOGIC = ("and", "or", "not")
-_DASHES = str.maketrans("\u2212\u2013", "--")
-_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
-_ALLOWED = (
-    "Allowed are numbers, names, + - * / ** ^, < <= > >=, and, or, not, brackets, and "
-    f"{', '.join(FUNCTIONS)}."
-)
 
 
-class _Absent(float):
-    """A 0 in a table: a link that is not there, and so costs nothing."""
+class _TableZero(float):
+    """A 0 in a table. It is dropped from sums and products, so that it costs nothing."""
 
 
-class _TooDeep(InputError):
-    pass
+class _Operand(NamedTuple):
+    """One term of a long sum, or one factor of a long product."""
+
+    is_inverted: bool  # whether it is subtracted, or divided by
+    tree: Tree
 
 
 def parse(text: str, names: Collection[str], where: str) -> Tree:
-    """The tree of `text`, which may use `names`. `where` says in errors whose text it is."""
+    """Return the tree of `text`, which may use `names`. `where` says in errors whose text it is."""
     return Formula(text, Scope(dict.fromkeys(names), own=set(names)), where).tree({})
 
 
 class Formula:
+    """A formula that is read once, and gives a tree for each choice of values of its indices."""
+
     def __init__(self, text: str, scope: Scope, where: str) -> None:
-        if len(text) > MAX_LENGTH:
-            raise InputError(
-                f"{where} is longer than {MAX_LENGTH} characters. Split it in [define]."
-            )
-        self.text, self.scope, self.where = " ".join(text.split()), scope, where
-        self._regroups, self._bound = False, dict[str, int]()
-        # Python sees every word as x's, so that `lambda` or a Greek letter is a name like any.
-        kept = set(_LOGIC) - scope.own
-        masked = _WORD.sub(lambda w: w[0] if w[0] in kept else "x" * len(w[0]), self.text)
-        masked = masked.translate(_DASHES)
-        # ^ becomes ** to get a power's precedence; `_columns` leads back to the user's text.
-        self._columns = [i for i, char in enumerate(masked) for _ in range(1 + (char == "^"))]
-        self._columns.append(len(masked))
-        if stray := re.search(r"[^0-9A-Za-z.+\-*/^(), <>=\[\]]|(?<![<>])=", masked):
-            char = self.text[stray.start()]
-            raise self._refuse(stray.start(), f"{char!r} is not allowed. {_ALLOWED}")
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                self._root = ast.parse(masked.replace("^", "**"), mode="eval").body
-        except (RecursionError, MemoryError):
-            raise self._too_deep() from None
-        except SyntaxError as error:
-            offset = min((error.offset or len(self._columns)) - 1, len(self._columns) - 1)
-            reason = "this is not a formula. Look for a missing operator or bracket."
-            raise self._refuse(self._columns[offset], reason) from None
+        self._source = Source(text, scope.own, where)
+        self.text = self._source.text
+        self.scope = scope
+        self.where = where
+        self._regroups = False  # whether long sums and products are made into shallow trees
+        self._index_values: dict[str, int] = {}
 
     def tree(self, bound: Mapping[str, int]) -> Tree:
-        """With these values of indices."""
-        self._bound = dict(bound)
+        """Return the formula's tree, where the indices in `bound` have the values given there."""
         try:
-            return _plain(self._convert(self._root, 0))
-        except _TooDeep:
-            self._regroups = True  # only now, since the order of a sum decides its last bits
-            self._bound = dict(bound)
-            return _plain(self._convert(self._root, 0))
+            return self._whole_tree(bound)
+        except TooDeepError:
+            # This is the last resort, since the order of a sum decides its last bits.
+            self._regroups = True
+            return self._whole_tree(bound)
+
+    def _whole_tree(self, index_values: Mapping[str, int]) -> Tree:
+        self._index_values = dict(index_values)
+        return _with_ordinary_zero(self._convert(self._source.root, 0))
 
     def _convert(self, node: ast.expr, depth: int) -> Tree:
+        """Return the tree for a node of Python's syntax tree, which has `depth` nodes above it."""
         if depth > MAX_DEPTH:
-            raise self._too_deep()
+            raise self._source.too_deep_error()
         self.scope.count_node(self.where)
         depth += 1
         match node:
@@ -99,180 +74,227 @@ class Formula:
             case ast.UnaryOp(op=ast.UAdd()):
                 return self._convert(node.operand, depth)
             case ast.UnaryOp(op=ast.USub()):
-                operand = self._convert(node.operand, depth)
-                if isinstance(operand, float):
-                    return operand if isinstance(operand, _Absent) else -operand
-                return Call("neg", (operand,))
+                return _negated(self._convert(node.operand, depth))
             case ast.UnaryOp(op=ast.Not()):
                 return Call("not", (self._convert(node.operand, depth),))
             case ast.BinOp(op=ast.Add() | ast.Sub()) if self._regroups:
-                return self._chain(node, ("+", "-"), depth)
+                return self._long_sum_or_product(node, "+", "-", depth)
             case ast.BinOp(op=ast.Mult() | ast.Div()) if self._regroups:
-                return self._chain(node, ("*", "/"), depth)
-            case ast.BinOp() if type(node.op) in _OPERATORS:
-                sides = self._convert(node.left, depth), self._convert(node.right, depth)
-                return _joined(_OPERATORS[type(node.op)], *sides)
+                return self._long_sum_or_product(node, "*", "/", depth)
+            case ast.BinOp() if type(node.op) in _ARITHMETIC:
+                left, right = self._convert(node.left, depth), self._convert(node.right, depth)
+                return _arithmetic(_ARITHMETIC[type(node.op)], left, right)
             case ast.BoolOp():
                 op = "and" if isinstance(node.op, ast.And) else "or"
                 return grouped(op, [self._convert(each, depth) for each in node.values])
             case ast.Compare() if all(type(op) in _COMPARISONS for op in node.ops):
-                values = pairwise(self._convert(n, depth) for n in (node.left, *node.comparators))
-                pairs = zip(node.ops, values, strict=True)
-                return grouped("and", [Call(_COMPARISONS[type(op)], pair) for op, pair in pairs])
+                return self._comparisons(node, depth)
             case ast.Call(func=ast.Name() as function, keywords=[]):
                 return self._call(function, node.args, depth)
             case ast.Subscript(value=ast.Name() as family):
                 return self._element(family, node.slice, depth)
             case ast.Tuple():
-                raise self._at(node, "a comma cannot stand here. Decimals take a point.")
-        raise self._at(node, f"{self._source(node)[:40]!r} is not allowed. {_ALLOWED}")
+                reason = "a comma cannot stand here. Decimals take a point."
+                raise self._source.error_at(node, reason)
+        start = self._source.text_of(node)[:40]
+        raise self._source.error_at(node, f"{start!r} is not allowed. {WHAT_IS_ALLOWED}")
 
-    def _chain(self, node: ast.expr, joins: tuple[str, str], depth: int) -> Tree:
-        links = []
-        while isinstance(node, ast.BinOp) and (op := _OPERATORS.get(type(node.op))) in joins:
-            links.append((op == joins[1], node.right))
+    def _comparisons(self, node: ast.Compare, depth: int) -> Tree:
+        """Return the tree of one comparison, or of a chain such as a < b < c."""
+        sides = [self._convert(side, depth) for side in (node.left, *node.comparators)]
+        comparisons: list[Tree] = []
+        for op, pair in zip(node.ops, pairwise(sides), strict=True):
+            comparisons.append(Call(_COMPARISONS[type(op)], pair))
+        return grouped("and", comparisons)
+
+    def _long_sum_or_product(self, node: ast.expr, op: str, inverse_op: str, depth: int) -> Tree:
+        """Return a shallow tree for a chain of + and -, or of * and /."""
+        last_to_first = []
+        while isinstance(node, ast.BinOp) and _ARITHMETIC.get(type(node.op)) in (op, inverse_op):
+            last_to_first.append((_ARITHMETIC[type(node.op)] == inverse_op, node.right))
             node = node.left
-        depth += len(links).bit_length() - 1
-        links.append((False, node))
-        return _regrouped([(flag, self._convert(link, depth)) for flag, link in links[::-1]], joins)
+        depth += len(last_to_first).bit_length() - 1  # the further levels of the shallow tree
+        last_to_first.append((False, node))
+        operands = [
+            _Operand(is_inverted, self._convert(operand, depth))
+            for is_inverted, operand in reversed(last_to_first)
+        ]
+        return _regrouped(operands, op, inverse_op)
 
     def _number(self, node: ast.expr) -> float:
         try:
-            if math.isfinite(value := float(self._source(node))):
-                return value
-        except ValueError:
-            pass
-        raise self._at(node, "this is not a finite decimal number.")
+            value = float(self._source.text_of(node))
+        except ValueError:  # Python also has numbers such as 0x10
+            value = math.nan
+        if not math.isfinite(value):
+            raise self._source.error_at(node, "this is not a finite decimal number.")
+        return value
 
     def _name(self, node: ast.Name) -> Tree:
-        name, scope = self._source(node), self.scope
-        if name in self._bound:
-            return float(self._bound[name])
+        name, scope = self._source.text_of(node), self.scope
+        if name in self._index_values:
+            return float(self._index_values[name])
         if name in scope.names:
             return name
         if name in scope.indices:
             advice = f"Write sum({name}, ...), min({name}, ...) or max({name}, ...)."
-            raise self._at(node, f"the index {name} has no value here. {advice}")
+            raise self._source.error_at(node, f"the index {name} has no value here. {advice}")
         if name in scope.families or name in scope.tables:
-            raise self._at(
-                node, f"{name} needs an index, as {name}[{next(iter(scope.indices), 1)}]."
-            )
+            example = next(iter(scope.indices), 1)
+            raise self._source.error_at(node, f"{name} needs an index, as {name}[{example}].")
         if name == "pi":
             return math.pi
-        raise self._unknown(node, "name", scope.names)
+        raise self._source.unknown_name_error(node, "name", scope.names)
 
     def _call(self, function: ast.Name, nodes: list[ast.expr], depth: int) -> Tree:
-        if (name := self._source(function)) in self.scope.own:
-            raise self._at(function, f"{name} is the model's own name, and so is no function.")
-        if name not in FUNCTIONS:
-            raise self._unknown(function, "function", FUNCTIONS)
-        if len(nodes) != FUNCTIONS[name] if FUNCTIONS[name] else len(nodes) < 2:
-            raise self._at(
-                function, f"{name} takes {FUNCTIONS[name] or 'two or more'} argument(s)."
-            )
+        """Return the tree of a function that is applied to the arguments in `nodes`."""
+        name = self._source.text_of(function)
+        self._check_call(function, name, len(nodes))
         if name == "sum":
-            terms = self._over(nodes[0], nodes[1], depth)
-            return grouped("+", [t for t in terms if not isinstance(t, _Absent)] or [_Absent()])
-        if name in ("min", "max") and len(nodes) == 2 and self._is_free_index(nodes[0]):
-            return grouped(name, [_plain(t) for t in self._over(nodes[0], nodes[1], depth)])
+            terms = self._for_each_value(nodes[0], nodes[1], depth)
+            terms = [term for term in terms if not isinstance(term, _TableZero)]
+            return grouped("+", terms) if terms else _TableZero()
+        takes_more_arguments = OPERATORS[name].takes_more_arguments
+        if takes_more_arguments and len(nodes) == 2 and self._is_index_without_value(nodes[0]):
+            trees = self._for_each_value(nodes[0], nodes[1], depth)
+            return grouped(name, [_with_ordinary_zero(tree) for tree in trees])
         first = self._convert(nodes[0], depth)
-        # The other branch may hold an index that is out of range just here.
-        if name == "ifelse" and self._bound and (holds := constant(first)) is not None:
-            return self._convert(nodes[1 if holds else 2], depth)
+        if name == "ifelse" and self._index_values:
+            condition = constant(first)
+            if condition is not None:
+                # The other branch is not read, since an index in it may be out of range just here.
+                return self._convert(nodes[1] if condition else nodes[2], depth)
         args = [first, *(self._convert(node, depth) for node in nodes[1:])]
-        return Call(name, tuple(args)) if FUNCTIONS[name] else grouped(name, args)
+        return grouped(name, args) if takes_more_arguments else Call(name, tuple(args))
 
-    def _is_free_index(self, node: ast.expr) -> bool:
-        return (name := self._source(node)) in self.scope.indices and name not in self._bound
+    def _check_call(self, function: ast.Name, name: str, argument_count: int) -> None:
+        """Refuse what is no function, or is given the wrong number of arguments."""
+        if name in self.scope.own:
+            reason = f"{name} is the model's own name, and so is no function."
+            raise self._source.error_at(function, reason)
+        if name not in FUNCTIONS:
+            raise self._source.unknown_name_error(function, "function", FUNCTIONS)
+        needed = 2 if name == "sum" else OPERATORS[name].argument_count
+        if name != "sum" and OPERATORS[name].takes_more_arguments:
+            if argument_count < needed:
+                raise self._source.error_at(function, f"{name} takes two or more argument(s).")
+        elif argument_count != needed:
+            raise self._source.error_at(function, f"{name} takes {needed} argument(s).")
 
-    def _over(self, over: ast.expr, body: ast.expr, depth: int) -> list[Tree]:
-        if (index := self._source(over)) not in self.scope.indices:
-            raise self._unknown(over, "index", self.scope.indices or ["none: see [indices]"])
-        if index in self._bound:
-            raise self._at(over, f"{index} is in use here. Sum over another index of its size.")
-        terms = []
-        for bound in self.scope.bindings([index]):
-            self._bound |= bound
-            terms.append(self._convert(body, depth))
-        del self._bound[index]
-        return terms
+    def _is_index_without_value(self, node: ast.expr) -> bool:
+        name = self._source.text_of(node)
+        return name in self.scope.indices and name not in self._index_values
 
-    def _element(self, family: ast.Name, within: ast.expr, depth: int) -> Tree:
-        name, scope = self._source(family), self.scope
-        if name not in scope.families and name not in scope.tables:
-            if name not in scope.names:
-                raise self._unknown(family, "name", [*scope.families, *scope.tables, *scope.names])
-            raise self._refuse(self._columns[family.end_col_offset or 0], f"{name} has no index.")
-        table = scope.tables.get(name)
-        indices = scope.families[name] if table is None else [Index(n) for n in table.shape]
-        nodes = within.elts if isinstance(within, ast.Tuple) else [within]
+    def _for_each_value(self, index_node: ast.expr, body: ast.expr, depth: int) -> list[Tree]:
+        """Return the tree of `body` for each value of an index."""
+        index = self._source.text_of(index_node)
+        if index not in self.scope.indices:
+            choices = self.scope.indices or ["none: see [indices]"]
+            raise self._source.unknown_name_error(index_node, "index", choices)
+        if index in self._index_values:
+            reason = f"{index} is in use here. Sum over another index of its size."
+            raise self._source.error_at(index_node, reason)
+        trees = []
+        for binding in self.scope.bindings([index]):
+            self._index_values |= binding
+            trees.append(self._convert(body, depth))
+        del self._index_values[index]
+        return trees
+
+    def _element(self, family: ast.Name, subscript: ast.expr, depth: int) -> Tree:
+        """Return the name of a family's member, or the number in a table's cell."""
+        name = self._source.text_of(family)
+        table = self.scope.tables.get(name)
+        indices = self._indices_of(family, name)
+        nodes = subscript.elts if isinstance(subscript, ast.Tuple) else [subscript]
         shape = " x ".join(str(index.size) for index in indices)
         if len(nodes) != len(indices):
-            raise self._at(family, f"{name} is {shape}, so it takes {len(indices)} index(es).")
+            reason = f"{name} is {shape}, so it takes {len(indices)} index(es)."
+            raise self._source.error_at(family, reason)
         place = []
         for node, index in zip(nodes, indices, strict=True):
-            if table is not None and (used := self._running_index(node)):
-                if (own := scope.indices[used]).size != index.size:
-                    raise self._at(family, f"{name} is {shape}, but {used} runs to {own.size}.")
-                index = own
-            bound = self._bound.get(self._source(node))
-            position = constant(self._convert(node, depth)) if bound is None else float(bound)
-            if position is None or not position.is_integer():
-                raise self._at(node, "an index is a whole number, made of numbers and indices.")
-            if (found := index.place(int(position))) is None:
-                raise self._at(
-                    node,
-                    f"{name}[{position:.0f}] is out of range: it runs from 1 to {index.size}. For "
-                    'neighbours, give the index edges = "ring" or "closed".',
-                )
-            place.append(found)
+            # A table has no edges of its own, so it takes those of the index that it is read by.
+            if table is not None and (index_name := self._index_named_in(node)):
+                named_index = self.scope.indices[index_name]
+                if named_index.size != index.size:
+                    reason = f"{name} is {shape}, but {index_name} runs to {named_index.size}."
+                    raise self._source.error_at(family, reason)
+                index = named_index
+            place.append(self._place(name, node, index, depth))
         if table is None:
             return member(name, place)
-        return float(table[tuple(i - 1 for i in place)]) or _Absent()
+        value = float(table[tuple(i - 1 for i in place)])
+        return _TableZero() if value == 0 else value
 
-    def _running_index(self, node: ast.expr) -> str | None:
-        """The index of `i`, or of `i + 1`."""
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
-            node = node.left if isinstance(node.right, ast.Constant) else node
-        return name if (name := self._source(node)) in self._bound else None
+    def _indices_of(self, family: ast.Name, name: str) -> Collection[Index]:
+        """Return the indices of a table or a family, and refuse any other name."""
+        scope = self.scope
+        if name in scope.tables:
+            return [Index(size) for size in scope.tables[name].shape]
+        if name in scope.families:
+            return scope.families[name]
+        if name in scope.names:
+            raise self._source.error_after(family, f"{name} has no index.")
+        choices = [*scope.families, *scope.tables, *scope.names]
+        raise self._source.unknown_name_error(family, "name", choices)
 
-    def _source(self, node: ast.expr) -> str:
-        return self.text[self._columns[node.col_offset] : self._columns[node.end_col_offset or 0]]
+    def _place(self, name: str, node: ast.expr, index: Index, depth: int) -> int:
+        """Return the place along `index` that one subscript of `name` refers to."""
+        value = self._index_values.get(self._source.text_of(node))
+        position = constant(self._convert(node, depth)) if value is None else float(value)
+        if position is None or not position.is_integer():
+            reason = "an index is a whole number, made of numbers and indices."
+            raise self._source.error_at(node, reason)
+        place = index.place(int(position))
+        if place is None:
+            raise self._source.error_at(
+                node,
+                f"{name}[{position:.0f}] is out of range: it runs from 1 to {index.size}. For "
+                'neighbours, give the index edges = "ring" or "closed".',
+            )
+        return place
 
-    def _unknown(self, node: ast.expr, what: str, choices: Collection[str]) -> InputError:
-        guess = nearest(name := self._source(node), choices)
-        hint = f"Did you mean {guess!r}?" if guess else f"Known here: {', '.join(choices):.400}."
-        return self._at(node, f"unknown {what} {name!r}. {hint}")
-
-    def _too_deep(self) -> InputError:
-        return _TooDeep(f"{self.where} nests over {MAX_DEPTH} deep. Split it in [define].")
-
-    def _at(self, node: ast.expr, reason: str) -> InputError:
-        return self._refuse(self._columns[node.col_offset], reason)
-
-    def _refuse(self, column: int, reason: str) -> InputError:
-        start = max(0, column - 60)
-        shown = printable(self.text[start : column + 30])
-        pointer = " " * (column - start) + "^"
-        return InputError(f"{self.where}, column {column + 1}: {reason}\n  {shown}\n  {pointer}")
+    def _index_named_in(self, node: ast.expr) -> str | None:
+        """Return i for a subscript such as `i` or `i + 1`, and None for any other."""
+        match node:
+            case ast.BinOp(op=ast.Add() | ast.Sub(), right=ast.Constant()):
+                node = node.left
+        name = self._source.text_of(node)
+        return name if name in self._index_values else None
 
 
-def _joined(op: str, left: Tree, right: Tree) -> Tree:
-    if isinstance(right, _Absent) and op in "+-*":
+def _negated(tree: Tree) -> Tree:
+    if isinstance(tree, _TableZero):
+        return tree
+    if isinstance(tree, float):
+        return -tree
+    return Call("neg", (tree,))
+
+
+def _arithmetic(op: str, left: Tree, right: Tree) -> Tree:
+    """Return the tree of `left op right`, simplified where a side is a 0 from a table."""
+    if isinstance(right, _TableZero) and op in ("+", "-", "*"):
         return right if op == "*" else left
-    if isinstance(left, _Absent) and op in "+*/":
+    if isinstance(left, _TableZero) and op in ("+", "*", "/"):
         return right if op == "+" else left
     return Call(op, (left, right))
 
 
-def _plain(tree: Tree) -> Tree:
-    return 0.0 if isinstance(tree, _Absent) else tree
+def _with_ordinary_zero(tree: Tree) -> Tree:
+    return 0.0 if isinstance(tree, _TableZero) else tree
 
 
-def _regrouped(links: list[tuple[bool, Tree]], joins: tuple[str, str]) -> Tree:
-    """A long sum or product as a shallow tree. A link is whether it is inverted, and its tree."""
-    if len(links) == 1:
-        return links[0][1]
-    left, right = links[: len(links) // 2], links[len(links) // 2 :]
-    join = joins[left[0][0] != right[0][0]]
-    return _joined(join, _regrouped(left, joins), _regrouped(right, joins))
+def _regrouped(operands: list[_Operand], op: str, inverse_op: str) -> Tree:
+    """Join operands half against half, as a - b - c + d becomes (a - b) - (c - d).
+
+    If the first operand is inverted, the result is the inverse of the whole, and the caller
+    allows for that.
+    """
+    if len(operands) == 1:
+        return operands[0].tree
+    middle = len(operands) // 2
+    left, right = operands[:middle], operands[middle:]
+    joining_op = op if left[0].is_inverted == right[0].is_inverted else inverse_op
+    return _arithmetic(
+        joining_op, _regrouped(left, op, inverse_op), _regrouped(right, op, inverse_op)
+    )

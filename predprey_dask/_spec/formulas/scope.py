@@ -16,12 +16,16 @@ Edges = Literal["none", "ring", "closed"]
 
 @dataclass(frozen=True)
 class Index:
-    """It runs from 1 to `size`. Past an end it goes round a ring, or stays at a closed end."""
+    """An index that runs from 1 to `size`. `edges` says what lies past its ends."""
 
     size: int
     edges: Edges = "none"
 
     def place(self, position: int) -> int | None:
+        """Return the member that a position refers to, or None if it is out of range.
+
+        Past an end, a ring starts again from the other end, and a closed index stays at that end.
+        """
         if self.edges == "ring":
             return (position - 1) % self.size + 1
         if self.edges == "closed":
@@ -31,14 +35,17 @@ class Index:
 
 @dataclass
 class Scope:
-    names: dict[str, None] = field(default_factory=dict)
+    """What the names in a model's formulas refer to."""
+
+    names: dict[str, None] = field(default_factory=dict)  # an ordered set of the plain names
     indices: dict[str, Index] = field(default_factory=dict)
     families: dict[str, tuple[Index, ...]] = field(default_factory=dict)
     tables: dict[str, np.ndarray] = field(default_factory=dict)
-    own: set[str] = field(default_factory=set)  # all the model's names, which win over functions
-    nodes: int = 0
+    own: set[str] = field(default_factory=set)  # all the model's names, which hide functions
+    nodes: int = 0  # how many have been parsed so far
 
     def count_node(self, where: str) -> None:
+        """Count one more node of a tree, and refuse a model that has too many."""
         self.nodes += 1
         if self.nodes > MAX_NODES:
             raise InputError(
@@ -47,11 +54,12 @@ class Scope:
             )
 
     def bindings(self, indices: Sequence[str]) -> Iterator[dict[str, int]]:
-        places = product(*(range(1, self.indices[name].size + 1) for name in indices))
-        return (dict(zip(indices, place, strict=True)) for place in places)
+        """Return every combination of values of these indices, with the last changing fastest."""
+        ranges = [range(1, self.indices[name].size + 1) for name in indices]
+        return (dict(zip(indices, place, strict=True)) for place in product(*ranges))
 
 
 def member(family: str, place: Sequence[int] | Mapping[str, int]) -> str:
-    """N[3] is called N_3."""
+    """Return the name of a family's member, such as N_3 for N[3]."""
     numbers = place.values() if isinstance(place, Mapping) else place
     return "_".join([family, *map(str, numbers)])

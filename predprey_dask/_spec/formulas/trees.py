@@ -1,17 +1,17 @@
-"""A formula as a small tree: a number, a name, or an operation on further trees."""
+"""A formula as a tree: a number, a name, or an operator applied to further trees."""
 
-import math
-import operator
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-COMPARISONS = ("<", "<=", ">", ">=")  # each is 1 or 0, and any number but 0 counts as true
+from .operator_fields import Shape
+from .operators import OPERATORS, operators_shaped
+
+COMPARISONS = operators_shaped(Shape.COMPARISON)
 
 
 @dataclass(frozen=True)
 class Call:
-    """An operator, "neg" or a function, applied to its arguments."""
+    """An operator applied to its arguments. `op` is its name in `OPERATORS`."""
 
     op: str
     args: tuple["Tree", ...]
@@ -20,38 +20,39 @@ class Call:
 Tree = float | str | Call
 
 
-def _passing_nan_on(choose: Callable[[float, float], float]) -> Callable[[float, float], float]:
-    """Python's min and max drop a NaN that comes second, and the kernel's do not."""
-    return lambda a, b: math.nan if math.isnan(b) else choose(a, b)
-
-
-_ON_NUMBERS: dict[str, Callable[..., Any]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv},
-    **{"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
-    **{"and": lambda a, b: bool(a and b), "or": lambda a, b: bool(a or b), "not": operator.not_},
-    **{"neg": operator.neg, "abs": abs, "mod": lambda a, b: a - b * math.floor(a / b)},
-    **{"min": _passing_nan_on(min), "max": _passing_nan_on(max)},
-    **{"floor": math.floor, "ceil": math.ceil},
-}
-
-
 def walk(tree: Tree) -> Iterator[Tree]:
-    waiting = [tree]
-    while waiting:
-        yield (node := waiting.pop())
+    """Yield a tree and all the trees within it, each before its arguments, from left to right."""
+    unvisited = [tree]
+    while unvisited:
+        node = unvisited.pop()
+        yield node
         if isinstance(node, Call):
-            waiting += node.args[::-1]
+            unvisited.extend(reversed(node.args))
 
 
 def names_in(tree: Tree) -> set[str]:
     return {node for node in walk(tree) if isinstance(node, str)}
 
 
+def substituted(tree: Tree, replacements: Mapping[str, Tree]) -> Tree:
+    """Return the tree with each name that is in `replacements` replaced."""
+    if isinstance(tree, Call):
+        return Call(tree.op, tuple(substituted(arg, replacements) for arg in tree.args))
+    if isinstance(tree, str):
+        return replacements.get(tree, tree)
+    return tree
+
+
 def terms_behind(
     terms: Sequence[tuple[str, Tree]], trees: Iterable[Tree]
 ) -> list[tuple[str, Tree]]:
-    """The terms that `trees` need, in order."""
-    needed = set[str]().union(*map(names_in, trees))
+    """Return the terms that `trees` read, directly or through other terms, in their given order.
+
+    Each term must come after those that it reads.
+    """
+    needed: set[str] = set()
+    for tree in trees:
+        needed |= names_in(tree)
     for name, tree in reversed(terms):
         if name in needed:
             needed |= names_in(tree)
@@ -59,18 +60,24 @@ def terms_behind(
 
 
 def constant(tree: Tree) -> float | None:
-    """The value of simple arithmetic on numbers alone, as on an index."""
+    """Return the value of simple arithmetic on numbers alone, as in an index, or else None."""
     if not isinstance(tree, Call):
         return tree if isinstance(tree, float) else None
-    args = [constant(arg) for arg in tree.args] if tree.op in _ON_NUMBERS else [None]
+    on_numbers = OPERATORS[tree.op].on_numbers
+    if on_numbers is None:
+        return None
+    args = [constant(arg) for arg in tree.args]
+    if None in args:
+        return None
     try:
-        return None if None in args else float(_ON_NUMBERS[tree.op](*args))
+        return float(on_numbers(*args))
     except (ArithmeticError, ValueError):
         return None
 
 
 def grouped(op: str, trees: list[Tree]) -> Tree:
-    """Joined in halves, so that a long list makes a shallow tree."""
+    """Join trees with an operator, half against half, so that a long list makes a shallow tree."""
     if len(trees) == 1:
         return trees[0]
-    return Call(op, (grouped(op, trees[: len(trees) // 2]), grouped(op, trees[len(trees) // 2 :])))
+    middle = len(trees) // 2
+    return Call(op, (grouped(op, trees[:middle]), grouped(op, trees[middle:])))

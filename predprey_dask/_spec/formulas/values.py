@@ -1,73 +1,27 @@
-"""A tree's value in NumPy, for questions that need no trajectory.
+"""Evaluate a tree in NumPy, for questions that need no trajectory."""
 
-Each operation treats NaN as the kernel does. Arithmetic, functions, `min` and `max` pass it on. A
-comparison with NaN is false, and NaN as a condition is true, since it is not 0.
-"""
-
-import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from .operator_fields import NumPyFunction
+from .operators import OPERATORS
 from .trees import Call, Tree
 
-Operation = Callable[..., Any]
-
-
-def _as_number(test: Operation) -> Operation:
-    """Make a test give 1 or 0."""
-    return lambda *args: np.asarray(test(*args), float)
-
-
-def _power(base: ArrayLike, exponent: ArrayLike) -> np.ndarray:
-    """NumPy gives a number for 1^NaN, 1^inf and (-inf)^0.5, where the kernel gives NaN."""
-    is_one_to_no_number = (np.abs(base) == 1) & ~np.isfinite(exponent)
-    is_root_of_negative = np.less(base, 0) & (np.floor(exponent) != exponent)
-    return np.where(is_one_to_no_number | is_root_of_negative, np.nan, np.power(base, exponent))[()]
-
-
-OPERATIONS: dict[str, Operation] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": np.divide,
-    "**": _power,
-    "neg": operator.neg,
-    "exp": np.exp,
-    "log": np.log,
-    "log10": np.log10,
-    "sqrt": np.sqrt,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "atan": np.arctan,
-    "tanh": np.tanh,
-    "abs": np.abs,
-    "sign": np.sign,
-    "floor": np.floor,
-    "ceil": np.ceil,
-    "min": np.minimum,
-    "max": np.maximum,
-    "mod": lambda a, b: a - b * np.floor(np.divide(a, b)),
-    "<": _as_number(np.less),
-    "<=": _as_number(np.less_equal),
-    ">": _as_number(np.greater),
-    ">=": _as_number(np.greater_equal),
-    "and": _as_number(np.logical_and),
-    "or": _as_number(np.logical_or),
-    "not": _as_number(np.logical_not),
-    "ifelse": lambda condition, a, b: np.where(condition != 0, a, b),
-    "delay": lambda present, lag: present,
-}
+OPERATIONS: dict[str, NumPyFunction] = {name: entry.value for name, entry in OPERATORS.items()}
 
 
 def value_of(tree: Tree, known: Mapping[str, Any]) -> Any:
-    def value(tree: Tree) -> Any:
-        if isinstance(tree, Call):
-            return OPERATIONS[tree.op](*map(value, tree.args))
-        return known[tree] if isinstance(tree, str) else tree
+    """Return a tree's value, given a number or an array for each of its names.
+
+    Where it is undefined it is NaN, with no warning.
+    """
+
+    def value(node: Tree) -> Any:
+        if isinstance(node, Call):
+            return OPERATIONS[node.op](*map(value, node.args))
+        return known[node] if isinstance(node, str) else node
 
     with np.errstate(all="ignore"):
         return value(tree)

@@ -1,42 +1,54 @@
-"""Whether all that a model of reactions does leaves its species whole."""
+"""Check that all that a model of reactions does leaves its species whole numbers."""
 
 from ..._errors import InputError
-from ..formulas.trees import COMPARISONS, Call, Tree, names_in
+from ..formulas.operator_fields import Shape
+from ..formulas.operators import OPERATORS
+from ..formulas.trees import Call, Tree, names_in
 from .structure import Model
 
 ADVICE = "Round it, as floor(x + 0.5)."
-_WHOLE = (*COMPARISONS, "and", "or", "not", "floor", "ceil", "sign")
-_KEEPING = ("+", "-", "*", "neg", "abs", "min", "max", "mod", "ifelse")
 
 
 def whole_parts(model: Model) -> list[tuple[str, Tree]]:
-    """The formulas of parameters that must be whole, each with what it is for."""
+    """Return the formulas of parameters that must be whole, each after words for what it sets.
+
+    If they are whole, so is every species at all times. A model is refused if a formula that also
+    depends on time or on the state may give a fraction.
+    """
     if not model.reactions:
         return []
-    counts = [(f"initial {each.name}", each.start) for each in model.species]
-    counts += [
-        (f"the change of {name} in reaction {reaction.number}", size)
-        for reaction in model.reactions
-        for name, size in reaction.changes
-    ]
-    counts += [
-        (f"the {name} that event {number} sets", value)
-        for number, event in enumerate(model.events, 1)
-        for name, value in event.changes
-    ]
-    fixed = {parameter.name for parameter in (*model.parameters, *model.initials)}
-    terms, seen, found = dict(model.terms), set(model.species_names), {}
-    while counts:
-        what, tree = counts.pop()
-        if isinstance(tree, Call) and tree.op in _WHOLE:
+    parameters = {parameter.name for parameter in (*model.parameters, *model.initials)}
+    terms = dict(model.terms)
+    checked_names = set(model.species_names)
+    unchecked = _counts(model)
+    found: dict[Tree, str] = {}
+    while unchecked:
+        what, tree = unchecked.pop()
+        if isinstance(tree, Call) and OPERATORS[tree.op].is_piecewise_constant:
             continue
-        if names_in(tree) <= fixed:
+        if names_in(tree) <= parameters:
             found[tree] = what
-        elif isinstance(tree, Call) and tree.op in _KEEPING:
-            counts += [(what, arg) for arg in tree.args[tree.op == "ifelse" :]]
-        elif isinstance(tree, Call) or not (tree in seen or tree in terms):
+        elif isinstance(tree, Call) and OPERATORS[tree.op].keeps_whole_numbers:
+            is_branch = OPERATORS[tree.op].shape is Shape.BRANCH
+            args = tree.args[-2:] if is_branch else tree.args  # a condition may be any number
+            unchecked += [(what, arg) for arg in args]
+        elif isinstance(tree, str) and tree in checked_names:
+            continue
+        elif isinstance(tree, str) and tree in terms:
+            checked_names.add(tree)
+            unchecked.append((what, terms[tree]))
+        else:
             raise InputError(f"{what} may be a fraction, but reactions count whole ones. {ADVICE}")
-        elif tree not in seen:
-            seen.add(str(tree))
-            counts.append((what, terms[str(tree)]))
     return [(what, tree) for tree, what in found.items()]
+
+
+def _counts(model: Model) -> list[tuple[str, Tree]]:
+    """Return each formula that sets or changes a species, after words for what it sets."""
+    counts = [(f"initial {each.name}", each.start) for each in model.species]
+    for reaction in model.reactions:
+        for name, size in reaction.changes:
+            counts.append((f"the change of {name} in reaction {reaction.number}", size))
+    for number, event in enumerate(model.events, 1):
+        for name, value in event.changes:
+            counts.append((f"the {name} that event {number} sets", value))
+    return counts

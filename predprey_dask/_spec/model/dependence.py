@@ -1,68 +1,106 @@
 """What a model's rates depend on, worked out from their trees."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
-from ..formulas.trees import COMPARISONS, Call, Tree, names_in
+from ..formulas.operator_fields import Shape, ZeroIf
+from ..formulas.operators import OPERATORS
+from ..formulas.trees import Call, Tree, names_in
 from .structure import Model, Species
 
-JUMPING_OPERATIONS = (*COMPARISONS, "floor", "ceil", "sign", "mod")
-_KEEP_ZERO = ("neg", "/", "sqrt", "sin", "tan", "atan", "tanh", "abs")  # 0 where their first is
+JUMPING_OPERATIONS = tuple(name for name, entry in OPERATORS.items() if entry.jumps)
 
-Reads = frozenset[str] | None  # the names that a tree reads, or None if it is 0
+Reads = frozenset[str] | None  # the names that a tree reads, or None if it is sure to be 0
 
 
-def _reader(model: Model, zeros: Collection[str]) -> Callable[[Tree], Reads]:
-    terms, known = dict(model.terms), dict[str, Reads]().fromkeys(zeros)
+class _Dependence:
+    """Finds the names on which a tree's value depends, while the names in `zeros` are 0."""
 
-    def reads(tree: Tree) -> Reads:
+    def __init__(self, model: Model, zeros: Collection[str]) -> None:
+        self._terms = dict(model.terms)
+        self._known: dict[str, Reads] = dict.fromkeys(zeros)
+
+    def reads(self, tree: Tree) -> Reads:
+        """Return what a tree reads, with each term replaced by what that term reads."""
+        # Terms may build on each other at length, so they are worked out with no recursion.
+        pending = self._unknown_terms_in(tree)
+        while pending:
+            name = pending[-1]
+            needed = self._unknown_terms_in(self._terms[name])
+            if needed:
+                pending += needed
+                continue
+            pending.pop()
+            if name not in self._known:
+                self._known[name] = self._reads_given_terms(self._terms[name])
+        return self._reads_given_terms(tree)
+
+    def _unknown_terms_in(self, tree: Tree) -> list[str]:
+        return [name for name in names_in(tree) if name in self._terms and name not in self._known]
+
+    def _reads_given_terms(self, tree: Tree) -> Reads:
+        if isinstance(tree, str):
+            return self._known.get(tree, frozenset([tree]))
         if not isinstance(tree, Call):
-            return known.get(tree, frozenset([tree])) if isinstance(tree, str) else frozenset()
-        if tree.op == "delay" and tree.args[0] != "climate":  # what is 0 now need not have been
-            return frozenset(names_in(tree))
-        parts, last = [reads(arg) for arg in tree.args], tree.args[-1]
-        is_power = tree.op == "**" and isinstance(last, float) and last > 0
-        branches = zip(tree.args[-2:], parts[-2:], strict=True)
-        if (
-            (tree.op == "*" and None in parts)
-            or ((tree.op in (*_KEEP_ZERO, "delay") or is_power) and parts[0] is None)
-            or (tree.op in ("+", "-") and parts == [None, None])
-            or (tree.op == "ifelse" and all(arg == 0 or part is None for arg, part in branches))
-        ):
+            return frozenset()
+        if tree.op == "delay" and tree.args[0] != "climate":
+            return frozenset(names_in(tree))  # what is 0 at present need not have been in the past
+        reads = [self._reads_given_terms(arg) for arg in tree.args]
+        if _is_zero(tree, [each is None for each in reads]):
             return None
-        return frozenset().union(*filter(None, parts))
+        return _union(reads)
 
-    def with_terms(tree: Tree) -> Reads:
-        waiting = [name for name in names_in(tree) if name in terms]
-        while waiting:  # with no recursion, since terms may build on each other at length
-            if needed := [n for n in names_in(terms[waiting[-1]]) if n in terms and n not in known]:
-                waiting += needed
-            elif (name := waiting.pop()) not in known:
-                known[name] = reads(terms[name])
-        return reads(tree)
 
-    return with_terms
+def _is_zero(tree: Call, is_arg_zero: Sequence[bool]) -> bool:
+    """Return whether an operator's result is sure to be 0, given which of its arguments are."""
+    operator = OPERATORS[tree.op]
+    if tree.op == "**":
+        exponent = tree.args[1]
+        return is_arg_zero[0] and isinstance(exponent, float) and exponent > 0
+    if operator.shape is Shape.BRANCH:
+        branches = zip(tree.args[-2:], is_arg_zero[-2:], strict=True)
+        return all(branch == 0 or is_zero for branch, is_zero in branches)
+    if operator.zero_if is ZeroIf.FIRST:
+        return is_arg_zero[0]
+    if operator.zero_if is ZeroIf.ANY:
+        return any(is_arg_zero)
+    # Sums are followed, but not min and max. To miss a 0 is safe: more names then count as read.
+    return operator.zero_if is ZeroIf.ALL and operator.is_linear and all(is_arg_zero)
+
+
+def _union(reads: Sequence[Reads]) -> frozenset[str]:
+    return frozenset().union(*(names for names in reads if names is not None))
 
 
 @lru_cache(maxsize=256)
 def names_read(model: Model, zeros: frozenset[str] = frozenset()) -> frozenset[str]:
-    """All that can change a result while the names in `zeros` are 0."""
+    """Return the names that can change a result while the names in `zeros` are 0."""
     trees = [*model.moving, *(species.start for species in model.species)]
     trees += [each.threshold for each in model.series if each.threshold is not None]
-    trees += [time for event in model.events for time in (event.first, event.every) if time]
-    return frozenset().union(*filter(None, map(_reader(model, zeros), trees)))
+    for event in model.events:
+        trees += [time for time in (event.first, event.every) if time]
+    dependence = _Dependence(model, zeros)
+    return _union([dependence.reads(tree) for tree in trees])
 
 
 @lru_cache(maxsize=64)
 def can_leave_zero(model: Model) -> tuple[bool, ...]:
-    """For each species: whether it is a density that something can supply while it is absent."""
-    return tuple(
-        not species.signed
-        and species.threshold is None
-        and not _has_factor(species.rate, species.name)
-        and _reader(model, [species.name])(species.rate) is not None
-        for species in model.species
-    )
+    """Return for each species whether it is a density whose rate need not be 0 when it is 0."""
+    return tuple(_can_leave_zero(model, species) for species in model.species)
+
+
+def _can_leave_zero(model: Model, species: Species) -> bool:
+    if species.signed or species.threshold is not None:
+        return False
+    if _has_factor(species.rate, species.name):  # the usual case, and quick to see in a large model
+        return False
+    return _Dependence(model, [species.name]).reads(species.rate) is not None
+
+
+def _has_factor(tree: Tree, name: str) -> bool:
+    if isinstance(tree, Call) and tree.op == "*":
+        return any(_has_factor(arg, name) for arg in tree.args)
+    return tree == name
 
 
 def names_that_follow(model: Model, names: Collection[str]) -> set[str]:
@@ -89,23 +127,20 @@ def is_zero_only_by_underflow(model: Model, species: Species) -> bool:
 
     From a positive value, such a formula gives 0 only where it is too small for a float.
     """
-    terms, parameters = dict(model.terms), {each.name for each in model.parameters}
-    factors, has_exponential = [species.rate], False
+    terms = dict(model.terms)
+    parameters = {each.name for each in model.parameters}
+    factors = [species.rate]
+    has_exponential = False
     while factors:
         factor = factors.pop()
         if isinstance(factor, str) and factor in terms:
             factors.append(terms[factor])
-        elif isinstance(factor, Call) and factor.op in ("*", "/"):
-            factors += factor.args if factor.op == "*" else factor.args[:1]
+        elif isinstance(factor, Call) and factor.op == "*":
+            factors += factor.args
+        elif isinstance(factor, Call) and factor.op == "/":
+            factors.append(factor.args[0])
         elif isinstance(factor, Call) and factor.op == "exp":
             has_exponential = True
         elif factor != species.name and not names_in(factor) <= parameters:
             return False
     return has_exponential
-
-
-def _has_factor(tree: Tree, name: str) -> bool:
-    """The usual case, which is quick to see in a large web."""
-    return tree == name or (
-        isinstance(tree, Call) and tree.op == "*" and any(_has_factor(a, name) for a in tree.args)
-    )

@@ -1,17 +1,36 @@
-"""What a model's parts must hold to, once they are all read."""
+"""Checks on a model as a whole, which can be made only once all its parts are read."""
 
 from dataclasses import replace
 
 from ..._errors import InputError
-from ..formulas.trees import COMPARISONS, Call, Tree, names_in, walk
+from ..formulas.operator_fields import Shape
+from ..formulas.operators import operators_shaped
+from ..formulas.trees import Call, Tree, names_in, walk
 from ..parameters import Parameter
 from .counts import whole_parts
 from .structure import Model
 
 MAX_DELAYS = 512  # of species, and as many of climates
+_CONDITIONS = operators_shaped(Shape.COMPARISON, Shape.LOGIC, Shape.BRANCH)
 
 
 def checked(model: Model, where: str) -> Model:
+    """Refuse a model that breaks a rule, or return it with a minimum of 0 for each delay.
+
+    `where` names the model in errors.
+    """
+    _check_features_go_together(model, where)
+    for what, tree in whole_parts(model):
+        if isinstance(tree, float) and not tree.is_integer():
+            raise InputError(f"{where}: {what} holds {tree:g}, but reactions count whole ones.")
+    for each in model.species:
+        if isinstance(each.threshold, float) and not each.signed:
+            Parameter(f"the extinction threshold of {each.name}", None, min=0).check(each.threshold)
+    _check_event_conditions(model, where)
+    return _with_checked_delays(model, where)
+
+
+def _check_features_go_together(model: Model, where: str) -> None:
     if model.is_map and model.events:
         raise InputError(
             f"{where}: [next] and [[events]] cannot go together. Write the change into [next], as "
@@ -27,35 +46,33 @@ def checked(model: Model, where: str) -> Model:
             f"{where}: [diffusion] and [[reactions]] take no delay of a species. Give the delay a "
             "stage of its own, such as juveniles that mature at the rate 1 / tau."
         )
-    for what, tree in whole_parts(model):
-        if isinstance(tree, float) and not tree.is_integer():
-            raise InputError(f"{where}: {what} holds {tree:g}, but reactions count whole ones.")
-    for each in model.species:
-        if isinstance(each.threshold, float) and not each.signed:
-            Parameter(f"the extinction threshold of {each.name}", None, min=0).check(each.threshold)
+
+
+def _check_event_conditions(model: Model, where: str) -> None:
     terms = dict(model.terms)
     for number, event in enumerate(model.events, 1):
         if event.when is not None and not _is_condition(event.when, terms):
             raise InputError(
                 f'{where}: the when of event {number} must be a condition, such as "N > 10".'
             )
-    return _with_checked_delays(model, where)
 
 
 def _is_condition(tree: Tree, terms: dict[str, Tree]) -> bool:
+    """Return whether a tree, or the term that it names, is written as a condition."""
     while isinstance(tree, str) and tree in terms:
         tree = terms[tree]
-    return isinstance(tree, Call) and tree.op in (*COMPARISONS, "and", "or", "not", "ifelse")
+    return isinstance(tree, Call) and tree.op in _CONDITIONS
 
 
 def _with_checked_delays(model: Model, where: str) -> Model:
+    """Check each delay, and keep any parameter that is the length of one from being negative."""
     parameters = {parameter.name: parameter for parameter in model.parameters}
     if max(len(model.delays), len(model.lagged_drivers)) > MAX_DELAYS:
         raise InputError(f"{where} has more than {MAX_DELAYS} different delays.")
     for delay in (*model.delays, *model.lagged_drivers):
-        what, lag = delay.args
+        delayed, lag = delay.args
         is_nested = any(isinstance(node, Call) and node.op == "delay" for node in walk(lag))
-        is_known = what in ("climate", *model.drivers, *model.species_names)
+        is_known = delayed in ("climate", *model.drivers, *model.species_names)
         if is_nested or not (is_known and names_in(lag) <= parameters.keys()):
             raise InputError(
                 f"{where}: delay takes a species or a climate, and then a time that is made of "
@@ -65,5 +82,5 @@ def _with_checked_delays(model: Model, where: str) -> Model:
             parameters[lag] = replace(parameters[lag], min=max(parameters[lag].min, 0))
             parameters[lag].check(parameters[lag].value)
         elif isinstance(lag, float):
-            Parameter(f"the delay of {what}", None, min=0).check(lag)
+            Parameter(f"the delay of {delayed}", None, min=0).check(lag)
     return replace(model, parameters=tuple(parameters.values()))

@@ -1,0 +1,112 @@
+"""Read a formula's text with Python's parser, and point to places in it in error messages."""
+
+import ast
+import re
+import warnings
+from collections.abc import Collection
+
+from ..._errors import InputError, nearest, printable
+from .operators import OPERATORS
+
+MAX_LENGTH = 2000
+MAX_DEPTH = 100
+
+# `sum` is no operator, since the parser writes it out as additions.
+FUNCTIONS = (*(name for name, entry in OPERATORS.items() if entry.is_function), "sum")
+WHAT_IS_ALLOWED = (
+    "Allowed are numbers, names, + - * / ** ^, < <= > >=, and, or, not, brackets, and "
+    f"{', '.join(FUNCTIONS)}."
+)
+
+_LOGICAL_WORDS = {"and", "or", "not"}
+_DASHES_TO_MINUS = str.maketrans("\u2212\u2013", "--")
+_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
+# This matches any other character, and an = that is no part of <= or >=.
+_FORBIDDEN_CHARACTER = re.compile(r"[^0-9A-Za-z.+\-*/^(), <>=\[\]]|(?<![<>])=")
+# An error message shows this many characters before and after the place that it points to.
+_SHOWN_BEFORE, _SHOWN_AFTER = 60, 30
+
+
+class TooDeepError(InputError):
+    """A formula nests more deeply than MAX_DEPTH."""
+
+
+class Source:
+    """A formula's text, and in `root` its syntax tree. `where` says in errors whose text it is."""
+
+    def __init__(self, text: str, own_names: set[str], where: str) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(
+                f"{where} is longer than {MAX_LENGTH} characters. Split it in [define]."
+            )
+        self.text = " ".join(text.split())
+        self.where = where
+        masked = _with_names_masked(self.text, own_names).translate(_DASHES_TO_MINUS)
+        self._columns = _columns_in_text(masked)
+        if forbidden := _FORBIDDEN_CHARACTER.search(masked):
+            column = forbidden.start()
+            raise self._error(column, f"{self.text[column]!r} is not allowed. {WHAT_IS_ALLOWED}")
+        # ^ becomes ** to get the precedence of a power.
+        self.root = self._parse(masked.replace("^", "**"))
+
+    def _parse(self, python_text: str) -> ast.expr:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return ast.parse(python_text, mode="eval").body
+        except (RecursionError, MemoryError):
+            raise self.too_deep_error() from None
+        except SyntaxError as error:
+            end = len(self._columns) - 1
+            offset = min(error.offset - 1, end) if error.offset else end
+            reason = "this is not a formula. Look for a missing operator or bracket."
+            raise self._error(self._columns[offset], reason) from None
+
+    def text_of(self, node: ast.expr) -> str:
+        """Return what the user wrote for a node. The node itself holds only masked names."""
+        return self.text[self._columns[node.col_offset] : self._column_after(node)]
+
+    def error_at(self, node: ast.expr, reason: str) -> InputError:
+        return self._error(self._columns[node.col_offset], reason)
+
+    def error_after(self, node: ast.expr, reason: str) -> InputError:
+        return self._error(self._column_after(node), reason)
+
+    def unknown_name_error(self, node: ast.expr, what: str, choices: Collection[str]) -> InputError:
+        """Return the error for a name that is not among `choices`. `what` is its kind."""
+        name = self.text_of(node)
+        guess = nearest(name, choices)
+        hint = f"Did you mean {guess!r}?" if guess else f"Known here: {', '.join(choices):.400}."
+        return self.error_at(node, f"unknown {what} {name!r}. {hint}")
+
+    def too_deep_error(self) -> InputError:
+        return TooDeepError(f"{self.where} nests over {MAX_DEPTH} deep. Split it in [define].")
+
+    def _column_after(self, node: ast.expr) -> int:
+        return self._columns[node.end_col_offset or 0]
+
+    def _error(self, column: int, reason: str) -> InputError:
+        start = max(0, column - _SHOWN_BEFORE)
+        shown = printable(self.text[start : column + _SHOWN_AFTER])
+        pointer = " " * (column - start) + "^"
+        return InputError(f"{self.where}, column {column + 1}: {reason}\n  {shown}\n  {pointer}")
+
+
+def _with_names_masked(text: str, own_names: set[str]) -> str:
+    """Replace the letters of each name by x, so that Python accepts `lambda` or a Greek letter."""
+    keywords = _LOGICAL_WORDS - own_names
+
+    def masked(match: re.Match[str]) -> str:
+        word = match[0]
+        return word if word in keywords else "x" * len(word)
+
+    return _WORD.sub(masked, text)
+
+
+def _columns_in_text(text: str) -> list[int]:
+    """Return the column in `text` for each column, and the end, once ^ is replaced by **."""
+    columns = []
+    for column, character in enumerate(text):
+        columns.append(column)
+        if character == "^":
+            columns.append(column)
+    return [*columns, len(text)]
