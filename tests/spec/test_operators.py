@@ -99,6 +99,12 @@ def test_the_complex_step_gives_the_value_and_the_derivative(entry):
         assert_matches_difference(found.imag / STEP, tree, points, name)
 
 
+@for_each(ORDINARY)
+def test_numpy_takes_an_empty_array_as_the_search_for_equilibria_may_give(entry):
+    empty = dict.fromkeys(NAMES, np.empty(0))
+    assert value_of(call_of(entry), empty).shape == (0,)
+
+
 @for_each(entry for entry in ORDINARY if entry.on_numbers is not None)
 def test_constant_folding_matches_numpy(entry):
     for args in itertools.product((*GENERIC, *WHOLE), repeat=entry.argument_count):

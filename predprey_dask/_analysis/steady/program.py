@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._spec.formulas.trees import COMPARISONS, Call, Tree
+from ..._spec.formulas.operator_fields import Shape
+from ..._spec.formulas.operators import operators_shaped
+from ..._spec.formulas.trees import Call, Tree
 from ..._spec.formulas.values import OPERATIONS
 from .complex_step import COMPLEX_OPERATIONS
 
 Sides = Mapping[int, float]  # for switches, by the slot of their result
 
-_STAIRCASES = ("floor", "ceil", "mod")  # they switch at each whole number
-_SWITCHES = (*COMPARISONS, *_STAIRCASES, "min", "max", "abs", "sign")
+_STAIRCASES = operators_shaped(Shape.WHOLE_PART, Shape.REMAINDER)  # they switch at whole numbers
+_SWITCHES = (*_STAIRCASES, *operators_shaped(Shape.COMPARISON, Shape.KINK, Shape.SIGN))
 _MULTIPLIED_POWERS = (2.0, 3.0, 4.0)  # common, and much quicker as products
 # Two points are on different sides only if they differ by more than this, relative to the gross
 # size of the switch's arguments. An equilibrium that stays on a switch does so only to rounding.

@@ -8,6 +8,8 @@ change with the units just as the species do, and need no good initial values.
 
 import numpy as np
 
+from ..._spec.formulas.operator_fields import Units
+from ..._spec.formulas.operators import OPERATORS
 from ..._spec.formulas.trees import COMPARISONS
 from .program import Program, Step
 
@@ -15,7 +17,6 @@ from .program import Program, Step
 # by the initial values. Each weight is small enough to leave the earlier demands nearly untouched.
 _TIME_WEIGHT = 1e-2
 _INITIAL_WEIGHT = 1e-4
-_SAME_UNIT = ("+", "-", "min", "max", "mod", "ifelse", *COMPARISONS)
 
 # The logarithm of a size: its coefficients for the log scale of each species and of time, and then
 # a constant. None stands for a value of 0, which has no size.
@@ -50,15 +51,16 @@ def _log_size(
 ) -> LogSize:
     """The log size of a step's result. What the step demands is added to `demands`."""
     first, last, unitless = args[0], args[-1], np.zeros_like(demands[0])
-    if step.op in _SAME_UNIT:
+    units = OPERATORS[step.op].units
+    if units is Units.SAME and len(args) == 1:
+        return first
+    if units is Units.SAME:
         sized = [arg for arg in args[-2:] if arg is not None]
         if len(sized) == 2:
             demands.append(sized[0] - sized[1])
         if step.op in COMPARISONS:
             return unitless
         return np.mean(sized, axis=0) if sized else None
-    if step.op in ("neg", "abs"):
-        return first
     if step.op in ("*", "/"):
         if first is None or last is None:
             return None
@@ -68,6 +70,6 @@ def _log_size(
     if step.op == "**" and step.args[1] in rates.constants:
         exponent = rates.constants[step.args[1]]
         return first * exponent if first is not None and np.isfinite(exponent) else None
-    if step.op not in ("sign", "and", "or", "not"):
+    if units is not Units.ANY:
         demands.extend(arg for arg in args if arg is not None)
     return unitless

@@ -50,7 +50,7 @@ class Operator:
     """
 
     name: str
-    # The result in NumPy. It must be NaN wherever `code` is.
+    # The result for arrays, as from NumPy or scipy.special. It must be NaN wherever `code` is.
     value: NumPyFunction
     # The result in a kernel. It may have no branch, so it uses `select` in place of `if`.
     code: str

@@ -18,6 +18,7 @@ The first five fields are always needed. `Operator` explains them, and the prope
 hold. A function with one peak or trough, such as cosh, is enclosed by `enclosed_with_extremum`.
 Functions of `math` work but are not vectorised, so code made of `exp` and `log` is faster. The
 tests in test_operators.py and test_equations.py loop over the table, and so check a new entry.
+Users learn of it from the list of functions in docs/your-own-model.md.
 
 A function with a kink or a jump needs more than an entry, since solvers must find where it
 switches. Write it in a model with min, max, floor or a comparison instead.
