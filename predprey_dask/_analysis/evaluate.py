@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -21,8 +21,12 @@ from .._spec.outputs.kinds import STATUS_NAMES
 from .._spec.problem import Problem
 from .._sweep.columns import ColumnSolver
 
-# A chunk is about a second's work, and larger only where that would make too many for Dask.
-_CHUNK_POINTS, _MOST_CHUNK_POINTS, _MANY_CHUNKS = 2**18, 2**21, 2**14
+# A chunk of this many points is about a second's work.
+_CHUNK_POINTS = 2**18
+# Chunks are made larger where there would be more than this many, which is too many for Dask.
+_MANY_CHUNKS = 2**14
+# No chunk has more points than this, so that it fits in memory.
+_MOST_CHUNK_POINTS = 2**21
 
 STATUS_ATTRS = {
     "long_name": "How the run ended",
@@ -32,43 +36,21 @@ STATUS_ATTRS = {
 }
 
 
-def evaluate(problem: Problem, inputs: Mapping[str, Any]) -> xr.Dataset:
-    arrays = _labelled(problem, inputs)
-    is_lazy = any(map(is_dask_collection, arrays.values()))
-    eager = {name: a.values for name, a in arrays.items() if not is_dask_collection(a)}
+def evaluate(problem: Problem, inputs: Mapping[str, object]) -> xr.Dataset:
+    """Return the outputs at every point of the inputs, which are broadcast against each other."""
+    arrays = _as_data_arrays(problem, inputs)
+    eager = {name: array.values for name, array in arrays.items() if not is_dask_collection(array)}
+    is_lazy = len(eager) < len(arrays)
     for name, values in eager.items():
         problem.parameter(name).check_all(values)
-    try:
-        aligned: Any = xr.unify_chunks(*xr.align(*arrays.values(), join="exact")) if arrays else ()
-    except ValueError as error:
-        raise InputError(f"the inputs' dimensions do not match: {error}") from None
+    aligned = _aligned(list(arrays.values()))
     if is_lazy:
         aligned = _in_small_chunks(aligned)
-        single = {name: values.item() for name, values in eager.items() if values.size == 1}
-        notify(problem_notices(problem.with_values(single), [n for n in arrays if n not in single]))
-    quiet = warnings.catch_warnings(action="ignore", category=PerformanceWarning)  # of many chunks
-    with quiet if is_lazy else nullcontext():
-        results = xr.apply_ufunc(
-            partial(_solve_arrays, problem, list(arrays), is_lazy),
-            *aligned or [xr.DataArray(0.0)],
-            dask="parallelized",
-            output_core_dims=[[]] * (len(problem.outputs) + 1),
-            output_dtypes=[float] * len(problem.outputs) + [np.uint8],
-            keep_attrs="override",
-        )
-    attrs = {output.name: output.attrs for output in problem.outputs} | {"status": STATUS_ATTRS}
-    data = xr.Dataset(
-        {
-            name: result.drop_attrs(deep=False).assign_attrs(attrs[name])
-            for name, result in zip(attrs, results, strict=True)
-        },
-        attrs={"model": problem.model.name, "climate": problem.climate.kind},
-    )
-    seeds = arrays.get("seed", xr.DataArray(problem.values["seed"]))
-    for name in (name for name in problem.uncertain.names if name not in arrays):
-        draw = partial(_draw, problem, name)
-        drawn = xr.apply_ufunc(draw, seeds, dask="parallelized", output_dtypes=[float])
-        data.coords[name] = drawn.assign_attrs(problem.parameter(name).attrs)
+        fixed = {name: values.item() for name, values in eager.items() if values.size == 1}
+        varying = [name for name in arrays if name not in fixed]
+        notify(problem_notices(problem.with_values(fixed), varying))
+    data = _outputs(problem, list(arrays), aligned, is_lazy)
+    _add_draws(data, problem, arrays)
     for name, array in arrays.items():
         # A dimension's own coordinate cannot be lazy.
         if name not in data.dims or (array.dims == (name,) and name in eager):
@@ -78,8 +60,54 @@ def evaluate(problem: Problem, inputs: Mapping[str, Any]) -> xr.Dataset:
     return with_peaks_stacked(problem, data)
 
 
+def _aligned(arrays: list[xr.DataArray]) -> list[xr.DataArray]:
+    """Check that the arrays agree along the dimensions they share, and give them like chunks."""
+    if not arrays:
+        return []
+    try:
+        aligned: tuple[xr.DataArray, ...] = xr.align(*arrays, join="exact")
+        return list(cast(tuple[xr.DataArray, ...], xr.unify_chunks(*aligned)))
+    except ValueError as error:
+        raise InputError(f"the inputs' dimensions do not match: {error}") from None
+
+
+def _outputs(
+    problem: Problem, names: list[str], arrays: list[xr.DataArray], is_lazy: bool
+) -> xr.Dataset:
+    """Return the outputs and the status, given the values of the parameters in `names`."""
+    if not arrays:
+        arrays = [xr.DataArray(0.0)]  # apply_ufunc needs an array, and this gives one point
+    # Dask warns when broadcasting multiplies the number of chunks, which is intended here.
+    quiet = warnings.catch_warnings(action="ignore", category=PerformanceWarning)
+    with quiet if is_lazy else nullcontext():
+        results = xr.apply_ufunc(
+            partial(_solve_arrays, problem, names, is_lazy),
+            *arrays,
+            dask="parallelized",
+            output_core_dims=[[]] * (len(problem.outputs) + 1),
+            output_dtypes=[float] * len(problem.outputs) + [np.uint8],
+            keep_attrs="override",
+        )
+    attrs = {output.name: output.attrs for output in problem.outputs} | {"status": STATUS_ATTRS}
+    variables = {}
+    for name, result in zip(attrs, results, strict=True):
+        variables[name] = result.drop_attrs(deep=False).assign_attrs(attrs[name])
+    about_problem = {"model": problem.model.name, "climate": problem.climate.kind}
+    return xr.Dataset(variables, attrs=about_problem)
+
+
+def _add_draws(data: xr.Dataset, problem: Problem, arrays: Mapping[str, xr.DataArray]) -> None:
+    """Add as coordinates the values that were drawn for the uncertain parameters."""
+    seeds = arrays.get("seed", xr.DataArray(problem.values["seed"]))
+    for name in problem.uncertain.names:
+        if name not in arrays:
+            draw = partial(_draw, problem, name)
+            drawn = xr.apply_ufunc(draw, seeds, dask="parallelized", output_dtypes=[float])
+            data.coords[name] = drawn.assign_attrs(problem.parameter(name).attrs)
+
+
 def with_peaks_stacked(problem: Problem, data: xr.Dataset) -> xr.Dataset:
-    """peak1_N, peak2_N and so on become peaks_N, over `peak`."""
+    """Return the data with peak1_N, peak2_N and so on joined into peaks_N, along `peak`."""
     for asked in dict.fromkeys(each.asked for each in problem.outputs if each.is_peak):
         names = [each.name for each in problem.outputs if each.asked == asked]
         stacked = xr.Variable.concat([data[name].variable for name in names], "peak")
@@ -88,65 +116,98 @@ def with_peaks_stacked(problem: Problem, data: xr.Dataset) -> xr.Dataset:
 
 
 def _draw(problem: Problem, name: str, seeds: np.ndarray) -> np.ndarray:
+    """Return the value that an uncertain parameter takes with each seed."""
     return problem.uncertain.draws(seeds)[name]
 
 
 def _in_small_chunks(arrays: Sequence[xr.DataArray]) -> list[xr.DataArray]:
-    """Split chunks until those of the broadcast result fit in memory. None is joined."""
+    """Split chunks until those of the broadcast result fit in memory. No chunks are joined."""
     chunks = {dim: (size,) for array in arrays for dim, size in array.sizes.items()}
     for array in arrays:
         chunks |= array.chunksizes  # type: ignore[arg-type]
-    total = math.prod(map(sum, chunks.values()))
-    limit = min(max(_CHUNK_POINTS, total // _MANY_CHUNKS), _MOST_CHUNK_POINTS)
+    point_count = math.prod(sum(sizes) for sizes in chunks.values())
+    limit = min(max(_CHUNK_POINTS, point_count // _MANY_CHUNKS), _MOST_CHUNK_POINTS)
     sides = {dim: max(sizes) for dim, sizes in chunks.items()}
     if math.prod(sides.values()) <= limit:
         return list(arrays)
     while math.prod(sides.values()) > limit:
-        longest = max(sides, key=sides.__getitem__)
-        sides[longest] = -(-sides[longest] // 2)
-    split = {
-        dim: tuple(min(side, n - at) for n in chunks[dim] for at in range(0, n, side))
-        for dim, side in sides.items()
-    }
-    return [a.chunk({dim: split[dim] for dim in a.dims}) if a.dims else a for a in arrays]
+        longest = max(sides, key=lambda dim: sides[dim])
+        sides[longest] = (sides[longest] + 1) // 2
+    split = {dim: _split_sizes(chunks[dim], side) for dim, side in sides.items()}
+    rechunked = []
+    for array in arrays:
+        if array.dims:
+            array = array.chunk({dim: split[dim] for dim in array.dims})
+        rechunked.append(array)
+    return rechunked
 
 
-def _labelled(problem: Problem, inputs: Mapping[str, Any]) -> dict[str, xr.DataArray]:
-    """Plain arrays broadcast as NumPy's do, on dimensions dim_0, dim_1 and so on."""
-    arrays: dict[str, Any] = {}
+def _split_sizes(sizes: Sequence[int], most: int) -> tuple[int, ...]:
+    """Return the sizes of the pieces when each chunk is cut into pieces of at most `most`."""
+    pieces = []
+    for size in sizes:
+        for start in range(0, size, most):
+            pieces.append(min(most, size - start))
+    return tuple(pieces)
+
+
+def _as_data_arrays(problem: Problem, inputs: Mapping[str, object]) -> dict[str, xr.DataArray]:
+    """Check the inputs, and give each named dimensions.
+
+    Plain arrays broadcast as NumPy's do, on dimensions dim_0, dim_1 and so on.
+    """
+    arrays = {}
     for name, value in inputs.items():
-        problem.parameter(name)
-        if np.ma.is_masked(value):
-            raise InputError(f"{name} has masked values. Leave those points out.")
-        try:
-            is_ready = isinstance(value, xr.DataArray) or hasattr(value, "chunks")
-            array = value if is_ready else np.asarray(value)
-        except ValueError:
-            array = np.array(None)
-        if array.dtype.kind not in "fiu":
-            raise InputError(f"{name} must be a number or an array of numbers, not {value!r:.60}.")
-        if np.isnan(array.shape).any():
-            raise InputError(f"the size of {name} is unknown. Call compute_chunk_sizes() on it.")
-        arrays[name] = array
-    plain = {name: a for name, a in arrays.items() if not isinstance(a, xr.DataArray)}
+        problem.parameter(name)  # which refuses an unknown name
+        arrays[name] = _as_numeric_array(name, value)
+    plain = {name: array for name, array in arrays.items() if not isinstance(array, xr.DataArray)}
     try:
         shape = np.broadcast_shapes(*(array.shape for array in plain.values()))
     except ValueError:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in plain.items())
         raise InputError(f"the shapes do not broadcast: {shapes}.") from None
     for name, array in plain.items():
-        axes = range(len(shape) - array.ndim, len(shape))
-        full = [size == shape[axis] for axis, size in zip(axes, array.shape, strict=True)]
-        dims = [f"dim_{axis}" for axis, is_full in zip(axes, full, strict=True) if is_full]
-        kept = array[tuple(slice(None) if is_full else 0 for is_full in full)]
-        arrays[name] = xr.DataArray(kept, dims=dims)
+        arrays[name] = _with_numbered_dims(array, shape)
     return arrays
 
 
+def _as_numeric_array(name: str, value: Any) -> Any:
+    """Return an input as an array of numbers. One of xarray's or of Dask's is left as it is."""
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked values. Leave those points out.")
+    try:
+        is_ready = isinstance(value, xr.DataArray) or hasattr(value, "chunks")
+        array = value if is_ready else np.asarray(value)
+    except ValueError:
+        array = None  # as for a list of lists of unequal lengths
+    if array is None or array.dtype.kind not in "fiu":
+        raise InputError(f"{name} must be a number or an array of numbers, not {value!r:.60}.")
+    if np.isnan(array.shape).any():
+        raise InputError(f"the size of {name} is unknown. Call compute_chunk_sizes() on it.")
+    return array
+
+
+def _with_numbered_dims(array: Any, shape: tuple[int, ...]) -> xr.DataArray:
+    """Name a plain array's dimensions by their places in the broadcast `shape`.
+
+    A dimension of length 1 that NumPy would stretch is dropped, as xarray broadcasts by name.
+    """
+    dims = []
+    index: list[slice | int] = []
+    for axis, size in enumerate(array.shape, start=len(shape) - array.ndim):
+        if size == shape[axis]:
+            dims.append(f"dim_{axis}")
+            index.append(slice(None))
+        else:
+            index.append(0)
+    return xr.DataArray(array[tuple(index)], dims=dims)
+
+
 def _notify_from_task(lines: list[str]) -> None:
-    """A cluster's worker passes the warning on to its clients."""
+    """Give notices from within a Dask task. A cluster's worker passes them on to its clients."""
     lines = [line.replace("% of the points", "% of a chunk's points") for line in lines]
-    if distributed := sys.modules.get("distributed"):
+    distributed = sys.modules.get("distributed")
+    if distributed is not None:
         for line in lines:
             distributed.warn(line, Notice)
     else:
@@ -156,15 +217,21 @@ def _notify_from_task(lines: list[str]) -> None:
 def _solve_arrays(
     problem: Problem, names: list[str], is_lazy: bool, *arrays: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """Lazy input cannot be checked beforehand, so there a bad point gets the status invalid."""
-    spread = np.broadcast_arrays(*arrays)
-    columns = {name: np.ravel(a).astype(float) for name, a in zip(names, spread, strict=False)}
+    """Solve every point of the broadcast arrays, and return each output and then the status.
+
+    Lazy input cannot be checked beforehand, so there a bad point gets the status `invalid`.
+    """
+    broadcast = np.broadcast_arrays(*arrays)
+    columns = {}
+    # With no parameters there is still one array, which has no name.
+    for name, array in zip(names, broadcast, strict=False):
+        columns[name] = np.ravel(array).astype(float)
     if is_lazy:
         outcomes = solve(problem, columns)
         results = {**outcomes.outputs, "status": outcomes.status}
-        _notify_from_task(solver_notices(problem, outcomes.notice_counts, spread[0].size))
+        _notify_from_task(solver_notices(problem, outcomes.notice_counts, broadcast[0].size))
     else:
         problem.check(columns)
-        with ColumnSolver(spread[0].size, workers=CPU_COUNT) as solver:
+        with ColumnSolver(broadcast[0].size, workers=CPU_COUNT) as solver:
             results = solver.solve(problem, columns)
-    return tuple(result.reshape(spread[0].shape) for result in results.values())
+    return tuple(result.reshape(broadcast[0].shape) for result in results.values())

@@ -1,73 +1,118 @@
-"""What a boundary parts: survival, the regime, or the species that are left."""
+"""The fates that a boundary can separate: survival, the regime, or the species that are left.
 
-from collections.abc import Mapping
+The argument `follow` says which of these is meant, and is one of BOUNDARIES.
+"""
+
+from collections.abc import Container, Hashable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import InputError, unknown
-from .._spec.outputs.kinds import Regime
+from .._spec.outputs.kinds import Regime, Status
 from .._spec.problem import Problem
 
 BOUNDARIES = ("survival", "regime", "species")
-_SETTLED = [each.variable for each in Regime if each != Regime.NOT_SETTLED]
+# A store has one variable for each regime, which is the fraction of a pixel that is in it.
+_KNOWN_REGIMES = [each.variable for each in Regime if each != Regime.NOT_SETTLED]
+# Each species gets a random code below this, and a set of species is known by the sum of its codes.
+# That is large enough for two sums to be most unlikely to agree, and small enough for a float64 to
+# hold a sum exactly.
+_CODE_LIMIT = 2**40
+_MOST_NAMES_IN_MESSAGE = 8
 
 
-def _populations(problem: Problem) -> list[str]:
+def _check_follow(follow: str) -> None:
+    if follow not in BOUNDARIES:
+        raise unknown("boundary to follow:", follow, BOUNDARIES)
+
+
+def _density_names(problem: Problem) -> list[str]:
     return [each.name for each in problem.model.species if not each.signed]
 
 
 def asking_for(problem: Problem, follow: str) -> Problem:
-    """With the outputs that tell a run's fate, and no others."""
-    if follow not in BOUNDARIES:
-        raise unknown("boundary to follow:", follow, BOUNDARIES)
-    finals = [f"final_{name}" for name in _populations(problem)]
-    return problem.asking({"survival": [], "regime": ["regime"], "species": finals}[follow])
+    """Return the problem with the outputs that tell a run's fate, and no others."""
+    _check_follow(follow)
+    if follow == "regime":
+        return problem.asking(["regime"])
+    if follow == "species":
+        return problem.asking([f"final_{name}" for name in _density_names(problem)])
+    return problem.asking([])  # every problem has the outputs for survival
 
 
 def fates_of_runs(outputs: Mapping[str, np.ndarray], follow: str) -> np.ndarray:
-    """A number for each run's fate. NaN for one that failed, or has not settled."""
+    """Return a number for each run that stands for its regime, or for the species that are left.
+
+    It is NaN for a run that failed, or whose regime is not settled.
+    """
     if follow == "regime":
         return np.where(outputs["regime"] == Regime.NOT_SETTLED, np.nan, outputs["regime"])
-    left = np.array([x > 0 for name, x in outputs.items() if name.startswith("final_")])
-    marks = np.random.default_rng(0).integers(2**40, size=len(left))  # whose sums never agree
-    return np.where(outputs["status"] == 0, marks @ left, np.nan)
+    finals = [values for name, values in outputs.items() if name.startswith("final_")]
+    is_left = np.array([values > 0 for values in finals])
+    codes = np.random.default_rng(0).integers(_CODE_LIMIT, size=len(is_left))
+    return np.where(outputs["status"] == Status.OK, codes @ is_left, np.nan)
 
 
-def telling_variables(problem: Problem, stored: Any, follow: str) -> list[str]:
-    """Those of a store that `shares_of_pixels` needs."""
-    if follow not in BOUNDARIES:
-        raise unknown("boundary to follow:", follow, BOUNDARIES)
-    names, wanted = ["survival_fraction"], '"regime"'
+def telling_variables(problem: Problem, stored: Container[Hashable], follow: str) -> list[str]:
+    """Return those of a store's variables from which `shares_of_pixels` can tell the fates."""
+    _check_follow(follow)
+    if follow == "survival":
+        return ["survival_fraction"]
     if follow == "regime":
-        names = [name for name in _SETTLED if name in stored]
-    elif follow == "species":
+        names = [name for name in _KNOWN_REGIMES if name in stored]
+        needed = '"regime"'
+    else:
         names = list(species_variables(problem, stored).values())
-        names = names or ["richness"] * ("richness" in stored)
-        wanted = ", ".join(f'"survival_time_{name}"' for name in _populations(problem)[:8])
+        if not names and "richness" in stored:
+            names = ["richness"]
+        densities = _density_names(problem)[:_MOST_NAMES_IN_MESSAGE]
+        needed = ", ".join(f'"survival_time_{name}"' for name in densities)
     if not names:
-        raise InputError(f"to tell the {follow}, a store needs outputs = [{wanted}].")
+        raise InputError(f"to tell the {follow}, a store needs outputs = [{needed}].")
     return names
 
 
-def species_variables(problem: Problem, stored: Any) -> dict[str, str]:
-    """For each species that a store can tell of: a variable that is above 0 where it is left."""
+def species_variables(problem: Problem, stored: Container[Hashable]) -> dict[str, str]:
+    """Return, by species, a stored variable that is above 0 where that species is left.
+
+    A species for which the store has no such variable is left out.
+    """
     found = {}
-    for each in problem.model.species:
-        kinds = ["survival_fraction", *["final", "min"] * (not each.signed)]
-        if told := [name for kind in kinds if (name := f"{kind}_{each.name}") in stored]:
-            found[each.name] = told[0]
+    for species in problem.model.species:
+        kinds = ["survival_fraction"]
+        if not species.signed:
+            kinds += ["final", "min"]
+        for kind in kinds:
+            name = f"{kind}_{species.name}"
+            if name in stored:
+                found[species.name] = name
+                break
     return found
 
 
-def shares_of_pixels(data: Mapping[Any, Any], names: list[str]) -> list[np.ndarray]:
-    """For each fate, the share of each pixel that has it. NaN where none is known."""
+def shares_of_pixels(data: Mapping[Any, ArrayLike], names: list[str]) -> list[np.ndarray]:
+    """Return, for each fate, the fraction of each pixel that has it, or NaN where none is known.
+
+    `names` are the variables of `data` that `telling_variables` has chosen.
+    """
     arrays = [np.asarray(data[name], float) for name in names]
-    if names[0] in _SETTLED:
-        settled = np.sum(arrays, axis=0)
-        return [each / np.where(settled > 0, settled, np.nan) for each in arrays]
+    if names[0] in _KNOWN_REGIMES:
+        known = np.sum(arrays, axis=0)
+        return [each / np.where(known > 0, known, np.nan) for each in arrays]
     if names == ["richness"]:
-        levels = np.unique(np.floor(arrays[0][np.isfinite(arrays[0])]))
-        return [np.clip(arrays[0] - level, 0, 1) for level in levels] or arrays
-    pairs = zip(names, arrays, strict=True)
-    return [x if name.startswith("survival_fraction") else np.sign(x) for name, x in pairs]
+        # Here a fate is to have more species than some number. A mean richness of 2.25 counts as a
+        # quarter of the pixel having more than 2.
+        richness = arrays[0]
+        numbers = np.unique(np.floor(richness[np.isfinite(richness)]))
+        if len(numbers) == 0:
+            return arrays
+        return [np.clip(richness - number, 0, 1) for number in numbers]
+    fractions = []
+    for name, array in zip(names, arrays, strict=True):
+        if name.startswith("survival_fraction"):
+            fractions.append(array)
+        else:
+            fractions.append(np.sign(array))  # a density only tells whether the species is there
+    return fractions

@@ -7,7 +7,10 @@ from .._spec.problem import Problem
 
 
 def rates(problem: Problem, densities: np.ndarray, climate: float) -> np.ndarray:
-    """`densities` has a row for each species, as has the result."""
+    """Return the rates of change at a constant climate, and at t = 0.
+
+    `densities` has a row for each species, and so has the result.
+    """
     model = problem.model
     known = problem.values | {"climate": climate, "t": 0.0}
     known |= dict(zip(model.species_names, densities, strict=True))

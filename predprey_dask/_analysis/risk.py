@@ -1,5 +1,6 @@
-"""The chance of extinction over time, from many runs of one point."""
+"""The probability of extinction over time, from many runs of one point."""
 
+import math
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -18,15 +19,17 @@ from .evaluate import STATUS_ATTRS
 from .trajectory import chosen_times, series_attrs
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
-_TIMES = 601
-_PATHS = 200
-_MOST_NUMBERS = 2**24  # in all the paths
+_DEFAULT_TIMES = 601
+# The result keeps the trajectories of the first runs. These two limits bound the memory they take.
+_MOST_PATHS = 200
+_MOST_NUMBERS_IN_PATHS = 2**24
+_TABLE_ROWS = 11
 
 Columns = dict[str, np.ndarray]
 
 
-def risk(problem: Problem, runs: Any, times: Any, effort: Effort) -> Any:
-    """A Dataset, or in a dry run a Report."""
+def risk(problem: Problem, runs: object, times: object, effort: Effort) -> Any:
+    """Solve the point with many seeds, and return a Dataset, or in a dry run a Report."""
     model, runs = problem.model, count(runs, "runs", MAX_RUNS, 2)
     if not model.is_mortal:
         raise InputError(f"{model.name} has no risk: no species has a threshold in [extinction].")
@@ -36,87 +39,108 @@ def risk(problem: Problem, runs: Any, times: Any, effort: Effort) -> Any:
             "is not shared, noise, [uncertain], [diffusion] or [[reactions]]."
         )
     problem.check({})
-    problem = replace(problem, outputs=problem.outputs[:2])
-    times = chosen_times(problem, times, _TIMES)
+    problem = replace(problem, outputs=problem.outputs[:2])  # the two outputs for survival
+    times = chosen_times(problem, times, _DEFAULT_TIMES)
     seeds, series = seeds_of(problem, runs), series_attrs(problem)
-    paths = min(_PATHS, runs, max(1, _MOST_NUMBERS // (len(times) * len(series))))
+    paths = min(_MOST_PATHS, runs, max(1, _MOST_NUMBERS_IN_PATHS // (len(times) * len(series))))
     with ColumnSolver(runs + paths, effort.workers, effort.client, effort.progress) as solver:
         if effort.dry_run:
             solver.estimate(problem, seeds)
             return solver.report
         solved = solver.solve(problem, seeds)
         failures = dict(solver.report.failures)
-        traces = solver.solve(problem, {k: x[:paths] for k, x in seeds.items()}, times)["trace"]
+        first_seeds = {name: column[:paths] for name, column in seeds.items()}
+        traces = solver.solve(problem, first_seeds, times)["trace"]
     if failures:
-        doubt = "They are left out of extinct, and its band allows for either fate."
-        notify(f"{line} {doubt}" for line in failure_lines(failures))
+        treatment = "They are left out of extinct, and its band allows for either fate."
+        notify(f"{line} {treatment}" for line in failure_lines(failures))
     return summed_up(problem, times, seeds, solved, traces)
 
 
 def summed_up(
     problem: Problem, times: np.ndarray, seeds: Columns, solved: Columns, traces: np.ndarray
 ) -> xr.Dataset:
-    model, runs, series = problem.model, len(solved["status"]), series_attrs(problem)
-    deaths = np.sort(solved["survival_time"][solved["survived"] == 0])
-    dead, failed = np.searchsorted(deaths, times, "right"), np.count_nonzero(solved["status"])
-    share = dead / (runs - failed) if runs > failed else np.full(len(times), np.nan)
-    ranks = np.ceil(np.array(QUANTILES) * (runs - failed)).astype(int)
-    quantiles = np.append(deaths, np.nan)[np.clip(ranks - 1, 0, len(deaths))]
-    time = {"units": model.time_unit}
+    """Return the Dataset of `risk`, from the outputs of all runs and the traces of the first.
 
-    def chance(about: str) -> dict[str, str]:
-        return {"long_name": about, "units": "1"}
+    Runs that failed are left out of the estimate. They count as survivors for the lower end of its
+    band, and as extinct for the upper end.
+    """
+    runs = len(solved["status"])
+    failed = np.count_nonzero(solved["status"])
+    finished = runs - failed
+    extinction_times = np.sort(solved["survival_time"][solved["survived"] == 0])
+    extinct = np.searchsorted(extinction_times, times, "right")
+    probability = extinct / finished if finished else np.full(len(times), np.nan)
+    low = _wilson_limit(extinct, runs, -1)
+    high = _wilson_limit(extinct + failed, runs, 1)
+    # A quantile is NaN if too few runs went extinct to reach it.
+    ranks = np.ceil(np.array(QUANTILES) * finished).astype(int)
+    quantiles = np.append(extinction_times, np.nan)[np.clip(ranks - 1, 0, len(extinction_times))]
 
-    data: dict[str, Any] = {
-        "extinct": ("t", share, chance("Chance of extinction by then")),
-        "low": ("t", _wilson(dead, runs, -1), chance("Lower end of its 95 % band")),
-        "high": ("t", _wilson(dead + failed, runs, 1), chance("Upper end of its 95 % band")),
-        "extinction_time": (
-            "quantile",
-            quantiles,
-            time | {"long_name": "Time by which that share is extinct"},
-        ),
+    time_unit = problem.model.time_unit
+    quantile_attrs = {"units": time_unit, "long_name": "Time by which that share is extinct"}
+    data = {
+        "extinct": ("t", probability, _unitless("Chance of extinction by then")),
+        "low": ("t", low, _unitless("Lower end of its 95 % band")),
+        "high": ("t", high, _unitless("Upper end of its 95 % band")),
+        "extinction_time": ("quantile", quantiles, quantile_attrs),
         "survival_time": ("run", solved["survival_time"], problem.outputs[0].attrs),
         "status": ("run", solved["status"], STATUS_ATTRS),
-        "paths": (("path", "t", "series"), traces, chance("The first runs")),
+        "paths": (("path", "t", "series"), traces, _unitless("The first runs")),
     }
-    coords = {
-        "t": ("t", times, time | {"long_name": "Time"}),
+    coords: dict[str, object] = {
+        "t": ("t", times, {"units": time_unit, "long_name": "Time"}),
         "quantile": list(QUANTILES),
-        "series": list(series),
-        **{name.replace(" ", "_"): ("run", x.astype(np.int64)) for name, x in seeds.items()},
+        "series": list(series_attrs(problem)),
     }
-    return xr.Dataset(data, coords, {"model": model.name, "runs": runs, "failures": int(failed)})
+    for name, column in seeds.items():
+        coords[name.replace(" ", "_")] = ("run", column.astype(np.int64))
+    attrs = {"model": problem.model.name, "runs": runs, "failures": int(failed)}
+    return xr.Dataset(data, coords, attrs)
 
 
-def _wilson(dead: np.ndarray, runs: int, side: int) -> np.ndarray:
-    """One end of Wilson's interval, which holds for shares near 0 and 1 too."""
-    spread = Z * np.sqrt(dead * (1 - dead / runs) + Z * Z / 4)
-    end = (dead + Z * Z / 2 + side * spread) / (runs + Z * Z)
-    return np.where(dead == (0 if side < 0 else runs), dead / runs, end)
+def _unitless(description: str) -> dict[str, str]:
+    return {"long_name": description, "units": "1"}
 
 
-def fan(result: xr.Dataset, name: str, shares: tuple[float, ...]) -> np.ndarray:
-    """Quantiles of a series over the paths, a row for each share."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # where all have failed
-        return np.asarray(np.nanquantile(result["paths"].sel(series=name), shares, axis=0))
+def _wilson_limit(extinct: np.ndarray, runs: int, side: int) -> np.ndarray:
+    """Return the lower end of Wilson's 95 % interval if `side` is -1, or the upper if it is 1.
+
+    Unlike the normal approximation, this interval holds for probabilities near 0 and 1 too.
+    """
+    half_width = Z * np.sqrt(extinct * (1 - extinct / runs) + Z * Z / 4)
+    end = (extinct + Z * Z / 2 + side * half_width) / (runs + Z * Z)
+    # The interval reaches exactly 0 or 1 at these counts, which rounding would spoil.
+    extreme_count = 0 if side < 0 else runs
+    return np.where(extinct == extreme_count, extinct / runs, end)
+
+
+def fan(result: xr.Dataset, name: str, probabilities: tuple[float, ...]) -> np.ndarray:
+    """Return quantiles of a series over the saved trajectories, a row for each probability."""
+    # NumPy warns of the times at which every run has failed, and rightly gives NaN there.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.asarray(np.nanquantile(result["paths"].sel(series=name), probabilities, axis=0))
 
 
 def risk_line(result: xr.Dataset) -> str:
+    """Return a sentence or two that give the risk at the last time."""
     last, unit = result.isel(t=-1), result["t"].attrs["units"]
-    share, low, high = (100 * float(last[name]) for name in ("extinct", "low", "high"))
-    if share != share:
+    percent, low, high = (100 * float(last[name]) for name in ("extinct", "low", "high"))
+    if math.isnan(percent):
         return "Every run failed, so the chance of extinction is not known."
     median = float(result["extinction_time"].sel(quantile=0.5))
-    half = f" Half are extinct by {median:.4g} {unit}." * bool(median == median)
+    half = "" if math.isnan(median) else f" Half are extinct by {median:.4g} {unit}."
     return (
-        f"The chance of extinction by {float(last['t']):g} {unit} is {share:.3g} % (95 % band "
+        f"The chance of extinction by {float(last['t']):g} {unit} is {percent:.3g} % (95 % band "
         f"{low:.3g} to {high:.3g}), from {result.attrs['runs']:,} runs.{half}"
     )
 
 
 def risk_rows(result: xr.Dataset) -> list[list[str]]:
-    """At every tenth of the time."""
+    """Return a table to print, with titles and then a row at every tenth of the time."""
     names = "t", "extinct", "low", "high"
-    places = np.unique(np.linspace(0, result.sizes["t"] - 1, 11).round().astype(int))
-    return [list(names), *([f"{float(result[n][i]):.4g}" for n in names] for i in places)]
+    indices = np.unique(np.linspace(0, result.sizes["t"] - 1, _TABLE_ROWS).round().astype(int))
+    rows = [list(names)]
+    for index in indices:
+        rows.append([f"{float(result[name][index]):.4g}" for name in names])
+    return rows

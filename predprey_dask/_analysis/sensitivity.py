@@ -1,7 +1,8 @@
-"""Sobol indices: the share of an output's variance that each uncertain parameter accounts for.
+"""Sobol indices: the fraction of an output's variance that is due to each uncertain parameter.
 
-Two samples of all factors are solved, and then for each factor the first with that factor from
-the second. First-order indices are by Saltelli's estimator of 2010, and total ones by Jansen's.
+A *factor* is an uncertain parameter, a table of draws as a whole, or all stochasticity together.
+Two samples of all factors, A and B, are solved, and then for each factor sample A with that factor
+taken from B. First-order indices are by Saltelli's estimator of 2010, and total ones by Jansen's.
 """
 
 import math
@@ -21,121 +22,194 @@ from .._sweep.report import failure_lines
 from .ensembles import has_own_climates, seeds_of
 
 MAX_RUNS = 2**20
-CHANCE = "(chance)"
+_FEWEST_RUNS = 64
+CHANCE = "(chance)"  # the name of the factor that stands for all stochasticity
+# The bootstrap takes this many resamples. More would steady the intervals, but take longer.
 _RESAMPLES = 400
-_ABOUT = {"first": "First-order index", "total": "Total index"}
+# An output whose range is under this fraction of its size varies only by rounding.
+_ROUNDING = 1e-12
+# SciPy's Sobol points are multiples of 2**-30. Half of that keeps them off 0, where a quantile may
+# be infinite.
+_HALF_SOBOL_SPACING = 2.0**-31
+_INDEX_DESCRIPTIONS = {"first": "First-order index", "total": "Total index"}
 
 Columns = dict[str, np.ndarray]
 
 
-def sensitivity(problem: Problem, output: str | None, runs: Any, effort: Effort) -> Any:
-    """A Dataset, or in a dry run a Report."""
+def sensitivity(problem: Problem, output: str | None, runs: object, effort: Effort) -> Any:
+    """Return the indices of one output as a Dataset, or in a dry run a Report.
+
+    `runs` is the size of each sample, and is rounded up to a power of two.
+    """
     if not problem.uncertain.names:
         raise InputError(
             "sensitivity needs uncertain parameters. Put some under [uncertain], such as "
             "r = { uniform = [1, 2] }."
         )
     problem.check({})
-    output = output or (problem.outputs[2:] or problem.outputs)[0].asked
+    output = output or _default_output(problem)
     problem = problem.asking([output])
     if output == "regime" or output.startswith("peak"):
         raise InputError(
             f"{output} is not one amount, so it has no variance. Choose another output."
         )
-    runs = 2 ** math.ceil(math.log2(count(runs, "runs", MAX_RUNS, 64)))
-    factors = _factors(problem, runs)
-    a, b = ({k: x for pair in factors.values() for k, x in pair[i].items()} for i in (0, 1))
-    samples = [a, b, *(a | pair[1] for pair in factors.values())]
-    with ColumnSolver(
-        runs * len(samples), effort.workers, effort.client, effort.progress
-    ) as solver:
+    sample_size = 2 ** math.ceil(math.log2(count(runs, "runs", MAX_RUNS, _FEWEST_RUNS)))
+    factors = _factors(problem, sample_size)
+    sample_a: Columns = {}
+    sample_b: Columns = {}
+    for in_a, in_b in factors.values():
+        sample_a |= in_a
+        sample_b |= in_b
+    samples = [sample_a, sample_b]
+    samples += [sample_a | in_b for _, in_b in factors.values()]
+
+    all_runs = sample_size * len(samples)
+    with ColumnSolver(all_runs, effort.workers, effort.client, effort.progress) as solver:
         if effort.dry_run:
-            solver.estimate(problem, a)
+            solver.estimate(problem, sample_a)
             return solver.report
         values = np.array([solver.solve(problem, sample)[output] for sample in samples])
-    if not (kept := np.isfinite(values).all(axis=0)).all():
-        reasons = " ".join(failure_lines(solver.report.failures))
-        lost = f"{output} is undefined in {1 - kept.mean():.1%} of the draws"
-        if kept.sum() < runs / 2:
-            raise InputError(f"{lost}, so it has no indices. {reasons}".strip())
-        notify([f"{lost}, which are left out, so its indices may be biased. {reasons}".strip()])
-    values = values[:, kept]
-    if np.ptp(values[:2]) <= 1e-12 * np.abs(values[:2]).max():
+    is_defined = np.isfinite(values).all(axis=0)
+    if not is_defined.all():
+        _report_undefined(output, is_defined, " ".join(failure_lines(solver.report.failures)))
+    values = values[:, is_defined]
+    in_a_and_b = values[:2]
+    if np.ptp(in_a_and_b) <= _ROUNDING * np.abs(in_a_and_b).max():
         raise InputError(
             f"{output} is {values[0, 0]:g} in every draw, so it has no variance to share out. "
             "Choose another output, or other values."
         )
-    columns = {name: np.array([a[name], b[name]])[:, kept] for name in problem.uncertain.columns}
 
-    def indices(rows: Any) -> np.ndarray:
-        alone = [(_explained(x[:, rows], values[:2, rows]), np.nan) for x in columns.values()]
-        return np.vstack([_indices(values[:, rows]), *alone])
+    table_columns = {}
+    for name in problem.uncertain.columns:
+        table_columns[name] = np.array([sample_a[name], sample_b[name]])[:, is_defined]
+    attrs = {
+        "model": problem.model.name,
+        "output": output,
+        "long_name": next(each.description for each in problem.outputs if each.name == output),
+        "mean": in_a_and_b.mean(),
+        "variance": in_a_and_b.var(),
+        "runs": sample_size,
+    }
+    variables = _indices_with_intervals(values, table_columns)
+    return xr.Dataset(variables, {"parameter": [*factors, *table_columns]}, attrs)
 
-    random, size = np.random.default_rng(0), values.shape[1]
-    found = indices(slice(None))
-    with np.errstate(all="ignore"):
-        again = np.array([indices(random.integers(size, size=size)) for _ in range(_RESAMPLES)])
-    # Centred on the estimate, since repeats in a resample make a column seem to explain more.
-    ends = np.quantile(again, [0.025, 0.975], axis=0) - np.median(again, axis=0) + found
-    data = {}
-    for i, (name, about) in enumerate(_ABOUT.items()):
-        data[name] = "parameter", found[:, i], {"long_name": about, "units": "1"}
-        for end, side, word in zip(ends, ("low", "high"), ("Lower", "Upper"), strict=True):
-            attrs = {"long_name": f"{word} end of its 95 % interval", "units": "1"}
-            data[f"{name}_{side}"] = "parameter", end[:, i], attrs
-    about = next(each.description for each in problem.outputs if each.name == output)
-    facts = {"mean": values[:2].mean(), "variance": values[:2].var(), "runs": runs}
-    attrs = {"model": problem.model.name, "output": output, "long_name": about} | facts
-    return xr.Dataset(data, {"parameter": [*factors, *columns]}, attrs)
+
+def _default_output(problem: Problem) -> str:
+    """Return the first output that was asked for, or else the survival time."""
+    asked_for = problem.outputs[2:]  # every problem starts with the two outputs for survival
+    return asked_for[0].asked if asked_for else problem.outputs[0].asked
+
+
+def _report_undefined(output: str, is_defined: np.ndarray, reasons: str) -> None:
+    """Give a notice of the draws in which an output is undefined, or refuse if most are."""
+    lost = f"{output} is undefined in {1 - is_defined.mean():.1%} of the draws"
+    if is_defined.sum() < len(is_defined) / 2:
+        raise InputError(f"{lost}, so it has no indices. {reasons}".strip())
+    notify([f"{lost}, which are left out, so its indices may be biased. {reasons}".strip()])
 
 
 def _factors(problem: Problem, runs: int) -> dict[str, list[Columns]]:
-    """Each factor's columns in the two samples. The table's rows are one, and all chance is one."""
+    """Return, by the name of each factor, its columns in sample A and its columns in sample B."""
     uncertain = problem.uncertain
-    free = {name: each for name, each in uncertain.distributions.items() if not each.is_fixed}
-    points = Sobol(2 * len(free) + 2, seed=int(problem.values["seed"])).random(runs)
-    *shares, rows = (points.T + 2.0**-31).reshape(-1, 2, runs)
-    factors = {
-        name: [{name: each.quantile(share)} for share in pair]
-        for (name, each), pair in zip(free.items(), shares, strict=True)
-    }
+    varying = {name: each for name, each in uncertain.distributions.items() if not each.is_fixed}
+    # Each distribution takes one dimension for each sample, and the table takes the last two.
+    points = Sobol(2 * len(varying) + 2, seed=int(problem.values["seed"])).random(runs)
+    *for_distributions, for_table = (points.T + _HALF_SOBOL_SPACING).reshape(-1, 2, runs)
+    factors = {}
+    for (name, distribution), pair in zip(varying.items(), for_distributions, strict=True):
+        factors[name] = [{name: distribution.quantile(probabilities)} for probabilities in pair]
     if uncertain.columns:
-        factors[f"({TABLE})"] = [uncertain.row(share) for share in rows]
+        factors[f"({TABLE})"] = [uncertain.row(probabilities) for probabilities in for_table]
     if problem.is_stochastic or has_own_climates(problem):
         factors[CHANCE] = [seeds_of(problem, runs, family) for family in (0, 1)]
     return factors
 
 
-def _indices(values: np.ndarray) -> np.ndarray:
-    """A row for each factor: its first-order index, and its total one."""
+def _indices_with_intervals(values: np.ndarray, table_columns: Columns) -> dict[str, object]:
+    """Return the Dataset's variables: both indices, and the ends of their bootstrap intervals.
+
+    `values` has a row for each sample, starting with A and B, and a column for each draw.
+    """
+    estimates = _all_indices(values, table_columns, slice(None))
+    random, size = np.random.default_rng(0), values.shape[1]
+    resampled = []
+    with np.errstate(all="ignore"):
+        for _ in range(_RESAMPLES):
+            draws = np.asarray(random.integers(size, size=size))
+            resampled.append(_all_indices(values, table_columns, draws))
+    # The interval is centred on the estimate, since the repeats in a resample make a column seem to
+    # explain more than it does.
+    ends = np.quantile(resampled, [0.025, 0.975], axis=0)
+    low, high = ends - np.median(resampled, axis=0) + estimates
+
+    variables: dict[str, object] = {}
+    for i, (name, description) in enumerate(_INDEX_DESCRIPTIONS.items()):
+        variables[name] = _over_parameters(estimates[:, i], description)
+        variables[f"{name}_low"] = _over_parameters(low[:, i], "Lower end of its 95 % interval")
+        variables[f"{name}_high"] = _over_parameters(high[:, i], "Upper end of its 95 % interval")
+    return variables
+
+
+def _over_parameters(values: np.ndarray, description: str) -> xr.Variable:
+    return xr.Variable("parameter", values, {"long_name": description, "units": "1"})
+
+
+def _all_indices(
+    values: np.ndarray, table_columns: Columns, draws: slice | np.ndarray
+) -> np.ndarray:
+    """Return both indices of each factor and then of each column of the table, from some draws.
+
+    A column cannot be varied apart from the rest of the table, so its total index is NaN.
+    """
+    of_columns = []
+    for column in table_columns.values():
+        of_columns.append((_explained_fraction(column[:, draws], values[:2, draws]), np.nan))
+    return np.vstack([_factor_indices(values[:, draws]), *of_columns])
+
+
+def _factor_indices(values: np.ndarray) -> np.ndarray:
+    """Return a row for each factor, with its first-order index and its total index."""
     centred = values - values[:2].mean()
     a, b, mixed = centred[0], centred[1], centred[2:]
-    shares = [(b * (mixed - a)).mean(axis=1), 0.5 * ((mixed - a) ** 2).mean(axis=1)]
-    return np.asarray(np.transpose(shares) / centred[:2].var())
+    first_order = (b * (mixed - a)).mean(axis=1)
+    total = 0.5 * ((mixed - a) ** 2).mean(axis=1)
+    return np.asarray(np.transpose([first_order, total]) / centred[:2].var())
 
 
-def _explained(column: np.ndarray, values: np.ndarray) -> float:
-    """The share of variance between bins of a column, which holds for correlated columns too."""
-    order = np.argsort(column.ravel(), kind="stable")
-    edges = column.ravel()[order][:: math.isqrt(column.size)]
-    bins = np.unique(np.searchsorted(edges, column.ravel(), "right"), return_inverse=True)[1]
-    means = np.bincount(bins, values.ravel()) / np.bincount(bins)
-    within = ((values.ravel() - means[bins]) ** 2).sum() / (column.size - len(means))
-    return float(1 - within / values.var(ddof=1))
+def _explained_fraction(column: np.ndarray, values: np.ndarray) -> float:
+    """Return the fraction of the variance of `values` that lies between bins of a column.
+
+    That estimates the column's first-order index, and holds for correlated columns too. The number
+    of bins is about the square root of the number of values.
+    """
+    inputs, outputs = column.ravel(), values.ravel()
+    edges = np.sort(inputs, kind="stable")[:: math.isqrt(inputs.size)]
+    # Tied inputs can leave bins empty, so the bins are numbered anew.
+    _, bins = np.unique(np.searchsorted(edges, inputs, "right"), return_inverse=True)
+    means = np.bincount(bins, outputs) / np.bincount(bins)
+    variance_within = ((outputs - means[bins]) ** 2).sum() / (inputs.size - len(means))
+    return float(1 - variance_within / values.var(ddof=1))
 
 
 def index_rows(result: xr.Dataset) -> list[list[str]]:
-    """The weightiest first."""
+    """Return a table to print, with titles and then the parameters, the most influential first."""
     rows = [["parameter", "alone", "95 % interval", "in all", "95 % interval"]]
     for name in by_weight(result):
-        x = result.sel(parameter=name)
-        rows.append([name])
-        for index in _ABOUT:
-            value, low, high = (float(x[index + end]) for end in ("", "_low", "_high"))
-            rows[-1] += [f"{value:.3f}", f"{low:.3f} to {high:.3f}"] if value == value else ["", ""]
+        indices = result.sel(parameter=name)
+        row = [name]
+        for index in _INDEX_DESCRIPTIONS:
+            value = float(indices[index])
+            low, high = float(indices[f"{index}_low"]), float(indices[f"{index}_high"])
+            if math.isnan(value):
+                row += ["", ""]
+            else:
+                row += [f"{value:.3f}", f"{low:.3f} to {high:.3f}"]
+        rows.append(row)
     return rows
 
 
 def by_weight(result: xr.Dataset) -> list[str]:
+    """Return the parameters by falling total index, or first-order index for those with none."""
     weights = result["total"].fillna(result["first"])
-    return list(map(str, weights.sortby(-weights)["parameter"].values))
+    return [str(name) for name in weights.sortby(-weights)["parameter"].values]

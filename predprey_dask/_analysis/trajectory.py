@@ -20,32 +20,32 @@ DEFAULT_TIMES = 3001
 MAX_TIMES = 10**7
 
 
-def simulate(problem: Problem, times: Any = None) -> xr.Dataset:
+def simulate(problem: Problem, times: object = None) -> xr.Dataset:
+    """Solve one point, give its notices as warnings, and return its trajectory and outputs."""
     path, notices = trajectory(problem, times)
     notify(notices)
     return path
 
 
 def trajectory(
-    problem: Problem, times: Any = None, solver: Solver | None = None
+    problem: Problem, times: object = None, solver: Solver | None = None
 ) -> tuple[xr.Dataset, list[str]]:
-    """With its notices."""
+    """Solve one point, and return a Dataset of its trajectory and outputs, and its notices."""
     problem.check({})
-    model, times = problem.model, chosen_times(problem, times)
-    outcomes = solve(problem, {}, solver, times)
-    data: dict[str, Any] = {
-        name: ("t", column, attrs)
-        for (name, attrs), column in zip(
-            series_attrs(problem).items(), outcomes.trace[0].T, strict=True
-        )
-    }
-    data |= {o.name: ((), outcomes.outputs[o.name][0], o.attrs) for o in problem.outputs}
+    model, sample_times = problem.model, chosen_times(problem, times)
+    outcomes = solve(problem, {}, solver, sample_times)
+    data: dict[str, object] = {}
+    columns = outcomes.trace[0].T
+    for (name, attrs), column in zip(series_attrs(problem).items(), columns, strict=True):
+        data[name] = ("t", column, attrs)
+    for output in problem.outputs:
+        data[output.name] = ((), outcomes.outputs[output.name][0], output.attrs)
     for name, value in problem.uncertain.draws(problem.values["seed"]).items():
         data[name] = ((), value, problem.parameters[name].attrs)
     data["status"] = ((), outcomes.status[0], STATUS_ATTRS)
     path = xr.Dataset(
         data,
-        {"t": ("t", times, {"long_name": "Time", "units": model.time_unit})},
+        {"t": ("t", sample_times, {"long_name": "Time", "units": model.time_unit})},
         {"model": model.name, "status": STATUS_NAMES[outcomes.status[0]]},
     )
     path = with_peaks_stacked(problem, path)
@@ -53,24 +53,27 @@ def trajectory(
 
 
 def series_attrs(problem: Problem) -> dict[str, dict[str, str]]:
-    """Of each column of a trace."""
+    """Return the attributes of each column of a trace, by its name and in its order."""
     series = {species.name: species.attrs for species in problem.model.series}
     series["climate"] = {"long_name": "Climate", "units": "1"}
     return series | {name: {"long_name": name, "units": "1"} for name in problem.drivers}
 
 
 def outcome_line(problem: Problem, path: xr.Dataset, most: float = np.inf) -> str:
-    """The run's fate, and its outputs unless there are more than `most`."""
-    if (status := path.attrs["status"]) != "ok":
+    """Return a line with the run's fate, and its outputs unless there are more than `most`."""
+    status = path.attrs["status"]
+    if status != "ok":
         return f"Failed with {status}: {ADVICE[status]}."
     time = f"t = {float(path['survival_time']):.6g} {problem.model.time_unit}"
-    fate = f"Survives to {time}." if path["survived"] else f"Extinction at {time}."
     if not problem.model.is_mortal:
         fate = f"Ran to {time}."
-    names = [
-        *(each.name for each in problem.outputs[2:] if not each.is_peak),
-        *problem.uncertain.names,
-    ]
+    elif path["survived"]:
+        fate = f"Survives to {time}."
+    else:
+        fate = f"Extinction at {time}."
+    # The first two outputs are those for survival, which the fate has already given.
+    names = [each.name for each in problem.outputs[2:] if not each.is_peak]
+    names += problem.uncertain.names
     if len(names) > most:
         return fate
     values = {name: f"{float(path[name]):.6g}" for name in names}
@@ -81,6 +84,11 @@ def outcome_line(problem: Problem, path: xr.Dataset, most: float = np.inf) -> st
 
 
 def chosen_times(problem: Problem, times: Any, usual: int = DEFAULT_TIMES) -> np.ndarray:
+    """Return the times at which to report a trajectory.
+
+    `times` is a count of evenly spaced times, or the times themselves. With None there are `usual`
+    times, or in discrete time the censuses, which are thinned if they are very many.
+    """
     t_max = problem.values["t_max"]
     if times is None and problem.model.is_map:
         return np.arange(0, np.floor(t_max) + 1, max(1, t_max // MAX_TIMES))
@@ -98,7 +106,7 @@ def chosen_times(problem: Problem, times: Any, usual: int = DEFAULT_TIMES) -> np
 
 
 def unforced_cycle(problem: Problem, points: int = 400) -> xr.Dataset | None:
-    """One turn of the cycle at climate 0, over `phase`. None if there is no cycle."""
+    """Return the limit cycle at climate 0, over `phase`, or None if there is none."""
     phases = np.linspace(0, 1, points + 1)
     values = problem.values | {"phase": phases}
     status, periods, states = starts_on_cycle(
