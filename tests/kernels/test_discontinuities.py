@@ -319,3 +319,25 @@ def test_a_narrow_window_of_a_state_with_no_noise_is_seen_under_diffusion():
     model = tallies("weak-trapezoid", events, {}, {"seen": 0, "W": 0})
     model["equations"]["W"] = "1"
     assert solved(model, ["final_seen"], t_max=10)["final_seen"] == 10
+
+
+@pytest.mark.parametrize("condition", ["N / K < 1", "(N + N + N) / 3 < K", "floor(N / K) < 1"])
+def test_rounding_does_not_move_a_start_off_its_trigger(condition):
+    model = tallies("rkf45", [count("seen", when=condition)], {"K": 1}, {"N": "K", "seen": 0})
+    model["equations"]["N"] = "-N"
+    found = solved(model, ["final_seen"], K=np.arange(1, 200) / 4, t_max=1)
+    assert_array_equal(found["final_seen"], 1)
+
+
+def test_a_state_slides_along_a_switch_under_diffusion():
+    model = tallies("weak-trapezoid", [], {}, {"N": 0.8})
+    model["equations"]["N"] = "N * (1.5 - N) - N * (N > 1)"
+    found = solved(model, ["final_N"], t_max=20, seed=np.arange(8))
+    assert_allclose(found["final_N"], 1, atol=0.02)
+
+
+def test_a_species_with_no_noise_dies_out_on_time_under_diffusion():
+    model = tallies("weak-trapezoid", [], {}, {"N": 1})
+    model["equations"]["N"] = "-N / 10"
+    model["extinction"] = {"N": {"threshold": 0.9, "counts": False}}
+    assert_allclose(solved(model, ["mean_N"], t_max=100)["mean_N"], 0.01, rtol=1e-3)

@@ -102,7 +102,7 @@ class Stochastic:
         others = [*run.step_starts]
         if self.has_certain_species:
             others += [time + share * t_max for time in run.moments for share in FOLLOW_UPS]
-        if self.model.diffusion and self.certain.model.terms:
+        if self.certain.model.terms:
             for start, end in itertools.pairwise(run.step_starts):
                 if end - start < SHORT_SPELL * t_max:
                     others += np.linspace(start, end, round(PULSE_STEP_WEIGHT / step)).tolist()

@@ -32,6 +32,9 @@ _SENT_BACK = 4  # an event has sent the state back across, as a bounce does
 
 # A smaller change of a distance, relative to the sides of its comparison, is rounding and no jump.
 _ROUNDING = 1e-14
+# Two sides that differ by this share, which is two units in the last place, are equal. Formulas are
+# compiled with reciprocals and fused operations, so `N / K` need not give exactly 1 where N is K.
+_EQUALITY_TOLERANCE = 4.5e-16
 # After a crossing a distance may be slightly negative. Its next crossing is then looked for at
 # this multiple of that value, so that the same crossing is not found again.
 _JUST_BEYOND = 1.001
@@ -102,6 +105,19 @@ def _jump_of_distance(lane: RungeKuttaLane, switch: RungeKuttaVariable) -> float
 
 
 @scalar
+def _round_to_equality(lane: RungeKuttaLane, index: int) -> None:
+    """Set a switch's distance to 0 if only rounding keeps it from that."""
+    switch = variable_at(lane, index)
+    boundary = switch.size
+    if switch.bound == LOWER_BOUND:
+        boundary = switch.mode
+    elif switch.bound == UPPER_BOUND:
+        boundary = variable_at(lane, index - 1).mode + 1
+    if abs(switch.distance) <= _EQUALITY_TOLERANCE * abs(boundary):
+        switch.distance = 0.0
+
+
+@scalar
 def _must_flip(lane: RungeKuttaLane, switch: RungeKuttaVariable) -> bool:
     """Return whether a switch has the wrong mode, and move its `crossing_stage` on."""
     jump, stage = _jump_of_distance(lane, switch), switch.crossing_stage
@@ -152,6 +168,8 @@ def update_state_switches(lane: RungeKuttaLane) -> bool:
         _mark_crossings(lane)
     for i in range(lane.species_count, lane.variable_count):
         derived = variable_at(lane, i)
+        if derived.is_switch:
+            _round_to_equality(lane, i)
         derived.must_flip = derived.is_switch and _must_flip(lane, derived)
         derived.value, derived.last_distance = derived.exact_value, derived.distance
     has_flipped = False

@@ -7,10 +7,15 @@ rates change faster than once in a unit of time, steps are shorter than dt in pr
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ...._spec.formulas.trees import Tree
 from ...._spec.model.dependence import can_leave_zero
 from ...equations.arithmetic import Value, total
 from ...lanes.state import BLOW_UP
-from .resolution import ratios_for_drift_into_switches, ratios_for_events_and_terms
+from .resolution import (
+    jumps_in_the_state,
+    ratios_for_drift_into_switches,
+    ratios_for_events_and_terms,
+)
 from .state import StochasticLane as Lane
 from .state import StochasticVariable as Variable
 from .step import TINY, Move, Step
@@ -186,5 +191,14 @@ def _measure_rates(
 
     is_kept = (drift_change * h * h <= _GROSS_CORRECTION**2) | (h <= 2 * step.shortest)
     before = step.read(Lane.fastest_rate)
+    # A jump of the drift is no rate. It would look faster with each shorter step, without end.
+    if jumps := jumps_in_the_state(step.model):
+        rate = _switches_passed(step, jumps, middle).choose(0, rate)
     step.write(Lane.fastest_rate, is_kept.choose(rate.at_least(_RATE_MEMORY * before), before))
     return is_kept
+
+
+def _switches_passed(step: Step, jumps: list[Tree], later_state: list[Value]) -> Value:
+    """Return a number that is 0 unless a switch lies between the step's start and this state."""
+    before, after = (step.values(jumps, state, step.t) for state in (step.state, later_state))
+    return total(abs(a - b) for a, b in zip(before, after, strict=True))

@@ -8,7 +8,7 @@ worked out before the step's random numbers are drawn, so that a refusal brings 
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from ...._spec.formulas.trees import Call, Tree, names_in, terms_behind, walk
 from ...._spec.model.dependence import JUMPING_OPERATIONS, names_that_follow
@@ -25,10 +25,12 @@ _NEGLIGIBLE_TERM = 1e-30  # so that the far tail of a pulse is not followed down
 # A drift into a switch is followed until the step is this share of a usual one. The error is then
 # well under that of the scheme itself.
 _CROSSING_PRECISION = 1e-3
+# The drift may grow within a step, so a switch is looked for this much further along it.
+_DRIFT_MARGIN = 1.5
 # After this many crossings of one switch, each within a few usual steps of the last, they are not
 # located. The state is then sliding along the switch, or is held at a ceiling by an event, and
 # every step would be a short one.
-_MOST_QUICK_CROSSINGS, _STEPS_BETWEEN_CROSSINGS = 6, 4
+_MOST_QUICK_CROSSINGS, _STEPS_BETWEEN_CROSSINGS = 8, 4
 
 
 def ratios_for_events_and_terms(step: Step, end: Value) -> list[Value]:
@@ -74,7 +76,7 @@ def ratios_for_drift_into_switches(
     Only species whose drift outweighs their noise count. For the others no step is short enough
     to tell the time of a crossing, so a switch in them acts at the end of the step.
     """
-    jumps = list(dict.fromkeys(_jumps_in_the_state(step.model)))
+    jumps = jumps_in_the_state(step.model) + _thresholds_of_species_without_noise(step.model)
     if not jumps:
         return []
     length, drifted = end - step.t, []
@@ -82,7 +84,7 @@ def ratios_for_drift_into_switches(
         change = length * drift[i]
         if i in noise:
             change = (noise[i] * noise[i] * length < change * change).choose(change, 0)
-        drifted.append(y + change)
+        drifted.append(y + _DRIFT_MARGIN * change)
     ratios = []
     for bounds in step.enclosures_along(jumps, drifted):
         assert bounds is not None
@@ -99,12 +101,25 @@ def ratios_for_drift_into_switches(
     return ratios
 
 
-def _jumps_in_the_state(model: Model) -> Iterator[Tree]:
-    """Yield the parts of the rates and conditions that jump as the state changes."""
+def _thresholds_of_species_without_noise(model: Model) -> list[Tree]:
+    """Return the conditions for an extinction that the run outlasts, where a species jumps to 0."""
+    return [
+        Call("<=", (each.name, each.threshold))
+        for each in model.species
+        if each.threshold is not None and each.noise is None and not each.counts
+    ]
+
+
+def jumps_in_the_state(model: Model) -> list[Tree]:
+    """Return the parts of the rates and conditions that jump as the state changes."""
     trees = [each.rate for each in model.species]
     trees += [event.when for event in model.events if event.when is not None]
     trees += [tree for _, tree in terms_behind(model.terms, trees)]
     state = names_that_follow(model, model.species_names)
-    for node in (node for tree in trees for node in walk(tree)):
-        if isinstance(node, Call) and node.op in JUMPING_OPERATIONS and names_in(node) & state:
-            yield Call("floor", (Call("/", node.args),)) if node.op == "mod" else node
+    jumps = [
+        Call("floor", (Call("/", node.args),)) if node.op == "mod" else node
+        for tree in trees
+        for node in walk(tree)
+        if isinstance(node, Call) and node.op in JUMPING_OPERATIONS and names_in(node) & state
+    ]
+    return list(dict.fromkeys(jumps))
