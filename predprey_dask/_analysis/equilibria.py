@@ -121,7 +121,7 @@ def _eigenvalues(spectra: Spectra, point: np.ndarray, has_zero_eigenvalue: bool)
         found.extend(values)
     if not spectra.has_derivative(point):
         return np.full(len(found), np.nan, complex)
-    return np.sort(np.array(found, complex))[::-1] + 0.0  # which is_complex -0 into 0
+    return np.sort(np.array(found, complex))[::-1] + 0.0  # which turns -0 into 0
 
 
 def _classify(eigenvalues: np.ndarray) -> str:

@@ -29,7 +29,7 @@ class Draws:
     notes: list[str]
 
     def summary(self, drawn: Collection[str]) -> str:
-        """Which columns are used, if only the parameters in `drawn` are drawn, and which not."""
+        """Return sentences on which columns are used, if only those in `drawn` are drawn."""
         used, unused = [], list(self.unused)
         for name, title in self.titles.items():
             if name not in drawn:
@@ -53,7 +53,7 @@ def read_draws(
     decimal: str | None = None,
     sheet: str | int | None = None,
 ) -> Draws:
-    """The draws of all the files, one after the other."""
+    """Return the draws of all the files, one file after another."""
     files = [_read_file(path, titles, encoding, decimal, sheet) for path in paths]
     first = files[0]
     if len(files) == 1:
@@ -82,6 +82,7 @@ def _read_file(
     decimal: str | None,
     sheet: str | int | None,
 ) -> Draws:
+    """Read the draws of one NetCDF file or table, and note which of its columns are not used."""
     data = read_bytes(path, MAX_BYTES)
     example = MAPPING_EXAMPLE.format(file=path.name, name="PARAMETER", title="TITLE")
     advice = f"To give a parameter a column of another title, write {example}."
@@ -129,7 +130,7 @@ def _read_file(
 
 
 def _with_vectors_joined(titles: list[str]) -> list[str]:
-    """A long vector takes one entry, so that it does not hide the columns after it."""
+    """Return the titles with each long vector as one entry, so that it hides no later column."""
     vectors: dict[str, list[str]] = {}
     for title in titles:
         vectors.setdefault(vector_name(title), []).append(title)

@@ -26,7 +26,7 @@ _Element = tuple[str, dict[str, int]]
 def read_posterior(
     data: bytes, path: Path, titles: ParameterTitles
 ) -> tuple[list[str], dict[str, int], dict[str, np.ndarray]]:
-    """A title for each element of each variable, and each parameter's column and draws."""
+    """Return a title for each element of each variable, and each parameter's column and draws."""
     import xarray as xr
 
     try:
@@ -60,7 +60,7 @@ def read_posterior(
 
 
 def _elements(posterior: "xr.Dataset") -> dict[str, _Element]:
-    """By title, such as beta[0] or beta[hare], as in ArviZ's summaries."""
+    """Return a variable's elements by their titles in ArviZ, such as beta[0] or beta[hare]."""
     elements: dict[str, _Element] = {}
     for name, variable in posterior.data_vars.items():
         own = [str(each) for each in variable.dims if each not in _SAMPLE_DIMENSIONS]

@@ -13,9 +13,10 @@ from .text import decode, read_bytes
 from .workbook import is_workbook, read_sheet, refuse_sheet
 
 MAX_BYTES = 2**23
-_SAMPLE = 2000  # rows that decide the separator
-_GAP = re.compile(r"(?i)nan|#?n/a|NA|[+-]?inf(inity)?|#[A-Z/0]+[!?]")  # no title, and no comment
-_DECORATED = re.compile(r"\d{1,9}(\.\d*)?([eE][-+]?\d\d?)?", re.ASCII)
+_SAMPLE_ROWS = 2000  # rows that decide the separator
+# Such a cell stands in the place of a number, so it is neither a title nor a comment.
+_NOT_FINITE = re.compile(r"(?i)nan|#?n/a|NA|[+-]?inf(inity)?|#[A-Z/0]+[!?]")
+_UNSIGNED_NUMBER = re.compile(r"\d{1,9}(\.\d*)?([eE][-+]?\d\d?)?", re.ASCII)
 _TOTAL = re.compile(r"(?i)(grand )?totals?|sum")
 _TOTAL_ROUNDING = 1e-3  # relative. A total is often saved with fewer digits than its terms.
 _WHOLE = re.compile(r"-?\d+")
@@ -31,7 +32,7 @@ class Matrix:
 
     @property
     def values(self) -> list[float] | list[list[float]]:
-        """One row, or one column, gives a list."""
+        """Return the numbers as a list of rows, or as one list for one row or one column."""
         if len(self.cells) == 1 or len(self.cells[0]) == 1:
             return [value for row in self.cells for value in row]
         return self.cells
@@ -45,8 +46,12 @@ def read_matrix(
     header: bool | None = None,
     row_names: bool | None = None,
 ) -> Matrix:
-    """`header` and `row_names` say whether the first row and the first column hold names."""
-    rows = _rows(path, encoding, decimal, sheet)
+    """Read a matrix from a text file or a workbook.
+
+    `header` and `row_names` say whether the first row and the first column hold names. Where they
+    are None, that is judged from the cells.
+    """
+    rows = _read_rows(path, encoding, decimal, sheet)
     titles = _take_titles(rows)
     notices: list[str] = []
     if titles is not None and rows and len(titles.cells) == len(rows[0].cells):
@@ -75,7 +80,8 @@ def read_matrix(
             raise InputError(f"{path} holds no numbers beside the names of its rows.")
         cells, names = [each[1:] for each in cells], names[1:]
 
-    if header is None and not all(names or [""]) and _has_spare_numbering(cells):
+    has_column_names = bool(names) and all(names)
+    if header is None and not has_column_names and _has_spare_numbering(cells):
         notices.append(_numbering_notice(path, "row", cells[0], "header"))
     columns = [list(column) for column in zip(*cells, strict=True)]
     if row_names is None and not has_names and _has_spare_numbering(columns):
@@ -90,7 +96,11 @@ def read_matrix(
 
 
 def _take_titles(rows: list[Row]) -> Row | None:
-    """Remove the lines above the numbers. A header's empty corner tells it from a row of units."""
+    """Remove the lines above the numbers from `rows`, and return the likeliest header.
+
+    That is the last of them, unless one has an empty corner, which tells a header from a row of
+    units.
+    """
     lines = []
     while rows and _is_title(rows[0]):
         lines.append(rows.pop(0))
@@ -101,7 +111,10 @@ def _take_titles(rows: list[Row]) -> Row | None:
 
 
 def _without_remarks(titles: Row, rows: list[Row], path: Path) -> tuple[Row, list[Row], list[str]]:
-    """Put the names of the rows first, wherever they stand, and leave out other columns of text."""
+    """Put the names of the rows first, wherever they stand, and leave out other columns of text.
+
+    Return the titles and the rows in that order of columns, and any notice.
+    """
     filled = _filled_columns(rows)
     untitled = [column for column in filled if not _cell(titles, column)]
     if len(untitled) > 1:
@@ -128,8 +141,9 @@ def _without_remarks(titles: Row, rows: list[Row], path: Path) -> tuple[Row, lis
 
 
 def _is_text(cells: list[str]) -> bool:
+    """Return whether a column has words, and nothing that is or stands for a number."""
     has_words = any(character.isalpha() for cell in cells for character in cell)
-    return has_words and not any(is_numeric(cell) or _GAP.fullmatch(cell) for cell in cells)
+    return has_words and not any(is_numeric(cell) or _NOT_FINITE.fullmatch(cell) for cell in cells)
 
 
 def _without_totals(matrix: Matrix, path: Path) -> Matrix:
@@ -146,34 +160,35 @@ def _without_totals(matrix: Matrix, path: Path) -> Matrix:
 
 
 def _ends_with_total(lines: np.ndarray, names: list[str]) -> bool:
+    """Return whether the last of the rows, or columns, is named as a total and is their sum."""
     if len(names) < 3 or not _TOTAL.fullmatch(names[-1]):
         return False
     return np.allclose(lines[:-1].sum(axis=0), lines[-1], rtol=_TOTAL_ROUNDING)
 
 
 def _as_labels(cells: list[str]) -> list[str]:
-    """A spreadsheet may have turned the number 1 of a row or a column into 1.0 or 1.00E+00."""
+    """Return names of rows or columns, with any 1.0 or 1.00E+00 from a spreadsheet written as 1."""
     labels = []
     for cell in cells:
-        is_whole = _DECORATED.fullmatch(cell) and float(cell).is_integer()
+        is_whole = _UNSIGNED_NUMBER.fullmatch(cell) and float(cell).is_integer()
         labels.append(str(int(float(cell))) if is_whole else cell)
     return labels
 
 
-def _rows(
+def _read_rows(
     path: Path, encoding: str | None, decimal: str | None, sheet: str | int | None
 ) -> list[Row]:
-    """The rows of the file, less its comments."""
+    """Return the rows of the file, less its comments."""
     data = read_bytes(path, MAX_BYTES)
     if is_workbook(data):
-        rows = read_sheet(data, path, sheet, lambda rows: any(map(_count, rows)))[1]
+        rows = read_sheet(data, path, sheet, lambda rows: any(map(_number_count, rows)))[1]
         for row in rows:
             if any(isinstance(cell, Unsaved) for cell in row.cells):
                 raise InputError(f"{path}, line {row.line}: a cell {UNSAVED_ADVICE}")
         return _without_comments(rows)
     refuse_sheet(path, sheet)
     text = decode(data, path, encoding, words_matter=False)
-    separator = choose_separator(text, _merit, _SAMPLE)
+    separator = choose_separator(text, _merit, _SAMPLE_ROWS)
     rows = _without_comments(list(split_rows(text, separator, str(path))))
     if separator == "," and decimal != "point" and _may_be_one_column(rows, text):
         if decimal != "comma":
@@ -186,18 +201,26 @@ def _rows(
 
 
 def _without_comments(rows: list[Row]) -> list[Row]:
-    return [row for row in rows if not row.cells[0].startswith("#") or _GAP.fullmatch(row.cells[0])]
+    return [
+        row
+        for row in rows
+        if not row.cells[0].startswith("#") or _NOT_FINITE.fullmatch(row.cells[0])
+    ]
 
 
 def _merit(rows: list[Row], separator: str) -> tuple[bool, int, int, bool]:
-    """A grid with an empty corner is best, since splitting names such as "site 1" adds numbers.
+    """Return how well a separator suits the rows. A greater tuple is better.
 
-    Then come the most rows of numbers, the fewest other cells in them, and more than one column.
+    A grid with an empty corner is best, since splitting names such as "site 1" adds numbers. Then
+    come the most rows of numbers, the fewest other cells in them, and more than one column.
     """
     rows = _without_comments(rows)
-    numbered = [row for row in rows if _count(row) and not _is_title(row)]
-    others = sum(bool(cell) and not is_numeric(cell) for row in numbered for cell in row.cells[1:])
-    others += sum(_holds_several_numbers(row.cells[0]) for row in numbered)
+    numbered = [row for row in rows if _number_count(row) and not _is_title(row)]
+    others = 0
+    for row in numbered:
+        others += sum(1 for cell in row.cells[1:] if cell and not is_numeric(cell))
+        if _holds_several_numbers(row.cells[0]):
+            others += 1
     is_grid = bool(numbered) and not others and len({len(row.cells) for row in rows}) == 1
     has_corner = is_grid and not rows[0].cells[0] and all(row.cells[0] for row in rows[1:])
     return has_corner, len(numbered), -others, any(len(row.cells) > 1 for row in numbered)
@@ -208,39 +231,50 @@ def _holds_several_numbers(cell: str) -> bool:
 
 
 def _may_be_one_column(rows: list[Row], text: str) -> bool:
-    """1,5 is one number or two. A decimal point, a third cell or a pair of titles tells which."""
+    """Return whether rows such as 1,5 may each be one number with a decimal comma.
+
+    A decimal point, a third cell or a pair of titles shows that they are not.
+    """
     if set(text) & set(";\t|"):
         return False
-    if ", " not in text and any(len(row.cells) == 2 and not _count(row) for row in rows):
+    if ", " not in text and any(len(row.cells) == 2 and not _number_count(row) for row in rows):
         return False
-    lines = [row.cells for row in rows if _count(row)]
+    lines = [row.cells for row in rows if _number_count(row)]
     return bool(lines) and all(
         len(cells) == 2 and _WHOLE.fullmatch(cells[0]) and cells[1].isdecimal() for cells in lines
     )
 
 
-def _count(row: Row) -> int:
+def _number_count(row: Row) -> int:
     return sum(map(is_numeric, row.cells))
 
 
 def _cell(row: Row, column: int) -> str:
+    """Return a cell, which is empty if the row is too short to have it."""
     return row.cells[column] if column < len(row.cells) else ""
 
 
 def _filled_columns(rows: list[Row]) -> list[int]:
+    """Return the columns in which any row has something."""
     return sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
 
 
 def _is_title(row: Row) -> bool:
-    """A row with one broken cell is no title, and a caption may hold a year."""
+    """Return whether a row is a caption or a header, and not data.
+
+    A row of numbers with one broken cell is data, and a caption may hold a year.
+    """
     words = sum(any(map(str.isalpha, cell)) and not is_numeric(cell) for cell in row.cells)
-    if any(map(_GAP.fullmatch, row.cells)):
+    if any(map(_NOT_FINITE.fullmatch, row.cells)):
         return False
-    return not _count(row) or words > max(_count(row), 1)
+    return not _number_count(row) or words > max(_number_count(row), 1)
 
 
 def _titles_over(titles: Row | None, filled: list[int]) -> list[str]:
-    """The title over each filled column. R leaves out the one over the names of the rows."""
+    """Return the title over each filled column, or an empty list if the row does not fit them.
+
+    The first may be empty, since R leaves out the title over the names of the rows.
+    """
     if titles is None:
         return []
     cells = titles.cells
@@ -257,15 +291,18 @@ def _fits_as_header(titles: Row, rows: list[Row]) -> bool:
 
 
 def _starts_with_column_numbers(rows: list[Row]) -> bool:
-    """Whether the first row numbers the columns, with no number over the names of the rows."""
+    """Return whether the first row numbers the columns, with no number over the row names."""
     if len(rows) < 2:
         return False
     filled = _filled_columns(rows[1:])
-    corner, *names = _titles_over(rows[0], filled) or [""]
+    titles = _titles_over(rows[0], filled)
+    if not titles:
+        return False
+    corner, *names = titles
     labels = [_cell(row, filled[0]) for row in rows[1:]]
     if not corner:
         names, labels = _as_labels(names), _as_labels(labels)
-    if not names or is_numeric(corner) or _GAP.fullmatch(corner):
+    if not names or is_numeric(corner) or _NOT_FINITE.fullmatch(corner):
         return False
     if len(set(names)) < len(names) or len(set(labels)) < len(labels):
         return False
@@ -281,7 +318,10 @@ def _starts_with_column_numbers(rows: list[Row]) -> bool:
 def _are_row_names(
     labels: list[str], names: list[str], titles: Row | None, rows: list[Row], path: Path
 ) -> bool:
-    """Whether the first column names the rows. Numbers do so only if no title stands over them."""
+    """Return whether `labels`, the first column, names the rows. `names` are the column titles.
+
+    Numbers name the rows only if no title stands over them.
+    """
     if not any(map(is_numeric, labels)):
         return True
     if titles is None or not names or names[0]:
@@ -304,7 +344,7 @@ def _are_row_names(
 
 
 def _has_spare_numbering(lines: list[list[str]]) -> bool:
-    """Whether the first row, or column, counts up and is all that keeps the table from a square."""
+    """Return whether the first row, or column, counts up and the rest would be a square."""
     first = lines[0]
     is_telling = len(first) >= _SHORTEST_TELLING_NUMBERING
     return is_telling and len(lines) == len(first) + 1 and is_numbering(first)
@@ -320,21 +360,23 @@ def _numbering_notice(path: Path, line: str, cells: list[str], option: str) -> s
 def _numbers(
     cells: list[list[str]], rows: list[Row], decimal: str | None, path: Path
 ) -> list[list[float]]:
+    """Return the number in each cell, and refuse a cell that has none."""
     numbers = Numbers((cell for each in cells for cell in each), decimal)
     table = []
     for row, each in zip(rows, cells, strict=True):
         where = f"{path}, line {row.line}"
         values: list[float] = []
         for cell in each:
-            if (value := numbers.read(cell, where)) is None:
-                came = f"{cell!r:.40}" if cell else "an empty cell"
+            value = numbers.read(cell, where)
+            if value is None:
+                found = f"{cell!r:.40}" if cell else "an empty cell"
                 advice = "Write 0 where there is no link."
                 if row is rows[0] or not values:
                     advice += (
                         " If the first row or the first column holds names, set the option header "
                         "or row_names to true."
                     )
-                raise InputError(f"{where}: {came} is no number. {advice}")
+                raise InputError(f"{where}: {found} is no number. {advice}")
             values.append(value or 0.0)  # without the sign of a negative zero
         table.append(values)
     return table

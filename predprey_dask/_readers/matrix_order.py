@@ -11,7 +11,7 @@ from .table import listed
 
 
 class NameOrders:
-    """Remembers the order in which each set of names came, and refuses a second order."""
+    """A memory of the order in which each set of names came, which refuses a second order."""
 
     def __init__(self) -> None:
         self._seen: dict[frozenset[str], tuple[list[str], str]] = {}
@@ -33,7 +33,7 @@ class NameOrders:
 
 
 def in_order(matrix: Matrix, order: Sequence[str], where: str) -> Matrix:
-    """The matrix with its rows, its columns or both arranged by name."""
+    """Return the matrix with its rows, its columns or both arranged by name."""
     rows = _positions(matrix.row_names, order)
     columns = _positions(matrix.column_names, order)
     if rows is None and columns is None:
@@ -72,11 +72,15 @@ def misplaced_name_notices(matrix: Matrix, where: str) -> list[str]:
 
 
 def _keys(names: Sequence[str]) -> list[str]:
-    """R respells the names of columns: "red fox" becomes red.fox, and 12 becomes X12 or V12."""
+    """Return names in a form in which they can be compared, even if R has respelt them.
+
+    In the name of a column, R turns "red fox" into red.fox, and 12 into X12 or V12.
+    """
     return [re.sub(r"^[xv](?=\d)", "", re.sub(r"[\W_]", ".", name.casefold())) for name in names]
 
 
 def _positions(names: list[str], order: Sequence[str]) -> list[int] | None:
+    """Return where each name of `order` is in `names`, or None unless they match one to one."""
     keys, wanted = _keys(names), _keys(order)
     if sorted(keys) != sorted(wanted) or len(set(keys)) < len(keys):
         return None

@@ -67,6 +67,7 @@ def read_parameter_table(
     decimal: str | None,
     sheet: str | int | None,
 ) -> ParameterTable:
+    """Find the header in a file's bytes, and read the numbers under each parameter's title."""
     rows, separator, notes = _rows(data, path, titles, encoding, sheet)
     merit, position = _find_header(rows, titles, separator)
     if not merit.parameters:
@@ -99,6 +100,7 @@ def read_parameter_table(
 
 
 def columns_by_parameter(header: list[str], titles: ParameterTitles, path: Path) -> dict[str, int]:
+    """Return the column of each parameter that has one, and refuse a parameter that has two."""
     columns = {}
     for name, column in titles.match(header):
         if name in columns:
@@ -110,7 +112,7 @@ def columns_by_parameter(header: list[str], titles: ParameterTitles, path: Path)
 def _rows(
     data: bytes, path: Path, titles: ParameterTitles, encoding: str | None, sheet: str | int | None
 ) -> tuple[list[Row], str, list[str]]:
-    """The rows, their separator, and notes. A workbook has no separator."""
+    """Return the rows, their separator, and any notes. The separator of a workbook is empty."""
 
     def merit(rows: list[Row], separator: str = "") -> _Merit:
         return _find_header(rows, titles, separator)[0]
@@ -130,7 +132,7 @@ def _rows(
 
 
 def _find_header(rows: list[Row], titles: ParameterTitles, separator: str) -> tuple[_Merit, int]:
-    """The merit and the position of the first row that is most like a header."""
+    """Return the merit and the position of the first row that is most like a header."""
     plain = [position for position, row in enumerate(rows) if not is_comment_line(row)]
     best = (_Merit(), 0)
     passed = 0  # rows that are no comments
@@ -150,6 +152,7 @@ def _find_header(rows: list[Row], titles: ParameterTitles, separator: str) -> tu
 
 
 def _merit(row: Row, below: list[str], titles: ParameterTitles, separator: str) -> _Merit:
+    """Return how much a row is like a header, given the cells of the row `below` it."""
     header = _without_comment_sign(row.cells, below)
     columns = [column for _, column in titles.match(header)]
     if not columns:
@@ -164,13 +167,14 @@ def _merit(row: Row, below: list[str], titles: ParameterTitles, separator: str) 
 
 
 def _without_comment_sign(header: list[str], below: list[str]) -> list[str]:
-    """numpy.savetxt starts its header with a # that stands over no column."""
+    """Return a header without the first #, over no column, that numpy.savetxt writes."""
     if header[0] == "#" and len(header) == len(below) + 1:
         return header[1:]
     return header
 
 
 def _no_header(path: Path, rows: list[Row], titles: ParameterTitles) -> NoHeaderError:
+    """Return the error for a table that names no parameter, with a hint at any misspelling."""
     first = next((row.cells for row in rows if not is_comment_line(row)), [])
     line = " ".join(filter(None, first))[:2000]
     hint = ""
@@ -190,7 +194,7 @@ def _is_mostly_numbers(row: Row) -> bool:
 
 
 def _without_comments(head: Row, rows: list[Row]) -> tuple[list[Row], list[str]]:
-    """The rows of data, and a note of the comments that could be taken for such rows."""
+    """Return the rows of data, and a note of the comments that could be taken for such rows."""
     rows = [row for row in rows if row.cells != head.cells]
     unmarked = [row.cells[0] for row in rows if not row.cells[0].startswith("#")]
     if len(unmarked) == len(rows):
@@ -218,7 +222,10 @@ def _without_comments(head: Row, rows: list[Row]) -> tuple[list[Row], list[str]]
 
 
 def _aligned(head: Row, rows: list[Row], separator: str, path: Path) -> list[str]:
-    """Give the header and the rows one width, less the empty columns that a spreadsheet leaves."""
+    """Give the header and the rows one width, and return the header. Rows are changed in place.
+
+    The empty columns that a spreadsheet leaves are removed.
+    """
     header = list(_without_comment_sign(head.cells, rows[0].cells if rows else []))
     if has_row_names(Row(head.line, header), rows) and not _may_be_decimal_commas(rows, separator):
         header.insert(0, "")
@@ -239,7 +246,7 @@ def _aligned(head: Row, rows: list[Row], separator: str, path: Path) -> list[str
 
 
 def _may_be_decimal_commas(rows: list[Row], separator: str) -> bool:
-    """Whether a decimal comma, rather than a row's name, may be what gives a cell too many."""
+    """Return whether a decimal comma, and not a row's name, may be what gives a cell too many."""
     if separator != ",":
         return False
     if isinstance(rows[0].cells[0], Quoted) and rows[0].cells[0].isdecimal():
@@ -248,18 +255,20 @@ def _may_be_decimal_commas(rows: list[Row], separator: str) -> bool:
 
 
 def _holds_a_point(row: Row, columns: dict[str, int]) -> bool:
-    """A row holds none if all it has is formulas with no value, in columns that are not read."""
+    """Return whether a row has anything but formulas with no value in columns that are not read."""
     if any(row.cells[column] for column in columns.values()):
         return True
     return any(cell and not isinstance(cell, Unsaved) for cell in row.cells)
 
 
 def _gives_unit(cell: str, name: str, titles: ParameterTitles) -> bool:
+    """Return whether a cell is the parameter's unit, or a dash for none."""
     text = cell.strip("()[]")
     return text == "-" or (bool(text) and not is_numeric(text) and titles.is_unit(text, name))
 
 
 def _values(rows: list[Row], column: int, name: str, numbers: Numbers, path: Path) -> np.ndarray:
+    """Return the numbers in the column of a parameter, and refuse any cell that is not one."""
     values = np.empty(len(rows))
     for position, row in enumerate(rows):
         cell, where = row.cells[column], f"{path}, line {row.line}"

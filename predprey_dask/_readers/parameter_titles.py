@@ -41,7 +41,7 @@ class ParameterTitles:
             self._by_folded_name[name.casefold()].append(name)
 
     def match(self, header: Sequence[str]) -> list[tuple[str, int]]:
-        """Each parameter that has a column, with that column. A parameter may come twice."""
+        """Return each parameter that has a column, with that column. One may come twice."""
         titles = [plain_title(title) for title in header]
         found = []
         for name, wanted in self.chosen.items():
@@ -55,19 +55,23 @@ class ParameterTitles:
         return found
 
     def is_ignored(self, title: str) -> bool:
-        """The name of a vector stands for all its elements."""
+        """Return whether the user ignores a column. A vector's name covers all its elements."""
         title = plain_title(title)
         spellings = (title, vector_name(title))
         return any(pattern.fullmatch(each) for pattern in self._ignored for each in spellings)
 
     def is_unit(self, text: str, name: str) -> bool:
+        """Return whether a text is the unit of the parameter `name`."""
         unit = self.units[name]
         if unit == "yr" and text.casefold() in ("year", "years"):
             return True
         return text.casefold() == unit.casefold()
 
     def _parameter(self, title: str, titles: list[str]) -> str | None:
-        """Letter case, and the parameter's own unit in brackets, do not matter."""
+        """Return the parameter that a title names, or None. `titles` is the whole header.
+
+        Letter case, and the parameter's own unit in brackets, do not matter.
+        """
         with_unit = _WITH_UNIT.fullmatch(title)
         bare = with_unit[1] if with_unit else title
         alike = self._by_folded_name.get(bare.casefold(), [])
@@ -84,7 +88,7 @@ class ParameterTitles:
 
 
 def plain_title(title: str) -> str:
-    """Without the # of a commented header, and with ArviZ's ('posterior', 'r') as r."""
+    """Return a title without a comment's #, and with ArviZ's ('posterior', 'r') written as r."""
     title = title[:_LONGEST].removeprefix("#").strip()
     found = _ARVIZ_TUPLE.fullmatch(title)
     if not found or _ARVIZ_OTHER_GROUPS.fullmatch(found[1]):
@@ -97,13 +101,13 @@ def plain_title(title: str) -> str:
 
 
 def vector_name(title: str) -> str:
-    """beta for beta[1] and for beta.1. Any other title is given back."""
+    """Return beta for beta[1] and for beta.1. Any other title is returned as it is."""
     found = _ELEMENT.fullmatch(title)
     return (found[1] or found[2]) if found else title
 
 
 def is_bookkeeping(title: str) -> bool:
-    """Whether a column is one that a sampler or a data frame adds to the draws."""
+    """Return whether a column is one that a sampler or a data frame adds to the draws."""
     found = _ARVIZ_TUPLE.fullmatch(title)
     if found and _ARVIZ_OTHER_GROUPS.fullmatch(found[1]):
         return True
@@ -111,7 +115,10 @@ def is_bookkeeping(title: str) -> bool:
 
 
 def _columns_titled(wanted: str, header: Sequence[str], titles: list[str]) -> list[int]:
-    """Stan's summaries write beta[1,2] for the column that its files title beta.1.2."""
+    """Return the columns that have a title.
+
+    Stan's summaries write beta[1,2] for the column that its files title beta.1.2, so both match.
+    """
     wanted = wanted.strip()
     as_in_stan_files = re.sub(r"[\[,] ?", ".", wanted).removesuffix("]")
     for spelling in (wanted, as_in_stan_files):

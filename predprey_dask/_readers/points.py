@@ -4,7 +4,6 @@ import csv
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from typing import TextIO
 
@@ -21,7 +20,7 @@ class Points:
     header: list[str]
     cells: list[list[str]]  # by column, as they will be written
     inputs: dict[str, np.ndarray]
-    lines: list[int]
+    lines: list[int]  # the line of the file that each point came from
     notes: list[str]
 
 
@@ -32,7 +31,7 @@ def read_table(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Points:
-    """`units` has the unit of each parameter, by its name."""
+    """Read a table of points. `units` has the unit of each parameter, by its name."""
     data = read_bytes(path, MAX_BYTES)
     table = read_parameter_table(data, path, ParameterTitles(units), encoding, decimal, sheet)
     names = {column: name for name, column in table.columns.items()}
@@ -40,30 +39,33 @@ def read_table(
     for column, title in enumerate(table.header):
         header.append(names.get(column, title))
         if column in names:
-            cells.append([_shortest(value) for value in table.values[names[column]].tolist()])
+            cells.append([_shortest_text(value) for value in table.values[names[column]].tolist()])
         else:
-            cells.append([_passed(row.cells[column], table.numbers) for row in table.rows])
+            cells.append([_passed_through(row.cells[column], table.numbers) for row in table.rows])
     warnings = [f"Warning: {doubt.finding}, {doubt.outcome}." for doubt in table.doubts]
     lines = [row.line for row in table.rows]
     return Points(header, cells, table.values, lines, table.notes + warnings)
 
 
 def write_points(file: TextIO, points: Points, results: Mapping[str, Sequence[object]]) -> None:
-    """A column that has a result's name is kept, as NAME_input."""
+    """Write the points and their results as CSV. A column named like a result gets _input added."""
     header = list(points.header)
-    for index in (index for index, title in enumerate(header) if title in results):
-        names = (header[index] + "_input" * n for n in count(1))
-        header[index] = next(name for name in names if name not in header)
+    for index, title in enumerate(points.header):
+        if title in results:
+            while title in header:
+                title += "_input"
+            header[index] = title
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow([*map(as_text, header), *results])
     writer.writerows(zip(*points.cells, *results.values(), strict=True))
 
 
-def _shortest(value: float) -> str:
+def _shortest_text(value: float) -> str:
     return repr(value).removesuffix(".0")
 
 
-def _passed(cell: str, numbers: Numbers) -> str:
+def _passed_through(cell: str, numbers: Numbers) -> str:
+    """Return the text to write for a cell that is no input. A decimal comma becomes a point."""
     if isinstance(cell, Unsaved):
         return ""
     if numbers.comma and re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", cell):

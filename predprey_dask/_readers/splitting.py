@@ -21,7 +21,7 @@ Merit = Callable[[list[Row], str], tuple[int, ...]]
 
 
 def choose_separator(text: str, merit: Merit, sample_size: int) -> str:
-    """The first separator of the highest merit, judged on so many rows besides comments."""
+    """Return the first separator of the highest merit, judged on a sample of the rows."""
     merits = {}
     for separator in SEPARATORS:
         with suppress(InputError):
@@ -30,7 +30,7 @@ def choose_separator(text: str, merit: Merit, sample_size: int) -> str:
 
 
 def split_rows(text: str, separator: str, where: str) -> Iterator[Row]:
-    """The rows that hold something, with trimmed cells."""
+    """Yield the rows that hold something, with trimmed cells."""
     lines = io.StringIO(text)
     number = 1
     for line in lines:
@@ -58,7 +58,7 @@ def split_rows(text: str, separator: str, where: str) -> Iterator[Row]:
 
 
 def has_row_names(header: Row, rows: list[Row]) -> bool:
-    """Whether each row starts with a name that has no title, as R's write.table saves it."""
+    """Return whether each row starts with a name that has no title, as in R's write.table."""
     if not rows or any(len(row.cells) != len(header.cells) + 1 for row in rows):
         return False
     names = [row.cells[0] for row in rows]
@@ -70,11 +70,12 @@ def has_row_names(header: Row, rows: list[Row]) -> bool:
 
 
 def is_numbering(cells: list[str]) -> bool:
-    """Whether the cells count up from 0, as pandas numbers rows and columns, or from 1, as R."""
+    """Return whether the cells count up from 0, as pandas numbers rows, or from 1, as R does."""
     return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
 
 
 def _sample(text: str, separator: str, size: int) -> list[Row]:
+    """Return the first rows, of which up to `size` are not comments."""
     rows = []
     with suppress(InputError):  # the full reading reports it, if this separator is chosen
         for row in split_rows(text, separator, ""):
@@ -87,12 +88,14 @@ def _sample(text: str, separator: str, size: int) -> list[Row]:
 
 
 def _words(line: str) -> list[str]:
+    """Split a line at white space, but keep text in quotes together."""
     if '"' not in line:
         return line.split()
     return [quoted or plain for quoted, plain in _WORD.findall(line)]
 
 
 def _has_quoted_cells(line: str, separator: str) -> bool:
+    """Return whether the quotes in a line are to be read as enclosing cells, as in CSV."""
     if '"' not in line:
         return False
     if line.startswith("# ") and line.count('"') % 2 == 1:

@@ -27,7 +27,7 @@ class _Chain:
     is_finished: bool = False
 
     def count(self, *names: str) -> int | None:
-        """The number of rows that a number of iterations gives, after thinning."""
+        """Return how many rows the first of these settings of iterations gives, after thinning."""
         for name in names:
             if self.settings.get(name, "").isdecimal():
                 thin = self.settings.get("thin", "1")
@@ -37,6 +37,7 @@ class _Chain:
 
 
 def is_stan_output(header: Row, rows: list[Row]) -> bool:
+    """Return whether a table's titles or comments show that Stan wrote it."""
     comments = list(filter(None, map(_comment, rows)))
     if all(title in header.cells for title in _VARIATIONAL_TITLES):
         return True
@@ -46,7 +47,7 @@ def is_stan_output(header: Row, rows: list[Row]) -> bool:
 
 
 def stan_draws(header: Row, rows: list[Row], where: str) -> tuple[list[Row], list[str]]:
-    """The draws below the header, and notes on the rest. `rows` are all rows of the file."""
+    """Return the draws below the header, and notes on the rest. `rows` are the whole file."""
     draws: list[Row] = []
     warmup = means = 0
     for chain in _chains(header, rows):
@@ -79,7 +80,10 @@ def stan_draws(header: Row, rows: list[Row], where: str) -> tuple[list[Row], lis
 
 
 def _comment(row: Row) -> str:
-    """Empty for a row of numbers. A spreadsheet may have moved a comment's # to another column."""
+    """Return a row's comment, or an empty text if it has none.
+
+    A spreadsheet may have moved the comment's # out of the first column.
+    """
     if "#" not in "".join(row.cells):
         return ""
     starts = (i for i, cell in enumerate(row.cells) if cell.startswith("#"))
@@ -90,7 +94,7 @@ def _comment(row: Row) -> str:
 
 
 def _chains(header: Row, rows: list[Row]) -> list[_Chain]:
-    """A chain that states no settings of its own has those of the chain before it."""
+    """Split the rows into chains. One that states no settings has those of the chain before it."""
     chains = [_Chain({})]
     for row in rows:
         is_header = row.cells == header.cells
@@ -118,7 +122,10 @@ def _chains(header: Row, rows: list[Row]) -> list[_Chain]:
 
 
 def _starts_with_mean(chain: _Chain, header: Row) -> bool:
-    """Variational output starts with the mean, for which its three densities are written as 0."""
+    """Return whether a chain's first row is the mean of a variational fit, and not a draw.
+
+    Stan writes the three densities of that row as 0.
+    """
     if all(title in header.cells for title in _VARIATIONAL_TITLES):
         first = dict(zip(header.cells, chain.rows[0].cells, strict=False))
         return all(_ZERO.fullmatch(first.get(title, "")) for title in _VARIATIONAL_TITLES)
@@ -127,6 +134,7 @@ def _starts_with_mean(chain: _Chain, header: Row) -> bool:
 
 
 def _warmup_length(chain: _Chain, where: str) -> int:
+    """Return how many of the first rows of a chain are warm-up."""
     saves_warmup = chain.settings.get("save_warmup")
     if saves_warmup in ("0", "false"):
         return 0

@@ -9,17 +9,21 @@ from .._errors import InputError, unknown
 _DECIMAL_MARKS = ("point", "comma")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?", re.ASCII)
+# These match numbers whose thousands are grouped, as in 1,234.5 or 1 234,5, by their decimal mark.
 _GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{group} ']\d{{3}})+({re.escape(mark)}\d+)?", re.ASCII)
-    for mark, group in ((".", ","), (",", "."))
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d+)?", re.ASCII),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. ']\d{3})+(,\d+)?", re.ASCII),
 }
-_TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u202f\u2019", "--  '", "\u200b\ufeff") | {
-    0xFEE0 + ord(plain): ord(plain)
-    for plain in "0123456789+-."  # their full-width forms
-}
+# This turns typographic dashes, spaces and apostrophes into ASCII, and drops invisible characters.
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u202f\u2019", "--  '", "\u200b\ufeff")
+# It does the same for the full-width forms of East Asian text, which lie at this offset from ASCII.
+_FULL_WIDTH_OFFSET = 0xFEE0
+_TYPOGRAPHY |= {_FULL_WIDTH_OFFSET + ord(plain): ord(plain) for plain in "0123456789+-."}
 
 
 class Row(NamedTuple):
+    """The cells of one row, and the number from 1 of the line on which it starts."""
+
     line: int
     cells: list[str]
 
@@ -50,7 +54,7 @@ SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 
 
 def is_comment_line(row: Row) -> bool:
-    """Whether a row is a comment by its form. #12 may be a label, and #N/A is a missing value."""
+    """Return whether a row is a comment. #12 may be a label, and #N/A is a missing value."""
     first = row.cells[0]
     if not first.startswith("#") or SPREADSHEET_ERROR.fullmatch(first):
         return False
@@ -58,7 +62,7 @@ def is_comment_line(row: Row) -> bool:
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:
-    """Names from a file for a message, with long names and long lists cut short."""
+    """Join names from a file for a message, with long names and long lists cut short."""
     shown = [f"{name:.60}" for name in names]
     if len(shown) > most:
         return f"{', '.join(shown[:most])} and {len(shown) - most:,} more"
@@ -66,40 +70,45 @@ def listed(names: Iterable[str], most: int = 12) -> str:
 
 
 class Numbers:
-    """Reads the numbers of one table, whose other cells tell what 1,500 or 1.500 means."""
+    """A reader of one table's numbers, whose other cells tell what 1,500 or 1.500 means."""
 
     def __init__(self, cells: Iterable[str], decimal: str | None = None) -> None:
         if decimal not in (None, *_DECIMAL_MARKS):
             raise unknown("decimal mark", decimal, _DECIMAL_MARKS)
+        # These say which decimal marks the table is known to use.
         self.comma, self.point = decimal == "comma", decimal == "point"
         self._declared = decimal is not None
-        for cell in () if decimal else cells:
-            if isinstance(cell, Exact):
-                continue
-            if "," in cell:
-                cell = cell.translate(_TYPOGRAPHY)
-                self.comma |= bool(
-                    _WITH_COMMA.fullmatch(cell) and not _GROUPED["."].fullmatch(cell)
-                )
-            elif "." in cell and not self.point:
-                self.point = bool(_PLAIN.fullmatch(cell) and not _GROUPED[","].fullmatch(cell))
+        if not self._declared:
+            for cell in cells:
+                self._note_decimal_mark(cell)
+
+    def _note_decimal_mark(self, cell: str) -> None:
+        """Note a comma or a point that can only be a decimal mark, and cannot group thousands."""
+        if isinstance(cell, Exact):
+            return
+        if "," in cell:
+            cell = cell.translate(_TYPOGRAPHY)
+            if _WITH_COMMA.fullmatch(cell) and not _GROUPED["."].fullmatch(cell):
+                self.comma = True
+        elif "." in cell and not self.point:
+            self.point = bool(_PLAIN.fullmatch(cell) and not _GROUPED[","].fullmatch(cell))
 
     def read(self, cell: str, where: str) -> float | None:
-        """None for a cell that is not a number."""
+        """Return a cell's number, or None if it is not one. `where` starts any error message."""
         if isinstance(cell, Unsaved):
             raise InputError(f"{where}: a cell {UNSAVED_ADVICE}")
         if (isinstance(cell, Exact) or not self.comma) and _PLAIN.fullmatch(cell):
             return float(cell)
         cell = cell.translate(_TYPOGRAPHY).strip()
         if cell.endswith("%"):
-            return None if "%" in cell[:-1] else _percent(self.read(cell[:-1], where))
-        readings = {mark: _reading(cell, mark) for mark in ".,"}
+            return None if "%" in cell[:-1] else _from_percent(self.read(cell[:-1], where))
+        readings = {mark: _read_with_mark(cell, mark) for mark in ".,"}
         if self._declared:
             return readings["," if self.comma else "."]
         values = set(readings.values()) - {None}
         if len(values) < 2:
             return values.pop() if values else None
-        if self.comma == self.point:
+        if self.comma == self.point:  # the other cells show both marks, or neither
             raise InputError(
                 f"{where}: {cell} may mean {readings['.']:g} or {readings[',']:g}. Set the option "
                 'decimal to "point" or "comma".'
@@ -107,11 +116,13 @@ class Numbers:
         return readings["," if self.comma else "."]
 
 
-def _percent(value: float | None) -> float | None:
+def _from_percent(value: float | None) -> float | None:
+    """Divide by 100, and round to 15 digits to remove the error of that division."""
     return None if value is None else float(f"{value / 100:.15g}")
 
 
-def _reading(cell: str, mark: str) -> float | None:
+def _read_with_mark(cell: str, mark: str) -> float | None:
+    """Return the number that a cell is if `mark` is its decimal mark, or None."""
     if _GROUPED[mark].fullmatch(cell):
         cell = re.sub(rf"[^-+\d{mark}]", "", cell)
     elif mark == "," and "." in cell:
@@ -121,13 +132,14 @@ def _reading(cell: str, mark: str) -> float | None:
 
 
 def is_numeric(cell: str) -> bool:
+    """Return whether a cell is a number or a percentage, with either decimal mark."""
     if _PLAIN.fullmatch(cell):
         return True
     cell = cell.translate(_TYPOGRAPHY).strip().removesuffix("%")
-    return any(_reading(cell, mark) is not None for mark in ".,")
+    return any(_read_with_mark(cell, mark) is not None for mark in ".,")
 
 
 def as_text(cell: str) -> str:
-    """A cell that a spreadsheet will not take for a formula."""
+    """Return a cell in a form that a spreadsheet will not take for a formula."""
     is_formula = cell.startswith(("=", "+", "-", "@")) and len(cell) > 1 and not is_numeric(cell)
     return f"'{cell}" if is_formula else cell

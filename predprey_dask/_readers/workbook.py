@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._errors import InputError, unknown
 from .table import UNSAVED_ADVICE, Exact, Row, Unsaved
@@ -32,7 +32,7 @@ def is_workbook(data: bytes) -> bool:
 def read_sheet(
     data: bytes, path: Path, sheet: str | int | None, holds_table: Callable[[list[Row]], bool]
 ) -> tuple[str, list[Row]]:
-    """The name and the rows of the sheet that is asked for, or of the only one with a table."""
+    """Return the name and rows of the sheet that is asked for, or of the only one with a table."""
     try:
         # openpyxl warns of styles and extensions that it drops, none of which holds a value.
         with warnings.catch_warnings(action="ignore"):
@@ -53,11 +53,13 @@ def read_sheet(
             f"{', '.join(names)!s:.300}."
         )
     filled = [name for name, rows in sheets.items() if rows]
-    name = next(iter(names or filled or sheets))
+    candidates = names or filled or list(sheets)
+    name = candidates[0]
     return name, sheets[name]
 
 
 def refuse_sheet(path: Path, sheet: str | int | None) -> None:
+    """Refuse the option `sheet`, if it is given for a file that is not a workbook."""
     if sheet is not None:
         raise InputError(f"{path} is not a workbook, so the option sheet cannot apply.")
 
@@ -75,6 +77,10 @@ def naming_unsaved_formulas(rows: list[Row]) -> Iterator[None]:
 
 
 def _sheets(data: bytes, path: Path, sheet: str | int | None) -> dict[str, list[Row]]:
+    """Return the rows of every sheet, or of the one that is asked for, by its name.
+
+    Empty rows are left out, and the others of a sheet are padded to one width.
+    """
     from openpyxl import load_workbook
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -88,7 +94,8 @@ def _sheets(data: bytes, path: Path, sheet: str | int | None) -> dict[str, list[
     if sheet is not None:
         choices = {str(number): page for number, page in enumerate(pages, 1)}
         choices |= {page.title.casefold(): page for page in pages}
-        if (chosen := choices.get(str(sheet).casefold())) is None:
+        chosen = choices.get(str(sheet).casefold())
+        if chosen is None:
             raise unknown(f"sheet of {path}:", sheet, [page.title for page in pages])
         pages = [chosen]
     is_uncalculated = _UNCALCULATED.search(parts.get("xl/workbook.xml", b"")) is not None
@@ -114,7 +121,7 @@ def _sheets(data: bytes, path: Path, sheet: str | int | None) -> dict[str, list[
 
 
 class _CellBudget:
-    """Counts cells, so that a small file cannot take unbounded time or memory."""
+    """A count of cells, which keeps a small file from taking unbounded time or memory."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -130,7 +137,7 @@ class _CellBudget:
 
 
 def _cells(page: "Worksheet", budget: _CellBudget) -> list[list[str]]:
-    """The text of each cell, by line, with the empty lines."""
+    """Return the text of each cell, line by line, including the empty lines."""
     page.reset_dimensions()  # type: ignore[attr-defined]  # some programs declare too few rows
     lines = []
     for values in page.iter_rows(values_only=True):
@@ -175,7 +182,8 @@ def _fill_merged(rows: list[Row], source: bytes, path: Path) -> None:
                 row.cells[column] = merged[0].cells[column]
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
+    """Return a cell's value as text. A number becomes `Exact`, and midnight is left off a date."""
     if isinstance(value, datetime) and value.time() == time.min:
         value = value.date()
     if isinstance(value, date):

@@ -114,7 +114,7 @@ def _holds_every_cycle(
 
 @scalar
 def find_cycles(lane: Lane, log: Array, uses_time: bool) -> float:
-    """Find candidate species' own cycle, and return the shortest time that holds them all.
+    """Find each species' own cycle, and return the shortest time that holds them all.
 
     That is NaN if no species has a cycle, and infinite if their cycles never come round together.
     """

@@ -163,7 +163,7 @@ def on_step(lane: Lane, observer: RegimeState) -> None:
 @scalar
 def on_jump(lane: Lane, observer: RegimeState) -> None:
     period.on_jump(lane, observer.period_observer)
-    lyapunov.on_jump(lane, observer.lyapunov_observer)  # place may end the run at an extinction
+    lyapunov.on_jump(lane, observer.lyapunov_observer)  # which may end the run at an extinction
     _update_due_time(observer)
 
 

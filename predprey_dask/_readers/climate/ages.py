@@ -46,6 +46,7 @@ _COUNTER = re.compile(r"id|no|nr|num|number|obs|record|site|station|plot")
 
 
 def is_age_title(title: str) -> bool:
+    """Return whether a title speaks of time that is counted backwards, such as age or BP."""
     words = _words(title)
     if _BACKWARDS.search(words):
         return True
@@ -55,7 +56,7 @@ def is_age_title(title: str) -> bool:
 
 
 def ages_as_years(rows: list[Row], column: int, reading: Reading) -> list[Row]:
-    """The rows with each age replaced by the calendar year that it falls in."""
+    """Return the rows with each age replaced by the calendar year that it falls in."""
     scale = AGE_SCALES[str(reading.dates)]
     numbers = Numbers((cell for row in rows for cell in row.cells), reading.decimal)
     converted = []
@@ -136,6 +137,6 @@ def naming_ages(rows: list[Row], reading: Reading) -> Iterator[None]:
 
 
 def _words(text: str) -> str:
-    """In lower case and with single spaces, so that ageBP, age_BP and Age (BP) are alike."""
+    """Return a title in lower case with single spaces, so that ageBP and Age (BP) are alike."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
     return re.sub(r"[\W_]+", " ", text).strip().casefold()

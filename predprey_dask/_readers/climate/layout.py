@@ -1,4 +1,8 @@
-"""Take the dated values that the user asks for from a table, however it is laid out."""
+"""Take the dated values that the user asks for from a table, however it is laid out.
+
+The argument `free` lists the columns that may hold values, since they hold neither a part of the
+date nor the labels by which rows were selected.
+"""
 
 from itertools import pairwise
 
@@ -17,9 +21,12 @@ from .times import Times, row_times, year_shifts
 from .titles import bare, month_columns, title_cells
 
 _LONGEST_UNIT = 30  # characters. A longer line above a column is a caption.
+# A record is daily if its months have more dates than this on average.
+_MOST_DATES_PER_MONTH = 1.5
 
 
 def find_layout(grid: Grid, reading: Reading) -> Layout:
+    """Choose the table, date its rows, and return the values that the user asks for."""
     with naming_ages(grid.rows, reading):
         table, declared = choose_table(grid, reading)
         columns = align(table, grid, reading)
@@ -34,6 +41,7 @@ def find_layout(grid: Grid, reading: Reading) -> Layout:
 
 
 def _check_dates(table: Table, columns: Columns, reading: Reading) -> None:
+    """Refuse a column of times that the titles or the heading show to hold ages, and not years."""
     lines = [titles[columns.time] for titles in columns.headers]
     title = columns.titles[columns.time]
     # A second line of titles may give the unit, as BP does under Year.
@@ -45,6 +53,7 @@ def _check_dates(table: Table, columns: Columns, reading: Reading) -> None:
 
 
 def _is_titles(row: Row, columns: Columns) -> bool:
+    """Return whether a row is the one that the titles of the columns came from."""
     return " ".join(title_cells(row)).split() == " ".join(columns.titles).split()
 
 
@@ -53,8 +62,8 @@ def _holds_values(columns: Columns, column: int) -> bool:
     return any(is_value(cell) or isinstance(cell, Unsaved) for cell in cells)
 
 
-def _numbers_rows(columns: Columns, column: int) -> bool:
-    """R and pandas put the rising numbers of the rows first, under no title."""
+def _holds_row_numbers(columns: Columns, column: int) -> bool:
+    """Return whether a column is the untitled first one in which R and pandas number the rows."""
     cells = columns.cells(column)
     if column != 0 or not columns.headers or columns.titles[0]:
         return False
@@ -64,16 +73,20 @@ def _numbers_rows(columns: Columns, column: int) -> bool:
 
 
 def _values_layout(columns: Columns, times: Times, free: list[int], reading: Reading) -> Layout:
-    if not any(each.day or each.season for each in times.dates) and _is_yearly(times.dates):
-        layout = _season_column(columns, times, free, reading)
-        if layout := layout or _month_columns(columns, times, free, reading):
+    """Return the values of a column for a season, of columns for months, or else of one column."""
+    if not any(each.day or each.season for each in times.dates) and _share_one_month(times.dates):
+        layout = _season_column_layout(columns, times, free, reading)
+        if layout is None:
+            layout = _month_columns_layout(columns, times, free, reading)
+        if layout is not None:
             return layout
     all_free = free
     free = [i for i in free if _holds_values(columns, i)] or free
     if reading.column is None:
-        free = [i for i in free if not _numbers_rows(columns, i)] or free
-    if reading.column is None and sum(is_season(columns.titles[i]) for i in free) == len(free) > 1:
-        raise _which_season([columns.titles[i] for i in free], reading)
+        free = [i for i in free if not _holds_row_numbers(columns, i)] or free
+        titles = [columns.titles[i] for i in free]
+        if len(titles) > 1 and all(map(is_season, titles)):
+            raise _which_season_error(titles, reading)
     index = choose_column(columns, free, reading)
     _note_unused(columns, all_free, index, reading)
     cells = _one_season(_column_cells(columns, times, index), reading)
@@ -88,9 +101,12 @@ def _note_unused(columns: Columns, free: list[int], used: int, reading: Reading)
 
 
 def series_layout(cells: list[Cell], each: str, source: str, reading: Reading) -> Layout:
-    """Tell days from months from years, by how close together the dates lie."""
+    """Return the layout of one series, which is daily, monthly or yearly as its dates show.
+
+    `each` and `source` are words for its description, such as "a row" and "column 2".
+    """
     dates = {cell.date for cell in cells}
-    if len(dates) > 1.5 * len({date[:2] for date in dates}):
+    if len(dates) > _MOST_DATES_PER_MONTH * len({date[:2] for date in dates}):
         return Layout(f"{each} a day, averaged into months, {source}", cells, [], reading.months)
     months = {date.month for date in dates}
     if len(months) > 1 or (months != {0} and reading.months is not None):
@@ -104,7 +120,7 @@ def series_layout(cells: list[Cell], each: str, source: str, reading: Reading) -
     return Layout(f"{each} a year, {source}", cells, [])
 
 
-def _is_yearly(dates: list[Date]) -> bool:
+def _share_one_month(dates: list[Date]) -> bool:
     return len({each.month for each in dates}) == 1
 
 
@@ -113,7 +129,7 @@ def _column_cells(columns: Columns, times: Times, index: int) -> list[Cell]:
     return [Cell(row.line, date, row.cells[index]) for row, date in rows]
 
 
-def _which_season(labels: list[str], reading: Reading) -> InputError:
+def _which_season_error(labels: list[str], reading: Reading) -> InputError:
     asked = "" if reading.months is None else f", and none is {reading.months!r:.40}"
     return InputError(
         f"{reading.where} holds seasons{asked}. Choose one with the option months: "
@@ -121,50 +137,59 @@ def _which_season(labels: list[str], reading: Reading) -> InputError:
     )
 
 
-def _same_season(label: str, reading: Reading) -> bool:
+def _is_wanted_season(label: str, reading: Reading) -> bool:
+    """Return whether a label names the season of the option `months`, in any spelling."""
     if reading.months is None:
         return False
     key = season_key(reading.months)
-    return bare(label) == bare(str(reading.months)) or (
-        key is not None and season_key(label) == key
-    )
+    if bare(label) == bare(str(reading.months)):
+        return True
+    return key is not None and season_key(label) == key
 
 
 def _one_season(cells: list[Cell], reading: Reading) -> list[Cell]:
-    """Of rows that are labelled with seasons, those that are asked for."""
+    """Return the cells of the season that is asked for, if rows are labelled with seasons.
+
+    If no label matches, the rows that have none are used.
+    """
     labels = list(dict.fromkeys(cell.date.season for cell in cells if cell.date.season))
-    chosen = {label for label in labels if _same_season(label, reading)}
+    chosen = {label for label in labels if _is_wanted_season(label, reading)}
     if chosen:
         return [cell for cell in cells if cell.date.season in chosen]
-    if months := [cell for cell in cells if not cell.date.season]:
+    months = [cell for cell in cells if not cell.date.season]
+    if months:
         reading.note_lines("Seasons, not used", [c.line for c in cells if c.date.season])
         return months
     if len(labels) > 1 or reading.months is not None:
-        raise _which_season(labels, reading)
+        raise _which_season_error(labels, reading)
     return cells
 
 
-def _season_column(
+def _season_column_layout(
     columns: Columns, times: Times, free: list[int], reading: Reading
 ) -> Layout | None:
+    """Return the column that is titled with the season that is asked for, or else None."""
     seasons = [i for i in free if is_season(columns.titles[i].split(" (")[0])]
     if not seasons or reading.months is None:
         return None
     has_months = bool(month_columns(columns.titles)) and reading.column is None
-    alike = [i for i in seasons if _same_season(columns.titles[i].split(" (")[0], reading)]
-    if has_months and not (alike and (season_key(reading.months) or "").isalpha()):
+    alike = [i for i in seasons if _is_wanted_season(columns.titles[i].split(" (")[0], reading)]
+    # Columns of months are preferred, unless the season has a name that gives no months, as winter.
+    is_named_season = (season_key(reading.months) or "").isalpha()
+    if has_months and not (alike and is_named_season):
         return None
     if not alike:
-        raise _which_season([columns.titles[i] for i in seasons], reading)
+        raise _which_season_error([columns.titles[i] for i in seasons], reading)
     index = choose_column(columns, alike, reading)
     _note_unused(columns, free, index, reading)
     cells = [c._replace(date=Date(c.date.year)) for c in _column_cells(columns, times, index)]
     return Layout(f"a row a year, a column a season, {columns.name(index)}", cells, [])
 
 
-def _month_columns(
+def _month_columns_layout(
     columns: Columns, times: Times, free: list[int], reading: Reading
 ) -> Layout | None:
+    """Return the values of a table with a row a year and a column a month, or else None."""
     if reading.column is not None:
         return None
     months = {i: month for i, month in month_columns(columns.titles).items() if i in free}
@@ -176,7 +201,8 @@ def _month_columns(
                 stray.line, "these titles do not fit the 13 columns. Give each column one title."
             )
     order = list(months.values())
-    if len(order) < 1 + (reading.months is None) or len(set(order)) < len(order):
+    fewest_months = 2 if reading.months is None else 1
+    if len(order) < fewest_months or len(set(order)) < len(order):
         return None
     shifts = year_shifts(order, times.are_winters, columns.rows[0].line, reading)
     if len(order) < 12 and reading.months is None:
@@ -184,13 +210,13 @@ def _month_columns(
             f"{reading.where} has only some months. Choose them with the option months, or one "
             f"with the option column: {', '.join(columns.titles[i] for i in months)!s:.200}."
         )
-    if others := [columns.titles[i] or str(i + 1) for i in free if i not in months]:
+    others = [columns.titles[i] or str(i + 1) for i in free if i not in months]
+    if others:
         reading.unused_columns = others
         reading.notes.append(f"Columns ignored: {', '.join(others):.200}")
-    cells = [
-        Cell(row.line, Date(date.year + shift, month), row.cells[i])
-        for row, date in zip(columns.rows, times.dates, strict=True)
-        for (i, month), shift in zip(months.items(), shifts, strict=True)
-    ]
+    cells = []
+    for row, date in zip(columns.rows, times.dates, strict=True):
+        for (column, month), shift in zip(months.items(), shifts, strict=True):
+            cells.append(Cell(row.line, Date(date.year + shift, month), row.cells[column]))
     season = order if reading.months is None and any(shifts) else reading.months
     return Layout("a row a year, a column a month", cells, [], season)

@@ -16,7 +16,7 @@ _DATA_WITHIN = 4  # rows below the titles, which may take several lines
 def locate(
     wanted: str | int, rows: list[Row], lines: list[str], reading: Reading
 ) -> tuple[int, Row | None]:
-    """The column with a title or a number from 1, and the row in which its title stands."""
+    """Return the column with a title or a number from 1, and any row in which that title stands."""
     title = str(wanted).strip()
     headers = header_rows(rows, lines)
     for spelling in (str, str.casefold, bare):
@@ -44,7 +44,7 @@ def locate(
 def selected_rows(
     rows: list[Row], lines: list[str], reading: Reading
 ) -> tuple[list[Row], frozenset[int]]:
-    """The rows less those of other stations, and the columns that tell the stations apart."""
+    """Return the rows less those of other stations, and the columns that tell stations apart."""
     places = {key: locate(key, rows, lines, reading) for key in reading.select}
     for key, wanted in reading.select.items():
         column, header = places[key]
@@ -64,7 +64,7 @@ def selected_rows(
 
 
 def matching_labels(wanted: str, labels: list[str]) -> list[str]:
-    """The label itself, or else those that differ in letter case or in how a number is written."""
+    """Return the label itself, or else those that differ in case or in how a number is written."""
     wanted = wanted.strip()
     if wanted in labels:
         return [wanted]
@@ -78,6 +78,7 @@ def _label_key(label: str) -> str | float:
 
 
 def _is_data(row: Row, column: int, header: Row | None) -> bool:
+    """Return whether a row is below any header, reaches the column, and has a number or a date."""
     if len(row.cells) <= max(column, 1) or is_comment(row, may_be_data=True):
         return False
     if header is not None and (row.line <= header.line or row.cells == header.cells):
@@ -86,7 +87,7 @@ def _is_data(row: Row, column: int, header: Row | None) -> bool:
 
 
 def header_rows(rows: list[Row], lines: list[str]) -> list[tuple[Row, list[str]]]:
-    """The rows that have a title for each cell of a row of values below, the lowest first."""
+    """Return the rows that have a title for each cell of a row of values below, the best first."""
     headers = []
     rows = rows[:_HEADER_WITHIN]
     for position, row in enumerate(rows):

@@ -13,7 +13,7 @@ from .netcdf_dates import bounds_names, calendar_of, step_dates
 from .netcdf_stations import netcdf_advice, ragged_dimensions, selected
 from .netcdf_values import value_texts
 from .reading import Cell, Layout, Reading
-from .titles import time_rank
+from .titles import is_sure_time_title
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,6 +22,7 @@ MAX_STEPS = 400_000
 
 
 def netcdf_layout(data: bytes, reading: Reading) -> Layout:
+    """Return the dated values of a NetCDF file, given its bytes."""
     import xarray as xr
 
     if data.startswith(b"CDF\x05"):
@@ -39,7 +40,7 @@ def netcdf_layout(data: bytes, reading: Reading) -> Layout:
                 create_default_indexes=False,  # an index is read before its length is known
             ) as file,
         ):
-            return _layout(selected(file, reading), reading)
+            return _dataset_layout(selected(file, reading), reading)
     except InputError:
         raise
     except Exception as error:  # a damaged file fails in any of several libraries
@@ -48,19 +49,20 @@ def netcdf_layout(data: bytes, reading: Reading) -> Layout:
         ) from None
 
 
-def _layout(file: "xr.Dataset", reading: Reading) -> Layout:
+def _dataset_layout(file: "xr.Dataset", reading: Reading) -> Layout:
+    """Return the dated values of an open file, from which any one station has been selected."""
     if stations := ragged_dimensions(file):
         raise InputError(
             f"{reading.where} holds several stations. {netcdf_advice(file, stations, reading)}"
         )
-    time = _time(file, reading)
+    time = _time_variable(file, reading)
     if time.size > MAX_STEPS:
         raise InputError(
             f"{reading.where} has {time.size:,} time steps, past the limit of {MAX_STEPS:,}."
         )
     if not time.size:
         raise InputError(f"{reading.where} has no time steps.")
-    series = _series(file, time, reading)
+    series = _value_variable(file, time, reading)
     dated = zip(step_dates(file, time, series, reading), value_texts(series, reading), strict=True)
     cells = [Cell(step, date, Exact(value)) for step, (date, value) in enumerate(dated, 1)]
     layout = series_layout(cells, "a step", f"variable {series.name!r:.40}", reading)
@@ -69,16 +71,19 @@ def _layout(file: "xr.Dataset", reading: Reading) -> Layout:
     return layout._replace(calendar=calendar_of(time), repeat_advice=advice)
 
 
-def _time(file: "xr.Dataset", reading: Reading) -> "xr.DataArray":
-    lines = [file[name] for name, variable in file.variables.items() if variable.ndim == 1]
+def _time_variable(file: "xr.Dataset", reading: Reading) -> "xr.DataArray":
+    """Return the variable that the user names as the time, or else the one that looks most so."""
+    vectors = [file[name] for name, variable in file.variables.items() if variable.ndim == 1]
     if reading.date_column is not None:
-        by_name = {str(each.name): each for each in lines}
+        by_name = {str(each.name): each for each in vectors}
         if reading.date_column not in by_name:
             raise unknown(f"variable of {reading.where}:", reading.date_column, by_name)
         return by_name[str(reading.date_column)]
-    found = [each for each in lines if " since " in str(each.attrs.get("units", ""))]
-    found = found or [each for each in lines if 0 < time_rank(str(each.name)) < 4]
-    found = found or [each for each in lines if is_age_title(str(each.name))]
+    found = [each for each in vectors if " since " in str(each.attrs.get("units", ""))]
+    if not found:
+        found = [each for each in vectors if is_sure_time_title(str(each.name))]
+    if not found:
+        found = [each for each in vectors if is_age_title(str(each.name))]
     if reading.column in file.variables:
         found = [each for each in found if each.dims[0] in file[reading.column].dims] or found
     if not found:
@@ -88,7 +93,8 @@ def _time(file: "xr.Dataset", reading: Reading) -> "xr.DataArray":
             "one with the option select."
         )
     best = max(found, key=lambda each: (each.size > 1, each.name in file.dims))
-    if reading.column is None and any(e.size > 1 and e.dims != best.dims for e in found):
+    has_other_axis = any(each.size > 1 and each.dims != best.dims for each in found)
+    if reading.column is None and has_other_axis:
         raise InputError(
             f"{reading.where} has several time axes. Choose a variable with the option column: "
             f"{', '.join(map(str, file.data_vars)):.300}."
@@ -96,22 +102,26 @@ def _time(file: "xr.Dataset", reading: Reading) -> "xr.DataArray":
     return best
 
 
-def _series(file: "xr.Dataset", time: "xr.DataArray", reading: Reading) -> "xr.DataArray":
-    bounds = {time.name, *bounds_names(time), *reading.select}
-    along = {
+def _value_variable(file: "xr.Dataset", time: "xr.DataArray", reading: Reading) -> "xr.DataArray":
+    """Return the variable of numbers that the user names, or else the only one along the time."""
+    not_values = {time.name, *bounds_names(time), *reading.select}
+    candidates = {
         str(name): each
         for name, each in file.data_vars.items()
         if time.dims[0] in each.dims
-        and name not in bounds
+        and name not in not_values
         and each.dtype.kind in "fiu"
         and "instance_dimension" not in each.attrs
     }
-    names = [name for name, each in along.items() if each.size == time.size] or list(along)
+    names = [name for name, each in candidates.items() if each.size == time.size] or list(
+        candidates
+    )
     if reading.column is not None:
         wanted = str(reading.column)
-        alike = [name for name in along if name.casefold() == wanted.casefold()]
-        if not (names := [wanted] if wanted in along else alike):
-            raise unknown(f"variable of {reading.where}:", wanted, along)
+        alike = [name for name in candidates if name.casefold() == wanted.casefold()]
+        names = [wanted] if wanted in candidates else alike
+        if not names:
+            raise unknown(f"variable of {reading.where}:", wanted, candidates)
     if not names:
         raise InputError(f"{reading.where} has no variable of numbers along {time.name}.")
     if len(names) > 1:
@@ -119,7 +129,8 @@ def _series(file: "xr.Dataset", time: "xr.DataArray", reading: Reading) -> "xr.D
             f"{reading.where} has several variables. Choose one with the option column: "
             f"{', '.join(names):.300}."
         )
-    if (series := along[names[0]]).size != time.size:
+    series = candidates[names[0]]
+    if series.size != time.size:
         sizes = ", ".join(f"{name} ({size})" for name, size in series.sizes.items())
         others = [str(name) for name, size in series.sizes.items() if size != 1]
         others = [name for name in others if name not in time.dims]

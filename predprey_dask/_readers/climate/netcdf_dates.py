@@ -28,6 +28,7 @@ _LONGEST_PERIOD = 13  # months. Bounds that are further apart span the same seas
 def step_dates(
     file: "xr.Dataset", time: "xr.DataArray", series: "xr.DataArray", reading: Reading
 ) -> list[Date]:
+    """Return the date of each step: the middle of its bounds if it has any, or else its time."""
     numbers = _numbers(time, reading)
     if " since " not in str(time.attrs.get("units", "")):
         return _plain_dates(time, numbers, reading)
@@ -58,13 +59,14 @@ def calendar_of(time: "xr.DataArray") -> str:
 
 
 def bounds_names(time: "xr.DataArray") -> list[str]:
-    """The names that the bounds may have. Those that the time itself gives come first."""
+    """Return the names that the bounds may have, starting with those that the time itself gives."""
     declared = [time.attrs[key] for key in ("bounds", "climatology") if key in time.attrs]
     usual = [f"{time.name}_bnds", f"{time.name}_bounds", "time_bnds", "time_bounds", "time_bound"]
     return [str(name) for name in declared] + usual
 
 
 def _numbers(times: "xr.DataArray", reading: Reading) -> np.ndarray:
+    """Return the unpacked values of a time or of its bounds, and refuse any that is missing."""
     numbers = unpacked(times)
     if numbers.dtype.kind in "fiu":
         is_missing = ~np.isfinite(numbers) | is_unwritten(times)
@@ -74,6 +76,7 @@ def _numbers(times: "xr.DataArray", reading: Reading) -> np.ndarray:
 
 
 def _plain_dates(time: "xr.DataArray", numbers: np.ndarray, reading: Reading) -> list[Date]:
+    """Return the dates of a time in years, ages or the like, with no "since" in its units."""
     units = str(time.attrs.get("units", ""))
     if reading.dates in AGE_SCALES:
         # As text, a single-precision age keeps the digits that it was written with.
@@ -91,7 +94,10 @@ def _plain_dates(time: "xr.DataArray", numbers: np.ndarray, reading: Reading) ->
 def _bounds(
     file: "xr.Dataset", time: "xr.DataArray", numbers: np.ndarray, reading: Reading
 ) -> np.ndarray | None:
-    """Bounds that the time does not name count only if they end at its stamps."""
+    """Return the start and the end of each step, or None if the file does not give them.
+
+    Bounds that the time does not name count only if they end at its own values.
+    """
     for name in bounds_names(time):
         if name in file.variables and file[name].shape == (time.size, 2):
             if name in (time.attrs.get("bounds"), time.attrs.get("climatology")):
@@ -105,7 +111,10 @@ def _bounds(
 def _is_climatology(
     time: "xr.DataArray", series: "xr.DataArray", bounds: np.ndarray | None
 ) -> bool:
-    """The attribute also marks a record such as each month's mean of its daily maxima."""
+    """Return whether a series with the attribute `climatology` holds means over many years.
+
+    The attribute also marks a true record, such as each month's mean of its daily maxima.
+    """
     if bounds is None:
         return time.size <= 12 or "over years" in str(series.attrs.get("cell_methods", ""))
     start, end = _dates(time, bounds[0])
@@ -157,7 +166,7 @@ def _check_start_or_end(
 
 
 def _dates(time: "xr.DataArray", numbers: np.ndarray, just_before: bool = False) -> list[Date]:
-    """The date at each time, or else a moment before it."""
+    """Return the date at each time, or with `just_before` the date a moment before it."""
     import cftime
 
     units = str(time.attrs["units"])

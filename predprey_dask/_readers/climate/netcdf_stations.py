@@ -16,7 +16,7 @@ MAX_LABELS = 2**22
 
 
 def selected(file: "xr.Dataset", reading: Reading) -> "xr.Dataset":
-    """The file with only what the option select asks for."""
+    """Return the file with only what the option `select` asks for."""
     for key, wanted in reading.select.items():
         choices = [str(name) for name, each in file.variables.items() if each.ndim == 1]
         choices += [str(name) for name in file.dims if name not in choices]
@@ -34,7 +34,7 @@ def selected(file: "xr.Dataset", reading: Reading) -> "xr.Dataset":
 
 
 def netcdf_advice(file: "xr.Dataset", dimensions: list[str], reading: Reading) -> str:
-    """How to choose along the first of these dimensions, by names if the file has them."""
+    """Return how to choose along the first of these dimensions, by names if the file has them."""
     named = [
         str(name)
         for name, each in file.variables.items()
@@ -45,7 +45,7 @@ def netcdf_advice(file: "xr.Dataset", dimensions: list[str], reading: Reading) -
 
 
 def ragged_dimensions(file: "xr.Dataset") -> list[str]:
-    """The dimension of the stations, if their records follow one another along one axis."""
+    """Return the dimensions of stations whose records follow one another along one axis."""
     found = []
     for each in file.variables.values():
         if "sample_dimension" in each.attrs and each.ndim == 1:
@@ -56,7 +56,7 @@ def ragged_dimensions(file: "xr.Dataset") -> list[str]:
 
 
 def _labels(file: "xr.Dataset", name: str, reading: Reading) -> list[str]:
-    """A dimension that has no coordinate is numbered from 1."""
+    """Return a variable's entries as text. A dimension with no coordinate is numbered from 1."""
     if name not in file.variables:
         _check_size(name, file.sizes[name], reading)
         return [str(number) for number in range(1, file.sizes[name] + 1)]
@@ -82,7 +82,10 @@ def _check_size(name: str, size: int, reading: Reading) -> None:
 def _at(
     file: "xr.Dataset", dimension: str, positions: np.ndarray, reading: Reading
 ) -> "xr.Dataset":
-    """In CF's ragged arrays, a count or an index tells which steps belong to a station."""
+    """Return the file at some positions along a dimension.
+
+    In CF's ragged arrays, a count or an index also tells which steps belong to those stations.
+    """
     taken: dict[str, np.ndarray | int] = {}
     for name, each in file.variables.items():
         if "sample_dimension" in each.attrs and each.dims == (dimension,):

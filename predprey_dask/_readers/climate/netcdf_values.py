@@ -25,7 +25,7 @@ _DEFAULT_FILLS = {
 
 
 def unpacked(stored: "xr.DataArray") -> np.ndarray:
-    """Scaled, and with NaN for the missing values that the variable declares."""
+    """Return a variable's values, scaled, and with NaN for those that it declares missing."""
     import xarray as xr
 
     alone = xr.Dataset({"values": stored.variable})
@@ -34,7 +34,7 @@ def unpacked(stored: "xr.DataArray") -> np.ndarray:
 
 
 def is_unwritten(stored: "xr.DataArray") -> np.ndarray:
-    """Where the variable holds the default fill value of its type."""
+    """Return where the variable holds the default fill value of its type."""
     fill = _DEFAULT_FILLS.get(stored.dtype.str[1:])
     if fill is None or ("_FillValue" in stored.attrs and stored.dtype.kind != "f"):
         return np.zeros(stored.shape, bool)
@@ -42,7 +42,10 @@ def is_unwritten(stored: "xr.DataArray") -> np.ndarray:
 
 
 def value_texts(stored: "xr.DataArray", reading: Reading) -> list[str]:
-    """As text, in which a single-precision -99.9 is still the code -99.9. Empty if missing."""
+    """Return the values as text, which is empty for a missing one.
+
+    As text, a single-precision -99.9 is still the missing-value code -99.9.
+    """
     values = unpacked(stored).ravel()
     is_valid = _is_in_range(stored, values)
     outside = ~is_valid & ~np.isnan(values)
@@ -59,11 +62,15 @@ def value_texts(stored: "xr.DataArray", reading: Reading) -> list[str]:
 
 
 def _steps(flags: np.ndarray) -> list[int]:
+    """Return the numbers, from 1, of the steps that are flagged."""
     return (np.flatnonzero(flags) + 1).tolist()
 
 
 def _is_in_range(stored: "xr.DataArray", values: np.ndarray) -> np.ndarray:
-    """A limit that is a whole number applies to the packed numbers, and any other to the values."""
+    """Return where the values lie within the variable's valid range.
+
+    A limit of an integer type applies to the packed numbers, and any other to the values.
+    """
     attrs = stored.attrs
     low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
     is_valid = ~np.isnan(values)
@@ -82,7 +89,7 @@ def _is_in_range(stored: "xr.DataArray", values: np.ndarray) -> np.ndarray:
 
 
 def _with_sign(numbers: np.ndarray, stored: "xr.DataArray") -> np.ndarray:
-    """NetCDF 3 has no unsigned types, and marks a signed one as _Unsigned instead."""
+    """Return integers as unsigned if the variable is marked _Unsigned, a type NetCDF 3 lacks."""
     is_unsigned = str(stored.attrs.get("_Unsigned", "")).lower() == "true"
     if is_unsigned and numbers.dtype.kind == "i":
         return numbers.astype(f"u{numbers.dtype.itemsize}")

@@ -6,12 +6,17 @@ from typing import Any, NamedTuple
 from ..._errors import InputError
 from ..dates import Date
 
+_MOST_RANGES_SHOWN = 20
+
 
 @dataclass
 class Reading:
-    """The user's options, and what there is to tell. Doubt is an error and never a note."""
+    """The user's options for one record, and the notes that reading it has given so far.
 
-    where: str
+    A note says what was done. If the meaning of the file is in doubt, that is an error instead.
+    """
+
+    where: str  # the name of the file, for messages
     column: str | int | None = None
     months: Any = None
     missing: Any = None
@@ -25,7 +30,8 @@ class Reading:
     sheet: str | int | None = None
     date_column: str | int | None = None
     select: dict[str, str | float] = field(default_factory=dict)
-    unit: str = "line"
+    # The fields above, apart from `where`, are the user's options. The reader fills in the rest.
+    unit: str = "line"  # what a place in the file is called in messages
     date_source: str = ""  # the columns or the variable that the dates came from
     unused_columns: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -33,43 +39,53 @@ class Reading:
 
     @property
     def codes(self) -> list[str | float]:
-        """The numbers and words that the user says stand for a missing value."""
+        """Return the numbers and words that the user says stand for a missing value."""
         if self.missing is None or self.missing == "none":
             return []
         return list(self.missing) if isinstance(self.missing, list | tuple) else [self.missing]
 
     @property
     def counts_years(self) -> bool:
-        """Whether the user says that the dates are years, counted forwards or backwards."""
+        """Return whether the user says that the dates are years, forwards or backwards."""
         return self.dates in ("years", "bp", "ka", "b2k", "bc")
 
     def error(self, line: int, problem: str) -> InputError:
+        """Return an error about one line of the file, for the caller to raise."""
         return InputError(f"{self.where}, {self.unit} {line}: {problem}")
 
     def infer(self) -> None:
-        """The last note tells of something that the file does not itself say."""
+        """Record that the last note tells of something that the file does not itself say."""
         self.inferences.append(self.notes[-1])
 
     def note_lines(self, what: str, lines: list[int]) -> None:
-        runs: list[list[int]] = []
-        for line in sorted(set(lines)):
-            if runs and runs[-1][1] == line - 1:
-                runs[-1][1] = line
+        """Add a note that `what` holds for these lines, unless there are none."""
+        distinct = sorted(set(lines))
+        if not distinct:
+            return
+        ranges: list[list[int]] = []  # the first and the last of each stretch of adjacent lines
+        for line in distinct:
+            if ranges and ranges[-1][1] == line - 1:
+                ranges[-1][1] = line
             else:
-                runs.append([line, line])
-        if runs:
-            shown = ", ".join(f"{a}" if a == b else f"{a} to {b}" for a, b in runs[:20])
-            more = f", ... ({len(set(lines))} in all)" if len(runs) > 20 else ""
-            self.notes.append(f"{what}: {self.unit}{'s' * (len(set(lines)) > 1)} {shown}{more}")
+                ranges.append([line, line])
+        texts = [f"{first}" if first == last else f"{first} to {last}" for first, last in ranges]
+        if len(texts) > _MOST_RANGES_SHOWN:
+            texts = [*texts[:_MOST_RANGES_SHOWN], f"... ({len(distinct)} in all)"]
+        unit = self.unit if len(distinct) == 1 else f"{self.unit}s"
+        self.notes.append(f"{what}: {unit} {', '.join(texts)}")
 
 
 class Cell(NamedTuple):
+    """The text of one value, with its line and its date."""
+
     line: int
     date: Date
     text: str
 
 
 class Layout(NamedTuple):
+    """The dated values that were taken from a file, and how they were found there."""
+
     description: str
     cells: list[Cell]
     declared: list[str]  # missing-value codes that the file itself names

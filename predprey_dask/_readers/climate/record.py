@@ -26,21 +26,21 @@ MAX_TEXT_BYTES = 2**23
 class ClimateRecord:
     first_year: int
     values: np.ndarray
-    layout: str
+    layout: str  # how the file is laid out, in words
     codes: list[float]  # that stood for a missing value
-    missing: int  # cells
+    missing: int  # the number of values that were missing
     dropped: list[int]  # incomplete years at the ends
-    filled: list[int]
+    filled: list[int]  # years with a gap, whose values were filled in
     notes: list[str]
-    inferences: list[str]
+    inferences: list[str]  # the notes on which a date rests
     averaged: str  # "daily" or "monthly" if such values were averaged, and otherwise empty
     sources: str  # which columns were used for what, in sentences
 
 
 def read_record(path: Path, **options: Any) -> ClimateRecord:
-    """The options are the fields of `Reading`."""
+    """Read a record from text, a workbook or NetCDF. The options are the fields of `Reading`."""
     reading = Reading(str(path), **options)
-    layout = _layout(path, reading)
+    layout = _read_layout(path, reading)
     values, codes = read_values(layout, reading)
     years = yearly_values(layout, values, reading)
     return ClimateRecord(
@@ -59,6 +59,7 @@ def read_record(path: Path, **options: Any) -> ClimateRecord:
 
 
 def _sources(reading: Reading) -> str:
+    """Return sentences that say where the dates came from, and what was not used."""
     dates = f"Dates from {reading.date_source}"
     if reading.dates in AGE_SCALES:
         dates += f", as {AGE_SCALES[reading.dates].description}"
@@ -70,7 +71,8 @@ def _sources(reading: Reading) -> str:
     return " ".join(sentences)
 
 
-def _layout(path: Path, reading: Reading) -> Layout:
+def _read_layout(path: Path, reading: Reading) -> Layout:
+    """Tell the kind of file from its first bytes, and return its dated values as text."""
     data = read_bytes(path, MAX_BYTES)
     if is_workbook(data):
         name, rows = read_sheet(data, path, reading.sheet, lambda rows: holds_record(rows, reading))

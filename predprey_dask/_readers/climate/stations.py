@@ -13,7 +13,11 @@ _STATION = re.compile(r"(station|site|entity|location|region|country|stn)( ?(id|
 
 
 def station_advice(columns: Columns, dates: list[Date], free: list[int], reading: Reading) -> str:
-    """How to choose a station, if a column of labels tells apart the rows that share a date."""
+    """Return how to choose a station, if a column of labels tells apart rows that share a date.
+
+    Otherwise return an empty text. If stations follow one another with no date repeated, add a
+    note.
+    """
     labels = [i for i in free if 1 < len(set(columns.cells(i))) <= len(dates) / 2 + 1]
     stations = [i for i in labels if _STATION.fullmatch(bare(columns.titles[i]))]
     distinct_dates = len(set(dates))
@@ -25,6 +29,7 @@ def station_advice(columns: Columns, dates: list[Date], free: list[int], reading
         return ""
 
     def rank(column: int) -> tuple[bool, bool, int]:
+        """Prefer a column titled as a station, then one of text, and then one of few labels."""
         cells = columns.cells(column)
         is_text = not any(is_value(cell) or ABSENT.fullmatch(cell) for cell in set(cells))
         return column in stations, is_text, -len(set(cells))
@@ -38,6 +43,7 @@ def station_advice(columns: Columns, dates: list[Date], free: list[int], reading
 
 
 def select_advice(key: str, labels: list[str]) -> str:
+    """Return sentences that show how to choose one of the labels with the option `select`."""
     return (
         f'Choose one with the option select, as in select = {{ "{key:.40}" = "{labels[0]:.40}" }} '
         f'or --select "{key:.40}={labels[0]:.40}". The choices are: {listed(labels)}.'
