@@ -1,38 +1,56 @@
-"""Solve columns of points that belong to no store, in blocks, here or on a cluster."""
+"""Solve columns of points that belong to no store, in blocks, here or on a cluster.
+
+A column holds one parameter's value for each point.
+"""
 
 import threading
 from collections import Counter, deque
 from collections.abc import Mapping
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from dask.delayed import delayed
 
 from .._errors import PredPreyError, notify
-from .._kernels.solve import Outcomes, solve, solver_for
+from .._kernels.solve import Outcomes, Solver, solve, solver_for
 from .._spec.notices import problem_notices, solver_notices
 from .._spec.outputs.kinds import STATUS_NAMES
 from .._spec.problem import Problem
 from .display import Stopwatch, Watcher, watcher
+from .placement import TaskFuture
 from .report import Report
 from .runners import Local, choose_runner
 
-_BLOCK = 2**13
-_TRIAL = 512
+if TYPE_CHECKING:
+    from distributed import Client
+
+# These are numbers of points. Large blocks cost less overhead, and small ones spread more evenly.
+_SMALLEST_BLOCK = 64
+_LARGEST_BLOCK = 2**13
+_LARGEST_STOCHASTIC_BLOCK = 2**8  # A stochastic run takes much longer than a deterministic one.
+_TRIAL_POINTS = 512  # A dry run times this many. More would be more exact, but slower.
+_POLL_SECONDS = 0.2  # The workers are checked, and progress is shown, this often during a block.
 
 
 class ColumnSolver:
     """A context in which about `total` points are solved, under one progress bar."""
 
     def __init__(
-        self, total: int, workers: Any = None, client: Any = None, progress: bool | Watcher = False
+        self,
+        total: int,
+        workers: int | None = None,
+        client: "Client | None" = None,
+        progress: bool | Watcher = False,
     ) -> None:
-        self.total, self.report = total, Report()
-        self._runner, self._progress = choose_runner(workers, client), progress
-        self._cancel, self._stopwatch = np.zeros(1), Stopwatch(self.report)
-        self._flying: deque[Any] = deque()
+        self.total = total
+        self.report = Report()
+        self._runner = choose_runner(workers, client)
+        self._progress = progress
+        self._cancel = np.zeros(1)  # Kernels in this process stop once this is set to 1.
+        self._stopwatch = Stopwatch(self.report)
+        self._submitted: deque[TaskFuture] = deque()
         self._notice_counts = Counter[str]()
         self._problem: Problem | None = None
 
@@ -42,8 +60,9 @@ class ColumnSolver:
         return self
 
     def __exit__(self, error: object, *details: object) -> None:
+        """Cancel the blocks that are unfinished. If there was no error, give the notices."""
         self._cancel[0] = 1
-        self._runner.close(list(self._flying))
+        self._runner.close(list(self._submitted))
         self._stack.close()
         if self._problem and not error:
             self.report.notices += solver_notices(
@@ -54,84 +73,122 @@ class ColumnSolver:
     def solve(
         self, problem: Problem, columns: Mapping[str, np.ndarray], times: np.ndarray | None = None
     ) -> dict[str, np.ndarray]:
-        """Each output and the status, and with `times` the trace."""
+        """Return each point's outputs and "status", and with `times` its "trace" at those times.
+
+        With no columns, the problem's own values are solved as one point.
+        """
         solver = solver_for(problem, cancel=self._cancel)
         self._problem = problem
-        self.report.notices = list(
-            dict.fromkeys(self.report.notices + column_notices(problem, columns))
-        )
-        points = len(next(iter(columns.values()))) if columns else 1
-        threads = self.report.threads = self._runner.threads()
-        size = min(
-            _BLOCK // (1 + 31 * problem.is_stochastic), max(64, points // (2 * max(threads, 1)))
-        )
+        notices = self.report.notices + column_notices(problem, columns)
+        self.report.notices = list(dict.fromkeys(notices))  # Each is kept once, in order.
+        points = _point_count(columns) if columns else 1
+        self.report.threads = self._runner.threads()
+        size = _block_size(problem, points, self.report.threads)
+
         blocks = []
         for start in range(0, max(points, 1), size):
             part = {name: column[start : start + size] for name, column in columns.items()}
             task = delayed(_Block(problem, part, solver, times), pure=False, name=None)()
-            self._flying.extend(self._runner.submit([task]))
-            if len(self._flying) > 3 * self._runner.threads() + 2:
-                blocks.append(self._land())
-        blocks += [self._land() for _ in range(len(self._flying))]
+            self._submitted.extend(self._runner.submit([task]))
+            # A few blocks for each thread keep all of them busy, and bound the memory in use.
+            if len(self._submitted) > 3 * self._runner.threads() + 2:
+                blocks.append(self._collect_oldest_block())
+        while self._submitted:
+            blocks.append(self._collect_oldest_block())
         return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
-    def _result(self, future: Any) -> Outcomes:
-        landed = threading.Event()
-        future.add_done_callback(lambda _: landed.set())
-        while not landed.wait(0.2):
-            self.report.threads = self._runner.threads()  # raises if no worker will ever come
+    def _wait_for(self, future: TaskFuture) -> Outcomes:
+        """Return a block's outcomes, and show progress until they arrive."""
+        finished = threading.Event()
+        future.add_done_callback(lambda _: finished.set())
+        while not finished.wait(_POLL_SECONDS):
+            self.report.threads = self._runner.threads()  # This raises if no worker will ever come.
             self._watch(self.report)
         try:
             outcomes: Outcomes = future.result()
         except (Exception, CancelledError) as error:
-            self._runner.threads()  # raises if the scheduler is gone
+            self._runner.threads()  # This raises if the scheduler is gone.
             if isinstance(self._runner, Local) or isinstance(error, PredPreyError):
                 raise
             reason = str(error) or type(error).__name__
             raise PredPreyError(f"the cluster could not solve a block: {reason}") from None
         return outcomes
 
-    def _land(self) -> dict[str, np.ndarray]:
-        outcomes, report = self._result(self._flying[0]), self.report
-        self._flying.popleft()
+    def _collect_oldest_block(self) -> dict[str, np.ndarray]:
+        """Wait for the block that was submitted first, count it, and return its arrays."""
+        # The future stays in the queue during the wait, so that an interruption releases it.
+        outcomes = self._wait_for(self._submitted[0])
+        self._submitted.popleft()
+
+        report = self.report
         failed = Counter(STATUS_NAMES[code] for code in outcomes.status[outcomes.status > 0])
         report.failures = dict(failed + Counter(report.failures))
         self._notice_counts.update(outcomes.notice_counts)
         report.trajectories += len(outcomes.status)
-        self._stopwatch.read(outcomes.compile_seconds)
+        self._stopwatch.update_report(outcomes.compile_seconds)
         report.share_done = min(1.0, report.trajectories / max(self.total, 1))
         report.threads = self._runner.threads()
         self._watch(report)
-        return {**outcomes.outputs, "status": outcomes.status} | (
-            {"trace": outcomes.trace} if outcomes.trace.shape[1] else {}
-        )
+
+        arrays = dict(outcomes.outputs)
+        arrays["status"] = outcomes.status
+        if outcomes.trace.shape[1]:
+            arrays["trace"] = outcomes.trace
+        return arrays
 
     def estimate(self, problem: Problem, columns: Mapping[str, np.ndarray]) -> None:
-        """Fill in the report as a dry run, from a trial on some of `columns`."""
-        points = len(next(iter(columns.values())))
-        chosen = np.random.default_rng(0).permutation(points)[:_TRIAL]
-        seconds = solve(problem, {name: column[chosen] for name, column in columns.items()}).seconds
+        """Replace the report with that of a dry run, by timing a random few of the points."""
+        chosen = np.random.default_rng(0).permutation(_point_count(columns))[:_TRIAL_POINTS]
+        trial = solve(problem, {name: column[chosen] for name, column in columns.items()})
         threads = max(self._runner.threads(), 1)
-        total = seconds / len(chosen) * self.total / threads
-        self.report = Report(trajectories=self.total, seconds=total, threads=threads, dry_run=True)
+        seconds = trial.seconds / len(chosen) * self.total / threads
+        self.report = Report(
+            trajectories=self.total, seconds=seconds, threads=threads, dry_run=True
+        )
+
+
+def _point_count(columns: Mapping[str, np.ndarray]) -> int:
+    first_column = next(iter(columns.values()))
+    return len(first_column)
+
+
+def _block_size(problem: Problem, points: int, threads: int) -> int:
+    """Return the number of points in a block. Within limits, each thread gets two blocks."""
+    largest = _LARGEST_STOCHASTIC_BLOCK if problem.is_stochastic else _LARGEST_BLOCK
+    even_size = points // (2 * max(threads, 1))
+    return min(largest, max(_SMALLEST_BLOCK, even_size))
 
 
 def column_notices(problem: Problem, columns: Mapping[str, np.ndarray]) -> list[str]:
-    """A column of one value sets its parameter, and is no axis."""
-    columns = {name: column for name, column in columns.items() if name in problem.parameters}
-    level = {name: c.flat[0] for name, c in columns.items() if c.size and (c == c.flat[0]).all()}
-    return problem_notices(
-        problem.with_values(level), [name for name in columns if name not in level]
-    )
+    """Return the notices for solving a problem at the points of `columns`.
+
+    A column that holds one value throughout sets its parameter. Any other counts as an axis.
+    """
+    constants = {}
+    varying = []
+    for name, column in columns.items():
+        if name not in problem.parameters:
+            continue
+        if column.size and (column == column.flat[0]).all():
+            constants[name] = column.flat[0]
+        else:
+            varying.append(name)
+    return problem_notices(problem.with_values(constants), varying)
 
 
 class _Block:
-    """A callable, so that Dask neither searches nor hashes the arguments."""
+    """A call of `solve` that holds its own arguments, so Dask neither searches nor hashes them."""
 
-    __name__ = "solve"
+    __name__ = "solve"  # Dask names the task after this.
 
-    def __init__(self, *arguments: Any) -> None:
-        self.arguments = arguments
+    def __init__(
+        self,
+        problem: Problem,
+        columns: Mapping[str, np.ndarray],
+        solver: Solver,
+        times: np.ndarray | None,
+    ) -> None:
+        self.arguments = (problem, columns, solver, times)
 
     def __call__(self) -> Outcomes:
         return solve(*self.arguments)

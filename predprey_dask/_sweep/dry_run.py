@@ -13,78 +13,127 @@ from .._store.store import Store
 from .._store.writing import lock
 from .effort import Effort
 from .notices import store_notices
-from .plan import SweepPlan, mending
+from .plan import SweepPlan, repair_passes
 from .report import Report
 from .runners import choose_runner
 from .sweep import level_settings
 
-_ROWS = 32  # of pixels in a level's trial, if there is time
-_TRIAL_SECONDS = 0.1
-_RECORD_BYTES = 500
-_FILE_BYTES = 2048  # what a file system wastes on a file, on average
+# A level's trial solves rows of pixels. A longer trial gives a better estimate, but a slower one.
+_MIN_TRIAL_ROWS = 4
+_MAX_TRIAL_ROWS = 32
+_TRIAL_SECONDS = 0.1  # Rows beyond the minimum are solved only until this time has passed.
+_MAX_TRIAL_SAMPLES = 2  # This is the number for each pixel.
+
+_RECORD_BYTES = 500  # This is the rough size of a tile's commit record.
+_FILE_OVERHEAD_BYTES = 2048  # A file system wastes this much on a file, on average.
 
 
 class DryRun:
+    """Stands in for a `Sweep`, and fills its report with estimates."""
+
     def __init__(self, store: Store, effort: Effort) -> None:
         lock.require_writable(store.medium)
-        self.store, self.limits = store, effort.limits()
+        self.store = store
+        self.limits = effort.limits()
         threads = choose_runner(effort.workers, effort.client).threads()
         self.report = Report(dry_run=True, threads=max(threads, 1), notices=store_notices(store))
 
     def fill(
-        self, boxes: Sequence[Box], steps: Sequence[Step], shares: tuple[float, float] = (0, 1)
+        self,
+        boxes: Sequence[Box],
+        steps: Sequence[Step],
+        progress_range: tuple[float, float] = (0, 1),
     ) -> bool:
-        levels, report = level_settings(self.store, boxes), self.report
+        """Add to the report what `Sweep.fill` would do. Return True, so that a caller goes on."""
+        report = self.report
+        levels = level_settings(self.store, boxes)
         plan = SweepPlan(self.store, boxes, steps, levels)
-        report.reused += plan.complete
+        report.reused += plan.complete_tiles
         for level, settings in levels.items():
-            parts = [p for p in plan.parts if p.box.level == level and plan.lacking(p)]
-            if not parts:
-                continue
-            pace, tile_bytes = self._trial([part.box for part in parts], steps[-1], settings)
-            work = sum(plan.weights(part, i).sum() for part in parts for i in range(len(steps)))
-            report.tiles += sum(map(plan.lacking, parts))
-            report.trajectories += round(work)
-            report.seconds += work * pace / report.threads
-            report.disk_bytes += round(tile_bytes * sum((part.have == 0).sum() for part in parts))
-        names, format = len(self.store.tiles.variables), self.store.catalogue.format
-        shards = sum(part.empty_shards(format) for part in plan.parts)
-        # A group has a file for itself and each variable, and two for each axis.
-        metadata = len(self.store.new_sheets(boxes)) * (1 + names + 2 * len(self.store.spec.axes))
-        files = shards * (names + 1) + metadata
+            self._estimate_level(plan, level, settings)
+        files = self._new_file_count(plan, boxes)
         report.files += files
-        report.disk_bytes += _FILE_BYTES * files
+        report.disk_bytes += _FILE_OVERHEAD_BYTES * files
         if steps[-1].error is not None:
             report.notes.append("With a target error the trajectories are a rough guess.")
         if report.trajectories > self.limits.trajectories or report.seconds > self.limits.seconds:
             report.stopped = "the budget would run out first"
         return True
 
-    def mend(self, tiles: Sequence[Tile], mend_files: object) -> None:
+    def repair(self, tiles: Sequence[Tile], repair_files: object) -> None:
+        """Add to the report what `Sweep.repair` would solve. `repair_files` is not called."""
         for tile in tiles:
-            step = max((work.step for work in mending(self.store, tile)), key=lambda s: s.samples)
-            pace, _ = self._trial([tile.box], step, self.store.catalogue.levels[tile.level])
+            steps = [work.step for work in repair_passes(self.store, tile)]
+            largest_step = max(steps, key=lambda step: step.samples)
+            settings = self.store.catalogue.levels[tile.level]
+            seconds_per_trajectory, _ = self._run_trial([tile.box], largest_step, settings)
+            trajectories = tile.pixels * largest_step.samples
             self.report.tiles += 1
-            self.report.trajectories += tile.pixels * step.samples
-            self.report.seconds += tile.pixels * step.samples * pace / self.report.threads
+            self.report.trajectories += trajectories
+            self.report.seconds += trajectories * seconds_per_trajectory / self.report.threads
 
-    def _trial(self, boxes: list[Box], step: Step, settings: Level) -> tuple[float, float]:
-        """One core's seconds for a trajectory, and a tile's bytes."""
+    def _estimate_level(self, plan: SweepPlan, level: int, settings: Level) -> None:
+        """Add one level's tiles, trajectories, time and bytes to the report."""
+        parts = [
+            part for part in plan.parts if part.box.level == level and plan.incomplete_tiles(part)
+        ]
+        if not parts:
+            return
+        boxes = [part.box for part in parts]
+        seconds_per_trajectory, tile_bytes = self._run_trial(boxes, plan.steps[-1], settings)
+        trajectories = 0.0
+        for part in parts:
+            for step_index in range(len(plan.steps)):
+                trajectories += plan.weights(part, step_index).sum()
+        new_tiles = sum((part.fewest_samples == 0).sum() for part in parts)
+
+        report = self.report
+        report.tiles += sum(plan.incomplete_tiles(part) for part in parts)
+        report.trajectories += round(trajectories)
+        report.seconds += trajectories * seconds_per_trajectory / report.threads
+        report.disk_bytes += round(tile_bytes * new_tiles)
+
+    def _new_file_count(self, plan: SweepPlan, boxes: Sequence[Box]) -> int:
+        """Return the number of files that the plan would add to the store."""
+        store = self.store
+        variables = len(store.tiles.variables)
+        new_shards = sum(part.empty_shard_count(store.catalogue.format) for part in plan.parts)
+        # A shard has a file for each variable, and one for its records.
+        files_per_shard = variables + 1
+        # A sheet's group has a file for itself and each variable, and two for each axis.
+        files_per_sheet = 1 + variables + 2 * len(store.spec.axes)
+        return new_shards * files_per_shard + len(store.new_sheets(boxes)) * files_per_sheet
+
+    def _run_trial(self, boxes: list[Box], step: Step, settings: Level) -> tuple[float, float]:
+        """Solve random rows, and return a core's seconds per trajectory and a tile's bytes."""
         from .._kernels.solve import solve, solver_for
 
-        spec, random = self.store.spec, np.random.default_rng(0)
+        spec = self.store.spec
+        random = np.random.default_rng(0)
         solver = solver_for(spec.problem, rtol=settings.rtol, method=settings.method)
+        samples = min(step.samples, _MAX_TRIAL_SAMPLES)
         rows: list[np.ndarray] = []
-        seconds, samples = 0.0, min(step.samples, 2)
-        while len(rows) < _ROWS and (seconds < _TRIAL_SECONDS or len(rows) < 4):
-            box = boxes[random.integers(len(boxes))]
-            tile = Tile(box.level, tuple(s[random.integers(len(s))] for s in box.spans))
-            row = np.arange(TILE) + TILE * random.integers(tile.pixels // TILE)
+        seconds = 0.0
+        while len(rows) < _MAX_TRIAL_ROWS:
+            if seconds >= _TRIAL_SECONDS and len(rows) >= _MIN_TRIAL_ROWS:
+                break
+            tile, row = _random_row(boxes, random)
             points = sample_points(spec, tile, row, np.zeros(TILE, int), np.full(TILE, samples))
             outcomes = solve(spec.problem, inputs_of(points), solver)
             rows.append(folded(spec, empty_pixels(spec, TILE), points, outcomes.outputs))
             seconds += outcomes.seconds
-        pixels, names = np.concatenate(rows), self.store.tiles.variables
-        packed = sum(len(zarr_format.encode(pixels[name])) for name in names) / len(pixels)
-        tile_bytes = packed * boxes[0].corner.pixels + _RECORD_BYTES
+
+        pixels = np.concatenate(rows)
+        chunks = [zarr_format.encode(pixels[name]) for name in self.store.tiles.variables]
+        bytes_per_pixel = sum(len(chunk) for chunk in chunks) / len(pixels)
+        tile_bytes = bytes_per_pixel * boxes[0].corner.pixels + _RECORD_BYTES
         return seconds / (len(pixels) * samples), tile_bytes
+
+
+def _random_row(boxes: list[Box], random: np.random.Generator) -> tuple[Tile, np.ndarray]:
+    """Return a random tile of the boxes, and the indices of the pixels in a random row of it."""
+    box = boxes[random.integers(len(boxes))]
+    place = tuple(span[random.integers(len(span))] for span in box.spans)
+    tile = Tile(box.level, place)
+    row_number = random.integers(tile.pixels // TILE)
+    return tile, np.arange(TILE) + TILE * row_number

@@ -3,14 +3,19 @@
 import math
 import threading
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._spec.parameters import Parameter
 from .display import Watcher
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 @dataclass(frozen=True)
 class Limits:
+    """A sweep ends early when it reaches either number, or when `stop` is set."""
+
     trajectories: float
     seconds: float
     stop: threading.Event
@@ -18,17 +23,26 @@ class Limits:
 
 @dataclass(frozen=True)
 class Effort:
-    workers: int | None = None
-    client: Any = None
+    """The arguments that every computation shares, as the user gave them."""
+
+    workers: int | None = None  # This is a number of threads on this machine.
+    client: "Client | None" = None
     progress: bool | Watcher = True
     dry_run: bool = False
-    budget: float | None = None
+    budget: float | None = None  # This is the most trajectories to solve.
     seconds: float | None = None
     stop: threading.Event | None = None
 
     def limits(self) -> Limits:
-        budget, seconds = (
-            math.inf if value is None else Parameter(name, None, min=0, positive=True).check(value)
-            for name, value in (("budget", self.budget), ("seconds", self.seconds))
+        """Check the budget and the time, and return them. One that was not given is infinite."""
+        return Limits(
+            trajectories=_checked_limit("budget", self.budget),
+            seconds=_checked_limit("seconds", self.seconds),
+            stop=self.stop or threading.Event(),
         )
-        return Limits(budget, seconds, self.stop or threading.Event())
+
+
+def _checked_limit(name: str, value: float | None) -> float:
+    if value is None:
+        return math.inf
+    return Parameter(name, None, min=0, positive=True).check(value)

@@ -13,6 +13,11 @@ from .report import plural
 def store_notices(
     store: Store, notice_counts: Mapping[str, int] | None = None, points: int = 0
 ) -> list[str]:
+    """Return all the notices of a store.
+
+    `notice_counts` says how often each cause for a notice arose among `points` solved points.
+    Without it, only the notices that are known before solving are returned.
+    """
     problem = store.spec.problem
     return [
         *outdated_notices(store),
@@ -23,6 +28,7 @@ def store_notices(
 
 
 def fence_notices(lease: Lease) -> list[str]:
+    """Return a notice if the store's host cannot enforce the fence, and otherwise none."""
     if lease.is_fenced:
         return []
     return [
@@ -33,26 +39,33 @@ def fence_notices(lease: Lease) -> list[str]:
 
 
 def outdated_notices(store: Store) -> list[str]:
-    problem, runs, lines = store.spec.problem, store.catalogue.runs, []
-    revisions = [run.solver_revision for run in runs]
+    """Return notices for results that another revision of the solver has computed differently."""
+    problem = store.spec.problem
+    revisions = [run.solver_revision for run in store.catalogue.runs]
+    notices = []
+
     faults_by_revision = {each: faults_of_revision(each, problem) for each in set(revisions)}
-    old = [revision for revision in revisions if faults_by_revision[revision]]
-    advice = (
-        "New work mixes its tiles with the present solver's. Measure the change with predprey "
-        "verify STORE --resolve, or run the spec into a new store."
-    )
-    if old:
-        faults = " and ".join(faults_by_revision[min(old)])
-        count = plural(len(old), "run")
-        lines.append(f"{count} of this store used an older solver, which {faults}. {advice}")
-    if newer := sum(revision > SOLVER_REVISION for revision in revisions):
-        lines.append(
-            f"{plural(newer, 'run')} of this store used a newer solver, whose results may differ. "
+    faulty_revisions = [revision for revision in revisions if faults_by_revision[revision]]
+    if faulty_revisions:
+        faults = " and ".join(faults_by_revision[min(faulty_revisions)])
+        runs = plural(len(faulty_revisions), "run")
+        notices.append(
+            f"{runs} of this store used an older solver, which {faults}. "
+            "New work mixes its tiles with the present solver's. Measure the change with predprey "
+            "verify STORE --resolve, or run the spec into a new store."
+        )
+
+    newer_revisions = [revision for revision in revisions if revision > SOLVER_REVISION]
+    if newer_revisions:
+        runs = plural(len(newer_revisions), "run")
+        notices.append(
+            f"{runs} of this store used a newer solver, whose results may differ. "
             "New work mixes its tiles with the present solver's. Upgrade predprey-dask first."
         )
+
     if problem.climate.year and "year" not in store.catalogue.spec.get("climate", ()):
-        lines.append(
+        notices.append(
             f"At every point of this store the climate turns each {problem.model.time_unit}, and "
             "not each year, as it did in an older solver. For years, run the spec into a new store."
         )
-    return lines
+    return notices

@@ -1,4 +1,8 @@
-"""When to pack the tiles of a sharded level, which are committed one by one, into their shard."""
+"""Decide when to pack the tiles of a sharded level into their shard.
+
+Each such tile is first committed to a journal of its own, and is safe from then on. Packing
+rewrites a shard's files, so it is put off until the sweep has finished with that shard.
+"""
 
 from collections import Counter, deque
 from collections.abc import Iterable
@@ -12,66 +16,93 @@ from .._store.writing.commits import settle
 from .._store.writing.lease import Lease
 from .tasks import Pack
 
-_ATTEMPTS = 3
+_ATTEMPTS = 3  # A shard that workers fail to pack this often is left to the coordinator.
+_COORDINATOR_THREADS = 4  # More would overlap more I/O, but hold more shards in memory.
 
 
 class Packer:
-    """Passes come shard by shard. One is due once they have moved on, and its own have landed."""
+    """Follows a sweep's passes, and puts a `Pack` in `due` for each shard that is ready for one.
+
+    Passes come shard by shard. A shard is ready once they have moved on to another, and its own
+    have finished.
+    """
 
     def __init__(self, format: int) -> None:
-        self.format, self.due = format, deque[Pack]()
-        self._loose: dict[Shard, set[Tile]] = {}
-        self._under_way = Counter[Shard]()
-        self._packing: dict[Shard, Pack] = {}
-        self._current: Shard | None = None
+        self.format = format
+        self.due: deque[Pack] = deque()
+        self._unpacked_tiles: dict[Shard, set[Tile]] = {}  # These are in no `Pack` yet.
+        self._busy_tile_counts = Counter[Shard]()  # It has no entries that are 0.
+        self._unfinished_packs: dict[Shard, Pack] = {}
+        self._current_shard: Shard | None = None
 
     def move_to(self, tile: Tile | None) -> None:
-        before, self._current = self._current, tile and Shard.of(tile, self.format)
-        if before and before != self._current:
-            self._consider(before)
+        """Note the tile that the stream of passes has reached. None means that it has ended."""
+        previous = self._current_shard
+        self._current_shard = None if tile is None else Shard.of(tile, self.format)
+        if previous is not None and previous != self._current_shard:
+            self._queue_if_ready(previous)
 
-    def begin(self, tile: Tile) -> None:
-        if (shard := Shard.of(tile, self.format)).side > 1:
-            self._under_way[shard] += 1
-            self._loose.setdefault(shard, set()).add(tile)
+    def begin_tile(self, tile: Tile) -> None:
+        """Note that passes over a tile have begun. One with a shard to itself needs no packing."""
+        shard = Shard.of(tile, self.format)
+        if shard.side > 1:
+            self._busy_tile_counts[shard] += 1
+            self._unpacked_tiles.setdefault(shard, set()).add(tile)
 
-    def end(self, tile: Tile) -> None:
-        if (shard := Shard.of(tile, self.format)).side > 1:
-            self._under_way -= Counter([shard])
-            self._consider(shard)
+    def end_tile(self, tile: Tile) -> None:
+        """Note that no pass over a tile is running or waiting any more."""
+        shard = Shard.of(tile, self.format)
+        if shard.side > 1:
+            self._busy_tile_counts -= Counter([shard])  # This removes a count that reaches 0.
+            self._queue_if_ready(shard)
 
-    def _consider(self, shard: Shard) -> None:
-        is_busy = shard == self._current or shard in self._under_way or shard in self._packing
-        if shard in self._loose and not is_busy:
-            self._packing[shard] = Pack(shard, tuple(self._loose.pop(shard)))
-            self.due.append(self._packing[shard])
+    def _queue_if_ready(self, shard: Shard) -> None:
+        is_busy = (
+            shard == self._current_shard
+            or shard in self._busy_tile_counts
+            or shard in self._unfinished_packs
+        )
+        if shard in self._unpacked_tiles and not is_busy:
+            pack = Pack(shard, tuple(self._unpacked_tiles.pop(shard)))
+            self._unfinished_packs[shard] = pack
+            self.due.append(pack)
 
-    def land(self, pack: Pack, has_failed: bool) -> None:
-        """One that keeps failing is left over."""
+    def finish_pack(self, pack: Pack, has_failed: bool) -> None:
+        """Note how a pack has ended. One that keeps failing stays among `remaining_tiles`."""
         if not has_failed:
-            del self._packing[pack.shard]
-            self._consider(pack.shard)
+            del self._unfinished_packs[pack.shard]
+            self._queue_if_ready(pack.shard)  # Further tiles may have been committed meanwhile.
         elif pack.attempt < _ATTEMPTS:
             self.due.append(replace(pack, attempt=pack.attempt + 1))
 
-    def left_over(self) -> list[Tile]:
-        tiles = [*self._loose.values(), *(pack.tiles for pack in self._packing.values())]
-        return [tile for each in tiles for tile in each]
+    def remaining_tiles(self) -> list[Tile]:
+        """Return the tiles that may still be in their journals."""
+        remaining: list[Tile] = []
+        for tiles in self._unpacked_tiles.values():
+            remaining.extend(tiles)
+        for pack in self._unfinished_packs.values():
+            remaining.extend(pack.tiles)
+        return remaining
 
 
-def settle_all(lease: Lease, tiles: TileReader, waiting: Iterable[Tile]) -> None:
-    """Here, rather than on the workers."""
+def pack_on_coordinator(lease: Lease, tiles: TileReader, waiting: Iterable[Tile]) -> None:
+    """Pack the journals of the `waiting` tiles in this process, and not on the workers."""
     by_shard: dict[Shard, list[Tile]] = {}
     for tile in waiting:
         by_shard.setdefault(Shard.of(tile, tiles.format), []).append(tile)
-    with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda each: settle(lease, tiles, *each), by_shard.items()))
+
+    def pack(shard: Shard) -> None:
+        settle(lease, tiles, shard, by_shard[shard])
+
+    with ThreadPoolExecutor(_COORDINATOR_THREADS) as pool:
+        list(pool.map(pack, by_shard))  # Reading the results raises any error of the threads.
 
 
-def recover(lease: Lease, tiles: TileReader, boxes: Iterable[Box]) -> None:
-    """Settle the journals that a run which was cut short has left."""
+def recover_journals(lease: Lease, tiles: TileReader, boxes: Iterable[Box]) -> None:
+    """Pack the journals that an interrupted run has left in and between `boxes`."""
     by_sheet: dict[tuple[int, tuple[int, ...]], list[Box]] = {}
-    for part in (part for box in boxes for part in box.by_sheet()):
-        by_sheet.setdefault((part.level, part.corner.sheet), []).append(part)
+    for box in boxes:
+        for part in box.by_sheet():
+            by_sheet.setdefault((part.level, part.corner.sheet), []).append(part)
     for parts in by_sheet.values():
-        settle_all(lease, tiles, tiles.waiting(Box.around(parts)))
+        pack_on_coordinator(lease, tiles, tiles.waiting(Box.around(parts)))

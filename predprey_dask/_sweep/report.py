@@ -10,41 +10,48 @@ from .._spec.outputs.kinds import ADVICE
 class Report:
     """What a computation has done. With `dry_run`, what it would do."""
 
-    tiles: int = 0  # passes committed; a tile that is refined twice counts twice
-    reused: int = 0  # tiles that were complete already
+    tiles: int = 0  # This counts committed passes, so a tile that is refined twice counts twice.
+    reused: int = 0  # This counts the tiles that were complete already.
     trajectories: int = 0
     seconds: float = 0.0
-    failures: dict[str, int] = field(default_factory=dict)  # samples, by status
-    share_done: float = 0.0
+    failures: dict[str, int] = field(default_factory=dict)  # This counts failed samples by status.
+    share_done: float = 0.0  # This is the fraction of the work that is done, from 0 to 1.
     threads: int = 0
-    stopped: str = ""  # why it ended early
+    stopped: str = ""  # This says why the computation ended early, if it did.
     notes: list[str] = field(default_factory=list)
     dry_run: bool = False
-    disk_bytes: int = 0  # of a dry run
-    notices: list[str] = field(default_factory=list)  # each is also given as a warning
-    files: int = 0  # that a dry run would add
-    compile_seconds: float = 0.0  # of `seconds`; the rate and the time left leave them out
+    disk_bytes: int = 0  # Only a dry run estimates this.
+    notices: list[str] = field(default_factory=list)  # Each is also given as a warning.
+    files: int = 0  # A dry run estimates that this many would be added.
+    # This part of `seconds` is left out of the rate and of the time left.
+    compile_seconds: float = 0.0
     compiling: bool = False
 
     @property
     def rate(self) -> float:
-        """Trajectories a second."""
-        return self.trajectories / self._solving if self._solving > 0 else 0.0
+        """Return the number of trajectories solved per second."""
+        if self._solving_seconds > 0:
+            return self.trajectories / self._solving_seconds
+        return 0.0
 
     @property
     def seconds_left(self) -> float:
-        return self._solving * (1 / self.share_done - 1) if self.share_done else math.inf
+        """Return the time left at the rate so far. It is infinite until some work is done."""
+        if not self.share_done:
+            return math.inf
+        return self._solving_seconds * (1 / self.share_done - 1)
 
     @property
-    def _solving(self) -> float:
+    def _solving_seconds(self) -> float:
         return self.seconds - self.compile_seconds
 
     @property
-    def _tiles(self) -> str:
+    def _tiles_prefix(self) -> str:
+        """Return text such as "3 tiles, ", or none if the computation has no tiles."""
         return f"{plural(self.tiles, 'tile')}, " if self.tiles else ""
 
     def __str__(self) -> str:
-        work = f"{self._tiles}{self.trajectories:,} trajectories"
+        work = f"{self._tiles_prefix}{self.trajectories:,} trajectories"
         if self.dry_run:
             files = f" in {plural(self.files, 'file')}" if self.files else ""
             text = (
@@ -53,8 +60,10 @@ class Report:
             )
         elif self.trajectories:
             text = f"Computed {work} in {duration(self.seconds)} ({self.rate:,.0f} a second)."
+        elif self.stopped:
+            text = "Nothing was computed."
         else:
-            text = "Nothing was computed." if self.stopped else "Nothing to compute."
+            text = "Nothing to compute."
         if self.reused:
             text += f" Reused {plural(self.reused, 'tile')}."
         if self.stopped:
@@ -62,20 +71,24 @@ class Report:
         return "\n".join([text, *failure_lines(self.failures), *self.notes])
 
     def with_notices(self) -> str:
-        """For a reader whom no warning reaches."""
-        return "\n".join([str(self), *(f"Notice: {line}" for line in self.notices)])
+        """Return the report's text and its notices, for a reader who does not see warnings."""
+        notice_lines = [f"Notice: {notice}" for notice in self.notices]
+        return "\n".join([str(self), *notice_lines])
 
     def progress_line(self) -> str:
+        """Return the text that is shown beside the progress bar."""
         if not self.threads:
             return "waiting for workers"
         if self.compiling:
             return "compiling"
         if not self.share_done:
             return "on the first tiles"
-        return f"{self._tiles}{self.rate:,.0f} trajectories/s, {duration(self.seconds_left)} left"
+        time_left = duration(self.seconds_left)
+        return f"{self._tiles_prefix}{self.rate:,.0f} trajectories/s, {time_left} left"
 
 
 def failure_lines(failures: dict[str, int]) -> list[str]:
+    """Return a sentence of advice for each status, given the number of points that ended in it."""
     return [
         f"{plural(number, 'point')} failed with {status}: {ADVICE[status]}."
         for status, number in failures.items()
@@ -84,18 +97,22 @@ def failure_lines(failures: dict[str, int]) -> list[str]:
 
 
 def plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    """Return a number with its noun, such as "1 tile" or "1,024 tiles"."""
+    ending = "" if number == 1 else "s"
+    return f"{number:,} {noun}{ending}"
 
 
 def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.1f} {unit}"
+    """Return a time as text, in the largest unit of which it has at least two."""
+    for unit, unit_seconds in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * unit_seconds:
+            return f"{seconds / unit_seconds:,.1f} {unit}"
     return f"{seconds:.1f} s"
 
 
-def size(count: float) -> str:
-    for unit, length in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
-        if count >= length:
-            return f"{count / length:,.1f} {unit}"
-    return f"{count / 1e3:.0f} kB"
+def size(byte_count: float) -> str:
+    """Return a number of bytes as text, such as "1.5 GB"."""
+    for unit, unit_bytes in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if byte_count >= unit_bytes:
+            return f"{byte_count / unit_bytes:,.1f} {unit}"
+    return f"{byte_count / 1e3:.0f} kB"

@@ -1,4 +1,8 @@
-"""Who runs the graphs: threads on this machine, or a Dask cluster."""
+"""Run Dask graphs, either on threads of this machine or on a cluster.
+
+The two runners, `Local` and `Cluster`, have the same methods: `threads`, `vet`, `submit` and
+`close`. A worker is unfit if it has another version of this package, or does not see the store.
+"""
 
 import asyncio
 import math
@@ -7,68 +11,89 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 from dask.task_spec import Task
 
 from .._errors import InputError, PredPreyError, notify
 from .._spec.parameters import count
-from .placement import Placement
-from .supply import supply_of
+from .placement import Placement, TaskFuture
 from .tasks import SweepContext
+from .worker_supply import worker_supply_of
+
+if TYPE_CHECKING:
+    import distributed
 
 MAX_WORKERS = 4096
-_LOOK_EVERY = 1.0  # seconds between looks at a cluster's workers
-_RECHECK_EVERY = 5.0  # seconds between checks of refused workers, while there are no others
+# Shorter intervals notice a change sooner, but load the scheduler and the workers more.
+_LOOK_EVERY = 1.0  # These are the seconds between requests for a cluster's list of workers.
+_RECHECK_SECONDS = 5.0  # Unfit workers are checked again this often, while there are no others.
+_CLOSE_SECONDS = 2  # Local graphs get this long to end. A longer wait would hold up a Ctrl-C.
+
+_Answer = TypeVar("_Answer")
 
 
 class Local:
-    """Kernels release the GIL, so threads suffice, and a script needs no __main__ guard."""
+    """Runs graphs on threads of this process.
+
+    Kernels release the GIL, so threads suffice, and a script needs no __main__ guard.
+    """
 
     def __init__(self, workers: int) -> None:
-        self._workers = workers
-        self._solvers = ThreadPoolExecutor(workers, "predprey-solve")
-        self._waiters = ThreadPoolExecutor(4 * workers + 8, "predprey-tile")
+        self._thread_count = workers
+        self._task_pool = ThreadPoolExecutor(workers, "predprey-solve")
+        # Each graph occupies a thread that only waits for its tasks. There are more of these
+        # threads than a sweep submits graphs at once.
+        self._graph_pool = ThreadPoolExecutor(4 * workers + 8, "predprey-tile")
         self._futures: set[Future[Any]] = set()
-        self.unfit: dict[str, str] = {}
 
     def threads(self) -> int:
-        return self._workers
+        """Return the number of threads that solve points."""
+        return self._thread_count
 
     def vet(self, context: SweepContext) -> bool:
+        """Return False, since a thread of this process is never unfit."""
         return False
 
-    def submit(self, graphs: list[Any]) -> list[Any]:
+    def submit(self, graphs: list[Delayed]) -> list[TaskFuture]:
+        """Start the graphs, and return a future for each."""
         futures = [
-            self._waiters.submit(graph.compute, scheduler=self._solvers, optimize_graph=False)
+            self._graph_pool.submit(graph.compute, scheduler=self._task_pool, optimize_graph=False)
             for graph in graphs
         ]
         self._futures = {future for future in self._futures if not future.done()} | set(futures)
-        return futures
+        return list(futures)
 
-    def close(self, unfinished: list[Any]) -> None:
-        wait(self._futures, timeout=2)  # a commit under way ends before the lock does
-        for pool in (self._waiters, self._solvers):
-            pool.shutdown(wait=False)
+    def close(self, unfinished: list[TaskFuture]) -> None:
+        """End the threads. A brief wait lets a running commit end before the lock is released."""
+        wait(self._futures, timeout=_CLOSE_SECONDS)
+        self._graph_pool.shutdown(wait=False)
+        self._task_pool.shutdown(wait=False)
 
 
 class Cluster:
-    def __init__(self, client: Any) -> None:
+    """Runs graphs on the fit workers of a Dask cluster. Workers are known by their addresses."""
+
+    def __init__(self, client: "distributed.Client") -> None:
         self.client = client
-        self.unfit: dict[str, str] = {}  # with those that have left, for the report
-        self._supply = supply_of(client)
-        self._verdicts: dict[str, bool] = {}  # whether each checked worker that is present is fit
-        self._commission: SweepContext | None = None
-        self._threads: dict[str, int] = {}
-        self._looked = self._checked = -math.inf
-        self._anchors: dict[str, Any] = {}
+        # This says why each worker was refused. Those that have left stay in it, for the report.
+        self.unfit_reasons: dict[str, str] = {}
+        self._supply = worker_supply_of(client)
+        self._context: SweepContext | None = None  # Workers are checked against this.
+        self._threads_by_worker: dict[str, int] = {}
+        self._is_fit: dict[str, bool] = {}  # This has the workers that are present and checked.
+        self._last_listing_time = -math.inf
+        self._last_check_time = -math.inf
+        self._placeholders: dict[str, distributed.Future] = {}  # See `_send`.
         self._placements: list[Placement] = []
 
-    def _ask(self, question: Callable[[], Any]) -> Any:
+    def _call_scheduler(self, request: Callable[[], _Answer]) -> _Answer:
+        """Return the result of `request`, or raise a clear error if the scheduler is gone."""
         try:
             if self.client.status == "running":
-                return question()
+                return request()
         except (OSError, AttributeError, asyncio.CancelledError):
             pass
         raise PredPreyError(
@@ -77,115 +102,159 @@ class Cluster:
         )
 
     @property
-    def _usable(self) -> set[str]:
-        return {worker for worker in self._threads if self._verdicts.get(worker, True)}
+    def _usable_workers(self) -> set[str]:
+        """Return the workers that are present, and are either fit or not yet checked."""
+        return {worker for worker in self._threads_by_worker if self._is_fit.get(worker, True)}
 
     @property
-    def _has_only_unfit(self) -> bool:
-        return bool(self._threads) and not self._usable
+    def _has_only_unfit_workers(self) -> bool:
+        return bool(self._threads_by_worker) and not self._usable_workers
 
     def threads(self) -> int:
-        """How many can take work now. Raises if there will never be any again."""
-        if self._supply.lost:
-            raise PredPreyError(self._supply.lost)
-        if time.monotonic() - self._looked > _LOOK_EVERY or self.client.status != "running":
-            self._look()
-            # A worker may have been mended, or started anew at the same address.
-            if self._has_only_unfit and self._looked - self._checked > _RECHECK_EVERY:
-                self._check(list(self._threads))
-            self._place()
-        return sum(self._threads[worker] for worker in self._usable)
+        """Return how many threads can take work. Raise if there will never be any again.
+
+        This is called often, so it also keeps the list of workers and the placements up to date.
+        """
+        if self._supply.loss_reason:
+            raise PredPreyError(self._supply.loss_reason)
+        is_listing_old = time.monotonic() - self._last_listing_time > _LOOK_EVERY
+        if is_listing_old or self.client.status != "running":
+            self._list_workers()
+            # An unfit worker may have been repaired, or restarted at the same address.
+            is_check_old = self._last_listing_time - self._last_check_time > _RECHECK_SECONDS
+            if self._has_only_unfit_workers and is_check_old:
+                self._check_workers(list(self._threads_by_worker))
+            self._update_placements()
+        return sum(self._threads_by_worker[worker] for worker in self._usable_workers)
 
     def vet(self, context: SweepContext) -> bool:
-        """Check workers not seen before. True if some are unfit; they get no more work.
+        """Check the workers that are new, and return whether any is unfit. Those get no more work.
 
-        Every task checks its own worker too, so one that joins between two looks writes nothing.
+        Every task checks its own worker too, so one that joins between two checks writes nothing.
         """
-        is_first, self._commission = self._commission is None, context
-        self._look()
-        found = self._check([worker for worker in self._threads if worker not in self._verdicts])
-        if self._has_only_unfit and (is_first or self._supply.is_ours):
-            raise InputError(f"no worker can take this work. {self.complaint()}")
-        self._place()
-        return found
+        is_first_check = self._context is None
+        self._context = context
+        self._list_workers()
+        new_workers = [worker for worker in self._threads_by_worker if worker not in self._is_fit]
+        found_unfit = self._check_workers(new_workers)
+        # Later in a sweep, it is worth waiting for a fit worker if somebody else may add one.
+        if self._has_only_unfit_workers and (is_first_check or self._supply.is_from_cluster_file):
+            raise InputError(f"no worker can take this work. {self.refusal_message()}")
+        self._update_placements()
+        return found_unfit
 
-    def _look(self) -> None:
-        self._threads, self._looked = self._ask(self.client.nthreads), time.monotonic()
-        self._verdicts = {w: is_fit for w, is_fit in self._verdicts.items() if w in self._threads}
+    def _list_workers(self) -> None:
+        """Ask the scheduler for its workers, and forget the checks of those that have left."""
+        self._threads_by_worker = self._call_scheduler(self.client.nthreads)
+        self._last_listing_time = time.monotonic()
+        self._is_fit = {
+            worker: is_fit
+            for worker, is_fit in self._is_fit.items()
+            if worker in self._threads_by_worker
+        }
 
-    def _check(self, workers: list[str]) -> bool:
-        answers = {}
-        with suppress(OSError):
-            if workers:
-                answers = self.client.run(
-                    _vet, self._commission, workers=workers, on_error="return"
-                )
-        self._checked = time.monotonic()
-        for worker, answer in answers.items():
-            if answer is None:
-                self._verdicts[worker] = True
-                self.unfit.pop(worker, None)
-            elif not isinstance(answer, OSError):  # which is a worker that has just left
-                self._verdicts[worker] = False
-                lacks = isinstance(answer, ImportError | AttributeError)
-                self.unfit[worker] = (
-                    f"it lacks this predprey-dask ({answer})" if lacks else str(answer)
-                )
-        return not all(self._verdicts.get(worker, True) for worker in workers)
+    def _check_workers(self, workers: list[str]) -> bool:
+        """Run the sweep's check on each of `workers`, and return whether any of them is unfit."""
+        errors = {}
+        if workers:
+            with suppress(OSError):
+                errors = self.client.run(_vet, self._context, workers=workers, on_error="return")
+        self._last_check_time = time.monotonic()
+        for worker, error in errors.items():
+            if isinstance(error, OSError):
+                continue  # The worker has just left.
+            self._is_fit[worker] = error is None
+            if error is None:
+                self.unfit_reasons.pop(worker, None)
+            elif isinstance(error, ImportError | AttributeError):
+                self.unfit_reasons[worker] = f"it lacks this predprey-dask ({error})"
+            else:
+                self.unfit_reasons[worker] = str(error)
+        return not all(self._is_fit.get(worker, True) for worker in workers)
 
-    def _place(self) -> None:
-        self._placements = [each for each in self._placements if not each.is_over]
+    def _update_placements(self) -> None:
+        """Tell the placements which workers are usable, and warn once if all are unfit."""
+        self._placements = [each for each in self._placements if not each.is_finished]
         for placement in self._placements:
-            placement.update(self._usable)
-        refusal = self.complaint() if self._has_only_unfit else ""
-        if refusal and not self._supply.refusal:
+            placement.update(self._usable_workers)
+        refusal = self.refusal_message() if self._has_only_unfit_workers else ""
+        if refusal and not self._supply.refusal_reason:
             notify([f"{refusal} Waiting for another."])
-        self._supply.refusal = refusal
+        self._supply.refusal_reason = refusal
 
-    def complaint(self) -> str:
-        worker = min(self.unfit, key=lambda worker: worker not in self._threads)
-        return f"Worker {worker} is refused: {self.unfit[worker].rstrip('.')}."
+    def refusal_message(self) -> str:
+        """Return why one worker was refused. One that is still present is named if possible."""
+        refused = list(self.unfit_reasons)
+        present = [worker for worker in refused if worker in self._threads_by_worker]
+        worker = present[0] if present else refused[0]
+        return f"Worker {worker} is refused: {self.unfit_reasons[worker].rstrip('.')}."
 
-    def submit(self, graphs: list[Any]) -> list[Any]:
-        if all(self._verdicts.values()):
-            return self._send(graphs)
-        self._placements.append(placement := Placement(graphs, self._send))
-        placement.update(self._usable)
-        return placement.futures
+    def submit(self, graphs: list[Delayed]) -> list[TaskFuture]:
+        """Start the graphs on workers not known to be unfit, and return a future for each."""
+        if all(self._is_fit.values()):
+            return list(self._send(graphs))
+        placement = Placement(graphs, self._send)
+        self._placements.append(placement)
+        placement.update(self._usable_workers)
+        return list(placement.futures)
 
-    def _send(self, graphs: list[Any], **placing: Any) -> list[Any]:
-        # As one graph, since a scheduler keeps a note of every collection that it is sent.
-        tasks = {key: task for graph in graphs for key, task in graph.dask.items()}
+    def _send(
+        self, graphs: list[Delayed], workers: list[str] | None = None
+    ) -> list["distributed.Future"]:
+        """Send graphs to the scheduler, to run on `workers` or else on any worker.
+
+        Two things keep the scheduler's memory from growing during a long sweep. It keeps a record
+        of every collection that it is sent, so the graphs go as one. It also keeps a record each
+        time that a group of keys empties, so each group gets a placeholder task that stays in it.
+        """
+        tasks: dict[Any, Any] = {}
+        for graph in graphs:
+            tasks.update(graph.dask.items())
         keys = [graph.key for graph in graphs]
-        # It also keeps a record each time that a group of keys empties, so an idle one stays in.
-        groups = list({key[0] for key in tasks if isinstance(key, tuple)} - self._anchors.keys())
-        for group in groups:
-            keys.append((group, -1))
-            tasks[group, -1] = Task((group, -1), bool)
-        futures: list[Any] = self._ask(
-            lambda: self.client.get(tasks, keys, sync=False, fifo_timeout=0, **placing)
+
+        groups = {key[0] for key in tasks if isinstance(key, tuple)}
+        new_groups = list(groups - self._placeholders.keys())
+        for group in new_groups:
+            placeholder_key = (group, -1)
+            keys.append(placeholder_key)
+            tasks[placeholder_key] = Task(placeholder_key, bool)  # Any trivial function would do.
+
+        futures: list[distributed.Future] = self._call_scheduler(
+            lambda: self.client.get(tasks, keys, workers=workers, sync=False, fifo_timeout=0)
         )
-        self._anchors.update(zip(groups, futures[len(graphs) :], strict=True))
+        self._placeholders.update(zip(new_groups, futures[len(graphs) :], strict=True))
         return futures[: len(graphs)]
 
-    def close(self, unfinished: list[Any]) -> None:
-        for each in (*unfinished, *self._placements, *self._anchors.values()):
-            if not isinstance(each, Future):  # which stands for one that a placement holds
-                each.release()
+    def close(self, unfinished: list[TaskFuture]) -> None:
+        """Release all of this runner's tasks, so that the scheduler drops them."""
+        for future in unfinished:
+            # A plain future stands in for one of Dask's, which its placement releases.
+            if not isinstance(future, Future):
+                future.release()
+        for placement in self._placements:
+            placement.release()
+        for placeholder in self._placeholders.values():
+            placeholder.release()
 
 
 async def _vet(context: SweepContext) -> None:
+    """Raise if the worker that runs this is unfit. A thread keeps I/O off its event loop."""
     await asyncio.to_thread(context.check)
 
 
-def current_client() -> Any:
+def current_client() -> "distributed.Client | None":
+    """Return Dask's default client if there is one, without importing `distributed`."""
     if "distributed" in sys.modules:
         with suppress(ValueError):
             return sys.modules["distributed"].default_client()
     return None
 
 
-def choose_runner(workers: Any, client: Any) -> Local | Cluster:
+def choose_runner(workers: object, client: "distributed.Client | None") -> Local | Cluster:
+    """Return the runner that the user asks for.
+
+    If neither argument is given, that is Dask's default client, or else a thread for each core.
+    """
     if workers is not None:
         if client is not None:
             raise InputError("give workers (on this machine) or a cluster, not both.")

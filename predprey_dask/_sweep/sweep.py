@@ -1,4 +1,8 @@
-"""A computation on a store from start to end: the lock, the run's entry, and its passes."""
+"""A computation on a store from start to end: the lock, the run's entry, and its passes.
+
+The catalogue lists a run's boxes before any of their tiles is written, and marks the run finished
+only after the last tile is packed. A run that is killed at any point can therefore be resumed.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -15,115 +19,161 @@ from .dispatch import Dispatcher
 from .display import watcher
 from .effort import Effort
 from .notices import fence_notices, store_notices
-from .packing import recover, settle_all
-from .plan import SweepPlan, mending
+from .packing import pack_on_coordinator, recover_journals
+from .plan import SweepPlan, repair_passes
 from .report import plural
 from .runners import Cluster, choose_runner
 from .tasks import SweepContext
 
+# These limits refuse a request that is far too large, before memory is spent on planning it.
 MAX_TILES = 1024 * SHEET**2
+_MAX_TILES_ALONG_AXIS = 2**14
+_MAX_LISTED_FAILURES = 10  # The error message names this many failed tiles.
 
 
 def level_settings(store: Store, boxes: Sequence[Box]) -> dict[int, Level]:
-    """A level keeps the tolerance and the method that it began with."""
-    if (tiles := sum(box.size for box in boxes)) > MAX_TILES or any(
-        len(span) > 2**14 for box in boxes for span in box.spans
-    ):
+    """Return the tolerance and the method for each level of `boxes`. Raise if they are too large.
+
+    A level that the store has already keeps the tolerance and the method that it began with.
+    """
+    tiles = sum(box.size for box in boxes)
+    is_too_long = any(len(span) > _MAX_TILES_ALONG_AXIS for box in boxes for span in box.spans)
+    if tiles > MAX_TILES or is_too_long:
         raise InputError(
             f"this would be {tiles:,} tiles, past the limit. Ask for a smaller size, or "
             "narrow the other axis too."
         )
-    axes, problem, settings = store.spec.axes, store.spec.problem, {}
-    for level in {check_depth(axes, box.level) for box in boxes}:
+    axes, problem = store.spec.axes, store.spec.problem
+    levels = {check_depth(axes, box.level) for box in boxes}
+    settings = {}
+    for level in levels:
         rtol = tolerance(axes, level, problem.rtol)
-        method: Any = choose_method(problem.model, problem.method, rtol)
+        method: Any = choose_method(problem.model, problem.method, rtol)  # `Level` validates it.
         settings[level] = store.catalogue.levels.get(level) or Level(rtol=rtol, method=method)
     return settings
 
 
 class Sweep:
+    """A computation that holds a store's lease. Get one from the `sweep` context manager."""
+
     def __init__(self, store: Store, command: str, dispatcher: Dispatcher) -> None:
-        self.store, self.command, self._dispatcher = store, command, dispatcher
-        self.lease, self.report = dispatcher.context.lease, dispatcher.report
-        self._is_recorded = False
+        self.store = store
+        self.command = command
+        self.lease = dispatcher.context.lease
+        self.report = dispatcher.report
+        self._dispatcher = dispatcher
+        self._has_run_entry = False
 
     def fill(
-        self, boxes: Sequence[Box], steps: Sequence[Step], shares: tuple[float, float] = (0, 1)
+        self,
+        boxes: Sequence[Box],
+        steps: Sequence[Step],
+        progress_range: tuple[float, float] = (0, 1),
     ) -> bool:
-        """Take `steps` on every tile of `boxes`, which must not overlap. True if all are done."""
-        levels = level_settings(self.store, boxes)
-        recover(self.lease, self.store.tiles, (p for box in boxes for p in self.store.planned(box)))
-        plan = SweepPlan(self.store, boxes, steps, levels)
-        self.report.reused += plan.complete
-        runs = self.store.catalogue.runs
+        """Take `steps` on every tile of `boxes`, and return whether all of that was done.
+
+        The boxes must not overlap. A caller that fills several times gives each call its own
+        `progress_range`, which is the part of the progress bar that the call covers.
+        """
+        store = self.store
+        levels = level_settings(store, boxes)
+        planned_before = [part for box in boxes for part in store.planned(box)]
+        recover_journals(self.lease, store.tiles, planned_before)
+        plan = SweepPlan(store, boxes, steps, levels)
+        self.report.reused += plan.complete_tiles
         # A run that was killed after its last tile has only its entry left to close.
-        if plan.complete < plan.tiles or (runs and not runs[-1].finished):
-            self._record(boxes, steps, levels)
-            self._dispatcher.run(plan.passes(), plan.weight, shares)
+        if plan.complete_tiles < plan.total_tiles or _unfinished_last_run(store) is not None:
+            self._add_to_catalogue(boxes, steps, levels)
+            self._dispatcher.run(plan.passes(), plan.total_weight, progress_range)
+        return self._is_complete
+
+    def repair(self, tiles: Sequence[Tile], repair_files: Callable[[Lease], None]) -> None:
+        """Call `repair_files` for the damage that needs no solving, and then recompute `tiles`."""
+        repair_files(self.lease)
+        passes = (work for tile in tiles for work in repair_passes(self.store, tile))
+        self._dispatcher.run(passes, total_weight=0, progress_range=(0, 1))
+
+    @property
+    def _is_complete(self) -> bool:
+        """Return whether the sweep has neither stopped early nor given up a tile."""
         return not (self.report.stopped or self._dispatcher.failed)
 
-    def mend(self, tiles: Sequence[Tile], mend_files: Callable[[Lease], None]) -> None:
-        mend_files(self.lease)
-        passes = (work for tile in tiles for work in mending(self.store, tile))
-        self._dispatcher.run(passes, 0, (0, 1))
-
-    def _record(
+    def _add_to_catalogue(
         self, boxes: Sequence[Box], steps: Sequence[Step], levels: dict[int, Level]
     ) -> None:
+        """Write the metadata that `boxes` need, and then list them in this run's entry."""
         self.store.prepare(self.lease, boxes, levels)
         catalogue = self.store.catalogue.model_copy(deep=True)
-        if not self._is_recorded:
-            listed = [step.to_list() for step in steps]
-            entry = Run(command=self.command, started=now(), versions=versions(), steps=listed)
+        if not self._has_run_entry:
+            step_lists = [step.to_list() for step in steps]
+            entry = Run(command=self.command, started=now(), versions=versions(), steps=step_lists)
             catalogue.runs.append(entry)
-            self._is_recorded = True
+            self._has_run_entry = True
         catalogue.levels = dict(sorted((catalogue.levels | levels).items()))
         catalogue.runs[-1].boxes += [box.to_list() for box in boxes]
         self.store.save(self.lease, catalogue)
 
     def finish(self) -> None:
-        failed, runner = self._dispatcher.failed, self._dispatcher.runner
-        is_whole = not (self.report.stopped or failed)
-        if is_whole:
-            self.report.share_done = 1.0
-        notice_counts, points = self._dispatcher.notice_counts, self.report.trajectories
-        self.report.notices = store_notices(self.store, notice_counts, points) + fence_notices(
-            self.lease
-        )
-        if isinstance(runner, Cluster) and runner.unfit:
-            self.report.notes.append(runner.complaint())
-        if self._is_recorded:
+        """Complete the report and the run's entry. Then raise if any tile was given up."""
+        report, dispatcher = self.report, self._dispatcher
+        if self._is_complete:
+            report.share_done = 1.0
+        report.notices = store_notices(self.store, dispatcher.notice_counts, report.trajectories)
+        report.notices += fence_notices(self.lease)
+        if isinstance(dispatcher.runner, Cluster) and dispatcher.runner.unfit_reasons:
+            report.notes.append(dispatcher.runner.refusal_message())
+        if self._has_run_entry:
             entry = self.store.catalogue.runs[-1]
-            entry.trajectories = self.report.trajectories
-            entry.finished = now() if is_whole else None
+            entry.trajectories = report.trajectories
+            entry.finished = now() if self._is_complete else None
             self.store.save(self.lease)
-        if failed:
-            lines = [f"  {tile}: {reason}" for tile, reason in list(failed.items())[:10]]
-            head = f"{plural(len(failed), 'tile')} kept failing. Run again to try just those."
-            raise SweepError("\n".join([head, *lines, str(self.report)]))
+        if dispatcher.failed:
+            failures = list(dispatcher.failed.items())
+            heading = f"{plural(len(failures), 'tile')} kept failing. Run again to try just those."
+            lines = [f"  {tile}: {reason}" for tile, reason in failures[:_MAX_LISTED_FAILURES]]
+            raise SweepError("\n".join([heading, *lines, str(report)]))
+
+
+def _unfinished_last_run(store: Store) -> Run | None:
+    """Return the store's latest run if it is unfinished, and otherwise None."""
+    runs = store.catalogue.runs
+    if runs and not runs[-1].finished:
+        return runs[-1]
+    return None
 
 
 @contextmanager
 def sweep(store: Store, command: str, effort: Effort) -> Iterator[Sweep]:
-    limits, runner = effort.limits(), choose_runner(effort.workers, effort.client)
+    """Lock a store, and yield a `Sweep` on it. `command` names the run in the catalogue.
+
+    On leaving, the workers are stopped, the remaining journals are packed, the run's entry is
+    completed, and the lock is released, in that order. After an error the entry stays unfinished.
+    """
+    limits = effort.limits()
+    runner = choose_runner(effort.workers, effort.client)
     with store.writing(to_mend=command == "repair") as lease, watcher(effort.progress) as watch:
         notify(fence_notices(lease))
         context = SweepContext(lease, store.spec, store.catalogue.format)
         dispatcher = Dispatcher(store, context, runner, limits, watch)
         try:
             try:
-                if runner.vet(context) and isinstance(runner, Cluster):
-                    raise InputError(f"nothing was computed. {runner.complaint()}")
-                for run in (run for run in store.catalogue.runs[-1:] if not run.finished):
-                    recover(lease, store.tiles, map(Box.from_list, run.boxes))
-                yield (running := Sweep(store, command, dispatcher))
+                found_unfit_worker = runner.vet(context)
+                if found_unfit_worker and isinstance(runner, Cluster):
+                    raise InputError(f"nothing was computed. {runner.refusal_message()}")
+                interrupted = _unfinished_last_run(store)
+                if interrupted is not None:
+                    recover_journals(lease, store.tiles, map(Box.from_list, interrupted.boxes))
+                running = Sweep(store, command, dispatcher)
+                yield running
             finally:
                 context.cancel[0] = 1
                 runner.close(dispatcher.unfinished)
         except BaseException:
-            if not store.medium.is_remote:  # which may be out of reach, and would hold up a Ctrl-C
+            # A remote store may be out of reach, and would then hold up a Ctrl-C. Its journals are
+            # safe, and the next run packs them.
+            if not store.medium.is_remote:
                 with suppress(StoreError):
-                    settle_all(lease, store.tiles, dispatcher.packer.left_over())
+                    pack_on_coordinator(lease, store.tiles, dispatcher.packer.remaining_tiles())
             raise
-        settle_all(lease, store.tiles, dispatcher.packer.left_over())
+        pack_on_coordinator(lease, store.tiles, dispatcher.packer.remaining_tiles())
         running.finish()

@@ -1,19 +1,21 @@
-"""One pass over one tile as a Dask graph: plan, an array of points, their pixels, commit.
+"""One pass over one tile as a Dask graph: plan it, solve its points in blocks, and commit.
 
-All of it runs on workers, and only the small `Result` comes back.
+All of it runs on workers, and only the small `Result` comes back. Any task may run twice, since
+both Dask and the coordinator retry work. The classes and the task functions are pickled by name.
 """
 
 import itertools
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.base import DaskMethodsMixin
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task
+from dask.typing import Key
 
 from .._errors import PredPreyError
 from .._lattice.pixels import Step, empty_pixels, folded, wanted_samples
@@ -29,7 +31,7 @@ from .._store.writing import commits
 from .._store.writing.lease import Lease
 from .._version import __version__
 
-_numbers = itertools.count()
+_graph_numbers = itertools.count()  # These make the keys of each graph unique.
 
 
 class UnfitWorkerError(PredPreyError):
@@ -43,43 +45,49 @@ class SweepContext:
     lease: Lease
     spec: Spec
     format: int
-    version: str = __version__
-    # Threads of the coordinator's own process share these two; a cluster's workers get copies.
+    version: str = __version__  # This is the coordinator's version, also in a worker's copy.
+    # Threads of the coordinator's own process share these two, and a cluster's workers get copies.
+    # Kernels stop once `cancel` is set to 1, and `solved` counts points for the progress bar.
     cancel: np.ndarray = field(default_factory=lambda: np.zeros(1))
     solved: np.ndarray = field(default_factory=lambda: np.zeros(1))
 
     @property
     def tiles(self) -> TileReader:
+        """Return a new reader of the store's tiles."""
         return TileReader(self.lease.medium, self.spec, self.format)
 
     def check_version(self) -> None:
+        """Raise if this process has another version of the package than the coordinator."""
         if self.version != __version__:
             raise UnfitWorkerError(f"it has predprey-dask {__version__}, not {self.version}")
 
     def check(self) -> None:
+        """Raise if this process has another version, or does not see the lease in the store."""
         self.check_version()
         if not self.lease.is_current():
             raise UnfitWorkerError(
-                f"it does not see the store at {self.lease.medium.address}. A path that is local to "
-                "each machine would scatter the tiles: use a shared file system or an s3:// URL"
+                f"it does not see the store at {self.lease.medium.address}. A path that is local "
+                "to each machine would scatter the tiles: use a shared file system or an s3:// URL"
             )
 
 
 @dataclass(frozen=True)
 class Pass:
+    """An instruction to carry out one sampling step on one tile."""
+
     tile: Tile
     step: Step
     rtol: float
     method: str
-    weight: float = 0  # its share of the progress bar, in trajectories
-    restart: bool = False  # the stored tile is damaged
-    allowance: float = np.inf  # do nothing if it needs more trajectories than this
+    weight: float = 0  # It is expected to take this many trajectories. 0 means that nobody knows.
+    restart: bool = False  # If so, the stored tile is damaged, and the pass starts from nothing.
+    allowance: float = np.inf  # The pass does nothing if it needs more trajectories than this.
     attempt: int = 1
 
 
 @dataclass(frozen=True)
 class Pack:
-    """Move tiles from their journals into their shard."""
+    """An instruction to move tiles from their journals into their shard."""
 
     shard: Shard
     tiles: tuple[Tile, ...]
@@ -88,19 +96,23 @@ class Pack:
 
 @dataclass(frozen=True)
 class PassPlan:
+    """What a worker has decided for a pass, after reading its tile."""
+
     context: SweepContext
     work: Pass
-    record: CommitRecord | None
+    record: CommitRecord | None  # This and `pixels` are the tile as it was before the pass.
     pixels: np.ndarray
-    want: np.ndarray
-    blocks: list[np.ndarray]  # the pixels that each block solves
+    target_samples: np.ndarray  # Each pixel is to have this many samples after the pass.
+    blocks: list[np.ndarray]  # Each array has the indices of the pixels that one block solves.
     over_budget: bool
 
 
 @dataclass(frozen=True)
-class Solved:
+class SolvedBlock:
+    """The pixels of one block with their new samples included, and what solving them took."""
+
     pixels: np.ndarray
-    statuses: np.ndarray
+    status_counts: np.ndarray  # This has the number of points for each of STATUS_NAMES.
     seconds: float
     notice_counts: dict[str, int] = field(default_factory=dict)
     compile_seconds: float = 0.0
@@ -108,145 +120,221 @@ class Solved:
 
 @dataclass(frozen=True)
 class Result:
+    """What a pass reports to the coordinator. It counts only the samples that the pass added."""
+
     trajectories: int = 0
-    seconds: float = 0.0  # of one core, in the kernel
+    seconds: float = 0.0  # This is the time in the kernel, as if on one core.
     failures: dict[str, int] = field(default_factory=dict)
     notice_counts: dict[str, int] = field(default_factory=dict)
     compile_seconds: float = 0.0
     over_budget: bool = False
 
 
-def pass_graph(context: SweepContext, work: Pass, blocks: int) -> DaskMethodsMixin:
+def pass_graph(context: SweepContext, work: Pass, blocks: int) -> Delayed:
+    """Return the graph that carries out a pass in a number of blocks, and gives its `Result`."""
     # A scheduler remembers every group of keys that it has seen, so a sweep's passes share theirs.
-    plan, solve, commit = (
-        f"{stage}-{context.lease.token}" for stage in ("plan", "solve", "commit")
+    # The group is the first element of a key.
+    token = context.lease.token
+    number = next(_graph_numbers)
+    plan_task = _queued_task(
+        (f"plan-{token}", number), make_plan, DataNode(None, context), DataNode(None, work), blocks
     )
-    number = next(_numbers)
-    arguments = DataNode(None, context), DataNode(None, work), blocks
-    planning = _queued((plan, number), make_plan, *arguments)
-    points = points_array(planning, point_type(context.spec), blocks)
-    # A block of points is made inside the task that solves it, so it never crosses the network.
-    solving = [
-        _queued((solve, number, index), solve_block, points.dask[block], planning.ref())
-        for index, block in enumerate(points.__dask_keys__())
-    ]
-    key, solved = (commit, number), List(*(task.ref() for task in solving))
-    tasks: list[Any] = [planning, *solving, _queued(key, commit_blocks, planning.ref(), solved)]
+
+    points = points_array(plan_task, point_type(context.spec), blocks)
+    solve_tasks = []
+    for index, points_key in enumerate(points.__dask_keys__()):
+        # A block of points is made inside the task that solves it, so it never crosses the network.
+        make_points = points.dask[points_key]
+        solve_key = (f"solve-{token}", number, index)
+        solve_tasks.append(_queued_task(solve_key, solve_block, make_points, plan_task.ref()))
+
+    commit_key = (f"commit-{token}", number)
+    solved_blocks = List(*(task.ref() for task in solve_tasks))
+    commit_task = _queued_task(commit_key, commit_blocks, plan_task.ref(), solved_blocks)
+
+    tasks: list[Any] = [plan_task, *solve_tasks, commit_task]
     if blocks == 1:
-        tasks = [Task.fuse(*tasks, key=key)]
-    return _delayed(key, tasks)
+        # Nothing could run in parallel, and one task costs the scheduler less than three.
+        tasks = [Task.fuse(*tasks, key=commit_key)]
+    return _as_delayed(commit_key, tasks)
 
 
-def pack_graph(context: SweepContext, pack: Pack) -> DaskMethodsMixin:
-    key = f"pack-{context.lease.token}", next(_numbers)
-    return _delayed(key, [_queued(key, pack_shard, DataNode(None, context), DataNode(None, pack))])
+def pack_graph(context: SweepContext, pack: Pack) -> Delayed:
+    """Return the graph that packs a shard."""
+    key = (f"pack-{context.lease.token}", next(_graph_numbers))
+    task = _queued_task(key, pack_shard, DataNode(None, context), DataNode(None, pack))
+    return _as_delayed(key, [task])
 
 
-def _delayed(key: tuple[str, int], tasks: list[Any]) -> DaskMethodsMixin:
-    layer = "{}-{}".format(*key)
-    graph = HighLevelGraph({layer: {task.key: task for task in tasks}}, {layer: set()})
-    return Delayed(key, graph, layer=layer)
+def _as_delayed(result_key: tuple[str, int], tasks: list[Task]) -> Delayed:
+    """Return tasks as a Dask collection whose value is that of the task with `result_key`."""
+    group, number = result_key
+    layer = f"{group}-{number}"
+    tasks_by_key = {task.key: task for task in tasks}
+    graph = HighLevelGraph({layer: tasks_by_key}, {layer: set()})
+    return Delayed(result_key, graph, layer=layer)
 
 
-def _queued(key: Any, function: Any, *arguments: Any) -> Task:
-    """A task that waits its turn on the scheduler. Any that did not would starve the rest."""
+def _queued_task(key: Key, function: Callable[..., object], *arguments: object) -> Task:
+    """Return a task that waits in the scheduler's queue until a worker has room for it.
+
+    Dask queues the tasks that are marked as producing data. Any that bypassed the queue would keep
+    the queued ones from ever starting.
+    """
     return Task(key, function, *arguments, _data_producer=True)
 
 
-def points_array(plan: Task, dtype: np.dtype, blocks: int) -> da.Array:
-    """The pass's points. How many there are is known only once the worker has read the tile."""
-    graph = {("points", i): Task(("points", i), block_points, plan.ref(), i) for i in range(blocks)}
+def points_array(plan_task: Task, dtype: np.dtype, blocks: int) -> da.Array:
+    """Return a pass's points as a Dask array, with a chunk for each block.
+
+    The lengths of the chunks are NaN, since they are known only once a worker has read the tile.
+    """
+    graph = {plan_task.key: plan_task}
+    for index in range(blocks):
+        key = ("points", index)
+        graph[key] = Task(key, block_points, plan_task.ref(), index)
     chunks = ((np.nan,) * blocks,)
-    return da.Array({plan.key: plan, **graph}, "points", chunks, meta=np.empty(0, dtype))
+    return da.Array(graph, "points", chunks, meta=np.empty(0, dtype))
 
 
 def make_plan(context: SweepContext, work: Pass, blocks: int) -> PassPlan:
+    """Read a pass's tile, and divide the pixels that need more samples among the blocks."""
     context.check()
     tiles = context.tiles
     stored = None if work.restart else tiles.pixels(work.tile)
-    record, pixels = stored or (None, empty_pixels(context.spec, work.tile.pixels))
+    if stored is None:
+        record, pixels = None, empty_pixels(context.spec, work.tile.pixels)
+    else:
+        record, pixels = stored
+
     # A pass may run twice, and a step with a target error would then find new pixels to take.
-    is_done = record and record.steps[-1:] == [work.step.to_list()]
-    want = pixels["samples"] if is_done else wanted_samples(pixels, work.step)
-    new = want.astype(np.int64) - pixels["samples"]
-    over_budget = bool(new.sum() > work.allowance)
-    chosen = np.flatnonzero(new * (not over_budget)).astype(np.uint32)
+    if record and record.steps[-1:] == [work.step.to_list()]:
+        target_samples = pixels["samples"]
+    else:
+        target_samples = wanted_samples(pixels, work.step)
+    new_samples = target_samples.astype(np.int64) - pixels["samples"]
+    over_budget = bool(new_samples.sum() > work.allowance)
+    if over_budget:
+        new_samples[:] = 0
+    chosen = np.flatnonzero(new_samples).astype(np.uint32)
+
+    # A worker may have died in this very pass, and left the tile half replaced. No commit will
+    # follow if there is nothing to solve, so the replacement is completed here.
     shard = Shard.of(work.tile, tiles.format)
-    # A worker may have died in this very pass, and left the tile half replaced.
-    if not len(chosen) and shard.side == 1 and tiles.journal(work.tile):
+    if len(chosen) == 0 and shard.side == 1 and tiles.journal(work.tile):
         commits.settle(context.lease, tiles, shard, [work.tile])
-    return PassPlan(
-        context, work, record, pixels, want, np.array_split(chosen, blocks), over_budget
-    )
+    pixels_by_block = np.array_split(chosen, blocks)
+    return PassPlan(context, work, record, pixels, target_samples, pixels_by_block, over_budget)
 
 
 def block_points(plan: PassPlan, index: int) -> np.ndarray:
+    """Return the points that one block must solve: the missing samples of each of its pixels."""
     plan.context.check_version()
     chosen = plan.blocks[index]
-    have, want = plan.pixels["samples"][chosen], plan.want[chosen]
-    return sample_points(plan.context.spec, plan.work.tile, chosen, have, want)
+    present_samples = plan.pixels["samples"][chosen]
+    target_samples = plan.target_samples[chosen]
+    return sample_points(plan.context.spec, plan.work.tile, chosen, present_samples, target_samples)
 
 
-def solve_block(points: np.ndarray, plan: PassPlan) -> Solved:
+def solve_block(points: np.ndarray, plan: PassPlan) -> SolvedBlock:
+    """Solve a block's points, and add their outputs to the pixels that they belong to."""
     from .._kernels.solve import solve, solver_for
 
-    if not len(points):
-        return Solved(plan.pixels[:0], np.zeros(len(STATUS_NAMES), int), 0.0)
-    spec, work = plan.context.spec, plan.work
-    solver = solver_for(
-        spec.problem, rtol=work.rtol, method=work.method, cancel=plan.context.cancel
+    if len(points) == 0:
+        return SolvedBlock(plan.pixels[:0], np.zeros(len(STATUS_NAMES), int), 0.0)
+    context, work = plan.context, plan.work
+    problem = context.spec.problem
+    solver = solver_for(problem, rtol=work.rtol, method=work.method, cancel=context.cancel)
+    outcomes = solve(problem, inputs_of(points), solver)
+    context.solved[0] += len(points)
+
+    # The points of a pixel are consecutive, so the first of them is where the pixel changes.
+    pixel_of_point = points["_pixel"]
+    first_points = np.flatnonzero(np.diff(pixel_of_point.astype(np.int64), prepend=-1))
+    pixels_before = plan.pixels[pixel_of_point[first_points]]
+    return SolvedBlock(
+        pixels=folded(context.spec, pixels_before, points, outcomes.outputs),
+        status_counts=np.bincount(outcomes.status, minlength=len(STATUS_NAMES)),
+        seconds=outcomes.seconds,
+        notice_counts=outcomes.notice_counts | count_out_of_range(outcomes.outputs),
+        compile_seconds=outcomes.compile_seconds,
     )
-    outcomes = solve(spec.problem, inputs_of(points), solver)
-    plan.context.solved[0] += len(points)
-    firsts = np.flatnonzero(np.diff(points["_pixel"].astype(np.int64), prepend=-1))
-    pixels = folded(spec, plan.pixels[points["_pixel"][firsts]], points, outcomes.outputs)
-    statuses = np.bincount(outcomes.status, minlength=len(STATUS_NAMES))
-    notice_counts = outcomes.notice_counts | count_out_of_range(outcomes.outputs)
-    return Solved(pixels, statuses, outcomes.seconds, notice_counts, outcomes.compile_seconds)
 
 
-def commit_blocks(plan: PassPlan, blocks: list[Solved]) -> Result:
-    statuses = np.sum([block.statuses for block in blocks], axis=0)
-    # A record tells that a step would add nothing only if its target is survival time.
-    is_told = plan.over_budget or not plan.record or plan.record.has_had(plan.work.step)
-    if not statuses.any() and is_told:
+def commit_blocks(plan: PassPlan, blocks: list[SolvedBlock]) -> Result:
+    """Put the solved blocks into their tile, and commit it if anything has changed."""
+    status_counts = np.sum([block.status_counts for block in blocks], axis=0)
+    if not status_counts.any() and not _must_record_empty_step(plan):
         return Result(over_budget=plan.over_budget)
+
     pixels = plan.pixels.copy()
+    notice_counts = Counter[str]()
     for chosen, block in zip(plan.blocks, blocks, strict=True):
         pixels[chosen] = block.pixels
-    failures = {name: int(n) for name, n in zip(STATUS_NAMES[1:], statuses[1:], strict=True) if n}
-    work, before = plan.work, plan.record
-    earlier = [Step(*step) for step in before.steps] if before else []
-    all_failures = Counter(failures) + Counter(before.failures if before else {})
-    notice_counts = sum((Counter(block.notice_counts) for block in blocks), Counter[str]())
+        notice_counts += Counter(block.notice_counts)
     notice_counts = without_harmless_underflow(notice_counts, pixels)
-    all_notice_counts = notice_counts + Counter(before.bends if before else {})
-    plan.context.check_version()
-    tiles, steps = plan.context.tiles, joined([*earlier, work.step])
-    entry = make_entry(pixels, tiles.variables, steps, all_failures, all_notice_counts)
-    commits.commit(plan.context.lease, tiles, work.tile, entry)
-    compiled = max(block.compile_seconds for block in blocks)
+    # The first status is "ok", and all others are failures.
+    failures = {
+        status: int(points)
+        for status, points in zip(STATUS_NAMES[1:], status_counts[1:], strict=True)
+        if points
+    }
+    _commit_tile(plan, pixels, failures, notice_counts)
     return Result(
-        int(statuses.sum()),
-        sum(block.seconds for block in blocks),
-        failures,
-        notice_counts,
-        compiled,
+        trajectories=int(status_counts.sum()),
+        seconds=sum(block.seconds for block in blocks),
+        failures=failures,
+        notice_counts=notice_counts,
+        compile_seconds=max(block.compile_seconds for block in blocks),
     )
+
+
+def _must_record_empty_step(plan: PassPlan) -> bool:
+    """Return whether a pass that solved nothing must still add its step to the tile's record.
+
+    A record shows by itself that a step would add nothing only if the step's target is survival
+    time. Any other step must be listed in it, or later sweeps would plan that step again.
+    """
+    if plan.over_budget or plan.record is None:
+        return False
+    return not plan.record.has_had(plan.work.step)
+
+
+def _commit_tile(
+    plan: PassPlan, pixels: np.ndarray, failures: dict[str, int], notice_counts: Counter[str]
+) -> None:
+    """Commit a tile's new pixels. Its record gets this pass's step and counts added to the old."""
+    context, old_record = plan.context, plan.record
+    old_steps = [Step(*step) for step in old_record.steps] if old_record else []
+    steps = without_superseded_steps([*old_steps, plan.work.step])
+    all_failures = Counter(failures) + Counter(old_record.failures if old_record else {})
+    # "bends" is the name under which a record stores its notice counts.
+    all_notice_counts = notice_counts + Counter(old_record.bends if old_record else {})
+
+    context.check_version()
+    tiles = context.tiles
+    entry = make_entry(pixels, tiles.variables, steps, all_failures, all_notice_counts)
+    commits.commit(context.lease, tiles, plan.work.tile, entry)
 
 
 def pack_shard(context: SweepContext, pack: Pack) -> None:
+    """Move those of a pack's tiles that are still in journals into their shard."""
     context.check()
     tiles = context.tiles
-    if waiting := set(tiles.waiting(pack.shard.box)).intersection(pack.tiles):
+    waiting = set(tiles.waiting(pack.shard.box)).intersection(pack.tiles)
+    if waiting:
         commits.settle(context.lease, tiles, pack.shard, waiting)
 
 
-def joined(steps: list[Step]) -> list[Step]:
-    """The same steps, less those that a later one for all pixels makes needless."""
+def without_superseded_steps(steps: list[Step]) -> list[Step]:
+    """Return the steps without those that a later one makes needless.
+
+    A step with no target error brings every pixel up to its number of samples. It supersedes the
+    steps before it if none of them asks for more.
+    """
     kept: list[Step] = []
     for step in steps:
-        if step.error is None and all(other.samples <= step.samples for other in kept):
+        if step.error is None and all(earlier.samples <= step.samples for earlier in kept):
             kept = []
         kept.append(step)
     return kept
