@@ -12,14 +12,18 @@ from .._sweep.effort import Effort
 from .._sweep.report import Report
 from .._sweep.sweep import level_settings
 
+_MAX_TILES_FOR_MEANS = 2048  # With more, reading the means would delay the end of the command.
+
 
 @dataclass(frozen=True)
 class Job:
-    command: str
-    store: str
-    spec: dict[str, Any] | None  # of a run
+    """A command such as run, zoom, refine or dive, with its arguments."""
+
+    command: str  # Except for a run, this is the name of the method of `Atlas` to call.
+    store: str  # This is a URL or an absolute path, so that it means the same on a scheduler.
+    spec: dict[str, Any] | None  # Only a run has a spec. The others use that of their store.
     window: dict[str, tuple[float, float]]
-    options: dict[str, Any]
+    options: dict[str, Any]  # These are the keyword arguments of the method.
 
     @classmethod
     def checked(
@@ -30,21 +34,30 @@ class Job:
         window: dict[str, tuple[float, float]],
         options: dict[str, Any],
     ) -> "Job":
-        """A run's mistakes are found here, so that they leave no empty store behind."""
+        """Return a job, or raise if its arguments are wrong.
+
+        A run's mistakes are found here, so that they leave no empty store behind.
+        """
         Effort(budget=options["budget"], seconds=options["seconds"]).limits()
-        medium, table = medium_at(store), None
+        medium = medium_at(store)
+        spec_table = None
         if spec:
-            unsaved, whole = Store.unsaved(medium, spec), ((0.0, 1.0),) * len(spec.axes)
-            level_settings(unsaved, targets.pyramid(unsaved, whole, options["size"]))
+            # These calls are made only for the errors that they raise.
+            unsaved = Store.unsaved(medium, spec)
+            whole_window = ((0.0, 1.0),) * len(spec.axes)
+            level_settings(unsaved, targets.pyramid(unsaved, whole_window, options["size"]))
             targets.compute_steps(options["samples"])
-            table = spec.to_table() | {"description": spec.description}
-        return cls(command, store if "://" in store else medium.address, table, window, options)
+            spec_table = spec.to_table() | {"description": spec.description}
+        location = store if "://" in store else medium.address
+        return cls(command, location, spec_table, window, options)
 
     @property
     def address(self) -> str:
+        """Return the store's address, in the form in which it is shown and compared."""
         return medium_at(self.store).address
 
     def perform(self, **effort: Any) -> Report:
+        """Carry out the command in this process. The keywords are fields of `Effort`."""
         medium = medium_at(self.store)
         if self.spec is None:
             method = getattr(Atlas(Store.open(medium)), self.command)
@@ -57,10 +70,13 @@ class Job:
         return Atlas(store).compute(**self.options, **effort)
 
     def summary(self) -> str:
-        """Where the store is, with the window's means if they are quick to gather."""
+        """Return text that says where the store is, after the window's means if it is small."""
         from .._atlas.summary import means_line
 
         store = Store.open(medium_at(self.store))
-        is_small = sum(box.size for boxes in store.boxes.values() for box in boxes) < 2048
-        means = f"{means_line(Atlas(store).info(self.window))}\n" if is_small else ""
-        return f"{means}The store is {self.address}"
+        tiles = sum(box.size for boxes in store.boxes.values() for box in boxes)
+        lines = []
+        if tiles < _MAX_TILES_FOR_MEANS:
+            lines.append(means_line(Atlas(store).info(self.window)))
+        lines.append(f"The store is {self.address}")
+        return "\n".join(lines)

@@ -1,21 +1,28 @@
-"""A local cluster's workers share the user's terminal, with its output and its Ctrl-C."""
+"""Keep a local cluster's workers quiet. They share the user's terminal, and so its Ctrl-C."""
 
 import logging
 import signal
-from typing import Any
 
-from distributed import WorkerPlugin
+from distributed import Worker, WorkerPlugin
+
+_NOISY_LOGGERS = ("distributed.worker", "distributed.worker.state_machine", "tornado.application")
 
 
 class QuietClosing(WorkerPlugin):
-    """A worker that closes in mid-task logs tracebacks of Dask's own, which name no cause."""
+    """Silences a worker that is closing.
 
-    def setup(self, worker: Any) -> None:
-        def is_open(record: logging.LogRecord) -> bool:
+    One that closes during a task would log tracebacks of Dask's own, which name no cause.
+    """
+
+    def setup(self, worker: Worker) -> None:
+        """Install the filter. Dask calls this method by its name when a worker starts."""
+
+        def is_worker_open(record: logging.LogRecord) -> bool:
+            # The statuses to silence are closing, closing_gracefully and closed.
             return not worker.status.name.startswith("clos")
 
-        for name in ("distributed.worker", "distributed.worker.state_machine"):
-            logging.getLogger(name).addFilter(is_open)
-        logging.getLogger("tornado.application").addFilter(is_open)
-        if worker.nanny:  # it has a process of its own, which the command will close
+        for name in _NOISY_LOGGERS:
+            logging.getLogger(name).addFilter(is_worker_open)
+        if worker.nanny:
+            # The worker has a process of its own, which the command closes after a Ctrl-C.
             signal.signal(signal.SIGINT, signal.SIG_IGN)

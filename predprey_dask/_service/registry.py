@@ -1,56 +1,91 @@
 """Jobs that go on with no client. Each has a coordinator thread in the scheduler's process.
 
 The store is the only lasting state, so after the scheduler dies a job is simply submitted again.
+`submit`, `status` and `cancel` run on a client. They call `_begin`, `_describe` and `_stop` on the
+scheduler, which finds those by name in its own copy of this module.
+
+A job's state is "starting" and then "running". It ends as "done", "stopped" (at a limit),
+"cancelled", "refused" (for a mistake that was found before it began) or "failed".
 """
 
 import math
 import threading
 import time
 import uuid
+from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from .._errors import InputError, PredPreyError
 from .._store.media.places import medium_at
 from .._sweep.report import Report
-from .._sweep.supply import Supply, supply_of
+from .._sweep.worker_supply import WorkerSupply, worker_supply_of
 from .._version import __version__
 from .job import Job
 
-_KEPT = 100  # jobs that have ended
-_START_SECONDS = 30  # how long submit and cancel wait to see a job start or end
+if TYPE_CHECKING:
+    from distributed import Client, Scheduler, Security
+
+_MAX_ENDED_JOBS = 100  # Older jobs that have ended are forgotten, to bound the scheduler's memory.
+_WAIT_SECONDS = 30  # `submit` and `cancel` wait this long to see a job start or end.
+_POLL_SECONDS = 0.1  # They ask for its state this often meanwhile.
+_ACTIVE_STATES = ("starting", "running")
+
+_Answer = TypeVar("_Answer")
 
 
 class _Coordinator(threading.Thread):
-    def __init__(self, job: Job, address: str, security: Any) -> None:
+    """The thread that performs one job. Its name is the name of the job.
+
+    Another thread reads its attributes without a lock, so the state is always set last.
+    """
+
+    def __init__(self, job: Job, scheduler_address: str, security: "Security | None") -> None:
         super().__init__(name=uuid.uuid4().hex[:6], daemon=True)
-        self.job, self._scheduler, self._security = job, address, security
-        self.stop, self.report = threading.Event(), Report()
-        self.state, self.message = "starting", ""
-        self._supply = Supply()
+        self.job = job
+        self.stop = threading.Event()
+        self.report = Report()
+        self.message = ""
+        self.state = "starting"
+        self._scheduler_address = scheduler_address
+        self._security = security
+        self._supply = WorkerSupply()
 
     def run(self) -> None:
+        """Perform the job through a client of its own, and record how it ends."""
         from distributed import Client
 
         try:
-            with Client(self._scheduler, security=self._security, set_as_default=False) as client:
-                self._supply = supply_of(client)
-                self.report = self.job.perform(client=client, stop=self.stop, progress=self._watch)
+            with Client(
+                self._scheduler_address, security=self._security, set_as_default=False
+            ) as client:
+                self._supply = worker_supply_of(client)
+                self.report = self.job.perform(
+                    client=client, stop=self.stop, progress=self._record_progress
+                )
         except Exception as error:
             is_mistake = self.state == "starting" and isinstance(error, PredPreyError)
-            self.message, self.state = str(error), "refused" if is_mistake else "failed"
+            self.message = str(error)
+            self.state = "refused" if is_mistake else "failed"
         else:
-            ending = "cancelled" if self.stop.is_set() else "stopped"
             self.message = self.report.with_notices()
-            self.state = ending if self.report.stopped else "done"
+            if not self.report.stopped:
+                self.state = "done"
+            elif self.stop.is_set():
+                self.state = "cancelled"
+            else:
+                self.state = "stopped"
 
-    def _watch(self, report: Report) -> None:
-        message = f"{report.progress_line()}\n{self._supply.refusal}".strip()
-        self.report, self.message, self.state = report, message, "running"
+    def _record_progress(self, report: Report) -> None:
+        message = f"{report.progress_line()}\n{self._supply.refusal_reason}".strip()
+        self.report = report
+        self.message = message
+        self.state = "running"
 
     def describe(self) -> dict[str, Any]:
+        """Return the job's state and progress as plain data."""
         report = self.report
-        is_timed = self.state == "running" and math.isfinite(report.seconds_left)
+        has_estimate = self.state == "running" and math.isfinite(report.seconds_left)
         return {
             "job": self.name,
             "command": self.job.command,
@@ -60,44 +95,58 @@ class _Coordinator(threading.Thread):
             "tiles": report.tiles,
             "trajectories": report.trajectories,
             "rate": report.rate,
-            "seconds_left": report.seconds_left if is_timed else None,
+            "seconds_left": report.seconds_left if has_estimate else None,
             "message": self.message,
         }
 
 
-_coordinators: dict[str, _Coordinator] = {}  # on the scheduler
+_coordinators: dict[str, _Coordinator] = {}  # This is filled only in the scheduler's process.
 
 
-def _begin(fields: dict[str, Any], version: str, dask_scheduler: Any) -> str | None:
-    from distributed import Security
+def _begin(job_fields: dict[str, Any], version: str, dask_scheduler: "Scheduler") -> str | None:
+    """Start a job and return its name. Return None if the client has another `version`.
 
+    Dask supplies `dask_scheduler`, and recognises that argument by its name.
+    """
     if version != __version__:
         return None
-    own, security = dask_scheduler.security, None
-    if dask_scheduler.address.startswith("tls"):
-        security = Security(
-            require_encryption=True,
-            tls_ca_file=own.tls_ca_file,
-            tls_client_cert=own.tls_scheduler_cert,
-            tls_client_key=own.tls_scheduler_key,
-        )
-    for name in [name for name, each in _coordinators.items() if not each.is_alive()][:-_KEPT]:
+    security = _client_security(dask_scheduler)
+    ended = [name for name, coordinator in _coordinators.items() if not coordinator.is_alive()]
+    for name in ended[:-_MAX_ENDED_JOBS]:
         del _coordinators[name]
-    coordinator = _Coordinator(Job(**fields), dask_scheduler.address, security)
+    coordinator = _Coordinator(Job(**job_fields), dask_scheduler.address, security)
     _coordinators[coordinator.name] = coordinator
     coordinator.start()
     return coordinator.name
 
 
+def _client_security(scheduler: "Scheduler") -> "Security | None":
+    """Return the settings with which a coordinator connects: under TLS, the scheduler's own."""
+    from distributed import Security
+
+    if not scheduler.address.startswith("tls"):
+        return None
+    own: Any = scheduler.security  # Its attributes are set at run time, and have no declared types.
+    return Security(
+        require_encryption=True,
+        tls_ca_file=own.tls_ca_file,
+        tls_client_cert=own.tls_scheduler_cert,
+        tls_client_key=own.tls_scheduler_key,
+    )
+
+
 def _describe() -> list[dict[str, Any]]:
+    """Return a description of each job of this scheduler, from the oldest to the newest."""
     return [coordinator.describe() for coordinator in _coordinators.values()]
 
 
 def _stop(name: str) -> None:
+    """Ask a job to stop, without waiting for it."""
     _coordinators[name].stop.set()
 
 
-def _ask(client: Any, function: Any, *args: Any) -> Any:
+def _run_on_scheduler(client: "Client", function: Callable[..., _Answer], *args: object) -> _Answer:
+    """Return the result of calling a function of this module in the scheduler's process."""
     try:
         return client.run_on_scheduler(function, *args)
     except (ImportError, AttributeError) as error:
@@ -106,40 +155,49 @@ def _ask(client: Any, function: Any, *args: Any) -> Any:
         raise PredPreyError("the connection to the Dask scheduler is lost.") from None
 
 
-def _once_past(client: Any, name: str, *states: str) -> dict[str, Any]:
-    until = time.monotonic() + _START_SECONDS
-    while (job := status(client, name)[0])["state"] in states and time.monotonic() < until:
-        time.sleep(0.1)
-    return job
+def _wait_while_in(client: "Client", name: str, states: tuple[str, ...]) -> dict[str, Any]:
+    """Return a job's description once its state is none of `states`, or after a time-out."""
+    deadline = time.monotonic() + _WAIT_SECONDS
+    while True:
+        description = status(client, name)[0]
+        if description["state"] not in states or time.monotonic() >= deadline:
+            return description
+        time.sleep(_POLL_SECONDS)
 
 
-def submit(client: Any, job: Job) -> str:
-    """The job's name, once it has passed its checks."""
-    if (name := _ask(client, _begin, asdict(job), __version__)) is None:
+def submit(client: "Client", job: Job) -> str:
+    """Start a job on the scheduler, and return its name once it has passed its checks."""
+    name = _run_on_scheduler(client, _begin, asdict(job), __version__)
+    if name is None:
         raise InputError(f"the scheduler has another version of predprey-dask than {__version__}.")
-    started = _once_past(client, name, "starting")
-    if started["state"] in ("refused", "failed"):
-        raise (InputError if started["state"] == "refused" else PredPreyError)(started["message"])
-    return str(name)
+    description = _wait_while_in(client, name, ("starting",))
+    if description["state"] == "refused":
+        raise InputError(description["message"])
+    if description["state"] == "failed":
+        raise PredPreyError(description["message"])
+    return name
 
 
-def status(client: Any, wanted: str | None = None) -> list[dict[str, Any]]:
-    """All jobs, or those with a given name or store."""
-    jobs: list[dict[str, Any]] = _ask(client, _describe)
+def status(client: "Client", wanted: str | None = None) -> list[dict[str, Any]]:
+    """Return descriptions of all jobs, or of those whose name or store is `wanted`."""
+    jobs = _run_on_scheduler(client, _describe)
     if wanted is None:
         return jobs
-    if found := [j for j in jobs if j["job"] == wanted or j["store"] == medium_at(wanted).address]:
-        return found
+    matching = [
+        job for job in jobs if job["job"] == wanted or job["store"] == medium_at(wanted).address
+    ]
+    if matching:
+        return matching
     names = ", ".join(job["job"] for job in jobs) or "none"
     raise InputError(f"this scheduler has no job {wanted!r}. Its jobs are: {names}.")
 
 
-def cancel(client: Any, wanted: str | None) -> dict[str, Any]:
-    active = [
-        job["job"] for job in status(client, wanted) if job["state"] in ("starting", "running")
-    ]
-    if len(active) != 1:
-        several = f"several jobs are running. Name one: {', '.join(active)}."
-        raise InputError(several if active else "no such job is running.")
-    _ask(client, _stop, active[0])
-    return _once_past(client, active[0], "starting", "running")
+def cancel(client: "Client", wanted: str | None) -> dict[str, Any]:
+    """Stop the one active job that `wanted` selects, wait for it, and return its description."""
+    active = [job["job"] for job in status(client, wanted) if job["state"] in _ACTIVE_STATES]
+    if not active:
+        raise InputError("no such job is running.")
+    if len(active) > 1:
+        raise InputError(f"several jobs are running. Name one: {', '.join(active)}.")
+    _run_on_scheduler(client, _stop, active[0])
+    return _wait_while_in(client, active[0], _ACTIVE_STATES)
