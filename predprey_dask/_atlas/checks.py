@@ -1,4 +1,4 @@
-"""Find damage in a store, and mend it."""
+"""Find damage in a store, and repair it."""
 
 import json
 from dataclasses import dataclass, field
@@ -16,23 +16,30 @@ from .._store.writing.commits import discard_record, settle
 from .._store.writing.lease import Lease
 from .._sweep.effort import Effort
 from .._sweep.notices import outdated_notices
-from .._sweep.packing import settle_all
+from .._sweep.packing import pack_on_coordinator
 from .._sweep.report import Report, plural
-from . import resolving
+from . import accuracy
 from .computing import sweep_or_dry_run
 
-_MOST_FAULTS = 100_000  # after which it looks no further
+_MAX_FAULTS = 100_000  # Once there are more, no further sheet is checked. This bounds the memory.
+_MAX_LISTED_FAULTS = 50  # A verdict's text names this many.
+# These are numbers of pixels per level to solve again. More give a surer answer, but take longer.
+_DEFAULT_RESOLVE_PIXELS = 256
+_MAX_RESOLVE_PIXELS = 2**20
 
 
 @dataclass
 class Verdict:
     """What `verify` found. It is true if the store is sound."""
 
-    tiles: int = 0
-    damaged: dict[Any, str] = field(default_factory=dict)  # a tile or a file, and what is wrong
+    tiles: int = 0  # This many tiles were checked.
+    # This says what is wrong with each damaged tile or file.
+    damaged: dict[Any, str] = field(default_factory=dict)
+    # This many tiles have their current version only in a journal.
     unsettled: int = field(default=0, repr=False)
-    repaired: int = 0
+    repaired: int = 0  # This many faults were repaired.
     repair: Report | None = None
+    # This has a row for each level whose pixels were solved again.
     resolved: list[dict[str, Any]] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 
@@ -40,7 +47,8 @@ class Verdict:
         return not self.damaged
 
     def __str__(self) -> str:
-        lines = [f"{place}: {fault}" for place, fault in list(self.damaged.items())[:50]]
+        listed_faults = list(self.damaged.items())[:_MAX_LISTED_FAULTS]
+        lines = [f"{place}: {fault}" for place, fault in listed_faults]
         if self.unsettled:
             lines.append(
                 f"The writing of {plural(self.unsettled, 'tile')} is under way or was cut short. "
@@ -52,95 +60,117 @@ class Verdict:
         if self.repair and self.repair.dry_run:
             lines.append(str(self.repair))
         state = plural(len(self.damaged), "fault") if self.damaged else "all sound"
-        state += ", and then looked no further" * (len(self.damaged) > _MOST_FAULTS)
+        if len(self.damaged) > _MAX_FAULTS:
+            state += ", and then looked no further"
         lines.append(f"Checked {plural(self.tiles, 'tile')} and the metadata: {state}.")
-        lines += map(resolving.resolved_line, self.resolved)
+        lines += [accuracy.comparison_line(row) for row in self.resolved]
         lines += [f"Notice: {line}" for line in self.notices]
         return "\n".join(lines)
 
 
 def verify(store: Store, repair: bool, resolve: bool | int, effort: Effort) -> Verdict:
-    first = Inspection(store)
-    verdict = first.verdict
-    if repair and (verdict.damaged or first.journals):
+    """Check a whole store. With `repair`, repair it and return the verdict of a second check.
+
+    With `resolve`, also solve some pixels of each level again with a more accurate solver. It is
+    either True or the number of those pixels.
+    """
+    inspection = Inspection(store)
+    verdict = inspection.verdict
+    if repair and (verdict.damaged or inspection.journals):
         with sweep_or_dry_run(store, "repair", effort) as sweep:
-            sweep.mend(first.damaged_tiles, first.mend_files)
+            sweep.repair(inspection.damaged_tiles, inspection.repair_files)
         verdict = Inspection(store).verdict
-        verdict.repaired = len(first.verdict.damaged.keys() - verdict.damaged.keys())
+        verdict.repaired = len(inspection.verdict.damaged.keys() - verdict.damaged.keys())
         verdict.repair = sweep.report
     if resolve:
-        pixels = 256 if resolve is True else count(resolve, "resolve", 2**20)
-        verdict.resolved = list(resolving.resolve(store, pixels, verdict.damaged))
+        if resolve is True:
+            pixels = _DEFAULT_RESOLVE_PIXELS
+        else:
+            pixels = count(resolve, "resolve", _MAX_RESOLVE_PIXELS)
+        verdict.resolved = list(accuracy.compare_levels(store, pixels, skip=verdict.damaged))
     verdict.notices = outdated_notices(store)
     return verdict
 
 
 class Inspection:
-    """One look through a whole store, with what it takes to mend it."""
+    """One check of a whole store, made on construction, with what is needed to repair it."""
 
     def __init__(self, store: Store) -> None:
-        self.store, self.verdict = store, Verdict()
-        self.journals: list[Tile] = []
-        self._files: dict[str, bytes] = {}
-        self._shards: set[Shard] = set()
-        self._look_at_root()
+        self.store = store
+        self.verdict = Verdict()
+        self.journals: list[Tile] = []  # These tiles have a journal.
+        self._correct_files: dict[str, bytes] = {}  # These replace the damaged metadata files.
+        self._shards_with_bad_index: set[Shard] = set()
+        self._check_root()
+        self._is_root_damaged = bool(self.verdict.damaged)
         for sheet in store.sheets():
-            if len(self.verdict.damaged) <= _MOST_FAULTS:
-                self._look_at(sheet)
+            if len(self.verdict.damaged) > _MAX_FAULTS:
+                break
+            self._check_metadata(sheet)
+            self._check_tiles(sheet)
 
     @property
     def damaged_tiles(self) -> list[Tile]:
         return [place for place in self.verdict.damaged if isinstance(place, Tile)]
 
-    def _look_at_root(self) -> None:
+    def _check_root(self) -> None:
+        """Check the root and its spare copies, and that it lists every tile that is stored."""
         store, damaged = self.store, self.verdict.damaged
-        strays = with_strays(store)
-        if store.has_lost_root or not _is_root_of(store):
+        completed_catalogue = with_strays(store)
+        if store.has_lost_root or not _root_matches_catalogue(store):
             damaged[ROOT] = "missing or altered"
-        elif strays:
-            tiles = sum(Box.from_list(box).size for box in strays.runs[-1].boxes)
+        elif completed_catalogue:
+            # Its last run has been added to list the tiles that the root omits.
+            tiles = sum(Box.from_list(box).size for box in completed_catalogue.runs[-1].boxes)
             damaged[ROOT] = f"it has lost {plural(tiles, 'tile')} that the store holds"
         for key in roots.spare_files(store.catalogue):
             spare = store.medium.get(key)
-            is_needed = spare is not None or store.catalogue.format > 1
-            if is_needed and not roots.parse_spare(spare, store.medium.address):
+            is_expected = spare is not None or store.catalogue.format > 1  # Format 1 may lack it.
+            if is_expected and not roots.parse_spare(spare, store.medium.address):
                 damaged[key] = "missing or altered"
-        self._must_save = bool(damaged)
 
-    def _look_at(self, sheet: Box) -> None:
-        verdict, files = self.verdict, self.store.metadata(sheet)
-        for (key, expected), found in zip(
-            files.items(), self.store.medium.get_many(list(files)), strict=True
-        ):
+    def _check_metadata(self, sheet: Box) -> None:
+        """Compare a sheet's Zarr metadata and coordinates with what the catalogue implies."""
+        expected_files = self.store.metadata(sheet)
+        found_files = self.store.medium.get_many(list(expected_files))
+        for (key, expected), found in zip(expected_files.items(), found_files, strict=True):
             if not roots.is_same_file(key, found or b"", expected, self.store.tiles.format):
-                verdict.damaged[key], self._files[key] = "missing or altered", expected
+                self.verdict.damaged[key] = "missing or altered"
+                self._correct_files[key] = expected
+
+    def _check_tiles(self, sheet: Box) -> None:
+        """Check a sheet's tiles, and the indexes of its shards."""
+        verdict = self.verdict
         for block in blocks(self.store, sheet):
             checked = audit(self.store, block)
             verdict.tiles += checked.tiles
-            verdict.damaged |= dict.fromkeys(checked.bad_indexes, "its index is altered")
-            verdict.damaged |= checked.faults
+            for key in checked.bad_indexes:
+                verdict.damaged[key] = "its index is altered"
+            verdict.damaged.update(checked.faults)
             verdict.unsettled += len(checked.unsettled)
             self.journals += checked.journals
-            self._shards.update(checked.bad_indexes.values())
+            self._shards_with_bad_index.update(checked.bad_indexes.values())
 
-    def mend_files(self, lease: Lease) -> None:
-        """All that needs no solving."""
+    def repair_files(self, lease: Lease) -> None:
+        """Repair all the damage that needs no solving."""
         store = self.store
-        if self._files:
-            lease.put(self._files)
-        if self._must_save:
+        if self._correct_files:
+            lease.put(self._correct_files)
+        if self._is_root_damaged:
             store.save(lease, with_strays(store))
-        settle_all(lease, store.tiles, self.journals)
-        for shard in self._shards:
-            settle(lease, store.tiles, shard, [])
+        pack_on_coordinator(lease, store.tiles, self.journals)
+        for shard in self._shards_with_bad_index:
+            settle(lease, store.tiles, shard, [])  # With no tiles to add, this rewrites the index.
         for tile in self.damaged_tiles:
+            # A false record would keep the recomputed tile from replacing the stored one.
             if self.verdict.damaged[tile] == FALSE_RECORD:
                 discard_record(lease, store.tiles, tile)
 
 
-def _is_root_of(store: Store) -> bool:
-    """Whether all that other Zarr readers take from the root follows from its catalogue."""
+def _root_matches_catalogue(store: Store) -> bool:
+    """Return whether all that other Zarr readers take from the root follows from its catalogue."""
     expected = roots.root_node(store.spec, store.catalogue, store.sheets())
     found = json.loads(store.root or b"{}")
+    # The catalogue itself is left out of the comparison.
     expected["attributes"][ATTRIBUTE] = found.get("attributes", {}).get(ATTRIBUTE)
     return store.root is None or bool(found == expected)

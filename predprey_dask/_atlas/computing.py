@@ -1,8 +1,10 @@
-"""The computations that add to a store, each for real or as a dry run."""
+"""The computations that add to a store, each for real or as a dry run.
+
+The methods of `Atlas` with the same names document their arguments.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
 from .._errors import InputError, notify
 from .._lattice.samples import seed_columns
@@ -16,14 +18,16 @@ from .._sweep.sweep import Sweep, sweep
 from . import targets
 from .windows import dive_frames, window_of
 
-_BLURRED = (
+_RANDOM_CLIMATE_NOTICE = (
     "Every sample has a random climate of its own, so a dive soon finds only noise. For a sharp "
     "boundary, set shared = true under [climate]."
 )
 
 
 def compute(store: Store, size: int, samples: int, effort: Effort) -> Report:
-    return _fill(store, "run", window_of(store, {}), size, samples, effort)
+    """Compute the whole map, with `size` pixels along each axis."""
+    whole_window = window_of(store, {})
+    return _compute_window(store, "run", whole_window, size, samples, effort)
 
 
 def zoom(
@@ -35,11 +39,12 @@ def zoom(
     follow: str,
     effort: Effort,
 ) -> Report:
+    """Compute a window with `size` pixels across it, or if `adaptive` only its boundaries."""
     if not adaptive:
         if follow != "survival":
             raise InputError("only an adaptive zoom follows a boundary. Add that option.")
-        return _fill(store, "zoom", window, size, samples, effort)
-    from .boundary import zoom_adaptively
+        return _compute_window(store, "zoom", window, size, samples, effort)
+    from .adaptive_zoom import zoom_adaptively
 
     with sweep_or_dry_run(store, "zoom", effort) as running:
         zoom_adaptively(running, window, size, targets.compute_steps(samples), follow)
@@ -55,9 +60,10 @@ def refine(
     variable: str,
     effort: Effort,
 ) -> Report:
+    """Add samples to the tiles that a window has already, at one level or at all of them."""
     steps = targets.refine_steps(samples, error, variable)
     with sweep_or_dry_run(store, "refine", effort) as running:
-        running.fill(targets.committed(store, window, level), steps)
+        running.fill(targets.committed_boxes(store, window, level), steps)
     return running.report
 
 
@@ -65,30 +71,34 @@ def dive(
     store: Store,
     window: Window,
     depth: int,
-    towards: Mapping[str, Any],
+    towards: Mapping[str, float],
     size: int,
     samples: int,
     follow: str,
     effort: Effort,
 ) -> Report:
-    from . import boundary
+    """Follow a boundary through `depth` halvings of a window, and note where the dive ends."""
+    from . import diving
 
     store.spec.problem.refuse_chance("dive")
     if seed_columns(store.spec):
-        notify([_BLURRED])
+        notify([_RANDOM_CLIMATE_NOTICE])
     steps = targets.compute_steps(samples)
     with sweep_or_dry_run(store, "dive", effort) as running:
-        boundary.dive(running, window, depth, size, steps, towards, follow)
-    if not effort.dry_run and (frames := dive_frames(store)):
-        ends = (f"{name}={low!r}:{high!r}" for name, (low, high) in frames[-1].items())
-        running.report.notes.append(f"The last frame is {' '.join(ends)}")
+        diving.dive(running, window, depth, size, steps, towards, follow)
+    frames = [] if effort.dry_run else dive_frames(store)
+    if frames:
+        ranges = [f"{name}={low!r}:{high!r}" for name, (low, high) in frames[-1].items()]
+        running.report.notes.append(f"The last frame is {' '.join(ranges)}")
     return running.report
 
 
-def _fill(
+def _compute_window(
     store: Store, command: str, window: Window, size: int, samples: int, effort: Effort
 ) -> Report:
-    boxes, steps = targets.pyramid(store, window, size), targets.compute_steps(samples)
+    """Compute every tile of a window and of its overviews, as a run that is named `command`."""
+    boxes = targets.pyramid(store, window, size)
+    steps = targets.compute_steps(samples)
     with sweep_or_dry_run(store, command, effort) as running:
         running.fill(boxes, steps)
     return running.report
@@ -96,12 +106,13 @@ def _fill(
 
 @contextmanager
 def sweep_or_dry_run(store: Store, command: str, effort: Effort) -> Iterator[Sweep | DryRun]:
-    """Each notice is given once, as soon as it is known."""
-    notify(known := store_notices(store))
+    """Yield a sweep or a dry run, as `effort` asks. Give each notice once, when it is known."""
+    given_notices = store_notices(store)
+    notify(given_notices)
     if effort.dry_run:
         yield DryRun(store, effort)
-    else:
-        with sweep(store, command, effort) as running:
-            yield running
-        known += fence_notices(running.lease)
-        notify(line for line in running.report.notices if line not in known)
+        return
+    with sweep(store, command, effort) as running:
+        yield running
+    given_notices += fence_notices(running.lease)  # The sweep gave these when it began.
+    notify(notice for notice in running.report.notices if notice not in given_notices)

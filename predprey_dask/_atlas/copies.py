@@ -1,4 +1,7 @@
-"""Copy a whole atlas: to a zip, or as a backup that is brought up to date and mended."""
+"""Copy a whole atlas: to a zip, or to a backup that is brought up to date and repaired.
+
+A copy never replaces a sound tile with a damaged one, nor a store that has work of its own.
+"""
 
 import tempfile
 import zipfile
@@ -24,41 +27,32 @@ from .._sweep.report import plural
 
 
 def copy(store: Store, target: Medium) -> list[Tile]:
-    """Gives the tiles that are damaged in the source, and that the copy has no sound version of."""
+    """Copy a store to `target`, and return the tiles that are lost.
+
+    A tile is lost if it is damaged in the source, and the copy has no sound version of it.
+    """
     if f"{target.address}/".startswith(f"{store.medium.address}/"):
         raise InputError("a store cannot be copied into itself.")
     source = _snapshot(store)
     if names_a_zip(target):
         return _copy_to_zip(source, target)
-    _older_copy(source, target)
+    # The target is checked before anything is written there, and again under its lock.
+    _find_older_copy(source, target)
     make_place(target)
     with lock.locked(target) as lease:
-        copied = _older_copy(source, target) or Store.unsaved(target, source.spec)
-        copied.require_distinct_names()
-        done = {_identity(run) for run in copied.catalogue.runs if run.finished}
-        copied.save(lease)
-        for sheet in source.sheets():
-            lease.put(copied.metadata(sheet, source.catalogue.levels[sheet.level]))
-        # Until its tiles are there, a run promises nothing, so a copy that is cut short is sound.
-        final = _in_format(source.catalogue, copied.catalogue.format)
-        runs = [
-            r if _identity(r) in done else r.model_copy(update={"finished": None})
-            for r in final.runs
-        ]
-        copied.save(lease, final.model_copy(update={"runs": runs}))
-        lost = [
-            tile for block in _blocks(source) for tile in _copy_block(source, copied, block, lease)
-        ]
-        copied.save(lease, final)
-    return lost
+        backup = _find_older_copy(source, target) or Store.unsaved(target, source.spec)
+        return _update_backup(source, backup, lease)
 
 
 def copy_with_notice(store: Store, target: Medium) -> None:
-    if lost := copy(store, target):
+    """Copy a store to `target`, and give a notice if any tile is lost."""
+    lost = copy(store, target)
+    if lost:
         notify([lost_line(lost, target)])
 
 
 def lost_line(lost: list[Tile], target: Medium) -> str:
+    """Return the message that says which tiles could not be copied, and how to restore them."""
     where = "a copy of it" if names_a_zip(target) else target.address
     return (
         f"{plural(len(lost), 'tile')} of the source could not be copied, being damaged or missing "
@@ -66,108 +60,175 @@ def lost_line(lost: list[Tile], target: Medium) -> str:
     )
 
 
+def _update_backup(source: Store, backup: Store, lease: Lease) -> list[Tile]:
+    """Write the metadata, the tiles and lastly the final catalogue. Return the lost tiles."""
+    backup.require_distinct_names()
+    already_copied = {_run_identity(run) for run in backup.catalogue.runs if run.finished}
+    backup.save(lease)
+    for sheet in source.sheets():
+        lease.put(backup.metadata(sheet, source.catalogue.levels[sheet.level]))
+
+    # A finished run promises that its tiles exist. New runs are therefore listed as unfinished
+    # until their tiles are there, so that a copy which is interrupted is still sound.
+    final_catalogue = _in_format(source.catalogue, backup.catalogue.format)
+    interim_runs = []
+    for run in final_catalogue.runs:
+        if _run_identity(run) in already_copied:
+            interim_runs.append(run)
+        else:
+            interim_runs.append(run.model_copy(update={"finished": None}))
+    backup.save(lease, final_catalogue.model_copy(update={"runs": interim_runs}))
+
+    lost: list[Tile] = []
+    for block in _all_blocks(source):
+        lost += _copy_block(source, backup, block, lease)
+    backup.save(lease, final_catalogue)
+    return lost
+
+
 def _snapshot(store: Store) -> Store:
+    """Return a separate view of a store, whose catalogue also lists tiles that the root omits."""
     return Store(store.medium, store.spec, with_strays(store) or store.catalogue)
 
 
-def _blocks(store: Store) -> Iterator[Box]:
-    return (block for sheet in store.sheets() for block in blocks(store, sheet))
+def _all_blocks(store: Store) -> Iterator[Box]:
+    """Yield the boxes in which a store is read and copied. Each is the size of a shard at most."""
+    for sheet in store.sheets():
+        yield from blocks(store, sheet)
 
 
 def _in_format(catalogue: Catalogue, format: int) -> Catalogue:
     return catalogue.model_copy(update={"format": format})
 
 
-def _identity(run: Run) -> str:
-    """What stays the same from a run's start to its end."""
+def _run_identity(run: Run) -> str:
+    """Return text that identifies a run, from what stays the same between its start and its end."""
     return repr((run.command, run.started, run.steps, run.boxes[:1]))
 
 
-def _older_copy(source: Store, target: Medium) -> Store | None:
-    if (found := Store.find(target, source.spec, to_mend=True)) is None:
+def _is_earlier_state(old: Run, new: Run) -> bool:
+    """Return whether `old` is the same run as `new`, and has come no further."""
+    if _run_identity(old) != _run_identity(new):
+        return False
+    if old.finished and not new.finished:
+        return False
+    return new.boxes[: len(old.boxes)] == old.boxes
+
+
+def _computing_runs(store: Store) -> list[Run]:
+    """Return a store's runs, without the entries that only list recovered tiles."""
+    return [run for run in store.catalogue.runs if run.command != RECOVERED]
+
+
+def _find_older_copy(source: Store, target: Medium) -> Store | None:
+    """Return the store at `target`, if any. Raise unless it is an older copy of `source`."""
+    found = Store.find(target, source.spec, to_mend=True)
+    if found is None:
         return None
-    ours, theirs = (
-        [r for r in s.catalogue.runs if r.command != RECOVERED] for s in (source, found)
-    )
-    is_older = len(theirs) <= len(ours) and all(
-        _identity(new) == _identity(old)
-        and new.boxes[: len(old.boxes)] == old.boxes
-        and (new.finished or not old.finished)
-        for new, old in zip(ours, theirs, strict=False)
+    source_runs = _computing_runs(source)
+    found_runs = _computing_runs(found)
+    is_older = len(found_runs) <= len(source_runs) and all(
+        _is_earlier_state(old, new) for old, new in zip(found_runs, source_runs, strict=False)
     )
     if not is_older:
         raise StoreError(f"{target.address} has work of its own. Copy to a new place.")
     return found
 
 
-def _copy_block(source: Store, copied: Store, block: Box, lease: Lease) -> list[Tile]:
-    ours, theirs = audit(source, block), audit(copied, block)
-    for tile in (t for t, fault in theirs.faults.items() if fault == FALSE_RECORD):
-        discard_record(lease, copied.tiles, tile)
-    kept = {
-        tile
-        for tile, there in theirs.entries.items()
-        if tile not in ours.entries or not ours.entries[tile].record.improves_on(there.record)
-    }
-    for shard in Shard.over(block, copied.tiles.format):
-        fresh = {
-            t: entry for t, entry in ours.entries.items() if shard.box.holds(t) and t not in kept
+def _copy_block(source: Store, backup: Store, block: Box, lease: Lease) -> list[Tile]:
+    """Copy the tiles of one box that improve on the backup's, and return those that are lost."""
+    in_source = audit(source, block)
+    in_backup = audit(backup, block)
+    for tile, fault in in_backup.faults.items():
+        # A false record would keep the source's tile from replacing the backup's.
+        if fault == FALSE_RECORD:
+            discard_record(lease, backup.tiles, tile)
+
+    kept = set()  # The backup's version of these tiles stays.
+    for tile, backup_entry in in_backup.entries.items():
+        source_entry = in_source.entries.get(tile)
+        if source_entry is None or not source_entry.record.improves_on(backup_entry.record):
+            kept.add(tile)
+
+    for shard in Shard.over(block, backup.tiles.format):
+        new_entries = {
+            tile: entry
+            for tile, entry in in_source.entries.items()
+            if shard.box.holds(tile) and tile not in kept
         }
-        waiting = list(filter(shard.box.holds, theirs.journals))
-        if fresh or waiting or shard in theirs.bad_indexes.values():
-            settle(lease, copied.tiles, shard, waiting, fresh)
+        journals = [tile for tile in in_backup.journals if shard.box.holds(tile)]
+        if new_entries or journals or shard in in_backup.bad_indexes.values():
+            settle(lease, backup.tiles, shard, journals, new_entries)
+
     promises = source.promises(block)
-    return [
-        tile
-        for tile in ours.faults
-        if not (tile in kept and promises.are_kept(tile, theirs.entries[tile].record))
-    ]
+    lost = []
+    for tile in in_source.faults:
+        is_backed_up = tile in kept and promises.are_kept(tile, in_backup.entries[tile].record)
+        if not is_backed_up:
+            lost.append(tile)
+    return lost
 
 
 def _copy_to_zip(source: Store, target: Medium) -> list[Tile]:
+    """Write a store as a local or a remote zip file, and return the tiles that were left out.
+
+    An existing zip may hold the only sound version of a tile, so damage in the source is then an
+    error, and the zip stays as it is.
+    """
     if isinstance(target, Remote) and target.why_read_only:
-        make_place(target)
+        make_place(target)  # This raises the error for a place that cannot be written.
     archive, root = with_root(target)
-    if not (is_new := root is None and not archive.sizes("")):
-        if archive.why_read_only is None:
+    is_new = root is None and not archive.sizes("")
+    if not is_new:
+        if archive.why_read_only is None:  # A zip is opened as read-only, and a folder is not.
             raise StoreError(f"{target.address} is a folder. Choose another name for a zip.")
-        _older_copy(source, archive)
+        _find_older_copy(source, archive)
     if not isinstance(target, Remote):
-        return write_zip(source, Path(target.address), FORMAT, salvages=is_new)
+        return write_zip(source, Path(target.address), FORMAT, skip_damaged=is_new)
     with tempfile.TemporaryDirectory() as folder:
-        lost = write_zip(source, path := Path(folder, "atlas.zip"), FORMAT, salvages=is_new)
+        path = Path(folder, "atlas.zip")
+        lost = write_zip(source, path, FORMAT, skip_damaged=is_new)
         target.upload(path)
     return lost
 
 
-def write_zip(store: Store, path: Path, format: int, salvages: bool = False) -> list[Tile]:
-    """Gives the tiles that were left out. Unless it `salvages`, the first is an error."""
+def write_zip(store: Store, path: Path, format: int, skip_damaged: bool = False) -> list[Tile]:
+    """Write a store as a zip file in the given format, and return the tiles that were left out.
+
+    A damaged tile is an error, unless `skip_damaged` is set. The file appears only when complete.
+    """
     source = _snapshot(store)
-    packed = Store(source.medium, source.spec, _in_format(source.catalogue, format))
+    converted = Store(source.medium, source.spec, _in_format(source.catalogue, format))
     lost: list[Tile] = []
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
-        written: set[str] = set()
+        written_keys: set[str] = set()
 
-        def write(*batches: dict[str, bytes]) -> None:
-            for key, value in (item for files in batches for item in files.items()):
-                if key not in written:  # the sheets of a level share one file
+        def write(files: dict[str, bytes]) -> None:
+            for key, value in files.items():
+                if key not in written_keys:  # The sheets of a level share one file.
                     archive.writestr(key, value)
-                    written.add(key)
+                    written_keys.add(key)
 
-        write(*packed.root_files())
+        for files in converted.root_files():
+            write(files)
         for sheet in source.sheets():
-            write(packed.metadata(sheet))
-        for block in _blocks(source):
+            write(converted.metadata(sheet))
+        for block in _all_blocks(source):
             found = audit(source, block)
-            lost += found.faults
-            if lost and not salvages:
+            lost.extend(found.faults)
+            if lost and not skip_damaged:
                 raise DamagedTileError(lost[0], source.medium)
             for shard in Shard.over(block, format):
-                if entries := {t: e for t, e in found.entries.items() if shard.box.holds(t)}:
-                    empty = Contents(shard, format, list(source.tiles.variables), _nothing)
-                    write(*empty.files_with(entries))
+                entries = {
+                    tile: entry for tile, entry in found.entries.items() if shard.box.holds(tile)
+                }
+                if entries:
+                    empty = Contents(shard, format, list(source.tiles.variables), _read_no_files)
+                    for files in empty.files_with(entries):
+                        write(files)
     return lost
 
 
-def _nothing(keys: Sequence[str]) -> list[None]:
+def _read_no_files(keys: Sequence[str]) -> list[None]:
+    """Report every file as missing, so that a shard's contents start empty."""
     return [None] * len(keys)

@@ -6,7 +6,6 @@ import os
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
@@ -21,21 +20,27 @@ from .windows import window_of
 def export(
     store: Store,
     path: Path,
-    ranges: Mapping[str, Any],
+    ranges: Mapping[str, object],
     size: int | None,
     level: int | None,
     names: list[str] | None,
 ) -> None:
+    """Write the whole atlas as a zip, or a window as NetCDF, CSV or Zarr, by the path's suffix.
+
+    `ranges` give the window, and the arguments after it are those of `best_data`.
+    """
     path = check_output(path, (".nc", ".csv", ".zarr", ".zip"))
-    if path.suffix.lower() != ".zip":
-        _write_window(best_data(store, window_of(store, ranges), size, level, names), store, path)
-    elif ranges or names is not None:
-        raise InputError("a zip holds the whole atlas. Leave out the window, or write .zarr.")
-    else:
+    if path.suffix.lower() == ".zip":
+        if ranges or names is not None:
+            raise InputError("a zip holds the whole atlas. Leave out the window, or write .zarr.")
         write_zip(store, path, store.catalogue.format)
+    else:
+        data = best_data(store, window_of(store, ranges), size, level, names)
+        _write_window(data, store, path)
 
 
 def _write_window(data: xr.Dataset, store: Store, path: Path) -> None:
+    """Write a window's data, with the store's spec. The file appears only when complete."""
     data = data.assign_attrs(spec=json.dumps(store.catalogue.spec))
     suffix = path.suffix.lower()
     if suffix == ".zarr" and os.path.lexists(path):
@@ -43,8 +48,10 @@ def _write_window(data: xr.Dataset, store: Store, path: Path) -> None:
     with replacing(path) as draft:
         if suffix == ".nc":
             encoding = {name: {"zlib": True, "complevel": 1} for name in data.data_vars}
-            # HDF5 cannot close a file on a full disk, and complains until the process ends.
-            data.to_netcdf(memory := io.BytesIO(), engine="h5netcdf", encoding=encoding)
+            # The file is made in memory first. HDF5 cannot close a file on a full disk, and would
+            # print errors until the process ends.
+            memory = io.BytesIO()
+            data.to_netcdf(memory, engine="h5netcdf", encoding=encoding)
             draft.write_bytes(memory.getbuffer())
         elif suffix == ".csv":
             data.to_dataframe(dim_order=store.spec.axis_names).to_csv(draft)

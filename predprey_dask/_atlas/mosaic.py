@@ -1,4 +1,4 @@
-"""Piece a window together from the best tiles at each place."""
+"""Assemble a window from the best tiles that the store has at each place."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,36 +13,55 @@ from .._spec.parameters import count
 from .._store.format.commit_records import CommitRecord
 from .._store.reading.tile_reader import DamagedTileError
 from .._store.store import Store
+from .coarsening import coarsened
+from .targets import MAX_LEVEL
 
-DEFAULT_SIDE = 4096  # pixels: a window goes no finer than this unless it is told to
-DEFAULT_SCAN = 2**16
-MAX_PIXELS = 2**26
-_FINER = 2  # how many levels down a missing tile is looked for
+# Unless a size is given, a window has at most this many pixels along an axis of a map or a scan.
+DEFAULT_MAP_SIZE = 4096
+DEFAULT_SCAN_SIZE = 2**16
+MAX_PIXELS = 2**26  # This bounds the memory that a window takes.
+# A missing tile is made from tiles up to this many levels finer. Each further level would
+# multiply the reading by four.
+_MAX_FINER_LEVELS = 2
+_LEVEL_TOLERANCE = 1e-3  # A level still fits if it has only a rounding error too many pixels.
+# Reading a remote store is mostly waiting, so more threads pay off there.
+_LOCAL_THREADS = 2
+_REMOTE_THREADS = 16
 
-Arrays = dict[str, np.ndarray]
+Arrays = dict[
+    str, np.ndarray
+]  # This has an array for each variable, with axes in the order (y, x).
 
 
 def best_data(
     store: Store, window: Window, size: int | None, level: int | None, names: Sequence[str] | None
 ) -> xr.Dataset:
-    """On the grid of `level`, or else on the finest with data and at most `size` pixels a side."""
+    """Return the variables `names` of a window, or all variables, on the grid of `level`.
+
+    With no level, the finest is taken that has data and at most `size` pixels along each axis.
+    """
     if level is None:
-        level = best_level(store, window, None if size is None else count(size, "size", 2**26))
+        if size is not None:
+            size = count(size, "size", MAX_PIXELS)
+        level = best_level(store, window, size)
     return read_window(store, window, level, names)
 
 
-def best_level(store: Store, window: Window, side: int | None = None) -> int:
-    """The finest level with data in the window that spans it in at most `side` pixels."""
-    side = side or (DEFAULT_SIDE if len(window) == 2 else DEFAULT_SCAN)
+def best_level(store: Store, window: Window, size: int | None = None) -> int:
+    """Return the finest level with data in the window that spans it in at most `size` pixels."""
+    if not size:
+        size = DEFAULT_MAP_SIZE if len(window) == 2 else DEFAULT_SCAN_SIZE
     widest = max(high - low for low, high in window)
-    fitting = max(0, math.floor(math.log2(side / (TILE * widest)) + 1e-3))
-    held = (
-        level
-        for level in sorted(store.boxes, reverse=True)
-        if (level > fitting and store.planned(box_over(window, level)))
-        or any(True for _ in store.records(box_over(window, level)))
-    )
-    return min(fitting, next(held, 0))
+    finest_fitting = max(0, math.floor(math.log2(size / (TILE * widest)) + _LEVEL_TOLERANCE))
+    for level in sorted(store.boxes, reverse=True):
+        box = box_over(window, level)
+        # For a level that is too fine anyway, the catalogue's word saves reading its records.
+        if level > finest_fitting and store.planned(box):
+            return finest_fitting
+        has_tiles = any(True for _ in store.records(box))
+        if has_tiles:
+            return min(finest_fitting, level)
+    return 0
 
 
 def read_window(
@@ -52,35 +71,47 @@ def read_window(
     names: Sequence[str] | None = None,
     damage: list[Tile] | None = None,
 ) -> xr.Dataset:
-    """The pixels of `level` that touch the window. Damage is raised, unless it can be listed."""
-    declared = store.tiles.variables
-    names = [names] if isinstance(names, str) else list(declared if names is None else names)
+    """Return the pixels of `level` that touch the window. Other levels fill in missing tiles.
+
+    A damaged tile is an error. If `damage` is given, it is appended there and counts as missing.
+    """
+    variables = store.tiles.variables
+    if names is None:
+        names = list(variables)
+    elif isinstance(names, str):
+        names = [names]
+    else:
+        names = list(names)
     for name in names:
-        if name not in declared:
-            raise unknown("variable", name, declared)
-    spans = pixels_over(window, count(level, "level", 40, least=0))
-    if (total := math.prod(map(len, spans))) > MAX_PIXELS:
+        if name not in variables:
+            raise unknown("variable", name, variables)
+    spans = pixels_over(window, count(level, "level", MAX_LEVEL, least=0))
+    total = math.prod(len(span) for span in spans)
+    if total > MAX_PIXELS:
         raise InputError(
             f"that window has {total:,} pixels at level {level}, past the limit of {MAX_PIXELS:,}. "
             "Take a smaller one, or open the level lazily with xarray.open_zarr."
         )
-    arrays = _Mosaic(store, names, damage).paint(box_over(window, level), spans)
+    arrays = _Mosaic(store, box_over(window, level), spans, names, damage).assemble()
     return _dataset(store, arrays, level, spans)
 
 
 def read_tile(
     store: Store, tile: Tile, names: Sequence[str]
 ) -> tuple[CommitRecord, xr.Dataset] | None:
-    """Its own pixels, with none from another level."""
-    if (found := store.read(tile, names)) is None:
+    """Return a tile's record and its own pixels, with none from another level, if it is stored."""
+    stored = store.read(tile, names)
+    if stored is None:
         return None
-    arrays = {name: array.reshape(tile.shape) for name, array in found[1].items()}
+    record, flat_arrays = stored
+    arrays = {name: array.reshape(tile.shape) for name, array in flat_arrays.items()}
     arrays["source_level"] = np.full(tile.shape, tile.level, np.int8)
-    return found[0], _dataset(store, arrays, tile.level, pixels_over(tile.box.window, tile.level))
+    return record, _dataset(store, arrays, tile.level, pixels_over(tile.box.window, tile.level))
 
 
 def _dataset(store: Store, arrays: Arrays, level: int, spans: tuple[range, ...]) -> xr.Dataset:
-    attrs = {name: each.attrs for name, each in store.tiles.variables.items()}
+    """Return arrays with their attributes and coordinates. `spans` are their pixels in `level`."""
+    attrs = {name: variable.attrs for name, variable in store.tiles.variables.items()}
     attrs["source_level"] = {"long_name": "Level that the pixel is from; -1 for none", "units": "1"}
     dims = store.spec.axis_names[::-1]
     coords = {
@@ -95,117 +126,130 @@ def _dataset(store: Store, arrays: Arrays, level: int, spans: tuple[range, ...])
 
 
 class _Mosaic:
-    def __init__(self, store: Store, names: list[str], damage: list[Tile] | None) -> None:
-        self.store, self.names, self.damage = store, names, damage
-        self.declared = store.tiles.variables
-        self._coarse: dict[Tile, Arrays | None] = {}
+    """The arrays for the pixels `spans` of one level, which lie in the tiles of `box`.
 
-    def paint(self, box: Box, spans: tuple[range, ...]) -> Arrays:
-        shape = [len(span) for span in spans[::-1]]
-        canvas = {
-            name: np.full(shape, self.declared[name].fill, self.declared[name].dtype)
-            for name in self.names
+    Threads fill them in tile by tile. No two tiles share a pixel, so no lock is needed.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        box: Box,
+        spans: tuple[range, ...],
+        names: list[str],
+        damage: list[Tile] | None,
+    ) -> None:
+        self._store = store
+        self._box = box
+        self._spans = spans
+        self._names = names
+        self._damage = damage
+        self._ancestor_cache: dict[Tile, Arrays | None] = {}  # Many tiles share an ancestor.
+
+        variables = store.tiles.variables
+        shape = [len(span) for span in reversed(spans)]
+        self._output = {
+            name: np.full(shape, variables[name].fill, variables[name].dtype) for name in names
         }
-        canvas["source_level"] = np.full(shape, -1, np.int8)
-        self._planned = {
-            level: self.store.planned(box_over(box.window, level))
-            for level in self.store.boxes
-            if level <= box.level + _FINER
+        self._output["source_level"] = np.full(shape, -1, np.int8)
+        # A tile outside these boxes was never computed, so the store need not be asked for it.
+        self._planned_boxes = {
+            level: store.planned(box_over(box.window, level))
+            for level in store.boxes
+            if level <= box.level + _MAX_FINER_LEVELS
         }
 
-        def fill(tile: Tile) -> None:
-            for source, arrays, part in self._sources(tile):
-                _draw(canvas, spans, box.level, source, arrays, part)
+    def assemble(self) -> Arrays:
+        """Read all the tiles that are needed, and return the arrays."""
+        threads = _REMOTE_THREADS if self._store.medium.is_remote else _LOCAL_THREADS
+        with ThreadPoolExecutor(threads) as pool:
+            # Reading the results raises any error of the threads.
+            list(pool.map(self._fill_tile, self._box.tiles()))
+        return self._output
 
-        with ThreadPoolExecutor(16 if self.store.medium.is_remote else 2) as pool:
-            list(pool.map(fill, box.tiles()))
-        return canvas
+    def _fill_tile(self, tile: Tile) -> None:
+        """Fill in a tile's place from the tile itself, or else from finer and coarser ones."""
+        own = self._read(tile)
+        if own is not None:
+            self._copy_pixels(tile, own, region=tile)
+            return
+        descendants = list(self._stored_descendants(tile))
+        dimensions = len(tile.place)
+        covered = sum(0.5 ** (dimensions * (each.level - tile.level)) for each, _ in descendants)
+        if covered < 1:
+            self._fill_from_ancestor(tile)  # The finer tiles then overwrite their parts of it.
+        for descendant, arrays in descendants:
+            factor = 2 ** (descendant.level - tile.level)
+            self._copy_pixels(descendant, coarsened(self._store, arrays, factor), region=descendant)
+
+    def _fill_from_ancestor(self, tile: Tile) -> None:
+        """Fill in a tile's place from the finest stored tile that contains it, if there is one."""
+        for level in reversed(range(tile.level)):
+            ancestor = tile.ancestor(level)
+            if ancestor not in self._ancestor_cache:
+                self._ancestor_cache[ancestor] = self._read(ancestor)
+            arrays = self._ancestor_cache[ancestor]
+            if arrays is not None:
+                self._copy_pixels(ancestor, arrays, region=tile)
+                return
+
+    def _stored_descendants(self, tile: Tile) -> Iterator[tuple[Tile, Arrays]]:
+        """Yield the coarsest stored tiles within a tile, with their arrays. No two overlap."""
+        if tile.level >= self._box.level + _MAX_FINER_LEVELS:
+            return
+        for child in box_over(tile.box.window, tile.level + 1).tiles():
+            arrays = self._read(child)
+            if arrays is None:
+                yield from self._stored_descendants(child)
+            else:
+                yield child, arrays
 
     def _read(self, tile: Tile) -> Arrays | None:
-        if not any(box.holds(tile) for box in self._planned.get(tile.level, ())):
+        """Return a tile's arrays, or None if it is missing, or is damaged and may be listed."""
+        if not any(box.holds(tile) for box in self._planned_boxes.get(tile.level, ())):
             return None
         try:
-            found = self.store.read(tile, self.names)
+            stored = self._store.read(tile, self._names)
         except DamagedTileError:
-            if self.damage is None:
+            if self._damage is None:
                 raise
-            self.damage.append(tile)
+            self._damage.append(tile)
             return None
-        return found and {name: array.reshape(tile.shape) for name, array in found[1].items()}
+        if stored is None:
+            return None
+        _, flat_arrays = stored
+        return {name: array.reshape(tile.shape) for name, array in flat_arrays.items()}
 
-    def _sources(self, tile: Tile) -> Iterator[tuple[Tile, Arrays, Tile]]:
-        """What to draw in turn: a stored tile, its arrays, and the part that it should cover."""
-        if (own := self._read(tile)) is not None:
-            yield tile, own, tile
-            return
-        finer = list(self._finer(tile, tile.level))
-        if sum(0.5 ** (len(tile.place) * (part.level - tile.level)) for part, _ in finer) < 1:
-            for ancestor in map(tile.ancestor, range(tile.level - 1, -1, -1)):
-                if ancestor not in self._coarse:
-                    self._coarse[ancestor] = self._read(ancestor)
-                if (arrays := self._coarse[ancestor]) is not None:
-                    yield ancestor, arrays, tile
-                    break
-        for part, arrays in finer:
-            factor = 2 ** (part.level - tile.level)
-            yield part, {name: self._shrunk(name, arrays, factor) for name in arrays}, part
+    def _copy_pixels(self, source: Tile, arrays: Arrays, region: Tile) -> None:
+        """Copy the pixels of `source` that lie in `region` to the output.
 
-    def _finer(self, tile: Tile, level: int) -> Iterator[tuple[Tile, Arrays]]:
-        if tile.level < level + _FINER:
-            for child in box_over(tile.box.window, tile.level + 1).tiles():
-                arrays = self._read(child)
-                yield from self._finer(child, level) if arrays is None else [(child, arrays)]
+        A coarser source has its pixels repeated. A finer one must have been coarsened already.
+        """
+        level = self._box.level
+        region_size = TILE >> (region.level - level)  # This is in pixels of the output.
+        levels_coarser = max(0, level - source.level)
+        output_slices: list[slice] = []
+        source_indices: list[slice | np.ndarray] = []
+        for span, region_place, source_place in zip(
+            self._spans, region.place, source.place, strict=True
+        ):
+            region_start = region_place * region_size
+            start = max(span.start, region_start)
+            stop = min(span.stop, region_start + region_size)
+            if start >= stop:
+                return
+            output_slices.append(slice(start - span.start, stop - span.start))
+            if levels_coarser:
+                coarse_pixels = np.arange(start, stop) >> levels_coarser
+                source_indices.append(coarse_pixels - source_place * TILE)
+            else:
+                source_indices.append(slice(start - region_start, stop - region_start))
 
-    def _shrunk(self, name: str, arrays: Arrays, factor: int) -> np.ndarray:
-        """Coarser pixels: counts add up, means are weighted by area, and spreads are pooled."""
-        array = arrays[name]
-        if self.declared[name].is_count:
-            return _block_sums(array, factor)
-        if self.declared[name].first_of:
-            return array[(slice(None, None, factor),) * array.ndim]
-        if name == "survival_time_std" and "survival_time" in arrays:
-            means = arrays["survival_time"].astype(float)
-            between = _block_means(means**2, factor) - _block_means(means, factor) ** 2
-            return np.sqrt(_block_means(array**2, factor) + np.maximum(between, 0))
-        if name == "survival_fraction_stderr":
-            return np.sqrt(_block_means(array**2, factor) / factor**array.ndim)
-        return _block_means(array, factor)
-
-
-def _block_sums(array: np.ndarray, factor: int) -> np.ndarray:
-    for _ in range(factor.bit_length() - 1):
-        array = array[::2] + array[1::2]
-        array = array[:, ::2] + array[:, 1::2] if array.ndim == 2 else array
-    return array
-
-
-def _block_means(array: np.ndarray, factor: int) -> np.ndarray:
-    missing = np.isnan(array)
-    if not missing.any():
-        return _block_sums(array, factor) / factor**array.ndim
-    known = _block_sums((~missing).astype(array.dtype), factor)
-    return _block_sums(np.where(missing, 0, array), factor) / np.where(known > 0, known, np.nan)
-
-
-def _draw(
-    canvas: Arrays, spans: tuple[range, ...], level: int, source: Tile, arrays: Arrays, part: Tile
-) -> None:
-    """Copy the pixels of `source` that lie in `part` to a canvas at `level`."""
-    side = TILE >> (part.level - level)
-    coarser = max(0, level - source.level)
-    into: list[slice] = []
-    out_of: list[slice | np.ndarray] = []
-    for span, at, origin in zip(spans, part.place, source.place, strict=True):
-        start, stop = max(span.start, at * side), min(span.stop, (at + 1) * side)
-        if start >= stop:
-            return
-        into.append(slice(start - span.start, stop - span.start))
-        if coarser:
-            out_of.append((np.arange(start, stop) >> coarser) - origin * TILE)
-        else:
-            out_of.append(slice(start - at * side, stop - at * side))
-    for name, array in arrays.items():
-        for axis, index in enumerate(out_of[::-1]):
-            array = array[(slice(None),) * axis + (index,)]
-        canvas[name][tuple(into[::-1])] = array
-    canvas["source_level"][tuple(into[::-1])] = source.level
+        destination = tuple(reversed(output_slices))
+        for name, array in arrays.items():
+            # The axes are indexed one at a time, since NumPy would pair up two arrays of indices.
+            for axis, index in enumerate(reversed(source_indices)):
+                earlier_axes = (slice(None),) * axis
+                array = array[(*earlier_axes, index)]
+            self._output[name][destination] = array
+        self._output["source_level"][destination] = source.level
