@@ -9,7 +9,9 @@ from .._spec.spec import Spec
 
 _LARGEST = float(np.finfo(np.float32).max)
 _SMALLEST = float(np.finfo(np.float32).tiny)
-_OVERFLOW, _UNDERFLOW = "overflow:", "underflow:"  # a count's key is one of these and an output
+# The key of a count is one of these prefixes and an output's name.
+_OVERFLOW = "overflow:"
+_UNDERFLOW = "underflow:"
 
 
 def count_out_of_range(outputs: Mapping[str, np.ndarray]) -> dict[str, int]:
@@ -24,7 +26,7 @@ def count_out_of_range(outputs: Mapping[str, np.ndarray]) -> dict[str, int]:
 
 
 def without_harmless_underflow(counts: Counter[str], tile: np.ndarray) -> Counter[str]:
-    """Drop the count of tiny values for each output that has ordinary ones in the same tile.
+    """Return the counts, less the underflow of each output that has ordinary values in the tile.
 
     Beside those, 0 is the right picture of a species that has all but vanished.
     """
@@ -36,17 +38,25 @@ def without_harmless_underflow(counts: Counter[str], tile: np.ndarray) -> Counte
 
 
 def range_notices(spec: Spec, counts: Mapping[str, int]) -> list[str]:
-    advice = "Use other units, or ask for the outputs of a term that is its logarithm."
-    faults = {
-        _OVERFLOW: f"is larger than {_LARGEST:.2g}, the most that a store holds, at {{}}. Pixels "
-        "with so large a mean hold inf, and the means that info gives leave them out.",
-        _UNDERFLOW: f"is smaller than {_SMALLEST:.2g}, the least that a store holds, at {{}}. "
-        "Whole tiles hold 0 or nearly 0 there.",
-    }
-    lines = {}
+    """Return a notice for each output that was asked for and has overflowed or underflowed."""
+    notices = {}  # Outputs that were asked for under one name get one notice of each kind.
     for output in spec.problem.outputs:
-        for kind, fault in faults.items():
-            if number := counts.get(kind + output.name):
-                where = f"{number:,} point(s)"
-                lines[kind, output.asked] = f"{output.asked} {fault.format(where)} {advice}"
-    return list(lines.values())
+        for kind in (_OVERFLOW, _UNDERFLOW):
+            if point_count := counts.get(kind + output.name):
+                notices[kind, output.asked] = _notice(kind, output.asked, point_count)
+    return list(notices.values())
+
+
+def _notice(kind: str, name: str, point_count: int) -> str:
+    points = f"{point_count:,} point(s)"
+    advice = "Use other units, or ask for the outputs of a term that is its logarithm."
+    if kind == _OVERFLOW:
+        return (
+            f"{name} is larger than {_LARGEST:.2g}, the most that a store holds, at {points}. "
+            "Pixels with so large a mean hold inf, and the means that info gives leave them out. "
+            f"{advice}"
+        )
+    return (
+        f"{name} is smaller than {_SMALLEST:.2g}, the least that a store holds, at {points}. "
+        f"Whole tiles hold 0 or nearly 0 there. {advice}"
+    )

@@ -1,4 +1,7 @@
-"""Where a pixel's samples lie: a Sobol sequence, scrambled by the pixel's address."""
+"""Where a pixel's samples lie: a Sobol sequence, scrambled by the pixel's place in its level.
+
+docs/store-format.md defines these positions and seeds, so that any sample can be solved again.
+"""
 
 import numpy as np
 
@@ -6,48 +9,80 @@ from .._spec.spec import Spec
 from .._spec.uncertainty.quasi_random import BITS, OWN_SEED, RUN, mixed, quasi_random_seeds, sobol
 from .tiles import TILE, Tile
 
-MAX_SAMPLES = RUN
+MAX_SAMPLES = RUN  # in one pixel
+_INDEX_FIELDS = [("_pixel", "u4"), ("_sample", "u4")]
+# A seed is held in a float64, which is exact for only 53 of a hash's 64 bits.
+_SEED_BITS_DROPPED = np.uint64(11)
 
 
 def seed_columns(spec: Spec) -> list[str]:
-    """The seeds that each sample has to itself: its climate's, and that of the model's chance."""
-    names, problem = spec.axis_names, spec.problem
-    has_climate = problem.has_random_climate(names) and not problem.climate.shared
-    return [] if "seed" in names else ["seed"] * has_climate + [OWN_SEED] * problem.has_own_chance
+    """Return the names of the seeds that differ from sample to sample.
+
+    One is for a random climate, and one for the model's own stochasticity. There are none if the
+    seed is an axis.
+    """
+    problem = spec.problem
+    if "seed" in spec.axis_names:
+        return []
+    columns = []
+    if problem.has_random_climate(spec.axis_names) and not problem.climate.shared:
+        columns.append("seed")
+    if problem.has_own_chance:
+        columns.append(OWN_SEED)
+    return columns
 
 
 def point_type(spec: Spec) -> np.dtype:
+    """Return the type of a point: its pixel, its number in that pixel, and the solver's inputs."""
     inputs = [*spec.axis_names, *seed_columns(spec)]
-    return np.dtype([("_pixel", "u4"), ("_sample", "u4"), *((name, "f8") for name in inputs)])
+    return np.dtype(_INDEX_FIELDS + [(name, "f8") for name in inputs])
 
 
 def inputs_of(points: np.ndarray) -> dict[str, np.ndarray]:
-    return {name: points[name] for name in (points.dtype.names or ())[2:]}
+    """Return the columns of `points` that the solver takes: the axes and the seeds."""
+    names = points.dtype.names or ()
+    return {name: points[name] for name in names[len(_INDEX_FIELDS) :]}
 
 
 def sample_points(
     spec: Spec, tile: Tile, pixels: np.ndarray, have: np.ndarray, want: np.ndarray
 ) -> np.ndarray:
-    """Samples `have` up to `want` of each of `pixels`, which count along the tile's rows."""
-    new = want.astype(np.int64) - have
-    points = np.empty(new.sum(), point_type(spec))
-    sample = np.arange(len(points)) + np.repeat(have - (np.cumsum(new) - new), new)
-    points["_pixel"], points["_sample"] = np.repeat(pixels, new), sample
+    """Return the points that bring each of `pixels` from `have` samples to `want`.
 
-    within = (pixels.astype(np.int64) % TILE, pixels.astype(np.int64) // TILE)
-    address = [i * TILE + offset for i, offset in zip(tile.place, within, strict=False)]
-    key = mixed(tile.level)
-    for position in address:
-        key = mixed(key ^ position.astype(np.uint64))
+    `pixels` are indices that count along the tile's rows. The points come pixel by pixel.
+    """
+    added = want.astype(np.int64) - have
+    points = np.empty(added.sum(), point_type(spec))
+    first_point = np.cumsum(added) - added
+    sample_numbers = np.arange(len(points)) + np.repeat(have - first_point, added)
+    points["_pixel"] = np.repeat(pixels, added)
+    points["_sample"] = sample_numbers
+
+    places = _places_in_level(tile, pixels)
+    keys = mixed(tile.level)  # This becomes a hash of each pixel's level and place.
+    for place in places:
+        keys = mixed(keys ^ place.astype(np.uint64))
+
+    pixels_along_level = TILE << tile.level
     for dimension, axis in enumerate(spec.axes):
-        scramble = (key >> np.uint64(BITS * dimension)).astype(np.uint32)
-        bits = sobol(dimension)[sample] ^ np.repeat(scramble, new)
-        place = np.repeat(address[dimension], new) + (bits + 0.5) / 2.0**BITS
-        points[axis.name] = axis.sample(place / (TILE << tile.level))
+        scramble = (keys >> np.uint64(BITS * dimension)).astype(np.uint32)
+        bits = sobol(dimension)[sample_numbers] ^ np.repeat(scramble, added)
+        within_pixel = (bits + 0.5) / 2.0**BITS
+        position = np.repeat(places[dimension], added) + within_pixel
+        points[axis.name] = axis.sample(position / pixels_along_level)
+
     if seeds := seed_columns(spec):
-        stream = np.repeat(mixed(key ^ mixed(spec.problem.values["seed"])), new)
+        streams = np.repeat(mixed(keys ^ mixed(spec.problem.values["seed"])), added)
         if "seed" in seeds:
-            points["seed"] = mixed(stream + sample.astype(np.uint64)) >> np.uint64(11)
+            points["seed"] = mixed(streams + sample_numbers.astype(np.uint64)) >> _SEED_BITS_DROPPED
         if OWN_SEED in seeds:
-            points[OWN_SEED] = quasi_random_seeds(mixed(stream), sample)
+            points[OWN_SEED] = quasi_random_seeds(mixed(streams), sample_numbers)
     return points
+
+
+def _places_in_level(tile: Tile, pixels: np.ndarray) -> list[np.ndarray]:
+    """Return, for each axis, the indices in the whole level of some of a tile's pixels."""
+    indices = pixels.astype(np.int64)
+    column_and_row = (indices % TILE, indices // TILE)
+    # A scan has one axis, and so uses the column alone.
+    return [i * TILE + offset for i, offset in zip(tile.place, column_and_row, strict=False)]

@@ -1,13 +1,14 @@
-"""The one lattice. Level 0 is a tile over the axes' ranges, and each level halves the pixel.
+"""Levels, tiles and boxes. Level 0 is one tile over the axes' ranges, and each halves the pixel.
 
 Positions are listed in the order of the axes, horizontal first. Arrays run the other way, as
-(y, x). A share is a place along an axis, from 0 to 1.
+(y, x). A place along an axis is given as a fraction of its range, from 0 to 1.
 """
 
 import math
+import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,15 +19,25 @@ from .._spec.problem import TIGHTEST_RTOL
 
 TILE = 256  # pixels along a tile's side
 SHEET = 256  # tiles along a sheet's side
-LAST_WHOLE_LEVEL = 8  # deeper levels are split into sheets
-MAX_SIZE = 2**21
-_FINEST_PIXEL = 2.0**-48  # relative to its coordinate: 16 or more floats fit across it
+LAST_WHOLE_LEVEL = 8  # Deeper levels are split into sheets.
+MAX_SIZE = 2**21  # the most pixels that can be asked for across a window
+# This is the narrowest pixel, relative to its coordinate. At least 16 floats fit across it.
+_FINEST_PIXEL = 2.0**-48
+# A level's rtol is this many times smaller than its pixel, relative to the pixel's coordinate.
 _TOLERANCE_MARGIN = 1000
+# A window's end may be off by this much of the axis through rounding. In a very deep level that
+# could be a whole cell, so no more than a part of one is allowed for.
+_EDGE_ROUNDING = 4e-16
+_MAX_EDGE_SLACK = 0.25  # cells
+# A window that needs this little more than a whole level, as by rounding, gets no further level.
+_LEVEL_SLACK = 1e-3
 
-Window = tuple[tuple[float, float], ...]  # low and high shares, for each axis
+Window = tuple[tuple[float, float], ...]  # the low and the high fraction, for each axis
 
 
 class Tile(NamedTuple):
+    """A tile, by its level and its index along each axis of that whole level."""
+
     level: int
     place: tuple[int, ...]
 
@@ -36,17 +47,21 @@ class Tile(NamedTuple):
 
     @property
     def pixels(self) -> int:
+        """The number of pixels in the tile."""
         return TILE ** len(self.place)
 
     @property
     def sheet(self) -> tuple[int, ...]:
+        """The place of the tile's sheet, counted in sheets."""
         return tuple(i // SHEET for i in self.place)
 
     @property
     def box(self) -> "Box":
+        """The box that holds just this tile."""
         return Box(self.level, tuple(range(i, i + 1) for i in self.place))
 
     def ancestor(self, level: int) -> "Tile":
+        """Return the tile of a coarser level that contains this one."""
         return Tile(level, tuple(i >> (self.level - level) for i in self.place))
 
     def __str__(self) -> str:
@@ -54,87 +69,121 @@ class Tile(NamedTuple):
 
 
 class Box(NamedTuple):
-    """A rectangle of tiles."""
+    """A rectangle of tiles in one level."""
 
     level: int
-    spans: tuple[range, ...]
+    spans: tuple[range, ...]  # the tiles' indices along each axis
 
     @property
     def size(self) -> int:
+        """The number of tiles in the box."""
         return math.prod(map(len, self.spans))
 
     @property
     def window(self) -> Window:
-        return tuple((s.start / 2**self.level, s.stop / 2**self.level) for s in self.spans)
+        tiles_along_level = 2**self.level
+        return tuple(
+            (span.start / tiles_along_level, span.stop / tiles_along_level) for span in self.spans
+        )
 
     def tiles(self) -> Iterator[Tile]:
+        """Return the tiles row by row, so that the first axis changes fastest."""
         return (Tile(self.level, place[::-1]) for place in product(*self.spans[::-1]))
 
     def holds(self, tile: Tile) -> bool:
-        return tile.level == self.level and all(map(range.__contains__, self.spans, tile.place))
+        return tile.level == self.level and all(map(operator.contains, self.spans, tile.place))
 
     def overlap(self, other: "Box") -> "Box":
+        """Return the tiles that are in both boxes. The result's size is 0 if there are none."""
         pairs = zip(self.spans, other.spans, strict=True)
         spans = (range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
         return Box(self.level, tuple(spans))
 
+    def blocks_touched(self, side: int) -> Iterator[tuple[int, ...]]:
+        """Cut the level into squares of `side` tiles, and yield the place of each the box meets."""
+        if not self.size:
+            return
+        spans = [range(span.start // side, (span.stop - 1) // side + 1) for span in self.spans]
+        for place in product(*spans[::-1]):
+            yield place[::-1]
+
     def by_sheet(self) -> Iterator["Box"]:
-        """The parts of the box that lie in each sheet."""
-        sheets = (range(s.start // SHEET, (s.stop - 1) // SHEET + 1) for s in self.spans)
-        for sheet in Box(self.level, tuple(sheets)).tiles() if self.size else ():
-            yield self.overlap(sheet_box(self.level, sheet.place))
+        """Yield the part of the box that lies in each sheet."""
+        for sheet in self.blocks_touched(SHEET):
+            yield self.overlap(sheet_box(self.level, sheet))
 
     @property
     def corner(self) -> Tile:
+        """The tile with the lowest index along every axis."""
         return Tile(self.level, tuple(span.start for span in self.spans))
 
     @classmethod
     def around(cls, boxes: Sequence["Box"]) -> "Box":
-        """The smallest that holds them all."""
-        axes = zip(*(box.spans for box in boxes), strict=True)
-        spans = (range(min(s.start for s in each), max(s.stop for s in each)) for each in axes)
+        """Return the smallest box that holds all of these, which are of one level."""
+        spans = []
+        for along_axis in zip(*(box.spans for box in boxes), strict=True):
+            start = min(span.start for span in along_axis)
+            stop = max(span.stop for span in along_axis)
+            spans.append(range(start, stop))
         return cls(boxes[0].level, tuple(spans))
 
     def to_list(self) -> list[int]:
-        return [self.level, *(end for span in self.spans for end in (span.start, span.stop))]
+        """Return the box as it is stored: [level, x0, x1, y0, y1], with the ends excluded."""
+        numbers = [self.level]
+        for span in self.spans:
+            numbers += [span.start, span.stop]
+        return numbers
 
     @classmethod
     def from_list(cls, numbers: Sequence[int]) -> "Box":
-        return cls(numbers[0], tuple(map(range, numbers[1::2], numbers[2::2])))
+        starts, stops = numbers[1::2], numbers[2::2]
+        return cls(numbers[0], tuple(map(range, starts, stops)))
 
 
 def sheet_box(level: int, sheet: tuple[int, ...]) -> Box:
+    """Return all the tiles of the sheet at a place. An unsplit level is one sheet."""
     side = min(SHEET, 2**level)
     return Box(level, tuple(range(i * side, (i + 1) * side) for i in sheet))
 
 
 def group_of(tile: Tile) -> str:
-    """The name of the tile's level, or of its sheet in a split level."""
+    """Return the name of a tile's Zarr group: its level, or its sheet in a split level."""
     if tile.level <= LAST_WHOLE_LEVEL:
         return str(tile.level)
     return f"{tile.level}/{'_'.join(map(str, tile.sheet))}"
 
 
 def boxes_of(tiles: Iterable[Tile]) -> list[Box]:
-    """The same tiles, with neighbours joined: along rows, and then equal rows."""
-    boxes = [tile.box for tile in sorted(tiles, key=lambda tile: (tile.level, tile.place[::-1]))]
-    for axis in range(len(boxes[0].spans) if boxes else 0):
-        joined: dict[tuple[Any, ...], Box] = {}  # by the edge at which each can still grow
-        for level, spans in boxes:
-            span, others = spans[axis], spans[:axis] + spans[axis + 1 :]
-            before = joined.pop((level, others, span.start), None)
-            start = before.spans[axis].start if before else span.start
-            grown = (*spans[:axis], range(start, span.stop), *spans[axis + 1 :])
-            joined[level, others, span.stop] = Box(level, grown)
-        boxes = list(joined.values())
+    """Return boxes that hold just these tiles. Neighbours join into rows, and equal rows join."""
+    in_row_order = sorted(tiles, key=lambda tile: (tile.level, tile.place[::-1]))
+    if not in_row_order:
+        return []
+    boxes = [tile.box for tile in in_row_order]
+    for axis in range(len(boxes[0].spans)):
+        boxes = _join_along(axis, boxes)
     return boxes
 
 
-def parse_window(axes: Sequence[Axis], ranges: Mapping[str, Any]) -> Window:
-    """An axis that `ranges` does not name is taken whole. Ranges are cut to the atlas."""
+def _join_along(axis: int, boxes: list[Box]) -> list[Box]:
+    """Join each box to an earlier one that ends where it starts and has the same other spans."""
+    # A box is kept under its level, its other spans, and the index at which it can still grow.
+    joined: dict[tuple[int, tuple[range, ...], int], Box] = {}
+    for level, spans in boxes:
+        span = spans[axis]
+        other_spans = spans[:axis] + spans[axis + 1 :]
+        earlier = joined.pop((level, other_spans, span.start), None)
+        start = earlier.spans[axis].start if earlier else span.start
+        grown = (*spans[:axis], range(start, span.stop), *spans[axis + 1 :])
+        joined[level, other_spans, span.stop] = Box(level, grown)
+    return list(joined.values())
+
+
+def parse_window(axes: Sequence[Axis], ranges: Mapping[str, object]) -> Window:
+    """Return the window for a user's ranges, cut to the atlas. An axis with none is taken whole."""
     names = [axis.name for axis in axes]
-    for name in ranges.keys() - set(names):
-        raise unknown("axis", name, names)
+    for name in ranges:
+        if name not in names:
+            raise unknown("axis", name, names)
     window = []
     for axis in axes:
         low, high = parse_range(axis.name, ranges.get(axis.name, (axis.low, axis.high)))
@@ -143,49 +192,62 @@ def parse_window(axes: Sequence[Axis], ranges: Mapping[str, Any]) -> Window:
                 f"{axis.name} = {low:g}:{high:g} lies outside the atlas, where {axis.name} runs "
                 f"from {axis.low:g} to {axis.high:g}."
             )
-        shares = axis.share(max(low, axis.low)), axis.share(min(high, axis.high))
-        if not shares[0] < shares[1]:
+        low_fraction = axis.share(max(low, axis.low))
+        high_fraction = axis.share(min(high, axis.high))
+        if not low_fraction < high_fraction:
             raise InputError(f"the range of {axis.name} is too narrow for float64 to resolve.")
-        window.append(shares)
+        window.append((low_fraction, high_fraction))
     return tuple(window)
 
 
 def ranges_of(axes: Sequence[Axis], window: Window) -> dict[str, tuple[float, float]]:
+    """Return a window as the low and the high value of each axis."""
     return {
         axis.name: (float(axis.value(low)), float(axis.value(high)))
         for axis, (low, high) in zip(axes, window, strict=True)
     }
 
 
-def _outwards(window: Window, cells: int) -> tuple[range, ...]:
-    """The cells that the window touches. An end within rounding error of an edge is on it."""
+def _cells_touched(window: Window, cell_count: int) -> tuple[range, ...]:
+    """Cut each axis into equal cells, and return those that a window touches: at least one.
+
+    An end that is within rounding error of a cell's edge counts as on it.
+    """
+    slack = min(_MAX_EDGE_SLACK, _EDGE_ROUNDING * cell_count)
     spans = []
     for low, high in window:
-        slack = min(0.25, 4e-16 * cells)
-        first = min(math.floor(low * cells + slack), cells - 1)
-        spans.append(range(first, max(math.ceil(high * cells - slack), first + 1)))
+        start = min(math.floor(low * cell_count + slack), cell_count - 1)
+        stop = max(math.ceil(high * cell_count - slack), start + 1)
+        spans.append(range(start, stop))
     return tuple(spans)
 
 
 def box_over(window: Window, level: int) -> Box:
-    return Box(level, _outwards(window, 2**level))
+    """Return the tiles of a level that a window touches."""
+    return Box(level, _cells_touched(window, 2**level))
 
 
 def pixels_over(window: Window, level: int) -> tuple[range, ...]:
-    return _outwards(window, TILE << level)
+    """Return the pixels of a level that a window touches, along each axis."""
+    return _cells_touched(window, TILE << level)
 
 
 def centres(axis: Axis, level: int, pixels: range) -> np.ndarray:
-    return np.asarray(axis.value((np.arange(pixels.start, pixels.stop) + 0.5) / (TILE << level)))
+    """Return the axis's values at the centres of some pixels of a level."""
+    fractions = (np.arange(pixels.start, pixels.stop) + 0.5) / (TILE << level)
+    return np.asarray(axis.value(fractions))
 
 
 def deepest_level(axes: Sequence[Axis]) -> int:
+    """Return the last level whose pixels float64 can tell apart. It is negative if none is."""
     span = min(axis.relative_span for axis in axes)
     return math.floor(math.log2(span / (TILE * _FINEST_PIXEL)))
 
 
 def check_depth(axes: Sequence[Axis], level: int) -> int:
-    if level > (deepest := deepest_level(axes)):
+    """Return `level`, or raise InputError if it is past the deepest."""
+    deepest = deepest_level(axes)
+    if level > deepest:
         limit = f"past level {deepest}" if deepest >= 0 else "on so narrow an axis"
         raise InputError(
             f"this needs level {level}, but float64 cannot tell pixels apart {limit}. "
@@ -194,14 +256,19 @@ def check_depth(axes: Sequence[Axis], level: int) -> int:
     return level
 
 
-def level_for(window: Window, size: Any) -> int:
-    """The first level with `size` pixels across each of the window's sides that is not whole."""
-    size = count(size, "size", MAX_SIZE)
-    widths = [high - low for low, high in window if high - low < 1] or [1.0]
-    return max(0, math.ceil(math.log2(size / (TILE * min(widths))) - 1e-3))
+def level_for(window: Window, size: object) -> int:
+    """Return the first level that has `size` pixels across a window's narrowest side."""
+    pixels_wanted = count(size, "size", MAX_SIZE)
+    narrowest = min((high - low for low, high in window if high - low < 1), default=1.0)
+    exact_level = math.log2(pixels_wanted / (TILE * narrowest))
+    return max(0, math.ceil(exact_level - _LEVEL_SLACK))
 
 
 def tolerance(axes: Sequence[Axis], level: int, rtol: float) -> float:
-    """The level's rtol: solver error must stay well below a pixel's share of its coordinate."""
-    pixel = min(axis.relative_span for axis in axes) / (TILE << level)
-    return min(rtol, max(TIGHTEST_RTOL, float(f"{pixel / _TOLERANCE_MARGIN:.1e}")))
+    """Return a level's rtol, which is no looser than the `rtol` that was asked for.
+
+    The solver's error must stay well below a pixel's width, relative to its coordinate.
+    """
+    relative_width = min(axis.relative_span for axis in axes) / (TILE << level)
+    to_two_digits = float(f"{relative_width / _TOLERANCE_MARGIN:.1e}")
+    return min(rtol, max(TIGHTEST_RTOL, to_two_digits))
