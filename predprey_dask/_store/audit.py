@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from pydantic import ValidationError
 
 from .._lattice.tiles import LAST_WHOLE_LEVEL, Box, Tile, boxes_of, sheet_box
-from .format.catalogue import FORMAT, Catalogue, Level, Run
-from .format.commit_records import Entry, describes, parse_entry
+from .format.catalogue import FORMAT, MAX_LEVEL, Catalogue, Level, Run
+from .format.commit_records import Entry, matches_pixels, parse_entry
 from .format.roots import groups_present
 from .format.shards import Shard, journal_key
 from .media.folder import ROOT
 from .reading.contents import Contents
-from .reading.tile_reader import DamagedTileError
+from .reading.tile_reader import DamagedTileError, TileReader
 from .store import Store
 
 FALSE_RECORD = "its commit record is not true of its pixels"
@@ -23,122 +23,172 @@ RECOVERED = "recovered"  # the command of a run that stands for tiles which the 
 
 @dataclass
 class Audit:
-    tiles: int = 0
-    entries: dict[Tile, Entry] = field(default_factory=dict)  # all that can be read whole
-    faults: dict[Tile, str] = field(default_factory=dict)
-    journals: list[Tile] = field(default_factory=list)
-    unsettled: list[Tile] = field(default_factory=list)  # whose journal is what counts
-    bad_indexes: dict[str, Shard] = field(default_factory=dict)
+    """What was found in one box of tiles."""
+
+    tiles: int = 0  # how many exist or should
+    entries: dict[Tile, Entry] = field(default_factory=dict)  # the tiles that can be read whole
+    faults: dict[Tile, str] = field(default_factory=dict)  # what is wrong with each damaged tile
+    journals: list[Tile] = field(default_factory=list)  # the tiles that have a journal
+    unsettled: list[Tile] = field(default_factory=list)  # those whose journal is yet to be packed
+    bad_indexes: dict[str, Shard] = field(default_factory=dict)  # by the damaged file's key
 
 
 def blocks(store: Store, sheet: Box) -> list[Box]:
-    """The boxes in which a sheet has tiles, or should. Each is a shard in the newest format."""
+    """Return the boxes in which a sheet has tiles, or should. Each is a newest-format shard."""
     tiles = {tile for tile, _ in store.records(sheet)}
-    if store.medium.sizes("") is not None:
+    can_list = store.medium.sizes("") is not None
+    if can_list:
         tiles.update(store.tiles.waiting(sheet))
-    return [shard.box for shard in sorted({Shard.of(tile, FORMAT) for tile in tiles})]
+    shards = {Shard.of(tile, FORMAT) for tile in tiles}
+    return [shard.box for shard in sorted(shards)]
 
 
 def audit(store: Store, block: Box) -> Audit:
-    found, tiles, promises = Audit(), store.tiles, store.promises(block)
-    found.journals = tiles.waiting(block)
-    present = {tile for tile, _ in tiles.records(block, may_wait=False)}.union(found.journals)
+    """Check each tile of one of the `blocks` against its record, and against the finished runs."""
+    reader = store.tiles
+    promises = store.promises(block)
+    found = Audit(journals=reader.waiting(block))
+    packed = {tile for tile, _ in reader.records(block, with_journals=False)}
+    present = packed.union(found.journals)
     expected = present.union(promises.tiles())
-    for shard in {Shard.of(tile, tiles.format) for tile in present}:
-        contents = tiles.contents(shard)
-        found.bad_indexes |= dict.fromkeys(contents.bad_indexes, shard)
+
+    for shard in {Shard.of(tile, reader.format) for tile in present}:
+        contents = reader.contents(shard)
+        for key in contents.bad_indexes:
+            found.bad_indexes[key] = shard
         for tile in filter(shard.box.holds, present):
-            _check(store, tile, contents, found)
-            # A damaged line among the records casts doubt only on tiles that have chunks.
+            _check_tile(store, tile, contents, found)
+            # A damaged line among the records makes every tile of the shard seem present. It can
+            # belong only to one that has chunks, or that a run set out to compute.
             if tile in found.faults and not (
                 contents.has_chunks_of(tile) or store.planned(tile.box)
             ):
                 expected.remove(tile)
                 del found.faults[tile]
+
     for tile in sorted(expected - found.faults.keys()):
-        record = entry.record if (entry := found.entries.get(tile)) else None
-        if not promises.are_kept(tile, record):
-            short = "it has fewer samples than a finished run gave it"
-            found.faults[tile] = short if record else "its commit record is missing"
+        entry = found.entries.get(tile)
+        if entry is None:
+            if not promises.are_kept(tile, None):
+                found.faults[tile] = "its commit record is missing"
+        elif not promises.are_kept(tile, entry.record):
+            found.faults[tile] = "it has fewer samples than a finished run gave it"
     found.tiles = len(expected)
     return found
 
 
-def _check(store: Store, tile: Tile, contents: Contents, found: Audit) -> None:
-    tiles, entry = store.tiles, contents.entry(tile)
-    if tile in found.journals and (journal := store.medium.get(journal_key(tile))) is not None:
-        waiting = parse_entry(journal, tile, tiles.format, tiles.variables)
-        if waiting is None:
+def _check_tile(store: Store, tile: Tile, contents: Contents, found: Audit) -> None:
+    """Add to `found` a tile's best version that is whole, and whatever is wrong with it."""
+    reader = store.tiles
+    entry = contents.entry(tile)
+    journal = store.medium.get(journal_key(tile)) if tile in found.journals else None
+    if journal is not None:
+        in_journal = parse_entry(journal, tile, reader.format, reader.variables)
+        if in_journal is None:
             found.faults[tile] = f"{journal_key(tile)} is altered"
-        elif entry is None or waiting.record.improves_on(entry.record):
+        elif entry is None or in_journal.record.improves_on(entry.record):
             found.unsettled.append(tile)
-            entry = waiting
-    try:
-        entry = entry or tiles.entry(tile)  # which outlasts a writer that is at work there
-    except DamagedTileError:
-        record = contents.records.get(tile)
-        faults = contents.faults(tile, record) if record else ["its commit record is unreadable"]
-        found.faults[tile] = ", ".join(faults) or "it is altered"
+            entry = in_journal
+    if entry is None:
+        try:
+            # A writer may be at work on the tile, and the reader tries again until it is done.
+            entry = reader.entry(tile)
+        except DamagedTileError:
+            found.faults[tile] = _describe_damage(tile, contents)
     if entry is None:
         return
-    try:
-        arrays = tiles.decoded(tile, entry)
-    except DamagedTileError:
-        arrays = None
-    if arrays and (
-        tiles.format > 1 or describes(entry.record, tiles.as_pixels(arrays), tiles.variables)
-    ):
+    if _has_true_record(reader, tile, entry):
         found.entries[tile] = entry
     else:
         found.faults[tile] = FALSE_RECORD
 
 
-def with_strays(store: Store) -> Catalogue | None:
-    """The catalogue with a run for the tiles that it has lost, if there are any.
+def _describe_damage(tile: Tile, contents: Contents) -> str:
+    record = contents.records.get(tile)
+    if record is None:
+        return "its commit record is unreadable"
+    return ", ".join(contents.faults(tile, record)) or "it is altered"
 
-    That is the harm of a root that was written out of lease, or brought back from an old copy.
+
+def _has_true_record(reader: TileReader, tile: Tile, entry: Entry) -> bool:
+    """Return whether an entry's chunks can be decoded, and its record is true of them."""
+    try:
+        arrays = reader.decoded(tile, entry)
+    except DamagedTileError:
+        return False
+    if reader.format > 1:
+        return True  # The record has matched a checksum of its own.
+    return matches_pixels(entry.record, reader.as_pixels(arrays), reader.variables)
+
+
+def with_strays(store: Store) -> Catalogue | None:
+    """Return the catalogue with a run for the tiles that it does not list, or None if it lists all.
+
+    Such tiles are left when a root is written after its lease has ended, or is brought back from
+    an old copy.
     """
     store.refresh(to_mend=True)
-    sheets = _sheets_present(store)
-    found = [
-        (group, t) for group, sheet in sheets for t, record in store.tiles.records(sheet) if record
-    ]
-    store.refresh(to_mend=True)  # a run that is under way lists its tiles before it writes them
-    catalogue, strays = store.catalogue.model_copy(deep=True), []
-    planned: dict[Box, set[Tile]] = {}
-    for group, tile in found:
-        if (sheet := sheet_box(tile.level, tile.sheet)) not in planned:
-            planned = {sheet: {each for part in store.planned(sheet) for each in part.tiles()}}
-        if tile not in planned[sheet]:
-            with suppress(ValueError, KeyError, TypeError, ValidationError):
-                if tile.level not in catalogue.levels:
-                    node = json.loads(store.medium.get(f"{group}/{ROOT}") or b"")
-                    catalogue.levels[tile.level] = Level.model_validate(node["attributes"])
-                strays.append(tile)
-    if not strays:
+    committed = []
+    for group, sheet in _sheets_to_search(store):
+        committed += [(group, tile) for tile, record in store.tiles.records(sheet) if record]
+    store.refresh(to_mend=True)  # A run that is under way lists its tiles before it writes them.
+
+    catalogue = store.catalogue.model_copy(deep=True)
+    unlisted = []
+    for group, tile in _outside_all_runs(store, committed):
+        # A tile is left out if the settings of its level cannot be recovered.
+        with suppress(ValueError, KeyError, TypeError, ValidationError):
+            if tile.level not in catalogue.levels:
+                node = json.loads(store.medium.get(f"{group}/{ROOT}") or b"")
+                catalogue.levels[tile.level] = Level.model_validate(node["attributes"])
+            unlisted.append(tile)
+    if not unlisted:
         return None
-    last = catalogue.runs[-1] if catalogue.runs else None
     catalogue.levels = dict(sorted(catalogue.levels.items()))
-    catalogue.runs.append(
-        Run(
-            command=RECOVERED,
-            started=last.started if last else catalogue.created,
-            versions=last.versions if last else {},
-            steps=[(1, None)],
-            boxes=[box.to_list() for box in boxes_of(strays)],
-        )
-    )
+    catalogue.runs.append(_recovered_run(catalogue, unlisted))
     return catalogue
 
 
-def _sheets_present(store: Store) -> Iterator[tuple[str, Box]]:
-    axes = len(store.spec.axes)
+def _outside_all_runs(
+    store: Store, committed: list[tuple[str, Tile]]
+) -> Iterator[tuple[str, Tile]]:
+    """Yield the pairs of a group and a tile in which no run's box holds the tile."""
+    # The tiles come sheet by sheet, so only one sheet's planned tiles are kept in memory.
+    current_sheet = None
+    planned: set[Tile] = set()
+    for group, tile in committed:
+        sheet = sheet_box(tile.level, tile.sheet)
+        if sheet != current_sheet:
+            current_sheet = sheet
+            planned = {each for part in store.planned(sheet) for each in part.tiles()}
+        if tile not in planned:
+            yield group, tile
+
+
+def _recovered_run(catalogue: Catalogue, tiles: list[Tile]) -> Run:
+    """Return a run that lists these tiles. It is unfinished, and so promises nothing of them."""
+    last = catalogue.runs[-1] if catalogue.runs else None
+    return Run(
+        command=RECOVERED,
+        started=last.started if last else catalogue.created,
+        versions=last.versions if last else {},
+        steps=[(1, None)],
+        boxes=[box.to_list() for box in boxes_of(tiles)],
+    )
+
+
+def _sheets_to_search(store: Store) -> Iterator[tuple[str, Box]]:
+    """Yield the name and the box of each sheet in the medium, unless one run included all of it."""
+    axis_count = len(store.spec.axes)
     for level, group in groups_present(store.medium):
-        names = group.partition("/")[2].split("_") if level > LAST_WHOLE_LEVEL else ["0"] * axes
-        if len(names) == axes and all(map(str.isdecimal, names)) and level <= 40:
-            sheet = sheet_box(level, tuple(map(int, names)))
-            if (
-                sheet not in store.boxes.get(level, ())
-                and max(s.stop for s in sheet.spans) <= 2**level
-            ):
-                yield group, sheet
+        if level > LAST_WHOLE_LEVEL:
+            numbers = group.partition("/")[2].split("_")
+        else:
+            numbers = ["0"] * axis_count
+        names_a_sheet = len(numbers) == axis_count and all(map(str.isdecimal, numbers))
+        if not names_a_sheet or level > MAX_LEVEL:
+            continue
+        sheet = sheet_box(level, tuple(map(int, numbers)))
+        is_within_level = all(span.stop <= 2**level for span in sheet.spans)
+        if is_within_level and sheet not in store.boxes.get(level, ()):
+            yield group, sheet

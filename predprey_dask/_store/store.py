@@ -4,7 +4,6 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
@@ -21,35 +20,47 @@ from .reading.tile_reader import DamagedTileError, TileReader, mending_advice
 from .writing import lock
 from .writing.lease import DRAFTS, Lease
 
+_DIFFERENCES_SHOWN = 3  # in the message about a store of another spec
+# A box that lies within a larger one need not be read. It is compared with only this many of the
+# largest, which bounds the comparisons at the price of reading some records twice.
+_LARGEST_BOXES_COMPARED = 16
+
 
 class Store:
+    """A store's catalogue, and a reader for its tiles.
+
+    Wherever `to_mend` is true, the caller means to verify or repair the store, and accepts the
+    spare catalogue in place of a root that cannot be used.
+    """
+
     def __init__(self, medium: Medium, spec: Spec, catalogue: Catalogue) -> None:
-        self.medium, self.spec, self.tiles = (
-            medium,
-            spec,
-            TileReader(medium, spec, catalogue.format),
-        )
-        self.root: bytes | None = None  # as the catalogue was read from it
-        self.has_lost_root = False  # and the catalogue is the spare one
-        self._adopt(catalogue)
+        self.medium = medium
+        self.spec = spec
+        self.tiles = TileReader(medium, spec, catalogue.format)
+        self.root: bytes | None = None  # the zarr.json that holds this catalogue, if any does
+        self.has_lost_root = False  # whether the catalogue is the spare one
+        self._set_catalogue(catalogue)
 
     @classmethod
     def open(cls, medium: Medium, to_mend: bool = False) -> "Store":
-        """With a damaged root it opens from the spare catalogue, to be verified or copied.
+        """Open a store. If its root is damaged, use the spare, so it can be verified or copied.
 
-        A root that may be a stranger's, or a later version's, counts as damaged only `to_mend`.
+        A root that is refused for its spec or its format may be another store's, or a later
+        version's. It counts as damaged only with `to_mend`.
         """
         medium, root = with_root(medium)
         try:
-            catalogue, spec = _parsed(medium, root)
+            catalogue, spec = _parse_root_if_present(medium, root)
         except StoreError as error:
-            if (spare := roots.find_spare(medium)) is None:
+            spare = roots.find_spare(medium)
+            if spare is None:
                 raise
             if not (to_mend or isinstance(error, DamagedRootError)):
                 raise StoreError(
                     f"{error} Its root may be damaged. {mending_advice(medium)}"
                 ) from None
-            store = cls(medium, spare[1], spare[0])
+            catalogue, spec = spare
+            store = cls(medium, spec, catalogue)
             store.has_lost_root = True
             return store
         store = cls(medium, spec, catalogue)
@@ -58,42 +69,54 @@ class Store:
 
     @classmethod
     def find(cls, medium: Medium, spec: Spec, to_mend: bool = False) -> "Store | None":
-        """The store of this spec, or None if the place is free. Anything else there is refused."""
+        """Return the store of this spec, or None if the place is free. Refuse anything else."""
         if medium.get(ROOT) is None and not _has_tiles(medium):
             require_free(medium)
+            # Another run may have made the store since the first look.
             if medium.get(ROOT) is None:
                 return None
         store = cls.open(medium, to_mend)
         if store.has_lost_root and not to_mend:
-            store.refresh()
+            store.refresh()  # This raises, with advice, unless the root has come back.
         if changes := differences(spec.to_table(), store.spec.to_table()):
+            shown = "; ".join(changes[:_DIFFERENCES_SHOWN])
             raise InputError(
-                f"{medium.address} holds a different spec: {'; '.join(changes[:3])}. "
+                f"{medium.address} holds a different spec: {shown}. "
                 "Nothing was changed. Choose another store."
             )
         return store
 
     @classmethod
     def unsaved(cls, medium: Medium, spec: Spec) -> "Store":
-        about: dict[str, Any] = {"created": now(), "description": spec.description}
-        return cls(medium, spec, Catalogue(format=FORMAT, spec=spec.to_table(), **about))
+        """Return a new and empty store, of which nothing is written yet."""
+        catalogue = Catalogue(
+            format=FORMAT, created=now(), description=spec.description, spec=spec.to_table()
+        )
+        return cls(medium, spec, catalogue)
 
     @classmethod
     def create(cls, medium: Medium, spec: Spec) -> "Store":
+        """Return the store of this spec, which is made if it does not exist."""
         if store := cls.find(medium, spec):
             return store
         make_place(medium)
         with lock.locked(medium) as lease:
-            if (store := cls.find(medium, spec)) is None:
+            store = cls.find(medium, spec)  # Another run may have made it before we had the lock.
+            if store is None:
                 store = cls.unsaved(medium, spec)
                 store.require_distinct_names()
                 store.save(lease)
         return store
 
     def require_distinct_names(self) -> None:
-        """Called with the lock held. Where letter case is ignored, k and K would share a folder."""
+        """Refuse names such as k and K on a disk that ignores case, where they share a folder.
+
+        The lock must be held. The drafts folder then exists, and such a disk finds it under its
+        name in capitals as well.
+        """
+        medium = self.medium
         names = [*self.spec.axis_names, *self.tiles.variables]
-        counts, medium = Counter(name.casefold() for name in names), self.medium
+        counts = Counter(name.casefold() for name in names)
         alike = [name for name in names if counts[name.casefold()] > 1]
         if alike and isinstance(medium, Folder) and os.path.exists(medium.path / DRAFTS.upper()):
             raise InputError(
@@ -101,127 +124,167 @@ class Store:
                 "disk that ignores letter case. Rename one in the model, or use a zip or S3."
             )
 
-    def _adopt(self, catalogue: Catalogue) -> None:
+    def _set_catalogue(self, catalogue: Catalogue) -> None:
+        """Take a catalogue, and index the boxes of its runs by level."""
         planned: dict[int, list[tuple[Box, Run]]] = {
             level: [] for level in sorted(catalogue.levels)
         }
         for run in catalogue.runs:
             for box in map(Box.from_list, run.boxes):
                 planned[box.level].append((box, run))
-        # Where tiles may be. Readers in other threads see the old tables or the new ones.
-        self.boxes = {level: list({box: 0 for box, _ in each}) for level, each in planned.items()}
-        self._planned, self.catalogue = planned, catalogue
+        distinct_boxes = {}
+        for level, pairs in planned.items():
+            distinct_boxes[level] = list(dict.fromkeys(box for box, _ in pairs))
+        # Each table is replaced whole, so a reader in another thread sees the old or the new one.
+        self.boxes = distinct_boxes  # where tiles may be
+        self._planned = planned
+        self.catalogue = catalogue
 
     def refresh(self, to_mend: bool = False) -> None:
-        """See what other processes have added."""
-        if (root := self.medium.get(ROOT)) is not None and root == self.root:
+        """Read the catalogue again, to see what other processes have added."""
+        root = self.medium.get(ROOT)
+        if root is not None and root == self.root:
             self.has_lost_root = False
             return
-        if root is None and self.root is None and not (self.has_lost_root or self.catalogue.runs):
-            return  # it is yet to be saved
+        is_unsaved = self.root is None and not self.has_lost_root and not self.catalogue.runs
+        if root is None and is_unsaved:
+            return
         try:
-            catalogue, spec = _parsed(self.medium, root)
-            self.root, self.has_lost_root = root, False
+            catalogue, spec = _parse_root_if_present(self.medium, root)
+            self.root = root
+            self.has_lost_root = False
         except StoreError:
-            if (spare := roots.find_spare(self.medium)) is None:
+            spare = roots.find_spare(self.medium)
+            if spare is None:
                 raise
             if not to_mend:
                 state = "missing" if root is None else "damaged"
                 message = f"the {ROOT} of {self.medium.address} is {state}, but its tiles are safe."
                 raise StoreError(f"{message} {mending_advice(self.medium)}") from None
-            (catalogue, spec), self.root, self.has_lost_root = spare, None, True
-        if catalogue.format != self.tiles.format or differences(
-            spec.to_table(), self.spec.to_table()
-        ):
+            catalogue, spec = spare
+            self.root = None
+            self.has_lost_root = True
+        has_other_format = catalogue.format != self.tiles.format
+        if has_other_format or differences(spec.to_table(), self.spec.to_table()):
             self.root = None
             raise StoreError(
                 f"another store has taken the place of {self.medium.address}. Open it again."
             )
-        self._adopt(catalogue)
+        self._set_catalogue(catalogue)
 
     @contextmanager
     def writing(self, to_mend: bool = False) -> Iterator[Lease]:
+        """Hold the lock, bring the catalogue up to date, and yield the lease."""
         with lock.locked(self.medium) as lease:
             self.refresh(to_mend)
             yield lease
 
     def sheets(self, level: int | None = None) -> list[Box]:
+        """Return the sheets that runs have included, in one level or in all."""
         if level is None:
             return [sheet for each in self.boxes for sheet in self.sheets(each)]
-        parts = (part for box in self.boxes.get(level, ()) for part in box.by_sheet())
-        return [sheet_box(level, sheet) for sheet in sorted({part.corner.sheet for part in parts})]
+        places = {part.corner.sheet for box in self.boxes.get(level, ()) for part in box.by_sheet()}
+        return [sheet_box(level, place) for place in sorted(places)]
 
     def groups(self, level: int) -> list[str]:
+        """Return the names of a level's Zarr groups."""
         return [group_of(sheet.corner) for sheet in self.sheets(level)]
 
     def planned(self, box: Box) -> list[Box]:
-        """The parts of `box` that some run set out to compute. They may overlap."""
+        """Return the parts of `box` that some run set out to compute. They may overlap."""
         parts = (box.overlap(other) for other in self.boxes.get(box.level, ()))
         return [part for part in parts if part.size]
 
     def promises(self, box: Box) -> Promises:
+        """Return what finished runs promise of the tiles in a box no larger than a sheet."""
         return Promises(box, self._planned.get(box.level, ()))
 
     def read(
         self, tile: Tile, names: Sequence[str] | None = None
     ) -> tuple[CommitRecord, dict[str, np.ndarray]] | None:
-        """As `tiles.read`, but a tile that falls short of a finished run is damaged too."""
-        promises, tiles = self.promises(tile.box), self.tiles
+        """Read as `TileReader.read` does, but refuse a tile that falls short of a finished run."""
+        promises = self.promises(tile.box)
+        reader = self.tiles
+        # A cache may have given an old answer, so there is a second try that bypasses caches.
         for _ in range(2):
-            found = tiles.read(tile, names)
-            if promises.are_kept(tile, found[0] if found else None):
+            found = reader.read(tile, names)
+            record = found[0] if found else None
+            if promises.are_kept(tile, record):
                 return found
-            tiles = TileReader(self.medium.uncached(), self.spec, tiles.format)
+            reader = TileReader(self.medium.uncached(), self.spec, reader.format)
         fault = "short of samples" if found else "missing"
         raise DamagedTileError(tile, self.medium, f"{fault}, though its run finished")
 
     def records(self, box: Box) -> Iterator[tuple[Tile, CommitRecord | None]]:
-        """Every tile in the box that is there or should be, once. None stands for a damaged one."""
+        """Yield once each tile of a box that exists or should, and its record. None is damage."""
         by_sheet: dict[tuple[int, ...], list[Box]] = {}
-        for part in (part for planned in self.planned(box) for part in planned.by_sheet()):
-            by_sheet.setdefault(part.corner.sheet, []).append(part)
+        for planned in self.planned(box):
+            for part in planned.by_sheet():
+                by_sheet.setdefault(part.corner.sheet, []).append(part)
         for parts in by_sheet.values():
-            seen: set[Tile] = set()
-            hull = Box.around(parts)
-            promises = self.promises(hull)
-            # With no listing, each journal would cost a request, and only unfinished work has any.
-            may_wait = not (self.medium.why_read_only and promises.are_all_finished)
-            for index, part in enumerate(parts := sorted(parts, key=lambda part: -part.size)):
-                if all(part.overlap(larger) != part for larger in parts[: min(index, 16)]):
-                    for tile, record in self.tiles.records(part, may_wait):
-                        if tile not in seen:
-                            seen.add(tile)
-                            yield tile, record if promises.are_kept(tile, record) else None
-            yield from ((tile, None) for tile in promises.tiles() if tile not in seen)
+            yield from self._records_in_sheet(parts)
+
+    def _records_in_sheet(self, parts: list[Box]) -> Iterator[tuple[Tile, CommitRecord | None]]:
+        """Do the work of `records` for boxes that lie in one sheet and may overlap."""
+        promises = self.promises(Box.around(parts))
+        # With no listing, each journal would cost a request, and only unfinished work has any.
+        with_journals = not (self.medium.why_read_only and promises.are_all_finished)
+        seen: set[Tile] = set()
+        for part in _without_nested_boxes(parts):
+            for tile, record in self.tiles.records(part, with_journals):
+                if tile not in seen:
+                    seen.add(tile)
+                    yield tile, (record if promises.are_kept(tile, record) else None)
+        for tile in promises.tiles():
+            if tile not in seen:
+                yield tile, None
 
     def metadata(self, sheet: Box, settings: Level | None = None) -> dict[str, bytes]:
+        """Return a sheet's files other than tiles. `settings` default to those of its level."""
         settings = settings or self.catalogue.levels[sheet.level]
         return roots.group_files(self.spec, self.tiles.format, sheet, settings)
 
     def new_sheets(self, boxes: Iterable[Box]) -> list[Box]:
-        wanted = {sheet_box(p.level, p.corner.sheet) for box in boxes for p in box.by_sheet()}
-        existing = {sheet for level in {s.level for s in wanted} for sheet in self.sheets(level)}
+        """Return the sheets that `boxes` reach into and that the catalogue does not have yet."""
+        parts = (part for box in boxes for part in box.by_sheet())
+        wanted = {sheet_box(part.level, part.corner.sheet) for part in parts}
+        levels = {sheet.level for sheet in wanted}
+        existing = {sheet for level in levels for sheet in self.sheets(level)}
         return sorted(wanted - existing, key=lambda sheet: sheet.corner)
 
     def prepare(self, lease: Lease, boxes: Iterable[Box], levels: dict[int, Level]) -> None:
-        """Make the groups that `boxes` need. The next `save` announces them."""
+        """Make the groups that `boxes` need. The next `save` lists them in the root."""
         for sheet in self.new_sheets(boxes):
             lease.put(self.metadata(sheet, levels[sheet.level]))
 
     def root_files(self) -> list[dict[str, bytes]]:
-        """The spare catalogue, and then the root."""
+        """Return the spare catalogue and then the root, each by key. The first may be empty."""
         root = zarr_format.as_json(roots.root_node(self.spec, self.catalogue, self.sheets()))
         return [roots.spare_files(self.catalogue), {ROOT: root}]
 
     def save(self, lease: Lease, catalogue: Catalogue | None = None) -> None:
-        self.root = None
-        self._adopt(catalogue or self.catalogue)
-        for files in filter(None, self.root_files()):
-            lease.put(files)
-        self.root, self.has_lost_root = files[ROOT], False
+        """Write a new catalogue, or the present one, first to the spare and then to the root."""
+        self.root = None  # If a write fails, the next refresh must parse what is there.
+        self._set_catalogue(catalogue or self.catalogue)
+        spare, root = self.root_files()
+        if spare:
+            lease.put(spare)
+        lease.put(root)
+        self.root = root[ROOT]
+        self.has_lost_root = False
 
 
-def _parsed(medium: Medium, root: bytes | None) -> tuple[Catalogue, Spec]:
+def _without_nested_boxes(boxes: list[Box]) -> Iterator[Box]:
+    """Yield boxes from the largest down, leaving out those that lie within one of the largest."""
+    by_size = sorted(boxes, key=lambda box: -box.size)
+    for index, box in enumerate(by_size):
+        largest = by_size[: min(index, _LARGEST_BOXES_COMPARED)]
+        if not any(box.overlap(larger) == box for larger in largest):
+            yield box
+
+
+def _parse_root_if_present(medium: Medium, root: bytes | None) -> tuple[Catalogue, Spec]:
+    """Parse a root. If there is none, raise an error that says what is there instead."""
     if root is not None:
         return parse_root(root, medium.address)
     if _has_tiles(medium):
@@ -229,13 +292,11 @@ def _parsed(medium: Medium, root: bytes | None) -> tuple[Catalogue, Spec]:
             f"{medium.address} has tiles, but has lost its {ROOT} and has no spare catalogue. Keep "
             f"the folder, and bring back {ROOT} from any copy of the store, however old."
         )
-    is_there = isinstance(medium, Folder) and medium.path.exists()
-    raise DamagedRootError(
-        f"{medium.address} is not a store: it has no {ROOT}."
-        if is_there
-        else f"there is no store at {medium.address}."
-    )
+    if isinstance(medium, Folder) and medium.path.exists():
+        raise DamagedRootError(f"{medium.address} is not a store: it has no {ROOT}.")
+    raise DamagedRootError(f"there is no store at {medium.address}.")
 
 
 def _has_tiles(medium: Medium) -> bool:
+    """Return whether the medium has a group with the `samples` array that every level has."""
     return any(medium.get(f"{group}/samples/{ROOT}") for _, group in roots.groups_present(medium))

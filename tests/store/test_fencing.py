@@ -1,4 +1,4 @@
-"""A writer that has lost its turn can change nothing, wherever it stopped."""
+"""A writer that has lost its lease can change nothing, wherever it stopped."""
 
 import os
 import signal
@@ -7,6 +7,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -27,6 +28,7 @@ from predprey_dask._store.writing import commits, lock
 
 @pytest.fixture(params=["folder", "s3"])
 def place(request, monkeypatch):
+    """Return a folder or an S3 prefix for stores, where a lock can be taken over at once."""
     monkeypatch.setattr(lock, "STALE_AFTER", 0.0)
     if request.param == "folder":
         return os.getcwd()
@@ -35,14 +37,18 @@ def place(request, monkeypatch):
 
 
 @contextmanager
-def freezer():
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 1}
-    with started(sys.executable, ROOT / "tests/freezing.py", **pipes) as process:
+def freezable_writer():
+    """Yield a process that refines stores on request, and stops itself before a given write."""
+    command = sys.executable, ROOT / "tests/freezing.py"
+    with started(*command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=1) as process:
         yield process
 
 
 def freezes(process, store, level, number):
-    """Start a refinement to 2 samples, and tell whether it got as far as that write."""
+    """Start a refinement to 2 samples, and return whether it froze before write `number`.
+
+    The lock file of a frozen run in a folder is deleted, so that another run can take over.
+    """
     print(store, level, number, file=process.stdin)
     if process.stdout.readline() == "done\n":
         return False
@@ -52,17 +58,18 @@ def freezes(process, store, level, number):
 
 
 def wake(process):
+    """Let a frozen writer go on, and return the line with which its refinement ends."""
     process.send_signal(signal.SIGCONT)
     return process.stdout.readline()
 
 
-def lay(files, store):
+def write_files(files, store):
     medium = medium_at(store)
     make_place(medium)
-    medium.gather(lambda item=item: medium.put(*item) for item in files.items())
+    medium.gather(partial(medium.put, key, value) for key, value in files.items())
 
 
-def tile_files(store):
+def files_without_journals(store):
     return {key: value for key, value in files_of(store).items() if "/pending/" not in key}
 
 
@@ -70,18 +77,21 @@ def tile_files(store):
 def test_a_run_that_wakes_after_any_write_leaves_newer_work_whole(place, level):
     window = DEEP if level else None
     small("base.zarr", 1, [window])
-    small("calm.zarr", 4, [window])
-    expected = {key: data for key, data in files_of("calm.zarr").items() if "/c." in key}
-    with freezer() as process:
+    small("undisturbed.zarr", 4, [window])
+    expected = {key: data for key, data in files_of("undisturbed.zarr").items() if "/c." in key}
+    with freezable_writer() as process:
         for number in count():
-            lay(files_of("base.zarr"), store := f"{place}/{number}.zarr")
+            store = f"{place}/{number}.zarr"
+            write_files(files_of("base.zarr"), store)
             if not freezes(process, store, level, number):
                 break
-            (atlas := pp.open(store)).zoom(window, size=256, samples=4, progress=False)
-            newer = tile_files(store)
+            atlas = pp.open(store)
+            atlas.zoom(window, size=256, samples=4, progress=False)
+            newer = files_without_journals(store)
             assert "taken it over" in wake(process)
-            assert tile_files(store) == newer
-            assert "all sound" in str(verdict := atlas.verify())
+            assert files_without_journals(store) == newer
+            verdict = atlas.verify()
+            assert "all sound" in str(verdict)
             assert "cut short" not in str(verdict)
             assert expected.items() <= newer.items()
     assert number >= 12  # the root and its spare twice, the journal, five chunks and the record
@@ -89,8 +99,11 @@ def test_a_run_that_wakes_after_any_write_leaves_newer_work_whole(place, level):
 
 @pytest.mark.parametrize("level", [5, 6])
 @pytest.mark.parametrize("has_base", [False, True])
-def test_a_worker_that_was_given_up_for_dead_leaves_its_own_runs_work_whole(place, level, has_base):
-    make_place(medium := medium_at(f"{place}/map.zarr"))
+def test_a_worker_that_was_thought_to_have_died_leaves_its_own_runs_work_whole(
+    place, level, has_base
+):
+    medium = medium_at(f"{place}/map.zarr")
+    make_place(medium)
     with lock.locked(medium) as lease, ThreadPoolExecutor(1, "stale") as pool:
         tiles = TileReader(medium, SCAN, 2)
 
@@ -99,7 +112,8 @@ def test_a_worker_that_was_given_up_for_dead_leaves_its_own_runs_work_whole(plac
             commits.settle(lease, tiles, Shard.of(tile, 2), [tile])
 
         for number in count():
-            tile, held, woken = Tile(level, (number,)), threading.Event(), threading.Event()
+            tile = Tile(level, (number,))
+            held, woken = threading.Event(), threading.Event()
             if has_base:
                 write(tile, 1)
 
@@ -122,18 +136,18 @@ def test_a_worker_that_was_given_up_for_dead_leaves_its_own_runs_work_whole(plac
 
 @pytest.fixture
 def unfenced(s3, monkeypatch):
-    """A host that ignores conditions. The server is in this process, so all clients meet it."""
+    """Make S3 ignore conditions. The server is in this process, so this affects all clients."""
     from moto.s3.responses import S3Response
 
     setup = S3Response.setup_class
 
-    def ignoring(self, *arguments, **more):
+    def setup_without_conditions(self, *arguments, **more):
         setup(self, *arguments, **more)
-        self.headers = type(self.headers)(
-            {k: v for k, v in self.headers.environ.items() if "_IF_" not in k}
-        )
+        environ = self.headers.environ
+        unconditional = {name: value for name, value in environ.items() if "_IF_" not in name}
+        self.headers = type(self.headers)(unconditional)
 
-    monkeypatch.setattr(S3Response, "setup_class", ignoring)
+    monkeypatch.setattr(S3Response, "setup_class", setup_without_conditions)
     monkeypatch.setattr(lock, "STALE_AFTER", 0.0)
 
 
@@ -141,11 +155,13 @@ def unfenced(s3, monkeypatch):
 @pytest.mark.parametrize(("number", "harm"), [(1, "has lost 1 tile"), (8, "level 0, tile 0")])
 def test_on_a_host_with_no_fence_verify_finds_the_harm(unfenced, number, harm):
     small("base.zarr", 1, [None])
-    lay(files_of("base.zarr"), store := f"s3://bucket/unfenced-{number}.zarr")
-    with freezer() as process:
+    store = f"s3://bucket/unfenced-{number}.zarr"
+    write_files(files_of("base.zarr"), store)
+    with freezable_writer() as process:
         assert freezes(process, store, 0, number)
         with pytest.warns(pp.Notice, match="not guaranteed") as caught:
-            (atlas := pp.open(store)).compute(256, 4, progress=False)
+            atlas = pp.open(store)
+            atlas.compute(256, 4, progress=False)
         assert len(caught) == 1
         atlas.zoom(T1=(0, 4), size=256, samples=1, progress=False)
         newer = atlas.window()
@@ -155,9 +171,11 @@ def test_on_a_host_with_no_fence_verify_finds_the_harm(unfenced, number, harm):
     assert atlas.window().identical(newer)
 
 
-def test_a_lease_lets_one_in_however_late_a_write_arrives(s3, monkeypatch):
-    url, inside, put = "s3://bucket/lease.zarr", threading.Event(), Bucket.put_if
-    asked = threading.Event()
+def test_the_lock_admits_one_run_however_late_a_write_arrives(s3, monkeypatch):
+    url = "s3://bucket/lease.zarr"
+    put = Bucket.put_if
+    asked = threading.Event()  # The late run has read the lock file, and is about to write it.
+    inside = threading.Event()  # The other run holds the lock.
 
     def delayed(self, key, *arguments):
         if key == ".lock" and threading.current_thread().name.startswith("late"):
@@ -177,18 +195,24 @@ def test_a_lease_lets_one_in_however_late_a_write_arrives(s3, monkeypatch):
 
 def test_renewals_do_not_queue_behind_reads(s3, monkeypatch):
     monkeypatch.setattr(lock, "RENEW_EVERY", 0.01)
-    medium, renewed = medium_at("s3://bucket/renewed.zarr"), threading.Event()
+    medium = medium_at("s3://bucket/renewed.zarr")
+    renewed = threading.Event()
     with lock.locked(medium), ThreadPoolExecutor(1) as pool:
         reads = pool.submit(medium.gather, [lambda: renewed.wait(60)] * 200)
-        notes = set()
-        until(lambda: notes.add(medium.get(".lock")) or len(notes) > 3, 30)
+        lock_files_seen = set()
+
+        def has_seen_renewals():
+            lock_files_seen.add(medium.get(".lock"))
+            return len(lock_files_seen) > 3
+
+        until(has_seen_renewals, 30)
         renewed.set()
         assert all(reads.result())
 
 
 def test_a_deleted_lock_ends_the_first_run_and_not_the_second():
     small("map.zarr")
-    with freezer() as process:
+    with freezable_writer() as process:
         assert freezes(process, "map.zarr", 0, 0)
         predprey("zoom", "map.zarr", "T1=0:4", "--size=256")
         assert "taken it over" in wake(process)

@@ -16,12 +16,23 @@ import predprey_dask as pp
 from predprey_dask._store.media.places import medium_at
 
 
+def requested_span(range_header, size):
+    """Return the offsets that a Range header asks for, in a file of `size` bytes."""
+    first, last = re.fullmatch(r"bytes=(\d*)-(\d*)", range_header).groups()
+    if first:
+        return range(size)[int(first) : int(last) + 1]
+    return range(size)[-int(last) :]
+
+
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        server, key = self.server, urlsplit(self.path).path.lstrip("/")
+        server = self.server
+        key = urlsplit(self.path).path.lstrip("/")
         server.asked.append((self.command, self.path))
         is_cached = key in server.cached and "Cache-Control" not in self.headers
-        status, headers, path = 200, {}, Path(server.folder, key)
+        path = Path(server.folder, key)
+        status = 200
+        headers = {}
         if server.error:
             status, body = server.error
         elif not path.is_file():
@@ -29,10 +40,7 @@ class Handler(BaseHTTPRequestHandler):
         else:
             body = server.cached[key] if is_cached else path.read_bytes()
             if server.ranges and (wanted := self.headers.get("Range")):
-                first, last = re.fullmatch(r"bytes=(\d*)-(\d*)", wanted).groups()
-                span = range(len(body))[
-                    slice(int(first), int(last) + 1) if first else slice(-int(last), None)
-                ]
+                span = requested_span(wanted, len(body))
                 headers["Content-Range"] = f"bytes {span.start}-{span.stop - 1}/{len(body)}"
                 status, body = 206, body[span.start : span.stop]
         self.send_response(status)
@@ -47,9 +55,15 @@ class Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serving(ranges=True, missing=404):
+    """Serve the working folder, with or without Range. An absent file gets status `missing`."""
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        vars(server).update(ranges=ranges, missing=missing, asked=[], cached={}, error=None)
-        server.folder, server.url = Path.cwd(), f"http://127.0.0.1:{server.server_port}"
+        server.ranges = ranges
+        server.missing = missing
+        server.asked = []  # the method and the path of each request
+        server.cached = {}  # old bytes by key, which are sent unless a request bypasses caches
+        server.error = None  # a status and a body with which to answer every request
+        server.folder = Path.cwd()
+        server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         try:
             yield server
@@ -59,6 +73,7 @@ def serving(ranges=True, missing=404):
 
 @pytest.fixture
 def unfinished():
+    """Return an atlas whose last run, in a sharded level, was stopped by its budget."""
     atlas = small("maps/map.zarr")
     assert atlas.zoom(T1=(3, 5), size=2048, samples=1, budget=1400, progress=False).stopped
     return atlas

@@ -1,3 +1,5 @@
+"""Stores in a folder: interrupted writes, damage, old formats and other Zarr readers."""
+
 import json
 import os
 import subprocess
@@ -31,16 +33,30 @@ class PowerCut(Exception):
 
 @contextmanager
 def cut_after(files):
-    put, left = Folder.put_through, iter(range(files))
+    """End the block, as a power cut would, when it tries to write more than so many files."""
+    put = Folder.put_through
+    files_left = files
 
     def put_some(self, drafts, values):
+        nonlocal files_left
         for key, value in values.items():
-            if next(left, None) is None:
+            if files_left == 0:
                 raise PowerCut
+            files_left -= 1
             put(self, drafts, {key: value})
 
     with mock.patch.object(Folder, "put_through", put_some), suppress(PowerCut):
         yield
+
+
+def stored_version(tiles, tile):
+    """Return which `version_of` a tile holds, or 0 if it is absent. Fail if versions are mixed."""
+    found = tiles.pixels(tile)
+    if found is None:
+        return 0
+    _record, pixels = found
+    assert (pixels["samples"] == pixels["survival_time"]).all()
+    return pixels["samples"][0]
 
 
 @given(
@@ -51,21 +67,23 @@ def cut_after(files):
 )
 def test_a_tile_is_whole_wherever_its_writes_are_cut(writes, level):
     with tempfile.TemporaryDirectory() as folder, lock.locked(Folder(Path(folder))) as lease:
-        tiles, seen = TileReader(lease.medium, SCAN, 2), {Tile(level, (i,)): 0 for i in range(2)}
-        for version, (cut, place, settles) in enumerate(writes, 1):
+        tiles = TileReader(lease.medium, SCAN, 2)
+        seen = {Tile(level, (i,)): 0 for i in range(2)}  # each tile's version, or 0 if absent
+        for version, (cut, place, packs_afterwards) in enumerate(writes, 1):
             tile = Tile(level, (place,))
             with cut_after(cut):
                 commits.commit(lease, tiles, tile, version_of(tiles, version))
                 commits.settle(lease, tiles, Shard.of(tile, 2), [tile])
-            if settles:
+            if packs_afterwards:
                 commits.settle(lease, tiles, Shard.of(tile, 2), [tile])
             for each, before in seen.items():
-                if found := tiles.pixels(each):
-                    assert (found[1]["samples"] == found[1]["survival_time"]).all()
-                seen[each] = found[1]["samples"][0] if found else 0
-                assert seen[each] in (
-                    [before] if each != tile else [version] if cut > 6 else [before, version]
-                )
+                seen[each] = stored_version(tiles, each)
+                if each != tile:
+                    assert seen[each] == before
+                elif cut > 6:  # The journal, five chunks and the record were all written.
+                    assert seen[each] == version
+                else:
+                    assert seen[each] in (before, version)
 
 
 def test_xarray_alone_opens_and_plots_a_store(atlas):
@@ -214,14 +232,15 @@ def test_other_readers_see_a_sharded_level_that_was_zoomed_and_refined(quick):
 
 
 def test_a_dry_run_tells_the_files_and_few_tiles_wait_unpacked(quick):
-    atlas, counts = pp.Atlas.create("scan.zarr", quick, {"T1": (0, 15)}), []
+    atlas = pp.Atlas.create("scan.zarr", quick, {"T1": (0, 15)})
+    counts = []
 
-    def files(*_):
+    def count_files(*_):
         counts.append(sum(len(names) for _, _, names in os.walk("scan.zarr")))
 
     told = atlas.compute(2**16, 1, dry_run=True)
-    atlas.compute(2**16, 1, progress=files)
-    files()
+    atlas.compute(2**16, 1, progress=count_files)
+    count_files()
     assert f"in {told.files} files" in str(told)
     assert counts[-1] == told.files + 2  # the root and its spare
     assert max(counts) < counts[-1] + 200
@@ -242,7 +261,9 @@ def test_places_as_people_have_them(quick):
 
 def test_names_that_differ_in_case_are_refused_where_case_is_ignored(monkeypatch):
     model = {"parameters": {"k": 1, "K": 1}, "equations": {"N": "k - K * N"}, "initial": {"N": 1}}
-    scenario, axes, exists = pp.Scenario(model), {"k": (0, 1), "K": (0, 1)}, os.path.exists
+    scenario = pp.Scenario(model)
+    axes = {"k": (0, 1), "K": (0, 1)}
+    exists = os.path.exists
     pp.Atlas.create("linux.zarr", scenario, axes)
     monkeypatch.setattr(os.path, "exists", lambda p: exists(str(p).replace(".DRAFTS", ".drafts")))
     with pytest.raises(pp.InputError, match="k and K would share a folder"):

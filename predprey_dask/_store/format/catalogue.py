@@ -4,6 +4,7 @@ import hashlib
 import json
 import platform
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -19,24 +20,30 @@ from ..._spec.spec import Spec, spec_from_table
 from ..._version import __version__
 from .commit_records import StoredStep
 
-FORMAT = 2
-ATTRIBUTE = "predprey"
-_MAX_LEVEL = 40
+FORMAT = 2  # the format of new stores, and the highest that can be read
+ATTRIBUTE = "predprey"  # the attribute of the root that holds the catalogue
+# A catalogue may come from anywhere, so these limit the work that it can ask of a reader.
+MAX_LEVEL = 40
+_MAX_BOX_SIDE = 2**14  # tiles
 
 
 class DamagedRootError(StoreError):
-    pass
+    """The root's zarr.json is missing, or holds no valid catalogue."""
 
 
 class Level(BaseModel):
+    """The solver's settings for all the tiles of one level."""
+
     rtol: float = Field(ge=1e-16, le=1)
     method: Literal["rkf45", "dop853", "dop87", "exact", "tau-leap", "weak-trapezoid"]
 
 
 class Run(BaseModel):
+    """One command that computed tiles."""
+
     command: str
     started: str
-    finished: str | None = None
+    finished: str | None = None  # None while it is under way, or if it was cut short
     versions: dict[str, str]
     steps: list[StoredStep] = Field(min_length=1)
     boxes: list[list[int]] = []  # the tiles that it set out to compute
@@ -44,45 +51,56 @@ class Run(BaseModel):
 
     @property
     def solver_revision(self) -> int:
-        """The first revision did not record itself."""
+        """The solver's revision. It is 1 if none is recorded, since the first recorded none."""
         recorded = self.versions.get("solver", "1")
         return int(recorded) if re.fullmatch("[0-9]{1,9}", recorded) else 1
 
 
 class Catalogue(BaseModel):
+    """What a store's root says of it. The names of the fields are the stored keys."""
+
     format: int = Field(ge=1)
     created: str
     description: str = ""
     spec: dict[str, Any]
-    levels: dict[Annotated[int, Field(ge=0, le=_MAX_LEVEL)], Level] = {}
+    levels: dict[Annotated[int, Field(ge=0, le=MAX_LEVEL)], Level] = {}
     runs: list[Run] = []
     dive: list[list[int]] = []  # the frames of the latest dive
 
 
 def now() -> str:
+    """Return the present time in UTC, as a catalogue stores it."""
     return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def versions() -> dict[str, str]:
-    found = {"predprey-dask": __version__, "python": platform.python_version()}
-    found["solver"] = str(SOLVER_REVISION)
+    """Return the versions of the software that a run records."""
+    found = {
+        "predprey-dask": __version__,
+        "python": platform.python_version(),
+        "solver": str(SOLVER_REVISION),
+    }
     for name in ("numba", "numpy", "scipy", "dask"):
         with suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
     return found
 
 
-def sealed(catalogue: Catalogue) -> dict[str, Any]:
+def table_with_checksum(catalogue: Catalogue) -> dict[str, object]:
+    """Return the catalogue as it is stored."""
     table = catalogue.model_dump(mode="json")
     return table | {"checksum": _checksum(table)}
 
 
-def _checksum(table: dict[str, Any]) -> str:
+def _checksum(table: Mapping[str, object]) -> str:
+    """Return the SHA-256 of all of a catalogue but its own checksum."""
     content = {key: value for key, value in table.items() if key != "checksum"}
-    return hashlib.sha256(json.dumps(content, separators=(",", ":")).encode()).hexdigest()
+    compact = json.dumps(content, separators=(",", ":"))
+    return hashlib.sha256(compact.encode()).hexdigest()
 
 
 def parse_root(root: bytes, address: str) -> tuple[Catalogue, Spec]:
+    """Return the checked catalogue and spec in the root's zarr.json. `address` is for messages."""
     try:
         document = json.loads(root)
     except (ValueError, RecursionError):
@@ -94,17 +112,25 @@ def parse_root(root: bytes, address: str) -> tuple[Catalogue, Spec]:
             f"{address} is a Zarr store, but not an atlas of predprey's."
         ) from None
     catalogue, spec = parse_catalogue(table, address)
-    # The root lists every group, so a box can hold no more work than the root's size accounts for.
-    listed = document.get("consolidated_metadata")
-    groups = listed.get("metadata") if isinstance(listed, dict) else None
-    for numbers in dict.fromkeys(tuple(box) for run in catalogue.runs for box in run.boxes):
-        parts = Box.from_list(numbers).by_sheet()
-        if not (isinstance(groups, dict) and all(group_of(p.corner) in groups for p in parts)):
-            raise _damaged(address, f"it lists no group for the box {list(numbers)}")
+    _require_listed_groups(catalogue, document.get("consolidated_metadata"), address)
     return catalogue, spec
 
 
+def _require_listed_groups(catalogue: Catalogue, consolidated: object, address: str) -> None:
+    """Refuse a box that reaches into a group which the consolidated metadata does not list.
+
+    A box can then hold no more work than the size of the root accounts for.
+    """
+    groups = consolidated.get("metadata") if isinstance(consolidated, dict) else None
+    distinct_boxes = dict.fromkeys(tuple(box) for run in catalogue.runs for box in run.boxes)
+    for numbers in distinct_boxes:
+        needed = (group_of(part.corner) for part in Box.from_list(numbers).by_sheet())
+        if not (isinstance(groups, dict) and all(group in groups for group in needed)):
+            raise _damaged_root(address, f"it lists no group for the box {list(numbers)}")
+
+
 def parse_catalogue(table: Any, address: str) -> tuple[Catalogue, Spec]:
+    """Check a catalogue that was parsed from JSON, and return it with its spec."""
     version = table.get("format") if isinstance(table, dict) else None
     if isinstance(version, int) and version > FORMAT:
         raise StoreError(
@@ -115,23 +141,27 @@ def parse_catalogue(table: Any, address: str) -> tuple[Catalogue, Spec]:
         catalogue = Catalogue.model_validate(table)
     except ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))
-        raise _damaged(address, f"see {place!r:.80}") from None
-    spec = _stored_spec(json.dumps(catalogue.spec), address)
-    needs_one = catalogue.format > 1 or "checksum" in table
-    if needs_one and table.get("checksum") != _checksum(table):
-        raise _damaged(address, "it does not match its checksum")
-    for numbers in (*catalogue.dive, *(box for run in catalogue.runs for box in run.boxes)):
-        if not _is_box(numbers, catalogue, len(spec.axes)):
-            raise _damaged(address, f"{numbers!r:.80} is no box")
+        raise _damaged_root(address, f"see {place!r:.80}") from None
+    spec = _parse_stored_spec(json.dumps(catalogue.spec), address)
+
+    must_match_checksum = catalogue.format > 1 or "checksum" in table
+    if must_match_checksum and table.get("checksum") != _checksum(table):
+        raise _damaged_root(address, "it does not match its checksum")
+
+    boxes_of_runs = [box for run in catalogue.runs for box in run.boxes]
+    for numbers in catalogue.dive + boxes_of_runs:
+        if not _is_valid_box(numbers, catalogue, len(spec.axes)):
+            raise _damaged_root(address, f"{numbers!r:.80} is no box")
     return catalogue, spec
 
 
-def _damaged(address: str, how: str) -> DamagedRootError:
-    return DamagedRootError(f"the zarr.json of {address} is damaged: {how}.")
+def _damaged_root(address: str, reason: str) -> DamagedRootError:
+    return DamagedRootError(f"the zarr.json of {address} is damaged: {reason}.")
 
 
 @lru_cache(maxsize=16)
-def _stored_spec(text: str, address: str) -> Spec:
+def _parse_stored_spec(text: str, address: str) -> Spec:
+    """Return the spec of a catalogue. It is given as JSON text, so that it can be a cache's key."""
     table = json.loads(text)
     try:
         spec = spec_from_table(table, "its spec", None)
@@ -151,11 +181,14 @@ def _stored_spec(text: str, address: str) -> Spec:
     return spec
 
 
-def _is_box(numbers: list[int], catalogue: Catalogue, axes: int) -> bool:
-    if len(numbers) != 1 + 2 * axes:
+def _is_valid_box(numbers: list[int], catalogue: Catalogue, axis_count: int) -> bool:
+    """Return whether stored numbers are a box that lies within one of the catalogue's levels."""
+    if len(numbers) != 1 + 2 * axis_count:
         return False
     box = Box.from_list(numbers)
-    return box.level in catalogue.levels and all(
-        0 <= span.start < span.stop <= 2**box.level and span.stop - span.start <= 2**14
+    if box.level not in catalogue.levels:
+        return False
+    return all(
+        0 <= span.start < span.stop <= 2**box.level and span.stop - span.start <= _MAX_BOX_SIDE
         for span in box.spans
     )

@@ -1,14 +1,18 @@
-"""A tile's commit record: proof that it is whole, and a summary that saves reading it."""
+"""A tile's commit record: proof that it is whole, and a summary that saves reading it.
+
+A record is stored as one line of JSON, which begins with its tile and ends with its own CRC-32.
+A shard's records file has one such line for each of its tiles.
+"""
 
 import re
 import zlib
 from collections.abc import Collection, Mapping, Sequence
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ..._lattice.pixels import TARGETS, Step, Variable, standard_error
+from ..._lattice.pixels import DEFAULT_TARGET, Step, Variable, standard_error
 from ..._lattice.samples import MAX_SAMPLES
 from ..._lattice.tiles import Box, Tile
 from . import zarr_format
@@ -16,82 +20,122 @@ from .shards import Shard
 
 Samples = Annotated[int, Field(ge=1, le=MAX_SAMPLES)]
 StoredStep = tuple[Samples, float | None] | tuple[Samples, float, Literal["survival_fraction"]]
-_SEALED = re.compile(rb'(\{"tile":\[([\d,]{1,60})\],.*),"crc":(\d{1,10})\}')
+_LINE = re.compile(rb'(?P<body>\{"tile":\[(?P<tile>[\d,]{1,60})\],.*),"crc":(?P<crc>\d{1,10})\}')
+# A summary that is worked out again may differ from the stored one by rounding.
+_SUMMARY_RTOL = 1e-11
 
 
 class CommitRecord(BaseModel):
+    """The checksums and the summary of one tile. The names of the fields are the stored keys."""
+
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
 
     chunks: dict[str, tuple[int, int]]  # each variable's size in bytes and CRC-32
-    steps: list[StoredStep]  # which make the tile again, in this order
-    trajectories: int
-    failures: dict[str, int]  # by status
-    bends: dict[str, int] = {}  # samples that a notice tells of, by its kind and species
-    errors: dict[int, float] = Field(min_length=1)  # the largest standard error, by sample count
-    sums: dict[str, tuple[float, int]]  # of each mean over the pixels that have one, and how many
+    steps: list[StoredStep]  # the sampling steps that make the tile again, in this order
+    trajectories: int  # the samples of all pixels together
+    failures: dict[str, int]  # the samples that failed, by status
+    # The samples that a notice is about, by its kind and its species or output, as in "floor:N".
+    bends: dict[str, int] = {}
+    # For each number of samples, the largest standard error among the pixels that have so many.
+    errors: dict[int, float] = Field(min_length=1)
+    # For each mean, its sum over the pixels that have one, and the number of those pixels.
+    sums: dict[str, tuple[float, int]]
 
     @property
     def fewest_samples(self) -> int:
+        """The least number of samples that any pixel has."""
         return min(self.errors)
 
     def has_had(self, step: Step) -> bool:
-        """Whether `step`, or one that covers it, was taken, or it would add nothing."""
-        for samples, error, of in (Step(*each) for each in self.steps):
-            is_as_strict = error is None or (of == step.of and error <= (step.error or 0))
-            if samples >= step.samples and is_as_strict:
+        """Return whether `step` or a stricter one was taken, or it would add no samples."""
+        for stored in self.steps:
+            if _is_as_strict(Step(*stored), step):
                 return True
-        lacking = [error for samples, error in self.errors.items() if samples < step.samples]
-        if step.error is None or step.of != TARGETS[0]:
-            return not lacking
-        return max(lacking, default=0) <= step.error
+        errors_of_pixels_with_fewer = [
+            error for samples, error in self.errors.items() if samples < step.samples
+        ]
+        # A record holds the standard errors of the default target alone.
+        if step.error is None or step.of != DEFAULT_TARGET:
+            return not errors_of_pixels_with_fewer
+        return max(errors_of_pixels_with_fewer, default=0) <= step.error
 
-    def vouches_for(self, name: str, chunk: bytes | None) -> bool:
+    def matches_chunk(self, name: str, chunk: bytes | None) -> bool:
+        """Return whether a variable's chunk has the size and the checksum that are recorded."""
         return chunk is not None and self.chunks.get(name) == (len(chunk), zlib.crc32(chunk))
 
+    def chunk_size(self, name: str) -> int:
+        """Return the recorded size of a variable's chunk, or 0 if there is none."""
+        size, _crc = self.chunks.get(name, (0, 0))
+        return size
+
     def covers(self, other: "CommitRecord") -> bool:
-        """Whether this tile has all of the other's work."""
+        """Return whether this version of a tile has all of the other version's work."""
         has_steps = all(self.has_had(Step(*step)) for step in other.steps)
         return self.trajectories >= other.trajectories and has_steps
 
     def improves_on(self, other: "CommitRecord") -> bool:
+        """Return whether this version of a tile has all of the other version's work, and more."""
         return self.covers(other) and not other.covers(self)
 
     def to_line(self, tile: Tile) -> bytes:
-        body = _opening(tile) + self.model_dump_json().encode()[1:-1]
+        """Return the record as it is stored, with no newline."""
+        fields_without_braces = self.model_dump_json().encode()[1:-1]
+        body = _line_prefix(tile) + fields_without_braces
         return b'%s,"crc":%d}' % (body, zlib.crc32(body))
 
 
+def _is_as_strict(taken: Step, wanted: Step) -> bool:
+    """Return whether one sampling step asks for all that another does."""
+    if taken.samples < wanted.samples:
+        return False
+    if taken.error is None:
+        return True
+    return taken.of == wanted.of and taken.error <= (wanted.error or 0)
+
+
+def uniform_samples(steps: Sequence[StoredStep], default: int) -> int:
+    """Return the samples that `steps` give to every pixel, or `default` if all go by an error."""
+    return max((samples for samples, error, *_ in steps if error is None), default=default)
+
+
 class Entry(NamedTuple):
-    """A tile as it is stored."""
+    """A tile as it is stored: its record, and each variable's compressed chunk."""
 
     record: CommitRecord
     chunks: dict[str, bytes]
 
     def only(self, names: Sequence[str]) -> "Entry":
+        """Return the entry with just the chunks of these variables."""
         return Entry(self.record, {name: self.chunks[name] for name in names})
 
     def to_bytes(self, tile: Tile) -> bytes:
-        """As a journal."""
+        """Return the tile's journal: its record on one line, and then the chunks in that order."""
         chunks = (self.chunks[name] for name in self.record.chunks)
         return b"".join([self.record.to_line(tile), b"\n", *chunks])
 
 
-def _opening(tile: Tile) -> bytes:
-    return b'{"tile":[%s],' % ",".join(map(str, (tile.level, *tile.place))).encode()
+def _line_prefix(tile: Tile) -> bytes:
+    """Return the bytes with which a tile's record begins."""
+    numbers = ",".join(map(str, (tile.level, *tile.place)))
+    return b'{"tile":[%s],' % numbers.encode()
 
 
-def _sealed_tile(line: bytes) -> Tile | None:
-    """The tile that a line names, if its checksum holds."""
-    found = _SEALED.fullmatch(line)
-    if not (found and zlib.crc32(found[1]) == int(found[3])):
+def _tile_of_line(line: bytes) -> Tile | None:
+    """Return the tile that a line names, or None if the line does not match its checksum."""
+    match = _LINE.fullmatch(line)
+    if match is None or zlib.crc32(match["body"]) != int(match["crc"]):
         return None
-    level, *place = (int(number or 0) for number in found[2].split(b","))
+    level, *place = (int(number or 0) for number in match["tile"].split(b","))
     return Tile(level, tuple(place))
 
 
 def parse_record(line: bytes, tile: Tile, format: int) -> CommitRecord | None:
-    """In format 1 a record may lack its tile and its checksum."""
-    if (format > 1 or b'"crc"' in line) and _sealed_tile(line) != tile:
+    """Return the record on a line, or None if it is damaged or belongs to another tile.
+
+    In format 1 a record may lack its tile and its checksum.
+    """
+    must_match_checksum = format > 1 or b'"crc"' in line
+    if must_match_checksum and _tile_of_line(line) != tile:
         return None
     try:
         return CommitRecord.model_validate_json(line)
@@ -100,44 +144,67 @@ def parse_record(line: bytes, tile: Tile, format: int) -> CommitRecord | None:
 
 
 def parse_records(
-    note: bytes | None, shard: Shard, format: int, part: Box
+    records_file: bytes | None, shard: Shard, format: int, part: Box
 ) -> dict[Tile, CommitRecord | None]:
-    """A shard's records within `part`. A damaged line may be that of any tile with none."""
-    if note is None:
+    """Return a shard's records of the tiles in `part`. None stands for an unreadable one.
+
+    A damaged line does not say whose it is. So if there is one, every tile that has no sound line
+    counts as having an unreadable record.
+    """
+    if records_file is None:
         return {}
     if shard.side == 1:
-        return {(tile := shard.box.corner): parse_record(note, tile, format)}
-    lines = {_sealed_tile(line): line for line in note.split(b"\n")}
-    tiles = shard.box.overlap(part).tiles()
-    if None in lines:
-        return {tile: parse_record(lines.get(tile, b""), tile, format) for tile in tiles}
-    return {tile: parse_record(lines[tile], tile, format) for tile in tiles if tile in lines}
+        tile = shard.box.corner
+        return {tile: parse_record(records_file, tile, format)}
+    lines = {_tile_of_line(line): line for line in records_file.split(b"\n")}
+    has_damaged_line = None in lines
+    return {
+        tile: parse_record(lines.get(tile, b""), tile, format)
+        for tile in shard.box.overlap(part).tiles()
+        if has_damaged_line or tile in lines
+    }
 
 
 def find_record(
-    note: bytes | None, shard: Shard, tile: Tile, format: int
+    records_file: bytes | None, shard: Shard, tile: Tile, format: int
 ) -> tuple[bool, CommitRecord | None]:
-    """Whether the tile has a record among a shard's, and the record if it can be read."""
-    if note and shard.side > 1 and (start := (b"\n" + note).find(b"\n" + _opening(tile))) >= 0:
-        end = note.find(b"\n", start)
-        if record := parse_record(note[start : end if end > 0 else None], tile, format):
+    """Return whether a tile has a record among its shard's, and the record if it is readable."""
+    if records_file and shard.side > 1:
+        # To search for the tile's own line saves checking all the others.
+        line = _find_line(records_file, tile)
+        if line is not None and (record := parse_record(line, tile, format)):
             return True, record
-    records = parse_records(note, shard, format, tile.box)
+    records = parse_records(records_file, shard, format, tile.box)
     return tile in records, records.get(tile)
+
+
+def _find_line(records_file: bytes, tile: Tile) -> bytes | None:
+    """Return the first line that begins as the tile's record does, if there is one."""
+    start = (b"\n" + records_file).find(b"\n" + _line_prefix(tile))
+    if start < 0:
+        return None
+    end = records_file.find(b"\n", start)
+    if end < 0:
+        return records_file[start:]
+    return records_file[start:end]
 
 
 def parse_entry(
     journal: bytes | None, tile: Tile, format: int, names: Collection[str]
 ) -> Entry | None:
+    """Return the tile in a journal, or None unless its record and the named chunks are sound."""
     if not journal:
         return None
     line, _, body = journal.partition(b"\n")
-    if (record := parse_record(line, tile, format)) is None:
+    record = parse_record(line, tile, format)
+    if record is None:
         return None
-    chunks, start = {}, 0
+    chunks = {}
+    start = 0
     for name, (size, _crc) in record.chunks.items():
-        chunks[name], start = body[start : start + size], start + size
-    is_whole = all(record.vouches_for(name, chunks.get(name)) for name in names)
+        chunks[name] = body[start : start + size]
+        start += size
+    is_whole = all(record.matches_chunk(name, chunks.get(name)) for name in names)
     return Entry(record, chunks) if is_whole else None
 
 
@@ -146,45 +213,62 @@ def make_entry(
     declared: Mapping[str, Variable],
     steps: Sequence[Step],
     failures: Mapping[str, int],
-    bends: Mapping[str, int],
+    notice_counts: Mapping[str, int],
 ) -> Entry:
+    """Compress each of the `declared` variables of a tile's pixels, and make the tile's record."""
     chunks = {name: zarr_format.encode(pixels[name]) for name in declared}
+    summary = _summarise(pixels, declared)
     record = CommitRecord(
         chunks={name: (len(chunk), zlib.crc32(chunk)) for name, chunk in chunks.items()},
         steps=[step.to_list() for step in steps],
+        trajectories=summary.trajectories,
         failures=dict(sorted(failures.items())),
-        bends=dict(sorted(bends.items())),
-        **_summary(pixels, declared),
+        bends=dict(sorted(notice_counts.items())),
+        errors=summary.errors,
+        sums=summary.sums,
     )
     return Entry(record, chunks)
 
 
-def _summary(pixels: np.ndarray, declared: Mapping[str, Variable]) -> dict[str, Any]:
-    samples, errors = np.ascontiguousarray(pixels["samples"]), standard_error(pixels)
-    sums = {}
-    for name in (name for name, variable in declared.items() if variable.mean_of):
-        known = pixels[name][np.isfinite(pixels[name])]
-        sums[name] = (float(known.sum(dtype=float)), len(known))
-    return {
-        "trajectories": int(samples.sum(dtype=np.int64)),
-        "errors": {int(n): float(errors[samples == n].max()) for n in np.unique(samples)},
-        "sums": sums,
+class _Summary(NamedTuple):
+    """The fields of a record that follow from the pixels alone."""
+
+    trajectories: int
+    errors: dict[int, float]
+    sums: dict[str, tuple[float, int]]
+
+
+def _summarise(pixels: np.ndarray, declared: Mapping[str, Variable]) -> _Summary:
+    samples = np.ascontiguousarray(pixels["samples"])
+    errors = standard_error(pixels)
+    largest_errors = {
+        int(count): float(errors[samples == count].max()) for count in np.unique(samples)
     }
+    sums = {}
+    for name, variable in declared.items():
+        if variable.mean_of:
+            finite = pixels[name][np.isfinite(pixels[name])]
+            sums[name] = (float(finite.sum(dtype=float)), len(finite))
+    return _Summary(int(samples.sum(dtype=np.int64)), largest_errors, sums)
 
 
-def describes(record: CommitRecord, pixels: np.ndarray, declared: Mapping[str, Variable]) -> bool:
-    """Whether a record, which in format 1 may have no checksum, is true of its pixels."""
-    summary = _summary(pixels, declared)
-    pairs: list[Any] = [(record.errors, summary["errors"]), (record.sums, summary["sums"])]
-    uniform = max((samples for samples, error, *_ in record.steps if error is None), default=0)
+def matches_pixels(
+    record: CommitRecord, pixels: np.ndarray, declared: Mapping[str, Variable]
+) -> bool:
+    """Return whether a record, which in format 1 may have no checksum, is true of its pixels."""
+    summary = _summarise(pixels, declared)
+    most_samples_asked = max((samples for samples, *_ in record.steps), default=0)
     return (
-        record.trajectories == summary["trajectories"]
+        record.trajectories == summary.trajectories
         and sum(record.failures.values()) == pixels["failures"].sum(dtype=np.int64)
-        and uniform <= record.fewest_samples
-        and max(record.errors) <= max((samples for samples, *_ in record.steps), default=0)
-        and all(
-            ours.keys() == true.keys()
-            and all(np.allclose(ours[key], true[key], 1e-11, 0) for key in true)
-            for ours, true in pairs
-        )
+        and uniform_samples(record.steps, default=0) <= record.fewest_samples
+        and max(record.errors) <= most_samples_asked
+        and record.errors.keys() == summary.errors.keys()
+        and all(_is_close(record.errors[count], error) for count, error in summary.errors.items())
+        and record.sums.keys() == summary.sums.keys()
+        and all(_is_close(record.sums[name], total) for name, total in summary.sums.items())
     )
+
+
+def _is_close(recorded: float | tuple[float, int], actual: float | tuple[float, int]) -> bool:
+    return np.allclose(recorded, actual, rtol=_SUMMARY_RTOL, atol=0)

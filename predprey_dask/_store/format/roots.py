@@ -1,9 +1,8 @@
-"""A store's metadata as files, and the spare catalogue from which a lost root comes back."""
+"""A store's metadata as files, and the spare catalogue from which a lost root is restored."""
 
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -12,91 +11,116 @@ from ..._lattice.tiles import LAST_WHOLE_LEVEL, Box, group_of
 from ..._spec.spec import Spec
 from ..media.folder import ROOT, Medium
 from . import zarr_format
-from .catalogue import ATTRIBUTE, Catalogue, Level, parse_catalogue, sealed
-from .shards import with_crc32c
+from .catalogue import ATTRIBUTE, Catalogue, Level, parse_catalogue, table_with_checksum
+from .shards import CRC_BYTES, has_valid_crc32c, with_crc32c
+from .zarr_format import COORDINATE_TYPE, JsonObject
 
-_SPARE = "samples/catalogue.json"  # in an array's folder, where Zarr readers never look
+_SPARE = "samples/catalogue.json"  # It is in an array's folder, where Zarr readers never look.
+# Another machine may round a coordinate differently in its last few bits.
+_COORDINATE_RTOL = 1e-15
+
+
+def _group_attributes(level: int, settings: Level) -> JsonObject:
+    return {"level": level} | settings.model_dump()
 
 
 def group_files(spec: Spec, format: int, sheet: Box, settings: Level) -> dict[str, bytes]:
-    """All of a group's files that are not tiles."""
-    group, arrays = group_of(sheet.corner), zarr_format.array_nodes(spec, sheet.level, format)
+    """Return, by key, all the files of a sheet's group that are not tiles."""
+    group = group_of(sheet.corner)
+    arrays = zarr_format.array_nodes(spec, sheet.level, format)
     files = {f"{group}/{name}/{ROOT}": zarr_format.as_json(node) for name, node in arrays.items()}
-    node = zarr_format.group_node({"level": sheet.level, **settings.model_dump()}, arrays)
+    node = zarr_format.group_node(_group_attributes(sheet.level, settings), arrays)
     files[f"{group}/{ROOT}"] = zarr_format.as_json(node)
     if sheet.level > LAST_WHOLE_LEVEL:
-        files[f"{sheet.level}/{ROOT}"] = zarr_format.as_json(
-            {"zarr_format": 3, "node_type": "group"}
-        )
+        parent_of_sheets = {"zarr_format": 3, "node_type": "group"}
+        files[f"{sheet.level}/{ROOT}"] = zarr_format.as_json(parent_of_sheets)
     for key, values in zarr_format.coordinates(spec, sheet.corner).items():
-        files[key] = (
-            with_crc32c(zarr_format.encode(values)) if format > 1 else zarr_format.encode(values)
-        )
+        chunk = zarr_format.encode(values)
+        files[key] = with_crc32c(chunk) if format > 1 else chunk
     return files
 
 
 def is_same_file(key: str, found: bytes, expected: bytes, format: int) -> bool:
-    """By meaning, since another machine may compress or round a little differently."""
+    """Return whether a file of metadata or of coordinates has the content that is expected.
+
+    The bytes need not agree, since another machine may compress or round a little differently.
+    """
     try:
         if key.endswith(".json"):
             return bool(json.loads(found) == json.loads(expected))
         if format > 1:
-            if found != with_crc32c(found[:-4]):
+            if not has_valid_crc32c(found):
                 return False
-            found, expected = found[:-4], expected[:-4]
-        count = int.from_bytes(expected[4:8], "little") // 8
-        ours, theirs = (zarr_format.decode(chunk, "<f8", count) for chunk in (expected, found))
-        return bool(np.allclose(theirs, ours, rtol=1e-15, atol=0))
+            found, expected = found[:-CRC_BYTES], expected[:-CRC_BYTES]
+        count = zarr_format.decoded_size(expected) // np.dtype(COORDINATE_TYPE).itemsize
+        expected_values = zarr_format.decode(expected, COORDINATE_TYPE, count)
+        found_values = zarr_format.decode(found, COORDINATE_TYPE, count)
+        return bool(np.allclose(found_values, expected_values, rtol=_COORDINATE_RTOL, atol=0))
     except (ValueError, RuntimeError):
         return False
 
 
-def root_node(spec: Spec, catalogue: Catalogue, sheets: Sequence[Box]) -> dict[str, Any]:
-    members: dict[str, Any] = {}
+def root_node(spec: Spec, catalogue: Catalogue, sheets: Sequence[Box]) -> JsonObject:
+    """Return the root's zarr.json: the catalogue, and the metadata of every group and array."""
+    members: dict[str, JsonObject] = {}
     for level, settings in sorted(catalogue.levels.items()):
         arrays = zarr_format.array_nodes(spec, level, catalogue.format)
+        # This is the parent of a split level's sheets. An unsplit level's one sheet replaces it.
         members[str(level)] = zarr_format.group_node({}, {})
-        for group in (group_of(sheet.corner) for sheet in sheets if sheet.level == level):
-            members[group] = zarr_format.group_node({"level": level, **settings.model_dump()}, {})
-            members |= {f"{group}/{name}": node for name, node in arrays.items()}
-    attributes = {ATTRIBUTE: sealed(catalogue)}
+        for sheet in sheets:
+            if sheet.level == level:
+                group = group_of(sheet.corner)
+                members[group] = zarr_format.group_node(_group_attributes(level, settings), {})
+                members |= {f"{group}/{name}": node for name, node in arrays.items()}
+    attributes = {ATTRIBUTE: table_with_checksum(catalogue)}
     attributes |= zarr_format.multiscales(list(catalogue.levels), len(spec.axes))
     return zarr_format.group_node(attributes, members)
 
 
 def spare_files(catalogue: Catalogue) -> dict[str, bytes]:
-    """It lies in the first group that was made. A store with none has nothing to lose."""
-    boxes = (Box.from_list(box) for run in catalogue.runs for box in run.boxes)
-    if (first := next(boxes, None)) is None:
-        return {}
-    return {f"{group_of(first.corner)}/{_SPARE}": zarr_format.as_json(sealed(catalogue))}
+    """Return the spare catalogue by its key, which is in the first group that was made.
+
+    A store with no group has no spare, and has no tiles to lose.
+    """
+    for run in catalogue.runs:
+        if run.boxes:
+            group = group_of(Box.from_list(run.boxes[0]).corner)
+            return {f"{group}/{_SPARE}": zarr_format.as_json(table_with_checksum(catalogue))}
+    return {}
 
 
 def parse_spare(spare: bytes | None, address: str) -> tuple[Catalogue, Spec] | None:
+    """Return the catalogue and the spec in a spare, or None if it is missing or damaged."""
     with suppress(StoreError, ValueError, RecursionError):
-        if isinstance(table := json.loads(spare or b""), dict) and "checksum" in table:
+        table = json.loads(spare or b"")
+        if isinstance(table, dict) and "checksum" in table:
             return parse_catalogue(table, address)
     return None
 
 
 def groups_present(medium: Medium) -> Iterator[tuple[int, str]]:
-    """The level and the name of each group, whatever the root says. Nothing, with no listing."""
-    for level in sorted(
-        int(name) for name in medium.sizes("") or () if name.isascii() and name.isdecimal()
-    ):
+    """Yield the level and the name of each group in the medium, whatever the root says.
+
+    A medium that cannot be listed yields nothing.
+    """
+    names = medium.sizes("") or {}
+    levels = sorted(int(name) for name in names if name.isascii() and name.isdecimal())
+    for level in levels:
         if level <= LAST_WHOLE_LEVEL:
             yield level, str(level)
-        else:
-            names = medium.sizes(str(level)) or ()
-            yield from (
-                (level, f"{level}/{n}") for n in sorted(names) if n.replace("_", "").isdecimal()
-            )
+            continue
+        for name in sorted(medium.sizes(str(level)) or {}):
+            if name.replace("_", "").isdecimal():
+                yield level, f"{level}/{name}"
 
 
 def find_spare(medium: Medium) -> tuple[Catalogue, Spec] | None:
+    """Return the sound spare catalogue that has the most runs, and its spec, if there is one."""
     groups = [group for _, group in groups_present(medium)]
     if medium.sizes("") is None:
+        # With no listing, only the unsplit levels have names that are known.
         groups = [str(level) for level in range(LAST_WHOLE_LEVEL + 1)]
-    spares = medium.get_many([f"{group}/{_SPARE}" for group in groups])
-    found = [each for spare in spares if (each := parse_spare(spare, medium.address))]
-    return max(found, key=lambda each: len(each[0].runs), default=None)
+    files = medium.get_many([f"{group}/{_SPARE}" for group in groups])
+    parsed = [parse_spare(file, medium.address) for file in files]
+    sound = [spare for spare in parsed if spare is not None]
+    return max(sound, key=lambda spare: len(spare[0].runs), default=None)

@@ -1,4 +1,8 @@
-"""Which tiles share their files, and how chunks lie in a Zarr v3 shard."""
+"""Which tiles share their files, and how chunks lie in a Zarr v3 shard.
+
+A shard's file holds its chunks and then an index. The index has a slot for each tile, with the
+offset and the size of that tile's chunk, and ends with a CRC-32C.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -8,35 +12,46 @@ import numpy as np
 
 from ..._lattice.tiles import SHEET, Box, Tile, group_of
 
-TILES = 64  # in a shard: 8 x 8 in a map
-INDEX_BYTES = 16 * TILES + 4
+TILES = 64  # the tiles in a shard, which are 8 x 8 in a map
+CRC_BYTES = 4
+_NUMBER_BYTES = 8  # an offset or a size in the index
+_SLOT_BYTES = 2 * _NUMBER_BYTES
+INDEX_BYTES = _SLOT_BYTES * TILES + CRC_BYTES
 _FIRST_SHARDED_LEVEL = {1: 6, 2: 4}  # by the number of axes
-_ABSENT = 2**64 - 1
+_ABSENT = 2**64 - 1  # Zarr's offset and size for a slot with no chunk
+# No shard is this long. A slot that points further is absent or damaged.
+_MAX_SHARD_BYTES = 2**40
 
 
-def shard_side(format: int, level: int, axes: int) -> int:
-    """In tiles. 1 where each chunk is a file."""
-    return round(TILES ** (1 / axes)) if format > 1 and level >= _FIRST_SHARDED_LEVEL[axes] else 1
+def shard_side(format: int, level: int, axis_count: int) -> int:
+    """Return the number of tiles along a shard's side. It is 1 where each chunk is a file."""
+    if format > 1 and level >= _FIRST_SHARDED_LEVEL[axis_count]:
+        return round(TILES ** (1 / axis_count))
+    return 1
 
 
 class Shard(NamedTuple):
-    """The tiles that share a file for each variable, and one of records. It may be just one."""
+    """The tiles that share one file for each variable, and one file of records.
+
+    In an unsharded level this is a single tile, and its files have no index.
+    """
 
     level: int
-    place: tuple[int, ...]
-    side: int
+    place: tuple[int, ...]  # counted in shards, within the whole level
+    side: int  # in tiles
 
     @classmethod
     def of(cls, tile: Tile, format: int) -> "Shard":
+        """Return the shard that holds a tile."""
         side = shard_side(format, tile.level, len(tile.place))
         return cls(tile.level, tuple(i // side for i in tile.place), side)
 
     @classmethod
     def over(cls, box: Box, format: int) -> Iterator["Shard"]:
+        """Yield the shards that hold any tile of a box."""
         side = shard_side(format, box.level, len(box.spans))
-        spans = tuple(range(s.start // side, (s.stop - 1) // side + 1) for s in box.spans)
-        for corner in Box(box.level, spans).tiles() if box.size else ():
-            yield cls(box.level, corner.place, side)
+        for place in box.blocks_touched(side):
+            yield cls(box.level, place, side)
 
     @property
     def box(self) -> Box:
@@ -44,56 +59,79 @@ class Shard(NamedTuple):
 
     @property
     def group(self) -> str:
-        return group_of(Tile(self.level, tuple(i * self.side for i in self.place)))
+        """The name of the Zarr group that holds the shard."""
+        first_tile = Tile(self.level, tuple(i * self.side for i in self.place))
+        return group_of(first_tile)
 
     @property
     def name(self) -> str:
-        return ".".join(str(i % (SHEET // self.side)) for i in self.place[::-1])
+        """The shard's place within its sheet as it is written in keys, which is "Y.X" in a map."""
+        shards_along_sheet = SHEET // self.side
+        return ".".join(str(i % shards_along_sheet) for i in reversed(self.place))
 
     def key(self, variable: str) -> str:
+        """Return the key of the file that holds a variable's chunks."""
         return f"{self.group}/{variable}/c.{self.name}"
 
     @property
     def records_key(self) -> str:
-        return f"{records_folder(self.group)}/{self.name}.json{'l' * (self.side > 1)}"
+        extension = "jsonl" if self.side > 1 else "json"
+        return f"{records_folder(self.group)}/{self.name}.{extension}"
 
     def slot(self, tile: Tile) -> int:
-        return sum(i % self.side * self.side**axis for axis, i in enumerate(tile.place))
+        """Return a tile's position in the index, which counts along the shard's rows."""
+        return sum((i % self.side) * self.side**axis for axis, i in enumerate(tile.place))
 
     def join(self, chunks: Mapping[int, bytes]) -> bytes:
-        """The chunks in the order of their slots, with no gap, and then the index."""
+        """Return a variable's file: the chunks in order of slot, with no gap, and the index."""
         if self.side == 1:
             return chunks[0]
-        index, offset = np.full((TILES, 2), _ABSENT, "<u8"), 0
+        index = np.full((TILES, 2), _ABSENT, "<u8")
+        parts = []
+        offset = 0
         for slot in sorted(chunks):
-            index[slot] = offset, len(chunks[slot])
-            offset += len(chunks[slot])
-        return b"".join([*(chunks[slot] for slot in sorted(chunks)), with_crc32c(index.tobytes())])
+            chunk = chunks[slot]
+            index[slot] = offset, len(chunk)
+            parts.append(chunk)
+            offset += len(chunk)
+        parts.append(with_crc32c(index.tobytes()))
+        return b"".join(parts)
 
     def split(self, file: bytes) -> dict[int, bytes] | None:
-        """None if the index is damaged."""
+        """Return the chunks in a variable's file by slot, or None if its index is damaged."""
         if self.side == 1:
             return {0: file}
         index = file[-INDEX_BYTES:]
-        if len(index) != INDEX_BYTES or index != with_crc32c(index[:-4]):
+        if len(index) != INDEX_BYTES or not has_valid_crc32c(index):
             return None
-        places = {slot: place_in(index, slot) for slot in range(TILES)}
-        return {slot: file[at[0] : at[0] + at[1]] for slot, at in places.items() if at}
+        chunks = {}
+        for slot in range(TILES):
+            if location := locate_chunk(index, slot):
+                offset, size = location
+                chunks[slot] = file[offset : offset + size]
+        return chunks
 
 
-def place_in(index: bytes | None, slot: int) -> tuple[int, int] | None:
-    """A chunk's offset and size."""
+def locate_chunk(index: bytes | None, slot: int) -> tuple[int, int] | None:
+    """Return the offset and the size of a slot's chunk, or None if the index gives none."""
     if index is None or len(index) != INDEX_BYTES:
         return None
-    offset, size = (
-        int.from_bytes(index[at : at + 8], "little") for at in (16 * slot, 16 * slot + 8)
-    )
-    return (offset, size) if size and offset + size < 2**40 else None
+    numbers = index[_SLOT_BYTES * slot : _SLOT_BYTES * (slot + 1)]
+    offset = int.from_bytes(numbers[:_NUMBER_BYTES], "little")
+    size = int.from_bytes(numbers[_NUMBER_BYTES:], "little")
+    if size == 0 or offset + size >= _MAX_SHARD_BYTES:
+        return None
+    return offset, size
 
 
 def with_crc32c(data: bytes) -> bytes:
-    """As Zarr's codec of that name writes it."""
-    return data + int(google_crc32c.value(data)).to_bytes(4, "little")
+    """Return the data followed by its checksum, as Zarr's crc32c codec writes it."""
+    return data + int(google_crc32c.value(data)).to_bytes(CRC_BYTES, "little")
+
+
+def has_valid_crc32c(data: bytes) -> bool:
+    """Return whether the data ends with the checksum of all that comes before."""
+    return data == with_crc32c(data[:-CRC_BYTES])
 
 
 # Zarr readers never look inside an array's folder, so our own files there cause no warning.
@@ -106,4 +144,5 @@ def journal_folder(group: str) -> str:
 
 
 def journal_key(tile: Tile) -> str:
-    return f"{journal_folder(group_of(tile))}/{'.'.join(str(i % SHEET) for i in tile.place[::-1])}"
+    place_in_sheet = ".".join(str(i % SHEET) for i in reversed(tile.place))
+    return f"{journal_folder(group_of(tile))}/{place_in_sheet}"

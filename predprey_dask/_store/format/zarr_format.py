@@ -1,4 +1,7 @@
-"""A store's Zarr metadata, and the encoding of its chunks."""
+"""A store's Zarr metadata, and the encoding of its chunks.
+
+As in Zarr, a node is a group or an array. Here it stands for the content of its zarr.json.
+"""
 
 import json
 from typing import Any
@@ -11,6 +14,9 @@ from ..._lattice.tiles import LAST_WHOLE_LEVEL, SHEET, TILE, Tile, centres, grou
 from ..._spec.spec import Spec
 from .shards import shard_side
 
+JsonObject = dict[str, Any]
+
+COORDINATE_TYPE = "<f8"
 _MULTISCALES = {
     "schema_url": "https://raw.githubusercontent.com/zarr-conventions/multiscales/refs/tags/v0.1/schema.json",
     "spec_url": "https://github.com/zarr-conventions/multiscales/blob/v0.1/README.md",
@@ -18,110 +24,152 @@ _MULTISCALES = {
     "name": "multiscales",
     "description": "Multiscale layout of zarr datasets",
 }
-_COMPRESSION = 3
-blosc.use_threads = False  # Dask supplies the threads
+_COMPRESSION_LEVEL = 3  # A higher one trades time for smaller files.
+# Blosc's header gives the size of a chunk before and after compression in these bytes.
+_DECODED_SIZE_FIELD = slice(4, 8)
+_ENCODED_SIZE_FIELD = slice(12, 16)
+blosc.use_threads = False  # Dask supplies the threads.
 
 
 def encode(array: np.ndarray) -> bytes:
-    return bytes(Blosc("zstd", _COMPRESSION, Blosc.SHUFFLE).encode(np.ascontiguousarray(array)))
+    """Return an array as a compressed chunk."""
+    codec = Blosc("zstd", _COMPRESSION_LEVEL, Blosc.SHUFFLE)
+    return bytes(codec.encode(np.ascontiguousarray(array)))
+
+
+def decoded_size(chunk: bytes) -> int:
+    """Return the number of bytes that a chunk's header says it decompresses to."""
+    return int.from_bytes(chunk[_DECODED_SIZE_FIELD], "little")
 
 
 def decode(chunk: bytes, dtype: str, count: int) -> np.ndarray:
+    """Return the `count` values in a chunk. A damaged one raises ValueError or RuntimeError."""
     array = np.empty(count, dtype)
-    # Blosc trusts the two sizes in its header.
-    sizes = [int.from_bytes(chunk[at : at + 4], "little") for at in (4, 12)]
-    if sizes != [array.nbytes, len(chunk)]:
+    # Blosc trusts the two sizes in its header, so they are checked first.
+    encoded_size = int.from_bytes(chunk[_ENCODED_SIZE_FIELD], "little")
+    if decoded_size(chunk) != array.nbytes or encoded_size != len(chunk):
         raise ValueError("the chunk has the wrong size")
     Blosc().decode(chunk, out=array)
     return array
 
 
-def as_json(document: Any) -> bytes:
+def as_json(document: object) -> bytes:
     return json.dumps(document, separators=(",", ":"), allow_nan=False).encode()
 
 
-def group_node(attributes: dict[str, Any], members: dict[str, Any]) -> dict[str, Any]:
-    """A group that lists all that is below it, since HTTP has no listing."""
-    flat = {
-        path: node | {"consolidated_metadata": _inline({})}
-        if node["node_type"] == "group"
-        else node
-        for path, node in members.items()
-    }
+def group_node(attributes: JsonObject, members: dict[str, JsonObject]) -> JsonObject:
+    """Return a group that lists all the nodes below it by path, since HTTP has no listing."""
+    listed = {}
+    for path, node in members.items():
+        if node["node_type"] == "group":
+            # The list is flat, so a group within it lists no members of its own.
+            listed[path] = node | {"consolidated_metadata": _consolidated_metadata({})}
+        else:
+            listed[path] = node
     return {
         "zarr_format": 3,
         "node_type": "group",
         "attributes": attributes,
-        "consolidated_metadata": _inline(flat),
+        "consolidated_metadata": _consolidated_metadata(listed),
     }
 
 
-def _inline(members: dict[str, Any]) -> dict[str, Any]:
+def _consolidated_metadata(members: dict[str, JsonObject]) -> JsonObject:
     return {"kind": "inline", "must_understand": False, "metadata": members}
 
 
+def _codecs(item_size: int, chunk_shape: list[int], is_sharded: bool) -> list[JsonObject]:
+    """Return the Zarr codecs that describe what `encode` and `Shard.join` write."""
+    little_endian = {"name": "bytes", "configuration": {"endian": "little"}}
+    compression = {
+        "cname": "zstd",
+        "clevel": _COMPRESSION_LEVEL,
+        "shuffle": "shuffle",
+        "blocksize": 0,
+        "typesize": item_size,
+    }
+    chunk_codecs: list[JsonObject] = [
+        little_endian,
+        {"name": "blosc", "configuration": compression},
+    ]
+    if not is_sharded:
+        return chunk_codecs
+    sharding = {
+        "chunk_shape": chunk_shape,
+        "codecs": chunk_codecs,
+        "index_location": "end",
+        "index_codecs": [little_endian, {"name": "crc32c"}],
+    }
+    return [{"name": "sharding_indexed", "configuration": sharding}]
+
+
 def _array_node(
-    dims: list[str], side: int, chunk: int, dtype: str, attributes: dict[str, str], shard: int = 1
-) -> dict[str, Any]:
-    kind = np.dtype(dtype)
-    compression = {"cname": "zstd", "clevel": _COMPRESSION, "shuffle": "shuffle", "blocksize": 0}
-    plain = {"name": "bytes", "configuration": {"endian": "little"}}
-    codecs = [plain, {"name": "blosc", "configuration": compression | {"typesize": kind.itemsize}}]
-    if shard > 1:
-        sharding = {"chunk_shape": [chunk] * len(dims), "codecs": codecs, "index_location": "end"}
-        sharding["index_codecs"] = [plain, {"name": "crc32c"}]
-        codecs, chunk = [{"name": "sharding_indexed", "configuration": sharding}], chunk * shard
+    dimensions: list[str],
+    side: int,
+    chunk_side: int,
+    dtype: str,
+    attributes: dict[str, str],
+    chunks_along_shard: int = 1,
+) -> JsonObject:
+    """Return an array that has `side` values along each dimension."""
+    data_type = np.dtype(dtype)
+    chunk_shape = [chunk_side] * len(dimensions)
+    file_shape = [chunk_side * chunks_along_shard] * len(dimensions)
     return {
         "zarr_format": 3,
         "node_type": "array",
-        "shape": [side] * len(dims),
-        "data_type": kind.name,
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [chunk] * len(dims)}},
+        "shape": [side] * len(dimensions),
+        "data_type": data_type.name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": file_shape}},
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "fill_value": "NaN" if kind.kind == "f" else 0,
-        "codecs": codecs,
+        "fill_value": "NaN" if data_type.kind == "f" else 0,
+        "codecs": _codecs(data_type.itemsize, chunk_shape, is_sharded=chunks_along_shard > 1),
         "attributes": attributes,
-        "dimension_names": dims,
+        "dimension_names": dimensions,
     }
 
 
-def array_nodes(spec: Spec, level: int, format: int) -> dict[str, Any]:
-    side, dims = TILE * min(SHEET, 2**level), spec.axis_names[::-1]
-    shard = shard_side(format, level, len(dims))
+def array_nodes(spec: Spec, level: int, format: int) -> dict[str, JsonObject]:
+    """Return, by name, the arrays in each of a level's groups: variables and coordinates."""
+    side = TILE * min(SHEET, 2**level)
+    dimensions = spec.axis_names[::-1]
+    tiles_along_shard = shard_side(format, level, len(dimensions))
     nodes = {
-        name: _array_node(dims, side, TILE, variable.dtype, variable.attrs, shard)
+        name: _array_node(dimensions, side, TILE, variable.dtype, variable.attrs, tiles_along_shard)
         for name, variable in variables(spec).items()
     }
     for axis in spec.axes:
-        nodes[axis.name] = _array_node([axis.name], side, side, "<f8", axis.parameter.attrs)
-        nodes[axis.name]["codecs"] += [{"name": "crc32c"}] * (format > 1)
+        node = _array_node([axis.name], side, side, COORDINATE_TYPE, axis.parameter.attrs)
+        if format > 1:
+            node["codecs"].append({"name": "crc32c"})
+        nodes[axis.name] = node
     return nodes
 
 
 def coordinates(spec: Spec, tile: Tile) -> dict[str, np.ndarray]:
-    """The pixel centres of the tile's group, by their chunks' keys."""
-    spans = sheet_box(tile.level, tile.sheet).spans
-    return {
-        f"{group_of(tile)}/{axis.name}/c.0": centres(
-            axis, tile.level, range(span.start * TILE, span.stop * TILE)
-        )
-        for axis, span in zip(spec.axes, spans, strict=True)
-    }
+    """Return the pixel centres along each axis of the tile's group, by the key of their chunk."""
+    sheet = sheet_box(tile.level, tile.sheet)
+    found = {}
+    for axis, span in zip(spec.axes, sheet.spans, strict=True):
+        pixels = range(span.start * TILE, span.stop * TILE)
+        found[f"{group_of(tile)}/{axis.name}/c.0"] = centres(axis, tile.level, pixels)
+    return found
 
 
-def multiscales(levels: list[int], dimensions: int) -> dict[str, Any]:
-    """The unsplit levels, finest first. Each is sampled afresh, so none derives from another."""
-    whole = sorted((level for level in levels if level <= LAST_WHOLE_LEVEL), reverse=True)
-    if not whole:
+def multiscales(levels: list[int], axis_count: int) -> JsonObject:
+    """Return the attributes that list the unsplit levels, finest first, for other Zarr readers.
+
+    Each level is sampled afresh, so none is said to derive from another.
+    """
+    unsplit = sorted((level for level in levels if level <= LAST_WHOLE_LEVEL), reverse=True)
+    if not unsplit:
         return {}
-    layout = [
-        {
-            "asset": str(level),
-            "transform": {
-                "scale": [2.0 ** (whole[0] - level)] * dimensions,
-                "translation": [0.0] * dimensions,
-            },
+    finest = unsplit[0]
+    layout = []
+    for level in unsplit:
+        transform = {
+            "scale": [2.0 ** (finest - level)] * axis_count,
+            "translation": [0.0] * axis_count,
         }
-        for level in whole
-    ]
+        layout.append({"asset": str(level), "transform": transform})
     return {"zarr_conventions": [_MULTISCALES], "multiscales": {"layout": layout}}

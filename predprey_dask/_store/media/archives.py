@@ -5,111 +5,152 @@ import threading
 import zipfile
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TypeVar
 
 from ..._errors import StoreError
 from .folder import MAX_OBJECT_BYTES, ROOT, Folder, Medium
 from .remote import Remote
 
-_HEADER = 30  # bytes before a member's name
+# In a zip file, a member's data follows a fixed header, its name and an extra field. The header
+# gives the lengths of the other two.
+_HEADER_BYTES = 30
+_NAME_LENGTH_FIELD = slice(26, 28)
+_EXTRA_LENGTH_FIELD = slice(28, 30)
+_CACHED_MEMBERS = 8  # Keeping more decompressed members saves time, but takes memory.
+
+_Result = TypeVar("_Result")
 
 
-class _File(io.RawIOBase):
-    """One key of a medium, as zipfile wants it."""
+class _SeekableFile(io.RawIOBase):
+    """One key of a medium, as a file that zipfile can read."""
 
     def __init__(self, medium: Medium, key: str, size: int) -> None:
-        self.medium, self.key, self.size, self.at = medium, key, size, 0
+        self.medium = medium
+        self.key = key
+        self.size = size
+        self.position = 0
 
     def seekable(self) -> bool:
         return True
 
-    def seek(self, offset: int, whence: int = 0) -> int:
-        if (at := offset + (0, self.at, self.size)[whence]) < 0:
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self.position, io.SEEK_END: self.size}
+        position = origins[whence] + offset
+        if position < 0:
             raise OSError("the file is too short")
-        self.at = at
-        return at
+        self.position = position
+        return position
 
     def read(self, length: int = -1) -> bytes:
-        length = self.size - self.at if length < 0 else min(length, self.size - self.at)
-        data = length > 0 and self.medium.get_part(self.key, self.at, length)
-        self.at += len(data or b"")
-        return data or b""
+        remaining = self.size - self.position
+        length = remaining if length < 0 else min(length, remaining)
+        if length <= 0:
+            return b""
+        data = self.medium.get_part(self.key, self.position, length) or b""
+        self.position += len(data)
+        return data
 
 
 class Zip(Medium):
+    """The zip file that the medium `container` has at `key`."""
+
     why_read_only = "it is a zip file"
 
-    def __init__(self, holder: Medium, key: str, address: str) -> None:
-        self.holder, self.key, self.address = holder, key, address
-        self.is_remote = holder.is_remote
-        self._starts: dict[str, int] = {}
+    def __init__(self, container: Medium, key: str, address: str) -> None:
+        self.container = container
+        self.key = key
+        self.address = address
+        self.is_remote = container.is_remote
+        self._data_offsets: dict[str, int] = {}
         self._lock = threading.Lock()
-        self._unpacked = lru_cache(8)(self._unpack)
+        self._decompressed = lru_cache(_CACHED_MEMBERS)(self._decompress)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Zip, (self.holder, self.key, self.address)
+    def __reduce__(self) -> tuple[type, tuple[Medium, str, str]]:
+        return Zip, (self.container, self.key, self.address)
 
     @cached_property
     def _archive(self) -> zipfile.ZipFile | None:
-        if isinstance(self.holder, Remote):
-            size = self.holder.size(self.key)
+        """The open archive, or None if the file does not exist."""
+        if isinstance(self.container, Remote):
+            size = self.container.size(self.key)
         else:
-            assert isinstance(self.holder, Folder)
-            path = self.holder.path / self.key
+            assert isinstance(self.container, Folder)
+            path = self.container.path / self.key
             size = path.stat().st_size if path.exists() else None
+        if size is None:
+            return None
         try:
-            return None if size is None else zipfile.ZipFile(_File(self.holder, self.key, size))  # type: ignore[call-overload]
+            file = _SeekableFile(self.container, self.key, size)
+            return zipfile.ZipFile(file)  # type: ignore[call-overload]
         except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile) as error:
             raise StoreError(f"cannot read {self.address} as a zip file: {error}.") from None
 
     @cached_property
     def _members(self) -> dict[str, zipfile.ZipInfo]:
-        members = [m for m in self._archive.infolist() if not m.is_dir()] if self._archive else []
+        """The archive's files, by their keys in the store."""
+        if self._archive is None:
+            return {}
+        files = {info.filename: info for info in self._archive.infolist() if not info.is_dir()}
         # A folder that was zipped by a file manager has its own name in front of every key.
-        roots = [m.filename for m in members if m.filename.split("/")[-1] == ROOT]
-        prefix = min(roots, key=len, default="").removesuffix(ROOT)
+        metadata_files = [name for name in files if name.split("/")[-1] == ROOT]
+        prefix = min(metadata_files, key=len, default="").removesuffix(ROOT)
         return {
-            m.filename.removeprefix(prefix): m for m in members if m.filename.startswith(prefix)
+            name.removeprefix(prefix): info
+            for name, info in files.items()
+            if name.startswith(prefix)
         }
 
     @cached_property
     def _folders(self) -> dict[str, dict[str, int]]:
+        """For each folder, the size of each thing that is directly in it."""
         folders: dict[str, dict[str, int]] = {}
         for key, member in self._members.items():
+            path = key
             size = member.file_size
-            while key:
-                key, _, name = key.rpartition("/")
-                folders.setdefault(key, {})[name], size = size, 0
+            while path:
+                parent, _, name = path.rpartition("/")
+                folders.setdefault(parent, {})[name] = size
+                path = parent
+                size = 0  # All that lies above a file is folders.
         return folders
 
-    def gather(self, calls: Iterable[Callable[[], Any]]) -> list[Any]:
-        return self.holder.gather(calls)
+    def gather(self, calls: Iterable[Callable[[], _Result]]) -> list[_Result]:
+        return self.container.gather(calls)
 
     def get_part(self, key: str, start: int, length: int) -> bytes | None:
-        if (member := self._members.get(key)) is None:
+        member = self._members.get(key)
+        if member is None:
             return None
-        start = start if start >= 0 else max(0, member.file_size + start)
+        if start < 0:
+            start = max(0, member.file_size + start)
         length = min(length, member.file_size - start, MAX_OBJECT_BYTES)
         if length <= 0:
             return b""
         if member.compress_type != zipfile.ZIP_STORED:
             with self._lock:
-                return self._unpacked(key)[start : start + length]
-        # Read past the zip's own checksum, which would lose a whole shard for one bad chunk.
-        if key not in self._starts:
-            header = self.holder.get_part(self.key, member.header_offset, _HEADER) or b""
-            names = sum(int.from_bytes(header[at : at + 2], "little") for at in (26, 28))
-            self._starts[key] = member.header_offset + _HEADER + names
-        return self.holder.get_part(self.key, self._starts[key] + start, length)
+                return self._decompressed(key)[start : start + length]
+        # This bypasses the zip's own checksum, which would lose a whole shard for one bad chunk.
+        return self.container.get_part(self.key, self._data_offset(key) + start, length)
 
-    def _unpack(self, key: str) -> bytes:
+    def _data_offset(self, key: str) -> int:
+        """Return where a member's data begins in the zip file."""
+        if key not in self._data_offsets:
+            header_offset = self._members[key].header_offset
+            header = self.container.get_part(self.key, header_offset, _HEADER_BYTES) or b""
+            name_length = int.from_bytes(header[_NAME_LENGTH_FIELD], "little")
+            extra_length = int.from_bytes(header[_EXTRA_LENGTH_FIELD], "little")
+            self._data_offsets[key] = header_offset + _HEADER_BYTES + name_length + extra_length
+        return self._data_offsets[key]
+
+    def _decompress(self, key: str) -> bytes:
+        """Return the whole of a compressed member, or no bytes if it is damaged."""
         assert self._archive
         try:
             with self._archive.open(self._members[key]) as file:
                 return file.read(MAX_OBJECT_BYTES)
         except StoreError:
             raise
-        except Exception:  # each compression method has errors of its own
+        except Exception:  # Each compression method has errors of its own.
             return b""
 
     def sizes(self, folder: str) -> dict[str, int]:

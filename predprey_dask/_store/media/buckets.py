@@ -1,14 +1,23 @@
-"""A store on S3, where a write can be made conditional on the version that it replaces."""
+"""A store on S3, where a write can be made conditional on the version that it replaces.
 
-import uuid
+A key's version is its ETag.
+"""
+
+from collections.abc import Callable
+from enum import Enum, auto
 from functools import cached_property, partial
-from typing import Any, ClassVar, NamedTuple
+from http import HTTPStatus
+from typing import ClassVar, NamedTuple
 
 from ..._errors import StoreError
-from .folder import PARTIAL
-from .remote import THREADS, Remote, byte_range
+from .folder import PARTIAL, random_name
+from .remote import THREADS, FileSystem, Remote, byte_range
 
 _NO_SUCH_VERSION = '"00000000000000000000000000000000"'
+# A host answers with these when a condition fails, and when it does not know the condition.
+_CONFLICT_STATUSES = (HTTPStatus.CONFLICT, HTTPStatus.PRECONDITION_FAILED)
+_UNSUPPORTED_STATUSES = (HTTPStatus.METHOD_NOT_ALLOWED, HTTPStatus.NOT_IMPLEMENTED)
+_UNSUPPORTED_CODES = ("InvalidArgument", "InvalidRequest")
 
 
 class ConflictError(StoreError):
@@ -16,7 +25,7 @@ class ConflictError(StoreError):
 
 
 class _UnsupportedError(StoreError):
-    pass
+    """The host, or the client library, does not know a request's condition."""
 
 
 class Conditions(NamedTuple):
@@ -26,82 +35,128 @@ class Conditions(NamedTuple):
     deletes: bool = False
 
 
+class _Answer(Enum):
+    """What became of a conditional request."""
+
+    ACCEPTED = auto()
+    REFUSED = auto()
+    UNSUPPORTED = auto()
+
+
 class Bucket(Remote):
+    """A store behind an s3:// URL."""
+
     defaults: ClassVar = {
         "config_kwargs": {
-            "retries": {"max_attempts": 0},
+            "retries": {"max_attempts": 0},  # Remote does the retrying.
+            # These are seconds. Longer ones suit a slower link, but delay the retry of a lost call.
             "connect_timeout": 5,
             "read_timeout": 20,
-            "max_pool_connections": 4 * THREADS,  # so that a lease's renewal never waits for one
+            # There are connections to spare, so that a renewal of the lock never waits for one.
+            "max_pool_connections": 4 * THREADS,
         }
     }
 
-    def _connect(self, **more: Any) -> tuple[Any, str]:
+    def _connect(self, **more: object) -> tuple[FileSystem, str]:
         from botocore.config import Config
 
-        if "request_checksum_calculation" in Config.OPTION_DEFAULTS:  # some hosts refuse them
-            plain = ("request_checksum_calculation", "response_checksum_validation")
-            self.defaults["config_kwargs"] |= dict.fromkeys(plain, "when_required")
+        # Some hosts refuse the checksums that newer versions of botocore send by default.
+        if "request_checksum_calculation" in Config.OPTION_DEFAULTS:
+            self.defaults["config_kwargs"] |= {
+                "request_checksum_calculation": "when_required",
+                "response_checksum_validation": "when_required",
+            }
         files, root = super()._connect(use_listings_cache=False)
         files.retries = 1
         return files, root
 
     def get(self, key: str) -> bytes | None:
-        return self.get_versioned(key)[0]
+        value, _version = self.get_versioned(key)
+        return value
 
     def get_versioned(self, key: str) -> tuple[bytes | None, str | None]:
-        return self._read(partial(_call, "get_object", {}), key) or (None, None)
+        """Return a key's value and its version. Both are None if it is absent."""
+        return self._read(partial(_request, "get_object", {}), key) or (None, None)
 
     def get_part(self, key: str, start: int, length: int) -> bytes | None:
-        found = self._read(partial(_call, "get_object", {"Range": byte_range(start, length)}), key)
-        return found[0][:length] if found else None
+        request = partial(_request, "get_object", {"Range": byte_range(start, length)})
+        found = self._read(request, key)
+        if found is None:
+            return None
+        data, _version = found
+        return data[:length]
 
     def put_if(self, key: str, value: bytes, version: str | None) -> str:
-        """Gives the new version. With no `version`, the key must be absent."""
-        condition = {"IfMatch": version} if version else {"IfNoneMatch": "*"}
-        return str(self._write(partial(_call, "put_object", {"Body": value, **condition}), key)[1])
+        """Write a key if it is at `version`, and return its new version, or raise ConflictError.
+
+        With no `version`, the key must be absent.
+        """
+        arguments: dict[str, object] = {"Body": value}
+        if version:
+            arguments["IfMatch"] = version
+        else:
+            arguments["IfNoneMatch"] = "*"
+        _body, new_version = self._write(partial(_request, "put_object", arguments), key)
+        return str(new_version)
 
     def delete_if(self, key: str, version: str) -> None:
-        self._try(partial(_call, "delete_object", {"IfMatch": version}), key)
+        """Delete a key if it is at `version`, or raise ConflictError."""
+        self._with_retries(partial(_request, "delete_object", {"IfMatch": version}), key)
 
     @cached_property
     def conditions(self) -> Conditions:
-        """Found by trial, since a host that lacks them may just ignore them."""
-        key = f".{uuid.uuid4().hex[:12]}{PARTIAL}"
+        """The conditions that the host honours.
+
+        They are tried on a temporary key, since a host that lacks them may just ignore them.
+        """
+        key = f".{random_name()}{PARTIAL}"
         self.put(key, b"1")
         try:
-            version = self.get_versioned(key)[1]
-            puts = bool(version) and all(
-                _is_refused(partial(self.put_if, key, b"2", each)) is (each != version)
-                for each in (None, _NO_SUCH_VERSION, version)
-            )
-            deletes = puts and _is_refused(partial(self.delete_if, key, _NO_SUCH_VERSION))
-            return Conditions(puts, bool(deletes))
+            if not self._honours_conditional_puts(key):
+                return Conditions(puts=False, deletes=False)
+            answer = _answer_to(partial(self.delete_if, key, _NO_SUCH_VERSION))
+            return Conditions(puts=True, deletes=answer is _Answer.REFUSED)
         finally:
             self.delete(key)
 
-
-def _is_refused(request: Any) -> bool | None:
-    try:
-        request()
-    except ConflictError:
+    def _honours_conditional_puts(self, key: str) -> bool:
+        """Return whether a key that exists can be written at its own version, and at no other."""
+        _value, version = self.get_versioned(key)
+        if not version:
+            return False
+        for tried in (None, _NO_SUCH_VERSION, version):
+            expected = _Answer.ACCEPTED if tried == version else _Answer.REFUSED
+            if _answer_to(partial(self.put_if, key, b"2", tried)) is not expected:
+                return False
         return True
+
+
+def _answer_to(conditional_request: Callable[[], object]) -> _Answer:
+    try:
+        conditional_request()
+    except ConflictError:
+        return _Answer.REFUSED
     except _UnsupportedError:
-        return None
-    return False
+        return _Answer.UNSUPPORTED
+    return _Answer.ACCEPTED
 
 
-def _call(
-    method: str, arguments: dict[str, Any], files: Any, path: str
+def _request(
+    method: str, arguments: dict[str, object], files: FileSystem, path: str
 ) -> tuple[bytes, str | None]:
-    """One request, for the body and the version. s3fs would ask twice, and lose the reason."""
+    """Make one S3 request, and return the body and the version.
+
+    The public methods of s3fs would ask twice for those, and would lose the reason for a failure.
+    """
     from fsspec.asyn import sync
 
     bucket, key, _ = files.split_path(path)
 
-    async def request() -> tuple[bytes, str | None]:
-        paying = files.req_kw if method == "get_object" else {}
-        answer = await files._call_s3(method, Bucket=bucket, Key=key, **arguments, **paying)  # noqa: SLF001
+    async def send() -> tuple[bytes, str | None]:
+        requester_pays = files.req_kw if method == "get_object" else {}
+        answer = await files._call_s3(  # noqa: SLF001
+            method, Bucket=bucket, Key=key, **arguments, **requester_pays
+        )
         if "Body" not in answer:
             return b"", answer.get("ETag")
         try:
@@ -110,17 +165,19 @@ def _call(
             answer["Body"].close()
 
     try:
-        return sync(files.loop, request)  # type: ignore[no-any-return]
+        return sync(files.loop, send)  # type: ignore[no-any-return]
     except Exception as error:
+        # s3fs raises an error of its own from that of botocore, which holds the host's response.
         response = getattr(error.__cause__, "response", None) or {}
         code = response.get("Error", {}).get("Code")
         status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
-        if status == 416:
+        if status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
             return b"", None
-        if {"IfMatch", "IfNoneMatch"} & arguments.keys():
-            if status in (409, 412) or code == "NoSuchKey":
+        if "IfMatch" in arguments or "IfNoneMatch" in arguments:
+            if status in _CONFLICT_STATUSES or code == "NoSuchKey":
                 raise ConflictError(f"{path} was changed by another writer.") from None
-            is_unknown = code in ("InvalidArgument", "InvalidRequest") or status in (405, 501)
-            if is_unknown or type(error).__name__ == "ParamValidationError":
+            is_unknown_to_host = code in _UNSUPPORTED_CODES or status in _UNSUPPORTED_STATUSES
+            is_unknown_to_client = type(error).__name__ == "ParamValidationError"
+            if is_unknown_to_host or is_unknown_to_client:
                 raise _UnsupportedError(f"{path} takes no conditional write: {error}") from None
         raise

@@ -11,48 +11,59 @@ from typing import TypeVar
 
 from ..._errors import DiskFullError, StoreError
 
-ROOT = "zarr.json"
-PARTIAL = ".partial"
-MAX_OBJECT_BYTES = 2**28
+ROOT = "zarr.json"  # the metadata file of the store's root, and of each group and array
+PARTIAL = ".partial"  # the ending of a temporary file's name
+MAX_OBJECT_BYTES = 2**28  # This limits the memory that reading one file can take.
+_OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 _Result = TypeVar("_Result")
 
 
 class Medium:
-    """Keys with whole values. A store's files are changed only through a `Lease`."""
+    """Where a store's bytes live. A key is a file's path in the store, and a value its bytes.
 
-    address: str
-    why_read_only: str | None = None
+    Values are written whole. A store's files are changed only through a `Lease`.
+    """
+
+    address: str  # the path or URL, as messages show it
+    why_read_only: str | None = None  # a clause for messages, or None if it can be written
     is_remote = False
 
     def get(self, key: str) -> bytes | None:
+        """Return a key's value, or None if it is absent."""
         return self.get_part(key, 0, MAX_OBJECT_BYTES)
 
     def get_part(self, key: str, start: int, length: int) -> bytes | None:
-        """Up to `length` bytes. A negative `start` counts from the end."""
+        """Return up to `length` bytes of a key's value, or None if it is absent.
+
+        A negative `start` counts from the end.
+        """
         raise NotImplementedError
 
     def gather(self, calls: Iterable[Callable[[], _Result]]) -> list[_Result]:
-        """At once, where that saves waiting. No call may gather in its turn."""
+        """Return the calls' results in order. They are made at once where that saves waiting.
+
+        No call may itself gather, since it could wait for a thread of the pool that it occupies.
+        """
         return [call() for call in calls]
 
     def get_many(self, keys: Sequence[str]) -> list[bytes | None]:
         return self.gather(partial(self.get, key) for key in keys)
 
     def uncached(self) -> "Medium":
-        """The same place, for a second look that no cache on the way may answer."""
+        """Return a medium for the same store, whose reads no cache may answer."""
         return self
 
-    def impatient(self) -> "Medium":
-        """The same place, for a question that should fail soon if it is out of reach."""
+    def with_brief_retries(self) -> "Medium":
+        """Return a medium for the same store, which gives up soon if it cannot be reached."""
         return self
 
     def sizes(self, folder: str) -> dict[str, int] | None:
-        """What is directly in a folder, or None if the medium cannot list."""
+        """Return the size of each thing directly in a folder, or None if the medium cannot list."""
         raise NotImplementedError
 
     def put(self, key: str, value: bytes) -> None:
-        """Atomic, and durable once it returns."""
+        """Write a value atomically. It is durable once this returns."""
         raise NotImplementedError
 
     def delete(self, key: str) -> None:
@@ -60,8 +71,11 @@ class Medium:
 
 
 class Folder(Medium):
+    """A store in a folder of a local or mounted disk."""
+
     def __init__(self, path: Path) -> None:
-        self.path, self.address = path, str(path)
+        self.path = path
+        self.address = str(path)
 
     @property
     def why_read_only(self) -> str | None:  # type: ignore[override]
@@ -70,13 +84,13 @@ class Folder(Medium):
         return None
 
     @contextmanager
-    def explained(self, doing: str) -> Iterator[None]:
+    def reporting_errors(self, verb: str) -> Iterator[None]:
+        """Raise any OSError as a StoreError that begins "cannot VERB ADDRESS"."""
         try:
             yield
         except OSError as error:
-            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            message = f"cannot {doing} {self.address}: {error.strerror or error}."
-            if full:
+            message = f"cannot {verb} {self.address}: {error.strerror or error}."
+            if error.errno in _OUT_OF_SPACE:
                 advice = "Finished tiles are safe: free some space and run again."
                 raise DiskFullError(f"{message} {advice}") from None
             raise StoreError(message) from None
@@ -85,67 +99,84 @@ class Folder(Medium):
         try:
             with open(f"{self.address}/{key}", "rb", buffering=0) as file:
                 size = os.fstat(file.fileno()).st_size
-                start = file.seek(min(start, size) if start >= 0 else max(0, size + start))
-                return read_fully(file.read, min(length, size - start))
+                offset = min(start, size) if start >= 0 else max(0, size + start)
+                file.seek(offset)
+                return read_fully(file.read, min(length, size - offset))
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
         except OSError:
-            with self.explained("read"):
+            with self.reporting_errors("read"):
                 raise
 
     def sizes(self, folder: str) -> dict[str, int]:
         found = {}
-        with self.explained("list"), suppress(FileNotFoundError, NotADirectoryError):
+        with self.reporting_errors("list"), suppress(FileNotFoundError, NotADirectoryError):
             for entry in os.scandir(self.path / folder):
                 with suppress(FileNotFoundError):
                     found[entry.name] = entry.stat().st_size
         return found
 
     def put(self, key: str, value: bytes) -> None:
-        with self.explained("write to"):
+        with self.reporting_errors("write to"):
             self.put_through(self.path, {key: value})
 
     def put_through(self, drafts: Path, values: Mapping[str, bytes]) -> None:
-        """Each value is drafted in `drafts` and renamed, so none lands once that folder is gone."""
+        """Write each value to a file in `drafts`, sync it, and rename it to its key.
+
+        So no key can be changed once the folder `drafts` is gone.
+        """
         for key, value in values.items():
-            draft = drafts / f".{uuid.uuid4().hex[:12]}{PARTIAL}"
+            draft = drafts / f".{random_name()}{PARTIAL}"
             try:
                 with draft.open("wb") as file:
                     file.write(value)
                     file.flush()
                     os.fsync(file.fileno())
-                self._make((self.path / key).parent)
+                self._make_folder((self.path / key).parent)
                 os.replace(draft, self.path / key)
             except BaseException:
                 with suppress(OSError):
                     draft.unlink()
                 raise
         for folder in {(self.path / key).parent for key in values}:
-            _sync(folder)
+            _sync_folder(folder)
 
-    def _make(self, folder: Path) -> None:
-        """The store's own folder is never made here: if it is gone, this is the wrong disk."""
+    def _make_folder(self, folder: Path) -> None:
+        """Make a folder within the store, and any of its parents that are missing.
+
+        The store's own folder is never made here: if it is gone, this is the wrong disk.
+        """
         if folder != self.path and not folder.is_dir():
-            self._make(folder.parent)
+            self._make_folder(folder.parent)
             folder.mkdir(exist_ok=True)
-            _sync(folder.parent)
+            _sync_folder(folder.parent)
 
     def delete(self, key: str) -> None:
-        with self.explained("write to"):
+        with self.reporting_errors("write to"):
             (self.path / key).unlink(missing_ok=True)
 
 
+def random_name() -> str:
+    """Return a name for a temporary file or folder, which no other writer will choose."""
+    return uuid.uuid4().hex[:12]
+
+
 def read_fully(read: Callable[[int], bytes], length: int) -> bytes:
+    """Read `length` bytes, or up to the end of the file. One call of `read` may give fewer."""
     data = read(length)
-    while len(data) < length and (more := read(length - len(data))):
+    while len(data) < length:
+        more = read(length - len(data))
+        if not more:
+            break
         data += more
     return data
 
 
-def _sync(folder: Path) -> None:
-    with suppress(OSError):  # some file systems cannot sync a folder
-        handle = os.open(folder, os.O_RDONLY)
+def _sync_folder(folder: Path) -> None:
+    """Make the names in a folder durable, as a rename alone does not."""
+    with suppress(OSError):  # Some file systems cannot sync a folder.
+        descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(handle)
+            os.fsync(descriptor)
         finally:
-            os.close(handle)
+            os.close(descriptor)

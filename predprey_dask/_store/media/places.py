@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
 from ..._errors import InputError, StoreError
@@ -13,78 +13,109 @@ from .folder import PARTIAL, ROOT, Folder, Medium
 from .remote import PermissionRefused, Remote
 from .web import Web
 
-# What a run of ours, or a file manager, leaves in a folder that is otherwise empty.
+# A run of ours, or a file manager, may leave these in a folder that is otherwise empty.
 _HARMLESS = (ROOT, ".lock", ".drafts", ".DS_Store", "Thumbs.db", "desktop.ini", ".directory")
+_MEDIUM_BY_SCHEME = {"http": Web, "https": Web, "s3": Bucket, "s3a": Bucket}
+_ZIP_SIGNATURE = b"PK"  # the first bytes of a zip file
 
 
-def medium_at(address: Any, options: Mapping[str, Any] | None = None) -> Medium:
+def medium_at(address: object, options: Mapping[str, object] | None = None) -> Medium:
+    """Return the medium for a path or a URL. The `options` of a URL go to fsspec."""
     if not isinstance(address, str | os.PathLike) or not os.fspath(address):
         raise InputError(f"a store is a path or a URL, not {address!r:.60}.")
     text = os.fspath(address).removeprefix("file://")
     if "://" in text:
-        kinds = {"http": Web, "https": Web, "s3": Bucket, "s3a": Bucket}
-        return kinds.get(text.partition("://")[0], Remote)(text.rstrip("/"), dict(options or {}))
-    path = Path(os.path.expanduser(text)).absolute()
-    if ".." in path.parts:  # after a link, it leads to the parent of the link's target
-        steps = len(path.parts) - path.parts[::-1].index("..")
-        path = Path(os.path.realpath(Path(*path.parts[:steps])), *path.parts[steps:])
+        scheme = text.partition("://")[0]
+        medium_class = _MEDIUM_BY_SCHEME.get(scheme, Remote)
+        return medium_class(text.rstrip("/"), dict(options or {}))
+    path = _absolute_path(text)
     if path.suffix.lower() == ".zip" and not os.path.isdir(path):
         return Zip(Folder(path.parent), path.name, str(path))
     return Folder(path)
 
 
+def _absolute_path(text: str) -> Path:
+    """Return an absolute path with no "..", in which links after the last ".." are kept."""
+    path = Path(os.path.expanduser(text)).absolute()
+    if ".." not in path.parts:
+        return path
+    # After a link, ".." leads to the parent of the link's target, so the disk must be asked.
+    last = max(index for index, part in enumerate(path.parts) if part == "..")
+    resolved = os.path.realpath(Path(*path.parts[: last + 1]))
+    return Path(resolved, *path.parts[last + 1 :])
+
+
 def names_a_zip(medium: Medium) -> bool:
+    """Return whether a medium's address is that of a zip file, which need not exist."""
     if isinstance(medium, Remote):
         return urlsplit(medium.url).path.lower().endswith(".zip")
     return isinstance(medium, Zip)
 
 
 def with_root(medium: Medium) -> tuple[Medium, bytes | None]:
-    """The medium to read, which is a zip if the URL leads to one, and its root."""
+    """Return the medium to read, which is a zip if the URL leads to one, and its root if any."""
     if not isinstance(medium, Remote):
         return medium, medium.get(ROOT)
+
     # Data archives serve a zip under any name, and for whatever follows a question mark.
-    is_likely = names_a_zip(medium) or "?" in medium.url
-    refusal, root = None, None
+    if names_a_zip(medium) or "?" in medium.url:
+        return _zip_with_root(medium) or (medium, medium.get(ROOT))
+
+    root = None
+    refusal = None
     try:
-        root = None if is_likely else medium.get(ROOT)
+        root = medium.get(ROOT)
     except PermissionRefused as error:
         refusal = error
-    if (root is None and (is_likely or isinstance(medium, Web))) or (root or b"")[:2] == b"PK":
-        try:
-            if medium.get_part("", 0, 2) == b"PK":
-                archive = Zip(medium, "", medium.address)
-                return archive, archive.get(ROOT)
-        except PermissionRefused:
-            pass
+    may_be_zip = isinstance(medium, Web) if root is None else root.startswith(_ZIP_SIGNATURE)
+    if may_be_zip and (found := _zip_with_root(medium)):
+        return found
     if refusal:
         raise refusal
-    return medium, medium.get(ROOT) if is_likely else root
+    return medium, root
+
+
+def _zip_with_root(medium: Remote) -> tuple[Medium, bytes | None] | None:
+    """Return the zip file at the URL itself and its root, or None if no zip can be read there."""
+    with suppress(PermissionRefused):
+        if medium.get_part("", 0, len(_ZIP_SIGNATURE)) == _ZIP_SIGNATURE:
+            archive = Zip(medium, "", medium.address)
+            return archive, archive.get(ROOT)
+    return None
 
 
 def require_free(medium: Medium) -> None:
+    """Refuse a place for a new store that is a file, is named like one, or holds other files."""
     if isinstance(medium, Folder) and medium.path.is_file():
         raise StoreError(f"{medium.address} is a file, not a store. Choose another name.")
     if medium.address.lower().endswith((".png", ".csv", ".toml", ".nc")):
         raise StoreError(
             f"{medium.address} is a file's name. A store is a folder, such as map.zarr."
         )
-    if any(
-        name not in _HARMLESS and not name.endswith(PARTIAL) and not name.startswith("._")
-        for name in medium.sizes("") or ()
-    ):
+    names = medium.sizes("") or {}
+    if not all(_is_harmless(name) for name in names):
         raise StoreError(
             f"{medium.address} holds other files and is not a store. Nothing was changed. "
             "Choose a new or empty folder."
         )
 
 
+def _is_harmless(name: str) -> bool:
+    """Return whether a file may lie where a store is to be made. macOS adds those with "._"."""
+    return name in _HARMLESS or name.endswith(PARTIAL) or name.startswith("._")
+
+
 def make_place(medium: Medium) -> None:
+    """Make the folder for a new store. Of any other medium, check that it can take one."""
     if isinstance(medium, Folder):
-        with medium.explained("create"):
+        with medium.reporting_errors("create"):
             medium.path.mkdir(parents=True, exist_ok=True)
-    elif why := medium.why_read_only or ("it is a zip file's name" if names_a_zip(medium) else ""):
+        return
+    reason = medium.why_read_only
+    if not reason and names_a_zip(medium):
+        reason = "it is a zip file's name"
+    if reason:
         raise StoreError(
-            f"cannot make a store at {medium.address}: {why}. Use a folder or an s3:// URL, and "
+            f"cannot make a store at {medium.address}: {reason}. Use a folder or an s3:// URL, and "
             "share it afterwards."
         )

@@ -1,4 +1,4 @@
-"""A store behind a URL, through fsspec. Errors that may pass are retried with back-off."""
+"""A store behind a URL, through fsspec. Errors that may be transient are retried with back-off."""
 
 import os
 import random
@@ -6,65 +6,88 @@ import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
-from typing import Any, ClassVar, TypeVar
+from http import HTTPStatus
+from typing import Any, ClassVar, TypeAlias, TypeVar
 from urllib.parse import urlsplit
 
 from ..._errors import StoreError
 from .folder import ROOT, Medium
 
-THREADS = 32
-_FIRST_PATIENCE = 3.0  # seconds, for an endpoint that has never answered: it is likely mistyped
-_TRUST = 1.0  # seconds for which a readable root shows that our keys are good
+THREADS = 32  # the requests that one process may have under way at once
+# All times are in seconds. Retrying for longer outlasts a longer outage, but reports it later.
+_RETRY_FOR = 60  # unless PREDPREY_STORAGE_PATIENCE says otherwise
+_RETRY_FOR_IF_NEVER_ANSWERED = 3.0  # Such an address is probably mistyped.
+_FIRST_PAUSE = 0.1  # It doubles after each failure.
+_LONGEST_PAUSE = 3.0
+_ACCESS_CHECK_LASTS = 1.0  # For this long, a readable root shows that our credentials are good.
 
+FileSystem: TypeAlias = Any  # a file system of fsspec, which declares no types
 _Result = TypeVar("_Result")
 
 
 class PermissionRefused(StoreError):
-    pass
+    """The host refused a request, or there are no credentials for it."""
 
 
 @cache
-def _threads() -> ThreadPoolExecutor:
+def _thread_pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(THREADS, "predprey-remote")
 
 
 class Remote(Medium):
+    """A store at any URL that fsspec can open.
+
+    An `action` here is one request. It is called with the file system and a key's full path.
+    """
+
     is_remote = True
-    defaults: ClassVar[dict[str, dict[str, Any]]] = {}  # options that a user's own are laid over
+    # These are tables of options for fsspec. A user's own are merged into them, and win.
+    defaults: ClassVar[dict[str, dict[str, object]]] = {}
 
-    def __init__(self, url: str, options: dict[str, Any], answered: bool = False) -> None:
-        self.url, self.options, self.answered = url, options, answered
+    def __init__(self, url: str, options: dict[str, Any], has_answered: bool = False) -> None:
+        self.url = url
+        self.options = options
+        self.has_answered = has_answered
+        # The address is shown in messages, so it leaves out any user name and password.
         parts = urlsplit(url)
-        self.address = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
-        self._trusted_until = 0.0
+        host = parts.netloc.rpartition("@")[2]
+        self.address = parts._replace(netloc=host).geturl()
+        self._access_checked_until = 0.0
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.url, self.options, self.answered)
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.url, self.options, self.has_answered)
 
-    def impatient(self) -> Medium:
-        return type(self)(self.url, self.options)
+    def with_brief_retries(self) -> Medium:
+        return type(self)(self.url, self.options, has_answered=False)
 
-    def _connect(self, **more: Any) -> tuple[Any, str]:
+    def _connect(self, **more: object) -> tuple[FileSystem, str]:
+        """Return the file system and the store's path in it. The user's options override `more`."""
         import fsspec
 
-        merged = {name: own | self.options.get(name, {}) for name, own in self.defaults.items()}
-        files, root = fsspec.url_to_fs(self.url, **more | self.options | merged)
+        options = more | self.options
+        for name, table in self.defaults.items():
+            options[name] = table | self.options.get(name, {})
+        files, root = fsspec.url_to_fs(self.url, **options)
         return files, root
 
     @cached_property
-    def _files(self) -> tuple[Any, str]:
+    def _connection(self) -> tuple[FileSystem, str]:
         try:
             return self._connect()
         except (ImportError, ValueError, TypeError) as error:
             reason = 'install "predprey-dask[s3]"' if "s3fs" in str(error) else error
             raise StoreError(f"cannot open {self.address}: {reason}.") from None
 
-    def _try(self, action: Callable[[Any, str], _Result], key: str) -> _Result | None:
-        """The action's result, or None if the key is absent."""
-        files, root = self._files
-        patience = float(os.environ.get("PREDPREY_STORAGE_PATIENCE", 60))
-        give_up = time.monotonic() + (patience if self.answered else _FIRST_PATIENCE)
-        pause = 0.1
+    def _with_retries(
+        self, action: Callable[[FileSystem, str], _Result], key: str
+    ) -> _Result | None:
+        """Return the action's result, or None if the key is absent. A refusal is not retried."""
+        files, root = self._connection
+        retry_for = float(os.environ.get("PREDPREY_STORAGE_PATIENCE", _RETRY_FOR))
+        if not self.has_answered:
+            retry_for = _RETRY_FOR_IF_NEVER_ANSWERED
+        deadline = time.monotonic() + retry_for
+        pause = _FIRST_PAUSE
         while True:
             try:
                 result = action(files, f"{root}/{key}".rstrip("/"))
@@ -78,32 +101,37 @@ class Remote(Medium):
                         f"{self.address} refuses access: {str(error).rstrip('.')}. Check your "
                         "keys; for a public bucket, set FSSPEC_S3_ANON=true."
                     ) from None
-                if time.monotonic() + pause > give_up:
+                if time.monotonic() + pause > deadline:
                     raise StoreError(
                         f"cannot reach {self.address}: {str(error) or type(error).__name__}. "
                         "Finished tiles are safe."
                     ) from None
+                # The pause is random, so that requests that failed together do not retry together.
                 time.sleep(pause * random.uniform(0.5, 1))
-                pause = min(2 * pause, 3.0)
+                pause = min(2 * pause, _LONGEST_PAUSE)
                 continue
-            self.answered = True
+            self.has_answered = True
             return result
 
-    def _read(self, action: Callable[[Any, str], _Result], key: str) -> _Result | None:
-        """A host that may not be listed refuses a missing key. So would one that refuses us."""
+    def _read(self, action: Callable[[FileSystem, str], _Result], key: str) -> _Result | None:
+        """Return the result of an action that reads a key, or None if the key is absent.
+
+        A host that forbids listing answers for a missing key with a refusal, just as a host that
+        refuses us does. So a refusal means an absent key only while the root can still be read.
+        """
         try:
-            return self._try(action, key)
+            return self._with_retries(action, key)
         except PermissionRefused:
             if key == ROOT:
                 raise
-            if time.monotonic() > self._trusted_until:
+            if time.monotonic() > self._access_checked_until:
                 if self.uncached().get(ROOT) is None:
                     raise
-                self._trusted_until = time.monotonic() + _TRUST
+                self._access_checked_until = time.monotonic() + _ACCESS_CHECK_LASTS
             return None
 
     def gather(self, calls: Iterable[Callable[[], _Result]]) -> list[_Result]:
-        return list(_threads().map(lambda call: call(), calls))
+        return list(_thread_pool().map(lambda call: call(), calls))
 
     def get(self, key: str) -> bytes | None:
         return self._read(lambda files, path: files.cat_file(path), key)
@@ -113,42 +141,55 @@ class Remote(Medium):
         return self._read(lambda files, path: files.cat_file(path, start, end)[:length], key)
 
     def size(self, key: str) -> int | None:
+        """Return the size of a key's value in bytes, or None if it is absent."""
         return self._read(lambda files, path: files.size(path), key)
 
     def sizes(self, folder: str) -> dict[str, int] | None:
         try:
-            found = self._try(lambda files, path: files.ls(path, detail=True, refresh=True), folder)
+            listing = self._with_retries(
+                lambda files, path: files.ls(path, detail=True, refresh=True), folder
+            )
         except PermissionRefused:
             if self.get(ROOT) is None:
                 raise
-            return None
-        inside = f"{self._files[1]}/{folder}".rstrip("/") + "/"
-        names = ((entry["name"].removeprefix(inside), entry["size"]) for entry in found or ())
-        return {name: size for name, size in names if name}
+            return None  # The host allows reading, but not listing.
+        _files, root = self._connection
+        prefix = f"{root}/{folder}".rstrip("/") + "/"
+        found = {}
+        for item in listing or ():
+            if name := item["name"].removeprefix(prefix):
+                found[name] = item["size"]
+        return found
 
     def put(self, key: str, value: bytes) -> None:
         self._write(lambda files, path: files.pipe_file(path, value), key)
 
     def upload(self, path: os.PathLike[str]) -> None:
-        """Make the URL itself a copy of a file."""
+        """Make the URL itself a copy of a local file."""
         self._write(lambda files, target: files.put_file(os.fspath(path), target), "")
 
-    def _write(self, action: Callable[[Any, str], Any], key: str) -> Any:
-        if (done := self._try(lambda files, path: [action(files, path)], key)) is None:
+    def _write(self, action: Callable[[FileSystem, str], _Result], key: str) -> _Result:
+        """Return the result of an action that writes a key. "Not found" here means no bucket."""
+        # The result may itself be None, so it is wrapped in a list to tell it from "not found".
+        results = self._with_retries(lambda files, path: [action(files, path)], key)
+        if results is None:
             raise StoreError(f"cannot write to {self.address}: its bucket does not exist.")
-        return done[0]
+        return results[0]
 
     def delete(self, key: str) -> None:
-        self._try(lambda files, path: files.rm_file(path), key)
+        self._with_retries(lambda files, path: files.rm_file(path), key)
 
 
 def byte_range(start: int, length: int) -> str:
-    return f"bytes={start}" if start < 0 else f"bytes={start}-{start + length - 1}"
+    """Return an HTTP Range header's value. A negative `start` asks for the last bytes of a file."""
+    if start < 0:
+        return f"bytes={start}"
+    return f"bytes={start}-{start + length - 1}"
 
 
 def _is_refusal(error: Exception) -> bool:
     return (
         isinstance(error, PermissionError)
-        or getattr(error, "status", None) in (401, 403)
+        or getattr(error, "status", None) in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
         or "Credentials" in type(error).__name__
     )

@@ -4,88 +4,141 @@ import asyncio
 import os
 import tempfile
 from collections import OrderedDict
+from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import IO, Any, ClassVar
+from http import HTTPStatus
+from typing import IO, TYPE_CHECKING, ClassVar, TypeVar
 
 from .folder import MAX_OBJECT_BYTES, Medium
-from .remote import Remote, byte_range
+from .remote import FileSystem, Remote, byte_range
 
-_KEPT = 64  # whole files from a server that ignores Range
+if TYPE_CHECKING:
+    from aiohttp import ClientResponse
+
+# A server that ignores Range sends whole files. Keeping more saves downloads, but takes disk space.
+_MAX_DOWNLOADS_KEPT = 64
+_RANGE_STATUSES = (HTTPStatus.PARTIAL_CONTENT, HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE)
+
+_Result = TypeVar("_Result")
 
 
 class Web(Remote):
-    why_read_only = "it is read over HTTP"
-    defaults: ClassVar = {"client_kwargs": {"trust_env": True}}  # for http_proxy
+    """A store behind an http:// or https:// URL, which can be neither written nor listed."""
 
-    def __init__(self, url: str, options: dict[str, Any], answered: bool = False) -> None:
-        super().__init__(url, options, answered)
+    why_read_only = "it is read over HTTP"
+    defaults: ClassVar = {"client_kwargs": {"trust_env": True}}  # This makes http_proxy count.
+
+    def __init__(self, url: str, options: dict[str, object], has_answered: bool = False) -> None:
+        super().__init__(url, options, has_answered)
         self._headers: dict[str, str] = {}
         # These are touched only on fsspec's one thread.
-        self._wholes: OrderedDict[str, IO[bytes]] = OrderedDict()
-        self._has_ranges, self._asking = False, dict[str, asyncio.Lock]()
+        self._downloads: OrderedDict[str, IO[bytes]] = OrderedDict()  # by URL, oldest first
+        self._download_locks: dict[str, asyncio.Lock] = {}
+        self._honours_range = False
 
     def uncached(self) -> Medium:
-        fresh = Web(self.url, self.options, self.answered)
+        fresh = Web(self.url, self.options, self.has_answered)
         fresh._headers = {"Cache-Control": "no-cache", "Pragma": "no-cache"}
-        self._wholes = OrderedDict()
+        self._downloads = OrderedDict()  # Our own copies may be out of date as well.
         return fresh
 
     def get(self, key: str) -> bytes | None:
-        return self._ask(self._whole, key)
+        return self._read_on_event_loop(self._fetch_whole, key)
 
     def get_part(self, key: str, start: int, length: int) -> bytes | None:
-        found = self._ask(partial(self._part, start, length), key)
-        return found and found[0]
+        found = self._read_on_event_loop(partial(self._fetch_part, start, length), key)
+        if found is None:
+            return None
+        data, _size = found
+        return data
 
     def size(self, key: str) -> int | None:
-        found = self._ask(partial(self._part, 0, 1), key)
-        return found and found[1]
+        found = self._read_on_event_loop(partial(self._fetch_part, 0, 1), key)
+        if found is None:
+            return None
+        _data, size = found
+        return size
 
     def sizes(self, folder: str) -> None:
         return None
 
-    def _ask(self, question: Any, key: str) -> Any:
+    def _read_on_event_loop(
+        self, fetch: Callable[[FileSystem, str], Awaitable[_Result]], key: str
+    ) -> _Result | None:
+        """Run `fetch` on fsspec's thread. Return its result, or None if the key is absent."""
         from fsspec.asyn import sync
 
-        return self._read(lambda files, url: sync(files.loop, question, files, url), key)
+        return self._read(lambda files, url: sync(files.loop, fetch, files, url), key)
 
-    async def _request(self, files: Any, url: str, headers: dict[str, str]) -> Any:
+    async def _request(
+        self, files: FileSystem, url: str, headers: dict[str, str]
+    ) -> "ClientResponse":
+        """Send a GET. An error status raises, unless it is for a range past the end of the file."""
         options = dict(files.kwargs)
         options["headers"] = options.get("headers", {}) | self._headers | headers
-        response = await (await files.set_session()).get(files.encode_url(url), **options)
-        if response.status in (404, 410):
+        session = await files.set_session()
+        response = await session.get(files.encode_url(url), **options)
+        if response.status in (HTTPStatus.NOT_FOUND, HTTPStatus.GONE):
             response.release()
             raise FileNotFoundError(url)
-        if response.status != 416:
+        if response.status != HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
             response.raise_for_status()
         return response
 
-    async def _whole(self, files: Any, url: str) -> bytes:
+    async def _fetch_whole(self, files: FileSystem, url: str) -> bytes:
         data = bytearray()
         async with await self._request(files, url, {}) as response:
-            while len(data) < MAX_OBJECT_BYTES and (more := await response.content.readany()):
+            while len(data) < MAX_OBJECT_BYTES:
+                more = await response.content.readany()
+                if not more:
+                    break
                 data += more
         return bytes(data)
 
-    async def _part(self, start: int, length: int, files: Any, url: str) -> tuple[bytes, int]:
-        """The bytes, and the size of the whole."""
-        # Until the server shows that it knows Range, one download serves all who want the file.
-        lock = asyncio.Lock() if self._has_ranges else self._asking.setdefault(url, asyncio.Lock())
-        async with lock:
-            if (file := self._wholes.get(url)) is None:
+    async def _fetch_part(
+        self, start: int, length: int, files: FileSystem, url: str
+    ) -> tuple[bytes, int]:
+        """Return part of a file, and the size of the whole file."""
+        async with self._lock_for(url):
+            file = self._downloads.get(url)
+            if file is None:
                 headers = {"Range": byte_range(start, length), "Accept-Encoding": "identity"}
                 async with await self._request(files, url, headers) as response:
-                    if response.status in (206, 416):
-                        self._has_ranges = True
-                        total = response.headers.get("Content-Range", "").rpartition("/")[2]
-                        data = await response.read() if response.status == 206 else b""
-                        return data[:length], int(total) if total.isdecimal() else 0
-                    file = tempfile.TemporaryFile()  # noqa: SIM115 (it is closed when dropped)
-                    while more := await response.content.readany():
-                        file.write(more)
-                self._wholes[url] = file
-                if len(self._wholes) > _KEPT:
-                    self._wholes.popitem(last=False)
+                    if response.status in _RANGE_STATUSES:
+                        self._honours_range = True
+                        return await _read_range(response, length)
+                    file = await _download(response)
+                self._downloads[url] = file
+                if len(self._downloads) > _MAX_DOWNLOADS_KEPT:
+                    self._downloads.popitem(last=False)
         size = file.seek(0, os.SEEK_END)
         file.seek(start if start >= 0 else max(0, size + start))
         return file.read(min(length, size)), size
+
+    def _lock_for(self, url: str) -> asyncio.Lock:
+        """Return the lock to hold while asking for part of a file.
+
+        Until the server shows that it honours Range, all who want a file share a lock, so that one
+        download serves them. After that each gets a new lock, and nobody waits.
+        """
+        if self._honours_range:
+            return asyncio.Lock()
+        return self._download_locks.setdefault(url, asyncio.Lock())
+
+
+async def _read_range(response: "ClientResponse", length: int) -> tuple[bytes, int]:
+    """Return the bytes in the answer to a Range request, and the file's size or 0 if not given."""
+    size_text = response.headers.get("Content-Range", "").rpartition("/")[2]
+    data = b""
+    if response.status == HTTPStatus.PARTIAL_CONTENT:
+        data = await response.read()
+    size = int(size_text) if size_text.isdecimal() else 0
+    return data[:length], size
+
+
+async def _download(response: "ClientResponse") -> IO[bytes]:
+    """Return a temporary file that holds the body of a response."""
+    file = tempfile.TemporaryFile()  # noqa: SIM115 (it is closed when dropped)
+    while more := await response.content.readany():
+        file.write(more)
+    return file

@@ -8,6 +8,8 @@ from ..format.shards import Shard
 
 
 class Contents:
+    """A shard's records, and its chunks of each variable."""
+
     def __init__(
         self,
         shard: Shard,
@@ -15,13 +17,17 @@ class Contents:
         names: list[str],
         read: Callable[[Sequence[str]], Sequence[bytes | None]],
     ) -> None:
-        """The records are read first: a writer changes them last."""
-        self.shard, self.format, self.names = shard, format, names
-        [self.note] = read([shard.records_key])
-        self.records = parse_records(self.note, shard, format, shard.box)
-        self.bad_indexes: list[str] = []
-        self._chunks: dict[str, dict[int, bytes]] = {}
-        for name, file in zip(names, read([shard.key(name) for name in names]), strict=True):
+        """Load the variables in `names` with `read`, which returns the files at some keys."""
+        self.shard = shard
+        self.format = format
+        self.names = names
+        # The records are read first, since a writer changes them last.
+        [self.records_file] = read([shard.records_key])
+        self.records = parse_records(self.records_file, shard, format, shard.box)
+        self.bad_indexes: list[str] = []  # the keys of the files whose index is damaged
+        self._chunks: dict[str, dict[int, bytes]] = {}  # by variable, and then by slot
+        files = read([shard.key(name) for name in names])
+        for name, file in zip(names, files, strict=True):
             chunks = {} if file is None else shard.split(file)
             if chunks is None:
                 self.bad_indexes.append(shard.key(name))
@@ -29,50 +35,66 @@ class Contents:
             self._chunks[name] = chunks
 
     def _split_by_records(self, name: str, file: bytes) -> dict[int, bytes]:
-        """Chunks lie in order with no gap, so their sizes tell where, if the index cannot."""
-        chunks, offset = {}, 0
-        for slot, record in sorted((self.shard.slot(t), r) for t, r in self.records.items() if r):
-            size = record.chunks.get(name, (0,))[0]
+        """Return by slot the chunks in a file whose index is damaged.
+
+        Chunks lie in order with no gap, so the sizes in their records tell where each is.
+        """
+        by_slot = {self.shard.slot(tile): record for tile, record in self.records.items() if record}
+        chunks = {}
+        offset = 0
+        for slot in sorted(by_slot):
+            size = by_slot[slot].chunk_size(name)
             if chunk := file[offset : offset + size]:
                 chunks[slot] = chunk
             offset += size
         return chunks
 
     def has_chunks_of(self, tile: Tile) -> bool:
-        return any(self.shard.slot(tile) in chunks for chunks in self._chunks.values())
+        """Return whether any variable has a chunk for the tile, sound or not."""
+        slot = self.shard.slot(tile)
+        return any(slot in chunks for chunks in self._chunks.values())
 
     def entry(self, tile: Tile) -> Entry | None:
-        """None unless the tile is there and sound."""
+        """Return the tile, or None unless it is there and sound."""
         record = self.records.get(tile)
         if record is None or self.faults(tile, record):
             return None
-        return Entry(
-            record, {name: self._chunks[name][self.shard.slot(tile)] for name in self.names}
-        )
+        slot = self.shard.slot(tile)
+        return Entry(record, {name: self._chunks[name][slot] for name in self.names})
 
     def faults(self, tile: Tile, record: CommitRecord) -> list[str]:
+        """Return a description of each of the tile's chunks that does not match the record."""
         found = []
         for name in self.names:
             chunk = self._chunks[name].get(self.shard.slot(tile))
-            if not record.vouches_for(name, chunk):
-                is_short = len(chunk or b"") < record.chunks.get(name, (0,))[0]
-                state = "missing" if chunk is None else "truncated" if is_short else "altered"
-                found.append(
-                    f"{'its part of ' * (self.shard.side > 1)}{self.shard.key(name)} is {state}"
-                )
+            if record.matches_chunk(name, chunk):
+                continue
+            if chunk is None:
+                state = "missing"
+            elif len(chunk) < record.chunk_size(name):
+                state = "truncated"
+            else:
+                state = "altered"
+            key = self.shard.key(name)
+            subject = f"its part of {key}" if self.shard.side > 1 else key
+            found.append(f"{subject} is {state}")
         return found
 
     def files_with(
         self, entries: Mapping[Tile, Entry]
     ) -> tuple[dict[str, bytes], dict[str, bytes]]:
-        """The variables' files, and then that of the records, with `entries` in their places.
+        """Return the variables' files and the records file, by key, with `entries` put into them.
 
-        A chunk with no record stays, since its record may be on its way.
+        A chunk with no record is kept, since its record may be about to be written.
         """
-        shard, data = self.shard, {}
+        shard = self.shard
+        variable_files = {}
         for name in self.names:
-            new = {shard.slot(tile): entry.chunks[name] for tile, entry in entries.items()}
-            data[shard.key(name)] = shard.join(self._chunks[name] | new)
+            new_chunks = {shard.slot(tile): entry.chunks[name] for tile, entry in entries.items()}
+            variable_files[shard.key(name)] = shard.join(self._chunks[name] | new_chunks)
         records = self.records | {tile: entry.record for tile, entry in entries.items()}
-        lines = (record.to_line(t) for t in shard.box.tiles() if (record := records.get(t)))
-        return data, {shard.records_key: b"\n".join(lines)}
+        lines = []
+        for tile in shard.box.tiles():
+            if record := records.get(tile):
+                lines.append(record.to_line(tile))
+        return variable_files, {shard.records_key: b"\n".join(lines)}

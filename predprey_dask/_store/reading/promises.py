@@ -1,4 +1,7 @@
-"""What finished runs have promised of each tile, against which its record is held."""
+"""What finished runs promise: each tile of their boxes exists, and has had their sampling steps.
+
+A tile whose record falls short of that has been lost or damaged.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,52 +10,70 @@ import numpy as np
 from ..._lattice.pixels import Step
 from ..._lattice.tiles import Box, Tile
 from ..format.catalogue import Run
-from ..format.commit_records import CommitRecord
+from ..format.commit_records import CommitRecord, uniform_samples
 
 
 class Promises:
-    """Of the tiles in a box, which should be no larger than a sheet."""
+    """The promises for the tiles in a box, which should be no larger than a sheet."""
 
     def __init__(self, box: Box, planned: Sequence[tuple[Box, Run]]) -> None:
-        self.box, shape = box, [len(span) for span in box.spans]
-        self._planned = [(part, run) for whole, run in planned if (part := box.overlap(whole)).size]
-        self._samples, self._last = np.zeros(shape, int), np.zeros(shape, int)
+        """`planned` holds each box of the level with its run, from the oldest run to the newest."""
+        self.box = box
+        self._planned: list[tuple[Box, Run]] = []
+        for whole, run in planned:
+            part = box.overlap(whole)
+            if part.size:
+                self._planned.append((part, run))
+
+        # For each tile, these hold the samples that every pixel must have, which is 0 if nothing
+        # is promised, and the index in `_planned` of the last run that included it.
+        shape = [len(span) for span in box.spans]
+        self._least_samples = np.zeros(shape, int)
+        self._last_run = np.zeros(shape, int)
         for index, (part, run) in enumerate(self._planned):
-            at = tuple(
+            region = tuple(
                 slice(span.start - own.start, span.stop - own.start)
                 for span, own in zip(part.spans, box.spans, strict=True)
             )
-            self._last[at] = index
+            self._last_run[region] = index
             if run.finished:
-                least = max(
-                    (samples for samples, error, *_ in run.steps if error is None), default=1
-                )
-                self._samples[at] = np.maximum(self._samples[at], least)
+                samples = uniform_samples(run.steps, default=1)
+                self._least_samples[region] = np.maximum(self._least_samples[region], samples)
 
     @property
     def are_all_finished(self) -> bool:
+        """Whether every run that included a tile of the box has finished."""
         return all(run.finished for _, run in self._planned)
 
     def tiles(self) -> Iterator[Tile]:
-        """Those that must be there."""
-        for within in np.argwhere(self._samples).tolist():
-            place = (i + span.start for i, span in zip(within, self.box.spans, strict=True))
+        """Yield the tiles that must exist."""
+        for offsets in np.argwhere(self._least_samples).tolist():
+            place = (i + span.start for i, span in zip(offsets, self.box.spans, strict=True))
             yield Tile(self.box.level, tuple(place))
 
     def are_kept(self, tile: Tile, record: CommitRecord | None) -> bool:
-        at = tuple(i - span.start for i, span in zip(tile.place, self.box.spans, strict=True))
-        if not (least := self._samples[at]) or record is None:
-            return not least
+        """Return whether a tile with this record, or with none, has all that was promised."""
+        offsets = tuple(i - span.start for i, span in zip(tile.place, self.box.spans, strict=True))
+        least_samples = self._least_samples[offsets]
+        if not least_samples:
+            return True
+        if record is None:
+            return False
         # Further samples change a tile's standard errors, so only the last run's target must hold.
-        run = self._planned[self._last[at]][1]
-        has_last = not run.finished or record.has_had(Step(*run.steps[-1]))
-        return record.fewest_samples >= least and has_last
+        _, last_run = self._planned[self._last_run[offsets]]
+        meets_last_target = not last_run.finished or record.has_had(Step(*last_run.steps[-1]))
+        return record.fewest_samples >= least_samples and meets_last_target
 
     def steps(self, tile: Tile) -> list[Step]:
-        """Those of the finished runs, or if there is none the first that any run began."""
+        """Return the sampling steps with which to make a lost tile again.
+
+        They are those of its finished runs. Failing that they are the first step of its first
+        run, and failing that a single sample.
+        """
         runs = [run for part, run in self._planned if part.holds(tile)]
-        finished = [step for run in runs if run.finished for step in run.steps]
-        return [
-            Step(*step)
-            for step in finished or [s for r in runs[:1] for s in r.steps[:1]] or [(1, None)]
-        ]
+        finished_steps = [Step(*step) for run in runs if run.finished for step in run.steps]
+        if finished_steps:
+            return finished_steps
+        if runs:
+            return [Step(*runs[0].steps[0])]
+        return [Step(samples=1)]

@@ -30,29 +30,35 @@ from ..format.shards import (
     Shard,
     journal_folder,
     journal_key,
-    place_in,
+    locate_chunk,
     records_folder,
 )
 from ..media.folder import Medium
 from .contents import Contents
 
-_BATCH = 256
-_FEW = 64  # so few files are quicker to ask for than a sheet is to list
-_RECORD_BYTES = 2**16  # at the most
+_RECORDS_FILES_AT_ONCE = 256  # A larger batch saves waiting on a remote host, but takes memory.
+_MAX_SHARDS_WITHOUT_LISTING = 64  # So few files are quicker to ask for than a sheet is to list.
+_MAX_RECORD_BYTES = 2**16  # This much of a journal is read to get the record at its start.
+_REREAD_PAUSE = 0.01  # seconds for a writer to go on, before a mismatch is read again
 
 
 def mending_advice(medium: Medium) -> str:
+    """Return the sentences that tell a user how to repair a damaged store."""
     address = medium.address
     if not medium.why_read_only:
         return f"Mend it with: predprey verify {address} --repair"
-    cached = "If it was just updated, a cache may hold old files for a while. " * medium.is_remote
-    return f"{cached}To keep what is sound and mend the rest: predprey copy {address} mine.zarr"
+    advice = f"To keep what is sound and mend the rest: predprey copy {address} mine.zarr"
+    if medium.is_remote:
+        return f"If it was just updated, a cache may hold old files for a while. {advice}"
+    return advice
 
 
 class DamagedTileError(StoreError):
+    """A tile does not match its record, or lacks what a finished run gave it."""
+
     def __init__(self, tile: Tile, medium: Medium, fault: str = "damaged") -> None:
         super().__init__(f"{tile} of {medium.address} is {fault}. {mending_advice(medium)}")
-        self.parts = tile, medium, fault
+        self.parts = tile, medium, fault  # the arguments, with which pickle makes it again
 
     def __reduce__(self) -> tuple[type, tuple[Tile, Medium, str]]:
         return DamagedTileError, self.parts
@@ -62,17 +68,22 @@ class TileReader:
     """The part of a store that workers read. It never touches metadata."""
 
     def __init__(self, medium: Medium, spec: Spec, format: int) -> None:
-        self.medium, self.spec, self.format = medium, spec, format
+        self.medium = medium
+        self.spec = spec
+        self.format = format
         self.variables = variables(spec)
 
     def read(
         self, tile: Tile, names: Sequence[str] | None = None
     ) -> tuple[CommitRecord, dict[str, np.ndarray]] | None:
-        """The tile's record and checked arrays, or None if it was never committed."""
+        """Return the tile's record and checked arrays, or None if it was never committed."""
         entry = self.entry(tile, names)
-        return entry and (entry.record, self.decoded(tile, entry))
+        if entry is None:
+            return None
+        return entry.record, self.decoded(tile, entry)
 
     def decoded(self, tile: Tile, entry: Entry) -> dict[str, np.ndarray]:
+        """Return each of an entry's chunks as a flat array, or raise DamagedTileError."""
         try:
             return {
                 name: zarr_format.decode(chunk, self.variables[name].dtype, tile.pixels)
@@ -82,125 +93,180 @@ class TileReader:
             raise DamagedTileError(tile, self.medium) from None
 
     def as_pixels(self, arrays: dict[str, np.ndarray]) -> np.ndarray:
+        """Return the arrays of all the variables as one structured array."""
         pixels = np.empty(len(arrays["samples"]), pixel_type(self.spec))
         for name, array in arrays.items():
             pixels[name] = array
         return pixels
 
     def pixels(self, tile: Tile) -> tuple[CommitRecord, np.ndarray] | None:
+        """Return the tile's record and its pixels, or None if it was never committed."""
         found = self.read(tile)
-        return found and (found[0], self.as_pixels(found[1]))
+        if found is None:
+            return None
+        record, arrays = found
+        return record, self.as_pixels(arrays)
 
     def entry(self, tile: Tile, names: Sequence[str] | None = None) -> Entry | None:
+        """Return the tile's record and checked chunks, or None if it was never committed.
+
+        `names` chooses the variables, which are all by default. A writer may be at work meanwhile,
+        so DamagedTileError is raised only if the same mismatch is read twice running.
+        """
         names = list(self.variables if names is None else names)
-        medium, shard = self.medium, Shard.of(tile, self.format)
-        before: list[bytes | None] = []
+        medium = self.medium
+        shard = Shard.of(tile, self.format)
+        last_mismatch: list[bytes | None] = []
         while True:
-            journal, note, indexes = self._look_up(medium, shard, tile, names)
-            is_there, record = find_record(note, shard, tile, self.format)
-            waiting = parse_entry(journal, tile, self.format, self.variables)
-            if waiting and not (record and record.covers(waiting.record)):
-                return waiting.only(names)
-            if not is_there:
+            journal, records_file, indexes = self._read_all_but_chunks(medium, shard, tile, names)
+            has_record, record = find_record(records_file, shard, tile, self.format)
+            in_journal = parse_entry(journal, tile, self.format, self.variables)
+            if in_journal and _journal_counts(in_journal.record, record):
+                return in_journal.only(names)
+            if not has_record:
                 return None
+
             chunks = medium.gather(
-                partial(_chunk, medium, shard, tile, name, index)
+                partial(_read_chunk, medium, shard, tile, name, index)
                 for name, index in zip(names, indexes, strict=True)
             )
-            if record and all(map(record.vouches_for, names, chunks)):
-                return Entry(record, {n: c or b"" for n, c in zip(names, chunks, strict=True)})
-            if waiting := waiting or self.journal(tile):
-                return waiting.only(names)
-            # A writer may have finished between our reads. Only a mismatch that stays is damage.
-            if [note, *chunks] == before:
-                raise DamagedTileError(tile, self.medium)
-            medium, before = self.medium.uncached(), [note, *chunks]
-            time.sleep(0.01)
+            if record and all(map(record.matches_chunk, names, chunks)):
+                by_name = {name: chunk or b"" for name, chunk in zip(names, chunks, strict=True)}
+                return Entry(record, by_name)
 
-    def _look_up(
+            # A writer may be replacing the tile, which is then whole in its journal.
+            in_journal = in_journal or self.journal(tile)
+            if in_journal:
+                return in_journal.only(names)
+            # A writer may have finished between our reads. Only a mismatch that stays is damage.
+            mismatch = [records_file, *chunks]
+            if mismatch == last_mismatch:
+                raise DamagedTileError(tile, self.medium)
+            last_mismatch = mismatch
+            medium = self.medium.uncached()
+            time.sleep(_REREAD_PAUSE)
+
+    def _read_all_but_chunks(
         self, medium: Medium, shard: Shard, tile: Tile, names: list[str]
     ) -> tuple[bytes | None, bytes | None, Sequence[bytes | None]]:
-        """The tile's journal, its shard's records, and the index of each variable's file."""
+        """Return the tile's journal, its shard's records file, and each variable's index.
+
+        In an unsharded level only the record is read. There is no index, and the journal is
+        needed only if the chunks do not match.
+        """
         if shard.side == 1:
             return None, medium.get(shard.records_key), [None] * len(names)
-        journal, note, *indexes = medium.gather(
-            [
-                partial(medium.get, journal_key(tile)),
-                partial(medium.get, shard.records_key),
-                *(partial(medium.get_part, shard.key(n), -INDEX_BYTES, INDEX_BYTES) for n in names),
-            ]
-        )
-        # Asked for at once, the records may be from before a packing and the journal from after.
-        if medium.is_remote and not (journal or find_record(note, shard, tile, self.format)[0]):
-            note = medium.get(shard.records_key)
-        return journal, note, indexes
+        reads = [partial(medium.get, journal_key(tile)), partial(medium.get, shard.records_key)]
+        for name in names:
+            reads.append(partial(medium.get_part, shard.key(name), -INDEX_BYTES, INDEX_BYTES))
+        journal, records_file, *indexes = medium.gather(reads)
+        if medium.is_remote and not journal:
+            has_record, _ = find_record(records_file, shard, tile, self.format)
+            if not has_record:
+                # The requests were made at once, so the records may be from before the tile was
+                # packed, and the missing journal from after.
+                records_file = medium.get(shard.records_key)
+        return journal, records_file, indexes
 
     def journal(self, tile: Tile) -> Entry | None:
+        """Return the tile as its journal has it, or None if there is no sound journal."""
         return parse_entry(self.medium.get(journal_key(tile)), tile, self.format, self.variables)
 
     def contents(self, shard: Shard) -> Contents:
+        """Read all of a shard's files."""
         return Contents(shard, self.format, list(self.variables), self.medium.get_many)
 
     def waiting(self, part: Box) -> list[Tile]:
-        """The tiles of a box within one sheet that have a journal."""
-        listed = self._listed(part, journal_folder(group_of(part.corner)), 1)
-        if listed is not None:
-            return [tile for place in listed if part.holds(tile := Tile(part.level, place))]
+        """Return the tiles that have a journal, in a box that lies within one sheet."""
+        places = self._list_places(part, journal_folder(group_of(part.corner)), side=1)
+        if places is not None:
+            listed = (Tile(part.level, place) for place in places)
+            return [tile for tile in listed if part.holds(tile)]
         tiles = list(part.tiles())
-        found = self.medium.gather(
-            partial(self.medium.get_part, journal_key(t), 0, 1) for t in tiles
-        )
-        return [tile for tile, start in zip(tiles, found, strict=True) if start is not None]
+        first_bytes = self._read_journal_starts(tiles, length=1)
+        return [tile for tile, byte in zip(tiles, first_bytes, strict=True) if byte is not None]
 
-    def _listed(self, part: Box, folder: str, side: int) -> list[tuple[int, ...]] | None:
-        """The places, in shards of `side` tiles, that have a file in one of a sheet's folders."""
-        if (names := self.medium.sizes(folder)) is None:
+    def _read_journal_starts(self, tiles: Sequence[Tile], length: int) -> list[bytes | None]:
+        return self.medium.gather(
+            partial(self.medium.get_part, journal_key(tile), 0, length) for tile in tiles
+        )
+
+    def _list_places(self, part: Box, folder: str, side: int) -> list[tuple[int, ...]] | None:
+        """Return the places that have a file in `folder`, or None if it cannot be listed.
+
+        The folder belongs to the sheet in which `part` lies. The places are counted within the
+        whole level, in shards of `side` tiles.
+        """
+        names = self.medium.sizes(folder)
+        if names is None:
             return None
-        origin, places = [i * SHEET // side for i in part.corner.sheet], []
+        origin = [i * SHEET // side for i in part.corner.sheet]
+        places = set()
         for name in names:
-            with suppress(ValueError):
-                within = [int(i) for i in name.partition(".json")[0].split(".")][::-1]
-                places.append(tuple(a + b for a, b in zip(origin, within, strict=True)))
-        return sorted(set(places))
+            with suppress(ValueError):  # A file with any other kind of name is not ours.
+                numbers = name.partition(".json")[0].split(".")
+                offsets = [int(number) for number in reversed(numbers)]
+                places.add(tuple(start + i for start, i in zip(origin, offsets, strict=True)))
+        return sorted(places)
 
     def shards(self, part: Box) -> Iterator[Shard]:
-        """Those in a box within one sheet that may have records."""
-        first, listed = Shard.of(part.corner, self.format), None
-        if part.size > _FEW * first.box.size:
-            listed = self._listed(part, records_folder(first.group), first.side)
-        if listed is None:
+        """Return the shards that may have records, in a box that lies within one sheet."""
+        first = Shard.of(part.corner, self.format)
+        places = None
+        if part.size > _MAX_SHARDS_WITHOUT_LISTING * first.box.size:
+            places = self._list_places(part, records_folder(first.group), first.side)
+        if places is None:
             return Shard.over(part, self.format)
-        shards = (Shard(part.level, place, first.side) for place in listed)
+        shards = (Shard(part.level, place, first.side) for place in places)
         return (shard for shard in shards if shard.box.overlap(part).size)
 
     def records(
-        self, part: Box, may_wait: bool = True
+        self, part: Box, with_journals: bool = True
     ) -> Iterator[tuple[Tile, CommitRecord | None]]:
-        """The committed tiles of a box within one sheet. None stands for an unreadable record."""
-        waiting = {}
-        if may_wait and Shard.of(part.corner, self.format).side > 1:
-            tiles = self.waiting(part)
-            get = self.medium.get_part
-            starts = self.medium.gather(
-                partial(get, journal_key(t), 0, _RECORD_BYTES) for t in tiles
-            )
-            for tile, start in zip(tiles, starts, strict=True):
-                if record := parse_record((start or b"").partition(b"\n")[0], tile, self.format):
-                    waiting[tile] = record
+        """Yield each committed tile and its record, in a box that lies within one sheet.
+
+        None stands for an unreadable record. Unless `with_journals`, only packed tiles are seen.
+        """
+        in_journals = {}
+        if with_journals and Shard.of(part.corner, self.format).side > 1:
+            in_journals = self._records_in_journals(part)
         shards = self.shards(part)
-        while batch := list(islice(shards, _BATCH)):
-            notes = self.medium.get_many([shard.records_key for shard in batch])
-            for shard, note in zip(batch, notes, strict=True):
-                for tile, record in parse_records(note, shard, self.format, part).items():
-                    newer = waiting.pop(tile, None)
-                    yield tile, newer if newer and not (record and record.covers(newer)) else record
-        yield from waiting.items()
+        while batch := list(islice(shards, _RECORDS_FILES_AT_ONCE)):
+            files = self.medium.get_many([shard.records_key for shard in batch])
+            for shard, file in zip(batch, files, strict=True):
+                for tile, packed in parse_records(file, shard, self.format, part).items():
+                    in_journal = in_journals.pop(tile, None)
+                    if in_journal and _journal_counts(in_journal, packed):
+                        yield tile, in_journal
+                    else:
+                        yield tile, packed
+        yield from in_journals.items()
+
+    def _records_in_journals(self, part: Box) -> dict[Tile, CommitRecord]:
+        """Return the readable records in the journals of a box. Their chunks are not checked."""
+        tiles = self.waiting(part)
+        starts = self._read_journal_starts(tiles, _MAX_RECORD_BYTES)
+        records = {}
+        for tile, start in zip(tiles, starts, strict=True):
+            first_line = (start or b"").partition(b"\n")[0]
+            if record := parse_record(first_line, tile, self.format):
+                records[tile] = record
+        return records
 
 
-def _chunk(
+def _journal_counts(in_journal: CommitRecord, packed: CommitRecord | None) -> bool:
+    """Return whether a tile's journal has work that its shard lacks."""
+    return packed is None or not packed.covers(in_journal)
+
+
+def _read_chunk(
     medium: Medium, shard: Shard, tile: Tile, name: str, index: bytes | None
 ) -> bytes | None:
+    """Return a tile's unchecked chunk of one variable, given the index of that variable's file."""
     if shard.side == 1:
         return medium.get(shard.key(name))
-    place = place_in(index, shard.slot(tile))
-    return place and medium.get_part(shard.key(name), *place)
+    location = locate_chunk(index, shard.slot(tile))
+    if location is None:
+        return None
+    offset, size = location
+    return medium.get_part(shard.key(name), offset, size)

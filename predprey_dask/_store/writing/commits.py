@@ -1,7 +1,8 @@
 """Write tiles so that none is ever lost, half written, or replaced by one with less work.
 
-Every function here may run twice, late, or beside a twin that was given up for dead. So each
-decides from what it reads under its claim, and not from what its caller saw.
+Every function here may run twice, late, or beside another attempt at the same work whose worker
+was thought to have died. So each decides from what it reads under its claim, and not from what
+its caller saw.
 """
 
 from collections.abc import Collection, Mapping
@@ -19,40 +20,51 @@ from .lease import Claim, Lease
 
 
 def commit(lease: Lease, tiles: TileReader, tile: Tile, entry: Entry) -> None:
-    """In a sharded level the tile is then in its journal, where it waits for `settle`."""
+    """Save a tile, unless the store already has all of its work.
+
+    In a sharded level the tile is then in its journal, where it stays until it is packed.
+    """
     shard = Shard.of(tile, tiles.format)
     if shard.side == 1:
         settle(lease, tiles, shard, [tile], {tile: entry})
         return
 
-    def write(claim: Claim) -> None:
+    def write_journal(claim: Claim) -> None:
+        # On S3 this notes the journal's version, on which the write below is conditional.
         claim.read([journal_key(tile)])
         present = None
         with suppress(DamagedTileError):
             present = tiles.entry(tile)
-        if _improves(entry, present, tile):
+        if _should_replace(present, entry, tile):
             claim.put({journal_key(tile): entry.to_bytes(tile)})
 
-    lease.attempt(journal_key(tile), write)
+    lease.attempt(journal_key(tile), write_journal)
 
 
 def discard_record(lease: Lease, tiles: TileReader, tile: Tile) -> None:
-    """For one that is false though it matches its chunks, and so would never be replaced."""
+    """Remove a record that is false though it matches its chunks, and so is never replaced."""
     shard = Shard.of(tile, tiles.format)
 
     def discard(claim: Claim) -> None:
         contents = Contents(shard, tiles.format, list(tiles.variables), claim.read)
-        if contents.records.pop(tile, None):
-            records = contents.files_with({})[1]
-            claim.put(records) if records[shard.records_key] else claim.delete(shard.records_key)
+        if contents.records.pop(tile, None) is None:
+            return
+        _variable_files, remaining_records = contents.files_with({})
+        if remaining_records[shard.records_key]:
+            claim.put(remaining_records)
+        else:
+            claim.delete(shard.records_key)
 
     lease.attempt(shard.records_key, discard)
 
 
-def _improves(entry: Entry, present: Entry | None, tile: Tile) -> bool:
-    if present and present.record.covers(entry.record):
+def _should_replace(present: Entry | None, new: Entry, tile: Tile) -> bool:
+    """Return whether a new version of a tile adds work. Raise if it would also lose some."""
+    if present is None:
+        return True
+    if present.record.covers(new.record):
         return False
-    if present and not entry.record.covers(present.record):
+    if not new.record.covers(present.record):
         raise StoreError(f"{tile} gained other samples while these were solved.")
     return True
 
@@ -64,45 +76,84 @@ def settle(
     waiting: Collection[Tile],
     fresh: Mapping[Tile, Entry] | None = None,
 ) -> None:
-    """Bring the journals of `waiting`, and `fresh` tiles, into the shard's files."""
-    action = partial(_settle, lease, tiles, shard, sorted({*waiting, *(fresh or ())}), fresh or {})
-    lease.attempt(shard.records_key, action)
+    """Pack tiles into a shard's files, and delete their journals.
+
+    The tiles of `waiting` are taken from their journals, and those of `fresh` from memory. A
+    damaged index is rebuilt, even if there are no tiles to pack.
+    """
+    new_entries = fresh or {}
+    to_pack = sorted({*waiting, *new_entries})
+    lease.attempt(shard.records_key, partial(_pack, lease, tiles, shard, to_pack, new_entries))
 
 
-def _settle(
+def _pack(
     lease: Lease,
     tiles: TileReader,
     shard: Shard,
-    places: list[Tile],
-    fresh: Mapping[Tile, Entry],
-    claim: Claim,
+    to_pack: list[Tile],
+    new_entries: Mapping[Tile, Entry],
+    shard_claim: Claim,
 ) -> None:
+    """Make one attempt at packing. At every point, each committed tile is whole somewhere."""
     # Journals are read after the files, so none is older than what another attempt has put there.
-    contents = Contents(shard, tiles.format, list(tiles.variables), claim.read)
+    contents = Contents(shard, tiles.format, list(tiles.variables), shard_claim.read)
     with ExitStack() as stack:
-        claims = {
-            tile: claim if shard.side == 1 else stack.enter_context(lease.claim(journal_key(tile)))
-            for tile in places
-        }
-        journals = {tile: claims[tile].read([journal_key(tile)])[0] for tile in places}
-        changes, replacing = {}, []
-        for tile in places:
-            stored = best = contents.entry(tile)
-            waiting = parse_entry(journals[tile], tile, tiles.format, tiles.variables)
-            if waiting and (stored is None or waiting.record.improves_on(stored.record)):
-                best = changes[tile] = waiting
-            if tile in fresh and _improves(fresh[tile], best, tile):
-                changes[tile] = fresh[tile]
-                replacing += [tile] * (tile in contents.records or waiting is not None)
-        # What looks like damage may be another attempt's work, seen halfway.
-        is_doubtful = any(contents.has_chunks_of(t) and not contents.entry(t) for t in changes)
-        if is_doubtful and tiles.medium.get(shard.records_key) != contents.note:
-            raise ConflictError(f"{shard.records_key} was changed by another writer.")
-        for tile in replacing:
-            claims[tile].put({journal_key(tile): changes[tile].to_bytes(tile)})
+        journal_claims = {}
+        for tile in to_pack:
+            if shard.side == 1:
+                journal_claims[tile] = shard_claim
+            else:
+                journal_claims[tile] = stack.enter_context(lease.claim(journal_key(tile)))
+        journals = {tile: journal_claims[tile].read([journal_key(tile)])[0] for tile in to_pack}
+
+        changes, replacements = _choose_changes(tiles, contents, journals, new_entries)
+        _require_no_write_under_way(tiles, contents, changes)
+
+        for tile in replacements:
+            journal_claims[tile].put({journal_key(tile): changes[tile].to_bytes(tile)})
         if changes or contents.bad_indexes:
-            for files in contents.files_with(changes):
-                claim.put(files)
-        for tile in places:
-            if journals[tile] is not None or tile in replacing:
-                claims[tile].delete(journal_key(tile))
+            variable_files, records = contents.files_with(changes)
+            shard_claim.put(variable_files)
+            shard_claim.put(records)
+        for tile in to_pack:
+            if journals[tile] is not None or tile in replacements:
+                journal_claims[tile].delete(journal_key(tile))
+
+
+def _choose_changes(
+    tiles: TileReader,
+    contents: Contents,
+    journals: Mapping[Tile, bytes | None],
+    new_entries: Mapping[Tile, Entry],
+) -> tuple[dict[Tile, Entry], list[Tile]]:
+    """Return the entries to write into a shard, and the tiles that need a journal first.
+
+    Of a tile's versions in the shard, in its journal and in memory, the one with most work is
+    kept. One from memory needs a journal if it replaces another, since a kill between the chunks
+    and the record would otherwise leave neither whole.
+    """
+    changes = {}
+    replacements = []
+    for tile, journal in journals.items():
+        best = contents.entry(tile)
+        in_journal = parse_entry(journal, tile, tiles.format, tiles.variables)
+        if in_journal and (best is None or in_journal.record.improves_on(best.record)):
+            best = in_journal
+            changes[tile] = in_journal
+        if tile in new_entries and _should_replace(best, new_entries[tile], tile):
+            changes[tile] = new_entries[tile]
+            if tile in contents.records or in_journal is not None:
+                replacements.append(tile)
+    return changes, replacements
+
+
+def _require_no_write_under_way(
+    tiles: TileReader, contents: Contents, to_change: Collection[Tile]
+) -> None:
+    """Raise ConflictError if what looks like damage may be another attempt's work, seen halfway."""
+    looks_damaged = any(
+        contents.has_chunks_of(tile) and contents.entry(tile) is None for tile in to_change
+    )
+    records_key = contents.shard.records_key
+    if looks_damaged and tiles.medium.get(records_key) != contents.records_file:
+        raise ConflictError(f"{records_key} was changed by another writer.")

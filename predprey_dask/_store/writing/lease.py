@@ -1,4 +1,4 @@
-"""The fence: a writer that has lost its turn changes nothing, however long it slept.
+"""The fence: a writer whose lease or claim has ended changes nothing, however long it was paused.
 
 A run has a lease, and within it each attempt at a file or a set of files makes a claim. In a
 folder, a claim has a drafts folder to itself, through which every change is renamed. Whoever takes
@@ -12,7 +12,6 @@ import os
 import random
 import shutil
 import time
-import uuid
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,180 +19,222 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 from ..._errors import StoreError
 from ..media.buckets import Bucket, Conditions, ConflictError
-from ..media.folder import Folder, Medium
+from ..media.folder import Folder, Medium, random_name
 
 LOCK = ".lock"
 DRAFTS = ".drafts"
-_ATTEMPTS = 12
-_LISTS = 32  # folders among which claims are spread, so that each is quick to list
-_GONE = (errno.ENOENT, errno.ESTALE)
+# More attempts outlast more competing writers, but take longer to report one that never stops.
+_MAX_ATTEMPTS = 12
+_FIRST_BACKOFF = 0.002  # the most seconds to wait after a first conflict, doubled after each
+_MARKER_FOLDERS = 32  # Claims are spread among this many folders, so that each is quick to list.
+_PATH_IS_GONE = (errno.ENOENT, errno.ESTALE)
 
 _Result = TypeVar("_Result")
+# What the lock file says of the run that holds it: its token, host and process.
+Holder = dict[str, object]
 
 
 class LostLeaseError(StoreError):
-    pass
+    """The store was removed, or another run has taken its lock."""
 
 
 class Claim(Protocol):
-    """Its changes raise ConflictError once another attempt has taken its place."""
+    """One attempt to change certain files.
+
+    `put` and `delete` raise ConflictError once another attempt has taken its place.
+    """
 
     def read(self, keys: Sequence[str]) -> list[bytes | None]: ...
     def put(self, values: Mapping[str, bytes]) -> None: ...
     def delete(self, key: str) -> None: ...
 
 
-def parse_holder(note: bytes | None) -> dict[str, Any]:
+def parse_holder(lock_file: bytes | None) -> Holder:
+    """Return the holder that a lock file names. It is empty if the file is missing or damaged."""
     with suppress(ValueError):
-        if isinstance(found := json.loads(note or b""), dict):
-            return found
+        holder = json.loads(lock_file or b"")
+        if isinstance(holder, dict):
+            return holder
     return {}
 
 
 @dataclass(frozen=True)
 class Lease:
+    """A run's right to write to a store, which it holds until another run takes the lock."""
+
     medium: Medium
-    token: str
+    token: str  # a random name that no other lease has
     conditions: Conditions = field(default_factory=Conditions)
 
     @property
     def is_fenced(self) -> bool:
-        return isinstance(self.medium, Folder) or all(self.conditions)
+        """Whether the medium itself refuses the changes of a writer whose lease has ended."""
+        return isinstance(self.medium, Folder) or (self.conditions.puts and self.conditions.deletes)
 
     def is_current(self, patient: bool = True) -> bool:
-        medium = self.medium if patient else self.medium.impatient()
+        """Return whether the lease still holds. Unless `patient`, retry a silent host briefly."""
+        medium = self.medium if patient else self.medium.with_brief_retries()
         if isinstance(medium, Folder):
             return os.path.isdir(medium.path / DRAFTS / self.token)
         return parse_holder(medium.get(LOCK)).get("token") == self.token
 
     def require(self, patient: bool = True) -> None:
+        """Raise LostLeaseError unless the lease still holds."""
         if not self.is_current(patient):
             address = self.medium.address
             raise LostLeaseError(f"{address} was removed, or another run has taken it over.")
 
     @contextmanager
     def claim(self, name: str) -> Iterator[Claim]:
-        """All who change a file must claim it by the same name."""
+        """Claim the files that go by `name`. All who change a file must use the same name."""
         if isinstance(self.medium, Folder):
-            with _FolderClaim(self.medium, self.medium.path / DRAFTS / self.token).on(
-                name
-            ) as claim:
+            lease_folder = self.medium.path / DRAFTS / self.token
+            with _claim_in_folder(self.medium, lease_folder, name) as claim:
                 yield claim
         else:
-            yield _ObjectClaim(self)
+            yield _RemoteClaim(self)
 
     def attempt(self, name: str, action: Callable[[Claim], _Result]) -> _Result:
-        """`action` starts afresh if it is overtaken, so it must read what it builds on."""
-        for attempt in range(_ATTEMPTS):
+        """Call `action` with a claim on `name`, and again with a new claim after each conflict.
+
+        So `action` must itself read whatever it builds on.
+        """
+        for attempt in range(_MAX_ATTEMPTS):
             try:
                 with self.claim(name) as claim:
                     return action(claim)
             except ConflictError:
                 self.require()
-                time.sleep(random.uniform(0, 0.002 * 2**attempt))
+                time.sleep(random.uniform(0, _FIRST_BACKOFF * 2**attempt))
         raise StoreError(f"another writer keeps changing {name} of {self.medium.address}.")
 
     def put(self, values: Mapping[str, bytes]) -> None:
-        """For the coordinator's files, which depend on nothing that is in the store."""
+        """Write files of the coordinator's, which depend on nothing that is in the store."""
         self.attempt("metadata", lambda claim: claim.put(values))
 
 
 @lru_cache(maxsize=16)
-def _idle_drafts(run: Path) -> deque[Path]:
-    """They are used again, since folders that come and go trip up whoever walks the store."""
+def _idle_drafts(lease_folder: Path) -> deque[Path]:
+    """Return this process's pool of the drafts folders of a lease that no claim is using.
+
+    They are used again, since folders that come and go cause errors in programs that walk the
+    store.
+    """
     return deque()
 
 
-class _FolderClaim:
-    def __init__(self, folder: Folder, run: Path) -> None:
-        self.folder, self.run = folder, run
+def _take_drafts_folder(lease_folder: Path) -> Path:
+    """Return an idle drafts folder, or a new one."""
+    try:
+        return _idle_drafts(lease_folder).pop()
+    except IndexError:
+        drafts = lease_folder / random_name()
+        os.mkdir(drafts)
+        return drafts
 
-    @contextmanager
-    def _fenced(self) -> Iterator[None]:
-        with self.folder.explained("write to"):
-            try:
-                yield
-            except OSError as error:
-                if error.errno in _GONE:
-                    raise ConflictError("the work was taken over.") from None
-                raise
 
-    @contextmanager
-    def on(self, name: str) -> Iterator["_FolderClaim"]:
-        """An empty file names the work and its drafts. Of two at once, one sees the other."""
-        claims, opening = (
-            self.run / f"claims-{zlib.crc32(name.encode()) % _LISTS}",
-            f"{name.replace('/', '-')}@",
-        )
-        with self._fenced():
-            try:
-                self.drafts = _idle_drafts(self.run).pop()
-            except IndexError:
-                os.mkdir(drafts := self.run / uuid.uuid4().hex[:12])
-                self.drafts = drafts
-            with suppress(FileExistsError):
-                os.mkdir(claims)
-            (own := claims / f"{opening}{self.drafts.name}").touch()
+@contextmanager
+def _conflict_if_removed(folder: Folder) -> Iterator[None]:
+    """Raise ConflictError for a path that is gone, since that is how a takeover shows."""
+    with folder.reporting_errors("write to"):
         try:
-            with self._fenced():
-                for other in os.listdir(claims):
-                    if other.startswith(opening) and other != own.name:
-                        remove_drafts(self.run / other.removeprefix(opening))
-                        (claims / other).unlink(missing_ok=True)
-            yield self
-        finally:
-            with suppress(OSError):
-                own.unlink()
-                if self.drafts.is_dir():
-                    _idle_drafts(self.run).append(self.drafts)
+            yield
+        except OSError as error:
+            if error.errno in _PATH_IS_GONE:
+                raise ConflictError("the work was taken over.") from None
+            raise
+
+
+@contextmanager
+def _claim_in_folder(folder: Folder, lease_folder: Path, name: str) -> Iterator[Claim]:
+    """Make a claim, and end all others of the same name by removing their drafts folders.
+
+    A claim is marked by an empty file called NAME@DRAFTS. Each claim makes its own marker before
+    it lists the others, so of two that start at once, at least one sees the other.
+    """
+    markers = lease_folder / f"claims-{zlib.crc32(name.encode()) % _MARKER_FOLDERS}"
+    prefix = f"{name.replace('/', '-')}@"
+    with _conflict_if_removed(folder):
+        drafts = _take_drafts_folder(lease_folder)
+        with suppress(FileExistsError):
+            os.mkdir(markers)
+        own_marker = markers / f"{prefix}{drafts.name}"
+        own_marker.touch()
+    try:
+        with _conflict_if_removed(folder):
+            for marker in os.listdir(markers):
+                if marker.startswith(prefix) and marker != own_marker.name:
+                    remove_drafts(lease_folder / marker.removeprefix(prefix))
+                    (markers / marker).unlink(missing_ok=True)
+        yield _FolderClaim(folder, drafts)
+    finally:
+        with suppress(OSError):
+            own_marker.unlink()
+            if drafts.is_dir():
+                _idle_drafts(lease_folder).append(drafts)
+
+
+class _FolderClaim:
+    """A claim whose every change is a rename out of its drafts folder, or into it."""
+
+    def __init__(self, folder: Folder, drafts: Path) -> None:
+        self.folder = folder
+        self.drafts = drafts
 
     def read(self, keys: Sequence[str]) -> list[bytes | None]:
         return self.folder.get_many(keys)
 
     def put(self, values: Mapping[str, bytes]) -> None:
-        with self._fenced():
+        with _conflict_if_removed(self.folder):
             self.folder.put_through(self.drafts, values)
 
     def delete(self, key: str) -> None:
-        with self._fenced():
-            os.replace(self.folder.path / key, gone := self.drafts / "deleted")
-            gone.unlink()
+        deleted = self.drafts / "deleted"
+        with _conflict_if_removed(self.folder):
+            os.replace(self.folder.path / key, deleted)
+            deleted.unlink()
 
 
 def remove_drafts(folder: Path) -> None:
-    """Once this returns, nothing more is renamed from there or to there."""
-    for _ in range(_ATTEMPTS):
-        # Its owner may still be adding drafts, so it is first moved out from under them.
+    """Remove a folder of drafts, so that nothing more is renamed from there or to there."""
+    for _ in range(_MAX_ATTEMPTS):
+        # Its owner may still be adding drafts, so it first gets a name that they do not know.
         with suppress(FileNotFoundError):
-            folder = folder.rename(folder.with_name(f"old-{uuid.uuid4().hex[:12]}"))
+            folder = folder.rename(folder.with_name(f"old-{random_name()}"))
         shutil.rmtree(folder, ignore_errors=True)
         if not os.path.lexists(folder):
             return
 
 
-class _ObjectClaim:
+class _RemoteClaim:
+    """A claim that checks the lease before each change, and makes it conditional if it can."""
+
     def __init__(self, lease: Lease) -> None:
-        self.lease, self.medium = lease, lease.medium
+        self.lease = lease
+        self.medium = lease.medium
+        # Each key's version when it was last read or written here, or None if it was absent.
         self.versions: dict[str, str | None] = {}
 
     def read(self, keys: Sequence[str]) -> list[bytes | None]:
         if not (self.lease.conditions.puts and isinstance(self.medium, Bucket)):
             return self.medium.get_many(keys)
         found = self.medium.gather(partial(self.medium.get_versioned, key) for key in keys)
-        self.versions |= {key: version for key, (_, version) in zip(keys, found, strict=True)}
+        for key, (_, version) in zip(keys, found, strict=True):
+            self.versions[key] = version
         return [value for value, _ in found]
 
     def put(self, values: Mapping[str, bytes]) -> None:
+        # Versions are read before the lease is checked, so none can be that of a later run's file.
         if self.lease.conditions.puts:
             self.read([key for key in values if key not in self.versions])
         self.lease.require()
-        self.medium.gather(partial(self._put, key, value) for key, value in values.items())
+        self.medium.gather(partial(self._put_one, key, value) for key, value in values.items())
 
-    def _put(self, key: str, value: bytes) -> None:
+    def _put_one(self, key: str, value: bytes) -> None:
         if self.lease.conditions.puts and isinstance(self.medium, Bucket):
             self.versions[key] = self.medium.put_if(key, value, self.versions[key])
         else:
@@ -201,9 +242,13 @@ class _ObjectClaim:
 
     def delete(self, key: str) -> None:
         self.lease.require()
-        if not (isinstance(self.medium, Bucket) and (version := self.versions.get(key))):
+        version = self.versions.get(key)
+        if not (isinstance(self.medium, Bucket) and version):
             self.medium.delete(key)
         elif self.lease.conditions.deletes:
             self.medium.delete_if(key, version)
-        elif self.medium.get_versioned(key)[1] == version:
-            self.medium.delete(key)
+        else:
+            # The host has no conditional delete, so the version is checked just beforehand.
+            _, current_version = self.medium.get_versioned(key)
+            if current_version == version:
+                self.medium.delete(key)

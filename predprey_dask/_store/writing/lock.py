@@ -1,8 +1,8 @@
 """One run at a time, with nothing to clear by hand after a kill.
 
-A folder is locked with flock, which ends with its process. Elsewhere the lock is a lease that its
-holder keeps renewing. The lock only keeps runs from wasting each other's work: the turn that it
-hands out is what keeps a run that has lost it from doing harm.
+A folder is locked with flock, which ends with its process. Elsewhere the holder keeps renewing the
+lock file, and one that stays unchanged is stale. The lock only keeps runs from wasting each
+other's work. The lease that it hands out is what keeps a run that has lost it from doing harm.
 """
 
 import errno
@@ -14,16 +14,22 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
 
 from ..._errors import StoreError
 from ..media.buckets import Bucket, Conditions, ConflictError
 from ..media.folder import Folder, Medium
-from .lease import DRAFTS, LOCK, Lease, parse_holder, remove_drafts
+from .lease import DRAFTS, LOCK, Holder, Lease, parse_holder, remove_drafts
 
-RENEW_EVERY = 2.0  # seconds
+# All times are in seconds. A longer STALE_AFTER lets a holder miss more renewals, but makes the
+# next run wait longer after a kill.
+RENEW_EVERY = 2.0
 STALE_AFTER = 10.0
-_NOTE_BYTES = 512
+_POLL_EVERY = 0.25  # how often another run's lock file is read, to see whether it is renewed
+_COMPETING_WRITE_WAIT = 0.3  # the time allowed for the write of a run that started with this one
+_REMOTE_RELEASE_WAIT = 2.0  # the longest that a run which is ending waits for a remote host
+# A file under flock is rewritten in place, and is padded to this size to cover what it held.
+_LOCK_FILE_BYTES = 512
+_PID_LIMIT = 2**31  # os.kill takes a signed 32-bit number.
 
 
 def require_writable(medium: Medium) -> None:
@@ -36,74 +42,95 @@ def require_writable(medium: Medium) -> None:
 
 @contextmanager
 def locked(medium: Medium) -> Iterator[Lease]:
+    """Hold a store's lock, and yield the lease. Raise StoreError if another run holds it."""
     require_writable(medium)
-    me = {"token": uuid.uuid4().hex, "host": socket.gethostname(), "pid": os.getpid()}
+    token = uuid.uuid4().hex
+    this_run: Holder = {"token": token, "host": socket.gethostname(), "pid": os.getpid()}
     conditions = medium.conditions if isinstance(medium, Bucket) else Conditions()
-    lease = Lease(medium, str(me["token"]), conditions)
-    handle = _flock(medium) if isinstance(medium, Folder) else None
-    if isinstance(medium, Folder) and handle is not None:
-        note: _Note = _LockedFile(medium, handle)
-    else:
-        note = _ConditionalNote(medium) if conditions.puts else _Note(medium)
+    lease = Lease(medium, token, conditions)
+    lock_file = _open_lock_file(medium, conditions)
     try:
-        note.take(me)
-        with _renewing(note, me), _drafting(lease, note):
+        lock_file.acquire(this_run)
+        with _renewing(lock_file, this_run), _lease_folder(lease, lock_file):
             yield lease
     finally:
-        note.close()
+        lock_file.close()
 
 
-class _Note:
-    """The file that names the lock's holder, where nothing better than reading it back is had."""
+def _open_lock_file(medium: Medium, conditions: Conditions) -> "_LockFile":
+    """Return the strongest kind of lock file that the medium allows."""
+    if isinstance(medium, Folder):
+        descriptor = _flock(medium)
+        if descriptor is not None:
+            return _FlockedFile(medium, descriptor)
+    if conditions.puts:
+        return _ConditionalLockFile(medium)
+    return _LockFile(medium)
+
+
+class _LockFile:
+    """The file that names the lock's holder.
+
+    This base class serves a medium with neither flock nor conditional writes. There a run can
+    only write its name and read it back.
+    """
 
     def __init__(self, medium: Medium) -> None:
         self.medium = medium
 
-    def read(self) -> dict[str, Any]:
+    def read(self) -> Holder:
         return parse_holder(self.medium.get(LOCK))
 
-    def write(self, holder: dict[str, Any]) -> None:
+    def write(self, holder: Holder) -> None:
         self.medium.put(LOCK, json.dumps(holder).encode())
 
     def remove(self) -> None:
         self.medium.delete(LOCK)
 
     def close(self) -> None:
-        pass
+        """Free whatever this process keeps open for the lock."""
 
-    def take(self, me: dict[str, Any]) -> None:
-        if (other := self.read()) and not _has_died(other, me):
+    def acquire(self, this_run: Holder) -> None:
+        """Make this run the holder, or raise StoreError if another is at work."""
+        other = self.read()
+        if other and not _is_known_dead(other, this_run):
             self._wait_until_stale(other)
-        self.write(me)
-        self._settle()
-        if (holder := self.read()).get("token") != me["token"]:
-            raise _busy(self.medium, holder)
+        self.write(this_run)
+        self._wait_for_competing_writes()
+        holder = self.read()
+        if holder.get("token") != this_run["token"]:
+            raise _busy_error(self.medium, holder)
 
-    def _settle(self) -> None:
-        time.sleep(0.3)  # of two that start together, the later write wins
+    def _wait_for_competing_writes(self) -> None:
+        """Pause, so that two runs that start together both see the later write, which wins."""
+        time.sleep(_COMPETING_WRITE_WAIT)
 
-    def _wait_until_stale(self, other: dict[str, Any]) -> None:
-        """Clocks differ between machines, so only a lease that stays unchanged counts as stale."""
-        until = time.monotonic() + STALE_AFTER
-        while time.monotonic() < until:
-            time.sleep(0.25)
-            if not (now := self.read()):
+    def _wait_until_stale(self, other: Holder) -> None:
+        """Return once another run's lock is released or stale. Raise StoreError if it is renewed.
+
+        Clocks differ between machines, so only a file that stays unchanged counts as stale.
+        """
+        deadline = time.monotonic() + STALE_AFTER
+        while time.monotonic() < deadline:
+            time.sleep(_POLL_EVERY)
+            holder = self.read()
+            if not holder:
                 return
-            if now != other:
-                raise _busy(self.medium, now)
+            if holder != other:
+                raise _busy_error(self.medium, holder)
 
 
-class _ConditionalNote(_Note):
-    """Each write replaces only the note that was last read."""
+class _ConditionalLockFile(_LockFile):
+    """A lock file on S3, where each write replaces only the version that was last read."""
 
     medium: Bucket
 
-    def read(self) -> dict[str, Any]:
-        note, self._version = self.medium.get_versioned(LOCK)
-        return parse_holder(note)
+    def read(self) -> Holder:
+        content, self._version = self.medium.get_versioned(LOCK)
+        return parse_holder(content)
 
-    def write(self, holder: dict[str, Any]) -> None:
-        with suppress(ConflictError):  # the next read tells who won
+    def write(self, holder: Holder) -> None:
+        with suppress(ConflictError):  # The next read tells who won.
             self.medium.put_if(LOCK, json.dumps(holder).encode(), self._version)
 
     def remove(self) -> None:
@@ -112,43 +139,49 @@ class _ConditionalNote(_Note):
         else:
             super().remove()
 
-    def _settle(self) -> None:
-        pass
+    def _wait_for_competing_writes(self) -> None:
+        """Do not pause, since the host accepts only one of two competing writes."""
 
 
-class _LockedFile(_Note):
-    """On an SMB mount a locked file can be read only through the descriptor that locks it."""
+class _FlockedFile(_LockFile):
+    """A lock file in a folder, which is read and written through the descriptor that locks it.
+
+    On an SMB mount a locked file can be read in no other way.
+    """
 
     medium: Folder
 
-    def __init__(self, folder: Folder, handle: int) -> None:
-        self.medium, self._handle = folder, handle
+    def __init__(self, folder: Folder, descriptor: int) -> None:
+        self.medium = folder
+        self._descriptor = descriptor
 
-    def read(self) -> dict[str, Any]:
+    def read(self) -> Holder:
+        """Return the holder. There is none if the open file has been deleted or replaced."""
         with suppress(OSError):
-            if os.path.samestat(os.fstat(self._handle), (self.medium.path / LOCK).stat()):
-                return parse_holder(os.pread(self._handle, _NOTE_BYTES, 0))
+            if os.path.samestat(os.fstat(self._descriptor), (self.medium.path / LOCK).stat()):
+                return parse_holder(os.pread(self._descriptor, _LOCK_FILE_BYTES, 0))
         return {}
 
-    def write(self, holder: dict[str, Any]) -> None:
-        with self.medium.explained("write to"):
-            os.pwrite(self._handle, json.dumps(holder).encode().ljust(_NOTE_BYTES), 0)
-            os.fsync(self._handle)
+    def write(self, holder: Holder) -> None:
+        with self.medium.reporting_errors("write to"):
+            os.pwrite(self._descriptor, json.dumps(holder).encode().ljust(_LOCK_FILE_BYTES), 0)
+            os.fsync(self._descriptor)
 
-    def take(self, me: dict[str, Any]) -> None:
+    def acquire(self, this_run: Holder) -> None:
         # Some cluster file systems keep flock to one node, so a holder elsewhere renews as well.
-        if (other := self.read()) and other.get("host") != me["host"]:
+        other = self.read()
+        if other and other.get("host") != this_run["host"]:
             self._wait_until_stale(other)
-        self.write(me)
+        self.write(this_run)
 
     def close(self) -> None:
         with suppress(OSError):
-            if os.fstat(self._handle).st_size == 0:  # the disk was too full for the note
+            if os.fstat(self._descriptor).st_size == 0:  # The disk was too full to name a holder.
                 (self.medium.path / LOCK).unlink()
-        os.close(self._handle)
+        os.close(self._descriptor)
 
 
-def _busy(medium: Medium, other: dict[str, Any]) -> StoreError:
+def _busy_error(medium: Medium, other: Holder) -> StoreError:
     who = f" (process {other.get('pid')!s:.12} on {other.get('host')!r:.60})" if other else ""
     return StoreError(
         f"another run{who} is writing to {medium.address}. Wait for it, or stop it, and try again."
@@ -156,85 +189,99 @@ def _busy(medium: Medium, other: dict[str, Any]) -> StoreError:
 
 
 def _flock(folder: Folder) -> int | None:
-    """The locked file, or None where the file system has no locks."""
+    """Lock the lock file and return its descriptor, or None where the file system has no locks.
+
+    Raise StoreError if another process has locked it.
+    """
     try:
         import fcntl
     except ImportError:
         return None
     path = folder.path / LOCK
-    with folder.explained("write to"):
+    with folder.reporting_errors("write to"):
         while True:
-            handle = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
             try:
-                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                # The last holder may have removed the file just as we opened it.
-                if os.path.samestat(os.fstat(handle), path.stat()):
-                    return handle
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                # The last holder may have removed the file just as we opened it. Then try again.
+                if os.path.samestat(os.fstat(descriptor), path.stat()):
+                    return descriptor
             except OSError as error:
                 if error.errno != errno.ENOENT:
-                    other = _LockedFile(folder, handle).read()
-                    os.close(handle)
+                    other = _FlockedFile(folder, descriptor).read()
+                    os.close(descriptor)
                     if error.errno in (errno.EAGAIN, errno.EACCES):
-                        raise _busy(folder, other) from None
+                        raise _busy_error(folder, other) from None
                     return None
-            os.close(handle)
+            os.close(descriptor)
 
 
-def _has_died(other: dict[str, Any], me: dict[str, Any]) -> bool:
+def _is_known_dead(other: Holder, this_run: Holder) -> bool:
+    """Return whether the other holder was a process of this machine that has ended."""
     pid = other.get("pid")
-    is_local = os.name == "posix" and other.get("host") == me["host"]
-    if not (is_local and isinstance(pid, int) and 0 < pid < 2**31):
+    is_local = os.name == "posix" and other.get("host") == this_run["host"]
+    if not (is_local and isinstance(pid, int) and 0 < pid < _PID_LIMIT):
         return False
     try:
-        os.kill(pid, 0)
+        os.kill(pid, 0)  # Signal 0 only asks whether the process exists.
     except OSError as error:
         return error.errno == errno.ESRCH
     return False
 
 
 @contextmanager
-def _drafting(lease: Lease, note: _Note) -> Iterator[None]:
-    """In a folder, end every earlier turn by removing its drafts, and this one afterwards."""
-    if not isinstance(folder := lease.medium, Folder):
+def _lease_folder(lease: Lease, lock_file: _LockFile) -> Iterator[None]:
+    """Keep the folder that holds a lease's drafts, and end earlier leases by removing theirs.
+
+    A medium that is not a folder has no drafts, and nothing is done.
+    """
+    folder = lease.medium
+    if not isinstance(folder, Folder):
         yield
         return
-    own = folder.path / DRAFTS / lease.token
+    all_drafts = folder.path / DRAFTS
+    own_drafts = all_drafts / lease.token
     try:
-        with folder.explained("write to"):
-            while not own.is_dir():
-                own.parent.mkdir(exist_ok=True)
-                with suppress(FileNotFoundError):  # a run that is ending has removed the parent
-                    own.mkdir()
-            # Listed before the check, so that a run that has slept here spares its successor.
-            earlier = set(os.listdir(own.parent)) - {own.name}
-            if (holder := note.read()).get("token") != lease.token:
-                raise _busy(folder, holder)
+        with folder.reporting_errors("write to"):
+            while not own_drafts.is_dir():
+                all_drafts.mkdir(exist_ok=True)
+                with suppress(FileNotFoundError):  # A run that is ending has removed the parent.
+                    own_drafts.mkdir()
+            # The list is made before the holder is checked, so that a run that is paused here
+            # cannot remove the drafts of one that takes over from it.
+            earlier = set(os.listdir(all_drafts)) - {own_drafts.name}
+            holder = lock_file.read()
+            if holder.get("token") != lease.token:
+                raise _busy_error(folder, holder)
             for name in earlier:
-                remove_drafts(own.parent / name)
+                remove_drafts(all_drafts / name)
         yield
     finally:
         with suppress(OSError):
-            remove_drafts(own)
-            own.parent.rmdir()
+            remove_drafts(own_drafts)
+            all_drafts.rmdir()
 
 
 @contextmanager
-def _renewing(note: _Note, me: dict[str, Any]) -> Iterator[None]:
+def _renewing(lock_file: _LockFile, this_run: Holder) -> Iterator[None]:
+    """Renew the lock file from a thread, and remove it at the end if it still names this run."""
     done = threading.Event()
 
     def renew() -> None:
-        beat = 0
+        renewals = 0
         while not done.wait(RENEW_EVERY):
             with suppress(StoreError):
-                if note.read().get("token") != me["token"] or done.is_set():
+                if lock_file.read().get("token") != this_run["token"] or done.is_set():
                     return
-                note.write(me | {"beat": (beat := beat + 1)})
+                # The count under "beat" makes the file differ after each renewal.
+                renewals += 1
+                lock_file.write(this_run | {"beat": renewals})
 
     def release() -> None:
         renewer.join()
         with suppress(StoreError):
-            if note.read().get("token") == me["token"]:
-                note.remove()
+            if lock_file.read().get("token") == this_run["token"]:
+                lock_file.remove()
 
     renewer = threading.Thread(target=renew, name="predprey-lock", daemon=True)
     renewer.start()
@@ -242,7 +289,7 @@ def _renewing(note: _Note, me: dict[str, Any]) -> Iterator[None]:
         yield
     finally:
         done.set()
-        # An endpoint that is away must not hold up a Ctrl-C. The lease then runs out by itself.
+        # A host that does not answer must not hold up a Ctrl-C. The lock then goes stale by itself.
         releaser = threading.Thread(target=release, daemon=True)
         releaser.start()
-        releaser.join(2.0 if note.medium.is_remote else None)
+        releaser.join(_REMOTE_RELEASE_WAIT if lock_file.medium.is_remote else None)
