@@ -82,7 +82,7 @@ def _compare_with_tighter_tolerance(
         # With a tighter tolerance alone, a state at rest takes the same long steps over any pulse.
         solver_changes = {
             "rtol": rtol,
-            "longest": 1 / _MIN_STEPS,
+            "longest_fraction": 1 / _MIN_STEPS,
             "max_steps": None,
             "method": "dop853",
         }

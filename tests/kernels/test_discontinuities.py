@@ -341,3 +341,13 @@ def test_a_species_with_no_noise_dies_out_on_time_under_diffusion():
     model["equations"]["N"] = "-N / 10"
     model["extinction"] = {"N": {"threshold": 0.9, "counts": False}}
     assert_allclose(solved(model, ["mean_N"], t_max=100)["mean_N"], 0.01, rtol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["rkf45", "weak-trapezoid"])
+def test_the_root_of_a_remainder_is_defined_as_it_starts_again(method):
+    model = tallies(method, [], {"P": 1}, {"N": 0})
+    model["define"] = {"share": "mod(t / P, 1)"}
+    model["equations"]["N"] = "sqrt(share) + sqrt(1 - mod(t, P) / P)"
+    periods = np.arange(1, 20) / 10
+    found = solved(model, ["final_N"], P=periods, t_max=7 * periods)
+    assert_allclose(found["final_N"], 7 * periods * 4 / 3, rtol=5e-3)

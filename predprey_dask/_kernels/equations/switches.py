@@ -15,6 +15,8 @@ from ..._spec.formulas.operators import OPERATORS
 from ..._spec.formulas.trees import Call, Tree, names_in, substituted, terms_behind, walk
 from ..._spec.model.structure import Event, Model, Reaction, Species
 
+_NEARLY_ONE = 1 - 1e-15  # far enough under 1 that rounding cannot take it above
+
 
 class Motion(IntEnum):
     """How a formula's value changes between two discontinuities."""
@@ -23,6 +25,8 @@ class Motion(IntEnum):
     LINEAR = 1  # in time, so that the time at which it reaches 0 is known beforehand
     GENERAL = 2
 
+_NEARLY_ONE = 1 - 1e-15  # far enough under 1 that rounding cannot take it above
+
 
 class Bound(IntEnum):
     """What a distance is measured from."""
@@ -30,6 +34,8 @@ class Bound(IntEnum):
     COMPARISON = 2
     LOWER = 3  # of a whole part. Its upper bound comes next in the list, and shares the mode
     UPPER = 4
+
+_NEARLY_ONE = 1 - 1e-15  # far enough under 1 that rounding cannot take it above
 
 
 class Switch(NamedTuple):
@@ -108,6 +114,8 @@ def _at_the_instant(
     ]
     return renamed_events, instant_terms
 
+_NEARLY_ONE = 1 - 1e-15  # far enough under 1 that rounding cannot take it above
+
 
 class _Rewriter:
     """Rewrites one formula after another, and collects the switches that it finds in them."""
@@ -124,6 +132,7 @@ class _Rewriter:
         self._modes: dict[Call, str] = {}  # by the comparison or whole part that each replaces
         self._undefined_terms: set[str] = set()  # the terms that may be undefined
         self.size_terms: dict[str, Tree] = {}  # for each term that is linear in time
+        self._in_range: dict[Tree, Tree] = {}  # for each remainder, and each term that has one
 
     def smooth(self, tree: Tree) -> Tree:
         """Return a tree with modes in place of its jumps."""
@@ -149,6 +158,8 @@ class _Rewriter:
         smooth, self._motions[name] = self._rewritten(tree)
         if self._motions[name] == Motion.LINEAR:
             self.size_terms[f"size:{name}"] = self._size_of_sum(smooth)
+        if (in_range := self._with_remainders_in_range(smooth)) != smooth:
+            self._in_range[name] = in_range
         if self._may_be_undefined(tree):
             self._undefined_terms.add(name)
         return smooth
@@ -171,10 +182,23 @@ class _Rewriter:
             replaced = self._without_jump(op, args, motions, motion)
             if replaced is not None:
                 return replaced
+        if op in ("sqrt", "**"):
+            args = (self._with_remainders_in_range(args[0]), *args[1:])
         is_scaled = op == "*" and min(motions) == Motion.CONSTANT
         is_divided = op == "/" and motions[1] == Motion.CONSTANT
         keeps_motion = is_scaled or is_divided or OPERATORS[op].is_linear
         return Call(op, args), motion if keeps_motion else Motion.GENERAL
+
+    def _with_remainders_in_range(self, tree: Tree) -> Tree:
+        """Keep each `mod` of a rewritten tree between 0 and its divisor.
+
+        Its whole part is a mode, so rounding can take it just outside, where a root is undefined.
+        """
+        if tree in self._in_range:
+            return self._in_range[tree]
+        if isinstance(tree, Call) and tree.op != "delay":
+            return Call(tree.op, tuple(map(self._with_remainders_in_range, tree.args)))
+        return tree
 
     def _replaces(self, motion: Motion) -> bool:
         """Return whether a jump is replaced by a mode, if its argument changes in this way."""
@@ -198,7 +222,10 @@ class _Rewriter:
         if op == "mod":
             whole_part = self._whole_part(Call("/", args), motion)
             multiple = Call("*", (args[1], whole_part))
-            return Call("-", (args[0], multiple)), motion
+            remainder = Call("-", (args[0], multiple))
+            fraction = Call("max", (Call("/", (remainder, args[1])), 0.0))
+            self._in_range[remainder] = Call("*", (args[1], Call("min", (fraction, _NEARLY_ONE))))
+            return remainder, motion
         if OPERATORS[op].shape is Shape.LOGIC:
             conditions = tuple(map(self._as_condition, args, motions))
             return Call(op, conditions), Motion.CONSTANT

@@ -102,11 +102,12 @@ def ratios_for_drift_into_switches(
 
 
 def _thresholds_of_species_without_noise(model: Model) -> list[Tree]:
-    """Return the conditions for an extinction that the run outlasts, where a species jumps to 0."""
+    """Return the conditions of extinction for species that have no noise, or none at times."""
+    steady = {*(each.name for each in model.parameters), *model.species_names}
     return [
         Call("<=", (each.name, each.threshold))
         for each in model.species
-        if each.threshold is not None and each.noise is None and not each.counts
+        if each.threshold is not None and (each.noise is None or names_in(each.noise) - steady)
     ]
 
 
