@@ -191,6 +191,7 @@ def _measure_rates(
 
     is_kept = (drift_change * h * h <= _GROSS_CORRECTION**2) | (h <= 2 * step.shortest)
     before = step.read(Lane.fastest_rate)
+    rate = (h > 0).choose(rate, 0)  # in a refused step the two stages differ by rounding alone
     # A jump of the drift is no rate. It would look faster with each shorter step, without end.
     if jumps := jumps_in_the_state(step.model):
         rate = _switches_passed(step, jumps, middle).choose(0, rate)
