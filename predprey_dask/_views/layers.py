@@ -1,8 +1,11 @@
-"""What a store can show, and each layer's scale, which is that of the whole atlas."""
+"""The layers of a store: the quantities that can be shown on its map or scan.
+
+A layer takes its colour scale from the whole atlas, so a colour means the same in every window.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -15,135 +18,184 @@ from .._spec.axes import parse_range
 from .._spec.outputs.kinds import Regime
 from .._spec.spec import Spec
 from .._store.store import Store
-from .categories import Key, community_key, regime_key
+from .categories import Categories, community_categories, regime_categories
 from .labels import label
 
 COEXISTENCE = "species left"  # no variable can have this name
-_OVERVIEW_TILES = 16
-_UNDEFINED = {"margin": "nothing kills", "lyapunov": "extinct"}
+_MAX_OVERVIEW_TILES = 16  # more would give a more representative scale, and take longer to read
+_UNDEFINED_LABELS = {"margin": "nothing kills", "lyapunov": "extinct"}
+
+# A pixel has one number, one of some named categories, or several peaks that are drawn as dots.
+LayerKind = Literal["amount", "categories", "dots"]
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
+    """One quantity of a store, with its label and its scale."""
+
     store: Store
     name: str
-    words: str  # with the unit
-    reads: tuple[str, ...]
-    kind: Literal["amount", "categories", "dots"] = "amount"
-    survivors: str | None = None  # the variable that is 1 where all have lasted to t_max
+    label: str  # includes the unit
+    variables: tuple[str, ...]  # the stored variables from which its values come
+    kind: LayerKind = "amount"
+    # A survival time has this variable too. It is 1 where every sample has survived to t_max.
+    survival_variable: str | None = None
 
     @property
-    def needs(self) -> list[str]:
-        return list(
-            dict.fromkeys([*self.reads, *filter(None, [self.survivors]), "samples", "failures"])
-        )
+    def needed_variables(self) -> list[str]:
+        """The stored variables that must be read to draw the layer."""
+        names = list(self.variables)
+        if self.survival_variable:
+            names.append(self.survival_variable)
+        return list(dict.fromkeys([*names, "samples", "failures"]))
 
     @property
-    def undefined(self) -> str:
-        """The words for a pixel that is solved, and has no value."""
-        return _UNDEFINED.get(self.name, "undefined")
+    def undefined_label(self) -> str:
+        """The legend's text for a pixel that is solved, and has no value."""
+        return _UNDEFINED_LABELS.get(self.name, "undefined")
 
     @property
-    def survival(self) -> str:
+    def survival_label(self) -> str:
+        """The legend's text for a pixel in which every sample has survived."""
         spec = self.store.spec
-        end = f"{spec.problem.values['t_max']:g} {spec.problem.model.time_unit}"
-        return f"survives to {'t_max' if 't_max' in spec.axis_names else end}"
+        if "t_max" in spec.axis_names:
+            return "survives to t_max"
+        return f"survives to {spec.problem.values['t_max']:g} {spec.problem.model.time_unit}"
 
     @property
     def colours(self) -> str:
+        """The name of the default colour map."""
         return "coolwarm" if self.name == "lyapunov" else "viridis"
 
     def values(self, data: xr.Dataset) -> np.ndarray:
-        """NaN where there is none. Dots have a row for each."""
+        """Return each pixel's value, or NaN. A layer of dots has one row for each peak."""
         if self.kind == "categories":
-            return self.key.codes(data)
-        found = np.array([data[name] for name in self.reads], np.float32)
-        found[:, data["source_level"].values < 0] = np.nan
-        return found if self.kind == "dots" else found[0]
+            return self.categories.codes(data)
+        rows = np.array([data[name] for name in self.variables], np.float32)
+        rows[:, data["source_level"].values < 0] = np.nan  # these pixels are not computed
+        return rows if self.kind == "dots" else rows[0]
 
     @cached_property
     def _overview(self) -> xr.Dataset:
-        """The coarsest tiles that there are."""
-        store = self.store
+        """The data of the coarsest level that has a tile, or its first tile if it is large."""
+        store, names = self.store, self.needed_variables
         for level, boxes in store.boxes.items():
-            hull = Box.around(boxes) if boxes else None
-            for tile, _ in store.records(hull) if hull else ():
-                box = hull if hull and hull.size <= _OVERVIEW_TILES else tile.box
-                return read_window(store, box.window, level, self.needs, [])
-        return read_window(store, ((0.0, 1.0),) * len(store.spec.axes), 0, self.needs, [])
+            if not boxes:
+                continue
+            hull = Box.around(boxes)
+            first_record = next(store.records(hull), None)
+            if first_record is not None:
+                tile, _ = first_record
+                box = hull if hull.size <= _MAX_OVERVIEW_TILES else tile.box
+                return read_window(store, box.window, level, names, [])
+        whole_window = ((0.0, 1.0),) * len(store.spec.axes)
+        return read_window(store, whole_window, 0, names, [])
 
     @cached_property
-    def key(self) -> Key:
-        make = community_key if self.name == COEXISTENCE else regime_key
-        return make(self.store.spec, self._overview)
+    def categories(self) -> Categories:
+        """The categories of a layer whose kind is "categories"."""
+        if self.name == COEXISTENCE:
+            return community_categories(self.store.spec, self._overview)
+        return regime_categories(self.store.spec, self._overview)
 
     @cached_property
     def whole_range(self) -> tuple[float, float]:
-        spec, variable = self.store.spec, self.store.tiles.variables.get(self.name)
+        """The ends of the scale that serves for the whole atlas."""
+        spec = self.store.spec
+        variable = self.store.tiles.variables.get(self.name)
         if variable and (variable.share_at is not None or variable.mean_of == "survived"):
-            return 0.0, 1.0
-        if self.survivors:
-            ends = [axis.high for axis in spec.axes if axis.name == "t_max"]
-            return 0.0, max(ends or [spec.problem.values["t_max"]])
+            return 0.0, 1.0  # it is a fraction of the samples
+        if self.survival_variable:
+            return 0.0, _greatest_t_max(spec)
         values = self.values(self._overview)
-        if self.name == "lyapunov" and (known := values[np.isfinite(values)]).size:
-            size = float(max(known.max(), np.quantile(np.abs(known), 0.9))) or 1.0
-            return -size, size  # about 0, which parts chaos from order
-        return fitted(values)
+        finite = values[np.isfinite(values)]
+        if self.name == "lyapunov" and finite.size:
+            # The scale is centred on 0, which parts chaos from order. The quantile keeps a few
+            # very negative exponents from stretching it.
+            half_width = float(max(finite.max(), np.quantile(np.abs(finite), 0.9))) or 1.0
+            return -half_width, half_width
+        return value_range(values)
 
-    def limits(self, given: Any, values: np.ndarray) -> tuple[float, float]:
-        """`given` is None for the whole atlas's range, "fit" for that of `values`, or a range."""
+    def limits(self, given: object, values: np.ndarray) -> tuple[float, float]:
+        """Return the ends of the scale that a user has asked for.
+
+        `given` is None for the range of the whole atlas, "fit" for that of `values`, or a range.
+        """
         if given is None:
             return self.whole_range
-        return (
-            fitted(values)
-            if isinstance(given, str) and given == "fit"
-            else parse_range("the colours", given)
-        )
+        if isinstance(given, str) and given == "fit":
+            return value_range(values)
+        return parse_range("the colours", given)
 
 
-def fitted(values: np.ndarray) -> tuple[float, float]:
-    known = values[np.isfinite(values)]
-    low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
-    return low, high if high > low else low + (abs(low) or 1.0)
+def _greatest_t_max(spec: Spec) -> float:
+    for axis in spec.axes:
+        if axis.name == "t_max":
+            return axis.high
+    return spec.problem.values["t_max"]
+
+
+def value_range(values: np.ndarray) -> tuple[float, float]:
+    """Return the least and greatest finite value, moved apart if they are equal."""
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return 0.0, 1.0
+    low, high = float(finite.min()), float(finite.max())
+    if high > low:
+        return low, high
+    return low, low + (abs(low) or 1.0)
+
+
+def _category_layers(store: Store) -> dict[str, Layer]:
+    """Return the layers of regimes and of surviving species, where the store has their outputs."""
+    problem = store.spec.problem
+    layers = {}
+    if any(output.name == "regime" for output in problem.outputs):
+        variables = (*(regime.variable for regime in Regime), "regime_period")
+        layers["regime"] = Layer(store, "regime", "Regime", variables, "categories")
+    if len(problem.model.species) > 1:
+        variables = tuple(species_variables(problem, store.tiles.variables).values())
+        if variables:
+            layers[COEXISTENCE] = Layer(store, COEXISTENCE, "Species left", variables, "categories")
+    return layers
+
+
+def _variable_layers(store: Store) -> dict[str, Layer]:
+    """Return a layer for each stored variable. The peaks of one species make a single layer."""
+    spec, model = store.spec, store.spec.problem.model
+    outputs = {output.name: output for output in spec.problem.outputs}
+    layers: dict[str, Layer] = {}
+    for name, variable in store.tiles.variables.items():
+        output, description = outputs.get(name), variable.description
+        if output and output.species is not None:
+            series = model.series[output.species]
+            if series.description:
+                description = description.removesuffix(series.name) + series.description
+        text = label(variable.attrs | {"long_name": description})
+        if output and output.is_peak:
+            peaks = tuple(other.name for other in outputs.values() if other.asked == output.asked)
+            kind: LayerKind = "dots" if len(spec.axes) == 1 else "amount"
+            layers.setdefault(output.asked, Layer(store, output.asked, text, peaks, kind))
+        elif output and output.kind == "survival_time" and model.is_mortal:
+            fraction = name.replace("survival_time", "survival_fraction", 1)
+            layers[name] = Layer(store, name, text, (name,), survival_variable=fraction)
+        else:
+            layers[name] = Layer(store, name, text, (name,))
+    return layers
 
 
 def layers_of(store: Store) -> dict[str, Layer]:
-    """The one that suits the spec best comes first."""
-    spec, variables = store.spec, store.tiles.variables
-    model, outputs = spec.problem.model, {each.name: each for each in spec.problem.outputs}
-    found: dict[str, Layer] = {}
-    if "regime" in outputs:
-        reads = *(each.variable for each in Regime), "regime_period"
-        found["regime"] = Layer(store, "regime", "Regime", reads, "categories")
-    if len(model.species) > 1 and (told := species_variables(spec.problem, variables)):
-        found[COEXISTENCE] = Layer(
-            store, COEXISTENCE, "Species left", tuple(told.values()), "categories"
-        )
-    for name, variable in variables.items():
-        output, words = outputs.get(name), variable.description
-        if (
-            output
-            and output.species is not None
-            and (each := model.series[output.species]).description
-        ):
-            words = words.removesuffix(each.name) + each.description
-        words = label(variable.attrs | {"long_name": words})
-        if output and output.is_peak:
-            reads = tuple(n for n, other in outputs.items() if other.asked == output.asked)
-            kind: Any = "dots" if len(spec.axes) == 1 else "amount"
-            found.setdefault(output.asked, Layer(store, output.asked, words, reads, kind))
-            continue
-        is_time = model.is_mortal and output and output.kind == "survival_time"
-        survivors = name.replace("survival_time", "survival_fraction", 1) if is_time else None
-        found[name] = Layer(store, name, words, (name,), survivors=survivors)
-    return {(first := _default(spec, found)): found[first]} | found
+    """Return all of a store's layers by name, with the default one first."""
+    layers = _category_layers(store) | _variable_layers(store)
+    default = _default_name(store.spec, layers)
+    return {default: layers[default]} | layers
 
 
-def _default(spec: Spec, layers: dict[str, Layer]) -> str:
-    """The first output that was asked for, or else survival."""
-    asked = spec.problem.outputs[2:]
-    if [each.kind for each in asked].count("survival_time") > 1 and COEXISTENCE in layers:
+def _default_name(spec: Spec, layers: dict[str, Layer]) -> str:
+    """Return the name of the first output that the spec asks for, or else one of survival."""
+    asked = spec.problem.outputs[2:]  # every problem has the first two, which are of survival
+    survival_times = [output for output in asked if output.kind == "survival_time"]
+    if len(survival_times) > 1 and COEXISTENCE in layers:
         return COEXISTENCE
     if asked:
         return asked[0].asked
@@ -151,11 +203,16 @@ def _default(spec: Spec, layers: dict[str, Layer]) -> str:
 
 
 def layer_of(store: Store, name: str | None) -> Layer:
+    """Return the layer of this name, or the default layer for None."""
     layers = layers_of(store)
-    if name in ("regime", COEXISTENCE) and name not in layers:
-        wanted = ", ".join(f'"survival_time_{n}"' for n in store.spec.problem.model.species_names)
-        kind, wanted = ("regime", '"regime"') if name == "regime" else ("coexistence", wanted)
-        raise InputError(f"a {kind} map needs a store with outputs = [{wanted}].")
-    if name is not None and name not in layers:
-        raise unknown("variable", name, layers)
-    return layers[name or next(iter(layers))]
+    if name is None:
+        return next(iter(layers.values()))
+    if name in layers:
+        return layers[name]
+    if name == "regime":
+        raise InputError('a regime map needs a store with outputs = ["regime"].')
+    if name == COEXISTENCE:
+        species_names = store.spec.problem.model.species_names
+        wanted = ", ".join(f'"survival_time_{species}"' for species in species_names)
+        raise InputError(f"a coexistence map needs a store with outputs = [{wanted}].")
+    raise unknown("variable", name, layers)

@@ -1,13 +1,17 @@
-"""Draw a window of two axes on matplotlib axes."""
+"""Draw a window of a map on matplotlib axes. A scan of categories is drawn as a strip."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.colors import ListedColormap
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.patches import Patch
 
+from .._lattice.tiles import TILE
 from .._spec.axes import Axis
 from .._spec.spec import Spec
 from .labels import FAILED, UNDEFINED, Ruler, ruler
@@ -16,99 +20,128 @@ from .style import colour_map
 
 Ranges = Mapping[str, tuple[float, float]]
 
-
-def edges(axis: Axis, data: xr.Dataset) -> np.ndarray:
-    pixels = 256 << data.attrs["level"]
-    first = np.floor(axis.share(float(data[axis.name][0])) * pixels)
-    return np.asarray(axis.value((first + np.arange(data.sizes[axis.name] + 1)) / pixels))
+_NEARLY_WHITE = 0.9  # a colour is, if its red, green and blue are all above this
+_KEPT_FRACTION = 0.82  # of a colour map that ends in white; less would cost contrast
+_OVERFLOW_TOLERANCE = 1e-6  # of a colour bar's range, since the values are rounded to float32
 
 
-def set_axis(axes: Any, side: str, axis: Axis, ranges: Ranges) -> Ruler:
-    scale = ruler(axis.name, axis.parameter.attrs, *ranges[axis.name])
-    if axis.log and not scale.is_offset:
+def pixel_edges(axis: Axis, data: xr.Dataset) -> np.ndarray:
+    """Return the values of an axis at the edges of the pixels in `data`."""
+    pixels_in_level = TILE << data.attrs["level"]
+    first_pixel = np.floor(axis.share(float(data[axis.name][0])) * pixels_in_level)
+    edges = first_pixel + np.arange(data.sizes[axis.name] + 1)
+    return np.asarray(axis.value(edges / pixels_in_level))
+
+
+def set_axis(axes: Axes, side: str, axis: Axis, ranges: Ranges) -> Ruler:
+    """Set the scale, label and limits of the side "x" or "y". Return what places values on it."""
+    to_plot = ruler(axis.name, axis.parameter.attrs, *ranges[axis.name])
+    if axis.log and not to_plot.is_offset:
         axes.set(**{f"{side}scale": "log"})
-    axes.set(**{f"{side}label": scale.label, f"{side}lim": scale(ranges[axis.name])})
-    return scale
+    axes.set(**{f"{side}label": to_plot.label, f"{side}lim": to_plot(ranges[axis.name])})
+    return to_plot
 
 
-def _paint(
-    axes: Any, spec: Spec, data: xr.Dataset, ranges: Ranges, values: Any, **style: Any
-) -> Any:
-    x, *y = (
-        set_axis(axes, side, axis, ranges)(edges(axis, data))
-        for side, axis in zip("xy", spec.axes, strict=False)
-    )
-    if not y:  # a scan is a strip
+def _is_even_grid(spec: Spec) -> bool:
+    """Return whether the pixels can be drawn as an image, which needs two linear axes."""
+    return len(spec.axes) == 2 and not any(axis.log for axis in spec.axes)
+
+
+def _draw_pixels(
+    axes: Axes, spec: Spec, data: xr.Dataset, ranges: Ranges, values: np.ndarray, **style: Any
+) -> ScalarMappable:
+    """Colour each pixel of `data` by its entry in `values`. NaN is left transparent."""
+    edges = []
+    for side, axis in zip("xy", spec.axes, strict=False):
+        to_plot = set_axis(axes, side, axis, ranges)
+        edges.append(to_plot(pixel_edges(axis, data)))
+    if len(edges) == 1:
         axes.set_yticks([])
-        return axes.pcolormesh(x, [0, 1], values[None], rasterized=True, **style)
+        return axes.pcolormesh(edges[0], [0, 1], values[np.newaxis], rasterized=True, **style)
+    x, y = edges
     axes.set_autoscale_on(False)
     axes.set_box_aspect(1)
-    if any(axis.log for axis in spec.axes):
-        return axes.pcolormesh(x, y[0], values, rasterized=True, **style)
-    extent = x[0], x[-1], y[0][0], y[0][-1]
+    if not _is_even_grid(spec):
+        return axes.pcolormesh(x, y, values, rasterized=True, **style)
+    extent = x[0], x[-1], y[0], y[-1]
     return axes.imshow(values, origin="lower", extent=extent, aspect="auto", **style)
 
 
-def _key(colour: str, words: str, **more: Any) -> Patch:
-    return Patch(facecolor=colour, edgecolor="0.6", label=words, **more)
+def _legend_patch(text: str, colour: str, hatch: str | None = None) -> Patch:
+    return Patch(facecolor=colour, edgecolor="0.6", label=text, hatch=hatch)
+
+
+def _draw_categories(
+    axes: Axes, layer: Layer, data: xr.Dataset, ranges: Ranges, codes: np.ndarray
+) -> list[Artist]:
+    """Colour pixels by category, and return legend handles for the categories that occur."""
+    spec, entries = layer.store.spec, layer.categories.entries
+    colours = ListedColormap([colour for _, colour in entries])
+    style = {"cmap": colours, "vmin": -0.5, "vmax": len(entries) - 0.5}
+    if _is_even_grid(spec):
+        style["interpolation"] = "nearest"  # a blend would be the colour of no category
+    _draw_pixels(axes, spec, data, ranges, codes, **style)
+    return [_legend_patch(*entries[int(code)]) for code in np.unique(codes[np.isfinite(codes)])]
 
 
 def draw_map(
-    axes: Any,
+    axes: Axes,
     layer: Layer,
     data: xr.Dataset,
     ranges: Ranges,
     cmap: str | None = None,
-    limits: Any = None,
+    limits: object = None,
     marks_survivors: bool = True,
-) -> tuple[Any, list[Patch]]:
-    """Gives the image for a colour bar, if the layer has one, and the keys for a legend."""
-    spec, values, keys = layer.store.spec, layer.values(data), []
-    absent = data["source_level"].values < 0
-    failed = ~absent & (data["failures"].values >= data["samples"].values)
-    marks = [
-        ("failed", failed, FAILED),
-        (layer.undefined, np.isnan(values) & ~absent & ~failed, UNDEFINED),
-    ]
+) -> tuple[ScalarMappable | None, list[Artist]]:
+    """Draw a layer. Return the image for a colour bar (None for categories) and legend handles.
+
+    `limits` is as in `Layer.limits`. With `marks_survivors`, a map of survival times is white
+    where every sample has survived.
+    """
+    spec, values = layer.store.spec, layer.values(data)
+    not_computed = data["source_level"].values < 0
+    failed = ~not_computed & (data["failures"].values >= data["samples"].values)
+    undefined = np.isnan(values) & ~not_computed & ~failed
+    overlays = [("failed", failed, FAILED), (layer.undefined_label, undefined, UNDEFINED)]
+
+    image, handles = None, []
     if layer.kind == "categories":
-        entries, image = layer.key.entries, None
-        style = {"vmin": -0.5, "vmax": len(entries) - 0.5, "interpolation": "nearest"}
-        if len(spec.axes) == 1 or any(axis.log for axis in spec.axes):
-            del style["interpolation"]
-        _paint(
-            axes, spec, data, ranges, values, cmap=ListedColormap([c for _, c in entries]), **style
-        )
-        keys = [_key(*entries[int(code)][::-1]) for code in np.unique(values[np.isfinite(values)])]
+        handles = _draw_categories(axes, layer, data, ranges, values)
     else:
-        shown, colours = values, colour_map(cmap or layer.colours)
-        if layer.survivors and marks_survivors:
-            marks.insert(0, (layer.survival, lasting := data[layer.survivors].values == 1, "white"))
-            shown, colours = np.where(lasting, np.nan, values), short_of_white(colours)
-        low, high = layer.limits(limits, shown)
-        image = _paint(axes, spec, data, ranges, values, cmap=colours, vmin=low, vmax=high)
-    for words, mask, colour in marks:
+        visible, colours = values, colour_map(cmap or layer.colours)
+        if layer.survival_variable and marks_survivors:
+            survived = data[layer.survival_variable].values == 1
+            overlays.insert(0, (layer.survival_label, survived, "white"))
+            visible = np.where(survived, np.nan, values)
+            colours = without_white(colours)
+        low, high = layer.limits(limits, visible)
+        image = _draw_pixels(axes, spec, data, ranges, values, cmap=colours, vmin=low, vmax=high)
+
+    for text, mask, colour in overlays:
         if mask.any():
             solid = ListedColormap([colour])
-            _paint(axes, spec, data, ranges, np.where(mask, 1, np.nan), cmap=solid)
-            keys.append(_key(colour, words))
-    if absent.any():
-        axes.patch.set(hatch="////", edgecolor="0.75")
-        keys.append(_key("white", "not computed", hatch="////"))
-    return image, keys
+            _draw_pixels(axes, spec, data, ranges, np.where(mask, 1, np.nan), cmap=solid)
+            handles.append(_legend_patch(text, colour))
+    if not_computed.any():
+        axes.patch.set(hatch="////", edgecolor="0.75")  # it shows through the transparent pixels
+        handles.append(_legend_patch("not computed", "white", hatch="////"))
+    return image, handles
 
 
-def short_of_white(colours: Any) -> Any:
-    """So that the latest extinctions do not look like survival."""
-    top = 0.82 if min(colours(1.0)[:3]) > 0.9 else 1.0
-    return ListedColormap(colours(np.linspace(0, top, 256))) if top < 1 else colours
+def without_white(colours: Colormap) -> Colormap:
+    """Cut off a colour map's white end, so that late extinctions do not look like survival."""
+    if min(colours(1.0)[:3]) > _NEARLY_WHITE:
+        return ListedColormap(colours(np.linspace(0, _KEPT_FRACTION, 256)))
+    return colours
 
 
-def overflow(image: Any) -> str:
-    """The ends of a colour bar that values go past."""
-    values, (low, high) = image.get_array(), image.get_clim()
-    slack = 1e-6 * (high - low)
-    past = (
-        bool(np.ma.filled(values < low - slack, 0).any()),
-        bool(np.ma.filled(values > high + slack, 0).any()),
-    )
-    return ("neither", "min", "max", "both")[past[0] + 2 * past[1]]
+def exceeded_ends(image: ScalarMappable) -> str:
+    """Return the ends of a colour bar that values go past, as matplotlib's `extend` names them."""
+    values: np.ndarray = np.ma.asarray(image.get_array())
+    low, high = image.get_clim()
+    tolerance = _OVERFLOW_TOLERANCE * (high - low)
+    is_below = np.ma.filled(values < low - tolerance, False).any()
+    is_above = np.ma.filled(values > high + tolerance, False).any()
+    if is_below:
+        return "both" if is_above else "min"
+    return "max" if is_above else "neither"

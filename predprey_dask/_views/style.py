@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps, rc_context
+from matplotlib.artist import Artist
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -15,8 +17,10 @@ from .._spec.parameters import Parameter
 
 PICTURES = (".png", ".pdf", ".svg")
 DPI = 150
-_DPI, _INCHES = Parameter("dpi", None, min=20, max=2400), Parameter("figsize", None, min=1, max=100)
-_MOST_PIXELS = 2**27
+_ALLOWED_DPI = Parameter("dpi", None, min=20, max=2400)
+_ALLOWED_INCHES = Parameter("figsize", None, min=1, max=100)
+_MAX_PIXELS = 2**27  # at four bytes each, these take 512 MiB to draw
+_TRUETYPE = 42  # matplotlib's number for the type of font that can be edited as text
 
 
 class Picture(Figure):
@@ -26,19 +30,23 @@ class Picture(Figure):
         super().__init__((width, height), layout="constrained")
         self.saved_dpi, self.is_sized = float(DPI), False
 
-    def sized(self, figsize: Any, dpi: Any) -> "Picture":
+    def sized(self, figsize: object, dpi: object) -> "Picture":
+        """Check and apply a user's size and resolution, each unless it is None. Return self."""
         if figsize is not None:
             if not isinstance(figsize, list | tuple) or len(figsize) != 2:
                 raise InputError("figsize must be a width and a height in inches, as 7x5.")
-            self.set_size_inches(_INCHES.check(figsize[0]), _INCHES.check(figsize[1]))
+            width, height = figsize
+            self.set_size_inches(_ALLOWED_INCHES.check(width), _ALLOWED_INCHES.check(height))
             self.is_sized = True
         if dpi is not None:
-            self.dpi = self.saved_dpi = _DPI.check(dpi)
-        if (pixels := np.prod(self.get_size_inches() * self.saved_dpi)) > _MOST_PIXELS:
-            raise InputError(f"that is {pixels:,.0f} pixels, past the limit of {_MOST_PIXELS:,}.")
+            self.dpi = self.saved_dpi = _ALLOWED_DPI.check(dpi)
+        pixels = np.prod(self.get_size_inches() * self.saved_dpi)
+        if pixels > _MAX_PIXELS:
+            raise InputError(f"that is {pixels:,.0f} pixels, past the limit of {_MAX_PIXELS:,}.")
         return self
 
     def finished(self) -> "Picture":
+        """Keep text literal, and open the frames of line plots. Call it last. Return self."""
         plain_text(self)
         for axes in self.axes:
             if axes.lines and not axes.images:
@@ -46,7 +54,9 @@ class Picture(Figure):
         return self
 
     def savefig(self, *args: Any, **options: Any) -> None:
-        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}):
+        with rc_context(
+            {"pdf.fonttype": _TRUETYPE, "ps.fonttype": _TRUETYPE, "svg.fonttype": "none"}
+        ):
             super().savefig(*args, **options)
 
     def png(self, dpi: int = 100, cropped: bool = True) -> io.BytesIO:
@@ -59,22 +69,26 @@ class Picture(Figure):
         return self.png().getvalue()
 
 
-def colour_map(name: str | None) -> Any:
-    names = {each.lower(): each for each in colormaps} | {"greys": "gray", "grays": "gray"}
-    if (name := name or "viridis") not in colormaps and name.lower() not in names:
+def colour_map(name: str | None) -> Colormap:
+    """Return matplotlib's colour map of this name, which may be in any case."""
+    name = name or "viridis"
+    if name in colormaps:
+        return colormaps[name]
+    spellings = {each.lower(): each for each in colormaps} | {"greys": "gray", "grays": "gray"}
+    if name.lower() not in spellings:
         raise unknown("colour map", name, colormaps)
-    return colormaps[name if name in colormaps else names[name.lower()]]
+    return colormaps[spellings[name.lower()]]
 
 
-def plain_text(artist: Any) -> None:
-    """A user's $ is never read as mathematics."""
+def plain_text(artist: Artist) -> None:
+    """Keep a user's $ from being read as mathematics. Matplotlib's own tick labels still are."""
     for text in artist.findobj(Text):
         if "$" in text.get_text() and not text.get_text().startswith("$\\mathdefault"):
             text.set_parse_math(False)
 
 
 def save(figure: Picture, path: Path) -> None:
-    """One of a given size keeps it, and any other is cropped."""
+    """Write a figure in the format of the path's suffix. Crop it unless the user gave its size."""
     edge = None if figure.is_sized else "tight"
     with replacing(path) as draft:
         figure.savefig(

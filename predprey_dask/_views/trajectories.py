@@ -1,10 +1,9 @@
 """The figure of one trajectory: populations, climate and phase portrait."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 
 from .._analysis.trajectory import outcome_line, unforced_cycle
 from .._spec.model.structure import Model
@@ -13,34 +12,48 @@ from .labels import BAD, INK, SPECIES, label, species_colour
 from .style import Picture
 
 MAX_PANELS = 8
+_MAX_DRIVER_PANELS = 2
 _VALUES_IN_A_TITLE = 4
 
 
 def panels(model: Model, most: int) -> dict[str, list[str]]:
-    """The series that share a panel, by the first of them: a family does. Climates come last."""
+    """Return the names of the series in each panel, keyed by the first of them.
+
+    The members of a family share a panel. Up to `most` panels of series come first, and then those
+    of the drivers and the climate.
+    """
     families: dict[str, list[str]] = {}
-    for each in model.series:
-        families.setdefault(each.family or each.name, []).append(each.name)
-    drivers = [[name] for name in (*list(model.drivers)[:2], "climate")]
-    return {names[0]: names for names in (*list(families.values())[:most], *drivers)}
+    for series in model.series:
+        families.setdefault(series.family or series.name, []).append(series.name)
+    groups = list(families.values())[:most]
+    groups += [[name] for name in list(model.drivers)[:_MAX_DRIVER_PANELS]]
+    groups.append(["climate"])
+    return {names[0]: names for names in groups}
 
 
 def panel_label(model: Model, names: list[str]) -> str:
-    each = next((each for each in model.series if each.name == names[0]), None)
-    if each is None:
+    """Return the label of the panel that shows `names`, with the unit on a line of its own."""
+    series = next((each for each in model.series if each.name == names[0]), None)
+    if series is None:
         return "Climate" if names == ["climate"] else names[0]
-    about = {"long_name": f"Each {each.family}"} if names[1:] else {}
-    is_bare = (each.attrs | about).get("long_name") == each.name
-    return label(each.attrs | about, each.name * is_bare).replace(" (", "\n(")
+    attrs = dict(series.attrs)
+    if len(names) > 1:
+        attrs["long_name"] = f"Each {series.family}"
+    has_no_description = attrs.get("long_name") == series.name
+    text = label(attrs, series.name) if has_no_description else label(attrs)
+    return text.replace(" (", "\n(")
 
 
 def portrait_species(problem: Problem) -> tuple[int, int]:
-    """The prey and the predator of a phase portrait."""
+    """Return the indices of the species on a phase portrait's axes: a prey, then the predator."""
     model = problem.model
-    return (0, model.predator) if model.predator else (min(1, len(model.species) - 1), 0)
+    if model.predator:
+        return 0, model.predator
+    return min(1, len(model.species) - 1), 0
 
 
-def draw_portrait(axes: Any, problem: Problem, path: xr.Dataset) -> None:
+def draw_portrait(axes: Axes, problem: Problem, path: xr.Dataset) -> None:
+    """Draw a trajectory in the phase plane, and mark its start and any extinction."""
     prey, predator = (problem.model.species[i] for i in portrait_species(problem))
     if "phase" in problem.values and (cycle := unforced_cycle(problem)) is not None:
         axes.plot(
@@ -57,51 +70,79 @@ def draw_portrait(axes: Any, problem: Problem, path: xr.Dataset) -> None:
 
 
 def threshold_of(problem: Problem, name: str) -> float | None:
-    limit = next((each.threshold for each in problem.model.series if each.name == name), None)
-    return problem.values[limit] if isinstance(limit, str) else limit
+    """Return the value at which the series `name` is extinct, or None if it has none."""
+    for series in problem.model.series:
+        if series.name == name:
+            if isinstance(series.threshold, str):  # it names a parameter
+                return problem.values[series.threshold]
+            return series.threshold
+    return None
 
 
-def _draw_family(axes: Any, path: xr.Dataset, members: list[str]) -> None:
-    """A few members each have a colour and a key. Many shade from the first to the last."""
-    is_few = len(members) <= len(SPECIES)
-    colours = SPECIES if is_few else colormaps["viridis"](np.linspace(0, 0.9, len(members)))
-    keys = {
-        name: axes.plot(path["t"], path[name], color=colour, linewidth=0.9 if is_few else 0.5)[0]
-        for name, colour in zip(members, colours, strict=False)
-    }
-    named = members if is_few else [members[0], members[-1]]
-    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderpad": 0, "borderaxespad": 0.1}
-    axes.legend([keys[n] for n in named], named, ncols=6, frameon=False, fontsize="small", **place)
+def _draw_family(axes: Axes, path: xr.Dataset, members: list[str]) -> None:
+    """Draw a family's members. If they are many, shade them, and name only the first and last."""
+    if len(members) <= len(SPECIES):
+        colours, width, named = list(SPECIES), 0.9, members
+    else:
+        colours = list(colormaps["viridis"](np.linspace(0, 0.9, len(members))))
+        width, named = 0.5, [members[0], members[-1]]
+    lines = {}
+    for name, colour in zip(members, colours, strict=False):
+        [lines[name]] = axes.plot(path["t"], path[name], color=colour, linewidth=width)
+    axes.legend(
+        [lines[name] for name in named],
+        named,
+        ncols=6,
+        frameon=False,
+        fontsize="small",
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderpad=0,
+        borderaxespad=0.1,
+    )
+
+
+def _draw_time_panel(
+    axes: Axes, problem: Problem, path: xr.Dataset, names: list[str], colour: str, log: bool
+) -> None:
+    """Draw one series or one family over time, with its threshold and the time of extinction."""
+    first = names[0]
+    if len(names) > 1:
+        _draw_family(axes, path, names)
+    else:
+        axes.plot(path["t"], path[first], color=colour, linewidth=1.1)
+    axes.set(xlabel=label(path["t"].attrs), ylabel=panel_label(problem.model, names))
+    if log and first not in problem.climates and (path[first] >= 0).all():
+        axes.set_yscale("log", nonpositive="mask")
+    threshold = threshold_of(problem, first)
+    if threshold is not None and (threshold > 0 or not log):
+        axes.axhline(threshold, color=BAD, linewidth=0.8, linestyle="--", label="threshold")
+    if path["survived"] == 0:
+        axes.axvline(float(path["survival_time"]), color=BAD, linewidth=0.8, label="extinction")
+    axes.margins(x=0)
+    axes.label_outer()
 
 
 def trajectory_figure(problem: Problem, path: xr.Dataset, log: bool = False) -> Picture:
-    names = panels(problem.model, MAX_PANELS)
+    """Return a figure with the series over time on the left, and a phase portrait on the right."""
+    groups = panels(problem.model, MAX_PANELS)
     if not path["climate"].any():
-        del names["climate"]
-    figure = Picture(11, max(4.6, 1.4 * len(names)))
-    grid = figure.add_gridspec(len(names), 2, width_ratios=(1.6, 1))
-    keys: dict[str, Any] = {}
-    for row, name in enumerate(names):
+        del groups["climate"]
+    figure = Picture(11, max(4.6, 1.4 * len(groups)))
+    grid = figure.add_gridspec(len(groups), 2, width_ratios=(1.6, 1))
+    handles_by_label = {}
+    for row, (first, names) in enumerate(groups.items()):
         axes = figure.add_subplot(grid[row, 0])
-        colour = INK if name in ("climate", *problem.model.drivers) else species_colour(row)
-        if names[name][1:]:
-            _draw_family(axes, path, names[name])
-        else:
-            axes.plot(path["t"], path[name], color=colour, linewidth=1.1)
-        axes.set(xlabel=label(path["t"].attrs), ylabel=panel_label(problem.model, names[name]))
-        if log and name not in problem.climates and (path[name] >= 0).all():
-            axes.set_yscale("log", nonpositive="mask")
-        if (limit := threshold_of(problem, name)) is not None and (limit > 0 or not log):
-            axes.axhline(limit, color=BAD, linewidth=0.8, linestyle="--", label="threshold")
-        if path["survived"] == 0:
-            axes.axvline(float(path["survival_time"]), color=BAD, linewidth=0.8, label="extinction")
-        keys |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-        axes.margins(x=0)
-        axes.label_outer()
+        colour = INK if first in ("climate", *problem.model.drivers) else species_colour(row)
+        _draw_time_panel(axes, problem, path, names, colour, log)
+        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
+            handles_by_label[text] = handle
     figure.align_ylabels()
-    if keys:
-        figure.legend(handles=keys.values(), frameon=False, loc="outside lower left", ncols=2)
+    if handles_by_label:
+        figure.legend(
+            handles=handles_by_label.values(), frameon=False, loc="outside lower left", ncols=2
+        )
     draw_portrait(figure.add_subplot(grid[:, 1]), problem, path)
-    line = outcome_line(problem, path, most=_VALUES_IN_A_TITLE)
-    figure.suptitle(f"{problem.model.name}, {problem.climate.kind} climate. {line}", wrap=True)
+    outcome = outcome_line(problem, path, most=_VALUES_IN_A_TITLE)
+    figure.suptitle(f"{problem.model.name}, {problem.climate.kind} climate. {outcome}", wrap=True)
     return figure.finished()

@@ -1,7 +1,6 @@
 """Read as much of a window as a figure can show."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import xarray as xr
 
@@ -12,15 +11,18 @@ from .._lattice.tiles import ranges_of
 from .._store.store import Store
 from .maps import Ranges
 
-_SIDE = 2048  # the most pixels that a figure reads along an axis
+_MAX_PIXELS = 2048  # the most pixels that a figure reads along an axis
 
 
 def window_data(
-    store: Store, ranges: Mapping[str, Any], names: list[str] | None = None, side: int = _SIDE
+    store: Store,
+    ranges: Mapping[str, object],
+    variables: list[str] | None = None,
+    max_pixels: int = _MAX_PIXELS,
 ) -> tuple[xr.Dataset, Ranges]:
-    """The window's data and its exact ranges."""
+    """Return the best data within `ranges`, and the exact range of every axis there."""
     window = window_of(store, ranges)
-    data = best_data(store, window, side, None, names)
+    data = best_data(store, window, max_pixels, None, variables)
     if (data["source_level"] < 0).all():
         raise InputError("nothing is computed in that window yet. Run or zoom first.")
     return data, ranges_of(store.spec.axes, window)

@@ -1,0 +1,72 @@
+"""Figures that sum up many runs of one point: the risk of extinction, and Sobol indices."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from .._analysis.risk import fan, risk_line
+from .._analysis.sensitivity import by_weight
+from .._spec.problem import Problem
+from .labels import BAD, INK, label, species_colour
+from .style import Picture
+from .trajectories import panel_label, panels
+
+_MAX_PANELS = 4
+_SINGLE_RUNS = 5  # how many trajectories are drawn over the bands
+
+
+def _draw_quantile_bands(axes: Axes, result: xr.Dataset, name: str, colour: str) -> None:
+    """Draw the spread of the series `name` over the runs, with a few of the runs themselves."""
+    t = result["t"].values
+    q05, q25, median, q75, q95 = fan(result, name, (0.05, 0.25, 0.5, 0.75, 0.95))
+    axes.fill_between(t, q05, q95, color=colour, alpha=0.15, lw=0, label="90 % of runs")
+    axes.fill_between(t, q25, q75, color=colour, alpha=0.3, lw=0, label="50 %")
+    runs = result["paths"].sel(series=name)[:_SINGLE_RUNS]
+    lines = axes.plot(t, runs.T, color=INK, alpha=0.35, linewidth=0.5)
+    lines[0].set_label("single runs")
+    axes.plot(t, median, color=colour, linewidth=1.8, label="median")
+
+
+def risk_figure(problem: Problem, result: xr.Dataset) -> Picture:
+    """Return a figure with a panel for each series, above the probability of extinction."""
+    model, t = problem.model, result["t"].values
+    names = [name for name in panels(model, _MAX_PANELS) if name not in problem.climates]
+    figure = Picture(7.6, 2.9 + 1.9 * len(names))
+    *series_axes, risk_axes = figure.subplots(
+        len(names) + 1, sharex=True, height_ratios=[1] * len(names) + [1.3]
+    )
+    for index, (name, axes) in enumerate(zip(names, series_axes, strict=True)):
+        _draw_quantile_bands(axes, result, name, species_colour(index))
+        axes.set_ylabel(panel_label(model, [name]))
+    series_axes[0].legend(frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
+
+    risk_axes.fill_between(t, result["low"], result["high"], color=BAD, alpha=0.25, linewidth=0)
+    risk_axes.plot(t, result["extinct"], color=BAD)
+    risk_axes.set(
+        xlabel=label(result["t"].attrs), ylabel="Chance of extinction", xlim=(t[0], t[-1])
+    )
+    risk_axes.set_ylim(bottom=0)
+    figure.align_ylabels()
+    figure.suptitle(f"{model.name}\n{risk_line(result)}", wrap=True, fontsize=11)
+    return figure.finished()
+
+
+def sensitivity_figure(result: xr.Dataset) -> Picture:
+    """Return a bar chart of each uncertain parameter's first-order and total Sobol index."""
+    names = by_weight(result)
+    data, places = result.sel(parameter=names), np.arange(len(names))
+    figure = Picture(7.0, 1.5 + 0.55 * len(names))
+    axes = figure.subplots()
+    for order, offset, colour, legend in (
+        ("first", -0.19, species_colour(2), "alone"),
+        ("total", 0.19, species_colour(4), "with interactions"),
+    ):
+        value = data[order].values
+        errors = np.abs([value - data[f"{order}_low"], data[f"{order}_high"] - value])
+        axes.barh(places + offset, value, 0.36, xerr=errors, color=colour, label=legend)
+    axes.set_yticks(places, names)
+    axes.invert_yaxis()
+    axes.set(xlabel="Share of the variance (Sobol index), with its 95 % interval")
+    axes.set_title(f"{result.attrs['model']}: {result.attrs['long_name']}")
+    figure.legend(frameon=False, loc="outside lower center", ncols=2)
+    return figure.finished()
