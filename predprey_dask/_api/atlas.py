@@ -16,7 +16,12 @@ from .._store.store import Store
 from .._sweep.display import Watcher
 from .._sweep.effort import Effort
 from .._sweep.report import Report
-from .keywords import RANGE_EXAMPLE, axes_win, parameters_win, refuse_misspelt_options
+from .keywords import (
+    RANGE_EXAMPLE,
+    axes_before_options,
+    parameters_before_options,
+    refuse_misspelt_options,
+)
 from .scenario import Scenario
 
 if TYPE_CHECKING:
@@ -66,14 +71,15 @@ class Atlas:
         """
         if not isinstance(scenario, Scenario):
             raise InputError(f"an atlas needs a Scenario, not {scenario!r:.60}.")
-        own = scenario._spec
-        spec = own if axes is None and own.axes else own.with_axes(axes)
+        spec = scenario._spec
+        if axes is not None or not spec.axes:
+            spec = spec.with_axes(axes)
         return cls(Store.create(medium_at(store, storage_options), spec))
 
     @property
     def scenario(self) -> Scenario:
         """What is solved at each point."""
-        return Scenario._of(self._store.spec)
+        return Scenario._from_spec(self._store.spec)
 
     @property
     def axes(self) -> dict[str, tuple[float, float]]:
@@ -130,7 +136,7 @@ class Atlas:
         effort = Effort(workers, client, progress, dry_run, budget, seconds, stop)
         return compute(self._store, size, samples, effort)
 
-    @axes_win("follow")
+    @axes_before_options("follow")
     def zoom(
         self,
         window: Ranges = None,
@@ -173,10 +179,10 @@ class Atlas:
         from .._atlas.computing import zoom
 
         effort = Effort(workers, client, progress, dry_run, budget, seconds, stop)
-        shares = self._window(window, ranges)
-        return zoom(self._store, shares, size, samples, adaptive, follow, effort)
+        fractions = self._window(window, ranges)
+        return zoom(self._store, fractions, size, samples, adaptive, follow, effort)
 
-    @axes_win("variable")
+    @axes_before_options("variable")
     def refine(
         self,
         window: Ranges = None,
@@ -220,10 +226,10 @@ class Atlas:
         from .._atlas.computing import refine
 
         effort = Effort(workers, client, progress, dry_run, budget, seconds, stop)
-        shares = self._window(window, ranges)
-        return refine(self._store, shares, samples, error, level, variable, effort)
+        fractions = self._window(window, ranges)
+        return refine(self._store, fractions, samples, error, level, variable, effort)
 
-    @axes_win("follow")
+    @axes_before_options("follow")
     def dive(
         self,
         window: Ranges = None,
@@ -269,8 +275,9 @@ class Atlas:
         from .._atlas.computing import dive
 
         effort = Effort(workers, client, progress, dry_run, budget, seconds, stop)
-        shares, point = self._window(window, ranges), named(towards, {}, "{'T1': 0.3}")
-        return dive(self._store, shares, depth, point, size, samples, follow, effort)
+        fractions = self._window(window, ranges)
+        point = named(towards, {}, "{'T1': 0.3}")
+        return dive(self._store, fractions, depth, point, size, samples, follow, effort)
 
     def window(
         self,
@@ -318,7 +325,7 @@ class Atlas:
         """
         return summarise(self._store, self._window(window, ranges))
 
-    @axes_win("curves", "range", "title", "figsize", "dpi", "ax")
+    @axes_before_options("curves", "range", "title", "figsize", "dpi", "ax")
     def plot(
         self,
         window: Ranges = None,
@@ -364,10 +371,13 @@ class Atlas:
         --------
         >>> atlas.plot(T1=(0, 4), variable="survival_fraction").savefig("map.png")
         """
-        from .._views.figures import Look, store_figure
+        from .._views.figures import PlotOptions, draw_store, store_figure
 
-        look = Look(variable, kind, cmap, range, curves, title, figsize, dpi)
-        return store_figure(self._store, named(window, ranges, RANGE_EXAMPLE), look, ax)
+        options = PlotOptions(variable, kind, cmap, range, curves, title, figsize, dpi)
+        all_ranges = named(window, ranges, RANGE_EXAMPLE)
+        if ax is None:
+            return store_figure(self._store, all_ranges, options)
+        return draw_store(ax, self._store, all_ranges, options)
 
     def holoviews(
         self,
@@ -449,7 +459,7 @@ class Atlas:
 
         return notebook_page(self._store, read_only)
 
-    @parameters_win(lambda atlas: atlas._store.spec)
+    @parameters_before_options(lambda atlas: atlas._store.spec)
     def fractal(
         self,
         window: Ranges = None,
@@ -589,6 +599,7 @@ class Atlas:
         return store_html(self._store)
 
     def _window(self, window: Ranges, ranges: Mapping[str, Any]) -> Window:
+        """Return the ranges of a dict and of keywords as fractions of the axes."""
         refuse_misspelt_options(ranges, self.axes)
         return window_of(self._store, named(window, ranges, RANGE_EXAMPLE))
 

@@ -12,7 +12,7 @@ from .._spec.problem import DEFAULT_RTOL, Problem, make_problem
 from .._spec.spec import Spec, load_spec
 from .._sweep.display import Watcher
 from .._sweep.effort import Effort
-from .keywords import RANGE_EXAMPLE, parameters_win
+from .keywords import RANGE_EXAMPLE, parameters_before_options
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -71,8 +71,22 @@ class Scenario:
         uncertain: Mapping[str, Any] | None = None,
         margin: Mapping[str, Any] | None = None,
     ) -> None:
-        parts = model, climate, parameters, outputs, rtol, method, max_steps, max_step, drivers
-        self._spec = Spec(make_problem(*parts, dt, uncertain, margin, folder=Path()), ())
+        problem = make_problem(
+            model,
+            climate,
+            parameters,
+            outputs,
+            rtol=rtol,
+            method=method,
+            max_steps=max_steps,
+            max_step=max_step,
+            drivers=drivers,
+            dt=dt,
+            uncertain=uncertain,
+            margin=margin,
+            folder=Path(),
+        )
+        self._spec = Spec(problem, ())
 
     @classmethod
     def load(
@@ -91,10 +105,11 @@ class Scenario:
         --------
         >>> pp.Scenario.load("fig4b", {"t_max": 100})
         """
-        return cls._of(load_spec(spec, parameters))
+        return cls._from_spec(load_spec(spec, parameters))
 
     @classmethod
-    def _of(cls, spec: Spec) -> "Scenario":
+    def _from_spec(cls, spec: Spec) -> "Scenario":
+        """Return the scenario of a spec that is checked already."""
         scenario = cls.__new__(cls)
         scenario._spec = spec
         return scenario
@@ -104,7 +119,8 @@ class Scenario:
         """A copy of the values. A scenario never changes; methods take other values."""
         return self._spec.problem.values
 
-    def _at(self, given: Mapping[str, Any] | None, more: Mapping[str, Any]) -> Problem:
+    def _problem_with(self, given: Mapping[str, Any] | None, more: Mapping[str, Any]) -> Problem:
+        """Return the problem with the values of a dict and of keywords in place of its own."""
         return self._spec.problem.with_values(named(given, more, "T1=6"))
 
     def simulate(
@@ -127,7 +143,7 @@ class Scenario:
         """
         from .._analysis.trajectory import simulate
 
-        return simulate(self._at(values, more), times)
+        return simulate(self._problem_with(values, more), times)
 
     def evaluate(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "xr.Dataset":
         """The outputs at many points. The result is lazy if an input is.
@@ -169,7 +185,7 @@ class Scenario:
         """
         from .._analysis.equilibria import equilibria
 
-        return equilibria(self._at(values, more), climate)
+        return equilibria(self._problem_with(values, more), climate)
 
     def nullclines(
         self,
@@ -197,9 +213,9 @@ class Scenario:
 
         names = self._spec.problem.model.species_names
         ranges = {name: more.pop(name) for name in names if name in more}
-        return nullclines(self._at(values, more), climate, ranges)
+        return nullclines(self._problem_with(values, more), climate, ranges)
 
-    @parameters_win(lambda scenario: scenario._spec)
+    @parameters_before_options(lambda scenario: scenario._spec)
     def fractal(
         self,
         axes: Mapping[str, Any] | None = None,
@@ -240,7 +256,7 @@ class Scenario:
         spec = self._spec if self._spec.axes and not axes else self._spec.with_axes(axes)
         return measure(spec, pairs, horizons, Effort(workers, client, progress, dry_run), follow)
 
-    @parameters_win(lambda scenario: scenario._spec)
+    @parameters_before_options(lambda scenario: scenario._spec)
     def risk(
         self,
         values: Mapping[str, float] | None = None,
@@ -276,9 +292,14 @@ class Scenario:
         """
         from .._analysis.risk import risk
 
-        return risk(self._at(values, more), runs, times, Effort(workers, client, progress, dry_run))
+        return risk(
+            self._problem_with(values, more),
+            runs,
+            times,
+            Effort(workers, client, progress, dry_run),
+        )
 
-    @parameters_win(lambda scenario: scenario._spec)
+    @parameters_before_options(lambda scenario: scenario._spec)
     def sensitivity(
         self,
         values: Mapping[str, float] | None = None,
@@ -313,9 +334,9 @@ class Scenario:
         from .._analysis.sensitivity import sensitivity
 
         effort = Effort(workers, client, progress, dry_run)
-        return sensitivity(self._at(values, more), output, runs, effort)
+        return sensitivity(self._problem_with(values, more), output, runs, effort)
 
-    @parameters_win(lambda scenario: scenario._spec)
+    @parameters_before_options(lambda scenario: scenario._spec)
     def bifurcations(
         self,
         axes: Mapping[str, Any] | None = None,
@@ -344,9 +365,12 @@ class Scenario:
         from .._analysis.bifurcations import bifurcations
 
         given = named(axes, ranges, RANGE_EXAMPLE)
-        values = {name: given.pop(name) for name in list(given) if isinstance(given[name], Real)}
-        spec = replace(self._spec, problem=self._at(values, {}))
-        return bifurcations(spec.with_axes(given) if given or not spec.axes else spec, climate)
+        values = {name: value for name, value in given.items() if isinstance(value, Real)}
+        axes = {name: ends for name, ends in given.items() if name not in values}
+        spec = replace(self._spec, problem=self._problem_with(values, {}))
+        if axes or not spec.axes:
+            spec = spec.with_axes(axes)
+        return bifurcations(spec, climate)
 
     def explore(self) -> Any:
         """Sliders for every parameter, and the phase tool, for a notebook.

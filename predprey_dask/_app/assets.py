@@ -15,4 +15,5 @@ def read(name: str) -> str:
 
 
 def script(page: str) -> str:
+    """Return all the JavaScript of the page "site" or "cartographer"."""
     return "\n".join(read(f"{name}.js") for name in _PAGES[page])

@@ -1,4 +1,4 @@
-"""Whatever a browser sends, it gets no more than this."""
+"""Limits on the work that a browser can ask for, whatever it sends."""
 
 import threading
 from collections.abc import Iterator
@@ -18,19 +18,21 @@ MAX_WAITING = 8  # computations
 MAX_NEW_MAPS = 50
 MAX_STEPS = 500_000  # of a trajectory
 MAX_REQUESTS = 64  # of one visitor at a time
-_ANSWER_SECONDS = 60  # which leave time to compile
+_ANSWER_SECONDS = 60  # for one request, which leaves time to compile
+_REACTION_STEPS_FACTOR = 40  # a model of reactions may take more steps, since each is quick
 
 
-def bounded(problem: Problem) -> Problem:
-    most = MAX_STEPS * (40 if problem.model.reactions else 1)  # reactions are quick, and many
-    return replace(problem, max_steps=min(problem.max_steps or most, most))
+def with_step_limit(problem: Problem) -> Problem:
+    """Return the problem with its max_steps lowered to the app's limit."""
+    limit = MAX_STEPS * _REACTION_STEPS_FACTOR if problem.model.reactions else MAX_STEPS
+    return replace(problem, max_steps=min(problem.max_steps or limit, limit))
 
 
 @contextmanager
-def in_time(problem: Problem) -> Iterator[Solver]:
-    """A solver that gives up when an answer is overdue."""
-    solver = solver_for(bounded(problem))
-    timer = threading.Timer(_ANSWER_SECONDS, solver.cancel.fill, [1])
+def time_limited_solver(problem: Problem) -> Iterator[Solver]:
+    """Yield a solver that is cancelled, with an InputError, if it takes too long."""
+    solver = solver_for(with_step_limit(problem))
+    timer = threading.Timer(_ANSWER_SECONDS, solver.cancel.fill, args=[1])  # sets its flag
     timer.daemon = True
     timer.start()
     try:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._lattice.tiles import Box, Window, deepest_level
+from .._spec.axes import Axis
 from .._spec.spec import Spec
 from .._store.store import Store
 from .._views.labels import FAILED, UNDEFINED, label
@@ -22,54 +23,86 @@ def title_of(spec: Spec) -> str:
 def manifest(
     store: Store, layers: Iterable[Layer], boxes: Mapping[int, Sequence[Box]], bounds: Window
 ) -> dict[str, Any]:
-    """Tiles may lie in `boxes`, and the view keeps within `bounds`."""
+    """Describe an atlas whose tiles lie in `boxes`, by level. The view keeps within `bounds`."""
     spec = store.spec
-    frames = (Box.from_list(box) for box in store.catalogue.dive)
     return {
         "title": title_of(spec),
-        "axes": [
-            {"name": axis.name, "low": axis.low, "high": axis.high, "log": axis.log}
-            | {"label": label(axis.parameter.attrs, axis.name), "unit": axis.parameter.unit}
-            for axis in spec.axes
-        ],
+        "axes": [_axis_entry(axis) for axis in spec.axes],
         "bounds": bounds,
         "deepest": deepest_level(spec.axes),
         "boxes": [box.to_list() for level in sorted(boxes) for box in boxes[level]],
-        "frames": [
-            frame.window
-            for frame in frames
-            if any(frame.overlap(box).size for box in boxes.get(frame.level, ()))
-        ],
-        "layers": list(map(_described, layers)),
+        "frames": _dive_windows(store, boxes),
+        "layers": [_layer_entry(layer) for layer in layers],
         "palettes": _palettes(),
         "marks": {"failed": FAILED, "undefined": UNDEFINED},
     }
 
 
-def _described(layer: Layer) -> dict[str, Any]:
-    found = {key: getattr(layer, key) for key in ("name", "words", "kind", "undefined", "colours")}
+def _axis_entry(axis: Axis) -> dict[str, object]:
+    return {
+        "name": axis.name,
+        "low": axis.low,
+        "high": axis.high,
+        "log": axis.log,
+        "label": label(axis.parameter.attrs, axis.name),
+        "unit": axis.parameter.unit,
+    }
+
+
+def _dive_windows(store: Store, boxes: Mapping[int, Sequence[Box]]) -> list[Window]:
+    """Return the windows of those frames of the latest dive that overlap `boxes`."""
+    windows = []
+    for frame in map(Box.from_list, store.catalogue.dive):
+        if any(frame.overlap(box).size for box in boxes.get(frame.level, ())):
+            windows.append(frame.window)
+    return windows
+
+
+def _layer_entry(layer: Layer) -> dict[str, object]:
+    entry: dict[str, object] = {
+        "name": layer.name,
+        "words": layer.label,
+        "kind": layer.kind,
+        "undefined": layer.undefined_label,
+        "colours": layer.colours,
+    }
     if layer.kind == "categories":
-        return found | {"entries": layer.key.entries}
-    return found | {"range": layer.whole_range, "survival": layer.survivors and layer.survival}
+        entry["entries"] = layer.categories.entries
+    else:
+        entry["range"] = layer.whole_range
+        entry["survival"] = layer.survival_label if layer.survival_variable else None
+    return entry
 
 
 @cache
 def _palettes() -> dict[str, str]:
-    """256 colours, in hexadecimal."""
-    from .._views.maps import short_of_white
+    """Return each colour map as the red, green and blue bytes of 256 colours, in hexadecimal."""
+    from .._views.maps import without_white
     from .._views.style import colour_map
 
-    shades = (short_of_white(colour_map(name))(np.arange(256), bytes=True) for name in COLOUR_MAPS)
-    return {name: x[:, :3].tobytes().hex() for name, x in zip(COLOUR_MAPS, shades, strict=True)}
+    palettes = {}
+    for name in COLOUR_MAPS:
+        rgba = without_white(colour_map(name))(np.arange(256), bytes=True)
+        palettes[name] = rgba[:, :3].tobytes().hex()
+    return palettes
 
 
 def curves_of(spec: Spec) -> list[dict[str, Any]]:
-    """The bifurcations of equilibria, as lines of shares."""
+    """Return the bifurcations of equilibria as lines, whose points are fractions of the axes."""
     from .._analysis.bifurcations import bifurcations
-    from .._views.curves import STYLES, curve_lines, curve_words
+    from .._views.curves import STYLES, curve_label, curve_lines
 
-    return [
-        {"words": curve_words(kind, is_stable), "colour": STYLES[kind][0], "dashed": not is_stable}
-        | {"shares": [list(map(a.share, row)) for a, row in zip(spec.axes, line, strict=True)]}
-        for kind, is_stable, line in curve_lines(spec, bifurcations(spec))
-    ]
+    curves = []
+    for kind, is_stable, points in curve_lines(spec, bifurcations(spec)):
+        fractions = [
+            list(map(axis.share, row)) for axis, row in zip(spec.axes, points, strict=True)
+        ]
+        curves.append(
+            {
+                "words": curve_label(kind, is_stable),
+                "colour": STYLES[kind].colour,
+                "dashed": not is_stable,
+                "shares": fractions,
+            }
+        )
+    return curves

@@ -22,12 +22,25 @@ from .shared_state import SharedState
 from .visit import AtlasVisit, ModelVisit
 
 _NOTEBOOK_HEIGHT = 680
-# Apart, so that a map moves while a kernel compiles.
+# Reading and solving have separate threads, so that a map still moves while a kernel compiles.
 _READERS = ThreadPoolExecutor(6, "predprey-read")
 _SOLVERS = ThreadPoolExecutor(3, "predprey-answer")
 
 
+def _notebook_loop() -> asyncio.AbstractEventLoop | None:
+    """Return the event loop from which replies must be sent, or None if any thread will do."""
+    document = pn.state.curdoc
+    if document and document.session_context:
+        return None  # a server's document takes messages from any thread
+    try:
+        return asyncio.get_running_loop()
+    except RuntimeError:
+        return None
+
+
 class Cartographer(JSComponent):
+    """The page. It sends {id, name, arguments}, and gets back {id, result} or {id, error}."""
+
     owns_address = param.Boolean(default=False, doc="Whether the browser's address holds the view.")
 
     _esm = assets.script("cartographer")
@@ -35,27 +48,31 @@ class Cartographer(JSComponent):
 
     def __init__(self, visit: ModelVisit, **params: Any) -> None:
         super().__init__(margin=0, **params)
-        self._visit, self._room = visit, threading.Semaphore(MAX_REQUESTS)
+        self._visit = visit
+        self._request_slots = threading.Semaphore(MAX_REQUESTS)
 
-    def _handle_msg(self, data: Any) -> None:
-        if not (isinstance(data, dict) and self._room.acquire(blocking=False)):
+    def _handle_msg(self, data: object) -> None:
+        """Answer a request from the page in another thread, or drop it if too many are open."""
+        if not isinstance(data, dict):
             return
-        loop, document = None, pn.state.curdoc
-        with suppress(RuntimeError):  # a server's document takes messages from any thread
-            loop = None if document and document.session_context else asyncio.get_running_loop()
+        if not self._request_slots.acquire(blocking=False):
+            return
+        loop = _notebook_loop()
+        pool = _SOLVERS if data.get("name") in self._visit.SOLVING else _READERS
+        pool.submit(self._reply, data, loop)
 
-        def answer() -> None:
-            reply = {"id": data.get("id")} | self._answer(data.get("name"), data.get("arguments"))
-            self._room.release()
-            with suppress(RuntimeError, AttributeError):  # the visitor has left
-                if loop:
-                    loop.call_soon_threadsafe(self._send_msg, reply)
-                else:
-                    self._send_msg(reply)
-
-        (_SOLVERS if data.get("name") in self._visit.SOLVING else _READERS).submit(answer)
+    def _reply(self, request: dict[str, object], loop: asyncio.AbstractEventLoop | None) -> None:
+        answer = self._answer(request.get("name"), request.get("arguments"))
+        reply = {"id": request.get("id")} | answer
+        self._request_slots.release()
+        with suppress(RuntimeError, AttributeError):  # the visitor has left
+            if loop:
+                loop.call_soon_threadsafe(self._send_msg, reply)
+            else:
+                self._send_msg(reply)
 
     def _answer(self, name: Any, arguments: Any) -> dict[str, Any]:
+        """Carry out a request. An unexpected error is logged, and the page learns only its type."""
         try:
             return {"result": self._visit.handler(name)(**arguments)}
         except PredPreyError as error:
@@ -65,7 +82,7 @@ class Cartographer(JSComponent):
             return {"error": f"Python could not answer ({type(error).__name__})."}
 
     def _process_param_change(self, params: Any) -> Any:
-        """Panel would add style sheets from its CDN, none of which the page needs."""
+        """Keep out the style sheets that Panel would add from its CDN. The page needs none."""
         properties = super()._process_param_change(params)
         if "stylesheets" in properties:
             properties["stylesheets"] = list(self._stylesheets)
@@ -78,14 +95,16 @@ def _load_extension() -> None:
         pn.extension(inline=True)  # so that it works with no internet
 
 
-def _in_a_cell(visit: ModelVisit) -> Cartographer:
+def _notebook_component(visit: ModelVisit) -> Cartographer:
     _load_extension()
     return Cartographer(visit, sizing_mode="stretch_width", height=_NOTEBOOK_HEIGHT)
 
 
 def scenario_page(spec: Spec) -> Cartographer:
-    return _in_a_cell(ModelVisit(spec))
+    """Return the explorer of a model with no atlas, for a notebook."""
+    return _notebook_component(ModelVisit(spec))
 
 
 def notebook_page(store: Store, read_only: bool) -> Cartographer:
-    return _in_a_cell(AtlasVisit(SharedState(store, read_only)))
+    """Return the Cartographer of a store, for a notebook."""
+    return _notebook_component(AtlasVisit(SharedState(store, read_only)))

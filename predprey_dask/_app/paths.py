@@ -1,10 +1,11 @@
-"""One point's trajectory, and under chance its fan and its risk, for the page to draw."""
+"""One point's trajectory for the page to draw, and if runs can differ, their spread and risk."""
 
 import base64
 import time
-from typing import Any
 
 import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
 
 from .._analysis.ensembles import has_own_climates, seeds_of
 from .._analysis.risk import fan, risk_line, summed_up
@@ -13,81 +14,121 @@ from .._kernels.solve import solve
 from .._spec.problem import Problem
 from .._views.labels import INK, label, species_colour
 from .._views.trajectories import panel_label, panels, portrait_species, threshold_of
-from .limits import in_time
+from .limits import time_limited_solver
 
-_MAX_PANELS, _MAX_LINES = 4, 32
-_TIMES, _FAN_TIMES = 3001, 301
-_BATCH, _MOST_RUNS, _FAN_SECONDS = 32, 512, 1.0
-_MOST_NUMBERS = 2**23  # in all the paths of a fan
+_MAX_PANELS = 4
+_MAX_LINES = 32  # of a family, in its panel
+_PATH_TIMES = 3001  # at which a trajectory is drawn
+# A fan is the quantiles of many runs over time. These limits trade its precision for a quick reply.
+_FAN_TIMES = 301
+_FAN_SECONDS = 1.0
+_MAX_RUNS = 512
+_RUNS_PER_BATCH = 32  # the clock is read after each batch
+_MAX_NUMBERS = 2**23  # in all the trajectories of a fan, to limit the memory
+_FAN_QUANTILES = (0.05, 0.25, 0.75, 0.95)
 
 
-def packed(values: Any) -> str:
-    """JSON has no NaN."""
+def base64_floats(values: ArrayLike) -> str:
+    """Encode numbers as little-endian float64 in base64, since JSON has no NaN."""
     return base64.b64encode(np.asarray(values, "<f8").tobytes()).decode()
 
 
 def _times(problem: Problem, most: int) -> np.ndarray:
+    """Return about `most` times up to t_max. In discrete time they are whole numbers."""
     if problem.model.is_map:
         t_max = problem.values["t_max"]
         return np.arange(0, np.floor(t_max) + 1, max(1, t_max // most))
     return chosen_times(problem, most)
 
 
-def is_chancy(problem: Problem) -> bool:
+def _runs_can_differ(problem: Problem) -> bool:
     return problem.has_own_chance or has_own_climates(problem)
 
 
-def path_of(problem: Problem) -> dict[str, Any]:
-    model = problem.model
-    with in_time(problem) as solver:
-        path, notices = trajectory(problem, _times(problem, _TIMES), solver)
-    plane = [model.species[i] for i in portrait_species(problem)]
-    seed = f" This is the run of seed {problem.values['seed']:.0f}." * problem.is_random()
+def _panel(problem: Problem, path: xr.Dataset, index: int, names: list[str]) -> dict[str, object]:
+    """Describe the panel in place `index`, which shows the series `names`."""
+    first = names[0]
+    is_climate = first in problem.climates
     return {
-        "caption": outcome_line(problem, path) + seed + "".join(f" Notice: {x}" for x in notices),
-        "time": label(path["t"].attrs),
-        "t": packed(path["t"]),
-        "extinction": float(path["survival_time"]) if path["survived"] == 0 else None,
-        "panels": [
-            {
-                "name": name,
-                "label": panel_label(model, names).replace("\n", " "),
-                "isClimate": name in problem.climates,
-                "colour": INK if name in problem.climates else species_colour(index),
-                "threshold": threshold_of(problem, name),
-                "lines": [packed(path[each]) for each in names[:_MAX_LINES]],
-            }
-            for index, (name, names) in enumerate(panels(model, _MAX_PANELS).items())
-        ],
-        "portrait": [{"label": label(s.attrs), "values": packed(path[s.name])} for s in plane]
-        * (len(model.species) > 1),
-        "isDotted": model.is_map,
-        "hasFan": is_chancy(problem),
+        "name": first,
+        "label": panel_label(problem.model, names).replace("\n", " "),
+        "isClimate": is_climate,
+        "colour": INK if is_climate else species_colour(index),
+        "threshold": threshold_of(problem, first),
+        "lines": [base64_floats(path[name]) for name in names[:_MAX_LINES]],
     }
 
 
-def fan_of(problem: Problem) -> dict[str, Any]:
-    """From as many runs as a second allows."""
-    problem = problem.asking([each.asked for each in problem.outputs[2:] if each.kind == "final"])
-    times, seeds, runs = _times(problem, _FAN_TIMES), seeds_of(problem, _MOST_RUNS), []
-    most = _MOST_NUMBERS // (len(times) * len(problem.model.series))
-    with in_time(problem) as solver:
+def _portrait(problem: Problem, path: xr.Dataset) -> list[dict[str, str]]:
+    """Describe the two axes of the phase portrait. A model of one species has none."""
+    if len(problem.model.species) < 2:
+        return []
+    shown = [problem.model.species[index] for index in portrait_species(problem)]
+    return [
+        {"label": label(species.attrs), "values": base64_floats(path[species.name])}
+        for species in shown
+    ]
+
+
+def path_of(problem: Problem) -> dict[str, object]:
+    """Solve one point, and return its trajectory as the page draws it."""
+    with time_limited_solver(problem) as solver:
+        path, notices = trajectory(problem, _times(problem, _PATH_TIMES), solver)
+    caption = outcome_line(problem, path)
+    if problem.is_random():
+        caption += f" This is the run of seed {problem.values['seed']:.0f}."
+    for notice in notices:
+        caption += f" Notice: {notice}"
+    groups = panels(problem.model, _MAX_PANELS).values()
+    return {
+        "caption": caption,
+        "time": label(path["t"].attrs),
+        "t": base64_floats(path["t"]),
+        "extinction": float(path["survival_time"]) if path["survived"] == 0 else None,
+        "panels": [_panel(problem, path, index, names) for index, names in enumerate(groups)],
+        "portrait": _portrait(problem, path),
+        "isDotted": problem.model.is_map,
+        "hasFan": _runs_can_differ(problem),
+    }
+
+
+def _quick_risk(problem: Problem, times: np.ndarray) -> xr.Dataset:
+    """Return a result like that of `risk`, from as many runs as time and memory allow."""
+    seeds = seeds_of(problem, _MAX_RUNS)
+    runs_that_fit = _MAX_NUMBERS // (len(times) * len(problem.model.series))
+    batches = []
+    with time_limited_solver(problem) as solver:
         began = time.monotonic()
-        for start in range(0, min(max(most, 1), _MOST_RUNS), _BATCH):
-            batch = {name: column[start : start + _BATCH] for name, column in seeds.items()}
-            runs.append(solve(problem, batch, solver, times))
+        for start in range(0, min(max(runs_that_fit, 1), _MAX_RUNS), _RUNS_PER_BATCH):
+            stop = start + _RUNS_PER_BATCH
+            columns = {name: column[start:stop] for name, column in seeds.items()}
+            batches.append(solve(problem, columns, solver, times))
             if time.monotonic() - began > _FAN_SECONDS:
                 break
-    solved = {name: np.concatenate([x.outputs[name] for x in runs]) for name in runs[0].outputs}
-    solved["status"] = np.concatenate([each.status for each in runs])
-    seeds = {name: column[: len(solved["status"])] for name, column in seeds.items()}
-    result = summed_up(problem, times, seeds, solved, np.concatenate([x.trace for x in runs]))
-    names = [name for name in panels(problem.model, _MAX_PANELS) if name not in problem.climates]
-    failed = f" {result.attrs['failures']} runs failed." * bool(result.attrs["failures"])
-    is_mortal = problem.model.is_mortal
-    return {
-        "caption": f"Bands hold 50 % and 90 % of runs. {risk_line(result) * is_mortal}{failed}",
-        "t": packed(times),
-        "bands": {n: list(map(packed, fan(result, n, (0.05, 0.25, 0.75, 0.95)))) for n in names},
-        "risk": [packed(result[name]) for name in ("extinct", "low", "high")] * is_mortal,
-    }
+    solved = {}
+    for name in batches[0].outputs:
+        solved[name] = np.concatenate([batch.outputs[name] for batch in batches])
+    solved["status"] = np.concatenate([batch.status for batch in batches])
+    traces = np.concatenate([batch.trace for batch in batches])
+    used_seeds = {name: column[: len(solved["status"])] for name, column in seeds.items()}
+    return summed_up(problem, times, used_seeds, solved, traces)
+
+
+def fan_of(problem: Problem) -> dict[str, object]:
+    """Return the quantile bands of many runs, and their risk of extinction if there can be any."""
+    final_values = [output.asked for output in problem.outputs[2:] if output.kind == "final"]
+    problem = problem.asking(final_values)
+    times = _times(problem, _FAN_TIMES)
+    result = _quick_risk(problem, times)
+
+    caption, risk = "Bands hold 50 % and 90 % of runs. ", []
+    if problem.model.is_mortal:
+        caption += risk_line(result)
+        risk = [base64_floats(result[name]) for name in ("extinct", "low", "high")]
+    if result.attrs["failures"]:
+        caption += f" {result.attrs['failures']} runs failed."
+    bands = {}
+    for name in panels(problem.model, _MAX_PANELS):
+        if name not in problem.climates:
+            bands[name] = [base64_floats(row) for row in fan(result, name, _FAN_QUANTILES)]
+    return {"caption": caption, "t": base64_floats(times), "bands": bands, "risk": risk}

@@ -8,33 +8,35 @@ from typing import Any
 
 import panel as pn
 from bokeh.settings import settings
+from panel.io.server import Server
 from tornado.websocket import WebSocketClosedError
 
 from .._analysis.trajectory import trajectory
 from .._errors import InputError
-from .limits import bounded
+from .limits import with_step_limit
 from .page import Cartographer
 from .shared_state import SharedState
 from .visit import AtlasVisit
 
-# With no port, so that a tunnel may arrive from any.
+# These have no port, so that a tunnel may arrive from any.
 _LOOPBACK = ["localhost", "127.0.0.1"]
 
 
-def serve(shared: SharedState, host: str, port: int, origins: list[str]) -> None:
-    def visit() -> Any:
+def _make_server(shared: SharedState, host: str, port: int, origins: list[str]) -> Server:
+    """Return a server that holds its port, and is not started yet."""
+
+    def new_page() -> Any:
         return Cartographer(AtlasVisit(shared), owns_address=True, sizing_mode="stretch_both")
 
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
     logging.getLogger("bokeh").setLevel(logging.ERROR)
     for name in ("asyncio", "panel.io.document"):
-        logging.getLogger(name).addFilter(_is_news)
+        logging.getLogger(name).addFilter(_is_worth_logging)
     settings.resources.set_value("server")
-    named = [] if host in ("0.0.0.0", "::") else [host]
-    settings.allowed_ws_origin.set_value([*_LOOPBACK, *named, *origins])
+    own_name = [] if host in ("0.0.0.0", "::") else [host]
+    settings.allowed_ws_origin.set_value([*_LOOPBACK, *own_name, *origins])
     try:
-        server = pn.serve(
-            {"/": visit},
+        return pn.serve(
+            {"/": new_page},
             port,
             host,
             show=False,
@@ -47,20 +49,28 @@ def serve(shared: SharedState, host: str, port: int, origins: list[str]) -> None
         raise InputError(
             f"cannot listen on {host}:{port}: {error.strerror}. Try another --port."
         ) from None
+
+
+def serve(shared: SharedState, host: str, port: int, origins: list[str]) -> None:
+    """Serve until SIGINT or SIGTERM, and then pass that signal on to the earlier handler.
+
+    `origins` are further host names from which browsers may connect.
+    """
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    server = _make_server(shared, host, port, origins)
     received: list[int] = []
 
     def stop(number: int, frame: object) -> None:
-        """An exception raised here would be logged and dropped by whichever callback is running."""
+        """Stop the loop. An exception would only be logged by whichever callback is running."""
         signal.signal(number, signal.SIG_DFL)
         received.append(number)
-        server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop)
+        asyncio_loop = server.io_loop.asyncio_loop  # type: ignore[attr-defined]
+        asyncio_loop.call_soon_threadsafe(server.io_loop.stop)
 
     for number in handlers:
         signal.signal(number, stop)
-    print(
-        f"Serving at http://{'localhost' if host == '127.0.0.1' else host}:{server.port}/",
-        flush=True,
-    )
+    shown_host = "localhost" if host == "127.0.0.1" else host
+    print(f"Serving at http://{shown_host}:{server.port}/", flush=True)
     threading.Thread(target=_warm_up, args=(shared,), daemon=True).start()
     gc.freeze()  # or collections that walk all the libraries would stall the map
     server.start()
@@ -74,8 +84,8 @@ def serve(shared: SharedState, host: str, port: int, origins: list[str]) -> None
         signal.raise_signal(received[0])
 
 
-def _is_news(record: logging.LogRecord) -> bool:
-    """A visitor may leave at any moment, and Panel then logs each message that was on its way."""
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Return False for what Panel logs about messages to a visitor who has left."""
     if record.exc_info:
         return not isinstance(record.exc_info[1], WebSocketClosedError)
     return "connection was closed" not in record.getMessage()
@@ -84,6 +94,6 @@ def _is_news(record: logging.LogRecord) -> bool:
 def _warm_up(shared: SharedState) -> None:
     """Compile now, so that the first click does not wait."""
     try:
-        trajectory(bounded(shared.first.spec.problem), 2)
+        trajectory(with_step_limit(shared.first.spec.problem), 2)
     except InputError:  # the values that an axis replaces need not be valid
         return

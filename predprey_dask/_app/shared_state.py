@@ -1,11 +1,10 @@
-"""What all visitors share: the maps on offer, and computations, which take turns."""
+"""What all visitors share: the maps on offer, and the queue of computations."""
 
 import hashlib
 import json
 import math
 import re
 import threading
-from contextlib import suppress
 from typing import Any
 
 from .._atlas import targets
@@ -22,30 +21,60 @@ from .._sweep.sweep import sweep
 from .limits import MAX_NEW_MAPS, MAX_SECONDS, MAX_WAITING, SAMPLE_CHOICES, SIZE
 from .manifest import curves_of
 
-_STORE = re.compile(r"([\w-]{1,120})\.zarr", re.ASCII)
+_MAX_KEY_LENGTH = 120
+_STORE_NAME = re.compile(rf"([\w-]{{1,{_MAX_KEY_LENGTH}}})\.zarr", re.ASCII)
+_POLL_SECONDS = 0.1  # how soon a computation in the queue notices that it is stopped
+_CLOSING_SECONDS = 5  # how long to wait for each computation when the server closes
 
 
 class Computation:
-    """One visitor's."""
+    """The progress of one visitor's computation, and the means to stop it."""
 
-    def __init__(self, words: str) -> None:
-        self.stop, self.done = threading.Event(), threading.Event()
-        self.words, self.share = words, 0.0
+    def __init__(self, message: str) -> None:
+        self.stop = threading.Event()
+        self.done = threading.Event()
+        self.message = message
+        self.fraction_done = 0.0
 
-    def status(self) -> dict[str, Any]:
-        return {"isBusy": not self.done.is_set(), "words": self.words, "share": self.share}
+    def status(self) -> dict[str, object]:
+        return {
+            "isBusy": not self.done.is_set(),
+            "words": self.message,
+            "share": self.fraction_done,
+        }
 
     def watch(self, report: Report) -> None:
-        self.words, self.share = report.progress_line(), report.share_done
+        self.message = report.progress_line()
+        self.fraction_done = report.share_done
+
+    def wait_for(self, earlier: list["Computation"]) -> None:
+        """Return when all the earlier computations are done, or this one is stopped."""
+        for other in earlier:
+            while not other.done.wait(_POLL_SECONDS):
+                if self.stop.is_set():
+                    return
+
+
+def _key_of(spec: Spec) -> str:
+    """Return a name for a new map that is safe in a path. Equal specs get the same name."""
+    digest = hashlib.sha256(json.dumps(spec.to_table()).encode()).hexdigest()[:8]
+    name = "-".join([spec.problem.model.name[:30], *spec.axis_names, digest])
+    return re.sub(r"[^A-Za-z0-9-]", "_", name)[-_MAX_KEY_LENGTH:]
 
 
 def from_the_centre(window: Window, level: int) -> list[Box]:
+    """Return a box for each tile of a window, with those nearest to its centre first."""
     centre = [(low + high) / 2 * 2**level - 0.5 for low, high in window]
     tiles = sorted(box_over(window, level).tiles(), key=lambda tile: math.dist(tile.place, centre))
     return [tile.box for tile in tiles]
 
 
 class SharedState:
+    """The store that is served (`first`), the maps that visitors add, and their computations.
+
+    New maps are kept in `folder`, and each is known by a key. One computation runs at a time.
+    """
+
     def __init__(
         self,
         store: Store,
@@ -55,33 +84,36 @@ class SharedState:
         client: Any = None,
     ) -> None:
         medium = store.medium
-        self.first, self.read_only = store, read_only or bool(medium.why_read_only)
+        self.first = store
+        self.read_only = read_only or bool(medium.why_read_only)
         self.folder = folder or f"{medium.address.removesuffix('.zarr')}.maps"
-        self._access = getattr(medium, "options", None)
+        self._storage_options = getattr(medium, "options", None)
         self._workers, self._client = workers, client
-        self._lock, self._queue = threading.Lock(), list[Computation]()
+        self._queue: list[Computation] = []
+        self._queue_lock = threading.Lock()
         self._curves: dict[str, list[dict[str, Any]]] = {}
 
     def keys(self) -> list[str]:
-        """The names of the maps that were started from the page."""
-        with suppress(StoreError):
-            names = medium_at(self.folder, self._access).sizes("") or ()
-            return sorted(found[1] for name in names if (found := _STORE.fullmatch(name)))
-        return []
+        """Return the keys of the maps that were started from the page."""
+        try:
+            names = medium_at(self.folder, self._storage_options).sizes("") or ()
+        except StoreError:
+            return []
+        return sorted(match[1] for match in map(_STORE_NAME.fullmatch, names) if match)
 
     def _medium(self, key: str) -> Medium:
-        return medium_at(f"{self.folder}/{key}.zarr", self._access)
+        return medium_at(f"{self.folder}/{key}.zarr", self._storage_options)
 
     def store(self, key: str) -> Store:
-        made = self.keys() if key else []
-        return Store.open(self._medium(key)) if key in made else self.first
+        """Return the map of this key. Any other text, such as a path, gives the first store."""
+        known_keys = self.keys() if key else []
+        return Store.open(self._medium(key)) if key in known_keys else self.first
 
     def new_map(self, spec: Spec) -> str:
+        """Make an empty store for a spec, unless it has one already, and return its key."""
         self._require_writable()
-        digest = hashlib.sha256(json.dumps(spec.to_table()).encode()).hexdigest()[:8]
-        words = "-".join([spec.problem.model.name[:30], *spec.axis_names, digest])
-        key = re.sub(r"[^A-Za-z0-9-]", "_", words)[-120:]
-        if key not in (made := self.keys()) and len(made) >= MAX_NEW_MAPS:
+        key, known_keys = _key_of(spec), self.keys()
+        if key not in known_keys and len(known_keys) >= MAX_NEW_MAPS:
             raise InputError(f"there are {MAX_NEW_MAPS} new maps already, which is the limit.")
         if deepest_level(spec.axes) < 1:
             raise InputError("a range is too narrow for float64 to resolve.")
@@ -89,29 +121,35 @@ class SharedState:
         return key
 
     def curves(self, spec: Spec) -> list[dict[str, Any]]:
-        if (key := json.dumps(spec.to_table())) not in self._curves:
+        """Return a spec's bifurcation curves, which are computed once for all visitors."""
+        key = json.dumps(spec.to_table())
+        if key not in self._curves:
             self._curves[key] = curves_of(spec)
         return self._curves[key]
 
-    def _place(self) -> tuple[int | None, Any]:
-        return self._workers, None if self._workers else self._client or current_client()
+    def _workers_and_client(self) -> tuple[int | None, Any]:
+        """Return where to compute: on local threads if a number was given, or else on a cluster."""
+        if self._workers:
+            return self._workers, None
+        return self._workers, self._client or current_client()
 
     def threads(self) -> int:
-        return choose_runner(*self._place()).threads()
+        workers, client = self._workers_and_client()
+        return choose_runner(workers, client).threads()
 
     def compute(
-        self, store: Store, window: Window, samples: int, own: Computation | None = None
+        self, store: Store, window: Window, samples: int, previous: Computation | None = None
     ) -> Computation:
-        """Start on a view in the background, in place of the visitor's `own`, and after others'."""
+        """Queue the computing of a window in the background, and stop the visitor's `previous`."""
         self._require_writable()
         if samples not in SAMPLE_CHOICES:
             raise InputError(f"samples must be one of {SAMPLE_CHOICES}.")
         # The wider side sets the level, so a thin view takes no more tiles than a square one.
         widest = max(window, key=lambda ends: ends[1] - ends[0])
         level = min(level_for((widest,), SIZE), deepest_level(store.spec.axes))
-        with self._lock:
-            if own:
-                own.stop.set()
+        with self._queue_lock:
+            if previous:
+                previous.stop.set()
             ahead = [each for each in self._queue if not each.done.is_set()]
             if len(ahead) >= MAX_WAITING:
                 raise InputError(
@@ -120,15 +158,16 @@ class SharedState:
             has_others = any(not each.stop.is_set() for each in ahead)
             new = Computation("Waiting for another visitor's work" if has_others else "Starting")
             self._queue = [*ahead, new]
-        work = new, ahead, store, from_the_centre(window, level), samples
-        threading.Thread(target=self._run, args=work, daemon=True).start()
+        arguments = new, ahead, store, from_the_centre(window, level), samples
+        threading.Thread(target=self._run, args=arguments, daemon=True).start()
         return new
 
     def close(self) -> None:
+        """Stop every computation, and wait briefly for each to end."""
         for each in self._queue:
             each.stop.set()
         for each in self._queue:
-            each.done.wait(5)
+            each.done.wait(_CLOSING_SECONDS)
 
     def _require_writable(self) -> None:
         if self.read_only:
@@ -136,23 +175,27 @@ class SharedState:
 
     def _run(
         self,
-        own: Computation,
+        computation: Computation,
         ahead: list[Computation],
         store: Store,
         boxes: list[Box],
         samples: int,
     ) -> None:
+        """Wait for the computations `ahead`, and then compute the tiles in `boxes`."""
         try:
-            for each in ahead:
-                while not (each.done.wait(0.1) or own.stop.is_set()):
-                    pass
-            own.words = "Stopped." if own.stop.is_set() else "Starting"
-            if not own.stop.is_set():
-                effort = Effort(*self._place(), own.watch, seconds=MAX_SECONDS, stop=own.stop)
-                with sweep(Store.open(store.medium), "zoom", effort) as running:
-                    running.fill(boxes, targets.doublings(1, samples))
-                own.words = running.report.with_notices()
+            computation.wait_for(ahead)
+            if computation.stop.is_set():
+                computation.message = "Stopped."
+                return
+            computation.message = "Starting"
+            workers, client = self._workers_and_client()
+            effort = Effort(
+                workers, client, computation.watch, seconds=MAX_SECONDS, stop=computation.stop
+            )
+            with sweep(Store.open(store.medium), "zoom", effort) as running:
+                running.fill(boxes, targets.doublings(1, samples))
+            computation.message = running.report.with_notices()
         except PredPreyError as error:
-            own.words = f"Could not compute: {error}"
+            computation.message = f"Could not compute: {error}"
         finally:
-            own.done.set()
+            computation.done.set()

@@ -1,12 +1,15 @@
 """Publish an atlas as a folder that any static host can serve."""
 
 import json
+import math
 import re
 import shutil
 import sys
 import uuid
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from dask.system import CPU_COUNT
@@ -25,19 +28,41 @@ from .manifest import curves_of, manifest, title_of
 from .web_tiles import web_tile
 
 _MANIFEST = "atlas.json"
-_TILES = re.compile(r"tiles-[0-9a-f]{8}")  # new each time, so that no cache mixes two versions
-_PAGE_BYTES = 70_000
-_TRIAL_TILES = 12
+# The folder of tiles has a new name each time, so that no cache mixes two versions.
+_TILES_FOLDER = re.compile(r"tiles-[0-9a-f]{8}")
+_PAGE_FILES = 5  # those that are not tiles
+_PAGE_BYTES = 70_000  # roughly the size of those files together
+_TRIAL_TILES = 12  # more would give a better estimate of the size, and take longer
+_MAX_LEVEL = 40
+_REMOTE_READERS = 16  # threads, which mostly wait for the network
 
 
 class _Published(Report):
+    """A report that tells a site's size."""
+
     def __str__(self) -> str:
         amount = f"{size(self.disk_bytes)} in {plural(self.files, 'file')}"
         head = f"The site takes about {amount}." if self.dry_run else f"Wrote {amount}."
         return " ".join([head, *self.notes])
 
 
+def _chosen_layers(store: Store, names: Sequence[str] | None) -> list[Layer]:
+    """Return the named layers, each once. An empty list gives the default layer."""
+    if names is None:
+        return [layer for name, layer in layers_of(store).items() if "_samples" not in name]
+    if isinstance(names, str):
+        return [layer_of(store, names)]
+    if not names:
+        return [layer_of(store, None)]
+    return [layer_of(store, name) for name in dict.fromkeys(names)]
+
+
 class Site:
+    """The computed tiles of a window, down to the level `deepest`, as a site in `folder`.
+
+    `names` are those of the layers to publish. With None, counts of samples are left out.
+    """
+
     def __init__(
         self,
         store: Store,
@@ -48,90 +73,110 @@ class Site:
     ) -> None:
         self.store, self.folder, self.window = store, folder.expanduser(), window
         self._refuse_other_files()
-        self.layers = [each for name, each in layers_of(store).items() if "_samples" not in name]
-        if names is not None:
-            names = [names] if isinstance(names, str) else names
-            self.layers = [layer_of(store, name) for name in dict.fromkeys(names or [None])]  # type: ignore[list-item]
-        last = 40 if deepest is None else count(deepest, "deepest", 40, least=0)
+        self.layers = _chosen_layers(store, names)
+        last = _MAX_LEVEL if deepest is None else count(deepest, "deepest", _MAX_LEVEL, least=0)
         boxes = (box_over(window, level) for level in store.boxes if level <= last)
         self.tiles = [tile for box in boxes for tile, _ in store.records(box)]
         if not self.tiles:
             raise InputError("nothing is computed there, so there is nothing to publish.")
 
     def _refuse_other_files(self) -> None:
+        """Raise unless the folder is new, empty or an earlier site, so that no file is lost."""
         folder = self.folder
         if any((each / "zarr.json").exists() for each in (folder, *folder.resolve().parents)):
             raise InputError(f"{folder} is within a store. Publish to a folder of its own.")
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file. Give the name of a folder.")
+        # Hidden files and CNAME belong to the host, such as GitHub Pages.
         names = [each.name for each in folder.glob("[!.]*") if each.name != "CNAME"]
-        is_ours = any(map(_TILES.fullmatch, names))
-        if names and not is_ours:
+        is_earlier_site = any(map(_TILES_FOLDER.fullmatch, names))
+        if names and not is_earlier_site:
             raise InputError(f"{folder} holds other files. Publish to a new or an empty folder.")
 
-    def _parts(self, number: int, layer: Layer, tile: Tile) -> dict[str, bytes]:
-        found, name = (
-            web_tile(layer, tile),
-            f"{number}/{tile.level}/{'_'.join(map(str, tile.place))}",
-        )
-        parts = {"sketch": found.sketch(), "exact": found.exact()} if found else {}
-        return {f"{name}.{kind}": part for kind, part in parts.items() if part}
+    def _tile_files(self, layer_index: int, tile: Tile) -> dict[str, bytes]:
+        """Return the files of one layer's tile, by their paths in the folder of tiles."""
+        encoded = web_tile(self.layers[layer_index], tile)
+        if encoded is None:
+            return {}
+        place = "_".join(map(str, tile.place))
+        stem = f"{layer_index}/{tile.level}/{place}"
+        files = {f"{stem}.sketch": encoded.sketch()}
+        if exact := encoded.exact():
+            files[f"{stem}.exact"] = exact
+        return files
 
     def estimate(self) -> Report:
-        """From a trial on some tiles."""
-        trial = self.tiles[:: -(-len(self.tiles) // _TRIAL_TILES)]
-        parts = [
-            x for t in trial for layer in self.layers for x in self._parts(0, layer, t).values()
-        ]
+        """Report the site's likely size, from encoding a few evenly spaced tiles."""
+        stride = math.ceil(len(self.tiles) / _TRIAL_TILES)
+        trial = self.tiles[::stride]
+        sizes: list[int] = []
+        for tile in trial:
+            for layer_index in range(len(self.layers)):
+                sizes += map(len, self._tile_files(layer_index, tile).values())
         scale = len(self.tiles) / len(trial)
-        amounts = round(scale * sum(map(len, parts))) + _PAGE_BYTES, round(scale * len(parts)) + 5
-        return _Published(len(self.tiles), dry_run=True, disk_bytes=amounts[0], files=amounts[1])
+        return _Published(
+            len(self.tiles),
+            dry_run=True,
+            disk_bytes=round(scale * sum(sizes)) + _PAGE_BYTES,
+            files=round(scale * len(sizes)) + _PAGE_FILES,
+        )
 
-    def write(self, curves: bool, progress: bool) -> Report:
-        """An earlier site stays whole until the new manifest takes the place of its own."""
-        if progress:
-            print(self.estimate(), file=sys.stderr, flush=True)
-        store, tiles = self.store, self.folder / f"tiles-{uuid.uuid4().hex[:8]}"
+    def _page_files(self, tiles_folder: str, curves: bool) -> dict[str, str]:
+        """Return the text of each file that is not a tile, in the order in which to write them."""
+        store = self.store
         boxes = {
-            level: boxes_of(t for t in self.tiles if t.level == level) for level in store.boxes
+            level: boxes_of(tile for tile in self.tiles if tile.level == level)
+            for level in store.boxes
         }
-        described = manifest(store, self.layers, boxes, self.window)
-        described |= {"folder": tiles.name, "curves": curves_of(store.spec) if curves else None}
+        contents = manifest(store, self.layers, boxes, self.window)
+        contents["folder"] = tiles_folder
+        contents["curves"] = curves_of(store.spec) if curves else None
         page = Template(assets.read("index.html"), autoescape=True).render(
             title=title_of(store.spec),
             description=store.catalogue.description,
             about=store_html(store, with_path=False, window=self.window),
-            version=tiles.name,
+            version=tiles_folder,
         )
-        texts = {
+        return {
             "map.js": assets.script("site"),
             "map.css": assets.read("style.css"),
             "spec.json": json.dumps(store.catalogue.spec, indent=1),
-            _MANIFEST: json.dumps(described, allow_nan=False),
+            _MANIFEST: json.dumps(contents, allow_nan=False),
             "index.html": page,
         }
-        sizes = self._write_tiles(tiles)
-        for name, text in texts.items():
+
+    def write(self, curves: bool, progress: bool) -> Report:
+        """Write the site. An earlier one stays whole until its manifest is replaced."""
+        if progress:
+            print(self.estimate(), file=sys.stderr, flush=True)
+        tiles_folder = self.folder / f"tiles-{uuid.uuid4().hex[:8]}"
+        page_files = self._page_files(tiles_folder.name, curves)
+        sizes = self._write_tiles(tiles_folder)
+        for name, text in page_files.items():
             with replacing(self.folder / name) as draft:
                 sizes.append(draft.write_bytes(text.encode()))
-        for old in self.folder.iterdir():
-            if _TILES.fullmatch(old.name) and old != tiles:
-                shutil.rmtree(old, ignore_errors=True)
+        for path in self.folder.iterdir():
+            if _TILES_FOLDER.fullmatch(path.name) and path != tiles_folder:
+                shutil.rmtree(path, ignore_errors=True)
         note = f"To look at it: python -m http.server --bind 127.0.0.1 -d {self.folder}"
         return _Published(len(self.tiles), disk_bytes=sum(sizes), files=len(sizes), notes=[note])
 
-    def _write_tiles(self, folder: Path) -> list[int]:
-        def write(tile: Tile) -> list[int]:
-            sizes = []
-            for number, layer in enumerate(self.layers):
-                for name, part in self._parts(number, layer, tile).items():
-                    (draft / name).parent.mkdir(parents=True, exist_ok=True)
-                    sizes.append((draft / name).write_bytes(part))
-            return sizes
+    def _write_tile(self, folder: Path, tile: Tile) -> list[int]:
+        """Write a tile's files for every layer, and return their sizes."""
+        sizes = []
+        for layer_index in range(len(self.layers)):
+            for name, content in self._tile_files(layer_index, tile).items():
+                path = folder / name
+                path.parent.mkdir(parents=True, exist_ok=True)
+                sizes.append(path.write_bytes(content))
+        return sizes
 
+    def _write_tiles(self, folder: Path) -> list[int]:
+        """Write all tiles into a folder that appears only when complete. Return the file sizes."""
         with replacing(folder) as draft:
-            pool = ThreadPoolExecutor(16 if self.store.medium.is_remote else CPU_COUNT)
+            pool = ThreadPoolExecutor(_REMOTE_READERS if self.store.medium.is_remote else CPU_COUNT)
             try:
-                return [each for sizes in pool.map(write, self.tiles) for each in sizes]
+                sizes_by_tile = pool.map(partial(self._write_tile, draft), self.tiles)
+                return list(chain.from_iterable(sizes_by_tile))
             finally:
                 pool.shutdown(cancel_futures=True)

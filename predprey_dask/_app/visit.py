@@ -1,4 +1,8 @@
-"""One visitor's requests, and their answers. Nothing here knows how they travel."""
+"""One visitor's requests, and their answers. Nothing here knows how they are sent.
+
+A request is a method that the page's scripts call by name, with its arguments as keywords. Those
+arguments come from a browser, so they are checked before use.
+"""
 
 import base64
 import math
@@ -26,11 +30,18 @@ from .shared_state import Computation, SharedState
 from .web_tiles import web_tile
 
 Choice = dict[str, Any]  # the explorer's climate, and the values that were changed in it
-_MOST_REMEMBERED = 20_000  # tiles
+_MAX_REMEMBERED_TILES = 20_000
+# Changes are looked for only in the levels that have at most 2**4 tiles across the view.
+_WATCHED_HALVINGS = 4
+_PNG_DPI = 200
+
+
+def _whole_window(spec: Spec) -> Window:
+    return ((0.0, 1.0),) * len(spec.axes)
 
 
 class ModelVisit:
-    """Of a model with no atlas. Requests in SOLVING may take seconds, and those in READING not."""
+    """A visit to a model with no atlas. Requests in READING are quick; SOLVING may take seconds."""
 
     READING: tuple[str, ...] = ("open", "look", "controls")
     SOLVING: tuple[str, ...] = ("path", "fan", "phase")
@@ -39,17 +50,21 @@ class ModelVisit:
         self.spec = spec
 
     def handler(self, name: str) -> Callable[..., Any]:
+        """Return the method that answers a request. No other method can be reached by name."""
         if name not in self.READING + self.SOLVING:
             raise InputError("the page has asked for something unknown. Load it again.")
         return getattr(self, name)  # type: ignore[no-any-return]
 
     def open(self, key: str) -> dict[str, Any]:
+        """Return what the page needs to start. Only an atlas makes use of `key`."""
         return {"title": title_of(self.spec), "hasPhase": has_phase(self.spec.problem)}
 
     def look(self, window: Any) -> dict[str, Any]:
+        """Return what has changed in view, which without an atlas is nothing."""
         return {}
 
     def _problem(self, choice: Choice) -> Problem:
+        """Return the problem with the climate and the values that the visitor has chosen."""
         return in_climate(self.spec.problem, choice["climate"]).with_values(choice["values"])
 
     def controls(self, climate: str | None) -> dict[str, Any]:
@@ -66,6 +81,8 @@ class ModelVisit:
 
 
 class AtlasVisit(ModelVisit):
+    """A visit to an atlas, and to the new maps that are started from it."""
+
     READING = (*ModelVisit.READING, "tile", "point", "refine", "stop", "sources", "form")
     SOLVING = (*ModelVisit.SOLVING, "about", "curves", "png", "cost", "start")
 
@@ -73,76 +90,114 @@ class AtlasVisit(ModelVisit):
         super().__init__(shared.first.spec)
         self.shared, self.store = shared, shared.first
         self._computation: Computation | None = None
-        self._sent: dict[Tile, int | None] = {}  # the trajectories that each had then
+        # How many trajectories each tile had when it was sent, or None if it was missing.
+        self._sent: dict[Tile, int | None] = {}
         self._layers, self._root = layers_of(self.store), self.store.root
 
     def open(self, key: str) -> dict[str, Any]:
-        shared, made = self.shared, self.shared.keys()
-        self.store, self._sent = shared.store(key), {}
+        """Switch to the map of this key, or for "" to the first, and describe it."""
+        shared = self.shared
+        known_keys = shared.keys()
+        self.store = shared.store(key)
         self.spec = self.store.spec
+        self._sent = {}
+        first_name = PurePath(shared.first.medium.address).name
+        keys_and_names = [["", first_name]] + [[each, each] for each in known_keys]
         return super().open(key) | {
-            "key": key if key in made else "",
-            "maps": [["", PurePath(shared.first.medium.address).name], *([k, k] for k in made)],
-            "manifest": self._manifest(),
+            "key": key if key in known_keys else "",
+            "maps": keys_and_names,
+            "manifest": self._fresh_manifest(),
             "samples": [] if shared.read_only else SAMPLE_CHOICES,
         }
 
-    def _manifest(self) -> dict[str, Any]:
-        (store := self.store).refresh()
+    def _fresh_manifest(self) -> dict[str, Any]:
+        """Read the store's catalogue again, and return its manifest."""
+        store = self.store
+        store.refresh()
         self._layers, self._root = layers_of(store), store.root
-        return manifest(
-            store, self._layers.values(), store.boxes, ((0.0, 1.0),) * len(self.spec.axes)
-        )
+        return manifest(store, self._layers.values(), store.boxes, _whole_window(self.spec))
 
-    def _window(self, shares: Any) -> Window:
-        window = tuple((number(low, "a share"), number(high, "a share")) for low, high in shares)
-        if len(window) != len(self.spec.axes) or not all(0 <= a < b <= 1 for a, b in window):
+    def _window(self, fractions: Any) -> Window:
+        """Check the page's view, which has a low and a high fraction for each axis."""
+        window = tuple((number(low, "a share"), number(high, "a share")) for low, high in fractions)
+        is_inside = all(0 <= low < high <= 1 for low, high in window)
+        if len(window) != len(self.spec.axes) or not is_inside:
             raise InputError("that view is outside the atlas.")
         return window
 
     def tile(self, layer: str, level: int, place: list[int], exact: bool) -> str | None:
+        """Return a tile's sketch or its exact values in base64, or None if there are none."""
         level = count(level, "level", max(deepest_level(self.spec.axes), 0), least=0)
-        pairs = zip(self.spec.axes, place, strict=True)
-        tile = Tile(level, tuple(count(i, "a place", 2**level - 1, least=0) for _, i in pairs))
-        found = web_tile(self._layers[layer], tile) if self.store.planned(tile.box) else None
-        if len(self._sent) > _MOST_REMEMBERED:
-            self._sent.pop(next(iter(self._sent)), None)
-        self._sent.setdefault(tile, found and found.trajectories)
-        part = found and (found.exact() if exact else found.sketch())
-        return base64.b64encode(part).decode() if part else None
+        indices = [
+            count(index, "a place", 2**level - 1, least=0)
+            for _, index in zip(self.spec.axes, place, strict=True)  # one for each axis
+        ]
+        tile = Tile(level, tuple(indices))
+        encoded = web_tile(self._layers[layer], tile) if self.store.planned(tile.box) else None
+        self._remember_sent(tile, encoded.trajectories if encoded else None)
+        if encoded is None:
+            return None
+        content = encoded.exact() if exact else encoded.sketch()
+        return base64.b64encode(content).decode() if content else None
+
+    def _remember_sent(self, tile: Tile, trajectories: int | None) -> None:
+        if len(self._sent) > _MAX_REMEMBERED_TILES:
+            oldest = next(iter(self._sent))
+            self._sent.pop(oldest, None)
+        self._sent.setdefault(tile, trajectories)
+
+    def _changed_tiles(self, view: Window) -> list[Tile]:
+        """Return the tiles in view that have changed since they were sent."""
+        widest = max(high - low for low, high in view)
+        finest_level = _WATCHED_HALVINGS - math.log2(widest)
+        changed = []
+        for level in self.store.boxes:
+            if level > finest_level:
+                continue
+            for tile, record in self.store.records(box_over(view, level)):
+                trajectories = record.trajectories if record else None
+                # A tile that was never sent counts as unchanged.
+                if self._sent.get(tile, trajectories) != trajectories:
+                    changed.append(tile)
+        return changed
 
     def look(self, window: Any) -> dict[str, Any]:
-        """The visitor's own computation, and what has landed in view, whoever computed it."""
+        """Return the visitor's own progress, and the tiles in view that anyone has changed.
+
+        A new manifest comes too if the catalogue has changed, or the coarsest level, from which
+        the colour scales are taken.
+        """
         store, view = self.store, self._window(window)
-        status = self._computation and self._computation.status()
+        status = self._computation.status() if self._computation else None
         store.refresh()
-        finest = 4 - math.log2(max(high - low for low, high in view))
-        boxes = (box_over(view, level) for level in store.boxes if level <= finest)
-        counts = {
-            t: record and record.trajectories for box in boxes for t, record in store.records(box)
-        }
-        changed = [tile for tile, now in counts.items() if self._sent.get(tile, now) != now]
+        changed = self._changed_tiles(view)
         for tile in changed:
             self._sent.pop(tile, None)
-        is_stale = store.root != self._root or any(t.level == min(store.boxes) for t in changed)
-        return {"status": status, "changed": changed, "manifest": is_stale and self._manifest()}
+        has_new_overview = any(tile.level == min(store.boxes) for tile in changed)
+        is_stale = store.root != self._root or has_new_overview
+        new_manifest = self._fresh_manifest() if is_stale else False
+        return {"status": status, "changed": changed, "manifest": new_manifest}
 
     def point(self, values: list[float]) -> dict[str, float]:
-        """As the solver gets them: whole, where a parameter takes no others."""
-        pairs = zip(self.spec.axes, values, strict=True)
-        return {a.name: float(a.parameter.snap(np.array(number(x, a.name)))) for a, x in pairs}
+        """Return a point as the solver gets it, rounded where a parameter must be whole."""
+        point = {}
+        for axis, value in zip(self.spec.axes, values, strict=True):
+            checked = np.array(number(value, axis.name))
+            point[axis.name] = float(axis.parameter.snap(checked))
+        return point
 
     def _problem(self, choice: Choice) -> Problem:
+        """Return the chosen problem. At a pixel, it has the solver settings of that level."""
         problem = super()._problem(choice)
-        if solver := self.store.catalogue.levels.get(choice.get("level", -1)):
-            return replace(
-                problem, rtol=solver.rtol, method=solver.method
-            )  # as its pixel was solved
+        solver = self.store.catalogue.levels.get(choice.get("level", -1))
+        if solver:
+            return replace(problem, rtol=solver.rtol, method=solver.method)
         return problem
 
     def refine(self, window: Any, samples: int) -> None:
-        work = self.store, self._window(window), samples
-        self._computation = self.shared.compute(*work, self._computation)
+        """Start to compute the view, in place of this visitor's last computation."""
+        view = self._window(window)
+        self._computation = self.shared.compute(self.store, view, samples, self._computation)
 
     def stop(self) -> None:
         if self._computation:
@@ -155,18 +210,20 @@ class AtlasVisit(ModelVisit):
         return self.shared.curves(self.spec)
 
     def png(self, window: Any, layer: str, colours: str, limits: Any, curves: bool) -> str:
-        from .._views.figures import Look, store_figure
+        """Return a labelled figure of the view, as a PNG in base64."""
+        from .._views.figures import PlotOptions, store_figure
 
         if colours not in COLOUR_MAPS:
             raise InputError("choose colours from the list.")
-        look = Look(layer, None, colours, limits, bool(curves))
-        figure = store_figure(self.store, ranges_of(self.spec.axes, self._window(window)), look)
-        return base64.b64encode(figure.png(dpi=200).getvalue()).decode()
+        options = PlotOptions(variable=layer, cmap=colours, limits=limits, curves=bool(curves))
+        figure = store_figure(self.store, ranges_of(self.spec.axes, self._window(window)), options)
+        return base64.b64encode(figure.png(dpi=_PNG_DPI).getvalue()).decode()
 
     def sources(self) -> list[dict[str, Any]]:
         return new_map.sources()
 
     def _source(self, source: str, choice: Choice) -> Spec:
+        """Return the spec that a new map starts from: a built-in, or for "" the explorer's."""
         if source:
             return new_map.built_in(source)
         return replace(self.spec, problem=super()._problem(choice))
@@ -175,12 +232,15 @@ class AtlasVisit(ModelVisit):
         return new_map.form_of(self._source(source, choice), climate)
 
     def cost(self, source: str, choice: Choice, samples: int, **asked: Any) -> str:
+        """Return a sentence on the work that a new map would take. `asked` is the filled form."""
         spec = new_map.spec_of(self._source(source, choice), **asked)
-        return new_map.cost_of(spec, count(samples, "samples", 64), self.shared.threads())
+        samples = count(samples, "samples", max(SAMPLE_CHOICES))
+        return new_map.cost_of(spec, samples, self.shared.threads())
 
     def start(self, source: str, choice: Choice, samples: int, **asked: Any) -> str:
-        """Gives the new map's key."""
-        key = self.shared.new_map(spec := new_map.spec_of(self._source(source, choice), **asked))
-        work = self.shared.store(key), ((0.0, 1.0),) * len(spec.axes), samples
-        self._computation = self.shared.compute(*work, self._computation)
+        """Make a new map from the filled form `asked`, start to compute it, and return its key."""
+        spec = new_map.spec_of(self._source(source, choice), **asked)
+        key = self.shared.new_map(spec)
+        store, window = self.shared.store(key), _whole_window(spec)
+        self._computation = self.shared.compute(store, window, samples, self._computation)
         return key

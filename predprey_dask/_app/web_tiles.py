@@ -1,9 +1,10 @@
-"""A layer's tile as a browser takes it, in two deflated parts.
+"""A layer's tile as a browser takes it, in two compressed parts.
 
-The sketch is the tile's least and greatest value as float32, and a byte for each pixel: its place
-between them, or one of the marks. It is a tenth of the size of the exact part, which has the
-stored float32 values, all first bytes first. That is fetched only to read a value or to draw a
-narrow range, and does not exist where the sketch says all.
+The sketch has the tile's least and greatest value as float32, and then a code of one byte for each
+pixel. A code up to TOP gives a value between those two, and a higher one marks a special pixel.
+
+The exact part has the stored float32 values, and is ten times as large. It is fetched only to read
+a value or to draw a narrow range. A tile of categories, or of a single value, has none.
 """
 
 import zlib
@@ -13,14 +14,14 @@ import numpy as np
 
 from .._atlas.mosaic import read_tile
 from .._lattice.tiles import Tile
-from .._views.layers import Layer, fitted
+from .._views.layers import Layer, value_range
 
 TOP = 251
 SURVIVED, FAILED, UNDEFINED = range(TOP + 1, TOP + 4)
 
 
 class WebTile(NamedTuple):
-    trajectories: int  # by which a newer one is told from it
+    trajectories: int  # a newer version of the tile has more
     codes: np.ndarray
     low: float
     high: float
@@ -28,29 +29,37 @@ class WebTile(NamedTuple):
 
     def sketch(self) -> bytes:
         ends = np.array([self.low, self.high], "<f4")
-        return zlib.compress(ends.tobytes() + self.codes.tobytes(), 6)
+        return zlib.compress(ends.tobytes() + self.codes.tobytes(), level=6)
 
     def exact(self) -> bytes | None:
         if self.values is None:
             return None
-        planes = self.values.astype("<f4").reshape(-1, 1).view(np.uint8).T
-        return zlib.compress(planes.tobytes(), 1)
+        # The first bytes of all values come first, and so on, which compresses better.
+        byte_planes = self.values.astype("<f4").reshape(-1, 1).view(np.uint8).T
+        return zlib.compress(byte_planes.tobytes(), level=1)
 
 
 def web_tile(layer: Layer, tile: Tile) -> WebTile | None:
-    if (found := read_tile(layer.store, tile, layer.needs)) is None:
+    """Read and encode one tile of a layer. Return None if the store does not have it."""
+    stored = read_tile(layer.store, tile, layer.needed_variables)
+    if stored is None:
         return None
-    record, data = found
-    values, is_named = layer.values(data), layer.kind == "categories"
-    known = values[np.isfinite(values)]
-    is_flat = not known.size or known.min() == known.max()
-    low, high = (0.0, float(TOP)) if is_named else fitted(values)
+    record, data = stored
+    values = layer.values(data)
+    has_categories = layer.kind == "categories"
+    # With the range 0 to TOP, a category's index is its own code.
+    low, high = (0.0, float(TOP)) if has_categories else value_range(values)
     with np.errstate(invalid="ignore"):
-        places = np.rint((values.astype(float) - low) * (TOP / (high - low)))
-    codes = np.where(np.isfinite(values), places, UNDEFINED)
-    if layer.survivors:
-        codes = np.where(data[layer.survivors].values == 1, SURVIVED, codes)
+        scaled = np.rint((values.astype(float) - low) * (TOP / (high - low)))
+    codes = np.where(np.isfinite(values), scaled, UNDEFINED)
+    if layer.survival_variable:
+        codes = np.where(data[layer.survival_variable].values == 1, SURVIVED, codes)
     codes = np.where(data["failures"].values >= data["samples"].values, FAILED, codes)
-    high = low if is_flat and not is_named else high
-    exact = None if is_flat or is_named else values
-    return WebTile(record.trajectories, codes.astype(np.uint8), low, high, exact)
+    codes = codes.astype(np.uint8)
+
+    if has_categories:
+        return WebTile(record.trajectories, codes, low, high, values=None)
+    finite = values[np.isfinite(values)]
+    if not finite.size or finite.min() == finite.max():
+        return WebTile(record.trajectories, codes, low, low, values=None)
+    return WebTile(record.trajectories, codes, low, high, values)

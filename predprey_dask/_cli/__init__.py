@@ -11,7 +11,7 @@ import typer
 
 from .._errors import InputError, Notice, PredPreyError, StoreError, printable
 from .._version import __version__
-from . import chances, climate, computing, ending, reading, scenarios, service, studies
+from . import climate, computing, ending, ensembles, reading, scenarios, service, studies
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -20,21 +20,32 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 _SWEEPS = (computing.run, computing.zoom, computing.refine, computing.dive)
-for _command in (
+# The help lists the commands in this order.
+_COMMANDS = (
     *_SWEEPS,
-    *(
-        reading.info,
-        reading.plot,
-        reading.serve,
-        reading.publish,
-        reading.export,
-        reading.copy,
-        computing.verify,
-    ),
-    *(scenarios.points, scenarios.simulate, scenarios.equilibria, climate.climate),
-    *(scenarios.models, scenarios.presets, scenarios.kernel, studies.fractal, studies.reproduce),
-    *(scenarios.bifurcations, chances.risk, chances.sensitivity, service.status, service.cancel),
-):
+    reading.info,
+    reading.plot,
+    reading.serve,
+    reading.publish,
+    reading.export,
+    reading.copy,
+    computing.verify,
+    scenarios.points,
+    scenarios.simulate,
+    scenarios.equilibria,
+    climate.climate,
+    scenarios.models,
+    scenarios.presets,
+    scenarios.kernel,
+    studies.fractal,
+    studies.reproduce,
+    scenarios.bifurcations,
+    ensembles.risk,
+    ensembles.sensitivity,
+    service.status,
+    service.cancel,
+)
+for _command in _COMMANDS:
     app.command()(_command)
 
 _submit = typer.Typer(no_args_is_help=True, rich_markup_mode=None, callback=service.submit)
@@ -62,9 +73,11 @@ def _predprey(
 
 
 def main() -> None:
+    """Run a command. The exit code is 2 for bad input or a bad store, and 1 for other errors."""
     ending.catch_signals()
     gc.set_threshold(50_000)  # imports make a million lasting objects, and hardly any garbage
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        # A terminal keeps its own encoding, and a pipe or a file gets UTF-8.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     warnings.showwarning = partial(_show_warning, warnings.showwarning)
     warnings.simplefilter("once", Notice)
@@ -76,11 +89,19 @@ def main() -> None:
     except ending.Interrupted as interruption:
         ending.stopped(interruption.args[0])
     except SystemExit as end:
-        ending.leave_soon(end.code if isinstance(end.code, int) else int(end.code is not None))
+        ending.leave_soon(_exit_code(end))
         raise
 
 
+def _exit_code(end: SystemExit) -> int:
+    """Return the code with which Python would exit, which is 1 for a message."""
+    if end.code is None:
+        return 0
+    return end.code if isinstance(end.code, int) else 1
+
+
 def _show_warning(usual: Any, message: Any, category: type, *place: Any, **more: Any) -> None:
+    """Print a Notice in our own form, and pass any other warning to the `usual` handler."""
     if category is Notice:
         _show_notice(str(message))
     else:

@@ -2,17 +2,22 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from .._errors import InputError
-from . import options as o
+from . import options, results
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from .._readers.climate.record import ClimateRecord
 
 
 def climate(
     file: Annotated[Path, Argument(help="A climate record: text, .xlsx or NetCDF.")],
-    output: o.MaybeOutput = None,
+    output: options.MaybeOutput = None,
     column: Annotated[str | None, Option(metavar="NAME", help="Or its number, from 1.")] = None,
     months: Annotated[str | None, Option(metavar="MONTHS", help="As Jun-Aug, DJF or 1,2.")] = None,
     missing: Annotated[
@@ -24,8 +29,8 @@ def climate(
     ] = None,
     threshold: Annotated[float | None, Option(metavar="X", help="Above it a year is good.")] = None,
     flip: Annotated[bool, Option("--flip", help="High values are bad.")] = False,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
     dates: Annotated[
         str | None,
         Option(
@@ -43,7 +48,7 @@ def climate(
     table: Annotated[
         str | None, Option(metavar="N", help="Of several in the file, from 1.")
     ] = None,
-    sheet: o.Sheet = None,
+    sheet: options.Sheet = None,
     date_column: Annotated[
         str | None, Option(metavar="NAME", help="The column of dates, or its number from 1.")
     ] = None,
@@ -53,37 +58,68 @@ def climate(
     ] = None,
 ) -> None:
     """Show what is read from a climate record. -o writes a picture or a .csv."""
-    from .._files import check_output, replacing
+    from .._files import check_output
     from .._spec.climate.series import SeriesOptions, record_from_options, to_climate
     from .._views.climate_records import record_figure, record_rows
     from .._views.style import PICTURES, save
 
-    output = output and check_output(output, (".csv", *PICTURES))
+    if output:
+        output = check_output(output, (".csv", *PICTURES))
     if output and output.resolve() == file.resolve():
         raise InputError(f"{output} is the record itself. Choose another name.")
-    code = missing[0] if missing and len(missing) == 1 else missing or None
-    reading = {"column": column, "months": months, "missing": code, "gaps": gaps}
-    mapping = {"transform": transform, "threshold": threshold, "flip": flip}
-    dating = {"dates": dates, "century": century, "coverage": coverage}
-    text = {"file": file, "encoding": encoding, "decimal": decimal, "table": table, "sheet": sheet}
-    choice = {"date_column": date_column, "select": _selection(select or [])}
-    options = SeriesOptions.parse(reading | dating | mapping | text | choice, "the options")
-    record = record_from_options(file, options)
-    values = to_climate(record.values, options)
+    given = {
+        "column": column,
+        "months": months,
+        "missing": _missing_codes(missing),
+        "gaps": gaps,
+        "dates": dates,
+        "century": century,
+        "coverage": coverage,
+        "transform": transform,
+        "threshold": threshold,
+        "flip": flip,
+        "file": file,
+        "encoding": encoding,
+        "decimal": decimal,
+        "table": table,
+        "sheet": sheet,
+        "date_column": date_column,
+        "select": _selection(select or []),
+    }
+    series_options = SeriesOptions.parse(given, "the options")
+    record = record_from_options(file, series_options)
+    values = to_climate(record.values, series_options)
     layout, *facts = record_rows(record, values)
-    o.print_table([layout, ("Columns", record.sources), *facts])
-    if output and output.suffix.lower() == ".csv":
-        rows = enumerate(zip(record.values, values, strict=True), record.first_year)
-        with replacing(output) as draft:
-            lines = ("{},{:.10g},{:.10g}\n".format(year, *pair) for year, pair in rows)
-            draft.write_text("year,index,climate\n" + "".join(lines), "utf-8", newline="")
-    elif output:
+    results.print_table([layout, ("Columns", record.sources), *facts])
+    if output is None:
+        return
+    if output.suffix.lower() == ".csv":
+        _write_csv(output, record, values)
+    else:
         save(record_figure(record, values, file.name), output)
-    if output:
-        print(f"Wrote {output.absolute()}", file=sys.stderr)
+    print(f"Wrote {output.absolute()}", file=sys.stderr)
+
+
+def _write_csv(path: Path, record: "ClimateRecord", climate: "np.ndarray") -> None:
+    from .._files import replacing
+
+    lines = ["year,index,climate\n"]
+    pairs = zip(record.values, climate, strict=True)
+    for year, (index, value) in enumerate(pairs, start=record.first_year):
+        lines.append(f"{year},{index:.10g},{value:.10g}\n")
+    with replacing(path) as draft:
+        draft.write_text("".join(lines), "utf-8", newline="")
+
+
+def _missing_codes(words: list[str] | None) -> str | list[str] | None:
+    """Return the --missing options as a spec would give them, where one code is no list."""
+    if not words:
+        return None
+    return words[0] if len(words) == 1 else words
 
 
 def _selection(words: list[str]) -> dict[str, str]:
+    """Read the --select options as the label that is wanted in each column."""
     selection = {}
     for word in words:
         name, equals, label = word.partition("=")

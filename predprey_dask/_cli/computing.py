@@ -6,41 +6,44 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Context, Exit, Option
 
 from .._errors import InputError
-from . import options as o
-from . import reading
+from . import options, reading
 from .inputs import tell_what_was_read
 
 if TYPE_CHECKING:
     from .._spec.spec import Spec
 
+_MAX_RESOLVED_PIXELS = 2**20
+
 
 def run(
     context: Context,
-    spec: o.Spec,
-    store: o.Store,
-    size: o.Size = 512,
-    samples: o.Samples = 4,
-    changes: o.Set = None,
+    spec: options.Spec,
+    store: options.Store,
+    size: options.Size = 512,
+    samples: options.Samples = 4,
+    changes: options.Set = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Then draw it, as .png, .pdf or .svg.")
     ] = None,
-    budget: o.Budget = None,
-    seconds: o.Seconds = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    cluster: o.Cluster = None,
-    dry_run: o.DryRun = False,
+    budget: options.Budget = None,
+    seconds: options.Seconds = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
+    dry_run: options.DryRun = False,
 ) -> None:
     """Compute a map or a scan. Run it again to resume."""
     from .._spec.spec import load_spec
 
-    loaded = load_spec(spec, given := o.settings(changes))
+    settings = options.parse_settings(changes)
+    loaded = load_spec(spec, settings)
     if not loaded.axes:
         raise InputError(
             f"{spec} has no [axes]. Give one or two in a spec, as in: predprey presets alternating"
         )
-    for name in given.keys() & loaded.axis_names:
-        raise InputError(f"{name} is an axis of {spec}, so it cannot be set to one value.")
+    for name in loaded.axis_names:
+        if name in settings:
+            raise InputError(f"{name} is an axis of {spec}, so it cannot be set to one value.")
     if plot:
         from .._files import check_output
         from .._views.style import PICTURES
@@ -56,20 +59,20 @@ def run(
 
 def zoom(
     context: Context,
-    store: o.Store,
-    window: o.Window = None,
-    size: o.Size = 512,
-    samples: o.Samples = 4,
+    store: options.Store,
+    window: options.Window = None,
+    size: options.Size = 512,
+    samples: options.Samples = 4,
     adaptive: Annotated[
         bool, Option("--adaptive", help="Go down only into tiles that hold a boundary.")
     ] = False,
-    follow: o.Follow = "survival",
-    budget: o.Budget = None,
-    seconds: o.Seconds = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    cluster: o.Cluster = None,
-    dry_run: o.DryRun = False,
+    follow: options.Follow = "survival",
+    budget: options.Budget = None,
+    seconds: options.Seconds = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
+    dry_run: options.DryRun = False,
 ) -> None:
     """Add finer levels in a window."""
     _start(context, size=size, samples=samples, adaptive=adaptive, follow=follow)
@@ -77,8 +80,8 @@ def zoom(
 
 def refine(
     context: Context,
-    store: o.Store,
-    window: o.Window = None,
+    store: options.Store,
+    window: options.Window = None,
     samples: Annotated[
         int | None, Option(metavar="N", help="Samples a pixel; with --error, the most (256).")
     ] = None,
@@ -90,12 +93,12 @@ def refine(
         str, Option(metavar="NAME", help="For --error: survival_time or survival_fraction.")
     ] = "survival_time",
     level: Annotated[int | None, Option(metavar="N", help="Only this level.")] = None,
-    budget: o.Budget = None,
-    seconds: o.Seconds = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    cluster: o.Cluster = None,
-    dry_run: o.DryRun = False,
+    budget: options.Budget = None,
+    seconds: options.Seconds = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
+    dry_run: options.DryRun = False,
 ) -> None:
     """Add samples to what is computed."""
     _start(context, samples=samples, error=error, variable=variable, level=level)
@@ -103,25 +106,30 @@ def refine(
 
 def dive(
     context: Context,
-    store: o.Store,
-    window: o.Window = None,
+    store: options.Store,
+    window: options.Window = None,
     depth: Annotated[int, Option(metavar="N", help="How many halvings.")] = 10,
     towards: Annotated[
         list[str] | None, Option(metavar="POINT", help="Keep near a point, as T1=0.3,T2=3.1.")
     ] = None,
-    follow: o.Follow = "survival",
-    size: o.Size = 512,
-    samples: o.Samples = 1,
-    budget: o.Budget = None,
-    seconds: o.Seconds = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    cluster: o.Cluster = None,
-    dry_run: o.DryRun = False,
+    follow: options.Follow = "survival",
+    size: options.Size = 512,
+    samples: options.Samples = 1,
+    budget: options.Budget = None,
+    seconds: options.Seconds = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
+    dry_run: options.DryRun = False,
 ) -> None:
     """Follow a boundary down."""
     _start(
-        context, depth=depth, towards=o.point(towards), follow=follow, size=size, samples=samples
+        context,
+        depth=depth,
+        towards=options.parse_point(towards),
+        follow=follow,
+        size=size,
+        samples=samples,
     )
 
 
@@ -129,18 +137,21 @@ def _is_submitted(context: Context) -> bool:
     return context.parent is not None and context.parent.info_name == "submit"
 
 
-def _start(context: Context, spec: "Spec | None" = None, **options: Any) -> None:
-    """The options that all four commands share are taken from the context."""
+def _start(context: Context, spec: "Spec | None" = None, **job_options: Any) -> None:
+    """Perform a run, zoom, refine or dive, or under `submit` hand it to a cluster.
+
+    `job_options` are the command's own. Those that all four share are read from the context.
+    """
     from .._service.clusters import connected
     from .._service.job import Job
     from .._service.registry import submit
 
     given, parent = context.params, context.parent
-    options |= {name: given[name] for name in ("budget", "seconds")}
-    window = o.ranges(given.get("window"))
-    job = Job.checked(str(context.info_name), given["store"], spec, window, options)
+    job_options |= {"budget": given["budget"], "seconds": given["seconds"]}
+    window = options.parse_ranges(given.get("window"))
+    job = Job.checked(str(context.info_name), given["store"], spec, window, job_options)
     workers, scheduler, dry_run = given["workers"], given["scheduler"], given["dry_run"]
-    cluster = given["cluster"] and Path(given["cluster"])
+    cluster = Path(given["cluster"]) if given["cluster"] else None
     is_submitted = _is_submitted(context)
     if parent and is_submitted:
         scheduler = scheduler or parent.params["scheduler"]
@@ -159,7 +170,7 @@ def _start(context: Context, spec: "Spec | None" = None, **options: Any) -> None
 
 
 def verify(
-    store: o.Store,
+    store: options.Store,
     repair: Annotated[
         bool, Option("--repair", help="Mend the root, and compute damaged tiles again.")
     ] = False,
@@ -168,10 +179,10 @@ def verify(
         Option("--resolve", help="Solve a sample again at a tighter tolerance, or half of dt."),
     ] = False,
     pixels: Annotated[int, Option(metavar="N", help="Of each level, for --resolve.")] = 256,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    cluster: o.Cluster = None,
-    dry_run: o.DryRun = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
+    dry_run: options.DryRun = False,
 ) -> None:
     """Check a store. Exits 1 if it is damaged."""
     from .._api.atlas import Atlas
@@ -181,11 +192,14 @@ def verify(
     from .._store.reading.tile_reader import mending_advice
     from .._store.store import Store
 
-    atlas = Atlas(Store.open(medium := medium_at(store), to_mend=True))
-    sample = resolve and count(pixels, "pixels", 2**20)
+    medium = medium_at(store)
+    atlas = Atlas(Store.open(medium, to_mend=True))
+    sample = count(pixels, "pixels", _MAX_RESOLVED_PIXELS) if resolve else False
     with connected(workers, scheduler, cluster) as client:
-        where = {"workers": workers, "client": client, "dry_run": dry_run}
-        print(verdict := atlas.verify(repair=repair, resolve=sample, **where))  # type: ignore[arg-type]
+        verdict = atlas.verify(
+            repair=repair, resolve=sample, workers=workers, client=client, dry_run=dry_run
+        )
+        print(verdict)
     if not verdict:
         if not repair:
             print(mending_advice(medium))

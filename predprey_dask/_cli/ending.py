@@ -14,13 +14,16 @@ from typing import Any, NoReturn
 
 _TIDY_SECONDS = 30.0  # after a signal, for freeing the store's lock and cancelling batch jobs
 _EXIT_SECONDS = 2.0  # after a command, for the exit handlers of libraries
+_RETRY_SECONDS = 0.05  # before a dropped signal is raised again, for the finaliser to return
+_RESUMABLE_COMMANDS = ("run", "zoom", "refine", "dive", "reproduce")
 
 
 class Interrupted(BaseException):
-    """Not a KeyboardInterrupt, which Typer would swallow."""
+    """A signal, with its number. It is no KeyboardInterrupt, since Typer would swallow that."""
 
 
 def catch_signals() -> None:
+    """Make SIGINT and SIGTERM raise Interrupted in the main thread."""
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
     sys.unraisablehook = partial(_interrupt_again, sys.unraisablehook)
@@ -33,15 +36,18 @@ def _interrupt(number: int, frame: object) -> None:
 
 
 def _interrupt_again(usual: Callable[[Any], object], dropped: Any) -> None:
-    """Python drops an exception that is raised in a finaliser, or in a callback from C."""
+    """Send a signal again if its exception was dropped, as in a finaliser or a callback from C."""
     if isinstance(dropped.exc_value, Interrupted):
-        signal.signal(number := dropped.exc_value.args[0], _interrupt)
-        _after(0.05, signal.raise_signal, number)
+        number = dropped.exc_value.args[0]
+        signal.signal(number, _interrupt)
+        _after(_RETRY_SECONDS, signal.raise_signal, number)
     else:
         usual(dropped)
 
 
 def _after(seconds: float, action: Callable[[int], object], argument: int) -> None:
+    """Call `action(argument)` in another thread after a delay."""
+
     def wait_and_act() -> None:
         time.sleep(seconds)
         action(argument)
@@ -51,10 +57,13 @@ def _after(seconds: float, action: Callable[[int], object], argument: int) -> No
 
 
 def stopped(number: int) -> NoReturn:
-    again = shlex.join(["predprey", *sys.argv[1:]])
-    can_resume = sys.argv[1:2] and sys.argv[1] in ("run", "zoom", "refine", "dive", "reproduce")
-    advice = f" Finished tiles are saved. To resume: {again}" if can_resume else ""
-    print(f"\nStopped.{advice}", file=sys.stderr)
+    """Tell the user how to resume, and exit with the shell's code for the signal `number`."""
+    arguments = sys.argv[1:]
+    message = "\nStopped."
+    if arguments and arguments[0] in _RESUMABLE_COMMANDS:
+        command = shlex.join(["predprey", *arguments])
+        message += f" Finished tiles are saved. To resume: {command}"
+    print(message, file=sys.stderr)
     leave(128 + number)
 
 

@@ -1,23 +1,39 @@
 """The commands that solve one point many times."""
 
-from typing import Annotated, Any
+import math
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from . import options as o
+from . import options, results
 from .inputs import tell_what_was_read
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from .._views.style import Picture
+
+
+def _print_extinction_times(times: "xr.DataArray") -> None:
+    """Print by when each quantile of the runs is extinct, for those that are reached."""
+    phrases = []
+    for quantile, t in zip(times["quantile"].values, times.values, strict=True):
+        if not math.isnan(t):
+            phrases.append(f"{100 * quantile:.0f} % by {t:.4g}")
+    if phrases:
+        print(f"Extinct: {', '.join(phrases)}.")
 
 
 def risk(
-    spec: o.Spec,
-    output: o.MaybeOutput = None,
+    spec: options.Spec,
+    output: options.MaybeOutput = None,
     runs: Annotated[int, Option(metavar="N", help="How many trajectories.")] = 10_000,
-    changes: o.Set = None,
-    as_json: o.Json = False,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    cluster: o.Cluster = None,
-    dry_run: o.DryRun = False,
+    changes: options.Set = None,
+    as_json: options.Json = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
+    dry_run: options.DryRun = False,
 ) -> None:
     """The chance of extinction over time, as a table (printed, or .csv) or a picture."""
     from .._analysis.risk import risk, risk_line, risk_rows
@@ -25,7 +41,8 @@ def risk(
     from .._spec.spec import load_spec
     from .._sweep.effort import Effort
 
-    problem, output = load_spec(spec, o.settings(changes)).problem, o.table_or_picture(output)
+    problem = load_spec(spec, options.parse_settings(changes)).problem
+    output = results.check_table_or_picture(output)
     tell_what_was_read(problem)
     with connected(workers, scheduler, cluster) as client:
         result = risk(problem, runs, None, Effort(workers, client, dry_run=dry_run))
@@ -34,35 +51,35 @@ def risk(
         return
     curve, times = result[["extinct", "low", "high"]], result["extinction_time"]
     if as_json:
-        o.print_json(result.attrs | o.lists_of(curve) | o.lists_of(times.to_dataset()))
+        results.print_json(
+            result.attrs | results.lists_of(curve) | results.lists_of(times.to_dataset())
+        )
     else:
-        o.print_table(risk_rows(result))
-        pairs = zip(times["quantile"].values, times.values, strict=True)
-        if known := [f"{share:.0%} by {t:.4g}" for share, t in pairs if t == t]:
-            print(f"Extinct: {', '.join(known)}.".replace("%", " %"))
+        results.print_table(risk_rows(result))
+        _print_extinction_times(times)
         print(risk_line(result))
 
-    def figure() -> Any:
-        from .._views.chances import risk_figure
+    def figure() -> "Picture":
+        from .._views.ensembles import risk_figure
 
         return risk_figure(problem, result)
 
-    o.write(output, curve, figure)
+    results.write_table_or_picture(output, curve, figure)
 
 
 def sensitivity(
-    spec: o.Spec,
-    output: o.MaybeOutput = None,
+    spec: options.Spec,
+    output: options.MaybeOutput = None,
     variable: Annotated[
         str | None, Option(metavar="NAME", help="The output. The default is the spec's first.")
     ] = None,
     runs: Annotated[int, Option(metavar="N", help="Draws for each parameter.")] = 4096,
-    changes: o.Set = None,
-    as_json: o.Json = False,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    cluster: o.Cluster = None,
-    dry_run: o.DryRun = False,
+    changes: options.Set = None,
+    as_json: options.Json = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
+    dry_run: options.DryRun = False,
 ) -> None:
     """Which uncertain parameters matter, as a table (printed, or .csv) or a picture."""
     from .._analysis.sensitivity import index_rows, sensitivity
@@ -70,7 +87,8 @@ def sensitivity(
     from .._spec.spec import load_spec
     from .._sweep.effort import Effort
 
-    problem, output = load_spec(spec, o.settings(changes)).problem, o.table_or_picture(output)
+    problem = load_spec(spec, options.parse_settings(changes)).problem
+    output = results.check_table_or_picture(output)
     tell_what_was_read(problem)
     with connected(workers, scheduler, cluster) as client:
         result = sensitivity(problem, variable, runs, Effort(workers, client, dry_run=dry_run))
@@ -78,14 +96,14 @@ def sensitivity(
         print(result)
         return
     if as_json:
-        o.print_json(result.attrs | o.lists_of(result))
+        results.print_json(result.attrs | results.lists_of(result))
     else:
         print(f"Shares of the variance of {result.attrs['output']}:")
-        o.print_table(index_rows(result))
+        results.print_table(index_rows(result))
 
-    def figure() -> Any:
-        from .._views.chances import sensitivity_figure
+    def figure() -> "Picture":
+        from .._views.ensembles import sensitivity_figure
 
         return sensitivity_figure(result)
 
-    o.write(output, result, figure)
+    results.write_table_or_picture(output, result, figure)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 
 def tell_what_was_read(problem: "Problem") -> None:
+    """Print a line on each climate record and each table of uncertain values that was read."""
     from .._spec.notices import averaging_notices
 
     lines = [climate.series.summary for climate in problem.climates.values() if climate.series]

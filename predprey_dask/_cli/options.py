@@ -1,15 +1,13 @@
 """Arguments and options that several commands share, and how their text is read."""
 
-import json
 import re
-import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from .._errors import InputError, printable
+from .._errors import InputError
 
 Spec = Annotated[str, Argument(metavar="SPEC", help="A spec file, a preset, or a model.")]
 Store = Annotated[str, Argument(metavar="STORE", help="The store's path or URL.")]
@@ -59,6 +57,7 @@ Sheet = Annotated[str | None, Option(metavar="NAME", help="Of a workbook. Or its
 
 
 def _pairs(words: Iterable[str], example: str) -> dict[str, str]:
+    """Split each NAME=VALUE into its two parts. An error shows `example`."""
     pairs = {}
     for word in words:
         name, equals, value = (part.strip() for part in word.partition("="))
@@ -78,69 +77,29 @@ def _number(text: str, name: str) -> float:
         raise InputError(f"{name} must be a number, not {text!r:.60}.{hint}") from None
 
 
-def settings(words: Sequence[str] | None) -> dict[str, Any]:
-    pairs = _pairs(words or (), "e=0.25").items()
-    return {name: text if name == "method" else _number(text, name) for name, text in pairs}
+def parse_settings(words: Sequence[str] | None) -> dict[str, Any]:
+    """Read words such as e=0.25. Every value is a number, except the name of the method."""
+    pairs = _pairs(words or (), "e=0.25")
+    return {name: text if name == "method" else _number(text, name) for name, text in pairs.items()}
 
 
-def point(words: Sequence[str] | None) -> dict[str, Any]:
-    return settings([part for word in words or () for part in word.replace(",", " ").split()])
+def parse_point(words: Sequence[str] | None) -> dict[str, Any]:
+    """Read a point such as T1=0.3,T2=3.1. Spaces may stand for the commas."""
+    return parse_settings(" ".join(words or ()).replace(",", " ").split())
 
 
-def ranges(words: Sequence[str] | None) -> dict[str, tuple[float, float]]:
-    found = {}
-    parts = (part for word in words or () for part in word.split())
-    for name, text in _pairs(parts, "T1=0:4").items():
+def parse_ranges(words: Sequence[str] | None) -> dict[str, tuple[float, float]]:
+    """Read ranges such as T1=0:4. One word may hold several, parted by spaces."""
+    ranges = {}
+    for name, text in _pairs(" ".join(words or ()).split(), "T1=0:4").items():
         if text.count(":") != 1:
             raise InputError(f"the range {name}={text:.60} should be written like {name}=0:4.")
         low, high = (_number(end, f"each end of {name}") for end in text.split(":"))
-        found[name] = low, high
-    return found
+        ranges[name] = low, high
+    return ranges
 
 
-def inches(text: str) -> list[float]:
-    return [
-        _number(side, "each side of figsize") for side in re.split(r"[x\xd7,: ]+", text.lower())
-    ]
-
-
-def table_or_picture(output: Path | None) -> Path | None:
-    from .._files import check_output
-
-    return output and check_output(output, (".csv", ".png", ".pdf", ".svg"))
-
-
-def write(output: Path | None, data: Any, figure: Callable[[], Any]) -> None:
-    """A Dataset as a .csv, or else its figure."""
-    from .._files import replacing
-
-    if output is None:
-        return
-    if output.suffix.lower() == ".csv":
-        with replacing(output) as draft:
-            data.to_dataframe().to_csv(draft, float_format="%.12g", lineterminator="\n")
-    else:
-        from .._views.style import save
-
-        save(figure(), output)
-    print(f"Wrote {output.absolute()}", file=sys.stderr)
-
-
-def lists_of(data: Any) -> dict[str, list[Any]]:
-    """A Dataset of one dimension, for JSON, which has null for NaN."""
-    return {
-        str(name): [None if x != x else x for x in array.values.tolist()]
-        for name, array in data.variables.items()
-    }
-
-
-def print_json(document: Any) -> None:
-    print(json.dumps(document, indent=2))
-
-
-def print_table(rows: Iterable[Sequence[object]]) -> None:
-    """Aligned columns. Text from a file cannot steer the terminal."""
-    texts = [[printable(str(x)) for x in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
-    for row in texts:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+def parse_inches(text: str) -> list[float]:
+    """Read the sides of a figure, such as 7x5."""
+    sides = re.split(r"[x\xd7,: ]+", text.lower())
+    return [_number(side, "each side of figsize") for side in sides]

@@ -6,32 +6,41 @@ from typing import Annotated
 from typer import Argument, Option
 
 from .._errors import InputError, PredPreyError
-from . import options as o
+from . import options, results
 
 
-def info(store: o.Store, window: o.Window = None, as_json: o.Json = False) -> None:
+def info(
+    store: options.Store, window: options.Window = None, as_json: options.Json = False
+) -> None:
     """Tell a store's spec, levels and means."""
     from .._api.atlas import open as open_atlas
     from .._atlas.summary import fact_rows, level_rows
     from .._sweep.report import failure_lines
 
     atlas = open_atlas(store)
-    found = atlas.info(o.ranges(window))
+    found = atlas.info(options.parse_ranges(window))
     if as_json:
-        o.print_json(found)
+        results.print_json(found)
         return
-    o.print_table(fact_rows(found))
+    results.print_table(fact_rows(found))
     if found["levels"]:
         print()
-        o.print_table(level_rows(found))
+        results.print_table(level_rows(found))
     for line in failure_lines(found["failures"]):
         print(line)
 
 
+def _parse_limits(text: str | None) -> tuple[float, float] | str | None:
+    """Read --range, which is LOW:HIGH, "fit", or not given."""
+    if text in (None, "fit"):
+        return text
+    return options.parse_ranges([f"range={text}"])["range"]
+
+
 def plot(
-    store: o.Store,
-    output: o.Output,
-    window: o.Window = None,
+    store: options.Store,
+    output: options.Output,
+    window: options.Window = None,
     variable: Annotated[str | None, Option(metavar="NAME", help="What to show.")] = None,
     kind: Annotated[
         str | None,
@@ -43,7 +52,7 @@ def plot(
     cmap: Annotated[
         str | None, Option(metavar="NAME", help="A matplotlib colour map; gray is the paper's.")
     ] = None,
-    curves: o.Curves = False,
+    curves: options.Curves = False,
     limits: Annotated[
         str | None,
         Option("--range", metavar="LOW:HIGH|fit", help="Of the colours; else the whole atlas's."),
@@ -57,15 +66,17 @@ def plot(
     from .._store.media.places import medium_at
     from .._store.store import Store
     from .._views.dives import save_animation
-    from .._views.figures import Look, store_figure
+    from .._views.figures import PlotOptions, store_figure
     from .._views.layers import layer_of
     from .._views.style import PICTURES, save
 
-    output, opened = check_output(output, (*PICTURES, ".gif")), Store.open(medium_at(store))
-    ends = limits if limits in (None, "fit") else o.ranges([f"range={limits}"])["range"]
+    output = check_output(output, (*PICTURES, ".gif"))
+    opened = Store.open(medium_at(store))
+    ends = _parse_limits(limits)
     if output.suffix.lower() != ".gif":
-        look = Look(variable, kind, cmap, ends, curves, title, figsize and o.inches(figsize), dpi)
-        save(store_figure(opened, o.ranges(window), look), output)
+        inches = options.parse_inches(figsize) if figsize else figsize
+        plot_options = PlotOptions(variable, kind, cmap, ends, curves, title, inches, dpi)
+        save(store_figure(opened, options.parse_ranges(window), plot_options), output)
     elif window or kind not in (None, "dive") or curves or title or figsize or dpi:
         raise InputError("a .gif shows the latest dive, and takes only a variable and its colours.")
     else:
@@ -74,27 +85,34 @@ def plot(
 
 
 def publish(
-    store: o.Store,
+    store: options.Store,
     output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where to write.")],
-    window: o.Window = None,
+    window: options.Window = None,
     deepest: Annotated[int | None, Option(metavar="N", help="Leave out deeper levels.")] = None,
     variable: Annotated[
         list[str] | None, Option(metavar="NAME", help="Only this one. May be repeated.")
     ] = None,
-    curves: o.Curves = False,
+    curves: options.Curves = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Only tell the size.")] = False,
 ) -> None:
     """Write a site that any static host can serve."""
     from .._api.atlas import open as open_atlas
 
-    options = {"deepest": deepest, "variables": variable or None, "curves": curves}
-    print(open_atlas(store).publish(output, o.ranges(window), dry_run=dry_run, **options))  # type: ignore[arg-type]
+    report = open_atlas(store).publish(
+        output,
+        options.parse_ranges(window),
+        deepest=deepest,
+        variables=variable or None,
+        curves=curves,
+        dry_run=dry_run,
+    )
+    print(report)
 
 
 def export(
-    store: o.Store,
-    output: o.Output,
-    window: o.Window = None,
+    store: options.Store,
+    output: options.Output,
+    window: options.Window = None,
     size: Annotated[
         int | None,
         Option(metavar="N", help="At most this many pixels a side: 4096, or 256 or more."),
@@ -103,12 +121,12 @@ def export(
     """Write a window as .nc, .csv or .zarr, or the whole atlas as .zip."""
     from .._api.atlas import open as open_atlas
 
-    open_atlas(store).export(output, o.ranges(window), size=size)
+    open_atlas(store).export(output, options.parse_ranges(window), size=size)
     print(f"Wrote {output.absolute()}")
 
 
 def copy(
-    store: o.Store,
+    store: options.Store,
     target: Annotated[str, Argument(help="A folder, an s3:// URL or a .zip, or an older copy.")],
 ) -> None:
     """Copy or back up an atlas. Exits 1 if the source is damaged, once all else is copied."""
@@ -116,14 +134,16 @@ def copy(
     from .._store.media.places import medium_at
     from .._store.store import Store
 
-    lost = copies.copy(Store.open(medium_at(store), to_mend=True), place := medium_at(target))
+    source = Store.open(medium_at(store), to_mend=True)
+    place = medium_at(target)
+    lost = copies.copy(source, place)
     if lost:
         raise PredPreyError(copies.lost_line(lost, place))
     print(f"Copied to {place.address}")
 
 
 def serve(
-    store: o.Store,
+    store: options.Store,
     port: Annotated[int, Option(metavar="N", min=0, max=65535, help="0 takes a free one.")] = 5006,
     host: Annotated[str, Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
     origin: Annotated[
@@ -135,9 +155,9 @@ def serve(
         str | None,
         Option(metavar="FOLDER", help="Or URL, for new maps. The default is beside STORE."),
     ] = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    cluster: o.Cluster = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
 ) -> None:
     """Browse, zoom and refine a store in a browser."""
     from .._service.clusters import connected

@@ -4,17 +4,23 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, TextIO
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 from typer import Argument, Option
 
 from .._errors import InputError, unknown
-from . import options as o
+from . import options, results
 from .inputs import tell_what_was_read
+
+if TYPE_CHECKING:
+    from .._views.style import Picture
+
+_BYTES_PER_NUMBER = 16  # roughly, as text in a table
 
 
 @contextmanager
 def _text_output(path: Path | None) -> Iterator[TextIO]:
+    """Yield stdout, or a file that takes the place of `path` once it is complete."""
     from .._files import replacing
 
     if path is None:
@@ -26,17 +32,17 @@ def _text_output(path: Path | None) -> Iterator[TextIO]:
 
 
 def points(
-    spec: o.Spec,
+    spec: options.Spec,
     table: Annotated[Path, Argument(metavar="IN.csv", help="A row for each point. Text or .xlsx.")],
-    output: o.MaybeOutput = None,
-    changes: o.Set = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    cluster: o.Cluster = None,
-    dry_run: o.DryRun = False,
+    output: options.MaybeOutput = None,
+    changes: options.Set = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
+    dry_run: options.DryRun = False,
 ) -> None:
     """Evaluate each row of a table, and append the outputs."""
     from .._files import check_output
@@ -47,13 +53,15 @@ def points(
     from .._spec.spec import load_spec
     from .._sweep.columns import ColumnSolver
 
-    settings = o.settings(changes)
+    settings = options.parse_settings(changes)
     problem = load_spec(spec, settings).problem
     tell_what_was_read(problem)
-    output = output and check_output(output, (".csv", ".txt") if output.suffix else ())
+    if output:
+        output = check_output(output, (".csv", ".txt") if output.suffix else ())
     given = read_points(table, problem, encoding, decimal, sheet)
-    for name in settings.keys() & given.inputs.keys():
-        raise InputError(f"{name} is a column of {table}, so it cannot be set to one value.")
+    for name in settings:
+        if name in given.inputs:
+            raise InputError(f"{name} is a column of {table}, so it cannot be set to one value.")
     print(*given.notes, sep="\n", file=sys.stderr)
     rows = len(given.cells[0])
     with (
@@ -62,21 +70,22 @@ def points(
     ):
         if dry_run:
             solver.estimate(problem, given.inputs)
-            solver.report.disk_bytes = table.stat().st_size + 16 * rows * len(problem.outputs)
+            added_bytes = _BYTES_PER_NUMBER * rows * len(problem.outputs)
+            solver.report.disk_bytes = table.stat().st_size + added_bytes
             print(solver.report)
             return
         solved = solver.solve(problem, given.inputs)
-    results = {name: [f"{x:.12g}" for x in values.tolist()] for name, values in solved.items()}
-    results["status"] = [STATUS_NAMES[code] for code in solved["status"]]
+    columns = {name: [f"{x:.12g}" for x in values.tolist()] for name, values in solved.items()}
+    columns["status"] = [STATUS_NAMES[code] for code in solved["status"]]
     with _text_output(output) as file:
-        write_points(file, given, results)
+        write_points(file, given, columns)
     print(solver.report, file=sys.stderr)
 
 
 def simulate(
-    spec: o.Spec,
-    output: o.MaybeOutput = None,
-    changes: o.Set = None,
+    spec: options.Spec,
+    output: options.MaybeOutput = None,
+    changes: options.Set = None,
     times: Annotated[int | None, Option(metavar="N", help="How many rows (3001).")] = None,
     log: Annotated[bool, Option("--log", help="Draw the species on a log scale.")] = False,
 ) -> None:
@@ -86,9 +95,10 @@ def simulate(
     from .._spec.spec import load_spec
     from .._views.style import PICTURES, save
 
-    problem = load_spec(spec, o.settings(changes)).problem
+    problem = load_spec(spec, options.parse_settings(changes)).problem
     tell_what_was_read(problem)
-    output = output and check_output(output, (".csv", *PICTURES))
+    if output:
+        output = check_output(output, (".csv", *PICTURES))
     path = simulate(problem, times)
     if output and output.suffix.lower() != ".csv":
         from .._views.trajectories import trajectory_figure
@@ -97,68 +107,72 @@ def simulate(
         print(f"Wrote {output.absolute()}", file=sys.stderr)
     else:
         with _text_output(output) as file:
-            table = path[
-                [name for name, values in path.items() if "t" in values.dims]
-            ].to_dataframe()
+            over_time = [name for name, values in path.items() if "t" in values.dims]
+            table = path[over_time].to_dataframe()
             table.to_csv(file, float_format="%.12g", lineterminator="\n")
     print(outcome_line(problem, path), file=sys.stderr)
 
 
 def equilibria(
-    spec: o.Spec,
-    changes: o.Set = None,
-    climate: o.Climate = None,
+    spec: options.Spec,
+    changes: options.Set = None,
+    climate: options.Climate = None,
 ) -> None:
     """List a model's equilibria, with their eigenvalues and types."""
     from .._analysis.equilibria import equilibria
     from .._spec.spec import load_spec
 
-    problem = load_spec(spec, o.settings(changes)).problem
+    problem = load_spec(spec, options.parse_settings(changes)).problem
     found, names = equilibria(problem, climate), problem.model.species_names
     rows = [[*names, "type", "eigenvalues"]]
-    for each in (found.isel(equilibrium=i) for i in range(found.sizes["equilibrium"])):
-        roots = ", ".join(f"{z if z.imag else z.real:.6g}" for z in each["eigenvalues"].values)
-        rows.append([*(f"{float(each[name]):.8g}" for name in names), each["type"].item(), roots])
-    o.print_table(rows)
+    for index in range(found.sizes["equilibrium"]):
+        equilibrium = found.isel(equilibrium=index)
+        state = [f"{float(equilibrium[name]):.8g}" for name in names]
+        eigenvalues = [z if z.imag else z.real for z in equilibrium["eigenvalues"].values]
+        listed = ", ".join(f"{z:.6g}" for z in eigenvalues)
+        rows.append([*state, equilibrium["type"].item(), listed])
+    results.print_table(rows)
 
 
 def bifurcations(
-    spec: o.Spec,
-    window: o.Window = None,
-    output: o.MaybeOutput = None,
-    changes: o.Set = None,
-    climate: o.Climate = None,
-    as_json: o.Json = False,
+    spec: options.Spec,
+    window: options.Window = None,
+    output: options.MaybeOutput = None,
+    changes: options.Set = None,
+    climate: options.Climate = None,
+    as_json: options.Json = False,
 ) -> None:
     """Points at which equilibria change stability along one axis, or their curves over two."""
     from .._analysis.bifurcations import bifurcation_rows, bifurcations, points_of
     from .._spec.spec import load_spec
 
-    loaded, output = load_spec(spec, o.settings(changes)), o.table_or_picture(output)
+    loaded = load_spec(spec, options.parse_settings(changes))
+    output = results.check_table_or_picture(output)
     if not (loaded.axes or window):
         raise InputError(f"{spec} has no axes. Give one or two, such as K=1:10.")
-    ranges = o.ranges(window)
+    ranges = options.parse_ranges(window)
     is_within = ranges.keys() <= set(loaded.axis_names)
     loaded = loaded.narrowed(ranges) if is_within else loaded.with_axes(ranges)
     result = bifurcations(loaded, climate)
     if as_json:
-        o.print_json(result.attrs | o.lists_of(points_of(result)))
+        results.print_json(result.attrs | results.lists_of(points_of(result)))
     elif result.sizes["point"]:
-        o.print_table(bifurcation_rows(result))
+        results.print_table(bifurcation_rows(result))
     else:
         print("No equilibrium bifurcates there.")
 
-    def figure() -> Any:
+    def figure() -> "Picture":
         from .._views.curves import bifurcation_figure
 
         return bifurcation_figure(loaded, result)
 
-    o.write(output, points_of(result), figure)
+    results.write_table_or_picture(output, points_of(result), figure)
 
 
 def _list_or_show(folder: Path, described: dict[str, str], name: str | None, what: str) -> None:
+    """List the `described` built-ins, or print the file of the one that is named."""
     if name is None:
-        o.print_table(described.items())
+        results.print_table(described.items())
     elif name in described:
         print((folder / f"{name}.toml").read_text("utf-8"), end="")
     else:
@@ -180,10 +194,10 @@ def presets(name: Annotated[str | None, Argument(help="Print this preset's spec.
     _list_or_show(spec.PRESETS, built_in.presets(), name, "preset")
 
 
-def kernel(spec: o.Spec, changes: o.Set = None) -> None:
+def kernel(spec: options.Spec, changes: options.Set = None) -> None:
     """Print the code that is generated for a spec's model."""
     from .._kernels.solve import generated_source
     from .._spec.spec import load_spec
 
-    problem = load_spec(spec, o.settings(changes)).problem
+    problem = load_spec(spec, options.parse_settings(changes)).problem
     print(generated_source(problem))

@@ -4,19 +4,19 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from . import options as o
+from . import options, results
 
 Standing = Annotated[str, Option(metavar="ADDRESS", help="The scheduler's address, or its file.")]
 
 
-def submit(scheduler: o.Scheduler = None) -> None:
+def submit(scheduler: options.Scheduler = None) -> None:
     """Hand a run, zoom, refine or dive to a standing cluster, and return."""
 
 
 def status(
     scheduler: Standing,
     job: Annotated[str | None, Argument(help="A job's name or store.")] = None,
-    as_json: o.Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Show the progress of submitted jobs."""
     from .._service import registry
@@ -25,11 +25,12 @@ def status(
     with connected(None, scheduler, None) as client:
         jobs = registry.status(client, job)
     if as_json:
-        o.print_json(jobs)
+        results.print_json(jobs)
         return
     for each in jobs:
         print("{job}  {command} {store}  {state}, {share_done:.0%}".format(**each))
-        print("".join(f"    {line}\n" for line in each["message"].splitlines()), end="")
+        for line in each["message"].splitlines():
+            print(f"    {line}")
     if not jobs:
         print("This scheduler has no jobs. If it was restarted, submit again to resume.")
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._analysis.trajectory import outcome_line, simulate
 from .._spec.spec import load_spec
 from .._store.store import Store
-from .._views.figures import Look, store_figure
+from .._views.figures import PlotOptions, store_figure
 from .._views.layers import layer_of
 from .._views.maps import draw_map
 from .._views.style import Picture
@@ -22,8 +22,10 @@ _SHEETS = {
     "fig8": ({"fig8a": "(a) e = 0.25", "fig8b": "(b) T = 6"}, 1),
     "fig11": (
         {
-            **{"fig11a": "One bad spell, e = 0.25", "fig11b": "One bad spell, T = 6"},
-            **{"fig8a": "Periodic, e = 0.25", "fig8b": "Periodic, T = 6"},
+            "fig11a": "One bad spell, e = 0.25",
+            "fig11b": "One bad spell, T = 6",
+            "fig8a": "Periodic, e = 0.25",
+            "fig8b": "Periodic, T = 6",
         },
         2,
     ),
@@ -33,28 +35,34 @@ STORES = sorted({*_SCANS, *(name for maps, _ in _SHEETS.values() for name in map
 
 
 def figures(stores: Mapping[str, Store]) -> Iterator[tuple[str, Picture]]:
-    for name, (maps, rows) in _SHEETS.items():
-        columns = len(maps) // rows
-        figure = Picture(3.9 * columns + 1, 3.9 * rows)
-        for axes, (store, title) in zip(
-            figure.subplots(rows, columns).flat, maps.items(), strict=True
-        ):
-            layer = layer_of(stores[store], "survival_time")
-            data, ranges = window_data(stores[store], {}, layer.needs)
-            image, _ = draw_map(axes, layer, data, ranges, "gray", marks_survivors=False)
-            axes.set_title(title)
-        figure.colorbar(image, ax=figure.axes, label=layer.words, shrink=0.8)
-        yield name, figure.finished()
+    """Yield each figure with its name. `stores` has a computed store for each name in STORES."""
+    for name, (titles, rows) in _SHEETS.items():
+        yield name, _grid_of_maps(stores, titles, rows)
     for name, title in _SCANS.items():
-        yield name, store_figure(stores[name], {}, Look(title=title))
+        yield name, store_figure(stores[name], {}, PlotOptions(title=title))
     yield "fig13", _portraits()
 
 
+def _grid_of_maps(stores: Mapping[str, Store], titles: Mapping[str, str], rows: int) -> Picture:
+    """Return a figure of the survival time in each store that `titles` names."""
+    columns = len(titles) // rows
+    figure = Picture(3.9 * columns + 1, 3.9 * rows)
+    grid = figure.subplots(rows, columns)
+    for axes, (name, title) in zip(grid.flat, titles.items(), strict=True):
+        layer = layer_of(stores[name], "survival_time")
+        data, ranges = window_data(stores[name], {}, layer.needed_variables)
+        image, _ = draw_map(axes, layer, data, ranges, "gray", marks_survivors=False)
+        axes.set_title(title)
+    assert image is not None  # only a map of categories has none
+    figure.colorbar(image, ax=figure.axes, label=layer.label, shrink=0.8)
+    return figure.finished()
+
+
 def _portraits() -> Picture:
+    """Return the phase portraits of one bad spell that begins at three phases of the cycle."""
     figure = Picture(13, 4.3)
-    for axes, phase in zip(
-        figure.subplots(1, 3, sharex=True, sharey=True), (0.39, 0.76, 0.82), strict=True
-    ):
+    row = figure.subplots(1, 3, sharex=True, sharey=True)
+    for axes, phase in zip(row, (0.39, 0.76, 0.82), strict=True):
         problem = load_spec("fig13", {"phase": phase}).problem
         path = simulate(problem, np.linspace(0, problem.values["t_max"], 4001))
         dot = path.sel(t=3, method="nearest")
