@@ -143,6 +143,7 @@ def request_for(
     observations: Sequence[Observation],
     lanes_in_use: int,
 ) -> Request:
+    """Return what the stepper must provide for these outputs and observations."""
     needs_integrals = any(observer_of(each.family).needs_integrals for each in observations)
     needs_whole_run = bool(observations) or any(each.variable is not None for each in wanted)
     kind = climates["climate"].kind
@@ -150,6 +151,7 @@ def request_for(
 
 
 def _set_solver(layout: KernelLayout, request: Request, assembly: Assembly) -> None:
+    """Set the solver's rows. A given `max_steps` replaces the stepper's own budget of steps."""
     max_steps = request.solver.max_steps
     layout.set_rows(
         {
@@ -166,13 +168,18 @@ def _set_climate(
 ) -> list[tuple[str, int]]:
     """Set up a block for the climate or driver of this name. Return the rows of its parameters."""
     climate = climates[name]
+    # Some kinds of climate need a table of further numbers, such as a measured record.
     make_table = climate_kind(climate.kind).table
     table = np.array(make_table(climate) if make_table else [], float)
     layout.set_rows(
         {
+            # The length of a year is the first that is given: this climate's, the main climate's,
+            # or that of the model's unit of time.
             ClimateState.year: climate.year or climates["climate"].year or model.year or 1.0,
             ClimateState.table: table,
             ClimateState.table_size: len(table),
+            # Each climate has its own streams of random numbers, so that two with the same seed
+            # are independent.
             ClimateState.first_stream: list(climates).index(name) * STREAMS_PER_CLIMATE,
             ClimateState.find_next_spell: next_spell_source(climate.kind),
         },
@@ -255,6 +262,7 @@ def _add_observers(
 
 
 def _row_of(wanted: Wanted, layout: KernelLayout, observed_rows: Mapping[Wanted, int]) -> int:
+    """Return the row that holds an output, whether an observer or the stepper keeps it."""
     if wanted in observed_rows:
         return observed_rows[wanted]
     if wanted.variable is None:

@@ -49,6 +49,7 @@ class _Cycles:
         self._finals = [Wanted("final", i) for i in range(len(model.species))]
 
     def _values(self, cycles: np.ndarray, t_max: float | np.ndarray) -> Values:
+        """Return the parameter values for a batch with one run of each of these cycles."""
         own = {name: self._parameters[cycles, i] for i, name in enumerate(self._varying)}
         return {**self._shared, **own, "t_max": t_max}
 
@@ -77,22 +78,36 @@ class _Cycles:
 def starts_on_cycle(
     model: Model, values: Values, point_count: int, solver: Solver
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each point's status, its period, and its state at `phase`, by species and point."""
+    """Return each point's status, its period, and its state at `phase`, by species and point.
+
+    The parameter `phase` is the fraction of a period since the predator's highest peak. A state is
+    reached in two legs: from that peak to a checkpoint, and from there to the phase. Points with
+    the same cycle and checkpoint share the first leg, which is the long one.
+    """
     cycles = _Cycles(model, values, point_count, solver)
     found = cycles.find()
-    peaks, periods, of_point = found.outputs[:-1], found.outputs[-1], cycles.of_point
+    at_peaks, periods, cycle_of_point = found.outputs[:-1], found.outputs[-1], cycles.of_point
 
+    # A position is a phase in units of the gap between checkpoints.
     position = np.broadcast_to(values["phase"], point_count) % 1 * CHECKPOINTS
     checkpoint = position.astype(int)
-    needed, index_of_point = np.unique(of_point * CHECKPOINTS + checkpoint, return_inverse=True)
-    cycle, number = np.divmod(needed, CHECKPOINTS)
-    at_checkpoints = cycles.advanced(cycle, peaks[:, cycle], periods[cycle] * number / CHECKPOINTS)
-    time_to_go = periods[of_point] * (position - checkpoint) / CHECKPOINTS
-    starts = cycles.advanced(of_point, at_checkpoints[:, index_of_point], time_to_go)
 
-    status = found.status[of_point]
+    # Each pair of a cycle and a checkpoint is coded as one integer, to find the distinct pairs.
+    pairs, pair_of_point = np.unique(cycle_of_point * CHECKPOINTS + checkpoint, return_inverse=True)
+    cycle_of_pair, checkpoint_of_pair = np.divmod(pairs, CHECKPOINTS)
+    at_checkpoints = cycles.advanced(
+        cycle_of_pair,
+        at_peaks[:, cycle_of_pair],
+        periods[cycle_of_pair] * checkpoint_of_pair / CHECKPOINTS,
+    )
+
+    time_to_phase = periods[cycle_of_point] * (position - checkpoint) / CHECKPOINTS
+    starts = cycles.advanced(cycle_of_point, at_checkpoints[:, pair_of_point], time_to_phase)
+
+    # A point whose cycle was found has still failed if either leg gave no state.
+    status = found.status[cycle_of_point]
     status[(status == Status.OK) & np.isnan(starts).any(axis=0)] = Status.BLOW_UP
-    return status, periods[of_point], starts
+    return status, periods[cycle_of_point], starts
 
 
 def unforced_names(model: Model) -> list[str]:

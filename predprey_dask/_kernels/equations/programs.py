@@ -50,6 +50,8 @@ from {_KERNELS}.lanes.state import Lane
 """
 
 
+# A part takes one integer argument. Here it is twice the program's number, plus 1 if the program is
+# to run in one lane only.
 @inlined
 def run_in_all_lanes(lanes: Lane, program: int) -> None:
     call(lanes.run_program, lanes, 2 * program)
@@ -84,6 +86,8 @@ def add_programs(
     lines = [IMPORTS + imports]
     for number, program in enumerate(programs):
         lines += _written_out(f"program_{number}", program, number == for_all_lanes)
+    # The part calls the program whose number is `argument // 2`, as `run_in_one_lane` and
+    # `run_in_all_lanes` encode it. The loader sets CACHE, which says whether to cache it on disk.
     lines += ["@part(Lane, CACHE)", "def compiled(lane, argument):"]
     for number in range(len(programs)):
         lines += [f"    if argument // 2 == {number}:", f"        program_{number}(lane)"]
@@ -92,6 +96,11 @@ def add_programs(
 
 
 def _written_out(name: str, program: Program, is_for_all_lanes: bool) -> list[str]:
+    """Return the lines of a kernel function that does a program's operations in order.
+
+    Atoms read a row as `fixed[row]` if it is the same throughout a run, and else as `live[row]`.
+    Both are names for the same buffer.
+    """
     lines = ["@scalar", f"def {name}(lane):"]
     if is_for_all_lanes:
         lines += ["    for number in range(LANES):"]
@@ -135,6 +144,7 @@ def add_interpreted_programs(
 
 
 def _case_of(operation: Operation) -> _Case:
+    """Return the interpreter's case for an operation. An atom in parentheses is a number."""
     arguments = []
     for written, atom in zip(operation.args, operation.inputs, strict=True):
         if atom.startswith("("):
@@ -166,6 +176,7 @@ def _interpreter(cases: Sequence[_Case], entry_size: int, imports: str) -> str:
 
 
 def _code_of_case(case: _Case) -> list[str]:
+    """Return the lines that read an entry's arguments, and do its operation in each lane k."""
     lines, arguments = [], []
     for i, argument in enumerate(case.arguments):
         name, given = f"{argument.kind}{i}", f"entry[{_FIRST_ARGUMENT + i}]"
@@ -181,6 +192,7 @@ def _code_of_case(case: _Case) -> list[str]:
 
 
 def _enclosure_in_lane(name: str) -> str:
+    """Return the code for lane k's three numbers of the enclosure whose rows start at `name`."""
     return ", ".join(f"{name}[k + {row * LANES}]" for row in range(_ENCLOSURE_ROWS))
 
 
@@ -214,6 +226,7 @@ def _table(
 
 
 def _is_row(atom: str) -> bool:
+    """Return whether an atom names a row of the buffer, as `live[64]` does."""
     return atom.endswith("]")
 
 

@@ -25,6 +25,7 @@ class Motion(IntEnum):
     LINEAR = 1  # in time, so that the time at which it reaches 0 is known beforehand
     GENERAL = 2
 
+
 _NEARLY_ONE = 1 - 1e-15  # far enough under 1 that rounding cannot take it above
 
 
@@ -34,6 +35,7 @@ class Bound(IntEnum):
     COMPARISON = 2
     LOWER = 3  # of a whole part. Its upper bound comes next in the list, and shares the mode
     UPPER = 4
+
 
 _NEARLY_ONE = 1 - 1e-15  # far enough under 1 that rounding cannot take it above
 
@@ -113,6 +115,7 @@ def _at_the_instant(
         for event in events
     ]
     return renamed_events, instant_terms
+
 
 _NEARLY_ONE = 1 - 1e-15  # far enough under 1 that rounding cannot take it above
 
@@ -244,6 +247,7 @@ class _Rewriter:
         return Call("ifelse", (condition, *args[1:])), motion
 
     def _may_be_undefined(self, tree: Tree) -> bool:
+        """Return whether a tree, or a term that it reads, has an operator that may be undefined."""
         for node in walk(tree):
             if isinstance(node, Call) and OPERATORS[node.op].may_be_undefined:
                 return True
@@ -274,7 +278,10 @@ class _Rewriter:
         return self._modes[key]
 
     def _whole_part(self, tree: Tree, motion: Motion) -> str:
-        """Return the name of the mode for floor(tree), and add its two switches if it is new."""
+        """Return the name of the mode for floor(tree), and add its two switches if it is new.
+
+        The mode is right while mode <= tree < mode + 1, and each of those bounds is one switch.
+        """
         key = Call("floor", (tree,))
         if key not in self._modes:
             mode = self._modes[key] = f"mode:{len(self._modes)}"
@@ -282,8 +289,10 @@ class _Rewriter:
                 Bound.LOWER: Call("-", (tree, mode)),
                 Bound.UPPER: Call("-", (Call("+", (mode, 1.0)), tree)),
             }
+            # A state switch's error is measured against 1, which is the gap between the bounds.
             size = self._size_of_sum(tree) if motion == Motion.LINEAR else 1.0
             for bound, distance in distances.items():
+                # The 0.0 fills `mode_at_equality`, which only a comparison uses.
                 switch = Switch(mode, bound, distance, size, 0.0, self.ends_steps)
                 self._list_for(motion).append(switch)
         return self._modes[key]

@@ -37,6 +37,10 @@ class Web(Remote):
         self._honours_range = False
 
     def uncached(self) -> Medium:
+        """Return a medium for the same store, which asks every cache to check with the server.
+
+        A reader turns to it when what it has read may be stale, as after a tile was rewritten.
+        """
         fresh = Web(self.url, self.options, self.has_answered)
         fresh._headers = {"Cache-Control": "no-cache", "Pragma": "no-cache"}
         self._downloads = OrderedDict()  # Our own copies may be out of date as well.
@@ -53,6 +57,7 @@ class Web(Remote):
         return data
 
     def size(self, key: str) -> int | None:
+        """Return a file's size, or None if it is absent, by asking for its first byte."""
         found = self._read_on_event_loop(partial(self._fetch_part, 0, 1), key)
         if found is None:
             return None
@@ -60,6 +65,7 @@ class Web(Remote):
         return size
 
     def sizes(self, folder: str) -> None:
+        """Return None, since a web server cannot list a folder."""
         return None
 
     def _read_on_event_loop(
