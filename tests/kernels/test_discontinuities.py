@@ -351,3 +351,11 @@ def test_the_root_of_a_remainder_is_defined_as_it_starts_again(method):
     periods = np.arange(1, 20) / 10
     found = solved(model, ["final_N"], P=periods, t_max=7 * periods)
     assert_allclose(found["final_N"], 7 * periods * 4 / 3, rtol=5e-3)
+
+
+def test_a_state_turns_back_only_if_all_events_of_the_moment_turn_it():
+    pushes = [{"when": "x < 0", "set": {"v": f"v + {change}"}} for change in (3, -3)]
+    signed = {"x": {"value": 1, "signed": True}, "v": {"value": -1, "signed": True}}
+    model = tallies("rkf45", pushes, {}, signed)
+    model["equations"]["x"] = "v"
+    assert_allclose(solved(model, ["final_x"], t_max=3)["final_x"], -2)

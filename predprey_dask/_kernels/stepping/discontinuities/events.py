@@ -117,6 +117,14 @@ def mark_due_events(lane: Lane) -> None:
 
 
 @scalar
+def is_any_event_due(lane: Lane) -> bool:
+    is_any_due = False
+    for index in range(lane.event_count):
+        is_any_due |= event_at(lane, index).is_due
+    return is_any_due
+
+
+@scalar
 def next_event_time(lane: Lane) -> float:
     earliest = math.inf
     for index in range(lane.event_count):

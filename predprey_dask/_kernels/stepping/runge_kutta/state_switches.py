@@ -13,6 +13,7 @@ import math
 from ...compiling.functions import larger, smaller
 from ...compiling.jit import scalar
 from ...lanes.moments import MOMENT_TOLERANCE
+from ..discontinuities.events import is_any_event_due
 from ..discontinuities.time_switches import (
     LOWER_BOUND,
     UPPER_BOUND,
@@ -123,7 +124,9 @@ def _must_flip(lane: RungeKuttaLane, switch: RungeKuttaVariable) -> bool:
     jump, stage = _jump_of_distance(lane, switch), switch.crossing_stage
     is_wrong_at_equality = flips_at_equality(switch.bound, switch.mode, switch.mode_at_equality)
     if stage == _CROSSED:
+        # Whether the state turns back is known only when the last of the due events has fired.
         has_fired = lane.events_fired > lane.events_fired_before_moment
+        has_fired &= not is_any_event_due(lane)
         if jump < 0 or (jump == 0 and has_fired and switch.rates[0] < 0):
             switch.crossing_stage = _SENT_BACK
             return True
