@@ -36,10 +36,10 @@ def asking_for(problem: Problem, follow: str) -> Problem:
     """Return the problem with the outputs that tell a run's fate, and no others."""
     _check_follow(follow)
     if follow == "regime":
-        return problem.asking(["regime"])
+        return problem.with_outputs(["regime"])
     if follow == "species":
-        return problem.asking([f"final_{name}" for name in _density_names(problem)])
-    return problem.asking([])  # every problem has the outputs for survival
+        return problem.with_outputs([f"final_{name}" for name in _density_names(problem)])
+    return problem.with_outputs([])  # every problem has the outputs for survival
 
 
 def fates_of_runs(outputs: Mapping[str, np.ndarray], follow: str) -> np.ndarray:
@@ -55,8 +55,8 @@ def fates_of_runs(outputs: Mapping[str, np.ndarray], follow: str) -> np.ndarray:
     return np.where(outputs["status"] == Status.OK, codes @ is_left, np.nan)
 
 
-def telling_variables(problem: Problem, stored: Container[Hashable], follow: str) -> list[str]:
-    """Return those of a store's variables from which `shares_of_pixels` can tell the fates."""
+def fate_variables(problem: Problem, stored: Container[Hashable], follow: str) -> list[str]:
+    """Return those of a store's variables from which the fates of its pixels can be told."""
     _check_follow(follow)
     if follow == "survival":
         return ["survival_fraction"]
@@ -92,10 +92,10 @@ def species_variables(problem: Problem, stored: Container[Hashable]) -> dict[str
     return found
 
 
-def shares_of_pixels(data: Mapping[Any, ArrayLike], names: list[str]) -> list[np.ndarray]:
+def fate_fractions_of_pixels(data: Mapping[Any, ArrayLike], names: list[str]) -> list[np.ndarray]:
     """Return, for each fate, the fraction of each pixel that has it, or NaN where none is known.
 
-    `names` are the variables of `data` that `telling_variables` has chosen.
+    `names` are the variables of `data` that `fate_variables` has chosen.
     """
     arrays = [np.asarray(data[name], float) for name in names]
     if names[0] in _KNOWN_REGIMES:

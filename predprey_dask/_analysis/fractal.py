@@ -67,7 +67,7 @@ def measure(
     `pairs` is rounded up to a power of two. The spec's own t_max is always among the horizons.
     """
     axes = spec.axes
-    spec.problem.refuse_chance("fractal")
+    spec.problem.refuse_randomness("fractal")
     if "t_max" in spec.axis_names:
         raise InputError(
             "the fractal is measured at fixed values of t_max, so it cannot be an axis."

@@ -31,9 +31,9 @@ Columns = dict[str, np.ndarray]
 def risk(problem: Problem, runs: object, times: object, effort: Effort) -> Any:
     """Solve the point with many seeds, and return a Dataset, or in a dry run a Report."""
     model, runs = problem.model, count(runs, "runs", MAX_RUNS, 2)
-    if not model.is_mortal:
+    if not model.can_go_extinct:
         raise InputError(f"{model.name} has no risk: no species has a threshold in [extinction].")
-    if not (problem.has_own_chance or has_own_climates(problem)):
+    if not (problem.has_own_randomness or has_own_climates(problem)):
         raise InputError(
             "every run would be the same, as nothing is left to chance. Use a random climate that "
             "is not shared, noise, [uncertain], [diffusion] or [[reactions]]."
@@ -54,10 +54,10 @@ def risk(problem: Problem, runs: object, times: object, effort: Effort) -> Any:
     if failures:
         treatment = "They are left out of extinct, and its band allows for either fate."
         notify(f"{line} {treatment}" for line in failure_lines(failures))
-    return summed_up(problem, times, seeds, solved, traces)
+    return risk_dataset(problem, times, seeds, solved, traces)
 
 
-def summed_up(
+def risk_dataset(
     problem: Problem, times: np.ndarray, seeds: Columns, solved: Columns, traces: np.ndarray
 ) -> xr.Dataset:
     """Return the Dataset of `risk`, from the outputs of all runs and the traces of the first.

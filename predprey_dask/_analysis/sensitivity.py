@@ -48,7 +48,7 @@ def sensitivity(problem: Problem, output: str | None, runs: object, effort: Effo
         )
     problem.check({})
     output = output or _default_output(problem)
-    problem = problem.asking([output])
+    problem = problem.with_outputs([output])
     if output == "regime" or output.startswith("peak"):
         raise InputError(
             f"{output} is not one amount, so it has no variance. Choose another output."
@@ -195,7 +195,7 @@ def _explained_fraction(column: np.ndarray, values: np.ndarray) -> float:
 def index_rows(result: xr.Dataset) -> list[list[str]]:
     """Return a table to print, with titles and then the parameters, the most influential first."""
     rows = [["parameter", "alone", "95 % interval", "in all", "95 % interval"]]
-    for name in by_weight(result):
+    for name in parameters_by_influence(result):
         indices = result.sel(parameter=name)
         row = [name]
         for index in _INDEX_DESCRIPTIONS:
@@ -209,7 +209,7 @@ def index_rows(result: xr.Dataset) -> list[list[str]]:
     return rows
 
 
-def by_weight(result: xr.Dataset) -> list[str]:
+def parameters_by_influence(result: xr.Dataset) -> list[str]:
     """Return the parameters by falling total index, or first-order index for those with none."""
     weights = result["total"].fillna(result["first"])
     return [str(name) for name in weights.sortby(-weights)["parameter"].values]

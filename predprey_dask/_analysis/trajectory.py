@@ -65,7 +65,7 @@ def outcome_line(problem: Problem, path: xr.Dataset, most: float = np.inf) -> st
     if status != "ok":
         return f"Failed with {status}: {ADVICE[status]}."
     time = f"t = {float(path['survival_time']):.6g} {problem.model.time_unit}"
-    if not problem.model.is_mortal:
+    if not problem.model.can_go_extinct:
         fate = f"Ran to {time}."
     elif path["survived"]:
         fate = f"Survives to {time}."

@@ -8,7 +8,7 @@ from .._spec.axes import Axis
 from .._spec.climate.kinds import KINDS
 from .._spec.parameters import Parameter
 from .._spec.problem import Problem, make_problem
-from .._spec.uncertainty.distributions import uncertain_words
+from .._spec.uncertainty.distributions import describe_uncertain
 from .._views.displays import equations_html
 from .._views.labels import label
 
@@ -79,7 +79,7 @@ def controls_of(problem: Problem, axes: Sequence[Axis]) -> dict[str, Any]:
     parameters = problem.parameters.values()
     ordered = [each for each in parameters if each.name in climate_names]
     ordered += [each for each in parameters if each.name not in climate_names]
-    distributions = uncertain_words(problem.uncertain.to_table())
+    distributions = describe_uncertain(problem.uncertain.to_table())
     return {
         "climate": problem.climate.kind,
         "climates": climate_kinds(problem),

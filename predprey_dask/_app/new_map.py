@@ -56,7 +56,7 @@ def _suggested_axes(spec: Spec, problem: Problem, controls: list[dict[str, Any]]
 def _offered_outputs(problem: Problem) -> list[str]:
     """Return the menu of outputs. Those that the problem asks for come first, as one entry."""
     names = [name for name in output_names(problem.model)[:_MAX_OUTPUTS] if name != "survived"]
-    if not problem.model.is_mortal:
+    if not problem.model.can_go_extinct:
         names = names[1:]  # the first is survival_time
     if problem.asked:
         names.insert(0, " ".join(problem.asked))

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._analysis.ensembles import has_own_climates, seeds_of
-from .._analysis.risk import fan, risk_line, summed_up
+from .._analysis.risk import fan, risk_dataset, risk_line
 from .._analysis.trajectory import chosen_times, outcome_line, trajectory
 from .._kernels.solve import solve
 from .._spec.problem import Problem
@@ -42,7 +42,7 @@ def _times(problem: Problem, most: int) -> np.ndarray:
 
 
 def _runs_can_differ(problem: Problem) -> bool:
-    return problem.has_own_chance or has_own_climates(problem)
+    return problem.has_own_randomness or has_own_climates(problem)
 
 
 def _panel(problem: Problem, path: xr.Dataset, index: int, names: list[str]) -> dict[str, object]:
@@ -111,18 +111,18 @@ def _quick_risk(problem: Problem, times: np.ndarray) -> xr.Dataset:
     solved["status"] = np.concatenate([batch.status for batch in batches])
     traces = np.concatenate([batch.trace for batch in batches])
     used_seeds = {name: column[: len(solved["status"])] for name, column in seeds.items()}
-    return summed_up(problem, times, used_seeds, solved, traces)
+    return risk_dataset(problem, times, used_seeds, solved, traces)
 
 
 def fan_of(problem: Problem) -> dict[str, object]:
     """Return the quantile bands of many runs, and their risk of extinction if there can be any."""
     final_values = [output.asked for output in problem.outputs[2:] if output.kind == "final"]
-    problem = problem.asking(final_values)
+    problem = problem.with_outputs(final_values)
     times = _times(problem, _FAN_TIMES)
     result = _quick_risk(problem, times)
 
     caption, risk = "Bands hold 50 % and 90 % of runs. ", []
-    if problem.model.is_mortal:
+    if problem.model.can_go_extinct:
         caption += risk_line(result)
         risk = [base64_floats(result[name]) for name in ("extinct", "low", "high")]
     if result.attrs["failures"]:

@@ -37,7 +37,7 @@ def has_phase(problem: Problem) -> bool:
 def phase_plane(problem: Problem, phase: float, time: float) -> dict[str, object]:
     """Return the phase plane at `time`, for a run that starts at `phase` of the unforced cycle."""
     plane = list(portrait_species(problem))
-    problem = problem.asking([]).with_values({"phase": phase})
+    problem = problem.with_outputs([]).with_values({"phase": phase})
     cycle = unforced_cycle(problem)
     if cycle is None:
         raise InputError("these parameters give no cycle at climate 0.")

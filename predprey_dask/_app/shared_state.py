@@ -62,7 +62,7 @@ def _key_of(spec: Spec) -> str:
     return re.sub(r"[^A-Za-z0-9-]", "_", name)[-_MAX_KEY_LENGTH:]
 
 
-def from_the_centre(window: Window, level: int) -> list[Box]:
+def boxes_from_centre(window: Window, level: int) -> list[Box]:
     """Return a box for each tile of a window, with those nearest to its centre first."""
     centre = [(low + high) / 2 * 2**level - 0.5 for low, high in window]
     tiles = sorted(box_over(window, level).tiles(), key=lambda tile: math.dist(tile.place, centre))
@@ -158,7 +158,7 @@ class SharedState:
             has_others = any(not each.stop.is_set() for each in ahead)
             new = Computation("Waiting for another visitor's work" if has_others else "Starting")
             self._queue = [*ahead, new]
-        arguments = new, ahead, store, from_the_centre(window, level), samples
+        arguments = new, ahead, store, boxes_from_centre(window, level), samples
         threading.Thread(target=self._run, args=arguments, daemon=True).start()
         return new
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._lattice.pixels import empty_pixels, folded
+from .._lattice.pixels import empty_pixels, with_samples_added
 from .._lattice.samples import inputs_of, sample_points
 from .._lattice.tiles import Box, Tile
 from .._spec.methods import EXACT, STOCHASTIC
@@ -99,7 +99,9 @@ def _compare_with_tighter_tolerance(
         points = sample_points(spec, tile, chosen, np.zeros(len(chosen), int), samples[chosen])
         solver = solver_for(spec.problem, **solver_changes)
         outcomes = solve(spec.problem, inputs_of(points), solver)
-        new_pixels = folded(spec, empty_pixels(spec, len(chosen)), points, outcomes.outputs)
+        new_pixels = with_samples_added(
+            spec, empty_pixels(spec, len(chosen)), points, outcomes.outputs
+        )
         agreements.append(_pixels_agree(store, stored_pixels[chosen], new_pixels))
     if not agreements:
         return None
@@ -140,7 +142,7 @@ def _compare_with_halved_step(
     finer = solve(problem, inputs_of(points), finer_solver).outputs
 
     names = list(usual)
-    if not problem.model.is_mortal:
+    if not problem.model.can_go_extinct:
         names = names[_SURVIVAL_OUTPUTS:]
     agrees = np.ones(pixels_per_tile * len(tiles), bool)
     shifts: dict[str, _Shift] = {}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from .._analysis.fates import shares_of_pixels, telling_variables
+from .._analysis.fates import fate_fractions_of_pixels, fate_variables
 from .._lattice.pixels import Step
 from .._lattice.tiles import TILE, Box, Tile, Window, box_over, boxes_of, check_depth, level_for
 from .._store.store import Store
@@ -27,7 +27,7 @@ def zoom_adaptively(
     `follow` names the kind of boundary. The last level has `size` pixels across the window.
     """
     store = sweep.store
-    variables = telling_variables(store.spec.problem, store.tiles.variables, follow)
+    variables = fate_variables(store.spec.problem, store.tiles.variables, follow)
     last = check_depth(store.spec.axes, level_for(window, size))
     first = min(first_level(window), last)
     levels = range(first, last + 1)
@@ -70,7 +70,7 @@ def _children_with_boundary(store: Store, tile: Tile, variables: list[str]) -> l
         (max(0, low - pixel_width), min(1, high + pixel_width)) for low, high in tile.box.window
     )
     data = read_window(store, padded, tile.level, variables)
-    fractions_by_outcome = shares_of_pixels(data, variables)
+    fractions_by_outcome = fate_fractions_of_pixels(data, variables)
     children = []
     for child in box_over(tile.box.window, tile.level + 1).tiles():
         quarter = tuple(_LOWER_HALF if i % 2 == 0 else _UPPER_HALF for i in reversed(child.place))

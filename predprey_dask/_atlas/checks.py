@@ -6,13 +6,13 @@ from typing import Any
 
 from .._lattice.tiles import Box, Tile
 from .._spec.parameters import count
-from .._store.audit import FALSE_RECORD, audit, blocks, with_strays
+from .._store.audit import FALSE_RECORD, audit, blocks, with_unlisted_tiles
 from .._store.format import roots
 from .._store.format.catalogue import ATTRIBUTE
 from .._store.format.shards import Shard
 from .._store.media.folder import ROOT
 from .._store.store import Store
-from .._store.writing.commits import discard_record, settle
+from .._store.writing.commits import discard_record, pack_tiles
 from .._store.writing.lease import Lease
 from .._sweep.effort import Effort
 from .._sweep.notices import outdated_notices
@@ -116,7 +116,7 @@ class Inspection:
     def _check_root(self) -> None:
         """Check the root and its spare copies, and that it lists every tile that is stored."""
         store, damaged = self.store, self.verdict.damaged
-        completed_catalogue = with_strays(store)
+        completed_catalogue = with_unlisted_tiles(store)
         if store.has_lost_root or not _root_matches_catalogue(store):
             damaged[ROOT] = "missing or altered"
         elif completed_catalogue:
@@ -157,10 +157,12 @@ class Inspection:
         if self._correct_files:
             lease.put(self._correct_files)
         if self._is_root_damaged:
-            store.save(lease, with_strays(store))
+            store.save(lease, with_unlisted_tiles(store))
         pack_on_coordinator(lease, store.tiles, self.journals)
         for shard in self._shards_with_bad_index:
-            settle(lease, store.tiles, shard, [])  # With no tiles to add, this rewrites the index.
+            pack_tiles(
+                lease, store.tiles, shard, []
+            )  # With no tiles to add, this rewrites the index.
         for tile in self.damaged_tiles:
             # A false record would keep the recomputed tile from replacing the stored one.
             if self.verdict.damaged[tile] == FALSE_RECORD:

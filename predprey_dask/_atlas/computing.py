@@ -80,7 +80,7 @@ def dive(
     """Follow a boundary through `depth` halvings of a window, and note where the dive ends."""
     from . import diving
 
-    store.spec.problem.refuse_chance("dive")
+    store.spec.problem.refuse_randomness("dive")
     if seed_columns(store.spec):
         notify([_RANDOM_CLIMATE_NOTICE])
     steps = targets.compute_steps(samples)

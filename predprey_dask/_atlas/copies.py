@@ -11,7 +11,7 @@ from pathlib import Path
 from .._errors import InputError, StoreError, notify
 from .._files import replacing
 from .._lattice.tiles import Box, Tile
-from .._store.audit import FALSE_RECORD, RECOVERED, audit, blocks, with_strays
+from .._store.audit import FALSE_RECORD, RECOVERED, audit, blocks, with_unlisted_tiles
 from .._store.format.catalogue import FORMAT, Catalogue, Run
 from .._store.format.shards import Shard
 from .._store.media.folder import Medium
@@ -21,7 +21,7 @@ from .._store.reading.contents import Contents
 from .._store.reading.tile_reader import DamagedTileError
 from .._store.store import Store
 from .._store.writing import lock
-from .._store.writing.commits import discard_record, settle
+from .._store.writing.commits import discard_record, pack_tiles
 from .._store.writing.lease import Lease
 from .._sweep.report import plural
 
@@ -48,10 +48,10 @@ def copy_with_notice(store: Store, target: Medium) -> None:
     """Copy a store to `target`, and give a notice if any tile is lost."""
     lost = copy(store, target)
     if lost:
-        notify([lost_line(lost, target)])
+        notify([lost_tiles_message(lost, target)])
 
 
-def lost_line(lost: list[Tile], target: Medium) -> str:
+def lost_tiles_message(lost: list[Tile], target: Medium) -> str:
     """Return the message that says which tiles could not be copied, and how to restore them."""
     where = "a copy of it" if names_a_zip(target) else target.address
     return (
@@ -88,7 +88,7 @@ def _update_backup(source: Store, backup: Store, lease: Lease) -> list[Tile]:
 
 def _snapshot(store: Store) -> Store:
     """Return a separate view of a store, whose catalogue also lists tiles that the root omits."""
-    return Store(store.medium, store.spec, with_strays(store) or store.catalogue)
+    return Store(store.medium, store.spec, with_unlisted_tiles(store) or store.catalogue)
 
 
 def _all_blocks(store: Store) -> Iterator[Box]:
@@ -122,7 +122,7 @@ def _computing_runs(store: Store) -> list[Run]:
 
 def _find_older_copy(source: Store, target: Medium) -> Store | None:
     """Return the store at `target`, if any. Raise unless it is an older copy of `source`."""
-    found = Store.find(target, source.spec, to_mend=True)
+    found = Store.find(target, source.spec, for_repair=True)
     if found is None:
         return None
     source_runs = _computing_runs(source)
@@ -158,7 +158,7 @@ def _copy_block(source: Store, backup: Store, block: Box, lease: Lease) -> list[
         }
         journals = [tile for tile in in_backup.journals if shard.box.holds(tile)]
         if new_entries or journals or shard in in_backup.bad_indexes.values():
-            settle(lease, backup.tiles, shard, journals, new_entries)
+            pack_tiles(lease, backup.tiles, shard, journals, new_entries)
 
     promises = source.promises(block)
     lost = []

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._analysis.fates import shares_of_pixels, telling_variables
+from .._analysis.fates import fate_fractions_of_pixels, fate_variables
 from .._errors import InputError, unknown
 from .._lattice.pixels import Step
 from .._lattice.tiles import TILE, Box, Window, box_over, check_depth, level_for
@@ -53,7 +53,7 @@ def dive(
     """
     store = sweep.store
     depth = count(depth, "depth", _MAX_DEPTH)
-    variables = telling_variables(store.spec.problem, store.tiles.variables, follow)
+    variables = fate_variables(store.spec.problem, store.tiles.variables, follow)
     level = level_for(window, count(size, "size", MAX_DIVE_SIZE))
     tiles_per_side = 2 ** math.ceil(math.log2(max(1, size / TILE)))
     target = _target_fractions(store, towards or {})
@@ -141,7 +141,7 @@ def _best_candidate(
 
     ranks_by_outcome = [
         _rank_candidates(fractions, contrast, frame, candidates, target)
-        for fractions in shares_of_pixels(data, variables)
+        for fractions in fate_fractions_of_pixels(data, variables)
     ]
     # Each candidate is judged by the outcome whose boundary ranks highest in it.
     ranks = [max(of_candidate) for of_candidate in zip(*ranks_by_outcome, strict=True)]

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._errors import printable
 from .._lattice.tiles import TILE, Tile, Window, box_over, ranges_of
-from .._spec.uncertainty.distributions import uncertain_words
+from .._spec.uncertainty.distributions import describe_uncertain
 from .._store.format.commit_records import CommitRecord
 from .._store.store import Store
 from .._sweep.notices import store_notices
@@ -134,7 +134,7 @@ def means_line(info: dict[str, Any]) -> str:
 def fact_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
     """Return the result of `summarise` as pairs of a label and a text, leaving out empty ones."""
     spec, runs = info["spec"], info["runs"]
-    uncertain = uncertain_words(spec.get("uncertain", {}))
+    uncertain = describe_uncertain(spec.get("uncertain", {}))
     distributions = [f"{name}: {words}" for name, words in uncertain.items()]
     parameters = [
         f"{name}={value:g}" for name, value in spec["parameters"].items() if name not in uncertain

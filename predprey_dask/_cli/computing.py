@@ -189,11 +189,11 @@ def verify(
     from .._service.clusters import connected
     from .._spec.parameters import count
     from .._store.media.places import medium_at
-    from .._store.reading.tile_reader import mending_advice
+    from .._store.reading.tile_reader import repair_advice
     from .._store.store import Store
 
     medium = medium_at(store)
-    atlas = Atlas(Store.open(medium, to_mend=True))
+    atlas = Atlas(Store.open(medium, for_repair=True))
     sample = count(pixels, "pixels", _MAX_RESOLVED_PIXELS) if resolve else False
     with connected(workers, scheduler, cluster) as client:
         verdict = atlas.verify(
@@ -202,5 +202,5 @@ def verify(
         print(verdict)
     if not verdict:
         if not repair:
-            print(mending_advice(medium))
+            print(repair_advice(medium))
         raise Exit(1)

@@ -134,11 +134,11 @@ def copy(
     from .._store.media.places import medium_at
     from .._store.store import Store
 
-    source = Store.open(medium_at(store), to_mend=True)
+    source = Store.open(medium_at(store), for_repair=True)
     place = medium_at(target)
     lost = copies.copy(source, place)
     if lost:
-        raise PredPreyError(copies.lost_line(lost, place))
+        raise PredPreyError(copies.lost_tiles_message(lost, place))
     print(f"Copied to {place.address}")
 
 

@@ -33,7 +33,7 @@ class Variable:
     counter: str | None = None
     # If set, the variable is the fraction of samples in which that output equals this number, or
     # the parameter of this name.
-    share_at: float | str | None = None
+    fraction_equal_to: float | str | None = None
     # The output whose first sample it keeps, where a mean would hide the detail.
     first_of: str | None = None
 
@@ -98,7 +98,7 @@ def _regime_fractions(output_name: str) -> list[Variable]:
             regime.variable,
             f"Share of samples that are {regime.words}",
             mean_of=output_name,
-            share_at=float(regime),
+            fraction_equal_to=float(regime),
         )
         for regime in Regime
     ]
@@ -115,7 +115,9 @@ def _mean_variables(output: Output) -> list[Variable]:
         species = name.removeprefix("survival_time_")
         description = f"Share of samples in which {species} survived"
         found.append(
-            Variable(f"survival_fraction_{species}", description, mean_of=name, share_at="t_max")
+            Variable(
+                f"survival_fraction_{species}", description, mean_of=name, fraction_equal_to="t_max"
+            )
         )
     return found
 
@@ -189,7 +191,7 @@ class _Rounds:
         return np.bincount(self.group_index, values, group_count).reshape(self.shape)
 
 
-def folded(
+def with_samples_added(
     spec: Spec, pixels: np.ndarray, points: np.ndarray, outcomes: Mapping[str, np.ndarray]
 ) -> np.ndarray:
     """Return a copy of `pixels` with the outputs of new samples added to their statistics.
@@ -241,10 +243,12 @@ def _values_to_average(
         if not variable.mean_of:
             continue
         output = outcomes[variable.mean_of]
-        if variable.share_at is None:
+        if variable.fraction_equal_to is None:
             values[name] = output
         else:
-            counted_value = t_max if variable.share_at == "t_max" else variable.share_at
+            counted_value = (
+                t_max if variable.fraction_equal_to == "t_max" else variable.fraction_equal_to
+            )
             values[name] = np.where(has_failed, np.nan, output == counted_value)
     return values
 

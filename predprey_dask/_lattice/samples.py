@@ -27,7 +27,7 @@ def seed_columns(spec: Spec) -> list[str]:
     columns = []
     if problem.has_random_climate(spec.axis_names) and not problem.climate.shared:
         columns.append("seed")
-    if problem.has_own_chance:
+    if problem.has_own_randomness:
         columns.append(OWN_SEED)
     return columns
 

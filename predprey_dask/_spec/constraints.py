@@ -72,7 +72,7 @@ def formula_constraints(model: Model, values: Values) -> list[Constraint]:
             what = f"the time of event {number}"
             constraints.append(_finite(what, event.first, values, signed=False))
 
-    for what, tree in counts.whole_parts(model):
+    for what, tree in counts.formulas_that_must_be_whole(model):
         value = np.asarray(value_of(tree, values))
         message = f"{what} must be whole. {counts.ADVICE}"
         constraints.append(Constraint(value == np.floor(value), message))

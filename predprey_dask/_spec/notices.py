@@ -96,7 +96,11 @@ def problem_notices(problem: Problem, varying: Collection[str] = ()) -> list[str
         is_explained = name == "seed" and bool(lines)  # an earlier line may already give the cause
         if name not in effective and not is_explained:
             lines.append(_unused_parameter_notice(problem, name))
-    if problem.climate.year is None and problem.turns_yearly(varying) and model.year is None:
+    if (
+        problem.climate.year is None
+        and problem.depends_on_year_length(varying)
+        and model.year is None
+    ):
         lines.append(
             f"The length of the time_unit {model.time_unit!r} is not known, so at every point the "
             "climate takes it for a year. Give the length of a year as year = ... under [climate]."
@@ -134,7 +138,7 @@ def _chosen_climate_parameters(problem: Problem, varying: list[str]) -> list[str
     values = problem.values
     chosen: list[str] = [name for name in ("level", "noise") if name in names and values[name]]
     chosen += [name for name in varying if name in names]
-    if problem.has_own_chance:  # then the seed has a use apart from the climate
+    if problem.has_own_randomness:  # then the seed has a use apart from the climate
         chosen = [name for name in chosen if name != "seed"]
     return chosen
 

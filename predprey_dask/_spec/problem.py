@@ -116,13 +116,13 @@ class Problem:
         return choose_method(self.model, self.method, self.rtol) in STOCHASTIC
 
     @property
-    def has_own_chance(self) -> bool:
+    def has_own_randomness(self) -> bool:
         """Whether two runs of one point can differ, even in the same realisation of the climate."""
         return self.is_stochastic or bool(self.uncertain.names)
 
     def is_random(self, varying: Iterable[str] = ()) -> bool:
         """Return whether results depend on `seed`."""
-        return self.has_own_chance or self.has_random_climate(varying)
+        return self.has_own_randomness or self.has_random_climate(varying)
 
     def has_random_climate(self, varying: Iterable[str] = ()) -> bool:
         """Return whether the climate or a driver is of a random kind, or may have noise."""
@@ -133,12 +133,12 @@ class Problem:
                 return True
         return False
 
-    def turns_yearly(self, varying: Iterable[str] = ()) -> bool:
+    def depends_on_year_length(self, varying: Iterable[str] = ()) -> bool:
         """Return whether a climate or its noise goes year by year, so that `year` matters."""
         has_yearly_kind = any(climate.kind in YEARLY_KINDS for climate in self.climates.values())
         return has_yearly_kind or self.has_random_climate(varying)
 
-    def asking(self, outputs: object) -> "Problem":
+    def with_outputs(self, outputs: object) -> "Problem":
         """Return a copy with other outputs. Its margin is among them only if that is named."""
         names = [outputs] if isinstance(outputs, str) else outputs
         margins = []
@@ -164,9 +164,9 @@ class Problem:
         """The outputs as a spec lists them, without those that every run gives."""
         return list(dict.fromkeys(output.asked for output in self.outputs[len(ALWAYS_GIVEN) :]))
 
-    def refuse_chance(self, command: str) -> None:
+    def refuse_randomness(self, command: str) -> None:
         """Raise an error if runs of one point can differ, as `command` needs a sharp boundary."""
-        if not self.has_own_chance:
+        if not self.has_own_randomness:
             return
         message = (
             f"{command} follows a sharp boundary, and here chance blurs it: one point can both "
@@ -307,13 +307,13 @@ def make_problem(
     if margin is not None:
         problem = _with_margin(problem, margin)
         outputs = _with_margin_output(outputs)
-    return problem.asking(outputs)
+    return problem.with_outputs(outputs)
 
 
 def _with_margin(problem: Problem, table: object) -> Problem:
     """Return a copy of the problem with the margin that a [margin] table describes."""
     margin, model = load_margin(table, problem.parameters), problem.model
-    if not model.is_mortal:
+    if not model.can_go_extinct:
         raise InputError(f"{model.name} has no margin: no species has a threshold in [extinction].")
     if "margin" in (*problem.parameters, *model.species_names):
         raise InputError(f"{model.name} has its own margin. Rename that to use [margin].")

@@ -6,7 +6,7 @@ change, and list here which models those are, so that their stores can say so.
 
 from .formulas.trees import Call, names_in, walk
 from .methods import TAU_LEAP
-from .model.dependence import JUMPING_OPERATIONS, can_leave_zero
+from .model.dependence import JUMPING_OPERATORS, can_leave_zero
 from .problem import Problem
 
 SOLVER_REVISION = 3
@@ -61,7 +61,7 @@ def _mended_in_revision_3(problem: Problem) -> dict[str, bool]:
 
 def _has_switches(problem: Problem) -> bool:
     for tree in problem.model.formulas_in_use:
-        if any(isinstance(node, Call) and node.op in JUMPING_OPERATIONS for node in walk(tree)):
+        if any(isinstance(node, Call) and node.op in JUMPING_OPERATORS for node in walk(tree)):
             return True
     return False
 

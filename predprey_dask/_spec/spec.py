@@ -58,7 +58,7 @@ class Spec:
         table = self.problem.to_table()
         for name in self.axis_names:
             table["parameters"].pop(name, None)
-        if self.problem.year != 1 and self.problem.turns_yearly(self.axis_names):
+        if self.problem.year != 1 and self.problem.depends_on_year_length(self.axis_names):
             table["climate"]["year"] = self.problem.year
         return table | {"axes": {axis.name: axis.to_table() for axis in self.axes}}
 

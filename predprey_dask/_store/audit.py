@@ -121,17 +121,17 @@ def _has_true_record(reader: TileReader, tile: Tile, entry: Entry) -> bool:
     return matches_pixels(entry.record, reader.as_pixels(arrays), reader.variables)
 
 
-def with_strays(store: Store) -> Catalogue | None:
+def with_unlisted_tiles(store: Store) -> Catalogue | None:
     """Return the catalogue with a run for the tiles that it does not list, or None if it lists all.
 
     Such tiles are left when a root is written after its lease has ended, or is brought back from
     an old copy.
     """
-    store.refresh(to_mend=True)
+    store.refresh(for_repair=True)
     committed = []
     for group, sheet in _sheets_to_search(store):
         committed += [(group, tile) for tile, record in store.tiles.records(sheet) if record]
-    store.refresh(to_mend=True)  # A run that is under way lists its tiles before it writes them.
+    store.refresh(for_repair=True)  # A run that is under way lists its tiles before it writes them.
 
     catalogue = store.catalogue.model_copy(deep=True)
     unlisted = []

@@ -16,7 +16,7 @@ from .format.commit_records import CommitRecord
 from .media.folder import ROOT, Folder, Medium
 from .media.places import make_place, require_free, with_root
 from .reading.promises import Promises
-from .reading.tile_reader import DamagedTileError, TileReader, mending_advice
+from .reading.tile_reader import DamagedTileError, TileReader, repair_advice
 from .writing import lock
 from .writing.lease import DRAFTS, Lease
 
@@ -29,7 +29,7 @@ _LARGEST_BOXES_COMPARED = 16
 class Store:
     """A store's catalogue, and a reader for its tiles.
 
-    Wherever `to_mend` is true, the caller means to verify or repair the store, and accepts the
+    Wherever `for_repair` is true, the caller means to verify or repair the store, and accepts the
     spare catalogue in place of a root that cannot be used.
     """
 
@@ -42,11 +42,11 @@ class Store:
         self._set_catalogue(catalogue)
 
     @classmethod
-    def open(cls, medium: Medium, to_mend: bool = False) -> "Store":
+    def open(cls, medium: Medium, for_repair: bool = False) -> "Store":
         """Open a store. If its root is damaged, use the spare, so it can be verified or copied.
 
         A root that is refused for its spec or its format may be another store's, or a later
-        version's. It counts as damaged only with `to_mend`.
+        version's. It counts as damaged only with `for_repair`.
         """
         medium, root = with_root(medium)
         try:
@@ -55,9 +55,9 @@ class Store:
             spare = roots.find_spare(medium)
             if spare is None:
                 raise
-            if not (to_mend or isinstance(error, DamagedRootError)):
+            if not (for_repair or isinstance(error, DamagedRootError)):
                 raise StoreError(
-                    f"{error} Its root may be damaged. {mending_advice(medium)}"
+                    f"{error} Its root may be damaged. {repair_advice(medium)}"
                 ) from None
             catalogue, spec = spare
             store = cls(medium, spec, catalogue)
@@ -68,15 +68,15 @@ class Store:
         return store
 
     @classmethod
-    def find(cls, medium: Medium, spec: Spec, to_mend: bool = False) -> "Store | None":
+    def find(cls, medium: Medium, spec: Spec, for_repair: bool = False) -> "Store | None":
         """Return the store of this spec, or None if the place is free. Refuse anything else."""
         if medium.get(ROOT) is None and not _has_tiles(medium):
             require_free(medium)
             # Another run may have made the store since the first look.
             if medium.get(ROOT) is None:
                 return None
-        store = cls.open(medium, to_mend)
-        if store.has_lost_root and not to_mend:
+        store = cls.open(medium, for_repair)
+        if store.has_lost_root and not for_repair:
             store.refresh()  # This raises, with advice, unless the root has come back.
         if changes := differences(spec.to_table(), store.spec.to_table()):
             shown = "; ".join(changes[:_DIFFERENCES_SHOWN])
@@ -140,7 +140,7 @@ class Store:
         self._planned = planned
         self.catalogue = catalogue
 
-    def refresh(self, to_mend: bool = False) -> None:
+    def refresh(self, for_repair: bool = False) -> None:
         """Read the catalogue again, to see what other processes have added."""
         root = self.medium.get(ROOT)
         if root is not None and root == self.root:
@@ -157,10 +157,10 @@ class Store:
             spare = roots.find_spare(self.medium)
             if spare is None:
                 raise
-            if not to_mend:
+            if not for_repair:
                 state = "missing" if root is None else "damaged"
                 message = f"the {ROOT} of {self.medium.address} is {state}, but its tiles are safe."
-                raise StoreError(f"{message} {mending_advice(self.medium)}") from None
+                raise StoreError(f"{message} {repair_advice(self.medium)}") from None
             catalogue, spec = spare
             self.root = None
             self.has_lost_root = True
@@ -173,10 +173,10 @@ class Store:
         self._set_catalogue(catalogue)
 
     @contextmanager
-    def writing(self, to_mend: bool = False) -> Iterator[Lease]:
+    def writing(self, for_repair: bool = False) -> Iterator[Lease]:
         """Hold the lock, bring the catalogue up to date, and yield the lease."""
         with lock.locked(self.medium) as lease:
-            self.refresh(to_mend)
+            self.refresh(for_repair)
             yield lease
 
     def sheets(self, level: int | None = None) -> list[Box]:

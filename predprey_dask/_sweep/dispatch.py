@@ -229,7 +229,9 @@ class Dispatcher:
             future.result()
         except (Exception, CancelledError) as error:
             self._raise_if_fatal(error)
-            self.runner.vet(self.context)  # The next attempt must avoid a worker that is unfit.
+            self.runner.check_new_workers(
+                self.context
+            )  # The next attempt must avoid a worker that is unfit.
             self.packer.finish_pack(pack, has_failed=True)
         else:
             self.packer.finish_pack(pack, has_failed=False)
@@ -284,7 +286,7 @@ class Dispatcher:
     def _retry_or_give_up(self, work: Pass, error: BaseException) -> None:
         """Put a failed pass first in line on its tile again, or record the tile as failed."""
         self._raise_if_fatal(error)
-        found_unfit_worker = self.runner.vet(self.context)
+        found_unfit_worker = self.runner.check_new_workers(self.context)
         # The coordinator still holds the lease, so a worker that finds it lost is itself at fault.
         if found_unfit_worker or isinstance(error, UnfitWorkerError | LostLeaseError):
             attempts = _ATTEMPTS_WITH_UNFIT_WORKERS

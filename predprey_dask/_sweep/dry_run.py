@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._lattice.pixels import Step, empty_pixels, folded
+from .._lattice.pixels import Step, empty_pixels, with_samples_added
 from .._lattice.samples import inputs_of, sample_points
 from .._lattice.tiles import TILE, Box, Tile
 from .._store.format import zarr_format
@@ -120,7 +120,9 @@ class DryRun:
             tile, row = _random_row(boxes, random)
             points = sample_points(spec, tile, row, np.zeros(TILE, int), np.full(TILE, samples))
             outcomes = solve(spec.problem, inputs_of(points), solver)
-            rows.append(folded(spec, empty_pixels(spec, TILE), points, outcomes.outputs))
+            rows.append(
+                with_samples_added(spec, empty_pixels(spec, TILE), points, outcomes.outputs)
+            )
             seconds += outcomes.seconds
 
         pixels = np.concatenate(rows)

@@ -12,7 +12,7 @@ from dataclasses import replace
 from .._lattice.tiles import Box, Tile
 from .._store.format.shards import Shard
 from .._store.reading.tile_reader import TileReader
-from .._store.writing.commits import settle
+from .._store.writing.commits import pack_tiles
 from .._store.writing.lease import Lease
 from .tasks import Pack
 
@@ -92,7 +92,7 @@ def pack_on_coordinator(lease: Lease, tiles: TileReader, waiting: Iterable[Tile]
         by_shard.setdefault(Shard.of(tile, tiles.format), []).append(tile)
 
     def pack(shard: Shard) -> None:
-        settle(lease, tiles, shard, by_shard[shard])
+        pack_tiles(lease, tiles, shard, by_shard[shard])
 
     with ThreadPoolExecutor(_COORDINATOR_THREADS) as pool:
         list(pool.map(pack, by_shard))  # Reading the results raises any error of the threads.

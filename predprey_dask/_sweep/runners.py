@@ -1,6 +1,7 @@
 """Run Dask graphs, either on threads of this machine or on a cluster.
 
-The two runners, `Local` and `Cluster`, have the same methods: `threads`, `vet`, `submit` and
+The two runners, `Local` and `Cluster`, have the same methods: `threads`, `check_new_workers`,
+`submit` and
 `close`. A worker is unfit if it has another version of this package, or does not see the store.
 """
 
@@ -28,7 +29,9 @@ if TYPE_CHECKING:
 
 MAX_WORKERS = 4096
 # Shorter intervals notice a change sooner, but load the scheduler and the workers more.
-_LOOK_EVERY = 1.0  # These are the seconds between requests for a cluster's list of workers.
+_WORKER_LISTING_SECONDS = (
+    1.0  # These are the seconds between requests for a cluster's list of workers.
+)
 _RECHECK_SECONDS = 5.0  # Unfit workers are checked again this often, while there are no others.
 _CLOSE_SECONDS = 2  # Local graphs get this long to end. A longer wait would hold up a Ctrl-C.
 
@@ -53,7 +56,7 @@ class Local:
         """Return the number of threads that solve points."""
         return self._thread_count
 
-    def vet(self, context: SweepContext) -> bool:
+    def check_new_workers(self, context: SweepContext) -> bool:
         """Return False, since a thread of this process is never unfit."""
         return False
 
@@ -117,7 +120,7 @@ class Cluster:
         """
         if self._supply.loss_reason:
             raise PredPreyError(self._supply.loss_reason)
-        is_listing_old = time.monotonic() - self._last_listing_time > _LOOK_EVERY
+        is_listing_old = time.monotonic() - self._last_listing_time > _WORKER_LISTING_SECONDS
         if is_listing_old or self.client.status != "running":
             self._list_workers()
             # An unfit worker may have been repaired, or restarted at the same address.
@@ -127,7 +130,7 @@ class Cluster:
             self._update_placements()
         return sum(self._threads_by_worker[worker] for worker in self._usable_workers)
 
-    def vet(self, context: SweepContext) -> bool:
+    def check_new_workers(self, context: SweepContext) -> bool:
         """Check the workers that are new, and return whether any is unfit. Those get no more work.
 
         Every task checks its own worker too, so one that joins between two checks writes nothing.

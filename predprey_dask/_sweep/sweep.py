@@ -151,13 +151,13 @@ def sweep(store: Store, command: str, effort: Effort) -> Iterator[Sweep]:
     """
     limits = effort.limits()
     runner = choose_runner(effort.workers, effort.client)
-    with store.writing(to_mend=command == "repair") as lease, watcher(effort.progress) as watch:
+    with store.writing(for_repair=command == "repair") as lease, watcher(effort.progress) as watch:
         notify(fence_notices(lease))
         context = SweepContext(lease, store.spec, store.catalogue.format)
         dispatcher = Dispatcher(store, context, runner, limits, watch)
         try:
             try:
-                found_unfit_worker = runner.vet(context)
+                found_unfit_worker = runner.check_new_workers(context)
                 if found_unfit_worker and isinstance(runner, Cluster):
                     raise InputError(f"nothing was computed. {runner.refusal_message()}")
                 interrupted = _unfinished_last_run(store)

@@ -18,7 +18,7 @@ from dask.task_spec import DataNode, List, Task
 from dask.typing import Key
 
 from .._errors import PredPreyError
-from .._lattice.pixels import Step, empty_pixels, folded, wanted_samples
+from .._lattice.pixels import Step, empty_pixels, wanted_samples, with_samples_added
 from .._lattice.range_of_values import count_out_of_range, without_harmless_underflow
 from .._lattice.samples import inputs_of, point_type, sample_points
 from .._lattice.tiles import Tile
@@ -222,7 +222,7 @@ def make_plan(context: SweepContext, work: Pass, blocks: int) -> PassPlan:
     # follow if there is nothing to solve, so the replacement is completed here.
     shard = Shard.of(work.tile, tiles.format)
     if len(chosen) == 0 and shard.side == 1 and tiles.journal(work.tile):
-        commits.settle(context.lease, tiles, shard, [work.tile])
+        commits.pack_tiles(context.lease, tiles, shard, [work.tile])
     pixels_by_block = np.array_split(chosen, blocks)
     return PassPlan(context, work, record, pixels, target_samples, pixels_by_block, over_budget)
 
@@ -253,7 +253,7 @@ def solve_block(points: np.ndarray, plan: PassPlan) -> SolvedBlock:
     first_points = np.flatnonzero(np.diff(pixel_of_point.astype(np.int64), prepend=-1))
     pixels_before = plan.pixels[pixel_of_point[first_points]]
     return SolvedBlock(
-        pixels=folded(context.spec, pixels_before, points, outcomes.outputs),
+        pixels=with_samples_added(context.spec, pixels_before, points, outcomes.outputs),
         status_counts=np.bincount(outcomes.status, minlength=len(STATUS_NAMES)),
         seconds=outcomes.seconds,
         notice_counts=outcomes.notice_counts | count_out_of_range(outcomes.outputs),
@@ -323,7 +323,7 @@ def pack_shard(context: SweepContext, pack: Pack) -> None:
     tiles = context.tiles
     waiting = set(tiles.waiting(pack.shard.box)).intersection(pack.tiles)
     if waiting:
-        commits.settle(context.lease, tiles, pack.shard, waiting)
+        commits.pack_tiles(context.lease, tiles, pack.shard, waiting)
 
 
 def without_superseded_steps(steps: list[Step]) -> list[Step]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._analysis.fates import shares_of_pixels, species_variables
+from .._analysis.fates import fate_fractions_of_pixels, species_variables
 from .._spec.outputs.kinds import Regime
 from .._spec.problem import Problem
 from .._spec.spec import Spec
@@ -137,7 +137,7 @@ def _period_bands(problem: Problem, periods: np.ndarray, unit: str) -> Categorie
 
 def _surviving_species(data: xr.Dataset, variables: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Return which species survive in at least half of each pixel, and which pixels have data."""
-    fractions = np.stack(shares_of_pixels(data, variables), axis=-1)
+    fractions = np.stack(fate_fractions_of_pixels(data, variables), axis=-1)
     return fractions >= 0.5, np.isfinite(fractions).all(axis=-1)
 
 

@@ -8,7 +8,7 @@ from .._atlas.windows import window_of
 from .._lattice.tiles import Window
 from .._spec.model.structure import Model
 from .._spec.problem import Problem
-from .._spec.uncertainty.distributions import uncertain_words
+from .._spec.uncertainty.distributions import describe_uncertain
 from .._store.store import Store
 from .mathml import escaped, formula_mathml, symbol_mathml
 
@@ -80,7 +80,7 @@ def equations_html(model: Model) -> str:
 
 def _problem_html(problem: Problem, axes: Sequence[str] = ()) -> str:
     """Return the model's description, equations and parameters, of which `axes` are mapped."""
-    varying = uncertain_words(problem.uncertain.to_table()) | dict.fromkeys(axes, "an axis")
+    varying = describe_uncertain(problem.uncertain.to_table()) | dict.fromkeys(axes, "an axis")
     rows = [
         (name, varying.get(name) or f"{parameter.value:g}", parameter.unit, parameter.description)
         for name, parameter in problem.parameters.items()

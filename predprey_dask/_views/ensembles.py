@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._analysis.risk import fan, risk_line
-from .._analysis.sensitivity import by_weight
+from .._analysis.sensitivity import parameters_by_influence
 from .._spec.problem import Problem
 from .labels import BAD, INK, label, species_colour
 from .style import Picture
@@ -53,7 +53,7 @@ def risk_figure(problem: Problem, result: xr.Dataset) -> Picture:
 
 def sensitivity_figure(result: xr.Dataset) -> Picture:
     """Return a bar chart of each uncertain parameter's first-order and total Sobol index."""
-    names = by_weight(result)
+    names = parameters_by_influence(result)
     data, places = result.sel(parameter=names), np.arange(len(names))
     figure = Picture(7.0, 1.5 + 0.55 * len(names))
     axes = figure.subplots()

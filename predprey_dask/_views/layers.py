@@ -103,7 +103,7 @@ class Layer:
         """The ends of the scale that serves for the whole atlas."""
         spec = self.store.spec
         variable = self.store.tiles.variables.get(self.name)
-        if variable and (variable.share_at is not None or variable.mean_of == "survived"):
+        if variable and (variable.fraction_equal_to is not None or variable.mean_of == "survived"):
             return 0.0, 1.0  # it is a fraction of the samples
         if self.survival_variable:
             return 0.0, _greatest_t_max(spec)
@@ -176,7 +176,7 @@ def _variable_layers(store: Store) -> dict[str, Layer]:
             peaks = tuple(other.name for other in outputs.values() if other.asked == output.asked)
             kind: LayerKind = "dots" if len(spec.axes) == 1 else "amount"
             layers.setdefault(output.asked, Layer(store, output.asked, text, peaks, kind))
-        elif output and output.kind == "survival_time" and model.is_mortal:
+        elif output and output.kind == "survival_time" and model.can_go_extinct:
             fraction = name.replace("survival_time", "survival_fraction", 1)
             layers[name] = Layer(store, name, text, (name,), survival_variable=fraction)
         else:
@@ -199,7 +199,7 @@ def _default_name(spec: Spec, layers: dict[str, Layer]) -> str:
         return COEXISTENCE
     if asked:
         return asked[0].asked
-    return "survival_fraction" if spec.problem.has_own_chance else "survival_time"
+    return "survival_fraction" if spec.problem.has_own_randomness else "survival_time"
 
 
 def layer_of(store: Store, name: str | None) -> Layer:

@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 from running import free_port, predprey, started, until
 
 import predprey_dask as pp
-from predprey_dask._app.shared_state import SharedState, from_the_centre
+from predprey_dask._app.shared_state import SharedState, boxes_from_centre
 from predprey_dask._app.visit import AtlasVisit
 
 expect.set_options(timeout=90_000)
@@ -156,7 +156,7 @@ def test_visitors_take_turns_and_see_their_own_work(atlas):
     until(lambda: first.look(whole)["status"]["share"])
     first.stop()
     until(lambda: second.look(whole)["status"]["words"].startswith("Computed"))
-    assert from_the_centre(((0, 0.75), (0.25, 1)), 2)[0].corner.place == (1, 2)
+    assert boxes_from_centre(((0, 0.75), (0.25, 1)), 2)[0].corner.place == (1, 2)
 
 
 def test_a_read_only_page_follows_another_process_and_shows_text_as_text():

@@ -158,7 +158,7 @@ def test_a_copy_taken_during_a_run_is_brought_up_to_date(store):
 
 def test_a_copy_that_is_cut_short_is_sound_and_goes_on(store, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(copies, "settle", lambda *_: 1 / 0)
+        patch.setattr(copies, "pack_tiles", lambda *_: 1 / 0)
         store.copy("backup.zarr")
     assert pp.open("backup.zarr").verify()
     assert store.copy("backup.zarr").info()["runs"] == store.info()["runs"]

@@ -21,16 +21,16 @@ from predprey_dask._sweep.runners import Local
 class Doomed:
     def __del__(self):
         signal.raise_signal(signal.SIGTERM)
-Local.vet = lambda *_: Doomed() is None
+Local.check_new_workers = lambda *_: Doomed() is None
 """
 IN_A_CATCH_ALL = """
 from predprey_dask._sweep.runners import Local
-def vet(*_):
+def check_new_workers(*_):
     try:
         signal.raise_signal(signal.SIGTERM)
     except BaseException:
         return False
-Local.vet, ending._TIDY_SECONDS = vet, 0.1
+Local.check_new_workers, ending._TIDY_SECONDS = check_new_workers, 0.1
 """
 IN_A_REDRAW = """
 import asyncio

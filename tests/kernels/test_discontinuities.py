@@ -359,3 +359,10 @@ def test_a_state_turns_back_only_if_all_events_of_the_moment_turn_it():
     model = tallies("rkf45", pushes, {}, signed)
     model["equations"]["x"] = "v"
     assert_allclose(solved(model, ["final_x"], t_max=3)["final_x"], -2)
+
+
+def test_a_narrow_band_is_seen_while_a_pulse_drives_a_state_through_it_under_diffusion():
+    events = [count("seen", when="W > 1 and W < 1.001")]
+    model = tallies("weak-trapezoid", events, {}, {"seen": 0, "W": 0.5})
+    model["equations"]["W"] = "1000 * (abs(t - 1) < 0.0005)"
+    assert solved(model, ["final_seen"], t_max=3)["final_seen"] == 1

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats.qmc import Sobol
 
-from predprey_dask._lattice.pixels import empty_pixels, folded
+from predprey_dask._lattice.pixels import empty_pixels, with_samples_added
 from predprey_dask._lattice.samples import MAX_SAMPLES, sample_points
 from predprey_dask._lattice.tiles import Tile, box_over, boxes_of, level_for, tolerance
 from predprey_dask._spec.spec import load_spec
@@ -56,7 +56,7 @@ def test_pixel_statistics_match_numpy_however_samples_arrive(times, data):
     survived = np.where(np.isnan(times), np.nan, times == 150)
     for part in (slice(split), slice(split, None)):
         outcomes = {"survival_time": times[part], "survived": survived[part]}
-        pixels = folded(SPEC, pixels, points[part], outcomes)
+        pixels = with_samples_added(SPEC, pixels, points[part], outcomes)
     expected = (
         np.nanmean(times),
         np.nanstd(times),

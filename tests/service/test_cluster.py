@@ -161,13 +161,13 @@ def test_another_version_is_refused_but_fails_no_job_that_was_waiting(cluster, o
 
 def test_work_keeps_off_a_worker_from_the_moment_it_is_refused(cluster, old, atlas, monkeypatch):
     """Retries are so quick that a tile could use up all of its own between two looks."""
-    monkeypatch.setattr(runners, "_LOOK_EVERY", 1e6)
+    monkeypatch.setattr(runners, "_WORKER_LISTING_SECONDS", 1e6)
     store, fit = atlas._store, cluster.add_worker()
     with cluster.client() as client, store.writing() as turn:
         runner, context = runners.Cluster(client), SweepContext(turn, store.spec, 2)
-        assert (runner.threads(), runner.vet(context)) == (1, False)
+        assert (runner.threads(), runner.check_new_workers(context)) == (1, False)
         cluster.add_worker(**old)
-        assert runner.vet(context)
+        assert runner.check_new_workers(context)
         futures = runner.submit([delayed(os.getpid)() for _ in range(20)])
         assert {future.result(60) for future in futures} == {fit.pid}
 
@@ -175,7 +175,7 @@ def test_work_keeps_off_a_worker_from_the_moment_it_is_refused(cluster, old, atl
         [stranded] = runner.submit([delayed(os.getpid)()])
         cluster.kill(fit)
         with pytest.warns(pp.Notice, match="Waiting for another"):
-            runner.vet(context)
+            runner.check_new_workers(context)
         assert isinstance(stranded.exception(0), UnfitWorkerError)
         runner.close([stranded])
 

@@ -109,7 +109,7 @@ def test_a_worker_that_was_thought_to_have_died_leaves_its_own_runs_work_whole(
 
         def write(tile, samples):
             commits.commit(lease, tiles, tile, version_of(tiles, samples))
-            commits.settle(lease, tiles, Shard.of(tile, 2), [tile])
+            commits.pack_tiles(lease, tiles, Shard.of(tile, 2), [tile])
 
         for number in count():
             tile = Tile(level, (number,))

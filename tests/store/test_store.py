@@ -73,9 +73,9 @@ def test_a_tile_is_whole_wherever_its_writes_are_cut(writes, level):
             tile = Tile(level, (place,))
             with cut_after(cut):
                 commits.commit(lease, tiles, tile, version_of(tiles, version))
-                commits.settle(lease, tiles, Shard.of(tile, 2), [tile])
+                commits.pack_tiles(lease, tiles, Shard.of(tile, 2), [tile])
             if packs_afterwards:
-                commits.settle(lease, tiles, Shard.of(tile, 2), [tile])
+                commits.pack_tiles(lease, tiles, Shard.of(tile, 2), [tile])
             for each, before in seen.items():
                 seen[each] = stored_version(tiles, each)
                 if each != tile:

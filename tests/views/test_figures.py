@@ -124,7 +124,7 @@ def test_deep_axes_show_offsets_from_a_stated_origin():
 
 
 def test_users_text_stays_text():
-    model = {"name": "<b>$\\x$", "equations": {"N": "-N"}, "initial": {"N": 1}}
+    model = {"name": "<b>$\\x$", "equations": {"N": "-N / 100"}, "initial": {"N": 1}}
     atlas = pp.Atlas.create("scan", pp.Scenario(model), {"N0": (1, 2)})
     atlas.compute(256, 1, progress=False)
     assert "&lt;b&gt;" in atlas._repr_html_()

@@ -12,7 +12,7 @@ from .formulas import Operation, behind, live
 _SIZE_IF_FINITE = "select(abs({0}) < math.inf, abs({0}), 0.0)"
 
 
-def cancellations(varying: Sequence[Operation], rates: Mapping[int, str]) -> list[Operation]:
+def rounding_bounds(varying: Sequence[Operation], rates: Mapping[int, str]) -> list[Operation]:
     """Return operations that bound each rate. They must run after the rates' own, in `varying`.
 
     `rates` maps the row in which to store a bound to the atom of its rate. The bound is 0 if it

@@ -26,18 +26,12 @@ class Motion(IntEnum):
     GENERAL = 2
 
 
-_NEARLY_ONE = 1 - 1e-15  # far enough under 1 that rounding cannot take it above
-
-
 class Bound(IntEnum):
     """What a distance is measured from."""
 
     COMPARISON = 2
     LOWER = 3  # of a whole part. Its upper bound comes next in the list, and shares the mode
     UPPER = 4
-
-
-_NEARLY_ONE = 1 - 1e-15  # far enough under 1 that rounding cannot take it above
 
 
 class Switch(NamedTuple):
@@ -115,9 +109,6 @@ def _at_the_instant(
         for event in events
     ]
     return renamed_events, instant_terms
-
-
-_NEARLY_ONE = 1 - 1e-15  # far enough under 1 that rounding cannot take it above
 
 
 class _Rewriter:

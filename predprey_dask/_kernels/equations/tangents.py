@@ -108,7 +108,7 @@ class _Tangent:
         differences: dict[Tree, Tree] = {}
         for i, name in enumerate(model.species_names):
             differences[name] = _call("*", self._units[i], self._components[i])
-        self._slopes = Derivatives(differences, model.terms, model.moving, of_tangent=True)
+        self._slopes = Derivatives(differences, model.terms, model.evaluated_trees, of_tangent=True)
         self.terms += self._slopes.terms
         self.terms.append((SQUARED_LENGTH, _dot(self._components, self._components)))
 

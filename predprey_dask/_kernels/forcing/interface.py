@@ -42,6 +42,9 @@ def climate_kind(kind: str) -> ClimateKind:
 
 def parameter_indices(kind: str, *names: str) -> list[int]:
     """Return the index in `climate.parameters` of each of these parameters of a kind."""
+    for name in names:
+        if name in _SHARED_ROWS:
+            raise ValueError(f"The kernel applies {name!r} itself, so a climate cannot read it.")
     declared = [parameter.name for parameter in KINDS[kind]]
     return [declared.index(name) for name in names]
 

@@ -45,7 +45,8 @@ class Units(Enum):
 class Operator:
     """All that is known of one operator.
 
-    `code` and `enclosure` are kernel code over the names in `programs.IMPORTS`, in which {0}, {1}
+    `code` and `enclosure` are kernel code over the names in `IMPORTS` of
+    `_kernels/equations/programs.py`, in which {0}, {1}
     and so on stand for the arguments.
     """
 

@@ -16,8 +16,12 @@ To add a smooth function to the model language, add one entry to `_SMOOTH_FUNCTI
 
 The first five fields are always needed. `Operator` explains them, and the properties to set if they
 hold. A function with one peak or trough, such as cosh, is enclosed by `enclosed_with_extremum`.
-Functions of `math` work but are not vectorised, so code made of `exp` and `log` is faster. The
-tests in test_operators.py and test_equations.py loop over the table, and so check a new entry.
+An enclosure is a tuple (lowest, highest, unseen), made by the functions of
+`_kernels/equations/enclosures.py`. Prefer the kernel's own `exp`, `log` and `sqrt` to functions of
+`math`. Those are not vectorised, and in checked mode they raise an error outside their domain,
+where an enclosure can reach even if the solution does not.
+
+The tests in test_operators.py and test_equations.py loop over the table, and so check a new entry.
 Users learn of it from the list of functions in docs/your-own-model.md.
 
 A function with a kink or a jump needs more than an entry, since solvers must find where it

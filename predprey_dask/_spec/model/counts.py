@@ -9,7 +9,7 @@ from .structure import Model
 ADVICE = "Round it, as floor(x + 0.5)."
 
 
-def whole_parts(model: Model) -> list[tuple[str, Tree]]:
+def formulas_that_must_be_whole(model: Model) -> list[tuple[str, Tree]]:
     """Return the formulas of parameters that must be whole, each after words for what it sets.
 
     If they are whole, so is every species at all times. A model is refused if a formula that also

@@ -8,7 +8,7 @@ from ..formulas.operators import OPERATORS
 from ..formulas.trees import Call, Tree, names_in
 from .structure import Model, Species
 
-JUMPING_OPERATIONS = tuple(name for name, entry in OPERATORS.items() if entry.jumps)
+JUMPING_OPERATORS = tuple(name for name, entry in OPERATORS.items() if entry.jumps)
 
 Reads = frozenset[str] | None  # the names that a tree reads, or None if it is sure to be 0
 
@@ -75,7 +75,7 @@ def _union(reads: Sequence[Reads]) -> frozenset[str]:
 @lru_cache(maxsize=256)
 def names_read(model: Model, zeros: frozenset[str] = frozenset()) -> frozenset[str]:
     """Return the names that can change a result while the names in `zeros` are 0."""
-    trees = [*model.moving, *(species.start for species in model.species)]
+    trees = [*model.evaluated_trees, *(species.start for species in model.species)]
     trees += [each.threshold for each in model.series if each.threshold is not None]
     for event in model.events:
         trees += [time for time in (event.first, event.every) if time]

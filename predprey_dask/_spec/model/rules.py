@@ -7,7 +7,7 @@ from ..formulas.operator_fields import Shape
 from ..formulas.operators import operators_shaped
 from ..formulas.trees import Call, Tree, names_in, walk
 from ..parameters import Parameter
-from .counts import whole_parts
+from .counts import formulas_that_must_be_whole
 from .structure import Model
 
 MAX_DELAYS = 512  # of species, and as many of climates
@@ -20,7 +20,7 @@ def checked(model: Model, where: str) -> Model:
     `where` names the model in errors.
     """
     _check_features_go_together(model, where)
-    for what, tree in whole_parts(model):
+    for what, tree in formulas_that_must_be_whole(model):
         if isinstance(tree, float) and not tree.is_integer():
             raise InputError(f"{where}: {what} holds {tree:g}, but reactions count whole ones.")
     for each in model.species:

@@ -100,7 +100,7 @@ class Model:
         return replace(self, followed=self.followed + added)
 
     @cached_property
-    def moving(self) -> list[Tree]:
+    def evaluated_trees(self) -> list[Tree]:
         """The trees that a run evaluates as it goes: rates, followed terms, noise and events."""
         trees = [species.rate for species in self.species] + [each.name for each in self.followed]
         trees += [each.noise for each in self.species if each.noise is not None]
@@ -113,17 +113,17 @@ class Model:
     @cached_property
     def terms_in_use(self) -> list[tuple[str, Tree]]:
         """The terms that a run needs, directly or through other terms."""
-        return terms_behind(self.terms, self.moving)
+        return terms_behind(self.terms, self.evaluated_trees)
 
     @property
     def formulas_in_use(self) -> list[Tree]:
         """The trees that a run evaluates, and those of the terms that they read."""
-        return self.moving + [tree for _, tree in self.terms_in_use]
+        return self.evaluated_trees + [tree for _, tree in self.terms_in_use]
 
     @cached_property
     def _all_formulas(self) -> list[Tree]:
         """The trees that a run evaluates, and those of all terms, whether in use or not."""
-        return [tree for _, tree in self.terms] + self.moving
+        return [tree for _, tree in self.terms] + self.evaluated_trees
 
     @cached_property
     def _delay_calls(self) -> list[Call]:
@@ -146,7 +146,7 @@ class Model:
         return [call for call in self._delay_calls if call.args[0] in climates]
 
     @property
-    def is_mortal(self) -> bool:
+    def can_go_extinct(self) -> bool:
         """Whether a run can end in extinction, which needs a threshold that counts."""
         return any(each.threshold is not None and each.counts for each in self.series)
 

@@ -231,7 +231,7 @@ def parse_outputs(names: object, model: Model) -> tuple[Model, tuple[Output, ...
             if name == "margin":
                 raise InputError("the output margin needs a [margin] table, such as e = [0, 1].")
             raise unknown(f"output of {model.name}:", name, output_names(model))
-        if name in ALWAYS_GIVEN and not model.is_mortal:
+        if name in ALWAYS_GIVEN and not model.can_go_extinct:
             raise InputError(
                 f"{model.name} cannot give {name}: no species has a threshold under [extinction]."
             )
@@ -242,7 +242,7 @@ def parse_outputs(names: object, model: Model) -> tuple[Model, tuple[Output, ...
 
 
 def _default_output_names(model: Model) -> list[str]:
-    if model.is_mortal:
+    if model.can_go_extinct:
         return []  # every run gives its survival
     if len(model.species) > _MAX_DEFAULT_FINALS:
         return ["richness"]

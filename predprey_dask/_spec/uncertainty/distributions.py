@@ -173,7 +173,7 @@ class Uncertain:
         return table
 
 
-def uncertain_words(table: Mapping[str, Any]) -> dict[str, str]:
+def describe_uncertain(table: Mapping[str, Any]) -> dict[str, str]:
     """Return a short description of each parameter in a table that `Uncertain.to_table` gave."""
     words: dict[str, str] = {}
     for name, entry in table.items():

@@ -169,7 +169,7 @@ def _parse_stored_spec(text: str, address: str) -> Spec:
         if (
             problem.climate.year is None
             and problem.year != 1
-            and problem.turns_yearly(spec.axis_names)
+            and problem.depends_on_year_length(spec.axis_names)
         ):
             # The first solver took each unit of time for a year, and the store goes on that way.
             climate = problem.climate.to_table() | {"year": 1.0}

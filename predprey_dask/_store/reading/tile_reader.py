@@ -42,7 +42,7 @@ _MAX_RECORD_BYTES = 2**16  # This much of a journal is read to get the record at
 _REREAD_PAUSE = 0.01  # seconds for a writer to go on, before a mismatch is read again
 
 
-def mending_advice(medium: Medium) -> str:
+def repair_advice(medium: Medium) -> str:
     """Return the sentences that tell a user how to repair a damaged store."""
     address = medium.address
     if not medium.why_read_only:
@@ -57,7 +57,7 @@ class DamagedTileError(StoreError):
     """A tile does not match its record, or lacks what a finished run gave it."""
 
     def __init__(self, tile: Tile, medium: Medium, fault: str = "damaged") -> None:
-        super().__init__(f"{tile} of {medium.address} is {fault}. {mending_advice(medium)}")
+        super().__init__(f"{tile} of {medium.address} is {fault}. {repair_advice(medium)}")
         self.parts = tile, medium, fault  # the arguments, with which pickle makes it again
 
     def __reduce__(self) -> tuple[type, tuple[Tile, Medium, str]]:

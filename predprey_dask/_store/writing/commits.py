@@ -26,7 +26,7 @@ def commit(lease: Lease, tiles: TileReader, tile: Tile, entry: Entry) -> None:
     """
     shard = Shard.of(tile, tiles.format)
     if shard.side == 1:
-        settle(lease, tiles, shard, [tile], {tile: entry})
+        pack_tiles(lease, tiles, shard, [tile], {tile: entry})
         return
 
     def write_journal(claim: Claim) -> None:
@@ -69,7 +69,7 @@ def _should_replace(present: Entry | None, new: Entry, tile: Tile) -> bool:
     return True
 
 
-def settle(
+def pack_tiles(
     lease: Lease,
     tiles: TileReader,
     shard: Shard,

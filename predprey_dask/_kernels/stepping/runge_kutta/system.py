@@ -8,7 +8,7 @@ from ...._spec.formulas.trees import Call, Tree
 from ...._spec.model.dependence import can_leave_zero
 from ...._spec.model.structure import Model
 from ...compiling.mode import LANES
-from ...equations.cancellation import cancellations
+from ...equations.cancellation import rounding_bounds
 from ...equations.derivatives import Derivatives
 from ...equations.formulas import Formulas, Operation, behind, fixed, is_fixed, live, store
 from ...equations.guard import Guard, enclosure
@@ -234,7 +234,7 @@ class System:
             for i, rate in enumerate(self.rates)
             if self.may_pass_zero[i]
         }
-        bounds = cancellations(self._formulas.varying, rates_near_zero)
+        bounds = rounding_bounds(self._formulas.varying, rates_near_zero)
         return Programs(
             preparation=self._formulas.fixed + self._stores_at_start,
             at_every_stage=newly_needed(self.rates),

@@ -102,7 +102,7 @@ def _evaluate_between_steps(step: Step, events: EventLayout, switches: TimeSwitc
     terms = step.values([each.name for each in model.followed], step.state, step.t)
     for i, value in enumerate(terms, len(model.species)):
         step.write(step.row_of(i, Variable.value), value)
-    step.bind([*model.moving, *switches.distances, *switches.sizes], step.state, step.t)
+    step.bind([*model.evaluated_trees, *switches.distances, *switches.sizes], step.state, step.t)
     step.stores += events.between_steps(atom)
     step.stores += switches.between_steps(atom, step.slopes_by_time(switches.distances).of)
 

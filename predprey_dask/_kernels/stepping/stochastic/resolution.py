@@ -11,11 +11,11 @@ import math
 from collections.abc import Mapping
 
 from ...._spec.formulas.trees import Call, Tree, names_in, terms_behind, walk
-from ...._spec.model.dependence import JUMPING_OPERATIONS, names_that_follow
+from ...._spec.model.dependence import JUMPING_OPERATORS, names_that_follow
 from ...._spec.model.structure import Model
 from ...equations.arithmetic import Value, greatest
 from .state import StochasticVariable as Variable
-from .step import Step
+from .step import TINY, Step
 
 _REFUSED = 2.0  # a ratio that refuses the step
 # How far a term may bend away from a straight line within a step, as a share of its largest size
@@ -25,6 +25,9 @@ _NEGLIGIBLE_TERM = 1e-30  # so that the far tail of a pulse is not followed down
 # A drift into a switch is followed until the step is this share of a usual one. The error is then
 # well under that of the scheme itself.
 _CROSSING_PRECISION = 1e-3
+# Where a species moves fast, the step must also change it by under this share, so that a narrow
+# band of values is seen. One that is near 0 cannot shorten the step by more than the second factor.
+_CHANGE_AT_CROSSING, _MOST_FURTHER_SHORTENING = 1e-4, 1e-4
 # The drift may grow within a step, so a switch is looked for this much further along it.
 _DRIFT_MARGIN = 1.5
 # After this many crossings of one switch, each within a few usual steps of the last, they are not
@@ -80,11 +83,15 @@ def ratios_for_drift_into_switches(
     if not jumps:
         return []
     length, drifted = end - step.t, []
+    precision = _CROSSING_PRECISION * usual_step
+    finest_precision = _MOST_FURTHER_SHORTENING * precision
     for i, y in enumerate(step.state):
         change = length * drift[i]
         if i in noise:
             change = (noise[i] * noise[i] * length < change * change).choose(change, 0)
         drifted.append(y + _DRIFT_MARGIN * change)
+        time_to_change = (_CHANGE_AT_CROSSING * abs(y) + TINY) / (abs(drift[i]) + TINY)
+        precision = precision.at_most(time_to_change.at_least(finest_precision))
     ratios = []
     for bounds in step.enclosures_along(jumps, drifted):
         assert bounds is not None
@@ -92,7 +99,7 @@ def ratios_for_drift_into_switches(
         last_time, may_cross = step.read(time_row), bounds.high > bounds.low
         is_quick = step.t - last_time <= _STEPS_BETWEEN_CROSSINGS * usual_step
         count = is_quick.choose(step.read(count_row), 0)
-        is_refused = may_cross & (length > _CROSSING_PRECISION * usual_step)
+        is_refused = may_cross & (length > precision)
         is_refused &= count < _MOST_QUICK_CROSSINGS
         is_crossed = may_cross & ~is_refused
         step.write(time_row, is_crossed.choose(step.t, last_time))
@@ -121,6 +128,6 @@ def jumps_in_the_state(model: Model) -> list[Tree]:
         Call("floor", (Call("/", node.args),)) if node.op == "mod" else node
         for tree in trees
         for node in walk(tree)
-        if isinstance(node, Call) and node.op in JUMPING_OPERATIONS and names_in(node) & state
+        if isinstance(node, Call) and node.op in JUMPING_OPERATORS and names_in(node) & state
     ]
     return list(dict.fromkeys(jumps))

@@ -161,7 +161,7 @@ class Step:
     def enclosures(
         self, trees: Sequence[Tree], end: Value, all_climates_move: bool
     ) -> list[Enclosure | None]:
-        """Enclose each tree from now until `end`. It is None if time does not change the tree.
+        """Enclose each tree between `t` and `end`. It is None if time does not change the tree.
 
         Unless `all_climates_move`, only a trend counts as time. Others are steep only between knots
         that are close, and so shorten the steps by themselves.
@@ -203,7 +203,7 @@ class Step:
     def _enclosure(self, guard: Guard, atom: str) -> Enclosure:
         bounds = Value(self.formulas, enclosure(atom))
         low, high, unseen = bounds.apply("{0}[0]"), bounds.apply("{0}[1]"), bounds.apply("{0}[2]")
-        return Enclosure(low, high, unseen, guard.can_hide_a_pulse(atom, True))
+        return Enclosure(low, high, unseen, guard.can_hide_a_pulse(atom, has_kink_at_0=True))
 
     def ratio_for_rate(self, rate: Enclosure, length: Value, size: Value) -> Value:
         """Return how much time changes a rate within a step, as a ratio for `guarded`.
