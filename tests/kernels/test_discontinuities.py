@@ -335,6 +335,9 @@ def test_a_state_slides_along_a_switch_under_diffusion():
     found = solved(model, ["final_N"], t_max=20, seed=np.arange(8))
     assert_allclose(found["final_N"], 1, atol=0.02)
 
+    with_catch = pp.Scenario(model | {"define": {"catch": "N * (N > 1)"}}, outputs=["mean_catch"])
+    assert with_catch.evaluate(t_max=20)["status"] == pp.Status.SLIDING
+
 
 def test_a_species_with_no_noise_dies_out_on_time_under_diffusion():
     model = tallies("weak-trapezoid", [], {}, {"N": 1})

@@ -10,10 +10,10 @@ from typing import NamedTuple
 from ...._spec.formulas.trees import Tree
 from ...._spec.model.dependence import can_leave_zero
 from ...equations.arithmetic import Value, total
-from ...lanes.state import BLOW_UP
+from ...lanes.state import BLOW_UP, SLIDING
 from .resolution import (
+    drift_into_switches,
     jumps_in_the_state,
-    ratios_for_drift_into_switches,
     ratios_for_events_and_terms,
 )
 from .state import StochasticLane as Lane
@@ -49,7 +49,7 @@ def advance(step: Step) -> Move:
     t, state, species = step.t, step.state, step.model.species
     first = _rates(step, state, t)
     sizes = _sizes(step)
-    end, longest = _end_of_step(step, sizes, first)
+    end, longest, sliding = _end_of_step(step, sizes, first)
     h = end - t
 
     # An Euler-Maruyama step of half the length.
@@ -75,10 +75,13 @@ def advance(step: Step) -> Move:
     step.write(Lane.longest_next_step, next_longest)
     half_taken = is_kept.choose(0.5 * h, 0)
     is_finite = total([*first.drift.values(), *first.noise.values()]) * 0 <= 0  # NaN fails this
+    failure = is_finite.choose(0, BLOW_UP)
+    for is_sliding in sliding:
+        failure = is_sliding.choose(SLIDING, failure)
     return Move(
         is_kept.choose(end, t),
         [is_kept.choose(after, before) for after, before in zip(new, state, strict=True)],
-        failure=is_finite.choose(0, BLOW_UP),
+        failure=failure,
         variances=[
             summed_variances[i] * half_taken if i in summed_variances else None
             for i in range(len(species))
@@ -117,8 +120,11 @@ def _sizes(step: Step) -> list[Value]:
     return sizes
 
 
-def _end_of_step(step: Step, sizes: list[Value], rates: _Rates) -> tuple[Value, Value]:
-    """Return where the step ends, which is at once if it is refused, and the longest next step."""
+def _end_of_step(step: Step, sizes: list[Value], rates: _Rates) -> tuple[Value, Value, list[Value]]:
+    """Return where the step ends, the longest next step, and `Crossings.sliding`.
+
+    A step that is refused ends at once.
+    """
     natural_length = step.step_per_time_scale / step.read(Lane.fastest_rate)
     length = natural_length.at_least(step.shortest).at_most(step.read(Lane.longest_next_step))
     end, usual_length = (
@@ -126,8 +132,9 @@ def _end_of_step(step: Step, sizes: list[Value], rates: _Rates) -> tuple[Value, 
         natural_length.at_most(step.read_fixed(Lane.longest_step)),
     )
     ratios = _ratios_for_forcing(step, end, sizes, rates) + ratios_for_events_and_terms(step, end)
-    ratios += ratios_for_drift_into_switches(step, end, usual_length, rates.drift, rates.noise)
-    return step.guarded(end, ratios)
+    crossings = drift_into_switches(step, end, usual_length, rates.drift, rates.noise)
+    end, longest = step.guarded(end, ratios + crossings.ratios)
+    return end, longest, crossings.sliding
 
 
 def _ratios_for_forcing(step: Step, end: Value, sizes: list[Value], rates: _Rates) -> list[Value]:

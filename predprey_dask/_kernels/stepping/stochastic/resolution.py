@@ -9,6 +9,7 @@ worked out before the step's random numbers are drawn, so that a refusal brings 
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from ...._spec.formulas.trees import Call, Tree, names_in, terms_behind, walk
 from ...._spec.model.dependence import JUMPING_OPERATORS, names_that_follow
@@ -34,6 +35,14 @@ _DRIFT_MARGIN = 1.5
 # located. The state is then sliding along the switch, or is held at a ceiling by an event, and
 # every step would be a short one.
 _MOST_QUICK_CROSSINGS, _STEPS_BETWEEN_CROSSINGS = 8, 4
+# After this many, the state is surely sliding. It is still right to within a step, but a term that
+# holds the switch is seen on one side only, so a run with outputs of such a term has no result.
+_CROSSINGS_WHILE_SLIDING = 32
+
+
+class Crossings(NamedTuple):
+    ratios: list[Value]
+    sliding: list[Value]  # for each switch in a followed term, whether the state slides along it
 
 
 def ratios_for_events_and_terms(step: Step, end: Value) -> list[Value]:
@@ -67,21 +76,22 @@ def ratios_for_events_and_terms(step: Step, end: Value) -> list[Value]:
     return ratios
 
 
-def ratios_for_drift_into_switches(
+def drift_into_switches(
     step: Step,
     end: Value,
     usual_step: Value,
     drift: Mapping[int, Value],
     noise: Mapping[int, Value],
-) -> list[Value]:
+) -> Crossings:
     """Refuse a step in which the drift alone would carry the state across a switch.
 
     Only species whose drift outweighs their noise count. For the others no step is short enough
     to tell the time of a crossing, so a switch in them acts at the end of the step.
     """
     jumps = jumps_in_the_state(step.model) + _thresholds_of_species_without_noise(step.model)
+    crossings = Crossings([], [])
     if not jumps:
-        return []
+        return crossings
     length, drifted = end - step.t, []
     precision = _CROSSING_PRECISION * usual_step
     finest_precision = _MOST_FURTHER_SHORTENING * precision
@@ -92,8 +102,8 @@ def ratios_for_drift_into_switches(
         drifted.append(y + _DRIFT_MARGIN * change)
         time_to_change = (_CHANGE_AT_CROSSING * abs(y) + TINY) / (abs(drift[i]) + TINY)
         precision = precision.at_most(time_to_change.at_least(finest_precision))
-    ratios = []
-    for bounds in step.enclosures_along(jumps, drifted):
+    in_followed_terms = _jumps_behind(step.model, [term.name for term in step.model.followed])
+    for jump, bounds in zip(jumps, step.enclosures_along(jumps, drifted), strict=True):
         assert bounds is not None
         time_row, count_row = step.new_row(-math.inf), step.new_row(0.0)
         last_time, may_cross = step.read(time_row), bounds.high > bounds.low
@@ -104,8 +114,10 @@ def ratios_for_drift_into_switches(
         is_crossed = may_cross & ~is_refused
         step.write(time_row, is_crossed.choose(step.t, last_time))
         step.write(count_row, count + is_crossed)
-        ratios.append(_REFUSED * is_refused)
-    return ratios
+        crossings.ratios.append(_REFUSED * is_refused)
+        if jump in in_followed_terms:
+            crossings.sliding.append(count >= _CROSSINGS_WHILE_SLIDING)
+    return crossings
 
 
 def _thresholds_of_species_without_noise(model: Model) -> list[Tree]:
@@ -122,11 +134,16 @@ def jumps_in_the_state(model: Model) -> list[Tree]:
     """Return the parts of the rates and conditions that jump as the state changes."""
     trees = [each.rate for each in model.species]
     trees += [event.when for event in model.events if event.when is not None]
-    trees += [tree for _, tree in terms_behind(model.terms, trees)]
+    return _jumps_behind(model, trees)
+
+
+def _jumps_behind(model: Model, trees: list[Tree]) -> list[Tree]:
+    """Return what jumps with the state in these trees, and in the terms that they read."""
+    with_terms = trees + [tree for _, tree in terms_behind(model.terms, trees)]
     state = names_that_follow(model, model.species_names)
-    jumps = [
+    jumps: list[Tree] = [
         Call("floor", (Call("/", node.args),)) if node.op == "mod" else node
-        for tree in trees
+        for tree in with_terms
         for node in walk(tree)
         if isinstance(node, Call) and node.op in JUMPING_OPERATORS and names_in(node) & state
     ]
