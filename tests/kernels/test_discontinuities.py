@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate
 
 import predprey_dask as pp
+from predprey_dask._spec.outputs.kinds import Status
 
 MODELS = Path(__file__).parents[1] / "data" / "models"
 STEPPERS = ["rkf45", "weak-trapezoid", "exact", "tau-leap"]
@@ -336,12 +337,13 @@ def test_a_state_slides_along_a_switch_under_diffusion():
     assert_allclose(found["final_N"], 1, atol=0.02)
 
     with_catch = pp.Scenario(model | {"define": {"catch": "N * (N > 1)"}}, outputs=["mean_catch"])
-    assert with_catch.evaluate(t_max=20)["status"] == pp.Status.SLIDING
+    assert with_catch.evaluate(t_max=20)["status"] == Status.SLIDING
 
 
-def test_a_species_with_no_noise_dies_out_on_time_under_diffusion():
+def test_a_species_with_little_noise_dies_out_on_time_under_diffusion():
     model = tallies("weak-trapezoid", [], {}, {"N": 1})
     model["equations"]["N"] = "-N / 10"
+    model["diffusion"]["N"] = "1e-9 * N"
     model["extinction"] = {"N": {"threshold": 0.9, "counts": False}}
     assert_allclose(solved(model, ["mean_N"], t_max=100)["mean_N"], 0.01, rtol=1e-3)
 

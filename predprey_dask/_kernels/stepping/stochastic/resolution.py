@@ -88,7 +88,7 @@ def drift_into_switches(
     Only species whose drift outweighs their noise count. For the others no step is short enough
     to tell the time of a crossing, so a switch in them acts at the end of the step.
     """
-    jumps = jumps_in_the_state(step.model) + _thresholds_of_species_without_noise(step.model)
+    jumps = jumps_in_the_state(step.model) + _thresholds_to_locate(step.model)
     crossings = Crossings([], [])
     if not jumps:
         return crossings
@@ -120,14 +120,20 @@ def drift_into_switches(
     return crossings
 
 
-def _thresholds_of_species_without_noise(model: Model) -> list[Tree]:
-    """Return the conditions of extinction for species that have no noise, or none at times."""
+def _thresholds_to_locate(model: Model) -> list[Tree]:
+    """Return the conditions of extinction that are treated as switches.
+
+    Left out is the common case of a species with steady noise whose extinction ends the run. The
+    time within the last step is then estimated well enough, at less cost.
+    """
     steady = {*(each.name for each in model.parameters), *model.species_names}
-    return [
-        Call("<=", (each.name, each.threshold))
-        for each in model.species
-        if each.threshold is not None and (each.noise is None or names_in(each.noise) - steady)
-    ]
+    conditions: list[Tree] = []
+    for each in model.species:
+        has_steady_noise = each.noise is not None and names_in(each.noise) <= steady
+        is_common_case = has_steady_noise and each.counts and not model.followed
+        if each.threshold is not None and not is_common_case:
+            conditions.append(Call("<=", (each.name, each.threshold)))
+    return conditions
 
 
 def jumps_in_the_state(model: Model) -> list[Tree]:
