@@ -33,6 +33,7 @@ class _Cycles:
     """The distinct limit cycles of a batch of points."""
 
     def __init__(self, model: Model, values: Values, point_count: int, solver: Solver) -> None:
+        """Group the points by the parameters of the unforced model, so that they share cycles."""
         self._model, self._run_rtol = model, solver.rtol
         method = choose_pair(solver.method, solver.rtol)  # for reactions, that of the mean field
         rtol = max(solver.rtol / _TIGHTER, TIGHTEST_RTOL)

@@ -40,6 +40,10 @@ def _aligned_zeros(size: int) -> np.ndarray:
 
 
 def _fill_row(row: np.ndarray, setting: Setting) -> None:
+    """Set a row to a number, or to the address of a part or of an array.
+
+    An address is stored as the bits of an integer. A list of arrays gives one to each lane.
+    """
     addresses = row.view(np.int64)
     if isinstance(setting, PartSource):
         addresses[:] = address_of(setting)
@@ -52,6 +56,7 @@ def _fill_row(row: np.ndarray, setting: Setting) -> None:
 
 
 def _run_checked(driver: int, buffer: np.ndarray, layout: KernelLayout) -> None:
+    """Run the kernel as plain Python, on a `Memory` of the buffer and the layout's arrays."""
     arrays = []
     for setting in layout.settings.values():
         if isinstance(setting, np.ndarray):

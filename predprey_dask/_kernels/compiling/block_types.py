@@ -48,6 +48,7 @@ class _PointerModel(models.PrimitiveModel):
 
 
 def _numba_type(field: Field[object]) -> types.Type:
+    """Return the type that a field has in compiled code, whatever its row stores."""
     if isinstance(field, Nested):
         return BlockType(field.block_class)
     if isinstance(field, Numbers):
@@ -74,6 +75,7 @@ def offset_pointer(builder: Builder, pointer: Value, count: Value) -> Value:
 
 @lower_getattr_generic(BlockType)
 def _read(context: Context, builder: Builder, block: BlockType, start: Value, name: str) -> Value:
+    """Compile `block.name`. Every row holds floats, so other types are converted on loading."""
     field = block.block_class.FIELDS[name]
     pointer = offset_pointer(builder, start, INTEGER(field.offset))
     if isinstance(field, Nested | Numbers):
@@ -95,6 +97,7 @@ def _read(context: Context, builder: Builder, block: BlockType, start: Value, na
 def _write(
     context: Context, builder: Builder, signature: Context, args: Sequence[Value], name: str
 ) -> None:
+    """Compile `block.name = value`. Every row holds floats, so the value is stored as one."""
     (block, value_type), (start, value) = signature.args, args
     field = block.block_class.FIELDS[name]
     if isinstance(field, ArrayAddress):
@@ -108,6 +111,8 @@ def _write(
 
 @type_callable(operator.getitem)
 def _type_of_item(context: Context) -> Callable[..., types.Type | None]:
+    """Tell numba that `rows[index]` is a float. None leaves other types to numba's own rules."""
+
     def typer(rows: types.Type, index: types.Type) -> types.Type | None:
         is_match = isinstance(rows, RowsType) and isinstance(index, types.Integer)
         return types.float64 if is_match else None
@@ -117,6 +122,8 @@ def _type_of_item(context: Context) -> Callable[..., types.Type | None]:
 
 @type_callable(operator.setitem)
 def _type_of_assignment(context: Context) -> Callable[..., types.Type | None]:
+    """Tell numba that `rows[index] = value` is allowed for an integer index."""
+
     def typer(rows: types.Type, index: types.Type, value: types.Type) -> types.Type | None:
         is_match = isinstance(rows, RowsType) and isinstance(index, types.Integer)
         return types.none if is_match else None

@@ -33,6 +33,7 @@ class Block:
     FIELDS: ClassVar[dict[str, "Field[object]"]] = {}
 
     def __init_subclass__(cls) -> None:
+        """Give each field of a new block class its offset, after the rows of its base class."""
         own = {name: field for name, field in vars(cls).items() if isinstance(field, Field)}
         for name, field in own.items():
             if name in cls.FIELDS:

@@ -120,6 +120,10 @@ def _load(module_name: str, text: str, folder: Path | None) -> None:
 
 
 def _execute(module_name: str, text: str, path: Path | None) -> None:
+    """Run a source as a new module, and leave no half-made module behind if that fails.
+
+    The source reads `CACHE` to learn whether numba may cache it, which needs a file.
+    """
     module = sys.modules[module_name] = ModuleType(module_name)
     vars(module)["CACHE"] = path is not None
     try:

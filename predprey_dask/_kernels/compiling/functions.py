@@ -67,6 +67,7 @@ def floor(x: float) -> float:
 
 @inlined
 def sign(x: float) -> float:
+    """Return 1 or -1 by the sign of x, or x itself if it is 0 or NaN, so that NaN spreads."""
     return select(x > 0, 1.0, select(x < 0, -1.0, x))
 
 

@@ -44,6 +44,10 @@ class _KernelFunction:
         return cast(types.Type, numba.typeof(self._dispatchers[_uses_stock_compiler]))
 
     def _dispatcher(self) -> object:
+        """Return numba's dispatcher for the function, by the stock or the trimmed compiler.
+
+        `pipeline` is imported only here, because even its import may fail.
+        """
         if _uses_stock_compiler:
             return numba.njit(**self._options)(self._function)
         from .pipeline import link_only_dispatcher

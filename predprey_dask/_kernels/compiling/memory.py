@@ -97,6 +97,7 @@ class Memory:
         return found
 
     def _describe(self, offset: int) -> str:
+        """Return a sentence for an error message, which says what lies at an offset."""
         if not 0 <= offset < len(self.buffer):
             return f"The lane has only {len(self.buffer) // LANES} rows."
         start = max(each for each in self._blocks if each <= offset)

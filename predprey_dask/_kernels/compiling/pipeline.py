@@ -39,6 +39,7 @@ class _LinkOnlyLowering(NativeLowering):
     _name = "predprey_link_only_lowering"
 
     def run_pass(self, state: Any) -> bool:
+        """Lower a function to LLVM code, with numba's optimising and compiling turned off."""
         library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
         library._optimize_final_module = lambda: None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
@@ -57,6 +58,7 @@ class _PartCompiler(CompilerBase):
     lowering: type = NativeLowering
 
     def define_pipelines(self) -> list[PassManager]:
+        """Return numba's usual passes, less the needless ones, and with this class's lowering."""
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [
             (self.lowering if each is NativeLowering else each, description)

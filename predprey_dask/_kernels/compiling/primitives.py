@@ -43,6 +43,7 @@ def _compiled_as(
         return (given[0] if result is _ANY_BLOCK else result)(*wanted)
 
     def register(function: Function) -> Function:
+        """Have numba compile a call of `function` as the instructions that `emit` writes."""
         vars(typer)["__signature__"] = inspect.signature(function)  # numba binds the call to it
         type_callable(function)(lambda context: typer)
         lower_builtin(function, *[types.Any] * len(arguments))(

@@ -30,6 +30,7 @@ class Derivatives:
         trees: Iterable[Tree],
         of_tangent: bool = False,
     ) -> None:
+        """Differentiate the terms in order, so that each can use the derivatives before it."""
         self.terms: list[tuple[str, Tree]] = []
         self._known = dict(known)
         self._of_tangent = of_tangent
@@ -73,6 +74,7 @@ class Derivatives:
         return derivative
 
     def _of_branches(self, tree: Call) -> Slope:
+        """Return the derivative of a choice, which is that of whichever branch is chosen."""
         *conditions, then, otherwise = tree.args
         then_slope, otherwise_slope = self.of(then), self.of(otherwise)
         if then_slope is None and otherwise_slope is None:
@@ -80,6 +82,7 @@ class Derivatives:
         return _call(tree.op, *conditions, then_slope, otherwise_slope)
 
     def _of_power(self, tree: Call, base_slope: Slope, exponent_slope: Slope) -> Slope:
+        """Return the derivative of a^b, which is b a^(b - 1) a' + a^b log(a) b'."""
         base, exponent = tree.args
         one_less = exponent - 1 if isinstance(exponent, float) else _call("-", exponent, 1.0)
         by_base = _times(_call("*", exponent, _call("**", base, one_less)), base_slope)
@@ -90,6 +93,10 @@ class Derivatives:
         return _plus(by_base, by_exponent)
 
     def _of_min_or_max(self, tree: Call, first_slope: Slope, second_slope: Slope) -> Slope:
+        """Return the derivative of whichever argument is chosen.
+
+        For a tangent the choice is an `if_less`, since a comparison would become a switch.
+        """
         first, second = tree.args
         if self._of_tangent and tree.op == "min":
             return _call("if_less", first, second, first_slope, second_slope)
@@ -117,6 +124,7 @@ def _call(op: str, *args: Slope) -> Call:
 
 
 def _plus(a: Slope, b: Slope) -> Slope:
+    """Return the sum of two derivatives, leaving out one that is always 0."""
     if a is None:
         return b
     if b is None:

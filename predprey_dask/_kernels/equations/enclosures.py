@@ -110,6 +110,10 @@ def enclosed_add(x: Enclosure, y: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_mul(x: Enclosure, y: Enclosure) -> Enclosure:
+    """Enclose a product. Its extremes are among the four products of the bounds.
+
+    The unseen part follows the product rule, with each factor at its greatest size.
+    """
     x_low, x_high, x_unseen = x
     y_low, y_high, y_unseen = y
     a, b, c, d = x_low * y_low, x_low * y_high, x_high * y_low, x_high * y_high
@@ -262,6 +266,11 @@ def enclosed_mod(x: Enclosure, y: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_ifelse(condition: Enclosure, x: Enclosure, y: Enclosure) -> Enclosure:
+    """Enclose `x if condition else y`, where any condition but 0 is true.
+
+    If the condition may be either, the result may jump between the branches, so all of it is
+    unseen.
+    """
     x_low, x_high, x_unseen = x
     y_low, y_high, y_unseen = y
     may_be_x = _greatest_size(condition) > 0

@@ -98,6 +98,10 @@ class Formulas:
     def __init__(
         self, atoms: Mapping[Tree, str], rows: Layout, inverts: Callable[[str], bool] = is_fixed
     ) -> None:
+        """Start with no operations. `atoms` says how generated code reads each name.
+
+        `inverts` says of a divisor's atom whether to multiply by its inverse instead of dividing.
+        """
         self.fixed: list[Operation] = []
         self.varying: list[Operation] = []
         self._atoms = dict(atoms)
@@ -155,6 +159,7 @@ class Formulas:
         return self._emit(op, left, right)
 
     def _power_by_squaring(self, base: str, exponent: int) -> str:
+        """Return the atom of a whole power of at least 1, as products, which cost less than pow."""
         if exponent == 1:
             return base
         half = self._power_by_squaring(base, exponent // 2)

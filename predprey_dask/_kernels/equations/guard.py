@@ -23,6 +23,7 @@ class Guard:
     """Follows the atoms in `moving` through the operations in `varying`."""
 
     def __init__(self, varying: Sequence[Operation], moving: Iterable[str]) -> None:
+        """Classify each operation by how it depends on the `moving` atoms, such as the time."""
         self._varying = [_without_held_branch(operation) for operation in varying]
         # Each moving atom has a degree, as a polynomial in the moving atoms that it is made from.
         self._degrees = dict.fromkeys(moving, 1)

@@ -115,6 +115,7 @@ class _Rewriter:
     """Rewrites one formula after another, and collects the switches that it finds in them."""
 
     def __init__(self, model: Model, replaces_state_switches: bool) -> None:
+        """Start with no switches, knowing that only time and climates are linear within a step."""
         self.replaces_state_switches = replaces_state_switches
         self.ends_steps = True
         self.time_switches: list[Switch] = []

@@ -94,6 +94,10 @@ class _Tangent:
     """
 
     def __init__(self, model: Model) -> None:
+        """Add the terms that give a tangent's components, its effect on formulas, and its length.
+
+        Each component is measured in units of its species' initial value.
+        """
         self.model = model
         self.terms = list(model.terms)
         self._indices = range(len(model.species))

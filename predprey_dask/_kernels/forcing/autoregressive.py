@@ -11,6 +11,10 @@ RHO, SD = parameter_indices("autoregressive", "rho", "sd")
 
 @inlined
 def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    """Return one year, whose level is rho times the last plus a normal innovation.
+
+    The factor sqrt(1 - rho^2) keeps the standard deviation of the levels at `sd`.
+    """
     # The first year takes the whole variance, so that the process is stationary from the start.
     rho = climate.parameters[RHO] if index > 0 else 0.0
     innovation = normal(climate.seed, climate.first_stream + SPELL_STREAM, float(index))

@@ -64,6 +64,10 @@ def next_spell_source(kind: str) -> PartSource:
 
 
 def next_spell_finder(kind: ClimateKind) -> Callable[[ClimateState, int], int]:
+    """Return the kernel function that stores the level and the end of a climate's next spell.
+
+    Every part takes a block and an integer, and returns an integer. This one uses neither integer.
+    """
     spell = kind.spell
 
     @inlined

@@ -21,6 +21,11 @@ def table(climate: Climate) -> list[float]:
 
 @scalar
 def _level_in_year(climate: ClimateState, year: float, level_before: float) -> float:
+    """Return 1 for a good year or -1 for a bad one, given the level of the year before.
+
+    The last change of the schedule up to that year replaces the two probabilities. The draw depends
+    on the year and not on the order of calls, so a year can be asked for twice.
+    """
     after_good, after_bad = climate.parameters[P_GG], climate.parameters[P_GB]
     for change in range(0, climate.table_size, _NUMBERS_PER_CHANGE):
         if climate.table[change] <= year:
@@ -28,6 +33,7 @@ def _level_in_year(climate: ClimateState, year: float, level_before: float) -> f
     probability_of_good = after_good if level_before > 0 else after_bad
     if year == 0:  # no year comes before it, so it is drawn from the stationary distribution
         switching = 1 - after_good + after_bad
+        # A chain that never switches has no single such distribution, so a fair coin decides.
         probability_of_good = after_bad / switching if switching > 0 else 0.5
     draw = uniform(climate.seed, climate.first_stream + SPELL_STREAM, year)
     return 1.0 if draw < probability_of_good else -1.0
@@ -35,6 +41,7 @@ def _level_in_year(climate: ClimateState, year: float, level_before: float) -> f
 
 @inlined
 def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    """Return the run of years of one level that begins at `start`, by looking ahead to its end."""
     first_year = np.rint(start / climate.year)
     level, end_year = _level_in_year(climate, first_year, level_before), first_year + 1
     while end_year < first_year + _LONGEST_SPELL:

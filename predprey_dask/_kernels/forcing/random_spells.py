@@ -16,6 +16,7 @@ P_SWITCH, LOW, HIGH = parameter_indices("random-spells", "p_switch", "low", "hig
 
 @inlined
 def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    """Draw a spell's level and its length in whole years. Each spell has two draws of its own."""
     given, seed, stream = climate.parameters, climate.seed, climate.first_stream + SPELL_STREAM
     level = given[LOW] + (given[HIGH] - given[LOW]) * uniform(seed, stream, 2.0 * index)
     if given[P_SWITCH] == 0:

@@ -11,6 +11,7 @@ TS, CONTRAST = parameter_indices("seasons", "Ts", "contrast")
 
 @inlined
 def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    """Return a summer for an even index, and a winter, lower by `contrast`, for an odd one."""
     # The yearly mean is the share of summer, whatever the contrast.
     summer_share, contrast = climate.parameters[TS], climate.parameters[CONTRAST]
     if summer_share == 0 or summer_share == 1 or contrast == 0:

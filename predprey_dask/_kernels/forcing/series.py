@@ -21,6 +21,10 @@ def table(climate: Climate) -> list[float]:
 
 @inlined
 def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    """Return the record's value for one year, or what its ending says once it has run out.
+
+    The record then repeats, or the climate stays for ever at 0 or at the last value.
+    """
     record, years = climate.table, climate.table_size - _FIRST_VALUE
     year = int(climate.parameters[START] - record[_FIRST_YEAR]) + index
     if year < years or record[_ENDING] == _REPEAT:

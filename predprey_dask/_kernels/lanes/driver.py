@@ -27,6 +27,11 @@ def driver(
 
     @scalar
     def solve_batch(lanes: AnyLane, _: int) -> int:
+        """Step all lanes, and give each the next point as soon as its own has ended.
+
+        `busy` and `needing_attention` are masks. Every lane needs attention at first, to get a
+        point. The unused argument and the result 0 are there because all parts have one signature.
+        """
         busy = next_point = 0
         needing_attention = ALL_LANES
         while True:

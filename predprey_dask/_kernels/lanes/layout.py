@@ -18,6 +18,7 @@ class KernelLayout(Layout):
     def __init__(
         self, lane_class: type[Lane], variable_class: type[Variable], variable_count: int
     ) -> None:
+        """Put the lane's own block first, and then one block for each variable."""
         super().__init__()
         self.add(lane_class)
         self.variables = [self.add(variable_class) for _ in range(variable_count)]  # their offsets

@@ -58,6 +58,7 @@ def finding_extrema(
 
     @scalar
     def in_step(lane: Lane, variable: Variable, owner: Owner) -> bool:
+        """Note the extremum within the last step, if any. Return whether the step ends rising."""
         fraction = extremum_fraction(lane, variable)
         if fraction >= 0:
             t = lane.t + fraction * lane.step_length
@@ -66,6 +67,11 @@ def finding_extrema(
 
     @scalar
     def at_jump(lane: Lane, variable: Variable, owner: Owner, was_rising: bool) -> bool:
+        """Note the extrema on either side of a jump. Return whether the variable then rises.
+
+        A jump of the value counts as a rise or a fall of its own. So the direction can turn twice:
+        into the jump, and out of it.
+        """
         before, after = variable.value_before_jump, variable.value
         has_jumped = variable.presence == PRESENT and after != before
         if has_jumped and was_rising != (after > before):

@@ -29,6 +29,7 @@ def _include(extremes: Extremes, variable: Variable, value: float) -> None:
 
 @scalar
 def on_burn_in(lane: Lane, observer: ObserverState) -> None:
+    """Start both extremes from the present value, and ask to see each later extremum."""
     for k in range(observer.subject_count):
         extremes = _subject_at(observer, k)
         variable = variable_of(lane, extremes)
@@ -39,6 +40,7 @@ def on_burn_in(lane: Lane, observer: ObserverState) -> None:
 
 @scalar
 def on_step(lane: Lane, observer: ObserverState) -> None:
+    """Include a peak or a trough that lies within the step, where its ends would miss it."""
     if not lane.is_past_burn_in:
         return
     for k in range(observer.subject_count):
@@ -51,6 +53,7 @@ def on_step(lane: Lane, observer: ObserverState) -> None:
 
 @scalar
 def on_jump(lane: Lane, observer: ObserverState) -> None:
+    """Include the values on both sides of a jump, since no step shows them as extrema."""
     if not lane.is_past_burn_in:
         return
     for k in range(observer.subject_count):

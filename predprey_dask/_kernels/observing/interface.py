@@ -82,6 +82,7 @@ def variable_of(lane: Lane, subject: Subject) -> Variable:
 
 
 def observer_of(family: str) -> Observer[ObserverState]:
+    """Return the `OBSERVER` of the module that is named after a family of outputs."""
     observer: Observer[ObserverState] = import_module(f"{__package__}.{family}").OBSERVER
     return observer
 
@@ -110,6 +111,7 @@ def dispatcher(observer: Observer[State]) -> Callable[[State, int], int]:
 
     @inlined
     def dispatch(state: State, occasion: int) -> int:
+        """Call the function for an occasion. The result is unused, but a part must have one."""
         lane = _locate_lane(state, -state.offset, 0)
         if occasion == ON_STEP:
             on_step(lane, state)
@@ -138,6 +140,7 @@ def notify(lane: Lane, occasion: int) -> None:
 
 @scalar
 def next_observation_time(lane: Lane) -> float:
+    """Return the earliest `due_time` of a lane's observers, or infinity if it has none."""
     earliest, offset = math.inf, lane.first_observer
     for _ in range(lane.observer_count):
         observer = _locate_observer(lane, offset, 0)

@@ -24,6 +24,11 @@ _subject_at = subject_finder(Moments)
 
 @scalar
 def on_end(lane: Lane, observer: ObserverState) -> None:
+    """Work out the mean and the coefficient of variation from the integrals since burn_in.
+
+    The integrals are of the deviation from `integral_origin`, the value at burn_in, so that a small
+    variance is not lost to cancellation.
+    """
     duration = lane.t_max - lane.burn_in
     for k in range(observer.subject_count):
         moments = _subject_at(observer, k)

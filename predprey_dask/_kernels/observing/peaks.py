@@ -58,6 +58,7 @@ def on_start(lane: Lane, observer: ObserverState) -> None:
 
 @scalar
 def on_burn_in(lane: Lane, observer: ObserverState) -> None:
+    """Empty the list, and ask to see each extremum, or in discrete time the last censuses."""
     for k in range(observer.subject_count):
         peaks = _subject_at(observer, k)
         _clear(peaks)
@@ -69,6 +70,7 @@ def on_burn_in(lane: Lane, observer: ObserverState) -> None:
 
 @scalar
 def on_step(lane: Lane, observer: ObserverState) -> None:
+    """Add the step's peak if it has one, or in discrete time its census if that is due."""
     if not lane.is_past_burn_in:
         return
     for k in range(observer.subject_count):
@@ -90,6 +92,7 @@ def on_jump(lane: Lane, observer: ObserverState) -> None:
 
 @scalar
 def on_end(lane: Lane, observer: ObserverState) -> None:
+    """Give the final value alone for a variable that had no peak or has died out."""
     for k in range(observer.subject_count):
         peaks = _subject_at(observer, k)
         variable = variable_of(lane, peaks)

@@ -18,6 +18,7 @@ _subject_at = subject_finder(Subject)
 
 @scalar
 def on_end(lane: Lane, observer: Richness) -> None:
+    """Count the densities that are above 0 at the end of the run."""
     observer.species_left = 0
     for k in range(observer.subject_count):
         species = variable_of(lane, _subject_at(observer, k))

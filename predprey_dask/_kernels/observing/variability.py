@@ -30,7 +30,11 @@ _subject_at = subject_finder(Variability)
 
 @scalar
 def on_start(lane: Lane, censuses: Censuses) -> None:
-    """The first census is seen at the end of a step like all others, and so before any event."""
+    """Empty the sums, and set the first census at burn_in, rounded up in discrete time.
+
+    This is not left to `on_burn_in`. The first census is thus seen at the end of a step like all
+    others, and so before any event at that time.
+    """
     censuses.first_time = np.ceil(lane.burn_in) if is_discrete_time(lane) else lane.burn_in
     censuses.due_time, censuses.count = censuses.first_time, 0.0
     for k in range(censuses.subject_count):
@@ -40,6 +44,7 @@ def on_start(lane: Lane, censuses: Censuses) -> None:
 
 @scalar
 def on_step(lane: Lane, censuses: Censuses) -> None:
+    """Add each census within the step to the sums. The first has no change to add."""
     while censuses.due_time <= end_of_moment(lane.step_end):
         for k in range(censuses.subject_count):
             subject = _subject_at(censuses, k)
@@ -55,6 +60,7 @@ def on_step(lane: Lane, censuses: Censuses) -> None:
 
 @scalar
 def on_end(lane: Lane, censuses: Censuses) -> None:
+    """Work out phi: the mean squared change between censuses, over the mean squared value."""
     for k in range(censuses.subject_count):
         subject = _subject_at(censuses, k)
         mean_squared_change = subject.sum_of_squared_changes / (censuses.count - 1)

@@ -12,6 +12,7 @@ from ..lanes.state import Lane, Variable
 
 class ModelInputs:
     def __init__(self, model: Model, layout: KernelLayout) -> None:
+        """Add a row for each parameter and initial value, and a block for each further climate."""
         self._model, self._variables = model, layout.variables
         parameters = (*model.parameters, *model.initials)
         self.parameter_rows = {parameter.name: layout.add_rows() for parameter in parameters}

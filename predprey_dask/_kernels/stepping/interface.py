@@ -77,6 +77,7 @@ class Stepper(Generic[AnyLane]):
 
 
 def _module_for(request: Request) -> str:
+    """Return the name of the module whose `STEPPER` suits the method and the model."""
     if request.solver.method in STOCHASTIC:
         folder = "stochastic"
     elif request.model.is_map:

@@ -61,6 +61,10 @@ def _apply_bounds(lane: Lane, variable: Variable, is_species: bool, t: float) ->
 
 @scalar
 def _check_variables(lane: Lane, first: int, stop: int, t: float) -> bool:
+    """Deal with those of the variables `first` to `stop - 1` that are out of bounds.
+
+    They fell at the time `t`. Return whether there were any.
+    """
     was_any_out = False
     for i in range(first, stop):
         variable = variable_at(lane, i)

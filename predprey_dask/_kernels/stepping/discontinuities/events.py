@@ -45,6 +45,7 @@ class EventLayout:
     """Lays out a model's events, and writes the operations that fill their rows."""
 
     def __init__(self, model: Model, layout: KernelLayout) -> None:
+        """Add a block for each event, and after them one for each assignment that they make."""
         self._events = model.events
         layout.set_rows({Lane.event_count: len(model.events), Lane.first_event: layout.size})
         self.blocks = [layout.add(Event) for _ in model.events]

@@ -71,6 +71,7 @@ def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bo
 
     @scalar
     def update_switches(lane: AnyLane) -> None:
+        """Flip switches until every mode is right. If they never settle, the run is sliding."""
         for _ in range(MAX_ROUNDS):
             evaluate(lane)
             has_flipped = update_time_switches(lane)
@@ -94,6 +95,11 @@ def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bo
 
     @scalar
     def fire(lane: AnyLane, event: Event) -> None:
+        """Carry out an event's assignments, and then look for the events that it sets off.
+
+        An event with a condition ends the run instead if it comes again after a tiny fraction of
+        its longest gap. Its firings would pile up before one time, as a bouncing ball's do.
+        """
         gap, has_condition = lane.t - event.last_fired, event.first_time == math.inf
         if has_condition and 0 < gap < shortest_gap * event.longest_gap:
             lane.status = ENDLESS_EVENTS
@@ -115,6 +121,7 @@ def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bo
 
     @scalar
     def fire_due_events(lane: AnyLane) -> None:
+        """Fire the due events in order until none is left, or end the run if they never stop."""
         for _ in range(MAX_ROUNDS):
             has_fired = False
             for index in range(lane.event_count):
@@ -128,6 +135,7 @@ def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bo
 
     @scalar
     def handle(lane: AnyLane, is_start: bool) -> None:
+        """Take the five steps in this module's docstring. At the start, set up their state too."""
         pass_knots(lane, lane.t)
         lane.next_discontinuity = math.inf
         if is_start:

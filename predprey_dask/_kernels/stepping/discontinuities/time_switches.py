@@ -47,6 +47,7 @@ class TimeSwitchLayout:
     """Lays out a model's switches in time, and writes the operations that fill their rows."""
 
     def __init__(self, switches: Sequence[Switch], layout: KernelLayout) -> None:
+        """Add a block for each switch in time, and note how generated code reads its mode."""
         layout.set_rows(
             {Lane.time_switch_count: len(switches), Lane.first_time_switch: layout.size}
         )
@@ -108,6 +109,11 @@ def _is_at_equality(lane: Lane, switch: TimeSwitch) -> bool:
 
 @inlined
 def _must_flip(lane: Lane, switch: TimeSwitch) -> bool:
+    """Return whether a switch's mode is wrong. Away from equality, its distance decides.
+
+    At equality the slope decides for the time just after, and the switch's own rule for the very
+    moment, or if there is no slope.
+    """
     if not _is_at_equality(lane, switch):
         return switch.distance < 0
     if switch.has_passed_equality and switch.slope != 0:

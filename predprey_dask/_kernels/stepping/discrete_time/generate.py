@@ -37,6 +37,10 @@ def assemble(request: Request) -> Assembly:
 
 @lru_cache(maxsize=64)
 def _laid_out(model: Model) -> tuple[KernelLayout, ModelInputs]:
+    """Lay out a model's rows, and write its two programs: the preparation and an evaluation.
+
+    An evaluation gives each species' next value and each followed term's present one.
+    """
     layout = KernelLayout(DiscreteLane, Variable, len(model.series))
     layout.set_rows({Lane.is_fitted: True, Lane.degree: 0, Lane.step_length: 1})
     inputs, blocks = ModelInputs(model, layout), layout.variables
@@ -77,6 +81,11 @@ def _climates_of_step(inputs: ModelInputs) -> tuple[list[Operation], dict[Tree, 
 
 
 def _next_value(model: Model, i: int, species: Species) -> Tree:
+    """Return the tree of a species' value at the next census, which `species.rate` gives.
+
+    A density that can reach 0 only by underflow gets a value under the floor instead, so that it is
+    seen to have fallen through the floor.
+    """
     if species.threshold is not None:  # once extinct, it stays as it is
         return Call("ifelse", (f"presence:{i}", species.rate, species.name))
     if not species.signed and is_zero_only_by_underflow(model, species):

@@ -43,6 +43,7 @@ def variable_at(lane: DiscreteLane, index: int) -> Variable:
 
 @scalar
 def start(lane: DiscreteLane) -> None:
+    """Start a point: set its climates and its initial state, and tell the observers."""
     run_in_one_lane(lane, PREPARATION)
     start_climate(lane, lane.climate)
     start_further_climates(lane)
@@ -96,6 +97,10 @@ def _add_to_statistics(variable: Variable, is_moving: bool) -> None:
 
 @inlined
 def _take_next_value(species: Variable, is_moving: bool) -> None:
+    """Move a species on by one census if its lane is moving, with no branch.
+
+    The value that it leaves is kept in `value_before_jump`.
+    """
     value, before = species.value, species.value_before_jump
     new_value, new_before = (
         select(is_moving, species.end_value, value),
@@ -162,6 +167,7 @@ def _steps_until_something_is_due(lanes: DiscreteLane, busy: int) -> float:
 
 @inlined
 def _lanes_whose_state_needs_a_look(lanes: DiscreteLane) -> int:
+    """Return the mask of the lanes with a variable out of bounds or at a watched extremum."""
     waiting = 0
     for i in range(lanes.variable_count):
         variables = variable_at(lanes, i)
@@ -213,6 +219,7 @@ def _move_all_but_waiting(lanes: DiscreteLane, busy: int, waiting: int) -> int:
 
 @scalar
 def attend(lane: DiscreteLane) -> None:
+    """Apply the bounds and take the census of a waiting lane, and pass any knot that is due."""
     if lane.is_waiting:
         # If a bound changes the state, the lane stays, and its next values are worked out again.
         if check_species(lane, lane.t) or check_terms(lane, lane.t):

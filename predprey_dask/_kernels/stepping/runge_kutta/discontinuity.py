@@ -70,6 +70,7 @@ def _assign(lane: RungeKuttaLane, index: int, value: float) -> None:
 
 @scalar
 def _check_term_thresholds(lane: RungeKuttaLane) -> None:
+    """Deal with the terms at or below their thresholds, to which a jump may have taken them."""
     for i in range(lane.species_count, lane.variable_count):
         term = variable_at(lane, i)
         can_fall = not term.is_switch and term.crossing_level > -math.inf
@@ -117,6 +118,7 @@ def handle_discontinuity(lane: RungeKuttaLane, occasion: int) -> int:
 
 @scalar
 def _start(lane: RungeKuttaLane) -> None:
+    """Reset all that only a model with discontinuities keeps, as a new point starts."""
     start_further_climates(lane)
     history.start_history(lane)
     state_switches.start_state_switches(lane)
@@ -130,6 +132,7 @@ def _start(lane: RungeKuttaLane) -> None:
 
 @scalar
 def _handle_moment(lane: RungeKuttaLane, is_start: bool) -> None:
+    """Run the handler that all steppers share, and check for chatter if a switch was crossed."""
     is_crossing = lane.crossed_switch != NO_VARIABLE
     state_switches.begin_moment(lane)
     _shared_handler(lane, is_start)

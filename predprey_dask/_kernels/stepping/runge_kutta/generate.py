@@ -37,6 +37,11 @@ _LEAST_STEP_BUDGET, _STEP_BUDGET_PER_TIME, _RTOL_OF_BUDGET = 100_000, 500, 1e-7
 
 
 def assemble(request: Request) -> Assembly:
+    """Return a Runge-Kutta kernel's layout, with its tableau, step lengths and step budget.
+
+    A pair of order p takes steps in proportion to rtol^(1/p), which scales the first step and the
+    budget. `max_step` is divided by STRETCH so that even a stretched step keeps within it.
+    """
     solver, pair = request.solver, tableau(request.solver.method)
     system = system_of(request.model, request.climate_kind)
     layout = _layout_with_step(system, solver.method, request.needs_integrals).copy()

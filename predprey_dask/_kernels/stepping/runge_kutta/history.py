@@ -74,7 +74,11 @@ def record_step(lane: RungeKuttaLane) -> None:
 
 @scalar
 def record_discontinuity(lane: RungeKuttaLane) -> None:
-    """Note that a species, its rate or the slope of its rate may have jumped at the lane's time."""
+    """Note that a species, its rate or the slope of its rate may have jumped at the lane's time.
+
+    Discontinuities with no step between them share one entry. It is marked as a jump if the value
+    of a species that some delay reads has changed, since the rates can then jump a delay later.
+    """
     count = lane.recorded_discontinuities
     entry = _discontinuity(lane, count - 1)
     is_recorded_already = count > 0 and entry[_NEXT_STEP] == lane.recorded_steps

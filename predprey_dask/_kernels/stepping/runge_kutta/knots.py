@@ -123,6 +123,7 @@ def vector_knot_passer(
 
     @scalar
     def pass_knots_in_vectors(lanes: RungeKuttaLane, needing_attention: int) -> int:
+        """Pass the knots that vector code can, and return the lanes that still need attention."""
         candidates, passed = needing_attention & _lanes_with_quiet_variables(lanes), 0
         for number in range(LANES):
             passed |= mask_if(

@@ -38,6 +38,10 @@ _JUST_ABOVE_ZERO = 1e-300
 
 @inlined
 def _set_crossing_level(variable: RungeKuttaVariable, level: float) -> None:
+    """Set a variable's level, and the height under which a trough may hide a crossing of it.
+
+    An observer that watches all extrema keeps doing so.
+    """
     variable.crossing_level = level
     if is_density(variable) or level == -math.inf:
         variable.near_level = _NEAR_FACTOR * level

@@ -46,6 +46,7 @@ _FURTHEST_TOGETHER = 1e-6
 
 @scalar
 def start_state_switches(lane: RungeKuttaLane) -> None:
+    """Give each switch in the state the mode 0 and the level 0, as a new point starts."""
     lane.crossed_switch, lane.crossing_count = NO_VARIABLE, 0.0
     for i in range(lane.species_count, lane.variable_count):
         switch = variable_at(lane, i)

@@ -43,6 +43,7 @@ _CLIMATE_ROUNDING = 1e-14  # a climate is of order 1, so a smaller change at a k
 
 @scalar
 def start(lane: RungeKuttaLane) -> None:
+    """Start a point: set its initial state, pass the moment t = 0, and choose a first step."""
     start_climate(lane, lane.climate)
     call(lane.prepare, lane, 0)
     lane.is_accepted = lane.was_refused_by_guard = False
@@ -72,6 +73,10 @@ def _first_length(lane: RungeKuttaLane) -> float:
 
 @inlined
 def step(lanes: RungeKuttaLane, busy: int) -> int:
+    """Move all lanes on, and return the mask of the busy ones that need attention.
+
+    `advance` takes up the result of the last attempt, and `attempt` makes the next.
+    """
     if lanes.step_with_delays:
         return call(lanes.step_with_delays, lanes, busy)
     call(lanes.advance, lanes, 0)
@@ -88,6 +93,7 @@ def step(lanes: RungeKuttaLane, busy: int) -> int:
 
 @inlined
 def attend(lane: RungeKuttaLane) -> None:
+    """Attend to a lane, by a short cut if all that it needs is to pass a knot."""
     if lane.passes_knots_quickly and pass_knot_quickly(lane):
         return
     _attend_in_full(lane)
@@ -167,6 +173,11 @@ def _pass_levels(lane: RungeKuttaLane) -> bool:
 
 @scalar
 def _do_what_is_due(lane: RungeKuttaLane) -> None:
+    """Pass the levels, the knot and the discontinuity at the lane's time, or end at t_max.
+
+    The occasion tells the handler whether a rate may have jumped, the climate has only turned a
+    corner, or the lane has merely stopped.
+    """
     occasion = AT_JUMP if _pass_levels(lane) else AT_STOP
     if lane.t >= lane.t_max:
         lane.status = OK
@@ -189,6 +200,7 @@ def _do_what_is_due(lane: RungeKuttaLane) -> None:
 
 @scalar
 def _handle_discontinuity(lane: RungeKuttaLane, occasion: int) -> None:
+    """Call the part that handles discontinuities. A plain model has none, and its row is 0."""
     if lane.handle_discontinuity:
         call(lane.handle_discontinuity, lane, occasion)
     elif occasion in (AT_START, AT_JUMP):  # a plain model needs only its rates anew

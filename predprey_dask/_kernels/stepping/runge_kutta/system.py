@@ -46,6 +46,7 @@ class System:
     """The variables are the species, then the terms that are followed, then the state switches."""
 
     def __init__(self, model: Model, climate_kind: str) -> None:
+        """Lay out the rows, write the formulas, and find the variables that need the guard."""
         smooth = with_modes(model, replaces_state_switches=True)
         self.model, self.species_count = model, len(model.species)
         self.variable_count = len(model.series) + len(smooth.state_switches)
@@ -113,6 +114,7 @@ class System:
         return atoms
 
     def _slopes_by_time(self) -> dict[Tree, Tree]:
+        """Return the derivative by time of each name that changes along a trajectory."""
         model = self.model
         slopes: dict[Tree, Tree] = {"t": 1.0, "climate": "slope:climate"}
         for i, name in enumerate(model.species_names):
@@ -124,6 +126,11 @@ class System:
         return slopes
 
     def _write_formulas(self, smooth: SmoothModel, time_switches: TimeSwitchLayout) -> None:
+        """Write the operations for every variable's rate, and the stores that go with them.
+
+        A followed term or the distance of a switch is integrated like a species, so that it has an
+        interpolant. Its rate is its derivative along the trajectory, by the chain rule.
+        """
         formulas, atom = self._formulas, self._formulas.atom
         for tree, block in self.inputs.climate_blocks.items():
             elapsed = Call("-", ("t", f"climate origin:{block}"))
@@ -172,6 +179,7 @@ class System:
         self._stores_at_ends.append(exact)
 
     def _add_switch(self, i: int, switch: Switch) -> None:
+        """Make variable i follow a switch's distance, plus the margin by which it must pass 0."""
         atom = self._formulas.atom
         distance, size = Call("finite", (switch.distance,)), Call("finite", (switch.size,))
         self._stores_at_ends.append(store(self._row(i, Variable.size), atom(size)))
@@ -195,6 +203,7 @@ class System:
             self._stores_at_ends.append(store(self._row(i, Variable.size), size))
 
     def _add_delays(self) -> None:
+        """Tell each delay's block which species it reads, and store its lag when a point starts."""
         for block, delay in zip(self.delay_blocks, self.model.delays, strict=True):
             species, lag = delay.args
             self._stores_at_start.append(store(block + Delay.lag, self._formulas.atom(lag)))
@@ -218,6 +227,10 @@ class System:
         return operations
 
     def programs(self, last_stage: int) -> Programs:
+        """Sort the operations by when they must run, so that a stage does only what rates need.
+
+        `at_ends` and `between_steps` leave out what the programs before them have worked out.
+        """
         varying = [*self._stage_inputs(), *self._formulas.varying]
         already_run: set[str] = set()
 
@@ -251,6 +264,10 @@ class System:
         return rows
 
     def _guard_program(self, last_stage: int) -> list[Operation]:
+        """Return the operations that store each guarded variable's `unseen_rate`.
+
+        They enclose its formula over the step, from the inputs of the first and the last stage.
+        """
         atom = self._formulas.atom
         at_start = self._rows_at_stage(0, Variable.value)
         at_start |= {"fraction": atom(0.0), "t": live(Lane.t)}

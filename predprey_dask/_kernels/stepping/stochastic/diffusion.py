@@ -46,6 +46,7 @@ class _Rates(NamedTuple):
 
 
 def advance(step: Step) -> Move:
+    """Write one step of the scheme. A step that is refused leaves the time and the state alone."""
     t, state, species = step.t, step.state, step.model.species
     first = _rates(step, state, t)
     sizes = _sizes(step)
@@ -90,6 +91,7 @@ def advance(step: Step) -> Move:
 
 
 def _rates(step: Step, state: list[Value], t: Value) -> _Rates:
+    """Return each species' drift and noise at this state and time, with 0 for an extinct one."""
     species = step.model.species
     noises = {i: each.noise for i, each in enumerate(species) if each.noise is not None}
     values = step.values([*(each.rate for each in species), *noises.values()], state, t)

@@ -23,6 +23,11 @@ _SHORTEST_WINDOW = 1e-4  # of `step.shortest`. It is about the rounding of the c
 
 
 def advance(step: Step) -> Move:
+    """Write one step, which ends at a candidate reaction or else at the end of its window.
+
+    The step's random number 0 gives the waiting time, and number 1 picks the reaction. An infinite
+    `draw`, or one beyond the sum of the true rates, picks none.
+    """
     state, t = step.state, step.t
     now = Reactions(step, state, t)
     longest, stop = step.read(Lane.longest_next_step), step.read(Lane.stop_time)

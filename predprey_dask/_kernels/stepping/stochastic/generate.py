@@ -40,6 +40,7 @@ _IMPORTS = f"from {thresholds.__name__} import is_out_of_bounds\nfrom {draws.__n
 
 
 def assemble(request: Request) -> Assembly:
+    """Return a stochastic kernel's layout, with the request's step lengths and step budget."""
     model, solver = request.model, request.solver
     assert solver.dt
     longest = min(solver.dt, solver.max_step or math.inf)
@@ -69,6 +70,10 @@ def assemble(request: Request) -> Assembly:
 def _laid_out(
     original: Model, climate_kind: str, method: str, has_observers: bool
 ) -> tuple[KernelLayout, ModelInputs]:
+    """Lay out a model's rows, and write its programs: the preparation, a step, and attention.
+
+    The result is cached and shared between requests, so a caller must copy the layout to change it.
+    """
     layout = KernelLayout(Lane, Variable, len(original.series))
     layout.set_rows({Lane.is_fitted: True, Lane.degree: 1})  # the stepper sets a straight line
     inputs = ModelInputs(original, layout)
@@ -169,7 +174,12 @@ def _leaves_bounds(step: Step, i: int, start: Value, end: Value, variance: Value
 
 
 def _term_variances(step: Step, move: Move) -> list[Value | None]:
-    """Return the variance of each term's noise over the step, from its slope by each species."""
+    """Return the variance of each followed term's noise over the step, or None if it has none.
+
+    This is the delta method. The species' noises are independent, so the variance is the sum over
+    the species of (d term / d species)^2 times that species' variance, with the slopes taken at the
+    start of the step. It tells how far a term may stray between the step's two ends.
+    """
     model = step.model
     names = [each.name for each in model.followed]
     if not (names and move.variances):

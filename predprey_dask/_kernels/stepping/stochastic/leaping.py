@@ -30,6 +30,12 @@ _DEVIATIONS_TO_THRESHOLD = 4
 
 
 def advance(step: Step) -> Move:
+    """Write one leap in two halves, and then the critical reaction that may end it.
+
+    The first half uses the rates at the start. The second extrapolates them through the middle,
+    which gives the second order. `hazard_left` is what the integral of the critical rates must
+    still gain before the next of them fires.
+    """
     y, t = step.state, step.t
     now = Reactions(step, y, t)
     is_critical = _critical_reactions(step, now)
@@ -45,10 +51,10 @@ def advance(step: Step) -> Move:
     is_leaped = [~flag for flag in is_critical]
     half = 0.5 * (end - t)
     first_means = [rate * half for rate in now.rates]
-    middle = _leap(step, now, y, _only(is_leaped, first_means), 0)
+    middle = _leap(step, now, y, _only(is_leaped, first_means), 0)  # stage 0, the first half
     then = Reactions(step, middle, t + half)
     means = [(2 * late - early) * half for late, early in zip(then.rates, now.rates, strict=True)]
-    leaped = _leap(step, then, middle, _only(is_leaped, means), 1)
+    leaped = _leap(step, then, middle, _only(is_leaped, means), 1)  # stage 1, the second half
 
     last = Reactions(step, leaped, end)
     last_rates = _only(is_critical, last.rates)
@@ -77,6 +83,7 @@ def _above_threshold(step: Step, i: int) -> Value:
 
 
 def _critical_reactions(step: Step, reactions: Reactions) -> list[Value]:
+    """Return for each reaction whether it is critical, and so must be left out of the leap."""
     always_critical = reactions_with_varying_changes(step.model)
     flags = []
     for j in range(len(reactions.rates)):

@@ -17,6 +17,7 @@ _RELATIVE_ROUNDING, _NEGLIGIBLE_RATE = 1e-12, 1e-9
 
 class Reactions:
     def __init__(self, step: Step, state: Sequence[Value], t: Value) -> None:
+        """Evaluate each reaction's changes and its rate, at this state and time."""
         self._step, self._state = step, state
         reactions = step.model.reactions
         indices = {name: i for i, name in enumerate(step.model.species_names)}

@@ -60,16 +60,21 @@ class Step:
         layout: KernelLayout,
         is_between_steps: bool = False,
     ) -> None:
+        """Begin an empty program, and read the time and the state from which it starts.
+
+        `inputs` gives the atoms of the parameters and the blocks of the further climates. `modes`
+        gives the atom that holds the mode of each switch in time.
+        """
         self.model, self._climate_kind, self._variables = model, climate_kind, layout.variables
         self._layout = layout
         self.formulas = Formulas({**inputs.atoms, **modes}, layout)
-        self.stores: list[Operation] = []
+        self.stores: list[Operation] = []  # they run last, so every read sees the old rows
         self._climate_blocks: dict[Tree, int] = {"climate": Lane.climate, **inputs.climate_blocks}
-        self._enclosure_calls = 0
+        self._enclosure_calls = 0  # it gives the names in each enclosure a number of their own
         self.t = self.read(Lane.t if is_between_steps else Lane.step_end)
         state_row = Variable.value if is_between_steps else Variable.end_value
         self.state = [self.read(self.row_of(i, state_row)) for i in range(len(model.species))]
-        self.counter = self.read(Lane.counter)
+        self.counter = self.read(Lane.counter)  # the step's random numbers are made from it
         self.step_per_time_scale = self.read_fixed(Lane.step_per_time_scale)
         self.shortest = _SHORTEST_STEP * self.read_fixed(Lane.t_max)
 
@@ -135,6 +140,7 @@ class Step:
     def _bind(
         self, trees: Iterable[Tree], state: Sequence[Value], further: dict[Tree, str]
     ) -> None:
+        """Let `formulas` give these trees at this state, with `further` atoms for other names."""
         species = zip(self.model.species_names, state, strict=True)
         self.formulas.rebind({**{name: value.atom for name, value in species}, **further})
         self.formulas.define(terms_behind(self.model.terms, trees))

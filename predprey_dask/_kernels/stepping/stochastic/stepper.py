@@ -45,6 +45,7 @@ _FIRST_HAZARD_DRAW = 1e6  # the index of a random number that no step uses
 
 @scalar
 def start(lane: StochasticLane) -> None:
+    """Start a point: seed its random numbers, set its state, and pass the moment t = 0."""
     longest_in_run = lane.step_per_time_scale * lane.t_max / _TIME_SCALES_PER_RUN
     lane.longest_step = smaller(lane.dt, longest_in_run)
     run_in_one_lane(lane, PREPARATION)
@@ -60,7 +61,7 @@ def start(lane: StochasticLane) -> None:
         variable = variable_at(lane, i)
         start_variable(variable)
         variable.has_dipped, variable.largest_size = False, 0.0
-    _handle_discontinuity(lane, True)
+    _handle_discontinuity(lane, True)  # True says that this is the start of the run
     notify(lane, ON_START)
     if lane.status == RUNNING:
         _plan_next_steps(lane)
@@ -68,6 +69,7 @@ def start(lane: StochasticLane) -> None:
 
 @inlined
 def step(lanes: StochasticLane, busy: int) -> int:
+    """Step all lanes until a busy one needs attention, and return the mask of all that do."""
     needing_attention = 0
     for _ in range(_MOST_STEPS_AT_ONCE):
         run_in_all_lanes(lanes, ADVANCE)
@@ -80,6 +82,7 @@ def step(lanes: StochasticLane, busy: int) -> int:
 
 @scalar
 def attend(lane: StochasticLane) -> None:
+    """Keep the last step and pass any discontinuity. Then end the run, or plan its next steps."""
     if lane.failure:
         lane.status = lane.failure
         return
@@ -87,7 +90,7 @@ def attend(lane: StochasticLane) -> None:
     if lane.status != RUNNING:
         return
     fired_before, is_scheduled = lane.events_fired, lane.t >= lane.next_discontinuity
-    _handle_discontinuity(lane, False)
+    _handle_discontinuity(lane, False)  # False says that this is not the start of the run
     if lane.status != RUNNING:
         return
     if lane.t >= lane.t_max:
