@@ -18,6 +18,7 @@ MOST_SET_ASIDE = 0.05
 # Structures whose differences are no fault of the package.
 EXPLAINED = {
     100: "The reference's fixed step is too long for a fast fall to a threshold.",
+    121: "A term with sin(t) jumps exactly at an event, so their order is open.",
     160: "A state slides along a switch in a term, and the package ends the run as sliding.",
     224: "A condition on sin(t) turns true exactly at a knot, so their order is open.",
 }

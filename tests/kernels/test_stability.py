@@ -163,3 +163,14 @@ def test_a_margin_is_the_first_fatal_value_though_later_ones_are_safe(entry, fir
 def test_a_bad_margin_is_named(model, options, words):
     with pytest.raises(pp.InputError, match=words):
         pp.Scenario(model, **options)
+
+
+def test_a_species_that_decays_for_ever_leaves_a_run_steady():
+    model = {
+        "parameters": {"k": 1},
+        "equations": {"N": "N * (1 - N) + k * S", "S": "-k * S"},
+        "initial": {"N": 0.5, "S": 1},
+    }
+    scenario = pp.Scenario(model, outputs=["regime"])
+    found = scenario.evaluate(k=np.linspace(0.5, 2.5, 40), t_max=200, burn_in=100)
+    assert (found["regime"] == 1).all()

@@ -214,6 +214,10 @@ def _is_at_rest(lane: Lane, observer: RegimeState) -> bool:
     """Return whether every species but the tallies is all but constant in the last quarter."""
     for i in range(observer.subject_count):
         size = size_of(variable_at(lane, i), record_of(_log(observer), i))
+        # A species that only decays has no extremum to give it a size, so its change since burn_in
+        # counts too. The integrals are measured from its value then.
+        change = _mean(observer, _column(i, _INTEGRAL), _INTERVALS - _QUARTER, _INTERVALS)
+        size = max(size, REST_TOLERANCE * abs(change))
         is_constant = _standard_deviation(observer, i, 3) <= REST_TOLERANCE * size
         if not is_constant and not has(observer.table, FIRST_TALLY + i):
             return False
