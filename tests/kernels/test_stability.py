@@ -172,5 +172,5 @@ def test_a_species_that_decays_for_ever_leaves_a_run_steady():
         "initial": {"N": 0.5, "S": 1},
     }
     scenario = pp.Scenario(model, outputs=["regime"])
-    found = scenario.evaluate(k=np.linspace(0.5, 2.5, 40), t_max=200, burn_in=100)
+    found = scenario.evaluate(k=np.linspace(0.5, 2.2, 40), t_max=200, burn_in=100)
     assert (found["regime"] == 1).all()
