@@ -144,6 +144,7 @@ def _take_snapshot(lane: Lane, observer: RegimeState) -> None:
 
 @scalar
 def on_burn_in(lane: Lane, observer: RegimeState) -> None:
+    """Start the observers of the period and the Lyapunov exponent, and take a first snapshot."""
     period.on_burn_in(lane, observer.period_observer)
     lyapunov.on_burn_in(lane, observer.lyapunov_observer)
     observer.snapshot_count = 0
@@ -153,6 +154,7 @@ def on_burn_in(lane: Lane, observer: RegimeState) -> None:
 
 @scalar
 def on_step(lane: Lane, observer: RegimeState) -> None:
+    """Show the step to both inner observers, and take the snapshots that are due within it."""
     period.on_step(lane, observer.period_observer)
     lyapunov.on_step(lane, observer.lyapunov_observer)
     while observer.snapshot_due_time <= lane.step_end:
@@ -169,6 +171,7 @@ def on_jump(lane: Lane, observer: RegimeState) -> None:
 
 @scalar
 def on_end(lane: Lane, observer: RegimeState) -> None:
+    """Name the regime of a run that survived. The exponent is needed only if it has no period."""
     if not lane.survived:
         return
     period.on_end(lane, observer.period_observer)
