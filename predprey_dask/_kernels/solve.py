@@ -59,13 +59,19 @@ def solve(
 
 
 def _with_margins(problem: Problem, columns: Values, solver: Solver, plain: Outcomes) -> Outcomes:
-    """Add the output `margin`, which takes many further runs of each point."""
+    """Add the output `margin`, which takes many further runs of each point.
+
+    The margin is the first value in a parameter's range at which a point dies out. `plain` holds
+    the outcomes at the points' own values. Each trial runs some points with that parameter changed.
+    """
     margin, runs = problem.margin, [plain]
     assert margin is not None
+    # The first two outputs of every problem are survival_time and survived.
     survival_only = replace(problem, outputs=problem.outputs[:2])
 
     def trial(points: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         changed = {**_of_points(columns, points), margin.name: values}
+        # None asks for no trajectory.
         runs.append(_solve_once(survival_only, changed, len(points), solver, None))
         return runs[-1].status, runs[-1].outputs["survived"]
 

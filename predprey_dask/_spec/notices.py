@@ -54,6 +54,7 @@ def _at_how_many_points(affected: int, points: int) -> str:
 def _solver_notice_text(
     problem: Problem, notice: SolverNotice, species: Species, where: str
 ) -> str:
+    """Word the notice that a species was held at 0, started extinct, or fell below the floor."""
     name = species.name
     start, how_to_set_start = "...", ""
     if isinstance(species.start, str):  # its initial value is a parameter
@@ -170,6 +171,7 @@ def _effective_names(problem: Problem, varying: list[str], read: frozenset[str])
 
 
 def _unused_parameter_notice(problem: Problem, name: str) -> str:
+    """Word the notice that a parameter varies to no effect, with advice that suits it."""
     if name == "seed":
         advice = "Add chance with --set noise=..., or vary something else."
     elif name == "burn_in":

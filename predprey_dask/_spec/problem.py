@@ -256,8 +256,10 @@ class Problem:
         return self.text
 
 
+# The cache's size only bounds the memory of a worker that serves many problems.
 @lru_cache(maxsize=64)
 def _from_text(text: str) -> Problem:
+    """Return the problem for a JSON text. Equal texts share one object while it is cached."""
     return make_problem(**json.loads(text), folder=None)
 
 

@@ -30,12 +30,16 @@ ARRAY = types.CPointer(types.float64)
 
 
 class BlockType(types.Type):
+    """numba's type for one class of block. numba tells types apart by their names."""
+
     def __init__(self, block_class: type[Block]) -> None:
         self.block_class = block_class
         super().__init__(f"{block_class.__module__}.{block_class.__qualname__}")
 
 
 class RowsType(types.Type):
+    """numba's type for a `Numbers` field, which points to consecutive rows that can be indexed."""
+
     def __init__(self) -> None:
         super().__init__("Rows")
 
@@ -97,7 +101,7 @@ def _read(context: Context, builder: Builder, block: BlockType, start: Value, na
 def _write(
     context: Context, builder: Builder, signature: Context, args: Sequence[Value], name: str
 ) -> None:
-    """Compile `block.name = value`. Every row holds floats, so the value is stored as one."""
+    """Compile `block.name = value`. A number is stored as a float, and an address as its bits."""
     (block, value_type), (start, value) = signature.args, args
     field = block.block_class.FIELDS[name]
     if isinstance(field, ArrayAddress):

@@ -261,6 +261,7 @@ def enclosed_mod(x: Enclosure, y: Enclosure) -> Enclosure:
     low, high, unseen = enclosed_add(x, enclosed_neg(enclosed_mul(y, whole_part)))
     low = larger(low, smaller(y_low, 0.0))
     high = smaller(high, larger(y_high, 0.0))
+    # True says that the function is resolved, so that its whole range need not count as unseen.
     return _result(low, high, True, unseen)
 
 
@@ -317,6 +318,7 @@ def enclosed_max(x: Enclosure, y: Enclosure) -> Enclosure:
     overlap = smaller(x_high - y_low, y_high - x_low)
     unseen_of_greater = select(x_high <= y_low, y_unseen, x_unseen)
     unseen = select(overlap > 0, x_unseen + y_unseen + overlap, unseen_of_greater)
+    # True says that the function is resolved, so that its whole range need not count as unseen.
     return _result(larger(x_low, y_low), larger(x_high, y_high), True, unseen)
 
 

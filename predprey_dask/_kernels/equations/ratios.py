@@ -9,6 +9,7 @@ from ..._spec.formulas.trees import Call, Tree, terms_behind, walk
 from ..._spec.model.structure import Model
 
 
+# The result is kept for each model. The cache's size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
 def divides_by_densities(model: Model) -> bool:
     """Return whether a rate has a divisor that is 0 when all densities with no threshold are."""
@@ -21,6 +22,7 @@ def divides_by_densities(model: Model) -> bool:
     return any(_vanishes(divisor, zeros) for divisor in _divisors_in(model, rates))
 
 
+# The result is kept for each model. The cache's size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
 def divisors(model: Model) -> frozenset[str]:
     """Return the names that a rate divides by, so that it is undefined where one of them is 0."""

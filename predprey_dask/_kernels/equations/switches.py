@@ -160,7 +160,11 @@ class _Rewriter:
         return smooth
 
     def _rewritten(self, tree: Tree) -> tuple[Tree, Motion]:
-        """Return a tree with modes in place of its jumps, and how that tree then changes."""
+        """Return a tree with modes in place of its jumps, and how that tree then changes.
+
+        An operation changes as the least simple of its arguments does, or in a less simple way. A
+        jump whose arguments are all constant cannot happen within a step, so it needs no mode.
+        """
         if not isinstance(tree, Call) or tree.op == "delay":
             return tree, self._motions.get(tree, Motion.CONSTANT)
         rewritten = [self._rewritten(arg) for arg in tree.args]
@@ -171,14 +175,17 @@ class _Rewriter:
             return Call(op, args), motion
         if op == "ifelse":
             return self._branches(tree, args, motions)
+        # The whole part of mod(x, y) is that of x / y, which is not linear in time if y changes.
         if op == "mod" and motions[1] != Motion.CONSTANT:
             motion = Motion.GENERAL
         if self._replaces(motion):
             replaced = self._without_jump(op, args, motions, motion)
             if replaced is not None:
                 return replaced
+        # A root is undefined for a remainder that rounding has taken just under 0.
         if op in ("sqrt", "**"):
             args = (self._with_remainders_in_range(args[0]), *args[1:])
+        # A linear function of time stays linear in a sum, or when it is scaled by a constant.
         is_scaled = op == "*" and min(motions) == Motion.CONSTANT
         is_divided = op == "/" and motions[1] == Motion.CONSTANT
         keeps_motion = is_scaled or is_divided or OPERATORS[op].is_linear

@@ -6,6 +6,7 @@ from ..._spec.formulas.trees import Call, Tree, names_in, terms_behind
 from ..._spec.model.structure import Model
 
 
+# The result is kept for each model. The cache's size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
 def tallies(model: Model) -> frozenset[str]:
     """Return the species that no rate depends on, not even their own.

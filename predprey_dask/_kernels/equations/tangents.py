@@ -35,6 +35,7 @@ _ROUNDING = 1e-16
 _LEAST_COMPONENT = 0.25  # at the start, before scaling. The greatest is 1 more
 
 
+# The result is kept for each model. The cache's size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
 def with_tangents(model: Model) -> Model:
     """Return the model with a further species for each component, and a last for the growth."""

@@ -16,8 +16,8 @@ T1, T2, GROWTH1, GROWTH2, FIRST = parameter_indices(
 def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
     """Return a good spell (level 1) or a bad one (level -1). The two kinds alternate.
 
-    So `index // 2` spells of its kind came before it, and its length has grown that many times. If
-    either kind has no length, the climate is constant.
+    So `index // 2` spells of its kind came before it, and the first length has been multiplied by
+    the growth factor once for each. If either kind has no length, the climate is constant.
     """
     given = climate.parameters
     if given[T1] == 0 or given[T2] == 0:

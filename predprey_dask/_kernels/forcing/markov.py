@@ -41,7 +41,10 @@ def _level_in_year(climate: ClimateState, year: float, level_before: float) -> f
 
 @inlined
 def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
-    """Return the run of years of one level that begins at `start`, by looking ahead to its end."""
+    """Return the run of years of one level that begins at `start`, by looking ahead to its end.
+
+    A run of more than _LONGEST_SPELL years is cut there, so that the search always ends.
+    """
     first_year = np.rint(start / climate.year)
     level, end_year = _level_in_year(climate, first_year, level_before), first_year + 1
     while end_year < first_year + _LONGEST_SPELL:

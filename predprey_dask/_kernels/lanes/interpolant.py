@@ -41,6 +41,7 @@ def _value_or_slope(lane: Lane, variable: Variable, wants_slope: bool, fraction:
 @inlined
 def interpolate(lane: Lane, variable: Variable, fraction: float) -> float:
     """Return a variable's value at a fraction of the last step, which must have been fitted."""
+    # False asks for the value, and not the slope.
     return _value_or_slope(lane, variable, False, fraction)
 
 
@@ -159,6 +160,7 @@ def fraction_at_level(
     lane: Lane, variable: Variable, level: float, first: float, last: float
 ) -> float:
     """Return where, between two fractions of the fitted step, a variable has the value `level`."""
+    # False asks where the value meets the level, and not where the slope does.
     return _root(lane, variable, False, level, first, last)
 
 
@@ -168,4 +170,5 @@ def extremum_fraction(lane: Lane, variable: Variable) -> float:
     if (variable.rates[0] > 0) == (end_rate(lane, variable) > 0):
         return NO_EXTREMUM
     fit(lane)
+    # True asks where the slope is 0, anywhere between the fractions 0 and 1.
     return _root(lane, variable, True, 0.0, 0.0, 1.0)

@@ -324,8 +324,13 @@ def level_drifts(marks: Array, lag: int) -> bool:
 
 @scalar
 def never_repeats(marks: Array) -> bool:
-    """Return whether the marks keep their distance from every cycle, as they do on a torus."""
+    """Return whether the marks keep their distance from every cycle, as they do on a torus.
+
+    For each number of peaks that a cycle might have, the mismatch is taken in three thirds of the
+    marks. One that is small at the end, or clearly falling, may mean an approach to that cycle.
+    """
     count = int(marks[COUNT])
+    # The marks must span 4 cycles: one for each third, and one before them to compare with.
     for peaks in range(1, min(MAX_PEAKS, count // 4) + 1):
         _use_amplitude_as_unit(marks, peaks)
         third = (count - peaks) // 3

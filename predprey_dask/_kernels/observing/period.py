@@ -18,6 +18,7 @@ class Period(ObserverState):
 
 
 def scratch_size(species: int) -> int:
+    """Return how many numbers of scratch memory the log of extrema takes for so many species."""
     return extremum_log.log_size(species)
 
 

@@ -221,6 +221,7 @@ def _is_at_rest(lane: Lane, observer: RegimeState) -> bool:
         # counts too. The integrals are measured from its value then.
         change = _mean(observer, _column(i, _INTEGRAL), _INTERVALS - _QUARTER, _INTERVALS)
         size = max(size, REST_TOLERANCE * abs(change))
+        # The quarters are numbered from 0, so 3 is the last.
         is_constant = _standard_deviation(observer, i, 3) <= REST_TOLERANCE * size
         if not is_constant and not has(observer.table, FIRST_TALLY + i):
             return False
@@ -288,6 +289,7 @@ def _is_torus(lane: Lane, observer: RegimeState) -> bool:
         oscillating += 1
         record, marks = record_of(log, i), extremum_log.workspace(log)
         if record[OWN_PERIOD] == 0 and _amplitude_change(observer, i) < _TORUS_AMPLITUDE_CHANGE:
+            # True takes the peaks as the marks, and not the troughs.
             cycles.collect_marks(marks, record, True)
             if cycles.never_repeats(marks) and not cycles.level_drifts(marks, 1):
                 never_repeating += 1

@@ -135,6 +135,7 @@ def _parse_options(table: Mapping[str, object]) -> SeriesOptions:
 
 
 def _series_from_file(path: Path, options: SeriesOptions) -> Series:
+    """Read a record as a climate, and give a notice of each thing inferred about the file."""
     record = record_from_options(path, options)
     notify(f"{path.name}: {inference}." for inference in record.inferences)
     source = options.source or path.name

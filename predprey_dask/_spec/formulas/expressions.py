@@ -45,6 +45,7 @@ class Formula:
         self.scope = scope
         self.where = where
         self._regroups = False  # whether long sums and products are made into shallow trees
+        # This holds the value of each index that has one where the formula is being read.
         self._index_values: dict[str, int] = {}
 
     def tree(self, bound: Mapping[str, int]) -> Tree:
@@ -114,6 +115,7 @@ class Formula:
             last_to_first.append((_ARITHMETIC[type(node.op)] == inverse_op, node.right))
             node = node.left
         depth += len(last_to_first).bit_length() - 1  # the further levels of the shallow tree
+        # The first operand is never subtracted or divided by.
         last_to_first.append((False, node))
         operands = [
             _Operand(is_inverted, self._convert(operand, depth))
@@ -122,6 +124,7 @@ class Formula:
         return _regrouped(operands, op, inverse_op)
 
     def _number(self, node: ast.expr) -> float:
+        """Return a literal's value, read from its text so that only finite decimals pass."""
         try:
             value = float(self._source.text_of(node))
         except ValueError:  # Python also has numbers such as 0x10
@@ -131,6 +134,7 @@ class Formula:
         return value
 
     def _name(self, node: ast.Name) -> Tree:
+        """Return the tree of a bare name: the value of an index, a name in scope, or pi."""
         name, scope = self._source.text_of(node), self.scope
         if name in self._index_values:
             return float(self._index_values[name])
@@ -264,6 +268,7 @@ class Formula:
 
 
 def _negated(tree: Tree) -> Tree:
+    """Return the tree of -x. A table's 0 stays as it is, so that it can still be dropped."""
     if isinstance(tree, _TableZero):
         return tree
     if isinstance(tree, float):

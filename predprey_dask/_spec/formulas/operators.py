@@ -78,6 +78,8 @@ def _sum(name: str, value: NumPyFunction, enclosure: str, partials: tuple[str, s
 def _min_or_max(
     name: str, value: NumPyFunction, code: str, choose: Callable[[float, float], float]
 ) -> Operator:
+    """Return the operator min or max. `value` works on arrays, and `choose` on two numbers."""
+
     def on_numbers(x: float, y: float) -> float:
         # Python's min and max would drop a NaN that comes second.
         return math.nan if math.isnan(y) else choose(x, y)
@@ -102,6 +104,7 @@ def _min_or_max(
 
 
 def _comparison(name: str, test: NumPyFunction, enclosure: str) -> Operator:
+    """Return a comparison such as <, whose value is 1 where `test` holds and 0 elsewhere."""
     code = "select({0} " + name + " {1}, 1.0, 0.0)"
     return Operator(
         name,
@@ -117,6 +120,7 @@ def _comparison(name: str, test: NumPyFunction, enclosure: str) -> Operator:
 
 
 def _logic(name: str, test: np.ufunc, condition: str, enclosure: str) -> Operator:
+    """Return a logical operator, whose value is 1 or 0. `condition` is `test` as kernel code."""
     return Operator(
         name,
         _giving_one_or_zero(test),

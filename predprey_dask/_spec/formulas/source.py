@@ -50,6 +50,7 @@ class Source:
         self.root = self._parse(masked.replace("^", "**"))
 
     def _parse(self, python_text: str) -> ast.expr:
+        """Return Python's syntax tree of a formula. An error points into the user's own text."""
         try:
             with warnings.catch_warnings(action="ignore"):
                 return ast.parse(python_text, mode="eval").body

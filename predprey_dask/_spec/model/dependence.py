@@ -39,6 +39,7 @@ class _Dependence:
         return [name for name in names_in(tree) if name in self._terms and name not in self._known]
 
     def _reads_given_terms(self, tree: Tree) -> Reads:
+        """Return what a tree reads, once all the terms that it names have been worked out."""
         if isinstance(tree, str):
             return self._known.get(tree, frozenset([tree]))
         if not isinstance(tree, Call):
@@ -72,6 +73,7 @@ def _union(reads: Sequence[Reads]) -> frozenset[str]:
     return frozenset().union(*(names for names in reads if names is not None))
 
 
+# This cache is the larger one, since a model takes an entry for each set of zeros.
 @lru_cache(maxsize=256)
 def names_read(model: Model, zeros: frozenset[str] = frozenset()) -> frozenset[str]:
     """Return the names that can change a result while the names in `zeros` are 0."""
@@ -83,6 +85,7 @@ def names_read(model: Model, zeros: frozenset[str] = frozenset()) -> frozenset[s
     return _union([dependence.reads(tree) for tree in trees])
 
 
+# The result is kept for each model. The cache's size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
 def can_leave_zero(model: Model) -> tuple[bool, ...]:
     """Return for each species whether it is a density whose rate need not be 0 when it is 0."""
@@ -90,6 +93,7 @@ def can_leave_zero(model: Model) -> tuple[bool, ...]:
 
 
 def _can_leave_zero(model: Model, species: Species) -> bool:
+    """Return whether a density with no threshold may have a rate that is not 0 when it is 0."""
     if species.signed or species.threshold is not None:
         return False
     if _has_factor(species.rate, species.name):  # the usual case, and quick to see in a large model

@@ -31,6 +31,7 @@ def checked(model: Model, where: str) -> Model:
 
 
 def _check_features_go_together(model: Model, where: str) -> None:
+    """Refuse the combinations that no stepper solves, and say how to write each another way."""
     if model.is_map and model.events:
         raise InputError(
             f"{where}: [next] and [[events]] cannot go together. Write the change into [next], as "
@@ -49,6 +50,7 @@ def _check_features_go_together(model: Model, where: str) -> None:
 
 
 def _check_event_conditions(model: Model, where: str) -> None:
+    """Refuse an event whose `when` is not a condition. Events are numbered from 1."""
     terms = dict(model.terms)
     for number, event in enumerate(model.events, 1):
         if event.when is not None and not _is_condition(event.when, terms):

@@ -172,5 +172,9 @@ class Model:
 
     @property
     def can_cycle(self) -> bool:
-        """Whether the species alone are the state, so that a run can start at a given phase."""
+        """Whether the species alone are the state, so that a run can start at a given phase.
+
+        A phase is a place on the limit cycle that the model has at climate 0. To have such a cycle
+        it must be in continuous time, and must not depend on t, the past, events or drivers.
+        """
         return not (self.uses_time or self.delays or self.is_map or self.events or self.drivers)

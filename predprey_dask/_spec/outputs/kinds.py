@@ -242,6 +242,7 @@ def parse_outputs(names: object, model: Model) -> tuple[Model, tuple[Output, ...
 
 
 def _default_output_names(model: Model) -> list[str]:
+    """Return the outputs to give, besides survival, when none are asked for."""
     if model.can_go_extinct:
         return []  # every run gives its survival
     if len(model.species) > _MAX_DEFAULT_FINALS:

@@ -106,6 +106,7 @@ class Distribution:
         return self.parameter.snap(np.asarray(np.clip(value, low, high)))
 
     def to_table(self) -> dict[str, Any]:
+        """Return the distribution as a spec writes it, which leaves out an infinite bound."""
         table: dict[str, Any] = {self.kind: list(self.numbers)}
         if math.isfinite(self.low):
             table["min"] = self.low

@@ -159,6 +159,7 @@ def _damaged_root(address: str, reason: str) -> DamagedRootError:
     return DamagedRootError(f"the zarr.json of {address} is damaged: {reason}.")
 
 
+# A store's spec is the same each time its root is read. The size only bounds the memory taken.
 @lru_cache(maxsize=16)
 def _parse_stored_spec(text: str, address: str) -> Spec:
     """Return the spec of a catalogue. It is given as JSON text, so that it can be a cache's key."""

@@ -47,14 +47,18 @@ class CommitRecord(BaseModel):
         return min(self.errors)
 
     def has_had(self, step: Step) -> bool:
-        """Return whether `step` or a stricter one was taken, or it would add no samples."""
+        """Return whether `step` or a stricter one was taken, or it would add no samples.
+
+        A step adds samples to the pixels that have fewer than it asks for and, if it has an
+        `error`, a greater standard error than that. Where the record cannot tell, the answer is no.
+        """
         for stored in self.steps:
             if _is_as_strict(Step(*stored), step):
                 return True
         errors_of_pixels_with_fewer = [
             error for samples, error in self.errors.items() if samples < step.samples
         ]
-        # A record holds the standard errors of the default target alone.
+        # A record holds the standard errors of the default target, survival_time, alone.
         if step.error is None or step.of != DEFAULT_TARGET:
             return not errors_of_pixels_with_fewer
         return max(errors_of_pixels_with_fewer, default=0) <= step.error
@@ -85,7 +89,11 @@ class CommitRecord(BaseModel):
 
 
 def _is_as_strict(taken: Step, wanted: Step) -> bool:
-    """Return whether one sampling step asks for all that another does."""
+    """Return whether one sampling step asks for all that another does.
+
+    A step with no `error` applies to every pixel. One with an `error` applies only to the pixels
+    whose standard error, for the mean named by `of`, is greater. So a smaller `error` is stricter.
+    """
     if taken.samples < wanted.samples:
         return False
     if taken.error is None:
@@ -239,6 +247,7 @@ class _Summary(NamedTuple):
 
 
 def _summarise(pixels: np.ndarray, declared: Mapping[str, Variable]) -> _Summary:
+    """Return the total of samples, the largest standard errors, and the sums of the means."""
     samples = np.ascontiguousarray(pixels["samples"])
     errors = standard_error(pixels)
     largest_errors = {
@@ -255,13 +264,18 @@ def _summarise(pixels: np.ndarray, declared: Mapping[str, Variable]) -> _Summary
 def matches_pixels(
     record: CommitRecord, pixels: np.ndarray, declared: Mapping[str, Variable]
 ) -> bool:
-    """Return whether a record, which in format 1 may have no checksum, is true of its pixels."""
+    """Return whether a record, which in format 1 may have no checksum, is true of its pixels.
+
+    Its summary must agree with one that is worked out anew. The pixels must also have at least the
+    samples that its steps gave to all of them, and no more than any step asked for.
+    """
     summary = _summarise(pixels, declared)
     most_samples_asked = max((samples for samples, *_ in record.steps), default=0)
     return (
         record.trajectories == summary.trajectories
         and sum(record.failures.values()) == pixels["failures"].sum(dtype=np.int64)
         and uniform_samples(record.steps, default=0) <= record.fewest_samples
+        # The keys of `errors` are numbers of samples.
         and max(record.errors) <= most_samples_asked
         and record.errors.keys() == summary.errors.keys()
         and all(_is_close(record.errors[count], error) for count, error in summary.errors.items())

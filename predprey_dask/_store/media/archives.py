@@ -34,6 +34,7 @@ class _SeekableFile(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        """Move as a file does. A place before the start raises OSError, as zipfile expects."""
         origins = {io.SEEK_SET: 0, io.SEEK_CUR: self.position, io.SEEK_END: self.size}
         position = origins[whence] + offset
         if position < 0:
@@ -42,6 +43,7 @@ class _SeekableFile(io.RawIOBase):
         return position
 
     def read(self, length: int = -1) -> bytes:
+        """Read up to `length` bytes, or all the rest if it is negative."""
         remaining = self.size - self.position
         length = remaining if length < 0 else min(length, remaining)
         if length <= 0:
@@ -61,7 +63,9 @@ class Zip(Medium):
         self.key = key
         self.address = address
         self.is_remote = container.is_remote
+        # This says where in the archive each member's bytes start, once that has been looked up.
         self._data_offsets: dict[str, int] = {}
+        # One thread decompresses at a time, so that others find its member in the cache.
         self._lock = threading.Lock()
         self._decompressed = lru_cache(_CACHED_MEMBERS)(self._decompress)
 
@@ -118,6 +122,7 @@ class Zip(Medium):
         return self.container.gather(calls)
 
     def get_part(self, key: str, start: int, length: int) -> bytes | None:
+        """Read part of a member. Only a compressed one has to be read whole for that."""
         member = self._members.get(key)
         if member is None:
             return None

@@ -58,6 +58,7 @@ class Bucket(Remote):
     }
 
     def _connect(self, **more: object) -> tuple[FileSystem, str]:
+        """Connect with no cache of listings, and one try for each request: `Remote` retries."""
         from botocore.config import Config
 
         # Some hosts refuse the checksums that newer versions of botocore send by default.
@@ -79,6 +80,7 @@ class Bucket(Remote):
         return self._read(partial(_request, "get_object", {}), key) or (None, None)
 
     def get_part(self, key: str, start: int, length: int) -> bytes | None:
+        """Read part of an object with a Range request, and keep at most `length` bytes of it."""
         request = partial(_request, "get_object", {"Range": byte_range(start, length)})
         found = self._read(request, key)
         if found is None:
@@ -132,6 +134,7 @@ class Bucket(Remote):
 
 
 def _answer_to(conditional_request: Callable[[], object]) -> _Answer:
+    """Make a conditional request, and return whether it was accepted, refused or unsupported."""
     try:
         conditional_request()
     except ConflictError:
@@ -153,6 +156,7 @@ def _request(
     bucket, key, _ = files.split_path(path)
 
     async def send() -> tuple[bytes, str | None]:
+        """Return the answer's body, which is empty if it has none, and the key's version."""
         requester_pays = files.req_kw if method == "get_object" else {}
         answer = await files._call_s3(  # noqa: SLF001
             method, Bucket=bucket, Key=key, **arguments, **requester_pays

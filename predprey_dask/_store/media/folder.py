@@ -96,6 +96,7 @@ class Folder(Medium):
             raise StoreError(message) from None
 
     def get_part(self, key: str, start: int, length: int) -> bytes | None:
+        """Read part of a file. A key that names a folder, or lies under a file, is absent."""
         try:
             with open(f"{self.address}/{key}", "rb", buffering=0) as file:
                 size = os.fstat(file.fileno()).st_size
@@ -109,6 +110,10 @@ class Folder(Medium):
                 raise
 
     def sizes(self, folder: str) -> dict[str, int]:
+        """Return the size of each thing directly in a folder. A missing folder counts as empty.
+
+        A file that a writer removes during the listing is left out.
+        """
         found = {}
         with self.reporting_errors("list"), suppress(FileNotFoundError, NotADirectoryError):
             for entry in os.scandir(self.path / folder):

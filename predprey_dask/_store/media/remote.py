@@ -47,11 +47,13 @@ class Remote(Medium):
     def __init__(self, url: str, options: dict[str, Any], has_answered: bool = False) -> None:
         self.url = url
         self.options = options
+        # A host that has answered once is retried for longer, since its address is right.
         self.has_answered = has_answered
         # The address is shown in messages, so it leaves out any user name and password.
         parts = urlsplit(url)
         host = parts.netloc.rpartition("@")[2]
         self.address = parts._replace(netloc=host).geturl()
+        # Until this time of the monotonic clock, `_read` takes our credentials to be good.
         self._access_checked_until = 0.0
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
@@ -72,6 +74,7 @@ class Remote(Medium):
 
     @cached_property
     def _connection(self) -> tuple[FileSystem, str]:
+        """The file system and the store's path in it, which are opened at first use."""
         try:
             return self._connect()
         except (ImportError, ValueError, TypeError) as error:
@@ -145,6 +148,10 @@ class Remote(Medium):
         return self._read(lambda files, path: files.size(path), key)
 
     def sizes(self, folder: str) -> dict[str, int] | None:
+        """Return the size of each thing directly in a folder, or None if the host forbids listing.
+
+        A refusal is raised only if the root cannot be read either.
+        """
         try:
             listing = self._with_retries(
                 lambda files, path: files.ls(path, detail=True, refresh=True), folder
@@ -157,6 +164,7 @@ class Remote(Medium):
         prefix = f"{root}/{folder}".rstrip("/") + "/"
         found = {}
         for item in listing or ():
+            # A listing may hold a marker for the folder itself, whose name is then empty.
             if name := item["name"].removeprefix(prefix):
                 found[name] = item["size"]
         return found
@@ -188,6 +196,7 @@ def byte_range(start: int, length: int) -> str:
 
 
 def _is_refusal(error: Exception) -> bool:
+    """Return whether an error means missing or rejected credentials, which no retry can mend."""
     return (
         isinstance(error, PermissionError)
         or getattr(error, "status", None) in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)

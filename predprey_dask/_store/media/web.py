@@ -30,6 +30,7 @@ class Web(Remote):
 
     def __init__(self, url: str, options: dict[str, object], has_answered: bool = False) -> None:
         super().__init__(url, options, has_answered)
+        # These go with every request. `uncached` sets them so as to get past caches.
         self._headers: dict[str, str] = {}
         # These are touched only on fsspec's one thread.
         self._downloads: OrderedDict[str, IO[bytes]] = OrderedDict()  # by URL, oldest first
@@ -92,6 +93,7 @@ class Web(Remote):
         return response
 
     async def _fetch_whole(self, files: FileSystem, url: str) -> bytes:
+        """Download a file, but stop once it reaches MAX_OBJECT_BYTES, to bound the memory taken."""
         data = bytearray()
         async with await self._request(files, url, {}) as response:
             while len(data) < MAX_OBJECT_BYTES:

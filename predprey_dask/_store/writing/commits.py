@@ -30,6 +30,7 @@ def commit(lease: Lease, tiles: TileReader, tile: Tile, entry: Entry) -> None:
         return
 
     def write_journal(claim: Claim) -> None:
+        """Write the tile to its journal if it adds work. A damaged version counts as none."""
         # On S3 this notes the journal's version, on which the write below is conditional.
         claim.read([journal_key(tile)])
         present = None
@@ -46,6 +47,7 @@ def discard_record(lease: Lease, tiles: TileReader, tile: Tile) -> None:
     shard = Shard.of(tile, tiles.format)
 
     def discard(claim: Claim) -> None:
+        """Write the shard's records without this tile's, or delete their file if none is left."""
         contents = Contents(shard, tiles.format, list(tiles.variables), claim.read)
         if contents.records.pop(tile, None) is None:
             return

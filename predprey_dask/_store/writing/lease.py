@@ -117,6 +117,7 @@ class Lease:
         self.attempt("metadata", lambda claim: claim.put(values))
 
 
+# The cache is what holds the pools. Its size lets those of old leases be forgotten.
 @lru_cache(maxsize=16)
 def _idle_drafts(lease_folder: Path) -> deque[Path]:
     """Return this process's pool of the drafts folders of a lease that no claim is using.
@@ -220,6 +221,7 @@ class _RemoteClaim:
         self.versions: dict[str, str | None] = {}
 
     def read(self, keys: Sequence[str]) -> list[bytes | None]:
+        """Return the keys' values, and note their versions if writes can be conditional on them."""
         if not (self.lease.conditions.puts and isinstance(self.medium, Bucket)):
             return self.medium.get_many(keys)
         found = self.medium.gather(partial(self.medium.get_versioned, key) for key in keys)
@@ -228,6 +230,7 @@ class _RemoteClaim:
         return [value for value, _ in found]
 
     def put(self, values: Mapping[str, bytes]) -> None:
+        """Write the values while the lease holds, each on condition of its version if possible."""
         # Versions are read before the lease is checked, so none can be that of a later run's file.
         if self.lease.conditions.puts:
             self.read([key for key in values if key not in self.versions])
@@ -241,6 +244,7 @@ class _RemoteClaim:
             self.medium.put(key, value)
 
     def delete(self, key: str) -> None:
+        """Delete a key while the lease holds, unless it has changed from a version noted here."""
         self.lease.require()
         version = self.versions.get(key)
         if not (isinstance(self.medium, Bucket) and version):

@@ -33,6 +33,7 @@ _PID_LIMIT = 2**31  # os.kill takes a signed 32-bit number.
 
 
 def require_writable(medium: Medium) -> None:
+    """Raise if a store cannot be written, and say how to get a copy that can."""
     if medium.why_read_only:
         raise StoreError(
             f"{medium.address} is read-only: {medium.why_read_only}. To work on it, make a copy: "
@@ -268,6 +269,7 @@ def _renewing(lock_file: _LockFile, this_run: Holder) -> Iterator[None]:
     done = threading.Event()
 
     def renew() -> None:
+        """Rewrite the lock at intervals, to show that this run lives, until it ends or loses it."""
         renewals = 0
         while not done.wait(RENEW_EVERY):
             with suppress(StoreError):

@@ -135,7 +135,11 @@ def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bo
 
     @scalar
     def handle(lane: AnyLane, is_start: bool) -> None:
-        """Take the five steps in this module's docstring. At the start, set up their state too."""
+        """Take the five steps in this module's docstring. At the start, set up their state too.
+
+        At t_max, the climates pass their knots and the formulas are evaluated, but nothing else is
+        done.
+        """
         pass_knots(lane, lane.t)
         lane.next_discontinuity = math.inf
         if is_start:

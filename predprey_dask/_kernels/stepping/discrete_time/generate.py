@@ -35,6 +35,7 @@ def assemble(request: Request) -> Assembly:
     return Assembly(layout.copy(), inputs.parameter_rows, inputs.further_climates, *budget)
 
 
+# The cache saves doing this for each batch. Its size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
 def _laid_out(model: Model) -> tuple[KernelLayout, ModelInputs]:
     """Lay out a model's rows, and write its two programs: the preparation and an evaluation.

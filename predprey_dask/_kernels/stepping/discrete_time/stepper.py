@@ -167,7 +167,10 @@ def _steps_until_something_is_due(lanes: DiscreteLane, busy: int) -> float:
 
 @inlined
 def _lanes_whose_state_needs_a_look(lanes: DiscreteLane) -> int:
-    """Return the mask of the lanes with a variable out of bounds or at a watched extremum."""
+    """Return the mask of the lanes with a variable out of bounds or at a watched extremum.
+
+    Extrema are looked for only if the run continues after an extinction.
+    """
     waiting = 0
     for i in range(lanes.variable_count):
         variables = variable_at(lanes, i)
@@ -246,6 +249,7 @@ def _observe_census(lane: DiscreteLane) -> None:
         end_burn_in(lane)
     _show_census(lane)
     for i in range(lane.variable_count):
+        # True says that the lane is leaving this census, so that it counts.
         _add_to_statistics(variable_at(lane, i), True)
 
 
@@ -268,6 +272,7 @@ def _take_census(lane: DiscreteLane) -> None:
         lane.status = STEP_LIMIT
     if lane.status == RUNNING:
         for i in range(lane.species_count):
+            # True says that the lane is moving.
             _take_next_value(variable_at(lane, i), True)
         lane.t += 1
         lane.steps_left -= 1

@@ -149,6 +149,7 @@ def _handle_delayed_discontinuities(lane: RungeKuttaLane) -> bool:
     # The rate of a term or of a switch holds the slope of a delayed density, which jumps at a kink.
     changes_rates = has_jumped or (has_passed and lane.variable_count > lane.species_count)
     if changes_rates:
+        # False says that this is not the start of the run.
         _handle_moment(lane, False)
         has_fired = lane.events_fired > lane.events_fired_before_moment
         if has_fired or (has_jumped and lane.delay_count <= _MOST_DELAYS_FOR_KINKS):

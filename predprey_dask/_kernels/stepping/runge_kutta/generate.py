@@ -104,6 +104,7 @@ def _part(module: ModuleType, function: str) -> PartSource:
     return part_source(RungeKuttaLane, function, {module.__name__: function})
 
 
+# The cache saves doing this for each batch. Its size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
 def _layout_with_step(system: System, method: str, keeps_integrals: bool) -> KernelLayout:
     """Return the system's layout, with the generated parts of its step set in their rows."""

@@ -287,4 +287,5 @@ class System:
         return operations
 
 
+# The batches of one model share a system. The cache's size only bounds the memory that it takes.
 system_of = lru_cache(maxsize=64)(System)

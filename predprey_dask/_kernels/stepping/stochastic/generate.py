@@ -66,6 +66,7 @@ def assemble(request: Request) -> Assembly:
     return Assembly(layout, parameter_rows, inputs.further_climates, least_budget, budget_per_time)
 
 
+# The cache saves doing this for each batch. Its size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
 def _laid_out(
     original: Model, climate_kind: str, method: str, has_observers: bool

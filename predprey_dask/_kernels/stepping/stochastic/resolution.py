@@ -125,6 +125,9 @@ def _thresholds_to_locate(model: Model) -> list[Tree]:
 
     Left out is the common case of a species with steady noise whose extinction ends the run. The
     time within the last step is then estimated well enough, at less cost.
+
+    Noise is *steady* if its formula names only parameters and species, and so not the time, a
+    climate or a term. In a model with a followed term, no species is left out.
     """
     steady = {*(each.name for each in model.parameters), *model.species_names}
     conditions: list[Tree] = []

@@ -69,7 +69,10 @@ def start(lane: StochasticLane) -> None:
 
 @inlined
 def step(lanes: StochasticLane, busy: int) -> int:
-    """Step all lanes until a busy one needs attention, and return the mask of all that do."""
+    """Step all lanes until a busy one needs attention, and return the mask of all that do.
+
+    It returns after _MOST_STEPS_AT_ONCE steps in any case, so the mask may hold no busy lane.
+    """
     needing_attention = 0
     for _ in range(_MOST_STEPS_AT_ONCE):
         run_in_all_lanes(lanes, ADVANCE)
