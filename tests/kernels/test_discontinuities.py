@@ -371,3 +371,14 @@ def test_a_narrow_band_is_seen_while_a_pulse_drives_a_state_through_it_under_dif
     model = tallies("weak-trapezoid", events, {}, {"seen": 0, "W": 0.5})
     model["equations"]["W"] = "1000 * (abs(t - 1) < 0.0005)"
     assert solved(model, ["final_seen"], t_max=3)["final_seen"] == 1
+
+
+def test_the_minimum_of_a_signed_state_stops_at_its_threshold_under_diffusion():
+    model = {
+        "equations": {"x": "-1"},
+        "diffusion": {"x": "1"},
+        "initial": {"x": {"value": 0, "signed": True}},
+        "extinction": {"x": -0.5},
+    }
+    found = solved(model, ["min_x"], t_max=30, burn_in=0, seed=np.arange(50))
+    assert_array_equal(found["min_x"], -0.5)

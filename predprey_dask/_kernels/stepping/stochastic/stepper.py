@@ -13,7 +13,7 @@ from ...forcing.drivers import start_further_climates
 from ...forcing.pieces import start_climate
 from ...forcing.random_numbers import STEPPER_STREAM, stream_key
 from ...lanes.masks import mask_if
-from ...lanes.state import OK, RUNNING, has_threshold
+from ...lanes.state import OK, RUNNING, has_threshold, is_density
 from ...observing.interface import (
     ON_END,
     ON_START,
@@ -129,6 +129,8 @@ def _keep_step(lane: StochasticLane) -> None:
             time_of_fall = lane.t + lane.step_length * above / (above + beyond)
             time_of_change = smaller(time_of_fall, time_of_change)
             variable.value = smaller(after, level)
+            if i < lane.species_count and not is_density(variable):
+                variable.least = level  # a signed state stops there, whatever the step overshot
     lane.t = lane.step_end
     check_species(lane, time_of_change)
     check_terms(lane, time_of_change)
