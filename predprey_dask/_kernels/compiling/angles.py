@@ -33,6 +33,7 @@ _TANH_IS_ONE_FROM = 30.0  # to the last bit. The limit keeps exp from overflowin
 
 @inlined
 def _with_sign_of(size: float, signed: float) -> float:
+    """Return `size`, which must not be negative, with the sign bit of `signed`."""
     return from_bits(bits_of(size) | (bits_of(signed) & _SIGN_BIT))
 
 
@@ -40,7 +41,8 @@ def _with_sign_of(size: float, signed: float) -> float:
 def _reduced_sine(x: float, multiple_of_pi: float, rounded: float) -> float:
     """Return sin(x - multiple_of_pi * pi), negated if the integer in `rounded` is odd.
 
-    `rounded` is a sum with ROUNDER, so its lowest bit says whether it is odd.
+    `rounded` is a sum with ROUNDER, so its lowest bit says whether it is odd. A shift by 63 moves
+    that bit to the sign. The result is kept within -1 and 1, which rounding could pass.
     """
     remainder = fma(multiple_of_pi, -_PI_LOW, fma(multiple_of_pi, -math.pi, x))
     square, series = remainder * remainder, _HIGHEST_SINE_TERM
@@ -52,12 +54,20 @@ def _reduced_sine(x: float, multiple_of_pi: float, rounded: float) -> float:
 
 @inlined
 def sin(x: float) -> float:
+    """Return sin(x) as (-1)^n sin(x - n pi), where n is the integer nearest to x / pi.
+
+    Adding ROUNDER rounds a float to an integer, and subtracting it again leaves that integer.
+    """
     rounded = fma(x, 1 / math.pi, ROUNDER)
     return _reduced_sine(x, rounded - ROUNDER, rounded)
 
 
 @inlined
 def cos(x: float) -> float:
+    """Return cos(x) as (-1)^n sin(x - (n - 1/2) pi), with n the integer nearest x / pi + 1/2.
+
+    Adding ROUNDER rounds a float to an integer, and subtracting it again leaves that integer.
+    """
     rounded = fma(x, 1 / math.pi, 0.5) + ROUNDER
     return _reduced_sine(x, rounded - ROUNDER - 0.5, rounded)
 
@@ -69,7 +79,10 @@ def tan(x: float) -> float:
 
 @inlined
 def tanh(x: float) -> float:
-    """Return tanh(x), from exp(2 |x|) - 1 in a form that keeps its digits near 0."""
+    """Return tanh(x), from exp(2 |x|) - 1 in a form that keeps its digits near 0.
+
+    If that is m, tanh(|x|) is m / (m + 2). Only NaN fails `x == x`, and it is passed on.
+    """
     power_of_two, remainder, series = exp_parts(2 * smaller(abs(x), _TANH_IS_ONE_FROM))
     exp_less_one = fma(power_of_two * remainder, series, power_of_two - 1)
     return select(x == x, _with_sign_of(exp_less_one / (exp_less_one + 2), x), x)
@@ -82,9 +95,8 @@ def atan(x: float) -> float:
     for k in range(_CENTRE_COUNT):
         centre = select(size > _EDGES[k], _CENTRES[k], centre)
         angle = select(size > _EDGES[k], _ANGLES_OF_CENTRES[k], angle)
-    is_far = (
-        size > _EDGES[_CENTRE_COUNT]
-    )  # the centre is then infinity, and the remainder is -1 / x
+    # Past the last edge the centre is infinity, and the remainder is -1 / x.
+    is_far = size > _EDGES[_CENTRE_COUNT]
     remainder = select(is_far, -1.0, size - centre) / select(is_far, size, fma(size, centre, 1.0))
     square, series = remainder * remainder, 0.0
     for term in _ARCTANGENT_TERMS:

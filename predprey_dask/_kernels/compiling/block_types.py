@@ -47,6 +47,8 @@ class RowsType(types.Type):
 @register_model(BlockType)
 @register_model(RowsType)
 class _PointerModel(models.PrimitiveModel):
+    """Tells numba to hold a block or its rows as a plain pointer to a float."""
+
     def __init__(self, manager: Context, numba_type: types.Type) -> None:
         super().__init__(manager, numba_type, DOUBLE.as_pointer())
 
@@ -66,14 +68,18 @@ def _numba_type(field: Field[object]) -> types.Type:
 
 @infer_getattr
 class _FieldTypes(AttributeTemplate):
+    """Tells numba the type of `block.name`."""
+
     key = BlockType
 
     def generic_resolve(self, block: BlockType, name: str) -> types.Type | None:  # type: ignore[override]
+        """Return the type of a field, or None, which tells numba that there is no such field."""
         field = block.block_class.FIELDS.get(name)
         return None if field is None else _numba_type(field)
 
 
 def offset_pointer(builder: Builder, pointer: Value, count: Value) -> Value:
+    """Emit the code for a pointer that lies `count` floats further on."""
     return builder.gep(pointer, [count], inbounds=True)
 
 
@@ -136,17 +142,24 @@ def _type_of_assignment(context: Context) -> Callable[..., types.Type | None]:
 
 
 def _item_pointer(context: Context, builder: Builder, signature: Context, args: Value) -> Value:
+    """Emit the code for the address of `rows[index]`, whose two operands lead `args`.
+
+    Consecutive rows lie LANES floats apart. The flag "nsw" promises LLVM that the product does not
+    overflow.
+    """
     index = context.cast(builder, args[1], signature.args[1], types.int64)
     return offset_pointer(builder, args[0], builder.mul(index, INTEGER(LANES), flags=["nsw"]))
 
 
 @lower_builtin(operator.getitem, RowsType, types.Integer)
 def _read_item(context: Context, builder: Builder, signature: Context, args: Value) -> Value:
+    """Compile `rows[index]` as one load."""
     return builder.load(_item_pointer(context, builder, signature, args))
 
 
 @lower_builtin(operator.setitem, RowsType, types.Integer, types.Any)
 def _write_item(context: Context, builder: Builder, signature: Context, args: Value) -> Value:
+    """Compile `rows[index] = value` as one store. numba wants a result, so it gets a dummy."""
     number = context.cast(builder, args[2], signature.args[2], types.float64)
     builder.store(number, _item_pointer(context, builder, signature, args))
     return context.get_dummy_value()

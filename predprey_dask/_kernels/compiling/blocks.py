@@ -29,6 +29,8 @@ AnyBlock = TypeVar("AnyBlock", bound="Block")
 
 
 class Block:
+    """One lane's view of consecutive rows. A subclass names them by its fields."""
+
     SIZE: ClassVar[int] = 0  # in floats
     FIELDS: ClassVar[dict[str, "Field[object]"]] = {}
 
@@ -49,6 +51,7 @@ class Block:
         vars(self).update(memory=memory, position=position)
 
     def _refuse_unknown_row(self, name: str, value: object) -> None:
+        """Set a field, and refuse any other name, so that a misspelt row is not silently added."""
         if name not in self.FIELDS:
             raise RowError(f"{type(self).__name__} has no row {name}.")
         object.__setattr__(self, name, value)
@@ -58,6 +61,8 @@ class Block:
 
 
 class Field(Generic[Content]):
+    """A named row of a block, or several. Each subclass says how its floats are read."""
+
     row_count = 1
     name: str
     offset: int
@@ -69,20 +74,26 @@ class Field(Generic[Content]):
     def __get__(self, block: Block, owner: type) -> Content: ...
 
     def __get__(self, block: Block | None, owner: type) -> int | Content:
+        """Return a lane's value, or the row's offset if read on the class (`block` is None)."""
         if block is None:
             return self.offset
         return self.read(block.memory, block.position + self.offset)
 
     def read(self, memory: Memory, position: int) -> Content:
+        """Return what the field holds, given the index in the buffer of its first float."""
         raise NotImplementedError
 
 
 class _Writable(Field[Content]):
+    """A field of one row, which stores whatever is assigned to it as a float."""
+
     def __set__(self, block: Block, value: Content) -> None:
         block.memory.buffer[block.position + self.offset] = value
 
 
 class Number(_Writable[float]):
+    """A float."""
+
     def read(self, memory: Memory, position: int) -> float:
         value: float = memory.buffer[position]  # a NumPy float, so that 1 / 0 is no error
         return value

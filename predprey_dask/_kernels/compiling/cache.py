@@ -81,7 +81,12 @@ def address_of(source: PartSource) -> int:
 
 
 def _load_in_any_way(module_name: str, text: str) -> None:
-    """Try the cache, then the trimmed compiler without the cache, and then the stock compiler."""
+    """Try the cache, then the trimmed compiler without the cache, and then the stock compiler.
+
+    The trimmed compiler is that of `pipeline`, and the stock one is numba's own. A cached kernel
+    that fails to load is deleted, since it may be damaged. Checked mode compiles nothing, so it
+    needs no cache.
+    """
     if IS_CHECKED:
         _execute(module_name, text, None)
         return
@@ -101,7 +106,11 @@ def _load_in_any_way(module_name: str, text: str) -> None:
 
 
 def _load(module_name: str, text: str, folder: Path | None) -> None:
-    """Run a source as a module. With a `folder`, numba finds its machine code there or saves it."""
+    """Run a source as a module. With a `folder`, numba finds its machine code there or saves it.
+
+    With None, it is compiled in memory and not kept. A folder with a `__pycache__` has been
+    compiled before, so loading from it is not timed as compiling.
+    """
     if folder and (folder / "__pycache__").is_dir():
         with suppress(OSError):
             os.utime(folder)  # marks it as used, for `_prune`
@@ -122,7 +131,8 @@ def _load(module_name: str, text: str, folder: Path | None) -> None:
 def _execute(module_name: str, text: str, path: Path | None) -> None:
     """Run a source as a new module, and leave no half-made module behind if that fails.
 
-    The source reads `CACHE` to learn whether numba may cache it, which needs a file.
+    `path` is the file that holds the source, or None if there is none. The source reads `CACHE` to
+    learn whether numba may cache it, which needs a file.
     """
     module = sys.modules[module_name] = ModuleType(module_name)
     vars(module)["CACHE"] = path is not None
@@ -172,9 +182,9 @@ def _cache_folder() -> Path | None:
 
 
 def _if_private(folder: Path) -> Path | None:
-    """Make the folder, and return it if only this user can write to it.
+    """Make the folder, and return it if only this user can write to it, or else None.
 
-    numba runs whatever code it finds there.
+    It must be private because numba runs whatever code it finds there.
     """
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -187,6 +197,7 @@ def _if_private(folder: Path) -> Path | None:
 
 
 def _user() -> int:
+    """Return this user's id, or 0 on Windows, which gives 0 as the owner of every file."""
     return os.getuid() if hasattr(os, "getuid") else 0
 
 

@@ -48,13 +48,19 @@ def is_finite(x: float) -> bool:
 
 @inlined
 def minimum(a: float, b: float) -> float:
-    """Return the `min` of model files, which is NaN if either argument is."""
+    """Return the `min` of model files, which is NaN if either argument is.
+
+    Only NaN differs from itself, so `a != a` tests for it.
+    """
     return select((a < b) | (a != a), a, b)
 
 
 @inlined
 def maximum(a: float, b: float) -> float:
-    """Return the `max` of model files, which is NaN if either argument is."""
+    """Return the `max` of model files, which is NaN if either argument is.
+
+    Only NaN differs from itself, so `a != a` tests for it.
+    """
     return select((a > b) | (a != a), a, b)
 
 
@@ -92,7 +98,11 @@ def held_branch(mode: float, condition: float, a: float, b: float) -> float:
 
 @inlined
 def exp_parts(x: float) -> tuple[float, float, float]:
-    """Return a, b and c such that exp(x) = a (1 + b c), where a is a power of two."""
+    """Return a, b and c such that exp(x) = a (1 + b c), where a is a power of two.
+
+    With n the integer nearest to x / log(2), a is 2^n, b is the remainder x - n log(2), and c is
+    (exp(b) - 1) / b. Keeping them apart lets a caller form exp(x) - 1 without cancellation.
+    """
     rounded = fma(x, 1 / math.log(2), ROUNDER)
     exponent = rounded - ROUNDER
     remainder = fma(exponent, -_LN2_LOW, fma(exponent, -_LN2_HIGH, x))
@@ -133,7 +143,10 @@ def log(x: float) -> float:
 
 @inlined
 def power(x: float, y: float) -> float:
-    """Return x^y. For a negative x it is NaN unless y is a whole number."""
+    """Return x^y. For a negative x it is NaN unless y is a whole number.
+
+    It is exp(y log|x|) with the sign put back. y = 0 is set apart so that 0^0 is 1, and not NaN.
+    """
     size = exp(y * log(abs(x)))
     is_even, is_whole = floor(0.5 * y) == 0.5 * y, floor(y) == y
     sign_for_negative_x = select(is_even, 1.0, select(is_whole, -1.0, math.nan))

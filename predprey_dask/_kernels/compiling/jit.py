@@ -66,11 +66,15 @@ def inlined(function: Function) -> Function:
 
 
 class CompiledPart(Protocol):
+    """What `part` makes of a function: something with an address that `call` accepts."""
+
     @property
     def address(self) -> int: ...
 
 
 class _CheckedPart:
+    """A part in checked mode. Its address is only a key under which `call` finds the function."""
+
     def __init__(self, function: Callable[..., int]) -> None:
         self.address = id(function)
         CHECKED_PARTS[self.address] = function
@@ -79,7 +83,10 @@ class _CheckedPart:
 def part(
     block_class: type[AnyBlock], may_cache: bool
 ) -> Callable[[Callable[[AnyBlock, int], int]], CompiledPart]:
-    """Compile a function of a block and an integer at once, for others to `call` by its address."""
+    """Compile a function of a block and an integer at once, for others to `call` by its address.
+
+    With `may_cache`, numba keeps the machine code on disk, beside the function's source file.
+    """
     if IS_CHECKED:
         return _CheckedPart
     options = dict(_STOCK_OPTIONS)

@@ -78,7 +78,11 @@ class Memory:
         self._arrays = {array.ctypes.data: array.reshape(-1) for array in arrays if array.size}
 
     def array_at(self, address: int, name: str) -> Array:
-        """Return the array that a row points to. One that was never set has no numbers."""
+        """Return the array that a row points to. One that was never set has no numbers.
+
+        The address may lie inside an array, if the row was set to a `shifted` one. `name` is the
+        row's, for error messages.
+        """
         if address in self._arrays:
             return Array(self._arrays[address], 0, name)
         for start, values in self._arrays.items():
@@ -88,6 +92,7 @@ class Memory:
 
     def class_at(self, position: int, wanted: type) -> type:
         """Return the class of the block that starts at `position`, which must be a `wanted`."""
+        # Blocks are listed by their position in lane 0.
         offset = position - position % LANES
         found = self._blocks.get(offset)
         if found is None or not issubclass(found, wanted):

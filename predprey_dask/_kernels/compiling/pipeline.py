@@ -55,6 +55,8 @@ class _LinkOnlyLowering(NativeLowering):
 
 
 class _PartCompiler(CompilerBase):
+    """Compiles a part to machine code. `lowering` is the pass that emits its LLVM code."""
+
     lowering: type = NativeLowering
 
     def define_pipelines(self) -> list[PassManager]:
@@ -70,6 +72,8 @@ class _PartCompiler(CompilerBase):
 
 
 class _LinkOnlyCompiler(_PartCompiler):
+    """Compiles a function only as far as LLVM code, to be linked into the parts that call it."""
+
     lowering = _LinkOnlyLowering
 
 
@@ -89,7 +93,10 @@ def link_only_dispatcher(function: Callable[..., object], options: Mapping[str, 
     find_template = dispatcher.get_call_template
 
     def without_literals(arguments: Sequence[types.Type], keywords: Mapping[str, object]) -> object:
-        """Left alone, numba compiles a function again for each constant that it is called with."""
+        """Look up a call by the plain types of its arguments, such as int64 for the constant 3.
+
+        Left alone, numba compiles a function again for each constant that it is called with.
+        """
         return find_template(tuple(map(types.unliteral, arguments)), keywords)
 
     dispatcher.get_call_template = without_literals

@@ -35,9 +35,14 @@ _INTERLEAVED_VECTORS = 4  # as many as a row fills with AVX-512
 def _compiled_as(
     emit: Callable[..., Value], result: types.Type | None, *arguments: types.Type | None
 ) -> Callable[[Function], Function]:
-    """Make numba call `emit(builder, *values)` wherever it meets the decorated function."""
+    """Make numba call `emit(builder, *values)` wherever it meets the decorated function.
+
+    `result` and `arguments` are the numba types of its signature. None, which is written
+    _ANY_BLOCK, accepts a block of any class. As the result, it means the first argument's type.
+    """
 
     def typer(*given: types.Type) -> object:
+        """Return the signature of a call. Calling a numba type makes one with it as the result."""
         pairs = zip(arguments, given, strict=True)
         wanted = [actual if declared is _ANY_BLOCK else declared for declared, actual in pairs]
         return (given[0] if result is _ANY_BLOCK else result)(*wanted)
@@ -55,6 +60,7 @@ def _compiled_as(
 
 
 def _emit_fma(builder: Builder, *values: Value) -> Value:
+    """Emit LLVM's multiply-add of three floats, which is fused where the processor allows."""
     kind = ir.FunctionType(DOUBLE, [DOUBLE] * 3)
     return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [DOUBLE], kind), values)
 
@@ -83,6 +89,7 @@ def from_bits(bits: int | np.int64) -> float:
     return np.int64(bits).view(np.float64)
 
 
+# `cttz` counts trailing zeros. Its second operand, true, promises that the mask is not 0.
 @_compiled_as(lambda builder, mask: builder.cttz(mask, ir.IntType(1)(1)), _INT, _INT)
 def lowest_bit(mask: int) -> int:
     """Return the place of the lowest bit that is set. There must be one."""
@@ -118,11 +125,13 @@ def locator(block_class: type[AnyBlock]) -> Callable[[Block, int, int], AnyBlock
     """
 
     def emit(builder: Builder, origin: Value, offset: Value, index: Value) -> Value:
+        """Emit origin + offset + index * SIZE. "nsw" promises LLVM that nothing overflows."""
         within = builder.mul(index, INTEGER(block_class.SIZE), flags=["nsw"])
         return offset_pointer(builder, offset_pointer(builder, origin, offset), within)
 
     @_compiled_as(emit, BlockType(block_class), _ANY_BLOCK, _INT, _INT)
     def locate(origin: Block, offset: int, index: int) -> AnyBlock:
+        """Find the block in checked mode, and make sure that one of this class starts there."""
         position = origin.position + offset + index * block_class.SIZE
         found: type[AnyBlock] = origin.memory.class_at(position, block_class)
         return found(origin.memory, position)
@@ -131,6 +140,7 @@ def locator(block_class: type[AnyBlock]) -> Callable[[Block, int, int], AnyBlock
 
 
 def _emit_call(builder: Builder, address: Value, *values: Value) -> Value:
+    """Emit a call of the function at an address, which takes `values` and returns an integer."""
     kind = ir.FunctionType(INTEGER, [value.type for value in values])
     return builder.call(builder.inttoptr(address, kind.as_pointer()), values)
 
@@ -142,7 +152,11 @@ def call(part: PartAddress, block: Block, argument: int) -> int:
 
 
 def _emit_interleaving(builder: Builder) -> Value:
-    """Attach the hint to the next branch that is emitted, which is the one that closes the loop."""
+    """Emit the hint of `interleave_vectors`, on the branch that closes the loop.
+
+    That branch is the next to be emitted, so the builder's method is replaced for one call. LLVM
+    requires a loop's metadata to name itself as its first operand.
+    """
     module, plain_branch = builder.module, builder.branch
     count = ir.IntType(32)(_INTERLEAVED_VECTORS)
     hint = module.add_metadata(["llvm.loop.interleave.count", count])
@@ -150,6 +164,7 @@ def _emit_interleaving(builder: Builder) -> Value:
     loop.operands = loop, hint
 
     def branch_with_hint(target: Value) -> Value:
+        """Restore the builder's own method, and emit this one branch with the hint."""
         del builder.branch
         instruction = plain_branch(target)
         instruction.set_metadata("llvm.loop", loop)
@@ -169,7 +184,10 @@ def interleave_vectors() -> int:
 
 
 def _c_library_function(name: str) -> Callable[[float], float]:
-    """Python's own would raise an error outside its domain, where compiled code gives NaN."""
+    """Return `math`'s function of this name for numba to compile, or NumPy's in checked mode.
+
+    Run as Python, `math`'s would raise an error outside its domain, where compiled code gives NaN.
+    """
     function: Callable[[float], float] = getattr(np if IS_CHECKED else math, name)
     return function
 

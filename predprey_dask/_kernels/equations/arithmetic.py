@@ -20,6 +20,7 @@ class Value:
         return self._result_of(op, self, *args)
 
     def _result_of(self, op: str, *args: "Operand") -> "Value":
+        """Add the operation `op` on exactly these operands, and return its result."""
         atoms = [self._atom_of(arg) for arg in args]
         return Value(self.formulas, self.formulas.apply(op, *atoms))
 
@@ -29,6 +30,7 @@ class Value:
         return self.formulas.atom(float(operand))
 
     def __add__(self, other: "Operand") -> "Value":
+        """Return the sum. Adding the plain number 0 needs no operation."""
         return self if other == 0 else self._result_of("+", self, other)
 
     def __sub__(self, other: "Operand") -> "Value":
@@ -38,6 +40,7 @@ class Value:
         return self._result_of("-", other, self)
 
     def __mul__(self, other: "Operand") -> "Value":
+        """Return the product. Multiplying by the plain number 1 needs no operation."""
         return self if other == 1 else self._result_of("*", self, other)
 
     def __truediv__(self, other: "Operand") -> "Value":

@@ -31,7 +31,11 @@ def rounding_bounds(varying: Sequence[Operation], rates: Mapping[int, str]) -> l
 
 
 def _bound_of(operation: Operation, template: str, bounds: Mapping[str, str]) -> Operation:
-    """Fill in an operator's `rounding_bound`. An input that is not in `bounds` is its own bound."""
+    """Fill in an operator's `rounding_bound`. An input that is not in `bounds` is its own bound.
+
+    In the template, {v} is the result, {x}, {y} and {z} are the inputs, and {X}, {Y} and {Z} are
+    their bounds.
+    """
     atoms = {"v": operation.name}
     for field, atom in zip("xyz", operation.inputs, strict=False):
         atoms[field] = atom

@@ -48,6 +48,7 @@ class Derivatives:
             return self._known.get(tree)
         if tree.op in ("ifelse", "held_branch"):
             return self._of_branches(tree)
+        # As max(x, -x), the kink is handled by `_of_min_or_max`, which makes no switch of it.
         if tree.op == "abs" and self._of_tangent:
             return self.of(_call("max", tree.args[0], _call("neg", tree.args[0])))
         slopes = [self.of(arg) for arg in tree.args]
@@ -106,7 +107,10 @@ class Derivatives:
         return _call("ifelse", is_first, first_slope, second_slope)
 
     def _finite_for_tangent(self, derivative: Slope, argument_slope: Slope) -> Slope:
-        """Return the derivative of a root, which for a tangent is 0 where it would be infinite."""
+        """Return the derivative of a root, which for a tangent is 0 where it would be infinite.
+
+        It is also 0 where `argument_slope`, the derivative of the root's argument, is 0.
+        """
         if not self._of_tangent or not derivative:
             return derivative
         where_finite = _call("if_less", _call("abs", derivative), math.inf, derivative, 0.0)
@@ -120,6 +124,7 @@ def _of_quotient(tree: Call, numerator_slope: Slope, divisor_slope: Slope) -> Sl
 
 
 def _call(op: str, *args: Slope) -> Call:
+    """Apply an operator, with 0 for each argument that is None, a derivative that is always 0."""
     return Call(op, tuple(0.0 if arg is None else arg for arg in args))
 
 
@@ -133,6 +138,7 @@ def _plus(a: Slope, b: Slope) -> Slope:
 
 
 def _times(factor: Tree, slope: Slope) -> Slope:
+    """Return a factor times a derivative. None, which is always 0, stays None."""
     if slope is None:
         return None
     return factor if slope == 1.0 else Call("*", (factor, slope))

@@ -133,7 +133,10 @@ def enclosed_square(x: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_steep(x: Enclosure) -> Enclosure:
-    """Widen the unseen part of a product of high degree, which can be a pulse, as sin(t)^16 is."""
+    """Widen the unseen part of a product of high degree, which can be a pulse, as sin(t)^16 is.
+
+    It is resolved only while its size changes by a factor of at most exp(2 _RESOLVED_WIDTH).
+    """
     low, high, unseen = x
     is_resolved = _greatest_size(x) <= math.exp(2 * _RESOLVED_WIDTH) * _least_size(x)
     return _result(low, high, is_resolved, unseen)
@@ -141,7 +144,10 @@ def enclosed_steep(x: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_inverse(x: Enclosure) -> Enclosure:
-    """Enclose 1 / x."""
+    """Enclose 1 / x.
+
+    If x may have either sign, the step holds a pole, and the result is unbounded.
+    """
     x_low, x_high, unseen = x
     has_pole = (x_low < 0) & (x_high > 0)
     sign_of_x = select(x_low < 0, -1.0, 1.0)
@@ -155,6 +161,7 @@ def enclosed_inverse(x: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_exp(x: Enclosure) -> Enclosure:
+    """Enclose exp(x). It is its own slope, so its highest value also scales the unseen part."""
     x_low, x_high, unseen = x
     high = exp(x_high)
     return _result(exp(x_low), high, x_high - x_low <= _RESOLVED_WIDTH, _propagated(unseen, high))
@@ -162,6 +169,7 @@ def enclosed_exp(x: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_log(x: Enclosure) -> Enclosure:
+    """Enclose log(x), leaving out any negative x. Its slope 1 / x is greatest at the low end."""
     x_low, x_high, unseen = x
     x_low = larger(x_low, 0.0)
     is_resolved = x_high <= _RESOLVED_RATIO * x_low
@@ -170,6 +178,7 @@ def enclosed_log(x: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_sqrt(x: Enclosure) -> Enclosure:
+    """Enclose sqrt(x), leaving out any negative x. Its slope is greatest at the low end."""
     x_low, x_high, unseen = x
     low, high = sqrt(larger(x_low, 0.0)), sqrt(larger(x_high, 0.0))
     is_resolved = x_high <= _RESOLVED_RATIO_OF_ROOT * x_low
@@ -196,6 +205,7 @@ def enclosed_power(x: Enclosure, n: float) -> Enclosure:
 
 @inlined
 def enclosed_tanh(x: Enclosure) -> Enclosure:
+    """Enclose tanh(x), which is 1 - 2 / (exp(2 x) + 1). Its slope is at most 1."""
     x_low, x_high, unseen = x
     low = 1 - 2 / (exp(2 * x_low) + 1)
     high = 1 - 2 / (exp(2 * x_high) + 1)
@@ -218,6 +228,7 @@ def _all_unseen(low: float, high: float) -> Enclosure:
 
 @inlined
 def _condition(always_holds: bool, may_hold: bool) -> Enclosure:
+    """Return the enclosure of a condition, which is 1 or 0, and may jump unless it is certain."""
     return _all_unseen(select(always_holds, 1.0, 0.0), select(may_hold, 1.0, 0.0))
 
 
@@ -231,11 +242,13 @@ def enclosed_above(x: Enclosure, y: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_not(x: Enclosure) -> Enclosure:
+    """Enclose `not x`, which holds where x is 0."""
     return _condition(_greatest_size(x) == 0, _least_size(x) == 0)
 
 
 @inlined
 def enclosed_and(x: Enclosure, y: Enclosure) -> Enclosure:
+    """Enclose `x and y`, which holds where neither is 0."""
     always_holds = (_least_size(x) > 0) & (_least_size(y) > 0)
     may_hold = (_greatest_size(x) > 0) & (_greatest_size(y) > 0)
     return _condition(always_holds, may_hold)
@@ -329,6 +342,10 @@ def enclosed_min(x: Enclosure, y: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_abs(x: Enclosure) -> Enclosure:
+    """Enclose |x|. If x changes sign there is a kink, which adds to the unseen part.
+
+    Past the kink, |x| departs from a straight line by twice the distance that x has gone.
+    """
     low, high, unseen = x
     distance_past_kink = larger(smaller(-low, high), 0.0)
     return _least_size(x), _greatest_size(x), unseen + 2 * distance_past_kink

@@ -120,7 +120,11 @@ class Formulas:
         self._atoms |= atoms
 
     def atom(self, tree: Tree) -> str:
-        """Return the atom that holds the value of `tree`, and add the operations that it needs."""
+        """Return the atom that holds the value of `tree`, and add the operations that it needs.
+
+        A constant power of 1/2 becomes a square root, and a small whole one becomes products. A
+        delay is read like a name, since the stepper supplies its value.
+        """
         if isinstance(tree, float):
             return f"({float(tree)!r})".replace("inf", "math.inf")
         if not isinstance(tree, Call) or tree.op == "delay":
@@ -136,7 +140,11 @@ class Formulas:
         return self.apply(tree.op, *args)
 
     def apply(self, op: str, *args: str) -> str:
-        """Return the atom that holds the result of an operator, or a form, on these atoms."""
+        """Return the atom that holds the result of an operator, or a form, on these atoms.
+
+        An operation on fixed atoms runs once for a point, so it is added as it is. Any other is
+        made cheaper where it can be: a division by an inverse, and a sum by a fused multiply-add.
+        """
         if op in ("min", "max") and args[0] == args[1]:
             return args[0]
         if all(map(is_fixed, args)):
@@ -167,7 +175,10 @@ class Formulas:
         return self._emit("*", square, base) if exponent % 2 else square
 
     def _emit(self, op: str, *args: str) -> str:
-        """Add exactly this operation, unless it is there already, and return its result's atom."""
+        """Add exactly this operation, unless it is there already, and return its result's atom.
+
+        The result gets a row if all arguments are fixed, and is otherwise a local variable.
+        """
         key = (op, *args)
         if key in self._results:
             return self._results[key]

@@ -42,6 +42,7 @@ class Guard:
         return has_kink_at_0 and self._degrees.get(atom, 0) > 1
 
     def moves(self, atom: str) -> bool:
+        """Return whether an atom is computed from one that the stepper names, such as `t`."""
         return atom in self._degrees
 
     def operations_between(
@@ -84,7 +85,11 @@ class Guard:
         return moving, [atom for atom in inputs if not (atom in results or is_fixed(atom))]
 
     def _classify(self, operation: Operation) -> None:
-        """Note the degree of a result that moves, and whether it is steep or a low polynomial."""
+        """Note the degree of a result that moves, and whether it is steep or a low polynomial.
+
+        A product adds the degrees of its two factors. A linear operation and a kink keep the
+        highest degree of their inputs. Degrees over _MAX_DEGREE are all alike, so they are capped.
+        """
         name, op = operation.name, operation.op
         degrees = [self._degrees.get(atom, 0) for atom in operation.inputs]
         if not any(degrees):
@@ -133,6 +138,7 @@ class Guard:
         op, inputs = operation.op, operation.inputs
         if op in _PRODUCTS and inputs[0] == inputs[1]:
             square = f"enclosed_square({enclosures[1]})"
+            # The first factor is the bare placeholder unless it has a minus sign.
             is_plain_square = enclosures[0] == "{0}"
             return square if is_plain_square else f"enclosed_neg({square})"
         if op in _PRODUCTS:
@@ -140,6 +146,7 @@ class Guard:
         if op == "**" and is_fixed(inputs[1]):
             return f"enclosed_power({enclosures[0]}, {{1}})"
         if op == "/" and not self.moves(inputs[1]):
+            # The divisor does not move, so its inverse lies between those of its two bounds.
             numerator, divisor = enclosures
             return f"enclosed_mul({numerator}, between(1 / {divisor}[0], 1 / {divisor}[1]))"
         return OPERATORS[op].enclosure.format(*enclosures)
@@ -188,4 +195,5 @@ def _at_one_end(
 
 
 def _between(atom: str, one_end: str, other_end: str) -> Operation:
+    """Return the operation that encloses an atom by its values at the step's two ends."""
     return Operation(enclosure(atom), "between({0}, {1})", (one_end, other_end))

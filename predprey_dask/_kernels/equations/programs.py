@@ -54,11 +54,13 @@ from {_KERNELS}.lanes.state import Lane
 # to run in one lane only.
 @inlined
 def run_in_all_lanes(lanes: Lane, program: int) -> None:
+    """Run the program with this number in every lane. An even argument asks for that."""
     call(lanes.run_program, lanes, 2 * program)
 
 
 @inlined
 def run_in_one_lane(lane: Lane, program: int) -> None:
+    """Run the program with this number in this lane alone. An odd argument asks for that."""
     call(lane.run_program, lane, 2 * program + 1)
 
 
@@ -114,6 +116,8 @@ def _written_out(name: str, program: Program, is_for_all_lanes: bool) -> list[st
 
 
 class _Argument(NamedTuple):
+    """How the interpreter reads one argument of an operation, and whether it negates it."""
+
     kind: str  # "number", "row" or "enclosure"
     is_negated: bool
 
@@ -135,6 +139,7 @@ def add_interpreted_programs(
     entry_size = _FIRST_ARGUMENT + max(len(case.arguments) for case in cases)
     free_rows: dict[int, list[int]] = {}
     tables = [_table(program, case_numbers, entry_size, layout, free_rows) for program in programs]
+    # The directory leads the table, with two numbers for each program: its place and its length.
     directory, place = [], 2 * len(tables)
     for table in tables:
         directory += [place, len(table)]
@@ -233,6 +238,7 @@ def _is_row(atom: str) -> bool:
 def _encoded(atom: str, rows_of_values: Mapping[str, int]) -> float:
     """Return how an atom stands in the table: a number as itself, and anything else as its row."""
     if atom.startswith("("):
+        # A number is written in parentheses, as "(1.5)", and a row as "live[64]".
         return float(atom[1:-1].replace("math.inf", str(math.inf)))
     if _is_row(atom):
         return int(atom[atom.index("[") + 1 : -1])
@@ -240,4 +246,5 @@ def _encoded(atom: str, rows_of_values: Mapping[str, int]) -> float:
 
 
 def _row_count(atom: str) -> int:
+    """Return how many rows a value takes: an enclosure's three numbers, or else one."""
     return _ENCLOSURE_ROWS if atom.startswith(ENCLOSED) else 1

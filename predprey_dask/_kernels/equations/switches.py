@@ -65,7 +65,11 @@ def instant_mode_name(name: str) -> str:
 
 
 def with_modes(model: Model, replaces_state_switches: bool) -> SmoothModel:
-    """Replace the model's switches in time by modes, and if asked all its other switches too."""
+    """Replace the model's switches in time by modes, and if asked all its other switches too.
+
+    A switch in time has a distance that is linear in time. Any other is a state switch, and stays
+    in the formulas as a plain jump unless `replaces_state_switches` is true.
+    """
     rewriter = _Rewriter(model, replaces_state_switches)
     terms = [(name, rewriter.smooth_term(name, tree)) for name, tree in model.terms_in_use]
     species = tuple(rewriter.smooth_species(each) for each in model.species)
@@ -96,7 +100,11 @@ def _with_values(event: Event, values: Iterable[Tree]) -> Event:
 def _at_the_instant(
     events: list[Event], terms: list[tuple[str, Tree]], time_switches: list[Switch]
 ) -> tuple[list[Event], list[tuple[str, Tree]]]:
-    """Let the new values of events read instant modes. Also return the terms that this needs."""
+    """Let the new values of events read instant modes. Also return the terms that this needs.
+
+    An instant mode is a time switch's value at the very moment of the event, and not just after it.
+    Each term through which a new value reads a mode gets a copy that reads the instant one.
+    """
     new_names = {switch.mode: instant_mode_name(switch.mode) for switch in time_switches}
     instant_terms = []
     values = [tree for event in events for _, tree in event.changes]
@@ -135,6 +143,7 @@ class _Rewriter:
         return rewritten
 
     def smooth_if_given(self, tree: Tree | None) -> Tree | None:
+        """Return `smooth(tree)`, or None for a formula that the model leaves out."""
         return None if tree is None else self.smooth(tree)
 
     def smooth_changes(self, changes: Iterable[tuple[str, Tree]]) -> tuple[tuple[str, Tree], ...]:
@@ -209,7 +218,11 @@ class _Rewriter:
     def _without_jump(
         self, op: str, args: tuple[Tree, ...], motions: tuple[Motion, ...], motion: Motion
     ) -> tuple[Tree, Motion] | None:
-        """Return the operation in terms of modes, or None if it has no jump."""
+        """Return the operation in terms of modes, or None if it has no jump.
+
+        `motions` are those of the arguments, and `motion` is that of the distance of any new
+        switch. The second result says how the rewritten tree changes within a step.
+        """
         if OPERATORS[op].shape is Shape.COMPARISON:
             return self._comparison(op, args[0], args[1], motion), Motion.CONSTANT
         if op == "sign":
@@ -261,7 +274,11 @@ class _Rewriter:
         return Call("or", (is_above, is_below))
 
     def _comparison(self, op: str, left: Tree, right: Tree, motion: Motion) -> str:
-        """Return the name of a comparison's mode, and add its switch if it is new."""
+        """Return the name of a comparison's mode, and add its switch if it is new.
+
+        With mode 1 the distance is left - right, and with mode 0 its negative, so it is positive
+        while the mode is right.
+        """
         if op.startswith("<"):  # so that a < b and b > a share one mode
             op, left, right = op.replace("<", ">"), right, left
         key = Call(op, (left, right))
@@ -312,4 +329,5 @@ class _Rewriter:
         return Call("abs", (tree,))
 
     def _list_for(self, motion: Motion) -> list[Switch]:
+        """Return the list for a switch whose distance changes in this way."""
         return self.time_switches if motion == Motion.LINEAR else self.state_switches

@@ -81,6 +81,7 @@ def _first_direction(model: Model) -> list[float]:
     sizes = []
     for name in model.species_names:
         hash_from_0_to_1 = zlib.crc32(name.encode()) / 2**32
+        # A tally takes no part.
         sizes.append(0.0 if name in tallies(model) else _LEAST_COMPONENT + hash_from_0_to_1)
     length = math.hypot(*sizes)
     if model.is_map:  # no component may start at 1, which it could keep: see `_counts_at_zero`
@@ -172,7 +173,12 @@ class _Tangent:
         return [self._add_term(f"{label}:{i}", tree) for i, tree in enumerate(trees)]
 
     def _can_differ(self, i: int) -> Tree:
-        """Return a tree that is 0 where the component of species i is left out."""
+        """Return a tree that is 0 where the component of species i is left out.
+
+        A tally always is. A signed species is left out only once it is extinct, and a density only
+        at 0. There it still counts if it has no threshold, no rate divides by it, its rate is not
+        negative, and it may stand for a density under the floor.
+        """
         species = self.model.species[i]
         if species.name in tallies(self.model):
             return 0.0

@@ -15,7 +15,11 @@ T1, T2, FIRST = parameter_indices("alternating", "T1", "T2", "first")
 def alternating_spell(
     good_length: float, bad_length: float, first_level: float, index: float
 ) -> Spell:
-    """Return a spell. Its end is worked out from the index, so that no rounding builds up."""
+    """Return the level and the end of a spell, which is good at level 1 and bad at level -1.
+
+    A cycle is two spells, of which the first has `first_level`. The end is worked out from the
+    index, so that no rounding builds up.
+    """
     cycles_before, period = floor(0.5 * index), good_length + bad_length
     is_second_of_cycle = index != 2 * cycles_before
     first_end = cycles_before * period + select(first_level > 0, good_length, bad_length)
@@ -25,7 +29,10 @@ def alternating_spell(
 
 @inlined
 def only_level(good_length: float, bad_length: float) -> float:
-    """Return the level where a spell has length 0: that of the other, or 0 if both have."""
+    """Return the constant level of a climate whose good or bad spells have length 0.
+
+    It is 1 if only good spells last, -1 if only bad ones do, and 0 if neither does.
+    """
     if good_length > 0:
         return 1.0
     return -1.0 if bad_length > 0 else 0.0
@@ -33,12 +40,14 @@ def only_level(good_length: float, bad_length: float) -> float:
 
 @inlined
 def repeating_spell(climate: ClimateState, index: float) -> Spell:
+    """Return a spell's level and end with no branch. Good ones last T1, and bad ones T2."""
     given = climate.parameters
     return alternating_spell(given[T1], given[T2], given[FIRST], index)
 
 
 @inlined
 def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    """Return a spell's level and end. If either kind has no length, one spell lasts for ever."""
     given = climate.parameters
     if given[T1] == 0 or given[T2] == 0:
         return only_level(given[T1], given[T2]), math.inf

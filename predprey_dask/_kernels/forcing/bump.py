@@ -11,6 +11,7 @@ from .interface import ClimateKind, Spell, parameter_indices
 
 @inlined
 def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    """Return a spell's level and end: -1 (bad) until T, if T is positive, and then 0 for ever."""
     if index == 0 and climate.parameters[T] > 0:
         return -1.0, climate.parameters[T]
     return 0.0, math.inf

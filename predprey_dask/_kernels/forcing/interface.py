@@ -22,6 +22,8 @@ _SHARED_ROWS = {
 
 @dataclass(frozen=True)
 class ClimateKind:
+    """The functions by which a kind of climate says what its spells are."""
+
     # The kernel function spell(climate, index, start, level_before). It returns the spell with that
     # index, counted from 0, which begins at the time `start`.
     spell: Callable[[ClimateState, int, float, float], Spell]
@@ -32,10 +34,12 @@ class ClimateKind:
 
 
 def module_of(kind: str) -> str:
+    """Return the name of a kind's module, which has underscores for the kind's hyphens."""
     return f"{__package__}.{kind.replace('-', '_')}"
 
 
 def climate_kind(kind: str) -> ClimateKind:
+    """Import a kind's module, and return the functions that it declares as CLIMATE."""
     found: ClimateKind = import_module(module_of(kind)).CLIMATE
     return found
 

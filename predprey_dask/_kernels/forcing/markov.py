@@ -26,6 +26,7 @@ def _level_in_year(climate: ClimateState, year: float, level_before: float) -> f
     The last change of the schedule up to that year replaces the two probabilities. The draw depends
     on the year and not on the order of calls, so a year can be asked for twice.
     """
+    # These are the probabilities of a good year, after a good one and after a bad one.
     after_good, after_bad = climate.parameters[P_GG], climate.parameters[P_GB]
     for change in range(0, climate.table_size, _NUMBERS_PER_CHANGE):
         if climate.table[change] <= year:

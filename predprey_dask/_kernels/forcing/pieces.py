@@ -76,6 +76,7 @@ def enter_piece(lane: Lane, climate: ClimateState, t: float) -> None:
             year += 1
         first_value = uniform(climate.seed, stream, year)
         change = uniform(climate.seed, stream, year + 1) - first_value
+        # Taking 0.5 from a uniform value centres the noise on 0.
         level += climate.noise * (first_value - 0.5 + change * (t / year_length - year))
         slope += climate.noise * change / year_length
         knot = smaller(knot, (year + 1) * year_length)

@@ -44,5 +44,6 @@ def uniform(seed: float, stream: int, index: float) -> float:
 @scalar
 def normal(seed: float, stream: int, index: float) -> float:
     """Return a standard normal number, from two uniform ones by the Box-Muller transform."""
+    # A uniform number can be 0 but never 1, so the logarithm of 1 less it is finite.
     radius = sqrt(-2 * scalar_log(1 - uniform(seed, stream, 2 * index)))
     return radius * math.cos(2 * math.pi * uniform(seed, stream, 2 * index + 1))

@@ -15,6 +15,7 @@ _ENDING, _FIRST_YEAR, _FIRST_VALUE = range(3)  # the places in the table
 
 
 def table(climate: Climate) -> list[float]:
+    """List the code of the record's ending, its first year, and then its values."""
     assert climate.series
     return [_ENDINGS.index(climate.series.end), climate.series.first_year, *climate.series.values]
 

@@ -12,12 +12,14 @@ T, FIRST = parameter_indices("symmetric", "T", "first")
 
 @inlined
 def repeating_spell(climate: ClimateState, index: float) -> Spell:
+    """Return a spell's level and end with no branch. Good and bad ones both last T."""
     given = climate.parameters
     return alternating_spell(given[T], given[T], given[FIRST], index)
 
 
 @inlined
 def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    """Return a spell's level and end. Spells of no length average out to 0 for ever."""
     if climate.parameters[T] == 0:
         return 0.0, math.inf
     return repeating_spell(climate, float(index))

@@ -11,6 +11,7 @@ from .interface import ClimateKind, Spell, parameter_indices
 
 @inlined
 def spell(climate: ClimateState, index: int, start: float, level_before: float) -> Spell:
+    """Return the level at t = 0, and the end of the only spell, which lasts for ever."""
     return climate.parameters[LEVEL], math.inf
 
 

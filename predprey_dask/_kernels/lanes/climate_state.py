@@ -5,6 +5,8 @@ from ..compiling.blocks import ArrayAddress, Block, Count, Number, Numbers, Part
 
 
 class ClimateState(Block):
+    """Where one climate has got to in a lane, and the parameters that decide its course."""
+
     # A climate is piecewise linear. The present piece has the value `level` at the time `origin`,
     # and lasts until `next_knot`.
     level = Number()

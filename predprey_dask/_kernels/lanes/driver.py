@@ -23,7 +23,11 @@ def driver(
     step: Callable[[AnyLane, int], int],
     attend: Callable[[AnyLane], None],
 ) -> Callable[[AnyLane, int], int]:
-    """Return the function that solves a whole batch with these functions of a `Stepper`."""
+    """Return the function that solves a whole batch with these functions of a `Stepper`.
+
+    `start` begins a point in one lane. `step` moves the busy lanes, and returns the mask of those
+    that need attention. `attend` gives it to one of them.
+    """
 
     @scalar
     def solve_batch(lanes: AnyLane, _: int) -> int:
@@ -66,10 +70,12 @@ def _load_point(lane: Lane, point: int) -> None:
     """Copy a point's parameters into a lane, and reset what the lane's last point left behind."""
     batch, rows = lane.batch, raw_rows(lane)
     for k in range(batch.input_count):
+        # `input_rows` holds pairs: a row's offset, and the line of `inputs` that fills it.
         row, line = int(batch.input_rows[2 * k]), int(batch.input_rows[2 * k + 1])
         rows[row] = batch.inputs[line * batch.point_count + point]
     lane.point, lane.status = point, RUNNING
     lane.survival_time, lane.survived = lane.t_max, True
+    # `// 1` rounds down and keeps a float.
     lane.step_budget = max(lane.least_step_budget, lane.step_budget_per_time * lane.t_max // 1)
     lane.steps_left = lane.step_budget
     lane.t, lane.is_past_burn_in = 0.0, False
@@ -81,7 +87,11 @@ def _load_point(lane: Lane, point: int) -> None:
 
 @scalar
 def _store_results(lane: Lane) -> None:
-    """Copy the outputs of a point that has ended into the batch, and count its notices."""
+    """Copy the outputs of a point that has ended into the batch, and count its notices.
+
+    A point that has failed gets NaN for all but its status and its count of steps. A variable's
+    `notices` has one bit for each kind.
+    """
     batch, rows = lane.batch, raw_rows(lane)
     lane.steps_taken = lane.step_budget - lane.steps_left
     for line in range(batch.output_count):

@@ -25,6 +25,7 @@ def value_and_slope(curve: Indexable, degree: int, fraction: float) -> tuple[flo
     """Return a curve's value, and its derivative by the fraction of the step, by Horner's rule."""
     value, slope = curve[degree], 0.0
     for term in range(degree - 1, -1, -1):
+        # An odd term is followed by the factor v = 1 - fraction, and an even one by u = fraction.
         if term & 1:
             value, slope = curve[term] + (1 - fraction) * value, (1 - fraction) * slope - value
         else:
@@ -51,6 +52,7 @@ def value_at_time(lane: Lane, variable: Variable, t: float) -> float:
 
     The time may be past the end of the step, if it is the same moment.
     """
+    # Events at t = 0 come before any step, so no interpolant holds the value before them.
     if t == 0 and lane.event_count > 0:
         return variable.value_before_first_events
     fit(lane)
@@ -60,11 +62,13 @@ def value_at_time(lane: Lane, variable: Variable, t: float) -> float:
 
 @inlined
 def end_rate(lane: Lane, variable: Variable) -> float:
+    """Return a variable's rate at the end of the last step."""
     return variable.rates[lane.last_stage]
 
 
 @scalar
 def _weighted_rates(variable: Variable, weights: Array, stages: int) -> float:
+    """Return the weighted sum of a variable's rates at the first so many stages."""
     total = 0.0
     for stage in range(stages):
         total += weights[stage] * variable.rates[stage]
@@ -73,7 +77,11 @@ def _weighted_rates(variable: Variable, weights: Array, stages: int) -> float:
 
 @inlined
 def _fit_cubic(variable: Variable, step_length: float, last_rate: float) -> None:
-    """Set the terms of the cubic Hermite interpolant."""
+    """Set the terms of the cubic Hermite interpolant.
+
+    c0 and c1 give the straight line between the step's two ends. c2 and c3 bend it, so that its
+    slopes are `rates[0]` at the start and `last_rate` at the end.
+    """
     change = variable.end_value - variable.value
     variable.curve[0], variable.curve[1] = variable.value, change
     variable.curve[2] = step_length * variable.rates[0] - change
@@ -106,7 +114,10 @@ def fit(lane: Lane) -> None:
 
 @scalar
 def fit_all_lanes(lanes: Lane) -> None:
-    """Do what `fit` does, with the same bits, in vector code. The method needs no further stage."""
+    """Do what `fit` does, with the same bits, for all lanes in vector code.
+
+    It serves only a method whose interpolant needs no stages beyond those of the step.
+    """
     stages = lanes.stage_count
     for i in range(lanes.variable_count):
         variables = variable_at(lanes, i)

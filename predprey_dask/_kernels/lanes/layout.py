@@ -15,6 +15,8 @@ Setting = float | np.ndarray | list[np.ndarray] | PartSource
 
 
 class KernelLayout(Layout):
+    """The places of a kernel's blocks, and in `settings` what to put in each row, by its offset."""
+
     def __init__(
         self, lane_class: type[Lane], variable_class: type[Variable], variable_count: int
     ) -> None:

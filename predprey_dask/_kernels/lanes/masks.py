@@ -19,4 +19,5 @@ def mask_if(condition: bool, number: int) -> int:
 
 @inlined
 def without_lowest_lane(mask: int) -> int:
+    """Return a mask less its lowest lane. Subtracting 1 clears that bit and no higher one."""
     return mask & (mask - 1)

@@ -58,6 +58,8 @@ class Batch(Block):
 
 
 class Lane(Block):
+    """The rows of a run as a whole: its clock, its settings, its results and its other blocks."""
+
     # The last step went from `t` to `step_end`. Between steps, `t` is the lane's time.
     t = Number()
     step_end = Number()
@@ -120,6 +122,8 @@ class Lane(Block):
 
 
 class Variable(Block):
+    """The rows of one quantity that a run follows: a species, a term or a switch's distance."""
+
     value = Number()  # at `Lane.t`
     end_value = Number()  # at `Lane.step_end`
     value_before_jump = Number()
@@ -161,11 +165,14 @@ _locate_climate = locator(ClimateState)
 @inlined
 def variable_at(lane: Lane, index: int) -> Variable:
     """Return a variable's shared rows. Each stepper has a like function that gives its own too."""
+    # The size of a variable's block depends on the stepper. So the whole offset is worked out here,
+    # and the locator's own index is 0.
     return _locate_variable(lane, lane.first_variable + index * lane.variable_size, 0)
 
 
 @inlined
 def further_climate_at(lane: Lane, index: int) -> ClimateState:
+    """Return a climate other than the main one: a driver, or one that is read with a delay."""
     return _locate_climate(lane, lane.first_further_climate, index)
 
 
@@ -182,6 +189,7 @@ def has_threshold(variable: Variable) -> bool:
 
 @inlined
 def is_discrete_time(lane: Lane) -> bool:
+    """Return whether the model is in discrete time, which alone has no interpolant."""
     return lane.degree == 0
 
 

@@ -161,6 +161,7 @@ def _marks_follow_period(lane: Lane, marks: Array, size: float, period: float) -
         return False
     low, high = cycles.value_range(marks, lag)
     marks[UNIT] = max(size, max(-low, high))
+    # The weight 0.0 leaves out the timing, which has been judged above.
     if cycles.mismatch(marks, lag, 0, pairs, 0.0) < _FOLLOWER_FACTOR * _repeat_tolerance(lane):
         return True
     return cycles.drift(marks, lag, VALUE) != 0 or cycles.is_converging(marks, lag)
@@ -185,6 +186,7 @@ def common_period(lane: Lane, log: Array, uses_time: bool) -> tuple[float, float
     Both are NaN if the run has no period.
     """
     period = find_cycles(lane, log, uses_time)
+    # Both NaN and infinity fail this comparison.
     if not period < math.inf:
         return math.nan, math.nan
     # The exact period is taken from the species that repeats most closely, among those whose marks

@@ -79,7 +79,11 @@ def interval(marks: Array, back: int, lag: int) -> float:
 
 @scalar
 def _list_without_ripples(record: Array, numbers: Array) -> int:
-    """Put the numbers of the entries that are not ripples into `numbers`, and return how many."""
+    """Put the numbers of the entries that are not ripples into `numbers`, and return how many.
+
+    A ripple is two successive extrema that differ little beside the recent amplitude, which is
+    taken over the 2 MAX_PEAKS extrema of one longest cycle. Both of the two are dropped.
+    """
     logged = int(record[EXTREMUM_COUNT])
     low, high = math.inf, -math.inf
     for number in range(max(0, logged - 2 * MAX_PEAKS), logged):

@@ -47,6 +47,7 @@ _EARLY, _BETWEEN, _LATE = 0.0, 1.0, 2.0
 
 @inlined
 def _corner(envelope: Array, number: int) -> Array:
+    """Return a corner of the hull, which is two numbers: its time and its growth."""
     return shifted(envelope, _FIRST_CORNER + 2 * number)
 
 
@@ -133,6 +134,7 @@ def on_step(lane: Lane, envelope: Array) -> None:
     first_rate, last_rate = variable.rates[0], end_rate(lane, variable)
     if first_rate > 0 >= last_rate:
         rise_time = lane.step_length * first_rate / (first_rate - last_rate)
+        # The rate falls linearly to 0, so the rise is the area of a triangle.
         peak_growth = variable.value + 0.5 * rise_time * first_rate
         _note_peak(lane, envelope, lane.t + rise_time, peak_growth)
     envelope[_IS_RISING] = last_rate > 0

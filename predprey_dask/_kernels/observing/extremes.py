@@ -14,6 +14,8 @@ from .interface import Observer, ObserverState, Subject, subject_finder, variabl
 
 
 class Extremes(Subject):
+    """The least and the greatest value that one variable has had since burn_in."""
+
     least = Number()
     greatest = Number()
 
@@ -23,6 +25,7 @@ _subject_at = subject_finder(Extremes)
 
 @inlined
 def _include(extremes: Extremes, variable: Variable, value: float) -> None:
+    """Widen the extremes, if need be, so that they take in this value."""
     value = max(variable.lower_bound, value)  # an interpolant may dip slightly under 0
     extremes.least, extremes.greatest = min(extremes.least, value), max(extremes.greatest, value)
 

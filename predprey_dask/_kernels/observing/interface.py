@@ -49,6 +49,11 @@ AnySubject = TypeVar("AnySubject", bound=Subject)
 
 @dataclass(frozen=True)
 class Observer(Generic[State]):
+    """What a family of outputs declares: its blocks, its outputs' rows and its functions.
+
+    A function that is None is not called, and a `scratch_size` of None asks for no memory.
+    """
+
     state_class: type[State]
     subject_class: type[Subject] = Subject
     # The row of each kind of output. It is in the subject's block for an output about one variable.
@@ -98,6 +103,7 @@ _locate_lane, _locate_observer = locator(Lane), locator(ObserverState)
 
 @inlined
 def _do_nothing(lane: Lane, observer: ObserverState) -> None:
+    """Stand in for a function that an observer has left out."""
     pass
 
 
@@ -112,6 +118,7 @@ def dispatcher(observer: Observer[State]) -> Callable[[State, int], int]:
     @inlined
     def dispatch(state: State, occasion: int) -> int:
         """Call the function for an occasion. The result is unused, but a part must have one."""
+        # The lane's block lies as far before the observer's as the observer's offset says.
         lane = _locate_lane(state, -state.offset, 0)
         if occasion == ON_STEP:
             on_step(lane, state)
@@ -130,7 +137,11 @@ def dispatcher(observer: Observer[State]) -> Callable[[State, int], int]:
 
 @scalar
 def notify(lane: Lane, occasion: int) -> None:
-    """Tell all of a lane's observers of an occasion."""
+    """Tell all of a lane's observers of an occasion.
+
+    That is ON_START, ON_BURN_IN, ON_STEP, ON_JUMP or ON_END. Observers' blocks differ in size, so
+    each holds the offset of the next.
+    """
     offset = lane.first_observer
     for _ in range(lane.observer_count):
         observer = _locate_observer(lane, offset, 0)

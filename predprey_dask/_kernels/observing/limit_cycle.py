@@ -26,6 +26,8 @@ _FEWEST_PEAKS = 3  # the first may be no more than the start of the run
 
 
 class LimitCycle(ObserverState):
+    """The predator's last peaks, and the period once one of them has repeated."""
+
     period = Number()
     is_rising = Flag()
     last_trough = Number()
@@ -57,7 +59,10 @@ def _amplitude(lane: Lane, cycle: LimitCycle, peaks: int) -> float:
 
 @scalar
 def _period_so_far(lane: Lane, cycle: LimitCycle) -> float:
-    """Return the time since the last peak was seen before, or NaN if it has not been."""
+    """Return the time back to an earlier peak of the last one's height, or NaN if there is none.
+
+    The search gives up at a higher peak, since the run is to end at the cycle's highest.
+    """
     last = _place(cycle, 0)
     for peaks in range(1, min(_PEAKS_KEPT, cycle.peak_count)):
         earlier = _place(cycle, peaks)
@@ -73,7 +78,11 @@ def _period_so_far(lane: Lane, cycle: LimitCycle) -> float:
 def _note_extremum(
     lane: Lane, predator: Variable, cycle: LimitCycle, t: float, where: float, is_peak: bool
 ) -> None:
-    """Record an extremum. End the run if it closes the cycle, or if the oscillation has died."""
+    """Record an extremum. End the run if it closes the cycle, or if the oscillation has died.
+
+    `where` is the fraction of the step, and is negative for an extremum at a jump. When the cycle
+    closes, each variable is set to its value at the peak, which is the state at phase 0.
+    """
     value = value_at(lane, predator, where)
     if not is_peak:
         cycle.last_trough = value
@@ -104,29 +113,33 @@ def _predator(lane: Lane, cycle: LimitCycle) -> Variable:
 
 @scalar
 def on_start(lane: Lane, cycle: LimitCycle) -> None:
+    """Forget all peaks. With an infinite trough, a peak that follows no trough has no rise."""
     cycle.peak_count, cycle.last_trough = 0, math.inf
 
 
 @scalar
 def on_burn_in(lane: Lane, cycle: LimitCycle) -> None:
+    """Ask to be shown the predator's extrema from here on."""
     cycle.is_rising = watch(lane, _predator(lane, cycle))
 
 
 @scalar
 def on_step(lane: Lane, cycle: LimitCycle) -> None:
+    """Note the predator's peak or trough within the last step, once burn_in has passed."""
     if lane.is_past_burn_in:
         cycle.is_rising = _find_in_step(lane, _predator(lane, cycle), cycle)
 
 
 @scalar
 def on_jump(lane: Lane, cycle: LimitCycle) -> None:
+    """Note any peak or trough that a jump has made in the predator, once burn_in has passed."""
     if lane.is_past_burn_in:
         cycle.is_rising = _find_at_jump(lane, _predator(lane, cycle), cycle, cycle.is_rising)
 
 
 @scalar
 def on_end(lane: Lane, cycle: LimitCycle) -> None:
-    """A run that lasts until t_max has found no cycle."""
+    """Fail the run: it has lasted until t_max, and so has found no cycle."""
     lane.status = NO_CYCLE
 
 

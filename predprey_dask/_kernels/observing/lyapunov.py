@@ -68,6 +68,8 @@ _PRODUCTS_UNDERFLOW = 1e-150
 
 
 class Lyapunov(ObserverState):
+    """The exponent, and what is noted of the tangent's growth along the run to estimate it."""
+
     exponent = Number()
     exponent_without_tallies = Number()  # a tally's own exponent is 0
     has_envelope = Flag()  # an irregular climate has no cycle, and so no use for one
@@ -88,11 +90,13 @@ def scratch_size(species: int) -> int:
 
 @inlined
 def _envelope(observer: Lyapunov) -> Array:
+    """Return the `envelope` of the growth's peaks, which leads the scratch memory."""
     return observer.scratch
 
 
 @inlined
 def _log(observer: Lyapunov) -> Array:
+    """Return the `extremum_log`, which follows the envelope in the scratch memory."""
     return shifted(_envelope(observer), envelope.SIZE)
 
 
@@ -104,7 +108,10 @@ def _quarter_state(observer: Lyapunov) -> Array:
 
 @inlined
 def component(lane: Lane, observer: ObserverState, i: int) -> Variable:
-    """Return the variable that is the tangent's component for species i."""
+    """Return the variable that is the tangent's component for species i.
+
+    The components follow the model's own species, which are the observer's subjects.
+    """
     return variable_at(lane, observer.subject_count + i)
 
 
@@ -151,6 +158,7 @@ def _update_due_time(lane: Lane, observer: Lyapunov) -> None:
 
 @scalar
 def on_start(lane: Lane, observer: Lyapunov) -> None:
+    """Prepare for a new point. The exponent stays NaN unless `on_end` can estimate it."""
     observer.exponent = observer.exponent_without_tallies = math.nan
     observer.due_time = math.inf
     extremum_log.begin_log(lane, _log(observer), observer.subject_count)

@@ -15,6 +15,8 @@ _SMALLEST_MEAN = 1e-145  # below it the squares of the deviations underflow, and
 
 
 class Moments(Subject):
+    """A variable's mean over time, and `cv`, its standard deviation over the mean's size."""
+
     mean = Number()
     cv = Number()
 

@@ -20,6 +20,8 @@ from .interface import Observer, ObserverState, Subject, subject_finder, variabl
 
 
 class Peaks(Subject):
+    """One variable's last peaks, newest first. Places that no peak has filled hold NaN."""
+
     is_rising = Flag()
     values = Numbers(PEAKS)
 
@@ -29,6 +31,7 @@ _subject_at = subject_finder(Peaks)
 
 @inlined
 def _add_newest(peaks: Peaks, value: float) -> None:
+    """Put a value at the head of the list, and drop the oldest."""
     for k in range(PEAKS - 1, 0, -1):
         peaks.values[k] = peaks.values[k - 1]
     peaks.values[0] = value
@@ -44,6 +47,7 @@ def _clear(peaks: Peaks) -> None:
 def _note_extremum(
     lane: Lane, variable: Variable, peaks: Peaks, t: float, where: float, is_peak: bool
 ) -> None:
+    """Keep an extremum that `extrema.finding_extrema` has found, unless it is a trough."""
     if is_peak:
         _add_newest(peaks, value_at(lane, variable, where))
 
@@ -53,6 +57,7 @@ _find_in_step, _find_at_jump = finding_extrema(_note_extremum)
 
 @scalar
 def on_start(lane: Lane, observer: ObserverState) -> None:
+    """Ask for no step by its time. In discrete time, `on_burn_in` sets such a time later."""
     observer.due_time = math.inf
 
 
@@ -79,11 +84,13 @@ def on_step(lane: Lane, observer: ObserverState) -> None:
         if not is_discrete_time(lane):
             peaks.is_rising = _find_in_step(lane, variable, peaks)
         elif observer.due_time <= lane.step_end:
+            # In discrete time the interpolant is one constant, which is the census.
             _add_newest(peaks, variable.curve[0])
 
 
 @scalar
 def on_jump(lane: Lane, observer: ObserverState) -> None:
+    """Add any peak that a jump has made. Discrete time lists censuses, and so needs none."""
     if lane.is_past_burn_in and not is_discrete_time(lane):
         for k in range(observer.subject_count):
             peaks = _subject_at(observer, k)

@@ -14,6 +14,8 @@ from .traits import USES_TIME, has
 
 
 class Period(ObserverState):
+    """The period that was found at the end of the run, or NaN."""
+
     period = Number()
 
 
@@ -37,11 +39,13 @@ def on_start(lane: Lane, observer: Period) -> None:
 
 @scalar
 def on_burn_in(lane: Lane, observer: Period) -> None:
+    """Start to log the extrema of every species."""
     extremum_log.open_log(lane, log_of(observer))
 
 
 @scalar
 def on_step(lane: Lane, observer: Period) -> None:
+    """Follow the species' sizes, and once burn_in has passed, log the step's extrema."""
     extremum_log.note_sizes(lane, log_of(observer))
     if lane.is_past_burn_in:
         extremum_log.log_step(lane, log_of(observer))
@@ -49,12 +53,14 @@ def on_step(lane: Lane, observer: Period) -> None:
 
 @scalar
 def on_jump(lane: Lane, observer: Period) -> None:
+    """Log the extrema that a jump has made, once burn_in has passed."""
     if lane.is_past_burn_in:
         extremum_log.log_jump(lane, log_of(observer))
 
 
 @scalar
 def on_end(lane: Lane, observer: Period) -> None:
+    """Read the period from the log. The tangent's growth, which comes with it, is not needed."""
     period, _ = common_period(lane, log_of(observer), has(observer.table, USES_TIME))
     observer.period = period
 

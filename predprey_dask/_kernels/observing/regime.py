@@ -69,6 +69,8 @@ _PER_SPECIES = 3
 
 
 class RegimeState(ObserverState):
+    """The regime and its period, the progress of the snapshots, and the two inner observers."""
+
     regime = Number()
     period = Number()
     snapshot_count = Count()
@@ -92,16 +94,19 @@ def _column(i: int, place: int) -> int:
 @inlined
 def _snapshot(observer: RegimeState, number: int) -> Array:
     """Return the snapshot that was taken after `number` intervals."""
+    # The column at which one more species would start is the size of a snapshot.
     return shifted(observer.scratch, number * _column(observer.subject_count, 0))
 
 
 @inlined
 def _log(observer: RegimeState) -> Array:
+    """Return the `extremum_log` that the inner observer of the period keeps."""
     return period.log_of(observer.period_observer)
 
 
 @inlined
 def _update_due_time(observer: RegimeState) -> None:
+    """Ask for the step that the next snapshot or the observer of the exponent needs first."""
     observer.due_time = min(observer.snapshot_due_time, observer.lyapunov_observer.due_time)
 
 
@@ -164,6 +169,7 @@ def on_step(lane: Lane, observer: RegimeState) -> None:
 
 @scalar
 def on_jump(lane: Lane, observer: RegimeState) -> None:
+    """Show the jump to both inner observers."""
     period.on_jump(lane, observer.period_observer)
     lyapunov.on_jump(lane, observer.lyapunov_observer)  # which may end the run at an extinction
     _update_due_time(observer)
@@ -250,7 +256,10 @@ def _oscillates(lane: Lane, observer: RegimeState, i: int) -> bool:
 def _keeps_oscillating(
     lane: Lane, observer: RegimeState, most_change: float, fewest_extrema: int
 ) -> bool:
-    """Return whether some species oscillates with enough extrema and a steady enough amplitude."""
+    """Return whether some species oscillates with enough extrema and a steady enough amplitude.
+
+    `most_change` is the factor by which its amplitude may have steadily grown or shrunk.
+    """
     for i in range(observer.subject_count):
         if record_of(_log(observer), i)[EXTREMUM_COUNT] < fewest_extrema:
             continue
@@ -302,6 +311,7 @@ def _is_torus(lane: Lane, observer: RegimeState) -> bool:
 def _regime_without_period(lane: Lane, observer: RegimeState) -> float:
     """Return the regime of a run that has survived, and in which no period was found."""
     exponent = observer.lyapunov_observer.exponent_without_tallies
+    # A full set has one snapshot more than there are intervals.
     if observer.snapshot_count <= _INTERVALS or math.isnan(exponent):
         return NOT_SETTLED
     # This is the growth that the reported exponent implies. The regime must agree with it.
@@ -316,6 +326,7 @@ def _regime_without_period(lane: Lane, observer: RegimeState) -> float:
 
     is_regular = not is_irregular(lane, observer.table)
     is_tangent_elsewhere = _is_tangent_elsewhere(lane, observer)
+    # `late` covers half of the time, so it is doubled to compare with a growth over the whole.
     has_contracted = max(whole, 2 * late) < _CONVERGENT_GROWTH
     runs_converge = has_contracted or (is_tangent_elsewhere and whole < _NEUTRAL_GROWTH)
     if has(observer.table, CLIMATE_REPEATS) and is_regular and runs_converge:

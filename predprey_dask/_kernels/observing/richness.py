@@ -10,6 +10,8 @@ from .interface import Observer, ObserverState, Subject, subject_finder, variabl
 
 
 class Richness(ObserverState):
+    """The number of densities that are above 0 at the end of the run."""
+
     species_left = Count()
 
 

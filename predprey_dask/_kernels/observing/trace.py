@@ -20,6 +20,8 @@ _TIME_COUNT, _FIRST_TIME = 0, 1  # places in the table
 
 
 class Trace(ObserverState):
+    """How many of the table's times have been written for the lane's point."""
+
     times_done = Count()
 
 
@@ -30,6 +32,8 @@ def trace_table(times: np.ndarray, points: int, width: int) -> tuple[np.ndarray,
     """Return the table, and a view of its room for the results by point, time and column.
 
     The table holds the number of times, the times, infinity as a last time, and then that room.
+
+    `width` is the number of columns. No step reaches infinity, which thus ends the tracing.
     """
     head = np.concatenate([[len(times)], times, [np.inf]])
     table = np.concatenate([head, np.full(points * len(times) * width, np.nan)])
@@ -38,12 +42,13 @@ def trace_table(times: np.ndarray, points: int, width: int) -> tuple[np.ndarray,
 
 @inlined
 def _climate_value(lane: Lane, climate: ClimateState, t: float) -> float:
-    """In discrete time, a step holds the climate at one value."""
+    """Return a climate's value at a time in the last step. Discrete time holds it at one value."""
     return climate.value if is_discrete_time(lane) else climate_at(climate, t)
 
 
 @scalar
 def on_start(lane: Lane, trace: Trace) -> None:
+    """Ask to be shown the step that reaches the table's first time."""
     trace.times_done, trace.due_time = 0, trace.table[_FIRST_TIME]
 
 
@@ -51,6 +56,8 @@ def on_start(lane: Lane, trace: Trace) -> None:
 def on_step(lane: Lane, trace: Trace) -> None:
     """Write a line of results for each time in the step: variables, climate, and then drivers."""
     time_count, subjects = int(trace.table[_TIME_COUNT]), trace.subject_count
+    # The results follow the times and their closing infinity. A line has one column for the
+    # climate, between those of the subjects and of the drivers.
     results, width = (
         shifted(trace.table, _FIRST_TIME + time_count + 1),
         subjects + 1 + lane.driver_count,

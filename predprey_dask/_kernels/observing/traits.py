@@ -32,7 +32,11 @@ _WITHOUT_EXTREMA = {"", "lyapunov", "moments", "richness"}  # families of output
 def traits_of(
     model: Model, climates: Mapping[str, Climate], wanted: Iterable[tuple[str, int | None]]
 ) -> np.ndarray:
-    """The table of flags. `wanted` are the kinds of output, each with its species or None."""
+    """Return the table of flags, whose places are the constants above.
+
+    `wanted` lists the kinds of output, each with the index of its variable, or with None if it is
+    about the whole run. A climate that settles to a constant does not count as forcing.
+    """
     kinds = [each.kind for each in climates.values() if each.kind not in _SETTLING]
     is_forced = bool(kinds) or model.uses_time
     needs_the_rest = needs_extrema = False
@@ -50,6 +54,7 @@ def traits_of(
     traits[IS_FORCED_OR_JUMPS] = is_forced or model.is_map or bool(model.events)
     traits[ENDS_AT_EXTINCTION] = not needs_the_rest
     traits[NEEDS_ALL_EXTREMA] = needs_extrema
+    # Only the observers that follow a tangent read the remaining flags.
     if any(each.is_tangent for each in model.species):
         traits[HAS_RATIOS] = divides_by_densities(model)
         found = tallies(model)
@@ -59,6 +64,7 @@ def traits_of(
 
 @inlined
 def has(traits: Array, trait: int) -> bool:
+    """Return whether the flag at this place in the table from `traits_of` is set."""
     return traits[trait] != 0
 
 

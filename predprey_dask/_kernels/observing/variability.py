@@ -14,11 +14,15 @@ from .interface import Observer, ObserverState, Subject, subject_finder, variabl
 
 
 class Censuses(ObserverState):
+    """The time of the first census, and how many have been taken."""
+
     first_time = Number()
     count = Number()
 
 
 class Variability(Subject):
+    """One variable's sums over the censuses, and the output `phi` that `on_end` makes of them."""
+
     last_value = Number()
     sum_of_squared_changes = Number()
     sum_of_squares = Number()

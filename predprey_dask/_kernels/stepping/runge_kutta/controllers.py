@@ -35,13 +35,20 @@ _LEAST_QUARTER_LOG, _MOST_QUARTER_LOG = -0.52, 0.35
 
 @inlined
 def tempered_error(error: float, rough_error: float) -> float:
-    """Combine DOP853's estimates of orders 5 and 3 into one that behaves as if of order 8."""
+    """Combine DOP853's estimates of orders 5 and 3 into one that behaves as if of order 8.
+
+    `error` is that of order 5, and `rough_error` that of order 3. LEAST_TOLERANCE avoids 0 / 0.
+    """
     return error * (error / fma(_WEIGHT_OF_ROUGH_ERROR, rough_error, error + LEAST_TOLERANCE))
 
 
 @inlined
 def elementary_length(lane: RungeKuttaLane, error: float, order: int) -> float:
-    """Return about 0.9 error^(-1 / (2 order)) times the last step."""
+    """Return the next step's length: about 0.9 error^(-1 / (2 order)) times the last.
+
+    The high 32 bits of the error, less those of 1, stand for its logarithm. That is divided by 2
+    order, moved back up by 32 bits, and taken from the bits of the safety factor.
+    """
     bits_per_high_bit = (1 << 32) // (2 * order)
     high_bits = (bits_of(error) >> 32) & 0xFFFFFFFF
     factor = from_bits(bits_of(_SAFETY) + (_HIGH_BITS_OF_ONE - high_bits) * bits_per_high_bit)
@@ -50,7 +57,11 @@ def elementary_length(lane: RungeKuttaLane, error: float, order: int) -> float:
 
 @inlined
 def _ideal_factor(error: float, order: int) -> float:
-    """Return error^(-1 / (2 order)) to within 1 %, as the fourth power of a short Taylor series."""
+    """Return error^(-1 / (2 order)) to within 1 %, as the fourth power of a short Taylor series.
+
+    A step so many times as long would just meet the tolerance. The error's high 32 bits, without
+    the sign, stand for its logarithm. The series is that of exp(x), up to x^3.
+    """
     high_bits = (bits_of(error) >> 32) & 0x7FFFFFFF
     # This is high_bits - _HIGH_BITS_OF_ONE as a float, in a form that all vector units can do.
     excess = from_bits(bits_of(ROUNDER) + high_bits) - (ROUNDER + _HIGH_BITS_OF_ONE)

@@ -59,6 +59,9 @@ def _crossing_in_step(lane: RungeKuttaLane, variable: RungeKuttaVariable) -> tup
     """Return when the last step should have ended for a variable, and whether it crosses there.
 
     The time is infinite if the variable gives no reason to end the step.
+
+    A variable crosses if it ends under its level, or if it has a trough under it within the step. A
+    switch whose trough only comes close ends the step there, with no crossing.
     """
     last_rate = end_rate(lane, variable)
     if variable.end_value < variable.crossing_level:
@@ -101,6 +104,7 @@ def corrected_crossing(lane: RungeKuttaLane) -> float:
     The next step then finds the crossing near its start, where its interpolant is exact.
     """
     variable, end = variable_at(lane, lane.crossing_variable), lane.step_end
+    # Only a switch is corrected, and Newton's method needs its distance to be falling.
     if not variable.is_switch or not end_rate(lane, variable) < 0:
         return end
     overshoot = (variable.end_value - variable.crossing_level) / end_rate(lane, variable)

@@ -27,7 +27,10 @@ _MILDEST_CUT = 0.98
 
 @scalar
 def keep_step_in_history(lane: RungeKuttaLane, _: int) -> int:
-    """Record a step that the scalar code keeps. Its last stage is the next step's first."""
+    """Record a step that the scalar code keeps. Its last stage is the next step's first.
+
+    The unused argument and the result 0 are there because all parts have one signature.
+    """
     fit(lane)
     history.record_step(lane)
     for j in range(lane.delay_count):
@@ -39,7 +42,11 @@ def keep_step_in_history(lane: RungeKuttaLane, _: int) -> int:
 
 @scalar
 def step_with_delays(lanes: RungeKuttaLane, busy: int) -> int:
-    """Record the lanes' last steps and attempt their next. Return those that need attention."""
+    """Record the lanes' last steps and attempt their next. Return those that need attention.
+
+    `busy` and the result are masks. An attempt changes what the guard and the controller remember,
+    so that is saved, and each correction starts from it again.
+    """
     accepted = reading_themselves = 0
     for number in range(LANES):
         accepted |= mask_if(in_lane(lanes, number).is_accepted, number)
@@ -83,7 +90,10 @@ def _attempt_again(lanes: RungeKuttaLane, reading_themselves: int) -> int:
 
 @scalar
 def _fit_lanes(lanes: RungeKuttaLane, wanted: int) -> None:
-    """Fit the interpolants of the wanted lanes, or of all lanes where vector code can do that."""
+    """Fit the interpolants of the wanted lanes, or of all lanes where vector code can do that.
+
+    `wanted` is a mask. Vector code can do it if the interpolant needs no stages of its own.
+    """
     if lanes.stage_count == lanes.last_stage + 1:
         fit_all_lanes(lanes)
         return
@@ -96,7 +106,11 @@ def _fit_lanes(lanes: RungeKuttaLane, wanted: int) -> None:
 
 @inlined
 def _shorten_to_past_detail(lane: RungeKuttaLane, delay: Delay) -> None:
-    """Find the past step at which a delay starts to read, and keep it from reading too many."""
+    """Find the past step at which a delay starts to read, and keep it from reading too many.
+
+    The step is cut to end where the delay would begin to read one past step too many. A step number
+    of -1 stands for the time before t = 0, which has no detail.
+    """
     earliest, last = delay.first_step_read, history.last_readable_step(lane, delay)
     first = history.step_holding(lane, lane.t - delay.lag, earliest, last, earliest)
     delay.first_step_read = max(first, 0)
@@ -138,7 +152,10 @@ def _look_up_stages(lane: RungeKuttaLane) -> bool:
 def _read_last_attempt(
     lanes: RungeKuttaLane, delays: Delay, species: RungeKuttaVariable, stage: int, degree: int
 ) -> None:
-    """In all lanes, where one stage of a delay falls in the step itself, read the last attempt."""
+    """In all lanes, where one stage of a delay falls in the step itself, read the last attempt.
+
+    `delays` and `species` are in lane 0, and `degree` is that of the interpolant.
+    """
     node = lanes.nodes[stage]
     for number in range(LANES):
         lane, delay = in_lane(lanes, number), in_lane(delays, number)

@@ -51,7 +51,11 @@ _MOST_DELAYS_FOR_KINKS = 8
 
 @scalar
 def _assign(lane: RungeKuttaLane, index: int, value: float) -> None:
-    """Give a species the value that an event sets, or the bound that this value would pass."""
+    """Give a species the value that an event sets, or the bound that this value would pass.
+
+    A density that is lowered to under the numerical floor becomes 0. A species at or under its
+    threshold is extinct. Any other is present afterwards, even if it was extinct before.
+    """
     species = variable_at(lane, index)
     falls_through_floor = is_density(species) and 0 < value < smaller(FLOOR_DENSITY, species.value)
     if falls_through_floor:
@@ -94,7 +98,10 @@ _shared_handler = discontinuity_handler(
 
 @scalar
 def handle_discontinuity(lane: RungeKuttaLane, occasion: int) -> int:
-    """Do what is due at the lane's time, on one of the occasions that are listed above."""
+    """Do what is due at the lane's time, on one of the occasions that are listed above.
+
+    The result is always 0, and is there because all parts have one signature.
+    """
     if occasion == AT_STEP_LIMIT:
         _name_the_failure(lane)
         return 0
@@ -144,7 +151,11 @@ def _handle_moment(lane: RungeKuttaLane, is_start: bool) -> None:
 
 @scalar
 def _handle_delayed_discontinuities(lane: RungeKuttaLane) -> bool:
-    """Pass those that come again now, and schedule the next. Return whether a rate has changed."""
+    """Pass the discontinuities that a delay brings back at this moment, and schedule the next.
+
+    Return whether a rate has changed. If an event fires or a rate jumps, that is a discontinuity
+    too, and is recorded so that it comes again in its turn.
+    """
     has_passed, has_jumped = history.pass_delayed_discontinuities(lane)
     # The rate of a term or of a switch holds the slope of a delayed density, which jumps at a kink.
     changes_rates = has_jumped or (has_passed and lane.variable_count > lane.species_count)
@@ -161,7 +172,11 @@ def _handle_delayed_discontinuities(lane: RungeKuttaLane) -> bool:
 
 @scalar
 def _check_for_chatter(lane: RungeKuttaLane) -> None:
-    """End a run in which crossings follow each other in quick succession without end."""
+    """End a run that chatters: its crossings follow each other in quick succession without end.
+
+    If they set off events, those are to blame. Otherwise the state is sliding along a switch,
+    towards which the rates on both sides point.
+    """
     usual_step = smaller(lane.next_length, lane.longest_length)
     if lane.t - lane.last_crossing_time < _QUICK_SUCCESSION * usual_step:
         lane.quick_crossings += 1

@@ -101,13 +101,18 @@ def _add_optional_parts(layout: KernelLayout, request: Request, system: System) 
 
 
 def _part(module: ModuleType, function: str) -> PartSource:
+    """Return the source of the part that calls a module's kernel function of this name."""
     return part_source(RungeKuttaLane, function, {module.__name__: function})
 
 
 # The cache saves doing this for each batch. Its size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
 def _layout_with_step(system: System, method: str, keeps_integrals: bool) -> KernelLayout:
-    """Return the system's layout, with the generated parts of its step set in their rows."""
+    """Return the system's layout, with the generated parts of its step set in their rows.
+
+    A small model's equations are written out as code, and a large one's are run from a table. With
+    `keeps_integrals`, the step also integrates each variable and its square over time.
+    """
     pair = tableau(method)
     programs, layout = system.programs(pair.last_stage), system.layout.copy()
     template = "written_out.py.jinja"

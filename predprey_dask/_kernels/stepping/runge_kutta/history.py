@@ -35,11 +35,16 @@ def history_size(variable_count: int, degree: int) -> int:
 
 @inlined
 def _discontinuity(lane: RungeKuttaLane, number: int) -> Array:
+    """Return the entry of a discontinuity, counted from the run's first. `&` wraps the ring."""
     return shifted(lane.history, (number & (HISTORY_STEPS - 1)) * _DISCONTINUITY_SIZE)
 
 
 @inlined
 def _past_step(lane: RungeKuttaLane, number: int) -> Array:
+    """Return the entry of a step, counted from the run's first.
+
+    The ring of steps follows that of discontinuities, and `&` wraps the number around it.
+    """
     size = _CURVES + lane.variable_count * (lane.degree + 1)
     place = number & (HISTORY_STEPS - 1)
     return shifted(lane.history, HISTORY_STEPS * _DISCONTINUITY_SIZE + place * size)
@@ -94,6 +99,10 @@ def record_discontinuity(lane: RungeKuttaLane) -> None:
 
 @inlined
 def _next_delayed_discontinuity(lane: RungeKuttaLane, delay: Delay) -> float:
+    """Return when a delay next brings back a discontinuity, or infinity if none lies ahead.
+
+    A lag of 0 reads the species itself, and so brings back none.
+    """
     if delay.lag == 0 or delay.discontinuities_passed >= lane.recorded_discontinuities:
         return math.inf
     return _discontinuity(lane, delay.discontinuities_passed)[_TIME] + delay.lag
@@ -101,6 +110,7 @@ def _next_delayed_discontinuity(lane: RungeKuttaLane, delay: Delay) -> float:
 
 @scalar
 def schedule_delayed_discontinuities(lane: RungeKuttaLane) -> None:
+    """Make a step end at the next time at which any delay brings back a discontinuity."""
     for j in range(lane.delay_count):
         schedule(lane, _next_delayed_discontinuity(lane, delay_at(lane, j)))
 
@@ -159,6 +169,8 @@ def read_past(lane: RungeKuttaLane, delay: Delay, t: float, number: int) -> tupl
     """Return a delayed species and its slope at the time `t`, from the step with that number.
 
     The step under way has no interpolant yet, so a straight line stands in.
+
+    A negative number stands for the time before t = 0, when the species had its initial value.
     """
     species = variable_at(lane, delay.species)
     if number < 0:

@@ -38,6 +38,7 @@ def _keep_rates(lanes: RungeKuttaLane, lane_count: int, stage: int) -> None:
 @scalar
 def evaluate_in_one_lane(lane: RungeKuttaLane, stage: int) -> None:
     """Work out one lane's rates at a stage. Stage 0 is the lane's state between two steps."""
+    # The 1 is the number of lanes to work on.
     _give_delays_their_stage(lane, 1, stage)
     run_in_one_lane(lane, BETWEEN_STEPS if stage == 0 else AT_INNER_STAGE)
     _keep_rates(lane, 1, stage)
@@ -55,7 +56,10 @@ def evaluate_in_all_lanes(lanes: RungeKuttaLane, stage: int, fraction: float) ->
 
 @inlined
 def advance_all_variables(lanes: RungeKuttaLane, last_stage: int, keeps_integrals: bool) -> None:
-    """Make the accepted steps the state of their lanes, and choose where the next steps end."""
+    """Make the accepted steps the state of their lanes, and choose where the next steps end.
+
+    With `keeps_integrals`, each accepted step is also added to the variables' integrals over time.
+    """
     for i in range(lanes.variable_count):
         for number in range(LANES):
             lane = in_lane(lanes, number)
@@ -68,6 +72,7 @@ def advance_all_variables(lanes: RungeKuttaLane, last_stage: int, keeps_integral
 
 @inlined
 def clear_errors(lanes: RungeKuttaLane) -> None:
+    """Zero the sums to which each variable adds its squared errors during an attempt."""
     for number in range(LANES):
         lane = in_lane(lanes, number)
         lane.squared_error = lane.squared_rough_error = 0.0

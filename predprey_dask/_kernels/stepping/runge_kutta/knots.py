@@ -33,18 +33,26 @@ def _is_only_at_knot(lane: RungeKuttaLane) -> bool:
 
 @inlined
 def _is_far_from_its_level(variable: RungeKuttaVariable) -> bool:
+    """Return whether both ends of the step are too high for it to have dipped to a crossing."""
     return smaller(variable.value, variable.end_value) >= variable.near_level
 
 
 @inlined
 def _has_no_watched_extremum(variable: RungeKuttaVariable, last_stage: int) -> bool:
+    """Return whether the last step holds no extremum that an observer must be shown.
+
+    An observer asks for a variable's extrema by making `watch_extrema_below` infinite.
+    """
     keeps_direction = (variable.rates[0] > 0) == (variable.rates[last_stage] > 0)
     return (variable.watch_extrema_below < math.inf) | keeps_direction
 
 
 @inlined
 def pass_knot_quickly(lane: RungeKuttaLane) -> bool:
-    """Give the lane its next piece of climate if it needs no more, and return whether so."""
+    """Move the lane to its next piece of climate, if that is all that it needs.
+
+    Return whether it was. If not, nothing has changed, and the lane needs attention in full.
+    """
     needs_nothing_else = _is_only_at_knot(lane)
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)
@@ -83,11 +91,18 @@ def vector_knot_passer(
     """Return the kernel function that does `pass_knot_quickly` for all lanes in vector code.
 
     It takes the mask of the lanes that need attention, and returns those that still do.
+
+    `repeating_spell(climate, index)` gives a spell's level and its end, with no branch.
     """
 
     @inlined
     def pass_knot(lane: RungeKuttaLane, is_candidate: bool) -> bool:
-        """Do what `enter_piece` does, with no branch, if the lane's next piece is a plain one."""
+        """Do what `enter_piece` does, with no branch, and return whether the knot was passed.
+
+        It is passed only in a candidate lane whose climate has no noise, if the step has not gone
+        beyond the next spell's ramp, and if the spell after that has an end. In any other lane,
+        each row is stored again with the value that it had.
+        """
         climate, t = lane.climate, lane.step_end
         start, end = climate.next_spell_start, climate.next_spell_end
         later_level, later_end = repeating_spell(climate, climate.next_spell_index + 1)

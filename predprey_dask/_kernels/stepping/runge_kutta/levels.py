@@ -53,7 +53,11 @@ def _set_crossing_level(variable: RungeKuttaVariable, level: float) -> None:
 
 @scalar
 def reset_levels(variable: RungeKuttaVariable) -> None:
-    """Set the levels of a species or a term that has been given a new value."""
+    """Set the levels of a species or a term that has been given a new value.
+
+    It needs attention when it falls to its threshold or, for a density, to the numerical floor. A
+    density that is under the floor already gets a lower level, so that it has the chance to grow.
+    """
     floor, variable.rising_level = FLOOR_DENSITY, math.inf
     if not is_density(variable):
         floor = -math.inf
@@ -89,7 +93,11 @@ def _hold(species: RungeKuttaVariable) -> None:
 
 @scalar
 def reach_level(lane: RungeKuttaLane, variable: RungeKuttaVariable, t: float) -> None:
-    """Deal with a species or a term that has fallen to its crossing level at the time `t`."""
+    """Deal with a species or a term that has fallen to its crossing level at the time `t`.
+
+    With a threshold, that is an extinction. Otherwise a notice says whether a negative rate drove
+    the density to 0, or it faded through the floor. A species is then held where it is.
+    """
     if has_threshold(variable):
         if variable.threshold_ends_run:
             record_extinction(lane, t)
@@ -106,7 +114,11 @@ def reach_level(lane: RungeKuttaLane, variable: RungeKuttaVariable, t: float) ->
 
 @scalar
 def release_if_risen(lane: RungeKuttaLane, variable: RungeKuttaVariable) -> bool:
-    """Let go of a species that has left 0. Return whether its rate jumps, as it was waiting."""
+    """Let go of a species that has left 0. Return whether its rate jumps, as it was waiting.
+
+    It rises in two stages. Once above 0 it is present, and is held again only if it falls back to
+    0. Once above _ESTABLISHED, it is subject to the floor again.
+    """
     was_waiting = variable.presence == WAITING
     if not variable.value > variable.rising_level:
         if was_waiting:
@@ -130,6 +142,7 @@ def evaluate_between_steps(lane: RungeKuttaLane) -> None:
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)
         variable.stage_value = variable.value
+    # Stage 0 is the start of the next step, so this sets each variable's `rates[0]`.
     call(lane.evaluate_stage, lane, 0)
 
 
@@ -146,5 +159,6 @@ def check_rates(lane: RungeKuttaLane) -> None:
             _hold(variable)
             if variable.can_leave_zero:
                 variable.notices |= HELD_AT_ZERO
+        # The sum is not finite if either of its parts is not.
         if not is_finite(variable.rates[0] + variable.value):
             lane.status = BLOW_UP

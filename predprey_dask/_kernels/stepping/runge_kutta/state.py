@@ -7,6 +7,8 @@ from ...lanes.state import MAX_STAGES, Lane, Variable
 
 
 class RungeKuttaLane(Lane):
+    """A lane with the rows for step size control, crossings, discontinuities and delays."""
+
     # An accepted step becomes the lane's state only when the next begins, or when the lane is
     # attended to. Until then the scalar code can still take it back.
     is_accepted = Flag()
@@ -68,6 +70,8 @@ class RungeKuttaLane(Lane):
 
 
 class RungeKuttaVariable(Variable):
+    """A variable with the rows for finding its crossings and for judging its error."""
+
     # Under this value a step may dip to the crossing level and back, so its minima are looked at.
     near_level = Number()
     # The lane also needs attention when the value rises above this, as when a species leaves 0.

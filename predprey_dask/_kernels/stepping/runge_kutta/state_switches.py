@@ -69,7 +69,10 @@ def begin_moment(lane: RungeKuttaLane) -> None:
 
 @scalar
 def end_moment(lane: RungeKuttaLane) -> None:
-    """Say at which value of each distance the stepper is to find the next crossing."""
+    """Say at which value of each distance the stepper is to find the next crossing.
+
+    That is 0, or a little under the present value if the last crossing has left that negative.
+    """
     for i in range(lane.species_count, lane.variable_count):
         switch = variable_at(lane, i)
         if switch.is_switch:
@@ -83,6 +86,8 @@ def _mark_crossings(lane: RungeKuttaLane) -> None:
     `N > K` and `N / K >= 1` are two switches, but events that they set off must fire together.
     """
     found = variable_at(lane, lane.crossed_switch)
+    # The step may have ended a little short of the switch. Any other whose distance reaches 0
+    # within twice the time that is left, along a straight line, is crossed with it.
     time_to_go = larger(-found.distance / found.rates[0], 0.0)
     window = smaller(2 * time_to_go, _FURTHEST_TOGETHER * lane.t) + MOMENT_TOLERANCE * lane.t
     for i in range(lane.species_count, lane.variable_count):
@@ -108,7 +113,11 @@ def _jump_of_distance(lane: RungeKuttaLane, switch: RungeKuttaVariable) -> float
 
 @scalar
 def _round_to_equality(lane: RungeKuttaLane, index: int) -> None:
-    """Set a switch's distance to 0 if only rounding keeps it from that."""
+    """Set a switch's distance to 0 if only rounding keeps it from that.
+
+    Rounding is relative to the size of a comparison's sides, or to the whole number at which a
+    whole part changes. An upper bound reads its mode from the lower bound, which comes before it.
+    """
     switch = variable_at(lane, index)
     boundary = switch.size
     if switch.bound == LOWER_BOUND:
@@ -121,7 +130,12 @@ def _round_to_equality(lane: RungeKuttaLane, index: int) -> None:
 
 @scalar
 def _must_flip(lane: RungeKuttaLane, switch: RungeKuttaVariable) -> bool:
-    """Return whether a switch has the wrong mode, and move its `crossing_stage` on."""
+    """Return whether a switch has the wrong mode, and move its `crossing_stage` on.
+
+    A switch that has just been crossed flips back if an event sends the state back. After any other
+    jump, the sign of the distance decides. At a crossing, the switch flips whatever the sign: at
+    once if its mode is wrong at equality, and otherwise when events have had their turn.
+    """
     jump, stage = _jump_of_distance(lane, switch), switch.crossing_stage
     is_wrong_at_equality = flips_at_equality(switch.bound, switch.mode, switch.mode_at_equality)
     if stage == _CROSSED:

@@ -103,7 +103,11 @@ def attend(lane: RungeKuttaLane) -> None:
 
 @scalar
 def _attend_in_full(lane: RungeKuttaLane) -> None:
-    """Keep the last step, or have it taken again to end at a crossing. Then do what is due."""
+    """Keep the last step, or have it taken again to end at a crossing. Then do what is due.
+
+    A step is taken again by not keeping it: the lane's time stays, and `crossing_time` stops the
+    next attempt. If the crossing ends the run, its time is all that is needed, so that is not done.
+    """
     has_moved = lane.is_accepted and lane.step_length > 0
     lane.is_accepted = lane.is_fitted = False
     if lane.steps_left <= 0:
@@ -153,7 +157,11 @@ def _keep_step(lane: RungeKuttaLane) -> None:
 
 @scalar
 def _pass_levels(lane: RungeKuttaLane) -> bool:
-    """Deal with the variables that are at a level now. Return whether a rate may have jumped."""
+    """Deal with the variables that are at a level now. Return whether a rate may have jumped.
+
+    A switch is only noted here, for the handler of discontinuities to flip. A species or a term is
+    dealt with if the step was made to end at its crossing, or if it is under its level there.
+    """
     has_jumped = is_at_crossing = lane.t >= lane.crossing_time
     if is_at_crossing:
         lane.crossing_time = math.inf
@@ -212,7 +220,12 @@ def _handle_discontinuity(lane: RungeKuttaLane, occasion: int) -> None:
 
 @scalar
 def _plan_next_steps(lane: RungeKuttaLane) -> None:
-    """Say how far the lane may go, and when it needs attention again."""
+    """Say how far the lane may go, and when it needs attention again.
+
+    A step must end at a crossing, a discontinuity, a knot and t_max, and also at burn_in if the run
+    has outputs to observe. An observer's time needs attention but no stop, since the interpolant
+    gives the values there.
+    """
     stop = min(lane.crossing_time, min(lane.next_discontinuity, lane.t_max))
     if lane.continues_after_extinction and not lane.is_past_burn_in:
         if lane.t >= lane.burn_in:

@@ -43,7 +43,10 @@ class Programs(NamedTuple):
 
 
 class System:
-    """The variables are the species, then the terms that are followed, then the state switches."""
+    """A model's rows and operations, from which a Runge-Kutta step is generated.
+
+    The variables are the species, then the terms that are followed, then the state switches.
+    """
 
     def __init__(self, model: Model, climate_kind: str) -> None:
         """Lay out the rows, write the formulas, and find the variables that need the guard."""
@@ -85,11 +88,17 @@ class System:
         return i >= self.species_count or self.model.species[i].signed or self.can_leave_zero[i]
 
     def _can_hide_a_pulse(self, i: int) -> bool:
+        """Return whether variable i needs the guard. A tangent's components never get it.
+
+        The rate of a species that waits at 0 is cut off at 0, which is a kink. Terms and switches
+        are treated as having one too.
+        """
         has_kink_at_zero = self.can_leave_zero[i] or i >= self.species_count
         can_hide = self._guard.can_hide_a_pulse(self._guarded_atoms[i], has_kink_at_zero)
         return can_hide and i not in self.tangents
 
     def _row(self, variable: int, row: int) -> int:
+        """Return the offset in the buffer of one of the rows of the variable with this index."""
         return self.layout.variables[variable] + row
 
     def _atoms(self, switches: list[Switch]) -> dict[Tree, str]:
@@ -105,6 +114,7 @@ class System:
             atoms[delay], atoms[f"slope:{j}"] = f"delayed{j}", f"slope{j}"
             atoms[f"lag:{j}"] = live(self.delay_blocks[j] + Delay.lag)
         for i, switch in enumerate(switches, len(model.series)):
+            # The upper bound of a whole part shares the mode of the lower one.
             if switch.bound != Bound.UPPER:
                 atoms[switch.mode] = live(self._row(i, Variable.mode))
         for block in self.inputs.climate_blocks.values():
@@ -164,7 +174,10 @@ class System:
         self._guarded_atoms = own_rates + [atom(tree) for tree in derived]
 
     def _rate_while_present(self, i: int, rate: Tree) -> Tree:
-        """Return a species' rate, which is 0 once it is gone, and not negative while it waits."""
+        """Return a species' rate, which is 0 once it is gone, and not negative while it waits.
+
+        It also notes in the layout whether the species can leave 0. A tangent is always present.
+        """
         self.layout.settings[self._row(i, Variable.can_leave_zero)] = self.can_leave_zero[i]
         if i in self.tangents:
             return rate
@@ -173,6 +186,7 @@ class System:
         return Call("ifelse", (f"presence:{i}", rate, 0.0))
 
     def _add_derived(self, i: int, value: Tree) -> None:
+        """Make variable i a term or a switch, which ends each step at the exact value of a tree."""
         rows = {Variable.is_derived: True, Variable.lower_bound: -math.inf}
         self.layout.set_rows(rows, self.layout.variables[i])
         exact = store(self._row(i, Variable.exact_value), self._formulas.atom(value))
@@ -197,6 +211,7 @@ class System:
     def _add_tangent_sizes(self) -> None:
         """Measure a tangent's errors against its length, and those of its growth against 1."""
         for i in sorted(self.tangents):
+            # The growth is the last species.
             is_growth = i == self.species_count - 1
             length = 1.0 if is_growth else Call("sqrt", (SQUARED_LENGTH,))
             size = self._formulas.atom(Call("*", (_TANGENT_TOLERANCE, length)))

@@ -25,12 +25,13 @@ class Tableau:
 
     @property
     def degree(self) -> int:
-        """The degree of the interpolant."""
+        """The degree of the interpolant: 3 for the cubic, and 1 more for each row of `dense`."""
         return 3 + len(self.dense)
 
 
 @cache
 def tableau(method: str) -> Tableau:
+    """Return the tableau of the method that a spec calls by this name."""
     return {"rkf45": _fehlberg, "dop853": _dormand_prince, "dop87": _prince_dormand}[method]()
 
 
@@ -60,6 +61,8 @@ def _dormand_prince() -> Tableau:
     """The 8(5,3) method of Dormand and Prince, with SciPy's table of its coefficients."""
     from scipy.integrate import DOP853
 
+    # Stages 0 to 11 make the step. Stage 12 is its end, so its row holds the solution's weights.
+    # Stages 13 to 15 serve the interpolant alone.
     matrix = np.zeros((16, 16))
     matrix[:12, :12], matrix[12, :12], matrix[13:] = DOP853.A, DOP853.B, DOP853.A_EXTRA
     return Tableau(

@@ -39,7 +39,12 @@ _SHORTEST_STEP = 5e-16  # of the time: no shorter step would move the clock
 def accepted_state(
     lane: RungeKuttaLane, variable: RungeKuttaVariable, last_stage: int, keeps_integrals: bool
 ) -> tuple[float, float]:
-    """Return the value and the rate from which the next step starts. The last two are constants."""
+    """Return the value and the rate from which the next step starts.
+
+    They are those at the end of the last attempt if it was accepted, and else those at its start.
+    With `keeps_integrals`, an accepted step is added to the variable's integrals over time.
+    `last_stage` and `keeps_integrals` are constants.
+    """
     is_accepted = lane.is_accepted
     value = select(is_accepted, variable.end_value, variable.value)
     rate = select(is_accepted, variable.rates[last_stage], variable.rates[0])
@@ -74,6 +79,7 @@ def start_step_means(variable: RungeKuttaVariable, weight: float) -> None:
 
 @inlined
 def add_to_step_means(variable: RungeKuttaVariable, weight: float, stage_value: float) -> None:
+    """Add a later stage to the means that `start_step_means` began, with that stage's weight."""
     deviation = stage_value - variable.integral_origin
     variable.step_mean += weight * deviation
     variable.step_mean_square += weight * deviation * deviation
@@ -96,6 +102,10 @@ def error_scale(
     """Return the step's length over the error that a variable is allowed.
 
     An error in its rate, times this, must stay under 1. The last three arguments are constants.
+
+    The allowance is rtol times the variable's larger end. With `may_pass_zero` it also covers
+    rounding, since a relative error means nothing at 0. With `has_size`, as for a switch or a
+    tangent, rtol times the row `size` is added.
     """
     value, end_value, end_rate = variable.value, variable.end_value, variable.rates[last_stage]
     # The product with 0 is NaN if the end or its rate is infinite, which then rejects the step.
@@ -121,6 +131,8 @@ def may_have_crossed(variable: RungeKuttaVariable, last_stage: int, can_rise: bo
     """Return whether a variable has passed a level, or has an extremum that must be looked at.
 
     The last two arguments are constants.
+
+    With `can_rise`, rising above `rising_level` counts too, as when a species leaves 0.
     """
     has_extremum = (variable.rates[0] > 0) != (variable.rates[last_stage] > 0)
     is_watched = variable.value < variable.watch_extrema_below
@@ -132,7 +144,11 @@ def may_have_crossed(variable: RungeKuttaVariable, last_stage: int, can_rise: bo
 
 @inlined
 def apply_guard(lane: RungeKuttaLane, is_resolved: bool, next_length: float) -> tuple[bool, float]:
-    """Let the guard on pulses limit the next step. Return whether this one may stand, and that."""
+    """Return whether the guard on pulses lets this step stand, and the length of the next.
+
+    `is_resolved` says that what the stages could have missed is within the tolerance. `next_length`
+    is the controller's proposal, which the guard can only shorten.
+    """
     clock = fma(_LEAST_GUARDED_CLOCK, lane.t_max, lane.step_end)
     is_resolved |= lane.step_length < _UNGUARDED_STEP * clock
     growth = select(lane.was_refused_by_guard, 1.0, _GROWTH_WITH_GUARD)
@@ -145,7 +161,11 @@ def apply_guard(lane: RungeKuttaLane, is_resolved: bool, next_length: float) -> 
 def finish_attempt(
     lane: RungeKuttaLane, is_accepted: bool, next_length: float, has_crossed: bool
 ) -> bool:
-    """Store the verdict on an attempt, and return whether the lane needs attention."""
+    """Store the verdict on an attempt, and return whether the lane needs attention.
+
+    It does after an accepted step that may hold a crossing or has reached `attention_time`. It also
+    does if its steps are used up, or have become too short to move the clock.
+    """
     lane.is_accepted = is_accepted
     # A step that was cut short by a stop says nothing against the length that was proposed.
     lane.next_length = larger(next_length, select(is_accepted, lane.length_before_cut, 0.0))
