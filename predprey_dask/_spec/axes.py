@@ -13,12 +13,16 @@ from .schema import Schema
 
 
 class _AxisTable(Schema):
+    """An entry of [axes] that is written as a table, and not as a bare range."""
+
     range: list[Any]
     scale: Literal["linear", "log"] = "linear"
 
 
 @dataclass(frozen=True)
 class Axis:
+    """A parameter and its range. With `log`, pixels are evenly spaced in its logarithm."""
+
     parameter: Parameter
     low: float
     high: float
@@ -46,12 +50,16 @@ class Axis:
 
     @property
     def relative_span(self) -> float:
-        """The axis's length relative to its values, which sets the precision that it needs."""
+        """The axis's length relative to its values, which sets the precision that it needs.
+
+        It is capped at 1, which any axis reaches whose length is no less than its largest value.
+        """
         if self.log:
             return min(1.0, math.log(self.high / self.low))
         return min(1.0, (self.high - self.low) / max(abs(self.low), abs(self.high)))
 
     def to_table(self) -> dict[str, Any]:
+        """Return the axis's entry in an [axes] table."""
         return {"range": [self.low, self.high], "scale": "log" if self.log else "linear"}
 
 
@@ -92,6 +100,7 @@ def _parse_axis(parameter: Parameter, entry: object) -> Axis:
         raise InputError(
             f"the axis {name} runs from {low:g} to {high:g}, but {name} must be {parameter.rule}."
         )
+    # A start so near 0 that the ratio of the ends overflows is refused like 0 itself.
     if log and (low <= 0 or math.isinf(high / low)):
         raise InputError(f"the log axis {name} must start above 0, not at {low:g}.")
     return Axis(parameter, low, high, log)

@@ -7,6 +7,7 @@ from .spec import PRESETS, preset_names
 
 def models() -> dict[str, str]:
     """Return the built-in models' names and descriptions."""
+    # A built-in model names no file, and so needs no folder.
     return {name: load_model(name, None).description for name in built_in_models()}
 
 

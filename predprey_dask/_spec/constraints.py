@@ -18,6 +18,8 @@ Values = Mapping[str, np.ndarray]
 
 
 class Constraint(NamedTuple):
+    """A condition, evaluated at many points."""
+
     holds: np.ndarray  # at each point
     message: str  # for a point at which it does not hold
 
@@ -33,10 +35,16 @@ def burn_in_constraint(model: Model, values: Values) -> Constraint:
 def record_constraints(
     climates: Mapping[str, Climate], default_year: float, values: Values
 ) -> list[Constraint]:
-    """Require each climate record to last until t_max, unless the spec says what follows it."""
+    """Require each climate record to last until t_max, unless the spec says what follows it.
+
+    A record gives a series climate one value a year, and a run begins at its year `start`.
+    `default_year` is the length of a year in the model's unit of time, for a climate that gives
+    none.
+    """
     constraints = []
     for name, climate in climates.items():
         series = climate.series
+        # Only a record can run out, and any other option `end` says how it goes on.
         if series is None or series.end != "error":
             continue
         after_last = series.first_year + len(series.values)
@@ -51,7 +59,11 @@ def record_constraints(
 
 
 def formula_constraints(model: Model, values: Values) -> list[Constraint]:
-    """Require valid values of the formulas for initial values, delays, events' times and counts."""
+    """Require valid values of the formulas for initial values, delays, events' times and counts.
+
+    The counts are the formulas that set or change a species in a model of reactions, which must
+    give whole numbers.
+    """
     constraints = []
     for number, event in enumerate(model.events, 1):
         if event.every is not None:

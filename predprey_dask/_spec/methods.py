@@ -1,4 +1,8 @@
-"""The methods that can solve a model, and which one `auto` takes."""
+"""The methods that can solve a model, and which one `auto` takes.
+
+A pair is an embedded Runge-Kutta pair. The mean field of a model of reactions is the differential
+equations for its expected rates of change, which a pair can solve.
+"""
 
 from .._errors import InputError, unknown
 from .model.structure import Model
@@ -35,7 +39,10 @@ def checked_method(method: object, model: Model) -> str:
 
 
 def checked_dt(dt: object, model: Model) -> float | None:
-    """Return the time step of the stochastic methods, or None for a model that can have none."""
+    """Return the time step of the stochastic methods, or None for a model that can have none.
+
+    A `dt` of None means that the user gave none.
+    """
     if model.has_diffusion or model.reactions:
         return _DT.check(DEFAULT_DT if dt is None else dt)
     if dt is not None:

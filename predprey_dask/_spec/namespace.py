@@ -16,6 +16,7 @@ def all_parameters(model: Model, climates: Mapping[str, Climate]) -> dict[str, P
         (f"a parameter of {model.name}", model.parameters),
         (f"an initial value of {model.name}", model.initials),
     ]
+    # This is the length of a year in the model's unit of time, or 1 if that is not known.
     default_year = climates["climate"].year or model.year or 1
     for name, climate in climates.items():
         renamed = _climate_parameters(name, climate, model.time_unit, climate.year or default_year)
@@ -40,12 +41,14 @@ def all_parameters(model: Model, climates: Mapping[str, Climate]) -> dict[str, P
 def _run_parameters(model: Model) -> list[Parameter]:
     """Return t_max and burn_in, and phase if the model can have one."""
     unit = model.time_unit
+    # These two have no value until they take the model's defaults below.
     t_max = Parameter("t_max", None, unit, "Length of the run", min=0, max=1e12, positive=True)
     burn_in = Parameter("burn_in", None, unit, "Time left out of the outputs", min=0)
     parameters = [
         replace(each, value=each.check(model.run_defaults[each.name])) for each in (t_max, burn_in)
     ]
     if model.can_cycle:
+        # With no value for phase, a run starts from the initial values.
         phase = Parameter("phase", None, "", "Phase of the cycle at the start", min=0, max=1)
         parameters.append(phase)
     return parameters
@@ -63,6 +66,7 @@ def _climate_parameters(
     for parameter in climate.parameters:
         if is_driver and parameter.name == "seed":
             continue  # the main climate's seed serves for all
+        # A climate declares its units with "yr" for the model's unit of time.
         unit = parameter.unit.replace("yr", time_unit)
         if parameter.name == "Ts" and year != 1:
             unit = parameter.unit  # summer is a fraction of a year, whatever the unit of time

@@ -1,4 +1,8 @@
-"""The words for a result that is computed as documented, but is probably not what was meant."""
+"""The words for a result that is computed as documented, but is probably not what was meant.
+
+Throughout, `varying` names the parameters that differ between points, and `read` has the names on
+which the model's formulas depend.
+"""
 
 from collections.abc import Collection, Mapping
 from enum import IntEnum
@@ -45,6 +49,7 @@ def solver_notices(problem: Problem, counts: Mapping[str, int], points: int) -> 
 
 
 def _at_how_many_points(affected: int, points: int) -> str:
+    """Return a phrase with the percentage of points affected, or their count if that is tiny."""
     percent = 100 * affected / max(points, affected)
     if percent >= _LEAST_PERCENT:
         return f"at {percent:.3g} % of the points"
@@ -115,6 +120,7 @@ def _unused_climate_notices(
     """Return one line if the user has set up a climate that cannot affect the equations."""
     climate = problem.climate
     chosen = _chosen_climate_parameters(problem, varying)
+    # A constant climate at 0 is what a user has who wants none.
     if climate.kind == "constant" and not chosen:
         return []
     what = f"the {climate.kind} climate"
@@ -153,6 +159,7 @@ def _zero_that_cancels_climate(problem: Problem, varying: list[str]) -> str | No
     for parameter in problem.model.parameters:
         name = parameter.name
         is_left_at_zero = parameter.value == 0 and values[name] == 0 and name not in varying
+        # The second argument asks what the model reads while that parameter is 0.
         if is_left_at_zero and "climate" not in names_read(problem.model, frozenset([name])):
             return name
     return None
@@ -165,6 +172,7 @@ def _effective_names(problem: Problem, varying: list[str], read: frozenset[str])
         names.update(parameter_name(climate_name, each.name) for each in climate.parameters)
     if not problem.is_random(varying):
         names.discard("seed")
+    # Only an output that an observer measures, which is one with a family, uses burn_in.
     if any(output.traits.family for output in problem.outputs):
         names.add("burn_in")
     return names | read

@@ -14,6 +14,8 @@ from .._errors import InputError
 
 @dataclass(frozen=True)
 class Parameter:
+    """A named number of a problem, with its labels and the values that it may take."""
+
     name: str
     value: float | None  # None means that it has no value unless the user gives one
     unit: str = ""
@@ -27,6 +29,7 @@ class Parameter:
     @property
     def attrs(self) -> dict[str, str]:
         """The attributes that label this parameter in an xarray dataset."""
+        # The CF conventions write "1" for the unit of a pure number.
         return {"long_name": self.description or self.name, "units": self.unit or "1"}
 
     def allows(self, values: ArrayLike) -> np.ndarray:
@@ -97,6 +100,7 @@ def number(value: Any, name: str) -> float:
     """Return a user's value as a float, or raise an error that calls it `name`."""
     if getattr(value, "shape", None) == ():  # a NumPy scalar, or an array with no dimensions
         value = value.item()
+    # Python counts True and False as numbers, but they are refused here.
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {value!r:.60}.")
     try:
@@ -107,4 +111,5 @@ def number(value: Any, name: str) -> float:
 
 def count(value: object, name: str, most: int, least: int = 1) -> int:
     """Return an argument such as a size, which must be a whole number from `least` to `most`."""
+    # A parameter with no value of its own lends its check and its message.
     return int(Parameter(name, None, min=least, max=most, whole=True).check(value))

@@ -23,11 +23,16 @@ def read_points(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Points:
-    """Read a table of points, and raise an error for the first that the problem does not allow."""
+    """Read a table of points, and raise an error for the first that the problem does not allow.
+
+    `encoding`, `decimal` and `sheet` give the file's text encoding, its decimal mark and the sheet
+    of a workbook. With None, the reader chooses.
+    """
     units = {name: parameter.unit for name, parameter in problem.parameters.items()}
     points = read_table(path, units, encoding, decimal, sheet)
     refused_rows = np.flatnonzero(~problem.allows(points.inputs))
     if refused_rows.size:
+        # `allows` gives no reason, so the first refused row is checked again to get one.
         row = refused_rows[0]
         try:
             problem.check({name: values[row] for name, values in points.inputs.items()})
@@ -57,6 +62,7 @@ def _column_notes(
 
 def _intended_parameter(title: str, names: list[str]) -> str | None:
     """Return the name that a column's title probably stands for, if there is one."""
+    # This drops a unit in brackets, as in "T1 (yr)". The cut bounds the work on a long title.
     without_unit = re.sub(r"\s*[(\[].*", "", title[:80])
     if not without_unit:
         return None

@@ -1,4 +1,8 @@
-"""Everything that decides a point's result: model, climate, values, outputs and solver."""
+"""Everything that decides a point's result: model, climate, values, outputs and solver.
+
+An uncertain parameter is drawn anew for each seed, from a distribution or a table. The mean field
+of a model of reactions is the differential equations for its expected rates of change.
+"""
 
 import json
 import math
@@ -139,8 +143,12 @@ class Problem:
         return has_yearly_kind or self.has_random_climate(varying)
 
     def with_outputs(self, outputs: object) -> "Problem":
-        """Return a copy with other outputs. Its margin is among them only if that is named."""
+        """Return a copy with other outputs. Its margin is among them only if that is named.
+
+        `outputs` is a name, a list of names, or None for the model's default.
+        """
         names = [outputs] if isinstance(outputs, str) else outputs
+        # A margin's output comes from the [margin] table, so `parse_outputs` does not know it.
         margins = []
         if self.margin and isinstance(names, list | tuple) and "margin" in names:
             names = [name for name in names if name != "margin"]
@@ -148,6 +156,7 @@ class Problem:
         model, parsed = parse_outputs(names, self.model)
 
         variables = [output.name for output in parsed]
+        # A store also has a variable for each regime, whose name must be free too.
         if "regime" in variables:
             variables += [regime.variable for regime in Regime]
         for name in variables:
@@ -188,6 +197,7 @@ class Problem:
         given: dict[str, ArrayLike] = {**self.values, **columns}
         values = {name: np.asarray(value) for name, value in given.items()}
         constraints = []
+        # Only an output that an observer measures, which is one with a family, uses burn_in.
         if any(output.traits.family for output in self.outputs):
             constraints.append(burn_in_constraint(self.model, values))
         constraints += record_constraints(self.climates, self.year, values)
@@ -220,6 +230,7 @@ class Problem:
             return {}
         shape = np.broadcast_shapes(*map(np.shape, columns.values()))
         draws_per_point = 1 + _TRIAL_DRAWS // max(math.prod(shape), 1)
+        # The key that scrambles the sequence is always 0, so a check always gives one verdict.
         seeds = quasi_random_seeds(np.zeros(1, np.uint64), np.arange(draws_per_point))
         return self.uncertain.draws(seeds.reshape([draws_per_point] + [1] * len(shape)))
 
@@ -260,6 +271,7 @@ class Problem:
 @lru_cache(maxsize=64)
 def _from_text(text: str) -> Problem:
     """Return the problem for a JSON text. Equal texts share one object while it is cached."""
+    # The text holds all its values, and so needs no folder for files.
     return make_problem(**json.loads(text), folder=None)
 
 
@@ -282,6 +294,9 @@ def make_problem(
     """Check the entries of a spec, as the user gave them, and return their problem.
 
     Files are relative to `folder`. With no folder, no file may be named.
+
+    None stands for an entry that the spec leaves out. The climate, the drivers, the parameters and
+    the outputs are then the model's defaults.
     """
     model = load_model(model, folder)
     climate = load_climate(model.climate if climate is None else climate, folder)

@@ -32,6 +32,7 @@ class Schema(BaseModel):
                 raise unknown(f"key in {where}:", key, cls.model_fields)
             if name in fields:
                 raise InputError(f"{where} has the key {name!r} twice.")
+            # Strict validation refuses a tuple, which a caller in Python may give for a list.
             fields[name] = list(value) if isinstance(value, tuple) else value
         try:
             return cls.model_validate(fields)
@@ -42,10 +43,12 @@ class Schema(BaseModel):
 def _first_complaint(error: ValidationError, where: str) -> str:
     """Return the message for the first thing that pydantic found wrong in a table."""
     complaint = error.errors()[0]
+    # The location is a path of keys, whose first is the key in this table.
     key, given = complaint["loc"][0], complaint["input"]
     if complaint["type"] == "missing":
         return f"{where} needs the key {key!r}."
     if complaint["type"] in ("too_long", "string_too_long"):
+        # In a model file, the entries of these two tables have names of their own.
         if key == "equations":
             items = "species"
         elif key == "define":

@@ -15,6 +15,7 @@ SOLVER_REVISION = 3
 def faults_of_revision(revision: int, problem: Problem) -> list[str]:
     """Return, as clauses, how that revision's results for this problem can differ from today's."""
     faults: dict[str, bool] = {}
+    # The faults that revision 2 mended concern only models in continuous time.
     if revision <= 1 and not problem.model.is_map:
         faults |= _mended_in_revision_2(problem)
     if revision <= 2:
@@ -60,6 +61,7 @@ def _mended_in_revision_3(problem: Problem) -> dict[str, bool]:
 
 
 def _has_switches(problem: Problem) -> bool:
+    """Return whether a formula that a run evaluates has an operator whose value jumps."""
     for tree in problem.model.formulas_in_use:
         if any(isinstance(node, Call) and node.op in JUMPING_OPERATORS for node in walk(tree)):
             return True

@@ -45,6 +45,8 @@ class _SpecFile(Schema):
 
 @dataclass(frozen=True, eq=False)
 class Spec:
+    """A problem and its axes. There are none until a file or `with_axes` gives some."""
+
     problem: Problem
     axes: tuple[Axis, ...]
     description: str = ""
@@ -57,7 +59,9 @@ class Spec:
         """Return the table of a spec that needs no other file. This is what a store keeps."""
         table = self.problem.to_table()
         for name in self.axis_names:
+            # An axis overrides its parameter's value, so that must not tell two specs apart.
             table["parameters"].pop(name, None)
+        # A stored spec that lacks the length of a year is read as if that were 1.
         if self.problem.year != 1 and self.problem.depends_on_year_length(self.axis_names):
             table["climate"]["year"] = self.problem.year
         return table | {"axes": {axis.name: axis.to_table() for axis in self.axes}}
@@ -107,7 +111,9 @@ def load_spec(source: str | os.PathLike[str], changes: Mapping[str, object] | No
         elif path.suffix.lower() == ".zarr":
             raise InputError(f"{source} names a store, but a spec or a preset comes first.")
         elif name in built_in_models():
+            # A built-in model names no file, and so needs no folder.
             return spec_from_table({"model": str(source)}, str(source), None, changes)
+        # A bare word is probably a misspelt preset. Any other path fails when it is read.
         elif not path.suffix and len(path.parts) <= 1:
             raise unknown("spec file or preset", source, preset_names())
     table = read_toml(path)

@@ -1,4 +1,9 @@
-"""Read every byte of some tiles, and tell the sound from the damaged."""
+"""Read every byte of some tiles, and tell the sound from the damaged.
+
+The root is the zarr.json at the top of a store, which holds the catalogue. An entry is a tile's
+record together with its chunks. A finished run promises that each tile of its boxes exists and has
+had its sampling steps.
+"""
 
 import json
 from collections.abc import Iterator
@@ -34,8 +39,14 @@ class Audit:
 
 
 def blocks(store: Store, sheet: Box) -> list[Box]:
-    """Return the boxes in which a sheet has tiles, or should. Each is a newest-format shard."""
+    """Return the boxes in which a sheet has tiles, or should.
+
+    The boxes are those of the newest format's shards, whatever the store's own format is. Journals
+    are looked for only in a medium that can be listed, since elsewhere each tile would cost a
+    request.
+    """
     tiles = {tile for tile, _ in store.records(sheet)}
+    # The folder "" is the top of the store.
     can_list = store.medium.sizes("") is not None
     if can_list:
         tiles.update(store.tiles.waiting(sheet))
@@ -69,6 +80,7 @@ def audit(store: Store, block: Box) -> Audit:
     for tile in sorted(expected - found.faults.keys()):
         entry = found.entries.get(tile)
         if entry is None:
+            # None asks whether the tile may have no record, as it may if nothing was promised.
             if not promises.are_kept(tile, None):
                 found.faults[tile] = "its commit record is missing"
         elif not promises.are_kept(tile, entry.record):
@@ -80,6 +92,7 @@ def audit(store: Store, block: Box) -> Audit:
 def _check_tile(store: Store, tile: Tile, contents: Contents, found: Audit) -> None:
     """Add to `found` a tile's best version that is whole, and whatever is wrong with it."""
     reader = store.tiles
+    # This is the version in the shard. A sound journal with more work takes its place.
     entry = contents.entry(tile)
     journal = store.medium.get(journal_key(tile)) if tile in found.journals else None
     if journal is not None:
@@ -104,6 +117,7 @@ def _check_tile(store: Store, tile: Tile, contents: Contents, found: Audit) -> N
 
 
 def _describe_damage(tile: Tile, contents: Contents) -> str:
+    """Return, as a clause for a report, what is wrong with a tile that cannot be read."""
     record = contents.records.get(tile)
     if record is None:
         return "its commit record is unreadable"
@@ -139,6 +153,7 @@ def with_unlisted_tiles(store: Store) -> Catalogue | None:
         # A tile is left out if the settings of its level cannot be recovered.
         with suppress(ValueError, KeyError, TypeError, ValidationError):
             if tile.level not in catalogue.levels:
+                # A group has its level's settings as attributes. A missing file fails to parse.
                 node = json.loads(store.medium.get(f"{group}/{ROOT}") or b"")
                 catalogue.levels[tile.level] = Level.model_validate(node["attributes"])
             unlisted.append(tile)
@@ -166,19 +181,28 @@ def _outside_all_runs(
 
 
 def _recovered_run(catalogue: Catalogue, tiles: list[Tile]) -> Run:
-    """Return a run that lists these tiles. It is unfinished, and so promises nothing of them."""
+    """Return a run that lists these tiles. It is unfinished, and so promises nothing of them.
+
+    The true run's time and versions are not known, so those of the last listed run stand in.
+    """
     last = catalogue.runs[-1] if catalogue.runs else None
     return Run(
         command=RECOVERED,
         started=last.started if last else catalogue.created,
         versions=last.versions if last else {},
+        # A run must have a sampling step, and this is the least: one sample in every pixel.
         steps=[(1, None)],
         boxes=[box.to_list() for box in boxes_of(tiles)],
     )
 
 
 def _sheets_to_search(store: Store) -> Iterator[tuple[str, Box]]:
-    """Yield the name and the box of each sheet in the medium, unless one run included all of it."""
+    """Yield the name and the box of each sheet in the medium, unless one run included all of it.
+
+    A level up to LAST_WHOLE_LEVEL is one sheet, at place 0 on each axis. In a deeper level a group
+    is named by the level and the sheet's place, as in "9/0_1". A name that fits no sheet of this
+    store cannot hold its tiles, and is skipped.
+    """
     axis_count = len(store.spec.axes)
     for level, group in groups_present(store.medium):
         if level > LAST_WHOLE_LEVEL:

@@ -1,4 +1,10 @@
-"""A store as its coordinator and its readers see it. Only the lock's holder writes metadata."""
+"""A store as its coordinator and its readers see it. Only the lock's holder writes metadata.
+
+The root is the zarr.json at the top of a store, which holds the catalogue. The spare is a second
+copy of the catalogue, from which a lost root is restored. A run's boxes are the tiles that it
+planned to compute. Once finished, it promises that each of them exists and has had its sampling
+steps.
+"""
 
 import os
 from collections import Counter
@@ -146,6 +152,7 @@ class Store:
         if root is not None and root == self.root:
             self.has_lost_root = False
             return
+        # A store from `unsaved` has no root yet, which is no damage.
         is_unsaved = self.root is None and not self.has_lost_root and not self.catalogue.runs
         if root is None and is_unsaved:
             return
@@ -202,7 +209,11 @@ class Store:
     def read(
         self, tile: Tile, names: Sequence[str] | None = None
     ) -> tuple[CommitRecord, dict[str, np.ndarray]] | None:
-        """Read as `TileReader.read` does, but refuse a tile that falls short of a finished run."""
+        """Read as `TileReader.read` does, but refuse a tile that falls short of a finished run.
+
+        Return the record and the arrays of the variables in `names`, which are all by default.
+        Return None for a tile that was never committed, and that no finished run promises.
+        """
         promises = self.promises(tile.box)
         reader = self.tiles
         # A cache may have given an old answer, so there is a second try that bypasses caches.
@@ -227,7 +238,8 @@ class Store:
     def _records_in_sheet(self, parts: list[Box]) -> Iterator[tuple[Tile, CommitRecord | None]]:
         """Do the work of `records` for boxes that lie in one sheet and may overlap."""
         promises = self.promises(Box.around(parts))
-        # With no listing, each journal would cost a request, and only unfinished work has any.
+        # Only unfinished work leaves journals. A read-only medium may have no listing, and to look
+        # for them there would cost a request for each tile.
         with_journals = not (self.medium.why_read_only and promises.are_all_finished)
         seen: set[Tile] = set()
         for part in _without_nested_boxes(parts):
@@ -235,6 +247,7 @@ class Store:
                 if tile not in seen:
                     seen.add(tile)
                     yield tile, (record if promises.are_kept(tile, record) else None)
+        # A tile that is promised but has no record is lost, and so counts as damaged.
         for tile in promises.tiles():
             if tile not in seen:
                 yield tile, None
@@ -258,7 +271,11 @@ class Store:
             lease.put(self.metadata(sheet, levels[sheet.level]))
 
     def root_files(self) -> list[dict[str, bytes]]:
-        """Return the spare catalogue and then the root, each by key. The first may be empty."""
+        """Return the spare catalogue and then the root, each by key. The first may be empty.
+
+        The spare comes first, which is the order in which they are written. It is kept in a group,
+        so a store with no group has none.
+        """
         root = zarr_format.as_json(roots.root_node(self.spec, self.catalogue, self.sheets()))
         return [roots.spare_files(self.catalogue), {ROOT: root}]
 

@@ -170,6 +170,7 @@ def load_climate(climate: object, folder: Path | None) -> Climate:
         series_options = {key: value for key, value in options.items() if key in declared.options}
         series = series_from_options(series_options, folder)
         first, after_last = series.first_year, series.first_year + len(series.values)
+        # By default a run starts at the record's first year, and at the latest at its end.
         parameters["start"] = replace(parameters["start"], value=first, min=first, max=after_last)
     for name, parameter in parameters.items():
         if name in options:

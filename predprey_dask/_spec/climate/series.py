@@ -107,7 +107,10 @@ class Series:
 
 
 def series_from_options(table: Mapping[str, object], folder: Path | None) -> Series:
-    """Return the series that the options list, or that they name a file for, within `folder`."""
+    """Return the series that the options list, or that they name a file for, within `folder`.
+
+    `folder` is None for a stored spec, which must list its values.
+    """
     options = _parse_options(table)
     if options.values is not None:
         values = to_climate(np.array(options.values), options)
@@ -119,6 +122,7 @@ def series_from_options(table: Mapping[str, object], folder: Path | None) -> Ser
 
 def _parse_options(table: Mapping[str, object]) -> SeriesOptions:
     """Return the checked options. They have a file or values, and no option meant for the other."""
+    # The schema takes lists, and a caller in Python may give an array or a pandas series.
     with_lists = {
         key: np.asarray(value).tolist() if hasattr(value, "__array__") else value
         for key, value in table.items()
@@ -154,7 +158,12 @@ def record_from_options(path: Path, options: SeriesOptions) -> ClimateRecord:
 
 
 def to_climate(index: np.ndarray, options: SeriesOptions) -> np.ndarray:
-    """Transform a climate index so that good years are above 0, and bad years below it."""
+    """Transform a climate index so that good years are above 0, and bad years below it.
+
+    By default a file is standardised, and listed values are kept as they are. A threshold gives 1
+    above it and -1 elsewhere, and is 0 unless one is given. A departure is the difference from the
+    mean. `flip` is for an index whose high values are the bad years.
+    """
     transform = options.transform or ("standardise" if options.file else "none")
     if options.threshold is not None:
         if options.transform not in (None, "threshold"):

@@ -2,6 +2,9 @@
 
 Stores carry their model, so this text may be a stranger's. It is parsed and never run: kernels
 are written from the tree, with names of our own. Indices, sums and tables are written out here.
+
+A table is a vector or a matrix of numbers under [tables]. An index counts from 1, and its edges say
+what lies past its ends. `depth` counts the nodes above the one that is being read.
 """
 
 import ast
@@ -158,6 +161,7 @@ class Formula:
             terms = self._for_each_value(nodes[0], nodes[1], depth)
             terms = [term for term in terms if not isinstance(term, _TableZero)]
             return grouped("+", terms) if terms else _TableZero()
+        # This is true of min and max, which can also run over an index, as in min(i, N[i]).
         takes_more_arguments = OPERATORS[name].takes_more_arguments
         if takes_more_arguments and len(nodes) == 2 and self._is_index_without_value(nodes[0]):
             trees = self._for_each_value(nodes[0], nodes[1], depth)
@@ -186,6 +190,7 @@ class Formula:
             raise self._source.error_at(function, f"{name} takes {needed} argument(s).")
 
     def _is_index_without_value(self, node: ast.expr) -> bool:
+        """Return whether a node names an index that no key and no enclosing sum has set."""
         name = self._source.text_of(node)
         return name in self.scope.indices and name not in self._index_values
 
@@ -244,6 +249,7 @@ class Formula:
 
     def _place(self, name: str, node: ast.expr, index: Index, depth: int) -> int:
         """Return the place along `index` that one subscript of `name` refers to."""
+        # A bare index has its value at hand. Any other subscript is worked out as a formula.
         value = self._index_values.get(self._source.text_of(node))
         position = constant(self._convert(node, depth)) if value is None else float(value)
         if position is None or not position.is_integer():
@@ -286,6 +292,7 @@ def _arithmetic(op: str, left: Tree, right: Tree) -> Tree:
 
 
 def _with_ordinary_zero(tree: Tree) -> Tree:
+    """Return a plain 0 for a table's 0, so that it is not dropped. Keep any other tree."""
     return 0.0 if isinstance(tree, _TableZero) else tree
 
 

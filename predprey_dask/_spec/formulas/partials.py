@@ -12,6 +12,9 @@ RESULT_NAME = "v"
 
 @cache
 def partials_of(op: str) -> tuple[Tree, ...]:
-    """Return an operator's derivative by each argument, or nothing if the table gives none."""
+    """Return an operator's derivative by each argument, or nothing if the table gives none.
+
+    In these trees, x and y are the arguments and v is the operator's result.
+    """
     names = (*ARGUMENT_NAMES, RESULT_NAME)
     return tuple(parse(text, names, f"the derivative of {op}") for text in OPERATORS[op].partials)

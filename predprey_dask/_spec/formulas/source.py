@@ -52,12 +52,14 @@ class Source:
     def _parse(self, python_text: str) -> ast.expr:
         """Return Python's syntax tree of a formula. An error points into the user's own text."""
         try:
+            # Python's warnings would be about the masked text, which the user never wrote.
             with warnings.catch_warnings(action="ignore"):
                 return ast.parse(python_text, mode="eval").body
         except (RecursionError, MemoryError):
             raise self.too_deep_error() from None
         except SyntaxError as error:
             end = len(self._columns) - 1
+            # Python counts columns from 1. If it gives none, the error points to the end.
             offset = min(error.offset - 1, end) if error.offset else end
             reason = "this is not a formula. Look for a missing operator or bracket."
             raise self._error(self._columns[offset], reason) from None
@@ -86,6 +88,7 @@ class Source:
         return self._columns[node.end_col_offset or 0]
 
     def _error(self, column: int, reason: str) -> InputError:
+        """Return an error that shows the text around a column, with a ^ under that column."""
         start = max(0, column - _SHOWN_BEFORE)
         shown = printable(self.text[start : column + _SHOWN_AFTER])
         pointer = " " * (column - start) + "^"
@@ -93,7 +96,10 @@ class Source:
 
 
 def _with_names_masked(text: str, own_names: set[str]) -> str:
-    """Replace the letters of each name by x, so that Python accepts `lambda` or a Greek letter."""
+    """Replace the letters of each name by x, so that Python accepts `lambda` or a Greek letter.
+
+    The words and, or and not are kept as operators, unless the model has them among `own_names`.
+    """
     keywords = _LOGICAL_WORDS - own_names
 
     def masked(match: re.Match[str]) -> str:

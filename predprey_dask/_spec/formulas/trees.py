@@ -63,6 +63,7 @@ def constant(tree: Tree) -> float | None:
     """Return the value of simple arithmetic on numbers alone, as in an index, or else None."""
     if not isinstance(tree, Call):
         return tree if isinstance(tree, float) else None
+    # This is the operator as a function of floats, which only the simple ones have.
     on_numbers = OPERATORS[tree.op].on_numbers
     if on_numbers is None:
         return None
@@ -71,7 +72,7 @@ def constant(tree: Tree) -> float | None:
         return None
     try:
         return float(on_numbers(*args))
-    except (ArithmeticError, ValueError):
+    except (ArithmeticError, ValueError):  # It has no value, as with a division by 0.
         return None
 
 

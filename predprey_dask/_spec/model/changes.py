@@ -1,4 +1,8 @@
-"""Read a model's events and reactions, which change its species instantaneously."""
+"""Read a model's events and reactions, which change its species instantaneously.
+
+Throughout, `scope` has the names that a formula may use, and `where` names the model in errors. A
+formula's `tree` takes the values of its indices, and {} if it has none.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -11,12 +15,10 @@ from .structure import Event, Reaction
 from .tables import EventTable, ReactionTable
 
 MAX_REACTIONS = 4096  # with indices written out
-_MEMBER_KEY = re.compile(
-    r"\s*(?P<family>\w+)\s*\[(?P<positions>[0-9, ]+)\]\s*"
-)  # as N[3] or N[1, 2]
-_MAX_DIGITS = (
-    9  # that are read of a position. No index is so long, and int() refuses very long text
-)
+# This matches a key such as N[3] or N[1, 2].
+_MEMBER_KEY = re.compile(r"\s*(?P<family>\w+)\s*\[(?P<positions>[0-9, ]+)\]\s*")
+# Only this many digits of a position are read. No index is so long, and int() refuses long text.
+_MAX_DIGITS = 9
 
 
 def read_event(
@@ -53,6 +55,7 @@ def read_event(
 
     if given.at is not None:
         return Event(tuple(changes), first=time_tree(given.at))
+    # By default a repeated event first comes after one interval, and not at time 0.
     first = given.every if given.first is None else given.first
     return Event(tuple(changes), first=time_tree(first), every=time_tree(given.every))
 

@@ -24,6 +24,7 @@ def formulas_that_must_be_whole(model: Model) -> list[tuple[str, Tree]]:
     found: dict[Tree, str] = {}
     while unchecked:
         what, tree = unchecked.pop()
+        # Such an operator, as floor or a comparison, gives a whole number from any arguments.
         if isinstance(tree, Call) and OPERATORS[tree.op].is_piecewise_constant:
             continue
         if names_in(tree) <= parameters:
@@ -33,7 +34,7 @@ def formulas_that_must_be_whole(model: Model) -> list[tuple[str, Tree]]:
             args = tree.args[-2:] if is_branch else tree.args  # a condition may be any number
             unchecked += [(what, arg) for arg in args]
         elif isinstance(tree, str) and tree in checked_names:
-            continue
+            continue  # It is a species, which is whole, or a term that was already taken up.
         elif isinstance(tree, str) and tree in terms:
             checked_names.add(tree)
             unchecked.append((what, terms[tree]))

@@ -1,4 +1,8 @@
-"""What a model file declares before its formulas: names, parameters, indices and tables."""
+"""What a model file declares before its formulas: names, parameters, indices and tables.
+
+Throughout, `where` names the model or its entry in errors. An index's edges say what lies past its
+ends: nothing, the other end as in a ring, or the same end again.
+"""
 
 import math
 import re
@@ -155,7 +159,10 @@ def indices_of(entries: Mapping[str, object], where: str) -> dict[str, Index]:
 def tables_of(
     entries: Mapping[str, object], folder: Path | None, where: str
 ) -> dict[str, np.ndarray]:
-    """Return the vectors and matrices under [tables]. Each is listed, or is a file in `folder`."""
+    """Return the vectors and matrices under [tables]. Each is listed, or is a file in `folder`.
+
+    `folder` is None for a stored spec, which must list its numbers.
+    """
     tables: dict[str, np.ndarray] = {}
     orders = NameOrders()
     for name, entry in entries.items():

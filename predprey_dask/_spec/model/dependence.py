@@ -18,6 +18,7 @@ class _Dependence:
 
     def __init__(self, model: Model, zeros: Collection[str]) -> None:
         self._terms = dict(model.terms)
+        # This has what each name reads, once that is worked out. The zeros start as None.
         self._known: dict[str, Reads] = dict.fromkeys(zeros)
 
     def reads(self, tree: Tree) -> Reads:
@@ -58,7 +59,7 @@ def _is_zero(tree: Call, is_arg_zero: Sequence[bool]) -> bool:
     if tree.op == "**":
         exponent = tree.args[1]
         return is_arg_zero[0] and isinstance(exponent, float) and exponent > 0
-    if operator.shape is Shape.BRANCH:
+    if operator.shape is Shape.BRANCH:  # Its last two arguments are the values to choose from.
         branches = zip(tree.args[-2:], is_arg_zero[-2:], strict=True)
         return all(branch == 0 or is_zero for branch, is_zero in branches)
     if operator.zero_if is ZeroIf.FIRST:
@@ -70,6 +71,7 @@ def _is_zero(tree: Call, is_arg_zero: Sequence[bool]) -> bool:
 
 
 def _union(reads: Sequence[Reads]) -> frozenset[str]:
+    """Return all the names that some trees read. A tree that is sure to be 0 reads none."""
     return frozenset().union(*(names for names in reads if names is not None))
 
 
@@ -102,6 +104,7 @@ def _can_leave_zero(model: Model, species: Species) -> bool:
 
 
 def _has_factor(tree: Tree, name: str) -> bool:
+    """Return whether a tree is the name itself, or a product with the name as a factor."""
     if isinstance(tree, Call) and tree.op == "*":
         return any(_has_factor(arg, name) for arg in tree.args)
     return tree == name
@@ -142,7 +145,7 @@ def is_zero_only_by_underflow(model: Model, species: Species) -> bool:
         elif isinstance(factor, Call) and factor.op == "*":
             factors += factor.args
         elif isinstance(factor, Call) and factor.op == "/":
-            factors.append(factor.args[0])
+            factors.append(factor.args[0])  # A finite divisor cannot make the quotient 0.
         elif isinstance(factor, Call) and factor.op == "exp":
             has_exponential = True
         elif factor != species.name and not names_in(factor) <= parameters:

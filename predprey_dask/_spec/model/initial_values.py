@@ -12,6 +12,8 @@ from .tables import Initial, InitialFormula
 
 
 class InitialEntry(NamedTuple):
+    """One entry of [initial], which gives the initial value of a family of species."""
+
     key: str  # as the file has it, such as N or N[i]
     table: Initial | InitialFormula
 

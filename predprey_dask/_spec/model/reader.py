@@ -84,6 +84,7 @@ class _Reader:
     """
 
     def __init__(self, table: Mapping[str, object], where: str, folder: Path | None) -> None:
+        # Only a spec has the key "model".
         if "model" in table:
             raise InputError(f"{where} is a spec, not a model. In Python, use Scenario.load.")
         file = ModelFile.parse(table, where)
@@ -130,6 +131,7 @@ class _Reader:
             rate = mean_rates.get(each.name, each.rate)
             each = replace(each, rate=rate, noise=noises.get(each.name))
             species[index] = _with_threshold(each, thresholds)
+        # A term with a threshold is followed. Its rate and initial value are placeholders.
         followed = [
             _with_threshold(Species(name, rate=0.0, start=0.0, signed=True), thresholds)
             for name in thresholds
@@ -188,6 +190,7 @@ class _Reader:
         return family
 
     def _members(self, key: str) -> list[str]:
+        """Return the names that a key stands for: N_1, N_2 and so on for N[i], or N for N."""
         family, indices = split_key(key, self.scope, self.where)
         return [member(family, binding) for binding in self.scope.bindings(indices)]
 
@@ -253,6 +256,7 @@ class _Reader:
         """Return the threshold of each species or term that has one, by itself or by its family."""
         keys = (*self.equations, *self.file.define)
         members = {self._family(key): self._members(key) for key in keys}
+        # A key may also name a single member, such as N_2.
         members |= {name: [name] for names in members.values() for name in names}
         thresholds = {}
         for key, entry in self.file.extinction.items():

@@ -25,6 +25,7 @@ def checked(model: Model, where: str) -> Model:
             raise InputError(f"{where}: {what} holds {tree:g}, but reactions count whole ones.")
     for each in model.species:
         if isinstance(each.threshold, float) and not each.signed:
+            # A parameter with no value of its own lends its check and its message.
             Parameter(f"the extinction threshold of {each.name}", None, min=0).check(each.threshold)
     _check_event_conditions(model, where)
     return _with_checked_delays(model, where)
@@ -80,6 +81,7 @@ def _with_checked_delays(model: Model, where: str) -> Model:
                 f"{where}: delay takes a species or a climate, and then a time that is made of "
                 "parameters and numbers: delay(N, tau)."
             )
+        # A lag that is a longer formula is checked at each point, among the constraints.
         if isinstance(lag, str):
             parameters[lag] = replace(parameters[lag], min=max(parameters[lag].min, 0))
             parameters[lag].check(parameters[lag].value)

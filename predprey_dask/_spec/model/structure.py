@@ -47,6 +47,8 @@ class Event:
 
 @dataclass(frozen=True)
 class Reaction:
+    """A random event that fires at its `rate`, and changes some species by whole numbers."""
+
     number: int  # of its entry in the file, from 1. An entry with indices gives several reactions
     rate: Tree
     changes: tuple[tuple[str, Tree], ...]  # each species that it changes, and by how much
@@ -54,6 +56,8 @@ class Reaction:
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """All that a model file says, with each formula as a tree and each family as its members."""
+
     name: str
     description: str
     source: str
@@ -90,6 +94,7 @@ class Model:
     def following(self, terms: Collection[str]) -> "Model":
         """Return a model that also follows these terms."""
         already_followed = {each.name for each in self.followed}
+        # A term has no rate and no initial value, so those are placeholders.
         added = tuple(
             Species(name, rate=0.0, start=0.0, signed=True)
             for name in terms
@@ -147,7 +152,10 @@ class Model:
 
     @property
     def can_go_extinct(self) -> bool:
-        """Whether a run can end in extinction, which needs a threshold that counts."""
+        """Whether a run can end in extinction, which needs a threshold that counts.
+
+        A threshold with `counts` false is one whose crossing is no extinction of the whole run.
+        """
         return any(each.threshold is not None and each.counts for each in self.series)
 
     @cached_property

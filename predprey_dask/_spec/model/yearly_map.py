@@ -14,6 +14,7 @@ from .tables import ModelFile
 def with_formulas(file: ModelFile, built_in: Path, where: str) -> ModelFile:
     """Return the file with formulas from the folder `built_in`, and with its own values kept."""
     current = ModelFile.parse(read_toml(built_in / f"{file.yearly_map}.toml"), where)
+    # The built-in model lists P0 and t_max, which the old file need not, and no burn_in.
     parameter_names = {*file.parameters, "P0", "t_max"} - {"burn_in"}
     if (
         file.equations

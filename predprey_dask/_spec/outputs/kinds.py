@@ -141,6 +141,7 @@ class Output:
     @property
     def attrs(self) -> dict[str, Any]:
         """The attributes that label this output in an xarray dataset."""
+        # These follow the CF conventions: "1" is no unit, and flags name the codes of regimes.
         attrs: dict[str, Any] = {"long_name": self.description, "units": self.unit or "1"}
         if self.kind == "regime":
             meanings = " ".join(each.name.lower() for each in Regime)
@@ -154,6 +155,7 @@ class Output:
 
     @property
     def is_peak(self) -> bool:
+        """Whether this is the peaks of a species, or one of them, such as peak3_N."""
         return self.traits.family == "peaks"
 
     @property
@@ -209,6 +211,7 @@ def possible_outputs(model: Model, terms: Iterable[Species] | None = None) -> di
 
 def output_names(model: Model) -> list[str]:
     """Return all the names that a spec may ask for, with those of terms that are not followed."""
+    # A term has no rate and no initial value, so those are placeholders.
     all_terms = [Species(name, rate=0.0, start=0.0) for name, _ in model.terms]
     return list(possible_outputs(model, all_terms))
 

@@ -1,4 +1,7 @@
-"""A safety margin: the first value, along a parameter's range, that leads to extinction."""
+"""A safety margin: the first value, along a parameter's range, that leads to extinction.
+
+Here the scan is the walk along that range, and a step is one of its equal parts.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,6 +21,8 @@ _MAX_STEPS = 2**16
 
 
 class _MarginTable(Schema):
+    """The one entry of [margin]. Its range gives first the value at which the scan starts."""
+
     range: list[Any]
     scale: Literal["linear", "log"] = "linear"
     steps: int = _DEFAULT_STEPS
@@ -25,6 +30,8 @@ class _MarginTable(Schema):
 
 @dataclass(frozen=True)
 class Margin:
+    """The range of the parameter that is scanned, the direction, and the number of steps."""
+
     axis: Axis
     falls: bool  # whether the scan starts from the axis's high end
     steps: int
@@ -44,6 +51,7 @@ class Margin:
         """Return the parameter's values at these fractions of the way through the scan."""
         if self.falls:
             fractions = 1 - fractions
+        # Rounding can put a value just outside the range.
         return np.clip(self.axis.sample(fractions), self.axis.low, self.axis.high)
 
     @property
@@ -61,9 +69,11 @@ class Margin:
             step = f"{(axis.high - axis.low) / self.steps:.3g}"
         start, end = self.ends
         description = f"First {self.name} that kills, from {start:g} to {end:g} in steps of {step}"
+        # The species is None, since a margin is about the whole run.
         return Output("margin", "margin", None, axis.parameter.unit, description)
 
     def to_table(self) -> dict[str, Any]:
+        """Return the [margin] table that gives this margin again."""
         return {self.name: self.axis.to_table() | {"range": self.ends, "steps": self.steps}}
 
 

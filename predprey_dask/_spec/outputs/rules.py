@@ -29,8 +29,9 @@ def _why_no_tangent(model: Model) -> str | None:
     """Return why the model's tangent cannot be followed, or None if it can."""
     if model.delays:
         return "with a delay, the state is a whole history, and its tangent is not followed."
-    if model.is_map:
+    if model.is_map:  # The checks below are for jumps in continuous time.
         return None
+    # These are the species, and the terms that depend on them.
     state = names_that_follow(model, model.species_names)
     for number, event in enumerate(model.events, 1):
         if event.when is not None and names_in(event.when) & state:
@@ -56,6 +57,7 @@ def _names_that_decide_jump(tree: Tree) -> set[str]:
     if not isinstance(tree, Call):
         return set()
     operator = OPERATORS[tree.op]
+    # A branch, such as ifelse, jumps only where its condition changes, which comes first.
     if operator.shape is Shape.BRANCH:
         return names_in(tree.args[0])
     if operator.jumps or operator.shape is Shape.LOGIC:

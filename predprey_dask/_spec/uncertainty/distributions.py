@@ -37,6 +37,8 @@ _LEAST_UNIFORM_DRAW = 2.0**-33  # no value of `uniform_draws` is closer than thi
 
 
 class _DistributionTable(Schema):
+    """An entry of [uncertain]: one kind with its two numbers, and where to truncate it."""
+
     uniform: list[float] | None = Field(default=None, min_length=2, max_length=2)
     loguniform: list[float] | None = Field(default=None, min_length=2, max_length=2)
     normal: list[float] | None = Field(default=None, min_length=2, max_length=2)
@@ -99,6 +101,7 @@ class Distribution:
         else:
             standardised = untruncated
         location, scale = self._location_and_scale
+        # A value that overflows is clipped to the range, or is refused when the spec is checked.
         with np.errstate(over="ignore"):
             value = location + scale * standardised
             if self.kind in _LOGARITHMIC_KINDS:
@@ -178,6 +181,7 @@ def describe_uncertain(table: Mapping[str, Any]) -> dict[str, str]:
     """Return a short description of each parameter in a table that `Uncertain.to_table` gave."""
     words: dict[str, str] = {}
     for name, entry in table.items():
+        # This entry is the table of joint draws. Any other is a distribution.
         if "values" in entry:
             for parameter, column in entry["values"].items():
                 words[parameter] = f"one of {len(column):,} rows"
@@ -199,6 +203,7 @@ def load_uncertain(
     columns: dict[str, np.ndarray] = {}
     origin = None
     for name in sorted(entries, key=str):
+        # If the model has a parameter called table, the key stands for that parameter.
         if str(name).lower() == TABLE and name not in parameters:
             columns, origin = _load_table(entries[name], eligible, folder)
         elif name in _ALWAYS_CERTAIN:
@@ -221,6 +226,7 @@ def _parse_distribution(parameter: Parameter, entry: object) -> Distribution:
     """Return the distribution of an entry, and check that the parameter allows all its draws."""
     name = parameter.name
     what = f"the distribution of {name}"
+    # An entry that is no table counts as an empty one, and is refused for having no kind.
     given = _DistributionTable()
     if isinstance(entry, Mapping):
         given = _DistributionTable.parse(entry, what)
@@ -278,7 +284,10 @@ def _check_within_range(distribution: Distribution, what: str) -> None:
 def _load_table(
     entry: object, parameters: Mapping[str, Parameter], folder: Path | None
 ) -> tuple[dict[str, np.ndarray], Draws | None]:
-    """Return the checked columns of the table of draws, and their origin if they are from files."""
+    """Return the checked columns of the table of draws, and their origin if they are from files.
+
+    `folder` is None for a stored spec, which must list the values itself.
+    """
     what = "the table in [uncertain]"
     origin = None
     if isinstance(entry, Mapping) and list(entry) == ["values"]:

@@ -1,4 +1,9 @@
-"""The files that `table` names in [uncertain], and which of their columns a spec draws from."""
+"""The files that `table` names in [uncertain], and which of their columns a spec draws from.
+
+A draw is one row of such a file, with a value for each of several parameters. A title is the
+heading of a column. A column is overlooked if it is not read, and is neither
+bookkeeping nor listed under `ignore`.
+"""
 
 import glob
 import os
@@ -20,6 +25,8 @@ _MISSPELLING_SIMILARITY = 0.75  # a title at least this like a parameter is take
 
 
 class _DrawFiles(Schema):
+    """The files of draws and how to read them. `columns` maps a parameter to a column's title."""
+
     file: str | list[str]
     encoding: str | None = None
     decimal: Literal["point", "comma"] | None = None
@@ -80,6 +87,7 @@ def _matching_paths(name: str, folder: Path) -> list[Path]:
 def _unused_columns_notice(draws: Draws, parameters: Mapping[str, Parameter]) -> str:
     """Return the notice that some columns are not read, with a guess at one that should be."""
     undrawn = sorted(parameters.keys() - draws.values.keys())
+    # The example in the notice has placeholders, unless a guess gives it real names.
     name, title, hint = "PARAMETER", draws.overlooked[0] or "TITLE", ""
     for overlooked in draws.overlooked[:_MAX_TITLES_COMPARED]:
         guess = _intended_parameter(overlooked, undrawn)
@@ -96,6 +104,7 @@ def _unused_columns_notice(draws: Draws, parameters: Mapping[str, Parameter]) ->
 
 def _intended_parameter(title: str, names: list[str]) -> str | None:
     """Return the name that a column's title misspells or contains, if there is one."""
+    # Only the start of a title is compared, which bounds the work on a very long one.
     misspelt = nearest(title[:80], names, _MISSPELLING_SIMILARITY)
     if misspelt:
         return misspelt

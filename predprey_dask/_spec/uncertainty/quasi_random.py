@@ -72,4 +72,5 @@ def uniform_draws(seeds: ArrayLike, dimension: int) -> np.ndarray:
     keys = mixed(np.where(is_independent, integers, integers & ~_POINT_BITS))
     scramble = mixed(keys + np.uint64(dimension)).astype(np.uint32)
     bits = sobol(dimension)[integers & _POINT_BITS] ^ scramble
+    # The half puts each number at the middle of its interval, so that none is 0.
     return np.reshape((bits + 0.5) / 2.0**BITS, np.shape(seeds))

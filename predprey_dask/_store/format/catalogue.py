@@ -1,4 +1,9 @@
-"""What the root of a store says: its format, its spec, its levels and the runs that made it."""
+"""What the root of a store says: its format, its spec, its levels and the runs that made it.
+
+The root is the zarr.json at the top of a store. Its consolidated metadata is Zarr's list of all the
+groups and arrays below it. A box is stored as [level, x0, x1, y0, y1], in tiles and with the ends
+excluded. In a scan it has no y0 and y1.
+"""
 
 import hashlib
 import json
@@ -53,6 +58,7 @@ class Run(BaseModel):
     def solver_revision(self) -> int:
         """The solver's revision. It is 1 if none is recorded, since the first recorded none."""
         recorded = self.versions.get("solver", "1")
+        # The text may come from anywhere. Any but a short whole number counts as none.
         return int(recorded) if re.fullmatch("[0-9]{1,9}", recorded) else 1
 
 
@@ -81,7 +87,7 @@ def versions() -> dict[str, str]:
         "solver": str(SOLVER_REVISION),
     }
     for name in ("numba", "numpy", "scipy", "dask"):
-        with suppress(metadata.PackageNotFoundError):
+        with suppress(metadata.PackageNotFoundError):  # It has no version to record.
             found[name] = metadata.version(name)
     return found
 
@@ -131,6 +137,7 @@ def _require_listed_groups(catalogue: Catalogue, consolidated: object, address: 
 
 def parse_catalogue(table: Any, address: str) -> tuple[Catalogue, Spec]:
     """Check a catalogue that was parsed from JSON, and return it with its spec."""
+    # The format is checked first, so that a later one is not mistaken for damage.
     version = table.get("format") if isinstance(table, dict) else None
     if isinstance(version, int) and version > FORMAT:
         raise StoreError(
@@ -144,6 +151,7 @@ def parse_catalogue(table: Any, address: str) -> tuple[Catalogue, Spec]:
         raise _damaged_root(address, f"see {place!r:.80}") from None
     spec = _parse_stored_spec(json.dumps(catalogue.spec), address)
 
+    # In format 1 a catalogue need not have a checksum.
     must_match_checksum = catalogue.format > 1 or "checksum" in table
     if must_match_checksum and table.get("checksum") != _checksum(table):
         raise _damaged_root(address, "it does not match its checksum")
@@ -165,6 +173,7 @@ def _parse_stored_spec(text: str, address: str) -> Spec:
     """Return the spec of a catalogue. It is given as JSON text, so that it can be a cache's key."""
     table = json.loads(text)
     try:
+        # The folder is None, so that a stored spec can make no file be read.
         spec = spec_from_table(table, "its spec", None)
         problem = spec.problem
         if (
@@ -172,7 +181,8 @@ def _parse_stored_spec(text: str, address: str) -> Spec:
             and problem.year != 1
             and problem.depends_on_year_length(spec.axis_names)
         ):
-            # The first solver took each unit of time for a year, and the store goes on that way.
+            # `Spec.to_table` records the year's length in this case, so the store is from the first
+            # solver. That took each unit of time for a year, and further tiles must do the same.
             climate = problem.climate.to_table() | {"year": 1.0}
             spec = spec_from_table(table | {"climate": climate}, "its spec", None)
     except InputError as error:
@@ -184,11 +194,12 @@ def _parse_stored_spec(text: str, address: str) -> Spec:
 
 def _is_valid_box(numbers: list[int], catalogue: Catalogue, axis_count: int) -> bool:
     """Return whether stored numbers are a box that lies within one of the catalogue's levels."""
-    if len(numbers) != 1 + 2 * axis_count:
+    if len(numbers) != 1 + 2 * axis_count:  # the level, and two ends for each axis
         return False
     box = Box.from_list(numbers)
     if box.level not in catalogue.levels:
         return False
+    # A level has 2**level tiles along each axis.
     return all(
         0 <= span.start < span.stop <= 2**box.level and span.stop - span.start <= _MAX_BOX_SIDE
         for span in box.spans

@@ -2,6 +2,10 @@
 
 A record is stored as one line of JSON, which begins with its tile and ends with its own CRC-32.
 A shard's records file has one such line for each of its tiles.
+
+Here a step is a sampling step. It is stored as its number of samples, then the standard error above
+which a pixel gets them, or None if every pixel does, and then perhaps the mean that the error is
+of. A tile's work is the steps that it has had and the samples that they gave it.
 """
 
 import re
@@ -98,6 +102,7 @@ def _is_as_strict(taken: Step, wanted: Step) -> bool:
         return False
     if taken.error is None:
         return True
+    # A wanted step with no `error` applies to every pixel, and so counts as an error of 0.
     return taken.of == wanted.of and taken.error <= (wanted.error or 0)
 
 
@@ -133,6 +138,7 @@ def _tile_of_line(line: bytes) -> Tile | None:
     match = _LINE.fullmatch(line)
     if match is None or zlib.crc32(match["body"]) != int(match["crc"]):
         return None
+    # The pattern allows nothing between two commas, which is read as 0 and not as an error.
     level, *place = (int(number or 0) for number in match["tile"].split(b","))
     return Tile(level, tuple(place))
 
@@ -161,6 +167,7 @@ def parse_records(
     """
     if records_file is None:
         return {}
+    # A shard of one tile has one record, so even a damaged one is known to be that tile's.
     if shard.side == 1:
         tile = shard.box.corner
         return {tile: parse_record(records_file, tile, format)}
@@ -188,6 +195,8 @@ def find_record(
 
 def _find_line(records_file: bytes, tile: Tile) -> bytes | None:
     """Return the first line that begins as the tile's record does, if there is one."""
+    # The added newline lets the first line match too. It also shifts the text by one, so that the
+    # match is at the place where the line begins in the file.
     start = (b"\n" + records_file).find(b"\n" + _line_prefix(tile))
     if start < 0:
         return None
@@ -223,7 +232,11 @@ def make_entry(
     failures: Mapping[str, int],
     notice_counts: Mapping[str, int],
 ) -> Entry:
-    """Compress each of the `declared` variables of a tile's pixels, and make the tile's record."""
+    """Compress each of the `declared` variables of a tile's pixels, and make the tile's record.
+
+    `steps` are all those that the tile has had. `failures` counts its failed samples by status, and
+    `notice_counts` the samples that each notice is about.
+    """
     chunks = {name: zarr_format.encode(pixels[name]) for name in declared}
     summary = _summarise(pixels, declared)
     record = CommitRecord(
@@ -255,7 +268,7 @@ def _summarise(pixels: np.ndarray, declared: Mapping[str, Variable]) -> _Summary
     }
     sums = {}
     for name, variable in declared.items():
-        if variable.mean_of:
+        if variable.mean_of:  # The variable is the mean of an output over a pixel's samples.
             finite = pixels[name][np.isfinite(pixels[name])]
             sums[name] = (float(finite.sum(dtype=float)), len(finite))
     return _Summary(int(samples.sum(dtype=np.int64)), largest_errors, sums)
@@ -285,4 +298,5 @@ def matches_pixels(
 
 
 def _is_close(recorded: float | tuple[float, int], actual: float | tuple[float, int]) -> bool:
+    """Return whether a standard error, or a sum and its count, is as recorded but for rounding."""
     return np.allclose(recorded, actual, rtol=_SUMMARY_RTOL, atol=0)

@@ -1,4 +1,10 @@
-"""A store's metadata as files, and the spare catalogue from which a lost root is restored."""
+"""A store's metadata as files, and the spare catalogue from which a lost root is restored.
+
+The root is the zarr.json at the top of a store, which holds the catalogue. The spare is a second
+copy of that catalogue. A level up to LAST_WHOLE_LEVEL is unsplit: it is one sheet, whose group is
+named by the level. A deeper level is split into sheets, with groups such as "9/0_1". From format 2
+on, a file of coordinates ends with a CRC-32C.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -56,7 +62,7 @@ def is_same_file(key: str, found: bytes, expected: bytes, format: int) -> bool:
         expected_values = zarr_format.decode(expected, COORDINATE_TYPE, count)
         found_values = zarr_format.decode(found, COORDINATE_TYPE, count)
         return bool(np.allclose(found_values, expected_values, rtol=_COORDINATE_RTOL, atol=0))
-    except (ValueError, RuntimeError):
+    except (ValueError, RuntimeError):  # A file that cannot be parsed or decoded is damaged.
         return False
 
 
@@ -93,6 +99,7 @@ def parse_spare(spare: bytes | None, address: str) -> tuple[Catalogue, Spec] | N
     """Return the catalogue and the spec in a spare, or None if it is missing or damaged."""
     with suppress(StoreError, ValueError, RecursionError):
         table = json.loads(spare or b"")
+        # A spare is always written with a checksum, even in format 1, where a root may lack one.
         if isinstance(table, dict) and "checksum" in table:
             return parse_catalogue(table, address)
     return None

@@ -2,6 +2,10 @@
 
 A shard's file holds its chunks and then an index. The index has a slot for each tile, with the
 offset and the size of that tile's chunk, and ends with a CRC-32C.
+
+Format 1 has no shards, nor have the coarse levels of later formats. There a shard is one tile, its
+side is 1, and its file is the bare chunk, which counts as slot 0. A tile's place gives x first, but
+file names follow Zarr's order of dimensions, and give y first.
 """
 
 from collections.abc import Iterator, Mapping
@@ -55,6 +59,7 @@ class Shard(NamedTuple):
 
     @property
     def box(self) -> Box:
+        """The tiles that the shard has room for."""
         return Box(self.level, tuple(range(i * self.side, (i + 1) * self.side) for i in self.place))
 
     @property
@@ -75,6 +80,7 @@ class Shard(NamedTuple):
 
     @property
     def records_key(self) -> str:
+        """The key of the file of commit records, which has a line of JSON for each tile."""
         extension = "jsonl" if self.side > 1 else "json"
         return f"{records_folder(self.group)}/{self.name}.{extension}"
 
@@ -86,6 +92,7 @@ class Shard(NamedTuple):
         """Return a variable's file: the chunks in order of slot, with no gap, and the index."""
         if self.side == 1:
             return chunks[0]
+        # Each slot has an offset and a size, as little-endian 64-bit integers.
         index = np.full((TILES, 2), _ABSENT, "<u8")
         parts = []
         offset = 0
@@ -113,7 +120,10 @@ class Shard(NamedTuple):
 
 
 def locate_chunk(index: bytes | None, slot: int) -> tuple[int, int] | None:
-    """Return the offset and the size of a slot's chunk, or None if the index gives none."""
+    """Return the offset and the size of a slot's chunk, or None if the index gives none.
+
+    `index` is None if its file is missing. Its checksum is not checked here.
+    """
     if index is None or len(index) != INDEX_BYTES:
         return None
     numbers = index[_SLOT_BYTES * slot : _SLOT_BYTES * (slot + 1)]
@@ -136,13 +146,16 @@ def has_valid_crc32c(data: bytes) -> bool:
 
 # Zarr readers never look inside an array's folder, so our own files there cause no warning.
 def records_folder(group: str) -> str:
+    """Return the folder of the commit records of a sheet's Zarr group."""
     return f"{group}/samples/commits"
 
 
 def journal_folder(group: str) -> str:
+    """Return the folder of the journals of a sheet's Zarr group."""
     return f"{group}/samples/pending"
 
 
 def journal_key(tile: Tile) -> str:
+    """Return the key of a tile's journal, which is named by the tile's place in its sheet."""
     place_in_sheet = ".".join(str(i % SHEET) for i in reversed(tile.place))
     return f"{journal_folder(group_of(tile))}/{place_in_sheet}"

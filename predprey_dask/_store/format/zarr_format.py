@@ -1,6 +1,8 @@
 """A store's Zarr metadata, and the encoding of its chunks.
 
 As in Zarr, a node is a group or an array. Here it stands for the content of its zarr.json.
+
+A level up to LAST_WHOLE_LEVEL is unsplit, which means that it is a single sheet.
 """
 
 import json
@@ -54,6 +56,7 @@ def decode(chunk: bytes, dtype: str, count: int) -> np.ndarray:
 
 
 def as_json(document: object) -> bytes:
+    """Return compact JSON. NaN and infinity, which standard JSON lacks, raise ValueError."""
     return json.dumps(document, separators=(",", ":"), allow_nan=False).encode()
 
 
@@ -75,6 +78,7 @@ def group_node(attributes: JsonObject, members: dict[str, JsonObject]) -> JsonOb
 
 
 def _consolidated_metadata(members: dict[str, JsonObject]) -> JsonObject:
+    """Return Zarr's list of the nodes below a group, marked as one that a reader may ignore."""
     return {"kind": "inline", "must_understand": False, "metadata": members}
 
 
@@ -85,7 +89,7 @@ def _codecs(item_size: int, chunk_shape: list[int], is_sharded: bool) -> list[Js
         "cname": "zstd",
         "clevel": _COMPRESSION_LEVEL,
         "shuffle": "shuffle",
-        "blocksize": 0,
+        "blocksize": 0,  # Blosc chooses the size.
         "typesize": item_size,
     }
     chunk_codecs: list[JsonObject] = [
@@ -111,7 +115,11 @@ def _array_node(
     attributes: dict[str, str],
     chunks_along_shard: int = 1,
 ) -> JsonObject:
-    """Return an array that has `side` values along each dimension."""
+    """Return an array that has `side` values along each dimension.
+
+    A chunk has `chunk_side` values along each dimension. A file holds `chunks_along_shard` chunks
+    along each, and with 1 the array is not sharded.
+    """
     data_type = np.dtype(dtype)
     chunk_shape = [chunk_side] * len(dimensions)
     file_shape = [chunk_side * chunks_along_shard] * len(dimensions)
@@ -131,14 +139,17 @@ def _array_node(
 
 def array_nodes(spec: Spec, level: int, format: int) -> dict[str, JsonObject]:
     """Return, by name, the arrays in each of a level's groups: variables and coordinates."""
+    # A level has 2**level tiles along each axis, of which one group holds at most SHEET.
     side = TILE * min(SHEET, 2**level)
-    dimensions = spec.axis_names[::-1]
+    dimensions = spec.axis_names[::-1]  # Arrays are indexed [y, x].
     tiles_along_shard = shard_side(format, level, len(dimensions))
     nodes = {
         name: _array_node(dimensions, side, TILE, variable.dtype, variable.attrs, tiles_along_shard)
         for name, variable in variables(spec).items()
     }
     for axis in spec.axes:
+        # An axis's coordinates are one chunk. No commit record covers it, so from format 2 on it
+        # has a checksum of its own.
         node = _array_node([axis.name], side, side, COORDINATE_TYPE, axis.parameter.attrs)
         if format > 1:
             node["codecs"].append({"name": "crc32c"})
@@ -168,6 +179,7 @@ def multiscales(levels: list[int], axis_count: int) -> JsonObject:
     layout = []
     for level in unsplit:
         transform = {
+            # This is the width of a pixel, in pixels of the finest level.
             "scale": [2.0 ** (finest - level)] * axis_count,
             "translation": [0.0] * axis_count,
         }

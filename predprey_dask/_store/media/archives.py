@@ -1,4 +1,7 @@
-"""A store in a zip file, here or behind a URL. Only the parts that are wanted are read."""
+"""A store in a zip file, here or behind a URL. Only the parts that are wanted are read.
+
+A member is a file within the zip file.
+"""
 
 import io
 import threading
@@ -70,6 +73,7 @@ class Zip(Medium):
         self._decompressed = lru_cache(_CACHED_MEMBERS)(self._decompress)
 
     def __reduce__(self) -> tuple[type, tuple[Medium, str, str]]:
+        """Pickle only the arguments, since the lock and the open archive cannot be pickled."""
         return Zip, (self.container, self.key, self.address)
 
     @cached_property
@@ -96,6 +100,7 @@ class Zip(Medium):
             return {}
         files = {info.filename: info for info in self._archive.infolist() if not info.is_dir()}
         # A folder that was zipped by a file manager has its own name in front of every key.
+        # The store's root is the zarr.json with the shortest path, which gives that prefix.
         metadata_files = [name for name in files if name.split("/")[-1] == ROOT]
         prefix = min(metadata_files, key=len, default="").removesuffix(ROOT)
         return {
@@ -153,7 +158,7 @@ class Zip(Medium):
         try:
             with self._archive.open(self._members[key]) as file:
                 return file.read(MAX_OBJECT_BYTES)
-        except StoreError:
+        except StoreError:  # The container could not be read, which is no damage to the member.
             raise
         except Exception:  # Each compression method has errors of its own.
             return b""

@@ -140,7 +140,7 @@ class Folder(Medium):
                 self._make_folder((self.path / key).parent)
                 os.replace(draft, self.path / key)
             except BaseException:
-                with suppress(OSError):
+                with suppress(OSError):  # A failure to tidy up must not hide the first error.
                     draft.unlink()
                 raise
         for folder in {(self.path / key).parent for key in values}:
@@ -163,7 +163,7 @@ class Folder(Medium):
 
 def random_name() -> str:
     """Return a name for a temporary file or folder, which no other writer will choose."""
-    return uuid.uuid4().hex[:12]
+    return uuid.uuid4().hex[:12]  # These digits hold 48 random bits.
 
 
 def read_fully(read: Callable[[int], bytes], length: int) -> bytes:

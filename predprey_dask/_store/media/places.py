@@ -1,4 +1,7 @@
-"""From what a user typed to a medium, and whether a new store may be made there."""
+"""From what a user typed to a medium, and whether a new store may be made there.
+
+A store's root is the zarr.json at its top. The key "" stands for the address itself.
+"""
 
 import os
 from collections.abc import Mapping
@@ -67,6 +70,8 @@ def with_root(medium: Medium) -> tuple[Medium, bytes | None]:
         root = medium.get(ROOT)
     except PermissionRefused as error:
         refusal = error
+    # The URL may be a zip under another name. A web server then has no root below it, or sends the
+    # zip itself for any path. A refusal is raised only once that is ruled out.
     may_be_zip = isinstance(medium, Web) if root is None else root.startswith(_ZIP_SIGNATURE)
     if may_be_zip and (found := _zip_with_root(medium)):
         return found
@@ -77,7 +82,7 @@ def with_root(medium: Medium) -> tuple[Medium, bytes | None]:
 
 def _zip_with_root(medium: Remote) -> tuple[Medium, bytes | None] | None:
     """Return the zip file at the URL itself and its root, or None if no zip can be read there."""
-    with suppress(PermissionRefused):
+    with suppress(PermissionRefused):  # A host may refuse a folder's URL, yet serve its files.
         if medium.get_part("", 0, len(_ZIP_SIGNATURE)) == _ZIP_SIGNATURE:
             archive = Zip(medium, "", medium.address)
             return archive, archive.get(ROOT)

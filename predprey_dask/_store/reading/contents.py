@@ -1,4 +1,8 @@
-"""All of one shard's files in memory, to be checked, copied or changed."""
+"""All of one shard's files in memory, to be checked, copied or changed.
+
+Each variable has one file, which ends with an index of where its chunks lie. A slot is a tile's
+position in that index. A shard whose `side` is 1 is a single tile, and its files have no index.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -44,6 +48,7 @@ class Contents:
         offset = 0
         for slot in sorted(by_slot):
             size = by_slot[slot].chunk_size(name)
+            # A file that was cut short has no bytes for its last chunks, which are then missing.
             if chunk := file[offset : offset + size]:
                 chunks[slot] = chunk
             offset += size
@@ -95,6 +100,6 @@ class Contents:
         records = self.records | {tile: entry.record for tile, entry in entries.items()}
         lines = []
         for tile in shard.box.tiles():
-            if record := records.get(tile):
+            if record := records.get(tile):  # An unreadable record is None, and is dropped.
                 lines.append(record.to_line(tile))
         return variable_files, {shard.records_key: b"\n".join(lines)}

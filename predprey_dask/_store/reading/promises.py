@@ -37,6 +37,8 @@ class Promises:
             )
             self._last_run[region] = index
             if run.finished:
+                # A step may apply only to pixels with a large standard error. If all do, the run
+                # still promises that the tile exists, with one sample in each pixel.
                 samples = uniform_samples(run.steps, default=1)
                 self._least_samples[region] = np.maximum(self._least_samples[region], samples)
 
@@ -59,7 +61,8 @@ class Promises:
             return True
         if record is None:
             return False
-        # Further samples change a tile's standard errors, so only the last run's target must hold.
+        # Further samples change a tile's standard errors, so of the steps that aim at an error,
+        # only the last one of the last run must hold.
         _, last_run = self._planned[self._last_run[offsets]]
         meets_last_target = not last_run.finished or record.has_had(Step(*last_run.steps[-1]))
         return record.fewest_samples >= least_samples and meets_last_target

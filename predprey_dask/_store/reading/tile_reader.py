@@ -2,6 +2,10 @@
 
 A tile lies in its shard's files, or in a journal of its own: before it replaces another, and
 while it waits for the rest of its shard. Of the two, the sound one with more work counts.
+
+An entry is a tile's record together with its compressed chunks. Each variable's file in a shard
+ends with an index, which says where each tile's chunk lies. In an unsharded level a shard is a
+single tile, its `side` is 1, and its files have no index.
 """
 
 import time
@@ -76,7 +80,10 @@ class TileReader:
     def read(
         self, tile: Tile, names: Sequence[str] | None = None
     ) -> tuple[CommitRecord, dict[str, np.ndarray]] | None:
-        """Return the tile's record and checked arrays, or None if it was never committed."""
+        """Return the tile's record and checked arrays, or None if it was never committed.
+
+        `names` chooses the variables, which are all by default.
+        """
         entry = self.entry(tile, names)
         if entry is None:
             return None
@@ -158,6 +165,7 @@ class TileReader:
             return None, medium.get(shard.records_key), [None] * len(names)
         reads = [partial(medium.get, journal_key(tile)), partial(medium.get, shard.records_key)]
         for name in names:
+            # The index is at the end of the file, from which a negative start counts.
             reads.append(partial(medium.get_part, shard.key(name), -INDEX_BYTES, INDEX_BYTES))
         journal, records_file, *indexes = medium.gather(reads)
         if medium.is_remote and not journal:
@@ -183,10 +191,12 @@ class TileReader:
             listed = (Tile(part.level, place) for place in places)
             return [tile for tile in listed if part.holds(tile)]
         tiles = list(part.tiles())
+        # The medium cannot be listed, so each journal is asked for. One byte shows that it exists.
         first_bytes = self._read_journal_starts(tiles, length=1)
         return [tile for tile, byte in zip(tiles, first_bytes, strict=True) if byte is not None]
 
     def _read_journal_starts(self, tiles: Sequence[Tile], length: int) -> list[bytes | None]:
+        """Return the first `length` bytes of each tile's journal, or None where it has none."""
         return self.medium.gather(
             partial(self.medium.get_part, journal_key(tile), 0, length) for tile in tiles
         )
@@ -204,13 +214,18 @@ class TileReader:
         places = set()
         for name in names:
             with suppress(ValueError):  # A file with any other kind of name is not ours.
+                # A name is "Y.X" within the sheet, and a records file adds ".json" or ".jsonl".
                 numbers = name.partition(".json")[0].split(".")
                 offsets = [int(number) for number in reversed(numbers)]
                 places.add(tuple(start + i for start, i in zip(origin, offsets, strict=True)))
         return sorted(places)
 
     def shards(self, part: Box) -> Iterator[Shard]:
-        """Return the shards that may have records, in a box that lies within one sheet."""
+        """Return the shards that may have records, in a box that lies within one sheet.
+
+        In a large box the folder of records is listed, to leave out the shards that have none. In a
+        small box, or with no listing, all the shards are returned.
+        """
         first = Shard.of(part.corner, self.format)
         places = None
         if part.size > _MAX_SHARDS_WITHOUT_LISTING * first.box.size:
@@ -228,6 +243,7 @@ class TileReader:
         None stands for an unreadable record. Unless `with_journals`, only packed tiles are seen.
         """
         in_journals = {}
+        # In an unsharded level a journal only replaces a tile, so it is not looked for.
         if with_journals and Shard.of(part.corner, self.format).side > 1:
             in_journals = self._records_in_journals(part)
         shards = self.shards(part)
@@ -240,7 +256,7 @@ class TileReader:
                         yield tile, in_journal
                     else:
                         yield tile, packed
-        yield from in_journals.items()
+        yield from in_journals.items()  # These tiles have no record in a shard yet.
 
     def _records_in_journals(self, part: Box) -> dict[Tile, CommitRecord]:
         """Return the readable records in the journals of a box. Their chunks are not checked."""
@@ -255,14 +271,20 @@ class TileReader:
 
 
 def _journal_counts(in_journal: CommitRecord, packed: CommitRecord | None) -> bool:
-    """Return whether a tile's journal has work that its shard lacks."""
+    """Return whether a tile's journal has work that its shard lacks.
+
+    `packed` is None if the shard has no readable record of the tile.
+    """
     return packed is None or not packed.covers(in_journal)
 
 
 def _read_chunk(
     medium: Medium, shard: Shard, tile: Tile, name: str, index: bytes | None
 ) -> bytes | None:
-    """Return a tile's unchecked chunk of one variable, given the index of that variable's file."""
+    """Return a tile's unchecked chunk of one variable, given the index of that variable's file.
+
+    Return None if the file is missing, or if the index gives no chunk for the tile.
+    """
     if shard.side == 1:
         return medium.get(shard.key(name))
     location = locate_chunk(index, shard.slot(tile))

@@ -3,6 +3,9 @@
 Every function here may run twice, late, or beside another attempt at the same work whose worker
 was thought to have died. So each decides from what it reads under its claim, and not from what
 its caller saw.
+
+An entry is one version of a tile: its record and its chunks. Its work is the sampling steps and the
+samples that it has had. In an unsharded level a shard is a single tile, and its `side` is 1.
 """
 
 from collections.abc import Collection, Mapping
@@ -43,12 +46,17 @@ def commit(lease: Lease, tiles: TileReader, tile: Tile, entry: Entry) -> None:
 
 
 def discard_record(lease: Lease, tiles: TileReader, tile: Tile) -> None:
-    """Remove a record that is false though it matches its chunks, and so is never replaced."""
+    """Remove a record that is false though it matches its chunks, and so is never replaced.
+
+    A record is false if its summary is not true of the tile's pixels. `commit` would trust it, and
+    could take the tile to have all its work already.
+    """
     shard = Shard.of(tile, tiles.format)
 
     def discard(claim: Claim) -> None:
         """Write the shard's records without this tile's, or delete their file if none is left."""
         contents = Contents(shard, tiles.format, list(tiles.variables), claim.read)
+        # If the record is already gone, or is unreadable, nothing needs to be removed.
         if contents.records.pop(tile, None) is None:
             return
         _variable_files, remaining_records = contents.files_with({})
@@ -61,7 +69,10 @@ def discard_record(lease: Lease, tiles: TileReader, tile: Tile) -> None:
 
 
 def _should_replace(present: Entry | None, new: Entry, tile: Tile) -> bool:
-    """Return whether a new version of a tile adds work. Raise if it would also lose some."""
+    """Return whether a new version of a tile adds work. Raise if it would also lose some.
+
+    `present` is None if the store has no sound version.
+    """
     if present is None:
         return True
     if present.record.covers(new.record):
@@ -100,6 +111,8 @@ def _pack(
     # Journals are read after the files, so none is older than what another attempt has put there.
     contents = Contents(shard, tiles.format, list(tiles.variables), shard_claim.read)
     with ExitStack() as stack:
+        # `commit` writes a journal under a claim of its own, which must be taken over here. In an
+        # unsharded level only packing writes journals, so the shard's claim serves.
         journal_claims = {}
         for tile in to_pack:
             if shard.side == 1:
@@ -111,6 +124,7 @@ def _pack(
         changes, replacements = _choose_changes(tiles, contents, journals, new_entries)
         _require_no_write_under_way(tiles, contents, changes)
 
+        # The order makes a kill safe: journals, chunks, records, and only then the deletions.
         for tile in replacements:
             journal_claims[tile].put({journal_key(tile): changes[tile].to_bytes(tile)})
         if changes or contents.bad_indexes:
@@ -152,7 +166,11 @@ def _choose_changes(
 def _require_no_write_under_way(
     tiles: TileReader, contents: Contents, to_change: Collection[Tile]
 ) -> None:
-    """Raise ConflictError if what looks like damage may be another attempt's work, seen halfway."""
+    """Raise ConflictError if what looks like damage may be another attempt's work, seen halfway.
+
+    A writer puts the chunks before the records. So chunks that match no record are taken for damage
+    only if the records file is still as it was read.
+    """
     looks_damaged = any(
         contents.has_chunks_of(tile) and contents.entry(tile) is None for tile in to_change
     )

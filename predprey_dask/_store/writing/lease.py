@@ -4,6 +4,10 @@ A run has a lease, and within it each attempt at a file or a set of files makes 
 folder, a claim has a drafts folder to itself, through which every change is renamed. Whoever takes
 over removes that folder first. On S3, a claim remembers the version of each key that it read,
 then checks the lease, and writes on condition that the version is still there.
+
+A draft is a file that is written in full before it is renamed to its key. A write or a deletion is
+conditional if the host refuses it once the key has another version. A lease's `conditions` say
+which of the two its host supports.
 """
 
 import errno
@@ -55,7 +59,7 @@ class Claim(Protocol):
 
 def parse_holder(lock_file: bytes | None) -> Holder:
     """Return the holder that a lock file names. It is empty if the file is missing or damaged."""
-    with suppress(ValueError):
+    with suppress(ValueError):  # The file is not JSON.
         holder = json.loads(lock_file or b"")
         if isinstance(holder, dict):
             return holder
@@ -79,6 +83,7 @@ class Lease:
         """Return whether the lease still holds. Unless `patient`, retry a silent host briefly."""
         medium = self.medium if patient else self.medium.with_brief_retries()
         if isinstance(medium, Folder):
+            # A run that takes over removes the drafts folders of all earlier leases.
             return os.path.isdir(medium.path / DRAFTS / self.token)
         return parse_holder(medium.get(LOCK)).get("token") == self.token
 
@@ -108,12 +113,16 @@ class Lease:
                 with self.claim(name) as claim:
                     return action(claim)
             except ConflictError:
-                self.require()
+                self.require()  # If the lease itself has ended, no further attempt can succeed.
+                # The wait is random, so that two writers do not keep colliding.
                 time.sleep(random.uniform(0, _FIRST_BACKOFF * 2**attempt))
         raise StoreError(f"another writer keeps changing {name} of {self.medium.address}.")
 
     def put(self, values: Mapping[str, bytes]) -> None:
-        """Write files of the coordinator's, which depend on nothing that is in the store."""
+        """Write files of the coordinator's, which depend on nothing that is in the store.
+
+        They are metadata, and all share the one claim of that name.
+        """
         self.attempt("metadata", lambda claim: claim.put(values))
 
 
@@ -161,7 +170,7 @@ def _claim_in_folder(folder: Folder, lease_folder: Path, name: str) -> Iterator[
     prefix = f"{name.replace('/', '-')}@"
     with _conflict_if_removed(folder):
         drafts = _take_drafts_folder(lease_folder)
-        with suppress(FileExistsError):
+        with suppress(FileExistsError):  # Another claim has made the folder.
             os.mkdir(markers)
         own_marker = markers / f"{prefix}{drafts.name}"
         own_marker.touch()
@@ -173,6 +182,7 @@ def _claim_in_folder(folder: Folder, lease_folder: Path, name: str) -> Iterator[
                     (markers / marker).unlink(missing_ok=True)
         yield _FolderClaim(folder, drafts)
     finally:
+        # If another claim has taken over, it has removed the marker and the drafts folder.
         with suppress(OSError):
             own_marker.unlink()
             if drafts.is_dir():
@@ -194,6 +204,10 @@ class _FolderClaim:
             self.folder.put_through(self.drafts, values)
 
     def delete(self, key: str) -> None:
+        """Move the file into the drafts folder and delete it there.
+
+        A plain deletion would succeed even after the claim had ended. The move then fails.
+        """
         deleted = self.drafts / "deleted"
         with _conflict_if_removed(self.folder):
             os.replace(self.folder.path / key, deleted)
@@ -201,7 +215,11 @@ class _FolderClaim:
 
 
 def remove_drafts(folder: Path) -> None:
-    """Remove a folder of drafts, so that nothing more is renamed from there or to there."""
+    """Remove a folder of drafts, so that nothing more is renamed from there or to there.
+
+    A write that is under way can make the removal fail, so it is tried again. After _MAX_ATTEMPTS
+    the folder is left, under a name that its owner does not know.
+    """
     for _ in range(_MAX_ATTEMPTS):
         # Its owner may still be adding drafts, so it first gets a name that they do not know.
         with suppress(FileNotFoundError):
@@ -238,6 +256,7 @@ class _RemoteClaim:
         self.medium.gather(partial(self._put_one, key, value) for key, value in values.items())
 
     def _put_one(self, key: str, value: bytes) -> None:
+        """Write one value. After a conditional write, note its version for the next change."""
         if self.lease.conditions.puts and isinstance(self.medium, Bucket):
             self.versions[key] = self.medium.put_if(key, value, self.versions[key])
         else:
@@ -247,6 +266,7 @@ class _RemoteClaim:
         """Delete a key while the lease holds, unless it has changed from a version noted here."""
         self.lease.require()
         version = self.versions.get(key)
+        # With no version noted, there is nothing on which to make the deletion conditional.
         if not (isinstance(self.medium, Bucket) and version):
             self.medium.delete(key)
         elif self.lease.conditions.deletes:

@@ -3,6 +3,11 @@
 A folder is locked with flock, which ends with its process. Elsewhere the holder keeps renewing the
 lock file, and one that stays unchanged is stale. The lock only keeps runs from wasting each
 other's work. The lease that it hands out is what keeps a run that has lost it from doing harm.
+
+A holder is what the lock file says of a run: its host, its process, and a token that no other run
+has. It is empty if there is none. A write to S3 is conditional if the host refuses it once the file
+has another version. In a folder, each lease has a drafts folder, through which all its writes are
+renamed, so that to remove that folder ends the lease.
 """
 
 import errno
@@ -47,6 +52,7 @@ def locked(medium: Medium) -> Iterator[Lease]:
     require_writable(medium)
     token = uuid.uuid4().hex
     this_run: Holder = {"token": token, "host": socket.gethostname(), "pid": os.getpid()}
+    # These say whether writes and deletions can be conditional. By default neither can.
     conditions = medium.conditions if isinstance(medium, Bucket) else Conditions()
     lease = Lease(medium, token, conditions)
     lock_file = _open_lock_file(medium, conditions)
@@ -135,6 +141,7 @@ class _ConditionalLockFile(_LockFile):
             self.medium.put_if(LOCK, json.dumps(holder).encode(), self._version)
 
     def remove(self) -> None:
+        """Delete the file, on condition of the version last read if the host allows that."""
         if self._version and self.medium.conditions.deletes:
             self.medium.delete_if(LOCK, self._version)
         else:
@@ -169,6 +176,10 @@ class _FlockedFile(_LockFile):
             os.fsync(self._descriptor)
 
     def acquire(self, this_run: Holder) -> None:
+        """Make this run the holder, or raise StoreError if one on another host is at work.
+
+        This run has the flock, so an earlier holder on this host has ended.
+        """
         # Some cluster file systems keep flock to one node, so a holder elsewhere renews as well.
         other = self.read()
         if other and other.get("host") != this_run["host"]:
@@ -176,6 +187,7 @@ class _FlockedFile(_LockFile):
         self.write(this_run)
 
     def close(self) -> None:
+        """Release the flock, and first remove the file if it is empty and can be removed."""
         with suppress(OSError):
             if os.fstat(self._descriptor).st_size == 0:  # The disk was too full to name a holder.
                 (self.medium.path / LOCK).unlink()
@@ -183,6 +195,7 @@ class _FlockedFile(_LockFile):
 
 
 def _busy_error(medium: Medium, other: Holder) -> StoreError:
+    """Return the error that another run has the lock. What its file says is cut to fit a line."""
     who = f" (process {other.get('pid')!s:.12} on {other.get('host')!r:.60})" if other else ""
     return StoreError(
         f"another run{who} is writing to {medium.address}. Wait for it, or stop it, and try again."
@@ -196,7 +209,7 @@ def _flock(folder: Folder) -> int | None:
     """
     try:
         import fcntl
-    except ImportError:
+    except ImportError:  # Windows has no flock.
         return None
     path = folder.path / LOCK
     with folder.reporting_errors("write to"):
@@ -208,6 +221,9 @@ def _flock(folder: Folder) -> int | None:
                 if os.path.samestat(os.fstat(descriptor), path.stat()):
                     return descriptor
             except OSError as error:
+                # ENOENT means that the file was removed, so the loop tries again. EAGAIN and EACCES
+                # mean that another process has the lock. Any other error is taken to mean that the
+                # file system has no locks.
                 if error.errno != errno.ENOENT:
                     other = _FlockedFile(folder, descriptor).read()
                     os.close(descriptor)
@@ -226,7 +242,7 @@ def _is_known_dead(other: Holder, this_run: Holder) -> bool:
     try:
         os.kill(pid, 0)  # Signal 0 only asks whether the process exists.
     except OSError as error:
-        return error.errno == errno.ESRCH
+        return error.errno == errno.ESRCH  # There is no such process.
     return False
 
 
@@ -258,6 +274,7 @@ def _lease_folder(lease: Lease, lock_file: _LockFile) -> Iterator[None]:
                 remove_drafts(all_drafts / name)
         yield
     finally:
+        # The parent stays if another run has drafts in it. The next run removes whatever is left.
         with suppress(OSError):
             remove_drafts(own_drafts)
             all_drafts.rmdir()
@@ -272,7 +289,7 @@ def _renewing(lock_file: _LockFile, this_run: Holder) -> Iterator[None]:
         """Rewrite the lock at intervals, to show that this run lives, until it ends or loses it."""
         renewals = 0
         while not done.wait(RENEW_EVERY):
-            with suppress(StoreError):
+            with suppress(StoreError):  # A renewal that fails is tried again at the next interval.
                 if lock_file.read().get("token") != this_run["token"] or done.is_set():
                     return
                 # The count under "beat" makes the file differ after each renewal.
@@ -280,8 +297,9 @@ def _renewing(lock_file: _LockFile, this_run: Holder) -> Iterator[None]:
                 lock_file.write(this_run | {"beat": renewals})
 
     def release() -> None:
+        """Remove this run's lock file, once no renewal can write it again."""
         renewer.join()
-        with suppress(StoreError):
+        with suppress(StoreError):  # A file that cannot be removed goes stale by itself.
             if lock_file.read().get("token") == this_run["token"]:
                 lock_file.remove()
 
