@@ -139,13 +139,17 @@ def with_unlisted_tiles(store: Store) -> Catalogue | None:
     """Return the catalogue with a run for the tiles that it does not list, or None if it lists all.
 
     Such tiles are left when a root is written after its lease has ended, or is brought back from
-    an old copy.
+    an old copy. The result is a copy for a repair to save, and nothing is written here.
     """
+    # With `for_repair`, a missing or damaged root is no error if the store has a spare copy.
     store.refresh(for_repair=True)
     committed = []
     for group, sheet in _sheets_to_search(store):
+        # An unreadable record is None, and does not prove that its tile was committed.
         committed += [(group, tile) for tile, record in store.tiles.records(sheet) if record]
-    store.refresh(for_repair=True)  # A run that is under way lists its tiles before it writes them.
+    # A run lists its tiles before it writes them. Reading the catalogue again after the search
+    # therefore keeps the tiles of a run that began meanwhile from seeming unlisted.
+    store.refresh(for_repair=True)
 
     catalogue = store.catalogue.model_copy(deep=True)
     unlisted = []

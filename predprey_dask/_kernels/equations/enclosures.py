@@ -187,18 +187,25 @@ def enclosed_sqrt(x: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_power(x: Enclosure, n: float) -> Enclosure:
-    """Enclose x^n for a fixed n. If it is undefined for negative x, only the rest of x counts."""
+    """Enclose x^n for a fixed n. If it is undefined for negative x, only the rest of x counts.
+
+    x^n is monotonic on each side of 0, so its extremes lie at the ends of x or at 0. An undefined
+    value is NaN, which `smaller` and `larger` pass over when it is their first argument.
+    """
     x_low, x_high, unseen = x
     least, greatest = _least_size(x), _greatest_size(x)
     at_low, at_high = power(x_low, n), power(x_high, n)
+    # If x does not hold 0, this repeats `at_high`, and so changes neither bound.
     at_zero_if_inside = power(select(least > 0, x_high, 0.0), n)
     low = smaller(at_low, smaller(at_high, at_zero_if_inside))
     high = larger(at_low, larger(at_high, at_zero_if_inside))
     has_pole = (n < 0) & (x_low < 0) & (x_high > 0)
+    # At a pole `high` is infinite already, and an odd power also falls without bound.
     low = select(has_pole, -HUGE, low)
     # x^n is exp(n log x), so this is the limit on the argument of exp.
     moves_little = (x_high - x_low) * larger(abs(n), 1.0) <= _RESOLVED_WIDTH * least
     is_low_polynomial = (n == np.floor(n)) & (n >= 0) & (n <= RESOLVED_POWER)
+    # This bounds the derivative n x^n / x, which is steepest far from 0 if n >= 1, else near 0.
     slope = abs(n) * larger(-low, high) / select(n >= 1, greatest, least)
     return _result(low, high, moves_little | is_low_polynomial, _propagated(unseen, slope))
 

@@ -116,7 +116,11 @@ class Formulas:
             self._atoms[name] = self.atom(tree)
 
     def rebind(self, atoms: Mapping[Tree, str]) -> None:
-        """Let later trees read these names from other atoms. Terms keep theirs until redefined."""
+        """Set the atom from which each of these names is read in the trees that follow.
+
+        This lets the same formulas be evaluated at another state or time. A term that depends on
+        these names keeps its earlier value until it is passed to `define` again.
+        """
         self._atoms |= atoms
 
     def atom(self, tree: Tree) -> str:

@@ -45,7 +45,11 @@ def on_burn_in(lane: Lane, observer: Period) -> None:
 
 @scalar
 def on_step(lane: Lane, observer: Period) -> None:
-    """Follow the species' sizes, and once burn_in has passed, log the step's extrema."""
+    """Follow the species' sizes, and once burn_in has passed, log the step's extrema.
+
+    A species' size is the scale against which its changes count as small, and so tells an
+    oscillation from rest. It can depend on the largest magnitude since t = 0, burn-in included.
+    """
     extremum_log.note_sizes(lane, log_of(observer))
     if lane.is_past_burn_in:
         extremum_log.log_step(lane, log_of(observer))

@@ -69,7 +69,12 @@ class TimeSwitchLayout:
     def between_steps(
         self, atom: Callable[[Tree], str], slope_of: Callable[[Tree], Tree | None]
     ) -> Iterator[Operation]:
-        """Store each switch's size, its distance and the slope of that."""
+        """Yield the operations that store each switch's size, distance and slope between steps.
+
+        The distance and its slope give the time of the next flip, and the size bounds the rounding
+        error of the distance. `atom` generates the code of a tree, and `slope_of` gives a tree's
+        derivative by time, or None if that is always 0.
+        """
         for distance, size, block in zip(self.distances, self.sizes, self._blocks, strict=True):
             formulas = {
                 TimeSwitch.size: size,
@@ -77,6 +82,8 @@ class TimeSwitchLayout:
                 TimeSwitch.slope: slope_of(distance) or 0.0,
             }
             for row, tree in formulas.items():
+                # A switch in a branch that is not taken may be undefined. "finite" turns NaN into
+                # 0 and infinity into a huge number, so that such a switch cannot stop the run.
                 yield store(block + row, atom(Call("finite", (tree,))))
 
 

@@ -154,7 +154,13 @@ def _finish(step: Step, move: Move, events: EventLayout, has_observers: bool) ->
 
 
 def _draw_for_extreme(step: Step, i: int, is_maximum: bool) -> Value:
-    """Return the exponential number that decides a Brownian bridge's minimum or maximum."""
+    """Return the exponential number that decides a Brownian bridge's minimum or maximum.
+
+    The bridge is the random path of variable i between the two ends of the step. Its extreme is
+    sampled from one exponential random number of mean 1. A step's draws are numbered, and of each
+    variable's four, 0 and 1 are for its noise, 2 for its minimum and 3 for its maximum. The same
+    index gives the same number, so the test of a threshold agrees with the recorded minimum.
+    """
     return step.exponential(diffusion.DRAWS_PER_VARIABLE * i + (3 if is_maximum else 2))
 
 
