@@ -21,6 +21,7 @@ EXPLAINED = {
     121: "A term with sin(t) jumps exactly at an event, so their order is open.",
     160: "A state slides along a switch in a term, and the package ends the run as sliding.",
     224: "A condition on sin(t) turns true exactly at a knot, so their order is open.",
+    265: "A tally rises within a few steps after the burn-in, so its cv has the error of dt.",
 }
 
 

@@ -382,3 +382,14 @@ def test_the_minimum_of_a_signed_state_stops_at_its_threshold_under_diffusion():
     }
     found = solved(model, ["min_x"], t_max=30, burn_in=0, seed=np.arange(50))
     assert_array_equal(found["min_x"], -0.5)
+
+
+def test_a_long_step_that_blows_up_after_a_switch_is_rejected():
+    model = {
+        "parameters": {"burst": 80, "supply": 0.1},
+        "equations": {"N": "burst * N * (sin(t) > 0.999998) - 0.15 * N^2 + supply", "C": "N"},
+        "initial": {"N": 0.8, "C": 0},
+    }
+    values = {"burst": np.linspace(20, 200, 200), "t_max": 6}
+    found, expected = (solved(model, ["final_C"], method=m, **values) for m in ("dop853", "rkf45"))
+    assert_allclose(found["final_C"], expected["final_C"], rtol=1e-3)

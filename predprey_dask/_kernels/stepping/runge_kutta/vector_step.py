@@ -26,6 +26,11 @@ _CLOCK_ROUNDING = 2e-16
 _JUST_LEAVING_ZERO, _CLOCK_ROUNDING_AT_ZERO = 1e-12, 2e-14
 _SUM_ROUNDING = 1e-15  # of the terms that cancel in a rate: a few roundings
 
+# A step that is far too long can blow up, and its huge rates would then pass for large roundings.
+# It shows in a variable that has grown by the first factor, and whose rate would add the second in
+# a further step. A step under this fraction of the clock is exempt, as it may be crossing a kink.
+_BLOWN_UP_GROWTH, _BLOWN_UP_RATE, _SHORTEST_BLOWN_UP_STEP = 1e3, 1e6, 1e-9
+
 # When the guard on pulses refuses a step, the next is this much shorter. It may grow again by the
 # usual most, but not straight after a refusal.
 _SHRINK_AFTER_REFUSAL, _GROWTH_WITH_GUARD = 0.4, 5.0
@@ -119,8 +124,13 @@ def error_scale(
             passes_zero, fma(_LEAST_CLOCK, lane.t_max, lane.step_end) * speed, 0.0
         )
         is_leaving = abs(value) < _JUST_LEAVING_ZERO * rate_times_clock
-        absolute += rate_times_clock * select(is_leaving, _CLOCK_ROUNDING_AT_ZERO, _CLOCK_ROUNDING)
-        absolute += _SUM_ROUNDING * lane.step_length * variable.cancelling_terms
+        rounding = rate_times_clock * select(is_leaving, _CLOCK_ROUNDING_AT_ZERO, _CLOCK_ROUNDING)
+        with_rounding = absolute + rounding
+        with_rounding += _SUM_ROUNDING * lane.step_length * variable.cancelling_terms
+        has_blown_up = abs(end_value) > _BLOWN_UP_GROWTH * abs(value)
+        has_blown_up &= lane.step_length * abs(end_rate) > _BLOWN_UP_RATE * abs(end_value)
+        has_blown_up &= lane.step_length > _SHORTEST_BLOWN_UP_STEP * lane.step_end
+        absolute = select(has_blown_up, absolute, with_rounding)
     if has_size:
         absolute += lane.rtol * variable.size
     return lane.step_length / fma(lane.rtol, larger(abs(value), abs(end_value)), absolute)
