@@ -12,6 +12,7 @@ from running import predprey
 import predprey_dask as pp
 from predprey_dask._spec.formulas.expressions import parse
 from predprey_dask._spec.formulas.trees import Call
+from predprey_dask._spec.model.reader import load_model
 from predprey_dask._spec.spec import load_spec, spec_from_table
 
 OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
@@ -183,3 +184,14 @@ def test_control_characters_reach_no_terminal_and_no_picture():
     )
     assert " yr?[2J" in predprey("simulate", "spec.toml", "-o", "path.svg").stderr
     assert ElementTree.parse("path.svg").getroot().tag.endswith("svg")
+
+
+def test_leading_zeros_do_not_change_which_member_an_event_sets():
+    model = {
+        "indices": {"i": 12},
+        "equations": {"N[i]": "0"},
+        "initial": {"N[i]": 1},
+        "events": [{"at": 1, "set": {"N[0000000012]": 5}}],
+    }
+    [event] = load_model(model, None).events
+    assert [name for name, _ in event.changes] == ["N_12"]

@@ -65,7 +65,8 @@ def _member_name_or_key(key: str) -> str:
     match = _MEMBER_KEY.fullmatch(key)
     if not match:
         return key
-    positions = [int(digits[:_MAX_DIGITS]) for digits in re.findall(r"\d+", match["positions"])]
+    without_leading_zeros = re.findall(r"0*(\d+)", match["positions"])
+    positions = [int(digits[:_MAX_DIGITS]) for digits in without_leading_zeros]
     return member(match["family"], positions)
 
 
