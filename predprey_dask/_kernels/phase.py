@@ -21,7 +21,7 @@ from .stepping.interface import Solver
 CHECKPOINTS = 256
 MOST_RUN_LENGTHS = 100  # how many times the model's own t_max a run may take to reach its cycle
 # The cycle is solved this much more tightly than the run, so that it adds no error of its own. A
-# peak must then repeat within the second number of the run's tolerances.
+# peak must then repeat within the second number of those tighter tolerances.
 _TIGHTER, _REPEAT_IN_TOLERANCES = 100, 100
 _NO_TIME = 1e-100  # a run this short would change nothing, and its steps might underflow
 
@@ -34,7 +34,7 @@ class _Cycles:
 
     def __init__(self, model: Model, values: Values, point_count: int, solver: Solver) -> None:
         """Group the points by the parameters of the unforced model, so that they share cycles."""
-        self._model, self._run_rtol = model, solver.rtol
+        self._model = model
         method = choose_pair(solver.method, solver.rtol)  # for reactions, that of the mean field
         rtol = max(solver.rtol / _TIGHTER, TIGHTEST_RTOL)
         self._solver = replace(solver, rtol=rtol, method=method, max_steps=None, max_step=None)
@@ -59,7 +59,7 @@ class _Cycles:
         model, cycles = self._model, np.arange(len(self._parameters))
         values = self._values(cycles, MOST_RUN_LENGTHS * model.run_defaults["t_max"])
         wanted = [*self._finals, Wanted("limit_cycle_period", None)]
-        repeat = _REPEAT_IN_TOLERANCES * self._run_rtol
+        repeat = _REPEAT_IN_TOLERANCES * self._solver.rtol
         observations = [Observation("limit_cycle", [model.predator], repeat)]
         solver = replace(self._solver, tries_single_step=False)
         return run_batch(model, _CLIMATES, values, len(cycles), wanted, solver, observations)
