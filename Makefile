@@ -54,7 +54,7 @@ test-quick: dev test-checked
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 $(QUICK_TESTS)
 
 test-long: dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m long --numprocesses 2 --tb=short tests/generated
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m long --numprocesses 2 --tb=short
 
 test-lowest: dev
 	$(BIN)/pytest -m lowest --tb=short

@@ -190,6 +190,7 @@ def hang_up_until_retried(port, times):
                 requests[stream.readline()] += 1
 
 
+@pytest.mark.long
 def test_s3_away_until_it_has_been_tried_again_and_again(s3, tmp_path, calm):
     import s3fs
 

@@ -73,7 +73,7 @@ def files_without_journals(store):
     return {key: value for key, value in files_of(store).items() if "/pending/" not in key}
 
 
-@pytest.mark.parametrize("level", [0, 6])
+@pytest.mark.parametrize("level", [0, pytest.param(6, marks=pytest.mark.long)])
 def test_a_run_that_wakes_after_any_write_leaves_newer_work_whole(place, level):
     window = DEEP if level else None
     small("base.zarr", 1, [window])

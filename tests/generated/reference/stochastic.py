@@ -295,6 +295,8 @@ class DiffusionRuns(Runs):
                 self.minimum[row] = np.minimum(self.minimum[row], np.maximum(trough[row], floor))
                 self.maximum[row] = np.maximum(self.maximum[row], peak[row])
             if name in self.point.thresholds:
+                if self.lowest[row, 0] < 0:  # a signed state is held at its threshold
+                    self.minimum[row] = np.maximum(self.minimum[row], floor)
                 self.end(name, trough[row] <= floor, (start + end) / 2)
 
 
