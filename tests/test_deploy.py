@@ -86,6 +86,7 @@ def test_plain_manifests_fit_kubernetes_schemas(name):
     assert kubernetes_validate.validate(manifest, kubernetes_validate.latest_version(), strict=True)
 
 
+@pytest.mark.long
 def test_the_compose_files_commands_work_together(tmp_path):
     """As processes: hosts become loopback, ports become free ones, and the volume a folder."""
     text = (DEPLOY / "compose.yaml").read_text()

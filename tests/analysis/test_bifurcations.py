@@ -27,6 +27,7 @@ def test_the_command_finds_both_points_of_rosenzweig_and_macarthur():
     assert_allclose(1 / found["alpha"], [400 + 2 * prey, prey], rtol=1e-9)
 
 
+@pytest.mark.long
 def test_the_hopf_curve_is_the_edge_of_the_steady_regime_in_a_map():
     run = {"t_max": 4000, "burn_in": 2000}
     scenario = pp.Scenario("rosenzweig-macarthur", parameters=run, outputs="regime")

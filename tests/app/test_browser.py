@@ -66,6 +66,7 @@ def assert_in_view(page, *selectors):
         assert box["y"] + box["height"] <= size["height"]
 
 
+@pytest.mark.long
 def test_the_map_moves_fits_and_keeps_its_colours(atlas):
     with served("map.zarr") as page:
         zoom_and_refine(page)
@@ -146,6 +147,7 @@ def test_one_piece_of_work_goes_through_the_tabs(atlas):
         expect(page.locator(".figure .legend")).to_contain_text("Hopf")
 
 
+@pytest.mark.long
 def test_visitors_take_turns_and_see_their_own_work(atlas):
     shared = SharedState(atlas._store)
     first, second, whole = AtlasVisit(shared), AtlasVisit(shared), [[0, 1], [0, 1]]
@@ -159,6 +161,7 @@ def test_visitors_take_turns_and_see_their_own_work(atlas):
     assert boxes_from_centre(((0, 0.75), (0.25, 1)), 2)[0].corner.place == (1, 2)
 
 
+@pytest.mark.long
 def test_a_read_only_page_follows_another_process_and_shows_text_as_text():
     markup = "<img src=x onerror=alert(1)>$$x$$"
     model = {
@@ -185,6 +188,7 @@ def test_a_read_only_page_follows_another_process_and_shows_text_as_text():
             assert page.locator("img").count() == 0
 
 
+@pytest.mark.long
 def test_a_scan_is_browsed_through_a_tunnel_that_drops():
     pp.Atlas.create("scan.zarr", pp.Scenario.load("fig10")).compute(256, 1, progress=False)
     with server_for("scan.zarr") as url:
@@ -217,6 +221,7 @@ def test_what_a_browser_sends_is_bounded(atlas):
     assert SharedState(store).store("../map") is store
 
 
+@pytest.mark.long
 def test_the_map_works_in_jupyterlab(atlas, tmp_path):
     cell = nbformat.v4.new_code_cell("import predprey_dask as pp\npp.open('map.zarr').explore()")
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}

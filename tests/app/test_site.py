@@ -25,6 +25,7 @@ def visited(**device):
         assert problems == []
 
 
+@pytest.mark.long
 def test_a_deep_dive_shows_its_last_frame_and_the_stores_values():
     """The boundary is k = log(2 N0). The ripple makes pixels differ even at the bottom."""
     model = {

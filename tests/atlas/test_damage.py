@@ -43,6 +43,7 @@ def all_that_is_read(store):
     return atlas.info(), atlas.window(level=6), *trees
 
 
+@pytest.mark.long
 def test_any_changed_byte_is_found_or_changes_nothing(store):
     chance, (info, *arrays) = random.Random(0), all_that_is_read("map.zarr")
     for key, data in files_of("map.zarr").items():

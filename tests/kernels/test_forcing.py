@@ -74,6 +74,7 @@ SCENARIOS = {method: pp.Scenario(PULSES, method=method) for method in METHODS}
     st.sampled_from([0, 0.3]),
     st.sampled_from(METHODS),
 )
+@pytest.mark.long
 def test_a_pulse_of_any_shape_width_and_place_gives_its_integral(
     shape, power, at, size, swing, method
 ):

@@ -21,6 +21,7 @@ def test_locked_cycles_and_a_torus():
     assert_allclose(found["period"], [np.nan, 1, 2, 4], rtol=1e-4)
 
 
+@pytest.mark.long
 def test_a_grid_against_lyapunov_exponents():
     b, eps, exponent, years = oracle.forced_grid()
     found = FORCED.evaluate(b=b, eps=eps)["period"].values

@@ -207,6 +207,7 @@ def test_s3_away_until_it_has_been_tried_again_and_again(s3, tmp_path, calm):
     assert_same_arrays(url, calm)
 
 
+@pytest.mark.long
 def test_tls_admits_only_certificate_holders(tmp_path, calm):
     subprocess.run([ROOT / "deploy/tls/make-certificates.sh", "keys"], check=True)
     with Cluster(tmp_path, "tls", DASK_CONFIG=str(tmp_path / "keys/dask.yaml")) as cluster:
@@ -219,6 +220,7 @@ def test_tls_admits_only_certificate_holders(tmp_path, calm):
     assert_same_arrays("map.zarr", calm)
 
 
+@pytest.mark.long
 def test_a_cluster_file_starts_and_ends_a_cluster(calm):
     Path("cluster.toml").write_text('kind = "local"\n[options]\nn_workers = 1\n')
     predprey("run", *QUICK, "map.zarr", *SIZE, "--cluster=cluster.toml")

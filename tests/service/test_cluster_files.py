@@ -90,6 +90,7 @@ def test_queued_jobs_are_waited_for_and_ctrl_c_cancels_them(slurm):
     assert not os.listdir("queue")
 
 
+@pytest.mark.long
 def test_a_job_whose_worker_ends_is_replaced(slurm):
     slurm()
     with started("predprey", *RUN, "--size=1024") as client:

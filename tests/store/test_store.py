@@ -231,6 +231,7 @@ def test_other_readers_see_a_sharded_level_that_was_zoomed_and_refined(quick):
     np.testing.assert_array_equal(theirs["T1"], ours["T1"])
 
 
+@pytest.mark.long
 def test_a_dry_run_tells_the_files_and_few_tiles_wait_unpacked(quick):
     atlas = pp.Atlas.create("scan.zarr", quick, {"T1": (0, 15)})
     counts = []
