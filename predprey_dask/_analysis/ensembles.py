@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._spec.problem import Problem
-from .._spec.uncertainty.quasi_random import OWN_SEED, mixed, quasi_random_seeds
+from .._spec.uncertainty.quasi_random import OWN_SEED, quasi_random_seeds, splitmix64
 
 MAX_RUNS = 2**24
 # A 95 % normal interval reaches this many standard deviations to each side.
@@ -21,6 +21,6 @@ def seeds_of(problem: Problem, runs: int, family: int = 0) -> dict[str, np.ndarr
     If the climate is shared, `seed` stays as it is, and only the model's own stochasticity varies.
     Each `family` gives an independent set of seeds.
     """
-    key = mixed(mixed(problem.values["seed"]) + np.uint64(family))
+    key = splitmix64(splitmix64(problem.values["seed"]) + np.uint64(family))
     is_shared = problem.has_random_climate() and problem.climate.shared
     return {OWN_SEED if is_shared else "seed": quasi_random_seeds(key, np.arange(runs))}

@@ -95,7 +95,7 @@ def curves_of(spec: Spec) -> list[dict[str, Any]]:
     curves = []
     for kind, is_stable, points in curve_lines(spec, bifurcations(spec)):
         fractions = [
-            list(map(axis.share, row)) for axis, row in zip(spec.axes, points, strict=True)
+            list(map(axis.fraction_at, row)) for axis, row in zip(spec.axes, points, strict=True)
         ]
         curves.append(
             {

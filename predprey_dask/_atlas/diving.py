@@ -99,7 +99,7 @@ def _target_fractions(store: Store, point: Mapping[str, float]) -> dict[int, flo
         axis = store.spec.axes[index]
         if not axis.low <= number(value, name) <= axis.high:
             raise InputError(f"{name} = {value:g} is outside {axis.low:g} to {axis.high:g}.")
-        fractions[index] = axis.share(value)
+        fractions[index] = axis.fraction_at(value)
     return fractions
 
 

@@ -6,10 +6,17 @@ docs/store-format.md defines these positions and seeds, so that any sample can b
 import numpy as np
 
 from .._spec.spec import Spec
-from .._spec.uncertainty.quasi_random import BITS, OWN_SEED, RUN, mixed, quasi_random_seeds, sobol
+from .._spec.uncertainty.quasi_random import (
+    BITS,
+    OWN_SEED,
+    SEQUENCE_LENGTH,
+    quasi_random_seeds,
+    sobol,
+    splitmix64,
+)
 from .tiles import TILE, Tile
 
-MAX_SAMPLES = RUN  # in one pixel
+MAX_SAMPLES = SEQUENCE_LENGTH  # in one pixel
 _INDEX_FIELDS = [("_pixel", "u4"), ("_sample", "u4")]
 # A seed is held in a float64, which is exact for only 53 of a hash's 64 bits.
 _SEED_BITS_DROPPED = np.uint64(11)
@@ -59,9 +66,9 @@ def sample_points(
     points["_sample"] = sample_numbers
 
     places = _places_in_level(tile, pixels)
-    keys = mixed(tile.level)  # This becomes a hash of each pixel's level and place.
+    keys = splitmix64(tile.level)  # This becomes a hash of each pixel's level and place.
     for place in places:
-        keys = mixed(keys ^ place.astype(np.uint64))
+        keys = splitmix64(keys ^ place.astype(np.uint64))
 
     pixels_along_level = TILE << tile.level
     for dimension, axis in enumerate(spec.axes):
@@ -72,11 +79,12 @@ def sample_points(
         points[axis.name] = axis.sample(position / pixels_along_level)
 
     if seeds := seed_columns(spec):
-        streams = np.repeat(mixed(keys ^ mixed(spec.problem.values["seed"])), added)
+        streams = np.repeat(splitmix64(keys ^ splitmix64(spec.problem.values["seed"])), added)
         if "seed" in seeds:
-            points["seed"] = mixed(streams + sample_numbers.astype(np.uint64)) >> _SEED_BITS_DROPPED
+            hashes = splitmix64(streams + sample_numbers.astype(np.uint64))
+            points["seed"] = hashes >> _SEED_BITS_DROPPED
         if OWN_SEED in seeds:
-            points[OWN_SEED] = quasi_random_seeds(mixed(streams), sample_numbers)
+            points[OWN_SEED] = quasi_random_seeds(splitmix64(streams), sample_numbers)
     return points
 
 

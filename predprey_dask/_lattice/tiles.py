@@ -192,8 +192,8 @@ def parse_window(axes: Sequence[Axis], ranges: Mapping[str, object]) -> Window:
                 f"{axis.name} = {low:g}:{high:g} lies outside the atlas, where {axis.name} runs "
                 f"from {axis.low:g} to {axis.high:g}."
             )
-        low_fraction = axis.share(max(low, axis.low))
-        high_fraction = axis.share(min(high, axis.high))
+        low_fraction = axis.fraction_at(max(low, axis.low))
+        high_fraction = axis.fraction_at(min(high, axis.high))
         if not low_fraction < high_fraction:
             raise InputError(f"the range of {axis.name} is too narrow for float64 to resolve.")
         window.append((low_fraction, high_fraction))

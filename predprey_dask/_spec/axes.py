@@ -42,7 +42,7 @@ class Axis:
         """Return the values to solve at these fractions, rounded for a discrete parameter."""
         return self.parameter.snap(self.value(fraction))
 
-    def share(self, value: float) -> float:
+    def fraction_at(self, value: float) -> float:
         """Return the fraction of the way along the axis at which a value lies."""
         if self.log:
             return math.log(value / self.low) / math.log(self.high / self.low)

@@ -135,7 +135,7 @@ def _draw_branches(
 
 def _crop_divergence(axes: Axes, axis: Axis, x: np.ndarray, y: np.ndarray) -> None:
     """Fit the vertical limits to the middle of the axis, if a branch diverges near an end."""
-    fractions = np.array([axis.share(value) for value in x])
+    fractions = np.array([axis.fraction_at(value) for value in x])
     middle = y[np.abs(fractions - 0.5) < _MIDDLE_HALF_WIDTH]
     if middle.size and y.max() > _DIVERGENCE_RATIO * middle.max() > 0:
         axes.set_ylim(min(middle.min(), 0) - 0.05 * middle.max(), 1.5 * middle.max())

@@ -28,7 +28,7 @@ _OVERFLOW_TOLERANCE = 1e-6  # of a colour bar's range, since the values are roun
 def pixel_edges(axis: Axis, data: xr.Dataset) -> np.ndarray:
     """Return the values of an axis at the edges of the pixels in `data`."""
     pixels_in_level = TILE << data.attrs["level"]
-    first_pixel = np.floor(axis.share(float(data[axis.name][0])) * pixels_in_level)
+    first_pixel = np.floor(axis.fraction_at(float(data[axis.name][0])) * pixels_in_level)
     edges = first_pixel + np.arange(data.sizes[axis.name] + 1)
     return np.asarray(axis.value(edges / pixels_in_level))
 

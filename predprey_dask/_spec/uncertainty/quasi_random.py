@@ -12,15 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 BITS = 32  # of a point of the Sobol sequence
-RUN = 2**16  # the points of the sequence that are used, and so the seeds in a block
+SEQUENCE_LENGTH = 2**16  # the points of the sequence that are used, and so the seeds in a block
 # The column of seeds for a model's own stochasticity, where that is not to follow `seed`, which
 # then decides only the climate.
 OWN_SEED = "own seed"
 _FIRST_QUASI_RANDOM_SEED = np.uint64(2**52)
-_POINT_BITS = np.uint64(RUN - 1)  # a mask for the bits of a seed that choose the point
+_POINT_BITS = np.uint64(SEQUENCE_LENGTH - 1)  # a mask for the bits of a seed that choose the point
 
 
-def mixed(x: ArrayLike) -> np.ndarray:
+def splitmix64(x: ArrayLike) -> np.ndarray:
     """Return a 64-bit hash of each integer: one round of SplitMix64."""
     z = np.atleast_1d(x).astype(np.uint64, copy=False) + np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -38,11 +38,11 @@ def sobol(dimension: int) -> np.ndarray:
     if dimension > 1:
         from scipy.stats.qmc import Sobol
 
-        fractions = Sobol(dimension + 1, scramble=False, bits=BITS).random(RUN)[:, -1]
+        fractions = Sobol(dimension + 1, scramble=False, bits=BITS).random(SEQUENCE_LENGTH)[:, -1]
         return np.asarray(fractions * 2.0**BITS).astype(np.uint32)
     points = np.zeros(1, np.uint32)
     direction_number = 1 << (BITS - 1)
-    while len(points) < RUN:
+    while len(points) < SEQUENCE_LENGTH:
         # In Gray code order, the next points are those so far, reversed, with these bits flipped.
         points = np.append(points, points[::-1] ^ np.uint32(direction_number))
         if dimension == 0:
@@ -55,11 +55,12 @@ def sobol(dimension: int) -> np.ndarray:
 def quasi_random_seeds(keys: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     """Return the seeds of the points with these numbers in the sequence, scrambled by `keys`.
 
-    After each RUN points, the sequence starts again with another scramble. The seeds are below
-    2**53, so that the floats which are returned hold them exactly.
+    After each SEQUENCE_LENGTH points, the sequence starts again with another scramble. The seeds
+    are below 2**53, so that the floats which are returned hold them exactly.
     """
     numbers = numbers.astype(np.uint64)
-    hashes = mixed(keys + numbers // np.uint64(RUN)) >> np.uint64(12)  # this leaves 52 bits
+    restarts = numbers // np.uint64(SEQUENCE_LENGTH)
+    hashes = splitmix64(keys + restarts) >> np.uint64(12)  # this leaves 52 bits
     seeds = _FIRST_QUASI_RANDOM_SEED | (hashes & ~_POINT_BITS) | (numbers & _POINT_BITS)
     return np.asarray(seeds, float)
 
@@ -69,8 +70,8 @@ def uniform_draws(seeds: ArrayLike, dimension: int) -> np.ndarray:
     with np.errstate(invalid="ignore"):  # a point whose seed is not allowed fails elsewhere
         integers = np.atleast_1d(seeds).astype(np.uint64)
     is_independent = integers < _FIRST_QUASI_RANDOM_SEED
-    keys = mixed(np.where(is_independent, integers, integers & ~_POINT_BITS))
-    scramble = mixed(keys + np.uint64(dimension)).astype(np.uint32)
+    keys = splitmix64(np.where(is_independent, integers, integers & ~_POINT_BITS))
+    scramble = splitmix64(keys + np.uint64(dimension)).astype(np.uint32)
     bits = sobol(dimension)[integers & _POINT_BITS] ^ scramble
     # The half puts each number at the middle of its interval, so that none is 0.
     return np.reshape((bits + 0.5) / 2.0**BITS, np.shape(seeds))
