@@ -147,7 +147,7 @@ class Inspection:
             for key in checked.bad_indexes:
                 verdict.damaged[key] = "its index is altered"
             verdict.damaged.update(checked.faults)
-            verdict.unsettled += len(checked.unsettled)
+            verdict.unsettled += len(checked.unpacked_tiles)
             self.journals += checked.journals
             self._shards_with_bad_index.update(checked.bad_indexes.values())
 

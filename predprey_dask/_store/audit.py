@@ -3,6 +3,9 @@
 The root is the zarr.json at the top of a store, which holds the catalogue. An entry is a tile's
 record together with its chunks. A finished run promises that each tile of its boxes exists and has
 had its sampling steps.
+
+Verifying and copying a store both use this. They go through it one block at a time. A block is here
+the box of tiles that one shard of the newest format holds.
 """
 
 import json
@@ -34,28 +37,34 @@ class Audit:
     entries: dict[Tile, Entry] = field(default_factory=dict)  # the tiles that can be read whole
     faults: dict[Tile, str] = field(default_factory=dict)  # what is wrong with each damaged tile
     journals: list[Tile] = field(default_factory=list)  # the tiles that have a journal
-    unsettled: list[Tile] = field(default_factory=list)  # those whose journal is yet to be packed
+    # These are the tiles whose journal has work that their shard lacks.
+    unpacked_tiles: list[Tile] = field(default_factory=list)
     bad_indexes: dict[str, Shard] = field(default_factory=dict)  # by the damaged file's key
 
 
 def blocks(store: Store, sheet: Box) -> list[Box]:
-    """Return the boxes in which a sheet has tiles, or should.
+    """Return the blocks in which a sheet has tiles, or should. Each is then given to `audit`.
 
-    The boxes are those of the newest format's shards, whatever the store's own format is. Journals
+    The blocks are those of the newest format's shards, whatever the store's own format is. Journals
     are looked for only in a medium that can be listed, since elsewhere each tile would cost a
     request.
     """
-    tiles = {tile for tile, _ in store.records(sheet)}
-    # The folder "" is the top of the store.
+    tiles = {tile for tile, _record in store.records(sheet)}
+    # `sizes` lists a folder, or gives None if it cannot. The folder "" is the top of the store.
     can_list = store.medium.sizes("") is not None
     if can_list:
-        tiles.update(store.tiles.waiting(sheet))
+        tiles.update(store.tiles.waiting(sheet))  # These are the tiles that have a journal.
     shards = {Shard.of(tile, FORMAT) for tile in tiles}
     return [shard.box for shard in sorted(shards)]
 
 
 def audit(store: Store, block: Box) -> Audit:
-    """Check each tile of one of the `blocks` against its record, and against the finished runs."""
+    """Check each tile of one of the `blocks` against its record, and against the finished runs.
+
+    A tile is expected if it has a record or a journal, or if a finished run promises it. The first
+    loop checks the bytes of the tiles that are present, and the second holds all that are expected
+    against the promises. Nothing is written.
+    """
     reader = store.tiles
     promises = store.promises(block)
     found = Audit(journals=reader.waiting(block))
@@ -90,7 +99,11 @@ def audit(store: Store, block: Box) -> Audit:
 
 
 def _check_tile(store: Store, tile: Tile, contents: Contents, found: Audit) -> None:
-    """Add to `found` a tile's best version that is whole, and whatever is wrong with it."""
+    """Add to `found` a tile's best version that is whole, and whatever is wrong with it.
+
+    `contents` holds the files of the tile's shard. A tile may have one version there and another in
+    its journal. The best is the one with more sampling steps and samples, which are its work.
+    """
     reader = store.tiles
     # This is the version in the shard. A sound journal with more work takes its place.
     entry = contents.entry(tile)
@@ -100,7 +113,7 @@ def _check_tile(store: Store, tile: Tile, contents: Contents, found: Audit) -> N
         if in_journal is None:
             found.faults[tile] = f"{journal_key(tile)} is altered"
         elif entry is None or in_journal.record.improves_on(entry.record):
-            found.unsettled.append(tile)
+            found.unpacked_tiles.append(tile)
             entry = in_journal
     if entry is None:
         try:
@@ -117,7 +130,11 @@ def _check_tile(store: Store, tile: Tile, contents: Contents, found: Audit) -> N
 
 
 def _describe_damage(tile: Tile, contents: Contents) -> str:
-    """Return, as a clause for a report, what is wrong with a tile that cannot be read."""
+    """Return, as a clause for a report, what is wrong with a tile that cannot be read.
+
+    `contents` holds the files of the tile's shard. If no one chunk among them is at fault, the
+    clause says only that the tile is altered.
+    """
     record = contents.records.get(tile)
     if record is None:
         return "its commit record is unreadable"
@@ -125,7 +142,10 @@ def _describe_damage(tile: Tile, contents: Contents) -> str:
 
 
 def _has_true_record(reader: TileReader, tile: Tile, entry: Entry) -> bool:
-    """Return whether an entry's chunks can be decoded, and its record is true of them."""
+    """Return whether an entry's chunks can be decoded, and its record is true of them.
+
+    A record of format 1 may have no checksum, so its summary is worked out again from the pixels.
+    """
     try:
         arrays = reader.decoded(tile, entry)
     except DamagedTileError:
@@ -171,7 +191,10 @@ def with_unlisted_tiles(store: Store) -> Catalogue | None:
 def _outside_all_runs(
     store: Store, committed: list[tuple[str, Tile]]
 ) -> Iterator[tuple[str, Tile]]:
-    """Yield the pairs of a group and a tile in which no run's box holds the tile."""
+    """Yield those of the `committed` tiles that no run in the catalogue set out to compute.
+
+    Each tile comes, and is yielded, with the name of its Zarr group.
+    """
     # The tiles come sheet by sheet, so only one sheet's planned tiles are kept in memory.
     current_sheet = None
     planned: set[Tile] = set()
@@ -179,7 +202,9 @@ def _outside_all_runs(
         sheet = sheet_box(tile.level, tile.sheet)
         if sheet != current_sheet:
             current_sheet = sheet
-            planned = {each for part in store.planned(sheet) for each in part.tiles()}
+            planned = set()
+            for planned_box in store.planned(sheet):
+                planned.update(planned_box.tiles())
         if tile not in planned:
             yield group, tile
 
@@ -201,7 +226,9 @@ def _recovered_run(catalogue: Catalogue, tiles: list[Tile]) -> Run:
 
 
 def _sheets_to_search(store: Store) -> Iterator[tuple[str, Box]]:
-    """Yield the name and the box of each sheet in the medium, unless one run included all of it.
+    """Yield the group's name and the box of each sheet that could hold unlisted tiles.
+
+    These are the sheets found in the medium, less those that are themselves a box of some run.
 
     A level up to LAST_WHOLE_LEVEL is one sheet, at place 0 on each axis. In a deeper level a group
     is named by the level and the sheet's place, as in "9/0_1". A name that fits no sheet of this
@@ -217,6 +244,7 @@ def _sheets_to_search(store: Store) -> Iterator[tuple[str, Box]]:
         if not names_a_sheet or level > MAX_LEVEL:
             continue
         sheet = sheet_box(level, tuple(map(int, numbers)))
+        # A level has 2**level tiles along each axis.
         is_within_level = all(span.stop <= 2**level for span in sheet.spans)
         if is_within_level and sheet not in store.boxes.get(level, ()):
             yield group, sheet

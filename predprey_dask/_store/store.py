@@ -4,6 +4,8 @@ The root is the zarr.json at the top of a store, which holds the catalogue. The 
 copy of the catalogue, from which a lost root is restored. A run's boxes are the tiles that it
 planned to compute. Once finished, it promises that each of them exists and has had its sampling
 steps.
+
+A key is a file's path in the store. A sheet is given as the box of all its tiles.
 """
 
 import os
@@ -40,6 +42,7 @@ class Store:
     """
 
     def __init__(self, medium: Medium, spec: Spec, catalogue: Catalogue) -> None:
+        """Wrap a catalogue that is in memory. `open`, `find` and `create` read one first."""
         self.medium = medium
         self.spec = spec
         self.tiles = TileReader(medium, spec, catalogue.format)
@@ -54,6 +57,7 @@ class Store:
         A root that is refused for its spec or its format may be another store's, or a later
         version's. It counts as damaged only with `for_repair`.
         """
+        # The medium is replaced if its URL turns out to be a zip file. `root` is None if missing.
         medium, root = with_root(medium)
         try:
             catalogue, spec = _parse_root_if_present(medium, root)
@@ -75,7 +79,11 @@ class Store:
 
     @classmethod
     def find(cls, medium: Medium, spec: Spec, for_repair: bool = False) -> "Store | None":
-        """Return the store of this spec, or None if the place is free. Refuse anything else."""
+        """Return the store of this spec, or None if the place is free. Refuse anything else.
+
+        The place is free if it has no store and no other files. A store of another spec raises
+        InputError, and a place with other files raises StoreError.
+        """
         if medium.get(ROOT) is None and not _has_tiles(medium):
             require_free(medium)
             # Another run may have made the store since the first look.
@@ -94,7 +102,10 @@ class Store:
 
     @classmethod
     def unsaved(cls, medium: Medium, spec: Spec) -> "Store":
-        """Return a new and empty store, of which nothing is written yet."""
+        """Return a new and empty store, of which nothing is written yet.
+
+        It serves to plan work before a store exists, and is the start of one that is then saved.
+        """
         catalogue = Catalogue(
             format=FORMAT, created=now(), description=spec.description, spec=spec.to_table()
         )
@@ -117,8 +128,9 @@ class Store:
     def require_distinct_names(self) -> None:
         """Refuse names such as k and K on a disk that ignores case, where they share a folder.
 
-        The lock must be held. The drafts folder then exists, and such a disk finds it under its
-        name in capitals as well.
+        Each axis and each variable has a folder of its name. To tell whether the disk ignores case,
+        the folder DRAFTS is looked for in capitals. It exists only while the lock is held, so the
+        caller must hold the lock.
         """
         medium = self.medium
         names = [*self.spec.axis_names, *self.tiles.variables]
@@ -131,7 +143,11 @@ class Store:
             )
 
     def _set_catalogue(self, catalogue: Catalogue) -> None:
-        """Take a catalogue, and index the boxes of its runs by level."""
+        """Take a catalogue, and index the boxes of its runs by level.
+
+        `boxes` gets each level's distinct boxes. `_planned` gets each box together with its run,
+        from the oldest run to the newest, which is what `promises` needs.
+        """
         planned: dict[int, list[tuple[Box, Run]]] = {
             level: [] for level in sorted(catalogue.levels)
         }
@@ -147,8 +163,13 @@ class Store:
         self.catalogue = catalogue
 
     def refresh(self, for_repair: bool = False) -> None:
-        """Read the catalogue again, to see what other processes have added."""
+        """Read the catalogue again, to see what other processes have added.
+
+        Raise StoreError if another store has taken this one's place, or if the root cannot be used.
+        With `for_repair`, the spare catalogue stands in for such a root.
+        """
         root = self.medium.get(ROOT)
+        # A root whose bytes have not changed need not be parsed again.
         if root is not None and root == self.root:
             self.has_lost_root = False
             return
@@ -190,11 +211,14 @@ class Store:
         """Return the sheets that runs have included, in one level or in all."""
         if level is None:
             return [sheet for each in self.boxes for sheet in self.sheets(each)]
-        places = {part.corner.sheet for box in self.boxes.get(level, ()) for part in box.by_sheet()}
+        places = set()  # A sheet's place is its index along each axis of the level.
+        for box in self.boxes.get(level, ()):
+            for part in box.by_sheet():
+                places.add(part.corner.sheet)
         return [sheet_box(level, place) for place in sorted(places)]
 
     def groups(self, level: int) -> list[str]:
-        """Return the names of a level's Zarr groups."""
+        """Return the names of a level's Zarr groups, one for each sheet that runs have included."""
         return [group_of(sheet.corner) for sheet in self.sheets(level)]
 
     def planned(self, box: Box) -> list[Box]:
@@ -209,7 +233,7 @@ class Store:
     def read(
         self, tile: Tile, names: Sequence[str] | None = None
     ) -> tuple[CommitRecord, dict[str, np.ndarray]] | None:
-        """Read as `TileReader.read` does, but refuse a tile that falls short of a finished run.
+        """Read a tile, and raise DamagedTileError if it lacks what a finished run promises.
 
         Return the record and the arrays of the variables in `names`, which are all by default.
         Return None for a tile that was never committed, and that no finished run promises.
@@ -227,7 +251,12 @@ class Store:
         raise DamagedTileError(tile, self.medium, f"{fault}, though its run finished")
 
     def records(self, box: Box) -> Iterator[tuple[Tile, CommitRecord | None]]:
-        """Yield once each tile of a box that exists or should, and its record. None is damage."""
+        """Yield once each tile of a box that exists or should, with its commit record.
+
+        The record is None for a damaged tile: one whose record is unreadable or missing, or falls
+        short of what a finished run promises. No chunk is read.
+        """
+        # Records are read one sheet at a time, so the planned parts are grouped by their sheet.
         by_sheet: dict[tuple[int, ...], list[Box]] = {}
         for planned in self.planned(box):
             for part in planned.by_sheet():
@@ -236,7 +265,7 @@ class Store:
             yield from self._records_in_sheet(parts)
 
     def _records_in_sheet(self, parts: list[Box]) -> Iterator[tuple[Tile, CommitRecord | None]]:
-        """Do the work of `records` for boxes that lie in one sheet and may overlap."""
+        """Yield tiles and records as `records` does, for boxes in one sheet that may overlap."""
         promises = self.promises(Box.around(parts))
         # Only unfinished work leaves journals. A read-only medium may have no listing, and to look
         # for them there would cost a request for each tile.
@@ -253,7 +282,11 @@ class Store:
                 yield tile, None
 
     def metadata(self, sheet: Box, settings: Level | None = None) -> dict[str, bytes]:
-        """Return a sheet's files other than tiles. `settings` default to those of its level."""
+        """Return by key the Zarr metadata and the coordinates that a sheet's group should have.
+
+        `settings` are the solver's, which the group records. By default they are those that the
+        catalogue has for the sheet's level. Nothing is read or written.
+        """
         settings = settings or self.catalogue.levels[sheet.level]
         return roots.group_files(self.spec, self.tiles.format, sheet, settings)
 
@@ -266,15 +299,19 @@ class Store:
         return sorted(wanted - existing, key=lambda sheet: sheet.corner)
 
     def prepare(self, lease: Lease, boxes: Iterable[Box], levels: dict[int, Level]) -> None:
-        """Make the groups that `boxes` need. The next `save` lists them in the root."""
+        """Write the metadata of each new sheet that `boxes` reach, before tiles are put there.
+
+        `levels` has the solver's settings for each level. The next `save` lists the new groups in
+        the root.
+        """
         for sheet in self.new_sheets(boxes):
             lease.put(self.metadata(sheet, levels[sheet.level]))
 
     def root_files(self) -> list[dict[str, bytes]]:
-        """Return the spare catalogue and then the root, each by key. The first may be empty.
+        """Return two tables from key to bytes: the spare catalogue's file, and the root's.
 
         The spare comes first, which is the order in which they are written. It is kept in a group,
-        so a store with no group has none.
+        so for a store with no group the first table is empty.
         """
         root = zarr_format.as_json(roots.root_node(self.spec, self.catalogue, self.sheets()))
         return [roots.spare_files(self.catalogue), {ROOT: root}]
@@ -292,7 +329,10 @@ class Store:
 
 
 def _without_nested_boxes(boxes: list[Box]) -> Iterator[Box]:
-    """Yield boxes from the largest down, leaving out those that lie within one of the largest."""
+    """Yield boxes from the largest down, leaving out those that lie within one of the largest.
+
+    This saves reading the same records twice. The boxes that are yielded may still overlap.
+    """
     by_size = sorted(boxes, key=lambda box: -box.size)
     for index, box in enumerate(by_size):
         largest = by_size[: min(index, _LARGEST_BOXES_COMPARED)]
@@ -301,7 +341,7 @@ def _without_nested_boxes(boxes: list[Box]) -> Iterator[Box]:
 
 
 def _parse_root_if_present(medium: Medium, root: bytes | None) -> tuple[Catalogue, Spec]:
-    """Parse a root. If there is none, raise an error that says what is there instead."""
+    """Return the catalogue and the spec in a root. If it is None, raise an error that says why."""
     if root is not None:
         return parse_root(root, medium.address)
     if _has_tiles(medium):
@@ -315,5 +355,8 @@ def _parse_root_if_present(medium: Medium, root: bytes | None) -> tuple[Catalogu
 
 
 def _has_tiles(medium: Medium) -> bool:
-    """Return whether the medium has a group with the `samples` array that every level has."""
+    """Return whether the medium has a group with the `samples` array that every level has.
+
+    This tells a store that has lost its root from a place that never held a store.
+    """
     return any(medium.get(f"{group}/samples/{ROOT}") for _, group in roots.groups_present(medium))

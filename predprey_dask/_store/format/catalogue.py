@@ -3,6 +3,8 @@
 The root is the zarr.json at the top of a store. Its consolidated metadata is Zarr's list of all the
 groups and arrays below it. A box is stored as [level, x0, x1, y0, y1], in tiles and with the ends
 excluded. In a scan it has no y0 and y1.
+
+An argument called `address` is the store's path or URL, and is used only in messages.
 """
 
 import hashlib
@@ -56,7 +58,10 @@ class Run(BaseModel):
 
     @property
     def solver_revision(self) -> int:
-        """The solver's revision. It is 1 if none is recorded, since the first recorded none."""
+        """The revision of the numerical methods with which this run computed its tiles.
+
+        It is 1 if none is recorded, since the first revision recorded none.
+        """
         recorded = self.versions.get("solver", "1")
         # The text may come from anywhere. Any but a short whole number counts as none.
         return int(recorded) if re.fullmatch("[0-9]{1,9}", recorded) else 1
@@ -93,7 +98,7 @@ def versions() -> dict[str, str]:
 
 
 def table_with_checksum(catalogue: Catalogue) -> dict[str, object]:
-    """Return the catalogue as it is stored."""
+    """Return the catalogue as it is stored: JSON values, and a checksum that reveals damage."""
     table = catalogue.model_dump(mode="json")
     return table | {"checksum": _checksum(table)}
 
@@ -106,7 +111,7 @@ def _checksum(table: Mapping[str, object]) -> str:
 
 
 def parse_root(root: bytes, address: str) -> tuple[Catalogue, Spec]:
-    """Return the checked catalogue and spec in the root's zarr.json. `address` is for messages."""
+    """Return the checked catalogue and spec in the root's zarr.json."""
     try:
         document = json.loads(root)
     except (ValueError, RecursionError):
@@ -125,7 +130,8 @@ def parse_root(root: bytes, address: str) -> tuple[Catalogue, Spec]:
 def _require_listed_groups(catalogue: Catalogue, consolidated: object, address: str) -> None:
     """Refuse a box that reaches into a group which the consolidated metadata does not list.
 
-    A box can then hold no more work than the size of the root accounts for.
+    Otherwise a few bytes in a damaged or hostile root could name a vast box, and a reader would go
+    through all its tiles. With this check, each sheet of a box has to take up room in the root.
     """
     groups = consolidated.get("metadata") if isinstance(consolidated, dict) else None
     distinct_boxes = dict.fromkeys(tuple(box) for run in catalogue.runs for box in run.boxes)
@@ -136,7 +142,11 @@ def _require_listed_groups(catalogue: Catalogue, consolidated: object, address: 
 
 
 def parse_catalogue(table: Any, address: str) -> tuple[Catalogue, Spec]:
-    """Check a catalogue that was parsed from JSON, and return it with its spec."""
+    """Check a catalogue that was parsed from JSON, and return it with its spec.
+
+    Raise DamagedRootError if its fields, its checksum or its boxes are wrong. Raise a plain
+    StoreError if its format is too new or its spec is refused, as that need not be damage.
+    """
     # The format is checked first, so that a later one is not mistaken for damage.
     version = table.get("format") if isinstance(table, dict) else None
     if isinstance(version, int) and version > FORMAT:
@@ -147,6 +157,7 @@ def parse_catalogue(table: Any, address: str) -> tuple[Catalogue, Spec]:
     try:
         catalogue = Catalogue.model_validate(table)
     except ValidationError as error:
+        # This names the first field that is wrong, as in "runs.0.steps".
         place = ".".join(map(str, error.errors()[0]["loc"]))
         raise _damaged_root(address, f"see {place!r:.80}") from None
     spec = _parse_stored_spec(json.dumps(catalogue.spec), address)
@@ -164,6 +175,7 @@ def parse_catalogue(table: Any, address: str) -> tuple[Catalogue, Spec]:
 
 
 def _damaged_root(address: str, reason: str) -> DamagedRootError:
+    """Return the error to raise for a damaged catalogue. `reason` is a clause that says how."""
     return DamagedRootError(f"the zarr.json of {address} is damaged: {reason}.")
 
 
@@ -173,16 +185,20 @@ def _parse_stored_spec(text: str, address: str) -> Spec:
     """Return the spec of a catalogue. It is given as JSON text, so that it can be a cache's key."""
     table = json.loads(text)
     try:
-        # The folder is None, so that a stored spec can make no file be read.
+        # "its spec" names the source in messages. None is the folder in which to find any files
+        # that the spec names, so that a stored spec can make no file be read.
         spec = spec_from_table(table, "its spec", None)
         problem = spec.problem
-        if (
+        # `problem.year` is the length of a year in the model's unit of time. It matters to a
+        # climate that goes year by year, and `climate.year` is None unless the spec states it.
+        lacks_year_length = (
             problem.climate.year is None
             and problem.year != 1
             and problem.depends_on_year_length(spec.axis_names)
-        ):
-            # `Spec.to_table` records the year's length in this case, so the store is from the first
-            # solver. That took each unit of time for a year, and further tiles must do the same.
+        )
+        if lacks_year_length:
+            # Only the solver's first revision stored such a spec without the length. It took each
+            # unit of time for a year, and further tiles of the store must do the same.
             climate = problem.climate.to_table() | {"year": 1.0}
             spec = spec_from_table(table | {"climate": climate}, "its spec", None)
     except InputError as error:

@@ -6,6 +6,10 @@ A shard's records file has one such line for each of its tiles.
 Here a step is a sampling step. It is stored as its number of samples, then the standard error above
 which a pixel gets them, or None if every pixel does, and then perhaps the mean that the error is
 of. A tile's work is the steps that it has had and the samples that they gave it.
+
+`Step` has those three as `samples`, `error` and `of`. A shard's `side` is its width in tiles. An
+argument called `format` is the store's format version, and `pixels` is a structured array with one
+field for each stored variable.
 """
 
 import re
@@ -48,6 +52,7 @@ class CommitRecord(BaseModel):
     @property
     def fewest_samples(self) -> int:
         """The least number of samples that any pixel has."""
+        # The keys of `errors` are the numbers of samples that occur among the pixels.
         return min(self.errors)
 
     def has_had(self, step: Step) -> bool:
@@ -77,7 +82,11 @@ class CommitRecord(BaseModel):
         return size
 
     def covers(self, other: "CommitRecord") -> bool:
-        """Return whether this version of a tile has all of the other version's work."""
+        """Return whether this version of a tile has all of the other version's work.
+
+        It has if it holds at least as many samples, and has had each of the other's steps. The
+        other version can then be dropped with no loss.
+        """
         has_steps = all(self.has_had(Step(*step)) for step in other.steps)
         return self.trajectories >= other.trajectories and has_steps
 
@@ -86,7 +95,10 @@ class CommitRecord(BaseModel):
         return self.covers(other) and not other.covers(self)
 
     def to_line(self, tile: Tile) -> bytes:
-        """Return the record as it is stored, with no newline."""
+        """Return the record as it is stored, with no newline.
+
+        The line is one JSON object: the tile, then the fields, then the CRC-32 of all before it.
+        """
         fields_without_braces = self.model_dump_json().encode()[1:-1]
         body = _line_prefix(tile) + fields_without_braces
         return b'%s,"crc":%d}' % (body, zlib.crc32(body))
@@ -107,8 +119,13 @@ def _is_as_strict(taken: Step, wanted: Step) -> bool:
 
 
 def uniform_samples(steps: Sequence[StoredStep], default: int) -> int:
-    """Return the samples that `steps` give to every pixel, or `default` if all go by an error."""
-    return max((samples for samples, error, *_ in steps if error is None), default=default)
+    """Return the number of samples that every pixel is sure to have after these steps.
+
+    Only a step whose `error` is None applies to every pixel. If there is no such step, the result
+    is `default`.
+    """
+    for_every_pixel = [samples for samples, error, *_ in steps if error is None]
+    return max(for_every_pixel, default=default)
 
 
 class Entry(NamedTuple):
@@ -128,7 +145,7 @@ class Entry(NamedTuple):
 
 
 def _line_prefix(tile: Tile) -> bytes:
-    """Return the bytes with which a tile's record begins."""
+    """Return the bytes with which a tile's record begins: {"tile":[level,x,y], in a map."""
     numbers = ",".join(map(str, (tile.level, *tile.place)))
     return b'{"tile":[%s],' % numbers.encode()
 
@@ -138,7 +155,7 @@ def _tile_of_line(line: bytes) -> Tile | None:
     match = _LINE.fullmatch(line)
     if match is None or zlib.crc32(match["body"]) != int(match["crc"]):
         return None
-    # The pattern allows nothing between two commas, which is read as 0 and not as an error.
+    # The pattern lets a number be empty, as in "1,,2". That is read as 0, so as not to raise.
     level, *place = (int(number or 0) for number in match["tile"].split(b","))
     return Tile(level, tuple(place))
 
@@ -160,7 +177,10 @@ def parse_record(line: bytes, tile: Tile, format: int) -> CommitRecord | None:
 def parse_records(
     records_file: bytes | None, shard: Shard, format: int, part: Box
 ) -> dict[Tile, CommitRecord | None]:
-    """Return a shard's records of the tiles in `part`. None stands for an unreadable one.
+    """Return by tile the records in a shard's records file, for the tiles in the box `part`.
+
+    A tile that was never packed is left out, and one whose record is unreadable has None.
+    `records_file` is the file's content, or None if it is missing.
 
     A damaged line does not say whose it is. So if there is one, every tile that has no sound line
     counts as having an unreadable record.
@@ -173,17 +193,22 @@ def parse_records(
         return {tile: parse_record(records_file, tile, format)}
     lines = {_tile_of_line(line): line for line in records_file.split(b"\n")}
     has_damaged_line = None in lines
-    return {
-        tile: parse_record(lines.get(tile, b""), tile, format)
-        for tile in shard.box.overlap(part).tiles()
-        if has_damaged_line or tile in lines
-    }
+    records: dict[Tile, CommitRecord | None] = {}
+    for tile in shard.box.overlap(part).tiles():
+        if has_damaged_line or tile in lines:
+            # A tile with no sound line is given an empty one, which parses as None.
+            records[tile] = parse_record(lines.get(tile, b""), tile, format)
+    return records
 
 
 def find_record(
     records_file: bytes | None, shard: Shard, tile: Tile, format: int
 ) -> tuple[bool, CommitRecord | None]:
-    """Return whether a tile has a record among its shard's, and the record if it is readable."""
+    """Return whether a tile has a record among its shard's, and the record if it is readable.
+
+    So (False, None) means that the tile is not in the shard, and (True, None) that its record is
+    damaged, or may be. `records_file` is the file's content, or None if it is missing.
+    """
     if records_file and shard.side > 1:
         # To search for the tile's own line saves checking all the others.
         line = _find_line(records_file, tile)
@@ -209,7 +234,11 @@ def _find_line(records_file: bytes, tile: Tile) -> bytes | None:
 def parse_entry(
     journal: bytes | None, tile: Tile, format: int, names: Collection[str]
 ) -> Entry | None:
-    """Return the tile in a journal, or None unless its record and the named chunks are sound."""
+    """Return the tile in a journal, or None unless its record and the named chunks are sound.
+
+    `journal` is the file's content, or None if there is none. It has the record on its first line,
+    and then the chunks end to end, in the order and with the sizes that the record gives.
+    """
     if not journal:
         return None
     line, _, body = journal.partition(b"\n")
@@ -244,6 +273,7 @@ def make_entry(
         steps=[step.to_list() for step in steps],
         trajectories=summary.trajectories,
         failures=dict(sorted(failures.items())),
+        # "bends" is the stored key of the notices' counts.
         bends=dict(sorted(notice_counts.items())),
         errors=summary.errors,
         sums=summary.sums,
@@ -260,7 +290,11 @@ class _Summary(NamedTuple):
 
 
 def _summarise(pixels: np.ndarray, declared: Mapping[str, Variable]) -> _Summary:
-    """Return the total of samples, the largest standard errors, and the sums of the means."""
+    """Return the total of samples, the largest standard errors, and the sums of the means.
+
+    These become the fields of the same names in `CommitRecord`, where they are described. The
+    standard errors are those of the mean survival time. `declared` has the store's variables.
+    """
     samples = np.ascontiguousarray(pixels["samples"])
     errors = standard_error(pixels)
     largest_errors = {

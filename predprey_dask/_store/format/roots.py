@@ -4,6 +4,10 @@ The root is the zarr.json at the top of a store, which holds the catalogue. The 
 copy of that catalogue. A level up to LAST_WHOLE_LEVEL is unsplit: it is one sheet, whose group is
 named by the level. A deeper level is split into sheets, with groups such as "9/0_1". From format 2
 on, a file of coordinates ends with a CRC-32C.
+
+A key is a file's path in the store. A node is the content of the zarr.json of a group or an array,
+and ROOT is that file name. An argument called `format` is the store's format version, and
+`settings` are the solver's for one level.
 """
 
 import json
@@ -27,11 +31,16 @@ _COORDINATE_RTOL = 1e-15
 
 
 def _group_attributes(level: int, settings: Level) -> JsonObject:
+    """Return the Zarr attributes of a sheet's group: its level, and the solver's settings."""
     return {"level": level} | settings.model_dump()
 
 
 def group_files(spec: Spec, format: int, sheet: Box, settings: Level) -> dict[str, bytes]:
-    """Return, by key, all the files of a sheet's group that are not tiles."""
+    """Return, by key, all the files of a sheet's group that are not tiles.
+
+    These are the zarr.json of the group and of each array, and the coordinates of each axis. A
+    split level also needs a zarr.json of its own, above its sheets.
+    """
     group = group_of(sheet.corner)
     arrays = zarr_format.array_nodes(spec, sheet.level, format)
     files = {f"{group}/{name}/{ROOT}": zarr_format.as_json(node) for name, node in arrays.items()}
@@ -50,6 +59,8 @@ def is_same_file(key: str, found: bytes, expected: bytes, format: int) -> bool:
     """Return whether a file of metadata or of coordinates has the content that is expected.
 
     The bytes need not agree, since another machine may compress or round a little differently.
+
+    Metadata is compared as parsed JSON, and coordinates as numbers. Verifying a store uses this.
     """
     try:
         if key.endswith(".json"):
@@ -67,7 +78,11 @@ def is_same_file(key: str, found: bytes, expected: bytes, format: int) -> bool:
 
 
 def root_node(spec: Spec, catalogue: Catalogue, sheets: Sequence[Box]) -> JsonObject:
-    """Return the root's zarr.json: the catalogue, and the metadata of every group and array."""
+    """Return the root's zarr.json: the catalogue, and the metadata of every group and array.
+
+    `sheets` are those of all levels that have a group. Their nodes are listed in the root, so that
+    a reader needs no listing of folders.
+    """
     members: dict[str, JsonObject] = {}
     for level, settings in sorted(catalogue.levels.items()):
         arrays = zarr_format.array_nodes(spec, level, catalogue.format)
@@ -96,7 +111,10 @@ def spare_files(catalogue: Catalogue) -> dict[str, bytes]:
 
 
 def parse_spare(spare: bytes | None, address: str) -> tuple[Catalogue, Spec] | None:
-    """Return the catalogue and the spec in a spare, or None if it is missing or damaged."""
+    """Return the catalogue and the spec in a spare, or None if it is missing or damaged.
+
+    `spare` is the content of the file, and `address` is the store's path or URL.
+    """
     with suppress(StoreError, ValueError, RecursionError):
         table = json.loads(spare or b"")
         # A spare is always written with a checksum, even in format 1, where a root may lack one.
@@ -110,6 +128,8 @@ def groups_present(medium: Medium) -> Iterator[tuple[int, str]]:
 
     A medium that cannot be listed yields nothing.
     """
+    # `sizes` lists a folder by name, and "" is the top one. A level's folder is named by its
+    # number.
     names = medium.sizes("") or {}
     levels = sorted(int(name) for name in names if name.isascii() and name.isdecimal())
     for level in levels:
@@ -122,12 +142,16 @@ def groups_present(medium: Medium) -> Iterator[tuple[int, str]]:
 
 
 def find_spare(medium: Medium) -> tuple[Catalogue, Spec] | None:
-    """Return the sound spare catalogue that has the most runs, and its spec, if there is one."""
+    """Return the sound spare catalogue that has the most runs, and its spec, if there is one.
+
+    Every group is searched, since without the root it is not known which was made first.
+    """
     groups = [group for _, group in groups_present(medium)]
-    if medium.sizes("") is None:
+    if medium.sizes("") is None:  # The top folder cannot be listed, as on a web server.
         # With no listing, only the unsplit levels have names that are known.
         groups = [str(level) for level in range(LAST_WHOLE_LEVEL + 1)]
     files = medium.get_many([f"{group}/{_SPARE}" for group in groups])
     parsed = [parse_spare(file, medium.address) for file in files]
     sound = [spare for spare in parsed if spare is not None]
+    # Each is a pair of a catalogue and a spec.
     return max(sound, key=lambda spare: len(spare[0].runs), default=None)

@@ -6,6 +6,9 @@ offset and the size of that tile's chunk, and ends with a CRC-32C.
 Format 1 has no shards, nor have the coarse levels of later formats. There a shard is one tile, its
 side is 1, and its file is the bare chunk, which counts as slot 0. A tile's place gives x first, but
 file names follow Zarr's order of dimensions, and give y first.
+
+A place is an index along each axis. A key is a file's path in the store. An argument called
+`format` is the store's format version. SHEET is the number of tiles along a sheet's side.
 """
 
 from collections.abc import Iterator, Mapping
@@ -30,6 +33,7 @@ _MAX_SHARD_BYTES = 2**40
 def shard_side(format: int, level: int, axis_count: int) -> int:
     """Return the number of tiles along a shard's side. It is 1 where each chunk is a file."""
     if format > 1 and level >= _FIRST_SHARDED_LEVEL[axis_count]:
+        # The TILES of a shard are a row of 64 in a scan, and a square of 8 by 8 in a map.
         return round(TILES ** (1 / axis_count))
     return 1
 
@@ -85,11 +89,17 @@ class Shard(NamedTuple):
         return f"{records_folder(self.group)}/{self.name}.{extension}"
 
     def slot(self, tile: Tile) -> int:
-        """Return a tile's position in the index, which counts along the shard's rows."""
+        """Return a tile's position in the index, which counts along the shard's rows.
+
+        In a map it is x + side * y, where x and y count tiles from the shard's corner.
+        """
         return sum((i % self.side) * self.side**axis for axis, i in enumerate(tile.place))
 
     def join(self, chunks: Mapping[int, bytes]) -> bytes:
-        """Return a variable's file: the chunks in order of slot, with no gap, and the index."""
+        """Return a variable's file: the chunks in order of slot, with no gap, and the index.
+
+        `chunks` has each tile's compressed bytes by its slot. `split` does the reverse.
+        """
         if self.side == 1:
             return chunks[0]
         # Each slot has an offset and a size, as little-endian 64-bit integers.

@@ -3,6 +3,9 @@
 As in Zarr, a node is a group or an array. Here it stands for the content of its zarr.json.
 
 A level up to LAST_WHOLE_LEVEL is unsplit, which means that it is a single sheet.
+
+A key is a file's path in the store. An argument called `format` is the store's format version. TILE
+is the number of pixels along a tile, and SHEET the number of tiles along a sheet.
 """
 
 import json
@@ -61,7 +64,11 @@ def as_json(document: object) -> bytes:
 
 
 def group_node(attributes: JsonObject, members: dict[str, JsonObject]) -> JsonObject:
-    """Return a group that lists all the nodes below it by path, since HTTP has no listing."""
+    """Return a group that lists all the nodes below it by path, since HTTP has no listing.
+
+    `members` has those nodes by their paths from the group. A reader then finds them all in this
+    one file, as Zarr's consolidated metadata.
+    """
     listed = {}
     for path, node in members.items():
         if node["node_type"] == "group":
@@ -83,7 +90,11 @@ def _consolidated_metadata(members: dict[str, JsonObject]) -> JsonObject:
 
 
 def _codecs(item_size: int, chunk_shape: list[int], is_sharded: bool) -> list[JsonObject]:
-    """Return the Zarr codecs that describe what `encode` and `Shard.join` write."""
+    """Return the Zarr codecs that tell other readers how an array's files are encoded.
+
+    They must describe what `encode` writes: little-endian values of `item_size` bytes, compressed
+    by Blosc. If `is_sharded`, a file holds many such chunks, and ends with an index of them.
+    """
     little_endian = {"name": "bytes", "configuration": {"endian": "little"}}
     compression = {
         "cname": "zstd",
@@ -158,7 +169,11 @@ def array_nodes(spec: Spec, level: int, format: int) -> dict[str, JsonObject]:
 
 
 def coordinates(spec: Spec, tile: Tile) -> dict[str, np.ndarray]:
-    """Return the pixel centres along each axis of the tile's group, by the key of their chunk."""
+    """Return the pixel centres along each axis of the tile's group, by the key of their chunk.
+
+    These are the parameter values at which the pixels of the tile's whole sheet are centred. Each
+    axis is a Zarr array of one chunk, which is named c.0.
+    """
     sheet = sheet_box(tile.level, tile.sheet)
     found = {}
     for axis, span in zip(spec.axes, sheet.spans, strict=True):
@@ -171,6 +186,9 @@ def multiscales(levels: list[int], axis_count: int) -> JsonObject:
     """Return the attributes that list the unsplit levels, finest first, for other Zarr readers.
 
     Each level is sampled afresh, so none is said to derive from another.
+
+    They follow the multiscales convention, by which a viewer chooses a resolution. Its "asset" is
+    the name of a level's group.
     """
     unsplit = sorted((level for level in levels if level <= LAST_WHOLE_LEVEL), reverse=True)
     if not unsplit:

@@ -1,6 +1,8 @@
 """A store in a zip file, here or behind a URL. Only the parts that are wanted are read.
 
-A member is a file within the zip file.
+A member is a file within the zip file. A key is a file's path within a medium. The container is the
+medium that holds the zip file itself: a folder or a remote host. Its `get_part(key, start, length)`
+returns those bytes of a file, or None if the file is absent.
 """
 
 import io
@@ -28,12 +30,14 @@ class _SeekableFile(io.RawIOBase):
     """One key of a medium, as a file that zipfile can read."""
 
     def __init__(self, medium: Medium, key: str, size: int) -> None:
+        """Open the file at `key` at its start. `size` is its whole length in bytes."""
         self.medium = medium
         self.key = key
         self.size = size
         self.position = 0
 
     def seekable(self) -> bool:
+        """Return True, since zipfile must jump to the list of members at the end of the file."""
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
@@ -62,6 +66,7 @@ class Zip(Medium):
     why_read_only = "it is a zip file"
 
     def __init__(self, container: Medium, key: str, address: str) -> None:
+        """Note where the zip file is, without opening it. `address` names it in messages."""
         self.container = container
         self.key = key
         self.address = address
@@ -78,7 +83,10 @@ class Zip(Medium):
 
     @cached_property
     def _archive(self) -> zipfile.ZipFile | None:
-        """The open archive, or None if the file does not exist."""
+        """The open archive, or None if the file does not exist.
+
+        Opening it reads only its list of members. Raise StoreError if it is not a zip file.
+        """
         if isinstance(self.container, Remote):
             size = self.container.size(self.key)
         else:
@@ -111,7 +119,11 @@ class Zip(Medium):
 
     @cached_property
     def _folders(self) -> dict[str, dict[str, int]]:
-        """For each folder, the size of each thing that is directly in it."""
+        """For each folder, the size of each thing that is directly in it.
+
+        A zip file has only a flat list of paths, so the folders are worked out from those. The top
+        folder is "", and a folder's own size is given as 0.
+        """
         folders: dict[str, dict[str, int]] = {}
         for key, member in self._members.items():
             path = key
@@ -124,10 +136,15 @@ class Zip(Medium):
         return folders
 
     def gather(self, calls: Iterable[Callable[[], _Result]]) -> list[_Result]:
+        """Return the results of several reads, made at once if the container is remote."""
         return self.container.gather(calls)
 
     def get_part(self, key: str, start: int, length: int) -> bytes | None:
-        """Read part of a member. Only a compressed one has to be read whole for that."""
+        """Return up to `length` bytes of a member from `start`, or None if it is absent.
+
+        A negative `start` counts from the end. A member that is stored as it is can be read
+        straight from the container. A compressed one has to be decompressed whole.
+        """
         member = self._members.get(key)
         if member is None:
             return None
@@ -153,7 +170,10 @@ class Zip(Medium):
         return self._data_offsets[key]
 
     def _decompress(self, key: str) -> bytes:
-        """Return the whole of a compressed member, or no bytes if it is damaged."""
+        """Return the whole of a compressed member, or no bytes if it is damaged.
+
+        Empty bytes match no commit record, so the damage is reported for the tiles that it affects.
+        """
         assert self._archive
         try:
             with self._archive.open(self._members[key]) as file:
@@ -164,4 +184,5 @@ class Zip(Medium):
             return b""
 
     def sizes(self, folder: str) -> dict[str, int]:
+        """Return by name the size of each thing directly in a folder. A missing folder is empty."""
         return self._folders.get(folder, {})

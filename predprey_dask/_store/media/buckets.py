@@ -1,6 +1,9 @@
 """A store on S3, where a write can be made conditional on the version that it replaces.
 
-A key's version is its ETag.
+A key is a file's path in the store, a value is its bytes, and its version is its ETag. The base
+class's `_read`, `_write` and `_with_retries` take a request and a key. They call the request with
+the s3fs file system and the key's full path, and retry it after a failure that may pass. `_read`
+gives None if the key is absent.
 """
 
 from collections.abc import Callable
@@ -58,7 +61,12 @@ class Bucket(Remote):
     }
 
     def _connect(self, **more: object) -> tuple[FileSystem, str]:
-        """Connect with no cache of listings, and one try for each request: `Remote` retries."""
+        """Return the s3fs file system, and the store's path in it.
+
+        It keeps no cache of listings, since other processes change the store. It tries each request
+        once, since `Remote` does the retrying. `more` is part of the base class's signature, and is
+        unused here.
+        """
         from botocore.config import Config
 
         # Some hosts refuse the checksums that newer versions of botocore send by default.
@@ -72,6 +80,7 @@ class Bucket(Remote):
         return files, root
 
     def get(self, key: str) -> bytes | None:
+        """Return a key's whole value, or None if it is absent."""
         value, _version = self.get_versioned(key)
         return value
 
@@ -80,7 +89,10 @@ class Bucket(Remote):
         return self._read(partial(_request, "get_object", {}), key) or (None, None)
 
     def get_part(self, key: str, start: int, length: int) -> bytes | None:
-        """Read part of an object with a Range request, and keep at most `length` bytes of it."""
+        """Return up to `length` bytes of a value from `start`, or None if the key is absent.
+
+        A negative `start` counts from the end. Only that range is asked for.
+        """
         request = partial(_request, "get_object", {"Range": byte_range(start, length)})
         found = self._read(request, key)
         if found is None:
@@ -116,6 +128,7 @@ class Bucket(Remote):
         try:
             if not self._honours_conditional_puts(key):
                 return Conditions(puts=False, deletes=False)
+            # A host that honours the condition refuses to delete at a version that is wrong.
             answer = _answer_to(partial(self.delete_if, key, _NO_SUCH_VERSION))
             return Conditions(puts=True, deletes=answer is _Answer.REFUSED)
         finally:
@@ -126,6 +139,8 @@ class Bucket(Remote):
         _value, version = self.get_versioned(key)
         if not version:
             return False
+        # The first two writes must be refused: None demands that the key be absent, and the next
+        # version is wrong. The third has the right version, and must be accepted.
         for tried in (None, _NO_SUCH_VERSION, version):
             expected = _Answer.ACCEPTED if tried == version else _Answer.REFUSED
             if _answer_to(partial(self.put_if, key, b"2", tried)) is not expected:
@@ -149,7 +164,12 @@ def _request(
 ) -> tuple[bytes, str | None]:
     """Make one S3 request, and return the body and the version.
 
-    The public methods of s3fs would ask twice for those, and would lose the reason for a failure.
+    This uses a private method of s3fs. Its public ones would make one request for the body and
+    another for the version, and would lose the reason for a failure.
+
+    `method` is the name of a botocore call, such as "get_object", and `arguments` are its own. A
+    range past the end of the file gives no bytes. A condition that fails raises ConflictError, and
+    one that the host or botocore does not know raises _UnsupportedError.
     """
     from fsspec.asyn import sync
 
@@ -157,6 +177,7 @@ def _request(
 
     async def send() -> tuple[bytes, str | None]:
         """Return the answer's body, which is empty if it has none, and the key's version."""
+        # A bucket may charge its readers. `req_kw` has the user's consent to that, if given.
         requester_pays = files.req_kw if method == "get_object" else {}
         answer = await files._call_s3(  # noqa: SLF001
             method, Bucket=bucket, Key=key, **arguments, **requester_pays

@@ -48,18 +48,29 @@ class Medium:
         return [call() for call in calls]
 
     def get_many(self, keys: Sequence[str]) -> list[bytes | None]:
+        """Return each key's value in order, or None for one that is absent."""
         return self.gather(partial(self.get, key) for key in keys)
 
     def uncached(self) -> "Medium":
-        """Return a medium for the same store, whose reads no cache may answer."""
+        """Return a medium for the same store, whose reads no cache may answer.
+
+        A reader turns to it when what it has read may be stale. Only a medium with a cache, such as
+        a web server, has to override this.
+        """
         return self
 
     def with_brief_retries(self) -> "Medium":
-        """Return a medium for the same store, which gives up soon if it cannot be reached."""
+        """Return a medium for the same store, which gives up soon if it cannot be reached.
+
+        Only a remote medium retries a request, so any other is returned as it is.
+        """
         return self
 
     def sizes(self, folder: str) -> dict[str, int] | None:
-        """Return the size of each thing directly in a folder, or None if the medium cannot list."""
+        """Return the size of each thing directly in a folder, or None if the medium cannot list.
+
+        The sizes are in bytes, by name. The folder "" is the top of the store.
+        """
         raise NotImplementedError
 
     def put(self, key: str, value: bytes) -> None:
@@ -67,6 +78,7 @@ class Medium:
         raise NotImplementedError
 
     def delete(self, key: str) -> None:
+        """Delete a key's file. One that is already absent is no error."""
         raise NotImplementedError
 
 
@@ -74,11 +86,13 @@ class Folder(Medium):
     """A store in a folder of a local or mounted disk."""
 
     def __init__(self, path: Path) -> None:
+        """`path` is the store's folder, which need not exist yet."""
         self.path = path
         self.address = str(path)
 
     @property
     def why_read_only(self) -> str | None:  # type: ignore[override]
+        """A clause that says why the folder cannot be written, or None if it can or is not made."""
         if os.path.isdir(self.path) and not os.access(self.path, os.W_OK):
             return "you may not write to it"
         return None
@@ -122,13 +136,19 @@ class Folder(Medium):
         return found
 
     def put(self, key: str, value: bytes) -> None:
+        """Write a value atomically, through a temporary file in the store's top folder.
+
+        No lease guards this write. A lease's writes use `put_through` with a folder of their own.
+        """
         with self.reporting_errors("write to"):
             self.put_through(self.path, {key: value})
 
     def put_through(self, drafts: Path, values: Mapping[str, bytes]) -> None:
         """Write each value to a file in `drafts`, sync it, and rename it to its key.
 
-        So no key can be changed once the folder `drafts` is gone.
+        A reader therefore sees a file's old bytes or its new ones, and never a part. No key can be
+        changed once the folder `drafts` is gone, so a run that takes over the store stops an
+        earlier writer by removing that folder.
         """
         for key, value in values.items():
             draft = drafts / f".{random_name()}{PARTIAL}"
@@ -157,6 +177,7 @@ class Folder(Medium):
             _sync_folder(folder.parent)
 
     def delete(self, key: str) -> None:
+        """Delete a key's file. One that is already absent is no error."""
         with self.reporting_errors("write to"):
             (self.path / key).unlink(missing_ok=True)
 

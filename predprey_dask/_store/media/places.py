@@ -1,6 +1,9 @@
 """From what a user typed to a medium, and whether a new store may be made there.
 
 A store's root is the zarr.json at its top. The key "" stands for the address itself.
+
+The media are `Folder` on a disk, `Zip` for a zip file, `Web` for HTTP and `Bucket` for S3. The last
+two are kinds of `Remote`, which also serves any other URL that fsspec can open.
 """
 
 import os
@@ -38,7 +41,10 @@ def medium_at(address: object, options: Mapping[str, object] | None = None) -> M
 
 
 def _absolute_path(text: str) -> Path:
-    """Return an absolute path with no "..", in which links after the last ".." are kept."""
+    """Return a user's path as an absolute one, with "~" expanded and no ".." left in it.
+
+    Symbolic links are resolved up to the last "..", and those after it are kept as they were typed.
+    """
     path = Path(os.path.expanduser(text)).absolute()
     if ".." not in path.parts:
         return path
@@ -56,7 +62,12 @@ def names_a_zip(medium: Medium) -> bool:
 
 
 def with_root(medium: Medium) -> tuple[Medium, bytes | None]:
-    """Return the medium to read, which is a zip if the URL leads to one, and its root if any."""
+    """Return the medium from which to read a store, and its root's bytes or None if it has none.
+
+    A URL does not always show whether it leads to a folder or to a zip file, so that is found out
+    here. For a zip file the result is a new medium that reads within it. Otherwise it is the one
+    that was given.
+    """
     if not isinstance(medium, Remote):
         return medium, medium.get(ROOT)
 
@@ -97,6 +108,7 @@ def require_free(medium: Medium) -> None:
         raise StoreError(
             f"{medium.address} is a file's name. A store is a folder, such as map.zarr."
         )
+    # These are the names in the top folder. A medium that cannot be listed counts as empty.
     names = medium.sizes("") or {}
     if not all(_is_harmless(name) for name in names):
         raise StoreError(
@@ -106,12 +118,19 @@ def require_free(medium: Medium) -> None:
 
 
 def _is_harmless(name: str) -> bool:
-    """Return whether a file may lie where a store is to be made. macOS adds those with "._"."""
+    """Return whether a file of this name may lie in a folder where a store is to be made.
+
+    Such files are left by a run of ours, as are temporary ones that end in PARTIAL, or by a file
+    manager. macOS adds those that begin with "._".
+    """
     return name in _HARMLESS or name.endswith(PARTIAL) or name.startswith("._")
 
 
 def make_place(medium: Medium) -> None:
-    """Make the folder for a new store. Of any other medium, check that it can take one."""
+    """Make the folder for a new store. Of any other medium, check that it can take one.
+
+    It cannot if it is read-only, or if its URL ends in ".zip". That raises StoreError.
+    """
     if isinstance(medium, Folder):
         with medium.reporting_errors("create"):
             medium.path.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,8 @@
-"""A store behind a URL, through fsspec. Errors that may be transient are retried with back-off."""
+"""A store behind a URL, through fsspec. Errors that may be transient are retried with back-off.
+
+A key is a file's path in the store, and a value is its bytes. The root, whose key is ROOT, is the
+zarr.json that every store has at its top.
+"""
 
 import os
 import random
@@ -31,6 +35,7 @@ class PermissionRefused(StoreError):
 
 @cache
 def _thread_pool() -> ThreadPoolExecutor:
+    """Return this process's one pool of threads for remote requests, which is made at first use."""
     return ThreadPoolExecutor(THREADS, "predprey-remote")
 
 
@@ -45,6 +50,7 @@ class Remote(Medium):
     defaults: ClassVar[dict[str, dict[str, object]]] = {}
 
     def __init__(self, url: str, options: dict[str, Any], has_answered: bool = False) -> None:
+        """Note the URL and the user's `options` for fsspec. Nothing connects until first use."""
         self.url = url
         self.options = options
         # A host that has answered once is retried for longer, since its address is right.
@@ -57,13 +63,22 @@ class Remote(Medium):
         self._access_checked_until = 0.0
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Pickle only the arguments, so that a worker opens a connection of its own."""
         return type(self), (self.url, self.options, self.has_answered)
 
     def with_brief_retries(self) -> Medium:
+        """Return a medium for the same store, which gives up soon if the host does not answer.
+
+        It treats the host as one that has never answered, and those are retried only briefly.
+        """
         return type(self)(self.url, self.options, has_answered=False)
 
     def _connect(self, **more: object) -> tuple[FileSystem, str]:
-        """Return the file system and the store's path in it. The user's options override `more`."""
+        """Return the file system and the store's path in it.
+
+        `more` has options for fsspec that a subclass wants. The user's own options override them,
+        and likewise override each entry of the tables in `defaults`.
+        """
         import fsspec
 
         options = more | self.options
@@ -78,13 +93,18 @@ class Remote(Medium):
         try:
             return self._connect()
         except (ImportError, ValueError, TypeError) as error:
+            # The package s3fs is an optional extra, and fsspec's error names it if it is missing.
             reason = 'install "predprey-dask[s3]"' if "s3fs" in str(error) else error
             raise StoreError(f"cannot open {self.address}: {reason}.") from None
 
     def _with_retries(
         self, action: Callable[[FileSystem, str], _Result], key: str
     ) -> _Result | None:
-        """Return the action's result, or None if the key is absent. A refusal is not retried."""
+        """Return the action's result, or None if the key is absent. A refusal is not retried.
+
+        Any other failure is tried again after growing pauses, and raises StoreError once the time
+        for retries is used up. A StoreError from the action itself is passed on at once.
+        """
         files, root = self._connection
         retry_for = float(os.environ.get("PREDPREY_STORAGE_PATIENCE", _RETRY_FOR))
         if not self.has_answered:
@@ -134,12 +154,19 @@ class Remote(Medium):
             return None
 
     def gather(self, calls: Iterable[Callable[[], _Result]]) -> list[_Result]:
+        """Make the calls at once on a pool of threads, and return their results in order."""
         return list(_thread_pool().map(lambda call: call(), calls))
 
     def get(self, key: str) -> bytes | None:
+        """Return a key's whole value, or None if it is absent."""
         return self._read(lambda files, path: files.cat_file(path), key)
 
     def get_part(self, key: str, start: int, length: int) -> bytes | None:
+        """Return up to `length` bytes from `start` of a key's value, or None if it is absent.
+
+        A negative `start` counts from the end. The request then runs to the end of the file, and
+        the answer is cut to `length`.
+        """
         end = start + length if start >= 0 else None
         return self._read(lambda files, path: files.cat_file(path, start, end)[:length], key)
 
@@ -170,10 +197,14 @@ class Remote(Medium):
         return found
 
     def put(self, key: str, value: bytes) -> None:
+        """Write a key's whole value in place of any that it had, with no condition."""
         self._write(lambda files, path: files.pipe_file(path, value), key)
 
     def upload(self, path: os.PathLike[str]) -> None:
-        """Make the URL itself a copy of a local file."""
+        """Make the URL itself a copy of a local file. This is how a zipped store is uploaded.
+
+        The key "" stands for the URL itself.
+        """
         self._write(lambda files, target: files.put_file(os.fspath(path), target), "")
 
     def _write(self, action: Callable[[FileSystem, str], _Result], key: str) -> _Result:
@@ -185,6 +216,7 @@ class Remote(Medium):
         return results[0]
 
     def delete(self, key: str) -> None:
+        """Delete a key. One that is already absent is no error."""
         self._with_retries(lambda files, path: files.rm_file(path), key)
 
 

@@ -21,7 +21,11 @@ class Contents:
         names: list[str],
         read: Callable[[Sequence[str]], Sequence[bytes | None]],
     ) -> None:
-        """Load the variables in `names` with `read`, which returns the files at some keys."""
+        """Load a shard's records, and its files of the variables in `names`.
+
+        `read` takes files' paths in the store, which are called keys, and returns each file's
+        bytes, or None if it is missing. `format` is the store's format version.
+        """
         self.shard = shard
         self.format = format
         self.names = names
@@ -32,6 +36,7 @@ class Contents:
         self._chunks: dict[str, dict[int, bytes]] = {}  # by variable, and then by slot
         files = read([shard.key(name) for name in names])
         for name, file in zip(names, files, strict=True):
+            # `split` gives a file's chunks by slot, or None if its index is damaged.
             chunks = {} if file is None else shard.split(file)
             if chunks is None:
                 self.bad_indexes.append(shard.key(name))
@@ -39,7 +44,7 @@ class Contents:
             self._chunks[name] = chunks
 
     def _split_by_records(self, name: str, file: bytes) -> dict[int, bytes]:
-        """Return by slot the chunks in a file whose index is damaged.
+        """Return by slot the chunks in the file of the variable `name`, whose index is damaged.
 
         Chunks lie in order with no gap, so the sizes in their records tell where each is.
         """
@@ -60,7 +65,7 @@ class Contents:
         return any(slot in chunks for chunks in self._chunks.values())
 
     def entry(self, tile: Tile) -> Entry | None:
-        """Return the tile, or None unless it is there and sound."""
+        """Return a tile's record and chunks, or None if any is missing or they do not match."""
         record = self.records.get(tile)
         if record is None or self.faults(tile, record):
             return None
@@ -91,6 +96,9 @@ class Contents:
         """Return the variables' files and the records file, by key, with `entries` put into them.
 
         A chunk with no record is kept, since its record may be about to be written.
+
+        Each entry is a tile's record and chunks, and replaces any that the shard has for that tile.
+        Nothing is written here. The two results are apart because the records must be written last.
         """
         shard = self.shard
         variable_files = {}

@@ -1,6 +1,10 @@
 """What finished runs promise: each tile of their boxes exists, and has had their sampling steps.
 
 A tile whose record falls short of that has been lost or damaged.
+
+A run is here one command that computed tiles, and its boxes are the tiles that it set out to
+compute. Each of its steps brings pixels up to a number of samples: either every pixel, or only
+those whose standard error is above a target.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,7 +21,10 @@ class Promises:
     """The promises for the tiles in a box, which should be no larger than a sheet."""
 
     def __init__(self, box: Box, planned: Sequence[tuple[Box, Run]]) -> None:
-        """`planned` holds each box of the level with its run, from the oldest run to the newest."""
+        """Work out what is promised for each tile of `box`.
+
+        `planned` holds each box of the level with its run, from the oldest run to the newest.
+        """
         self.box = box
         self._planned: list[tuple[Box, Run]] = []
         for whole, run in planned:
@@ -31,6 +38,7 @@ class Promises:
         self._least_samples = np.zeros(shape, int)
         self._last_run = np.zeros(shape, int)
         for index, (part, run) in enumerate(self._planned):
+            # These slices pick out the tiles of `part`, counted from the corner of `box`.
             region = tuple(
                 slice(span.start - own.start, span.stop - own.start)
                 for span, own in zip(part.spans, box.spans, strict=True)
@@ -48,13 +56,18 @@ class Promises:
         return all(run.finished for _, run in self._planned)
 
     def tiles(self) -> Iterator[Tile]:
-        """Yield the tiles that must exist."""
+        """Yield the tiles that must exist, which are those that some finished run included."""
+        # The offsets count from the box's corner, and a tile's place from the level's.
         for offsets in np.argwhere(self._least_samples).tolist():
             place = (i + span.start for i, span in zip(offsets, self.box.spans, strict=True))
             yield Tile(self.box.level, tuple(place))
 
     def are_kept(self, tile: Tile, record: CommitRecord | None) -> bool:
-        """Return whether a tile with this record, or with none, has all that was promised."""
+        """Return whether a tile with this record, or with none, has all that was promised.
+
+        Every pixel must have the samples that finished runs gave to all pixels. If the last run
+        that included the tile has finished, the tile must also have had that run's last step.
+        """
         offsets = tuple(i - span.start for i, span in zip(tile.place, self.box.spans, strict=True))
         least_samples = self._least_samples[offsets]
         if not least_samples:

@@ -6,6 +6,10 @@ while it waits for the rest of its shard. Of the two, the sound one with more wo
 An entry is a tile's record together with its compressed chunks. Each variable's file in a shard
 ends with an index, which says where each tile's chunk lies. In an unsharded level a shard is a
 single tile, its `side` is 1, and its files have no index.
+
+A tile's work is the sampling steps and the samples that it has had. A key is a file's path in the
+store, and a place is an index along each axis. `medium.gather` makes several reads, at once if the
+medium is remote, and returns their results in order. A read of a missing file gives None.
 """
 
 import time
@@ -47,7 +51,10 @@ _REREAD_PAUSE = 0.01  # seconds for a writer to go on, before a mismatch is read
 
 
 def repair_advice(medium: Medium) -> str:
-    """Return the sentences that tell a user how to repair a damaged store."""
+    """Return the sentences that tell a user how to repair a damaged store.
+
+    A store that can be written is repaired in place. A read-only one has to be copied.
+    """
     address = medium.address
     if not medium.why_read_only:
         return f"Mend it with: predprey verify {address} --repair"
@@ -61,10 +68,12 @@ class DamagedTileError(StoreError):
     """A tile does not match its record, or lacks what a finished run gave it."""
 
     def __init__(self, tile: Tile, medium: Medium, fault: str = "damaged") -> None:
+        """`fault` completes the sentence "the tile is ...", after which advice is added."""
         super().__init__(f"{tile} of {medium.address} is {fault}. {repair_advice(medium)}")
         self.parts = tile, medium, fault  # the arguments, with which pickle makes it again
 
     def __reduce__(self) -> tuple[type, tuple[Tile, Medium, str]]:
+        """Pickle the error by its arguments, so that a worker can send it to the coordinator."""
         return DamagedTileError, self.parts
 
 
@@ -72,6 +81,7 @@ class TileReader:
     """The part of a store that workers read. It never touches metadata."""
 
     def __init__(self, medium: Medium, spec: Spec, format: int) -> None:
+        """`format` is the store's format version. The spec decides which variables are stored."""
         self.medium = medium
         self.spec = spec
         self.format = format
@@ -100,14 +110,21 @@ class TileReader:
             raise DamagedTileError(tile, self.medium) from None
 
     def as_pixels(self, arrays: dict[str, np.ndarray]) -> np.ndarray:
-        """Return the arrays of all the variables as one structured array."""
+        """Return the arrays of all the variables as one structured array.
+
+        It has an element for each pixel, and a field for each variable. Every store has the
+        variable "samples", which gives the number of pixels.
+        """
         pixels = np.empty(len(arrays["samples"]), pixel_type(self.spec))
         for name, array in arrays.items():
             pixels[name] = array
         return pixels
 
     def pixels(self, tile: Tile) -> tuple[CommitRecord, np.ndarray] | None:
-        """Return the tile's record and its pixels, or None if it was never committed."""
+        """Return the tile's record and its pixels, or None if it was never committed.
+
+        The pixels are a structured array with a field for each variable.
+        """
         found = self.read(tile)
         if found is None:
             return None
@@ -126,6 +143,7 @@ class TileReader:
         last_mismatch: list[bytes | None] = []
         while True:
             journal, records_file, indexes = self._read_all_but_chunks(medium, shard, tile, names)
+            # A record that is there but is unreadable gives True and None.
             has_record, record = find_record(records_file, shard, tile, self.format)
             in_journal = parse_entry(journal, tile, self.format, self.variables)
             if in_journal and _journal_counts(in_journal.record, record):
@@ -181,11 +199,14 @@ class TileReader:
         return parse_entry(self.medium.get(journal_key(tile)), tile, self.format, self.variables)
 
     def contents(self, shard: Shard) -> Contents:
-        """Read all of a shard's files."""
+        """Read a shard's records and all its variables' files into memory, without its journals."""
         return Contents(shard, self.format, list(self.variables), self.medium.get_many)
 
     def waiting(self, part: Box) -> list[Tile]:
-        """Return the tiles that have a journal, in a box that lies within one sheet."""
+        """Return the tiles that have a journal, in a box that lies within one sheet.
+
+        Such a tile waits to be packed into its shard. The journals are not checked.
+        """
         places = self._list_places(part, journal_folder(group_of(part.corner)), side=1)
         if places is not None:
             listed = (Tile(part.level, place) for place in places)
@@ -206,10 +227,13 @@ class TileReader:
 
         The folder belongs to the sheet in which `part` lies. The places are counted within the
         whole level, in shards of `side` tiles.
+
+        Its files are journals, for which `side` is 1, or the records files of shards.
         """
         names = self.medium.sizes(folder)
         if names is None:
             return None
+        # This is the place of the sheet's first shard. A sheet has SHEET tiles along each axis.
         origin = [i * SHEET // side for i in part.corner.sheet]
         places = set()
         for name in names:
@@ -259,7 +283,10 @@ class TileReader:
         yield from in_journals.items()  # These tiles have no record in a shard yet.
 
     def _records_in_journals(self, part: Box) -> dict[Tile, CommitRecord]:
-        """Return the readable records in the journals of a box. Their chunks are not checked."""
+        """Return the readable records in the journals of a box. Their chunks are not checked.
+
+        A journal's record is its first line, so only the start of each is read.
+        """
         tiles = self.waiting(part)
         starts = self._read_journal_starts(tiles, _MAX_RECORD_BYTES)
         records = {}

@@ -6,6 +6,11 @@ its caller saw.
 
 An entry is one version of a tile: its record and its chunks. Its work is the sampling steps and the
 samples that it has had. In an unsharded level a shard is a single tile, and its `side` is 1.
+
+`tiles` is the store's reader. `lease.attempt(name, action)` calls `action` with a claim on the
+files of that name, and calls it again after a ConflictError. A journal is claimed by its own key,
+and all of a shard's files by the key of its records. `Contents` is a shard's files in memory. One
+record `covers` another if it has all of its work, and `improves_on` it if it has more as well.
 """
 
 from collections.abc import Collection, Mapping
@@ -29,6 +34,7 @@ def commit(lease: Lease, tiles: TileReader, tile: Tile, entry: Entry) -> None:
     """
     shard = Shard.of(tile, tiles.format)
     if shard.side == 1:
+        # The tile shares no file with another, so it is written straight to its own.
         pack_tiles(lease, tiles, shard, [tile], {tile: entry})
         return
 
@@ -46,10 +52,10 @@ def commit(lease: Lease, tiles: TileReader, tile: Tile, entry: Entry) -> None:
 
 
 def discard_record(lease: Lease, tiles: TileReader, tile: Tile) -> None:
-    """Remove a record that is false though it matches its chunks, and so is never replaced.
+    """Remove a tile's false record, so that a repair or a copy can write the tile again.
 
-    A record is false if its summary is not true of the tile's pixels. `commit` would trust it, and
-    could take the tile to have all its work already.
+    A record is false if it matches its chunks, but its summary is not true of the tile's pixels.
+    `commit` would trust it, and could take the tile to have all its work already.
     """
     shard = Shard.of(tile, tiles.format)
 
@@ -59,6 +65,7 @@ def discard_record(lease: Lease, tiles: TileReader, tile: Tile) -> None:
         # If the record is already gone, or is unreadable, nothing needs to be removed.
         if contents.records.pop(tile, None) is None:
             return
+        # With no entries to add, this gives the shard's files as `contents` has them, by key.
         _variable_files, remaining_records = contents.files_with({})
         if remaining_records[shard.records_key]:
             claim.put(remaining_records)
@@ -107,7 +114,11 @@ def _pack(
     new_entries: Mapping[Tile, Entry],
     shard_claim: Claim,
 ) -> None:
-    """Make one attempt at packing. At every point, each committed tile is whole somewhere."""
+    """Make one attempt at packing. At every point, each committed tile is whole somewhere.
+
+    `to_pack` has all the tiles whose journals are to be packed and deleted, and includes those of
+    `new_entries`, which are versions in memory. `shard_claim` is the claim on the shard's files.
+    """
     # Journals are read after the files, so none is older than what another attempt has put there.
     contents = Contents(shard, tiles.format, list(tiles.variables), shard_claim.read)
     with ExitStack() as stack:
@@ -119,7 +130,10 @@ def _pack(
                 journal_claims[tile] = shard_claim
             else:
                 journal_claims[tile] = stack.enter_context(lease.claim(journal_key(tile)))
-        journals = {tile: journal_claims[tile].read([journal_key(tile)])[0] for tile in to_pack}
+        journals: dict[Tile, bytes | None] = {}  # A tile with no journal has None.
+        for tile in to_pack:
+            [journal] = journal_claims[tile].read([journal_key(tile)])
+            journals[tile] = journal
 
         changes, replacements = _choose_changes(tiles, contents, journals, new_entries)
         _require_no_write_under_way(tiles, contents, changes)
@@ -147,6 +161,9 @@ def _choose_changes(
     Of a tile's versions in the shard, in its journal and in memory, the one with most work is
     kept. One from memory needs a journal if it replaces another, since a kill between the chunks
     and the record would otherwise leave neither whole.
+
+    `journals` has each tile to consider, with its journal's bytes or None. `new_entries` has the
+    versions in memory. A tile whose best version is already in the shard is left out.
     """
     changes = {}
     replacements = []
@@ -170,6 +187,9 @@ def _require_no_write_under_way(
 
     A writer puts the chunks before the records. So chunks that match no record are taken for damage
     only if the records file is still as it was read.
+
+    `to_change` has the tiles that are about to be overwritten. The error makes packing start again
+    from a new reading of the shard.
     """
     looks_damaged = any(
         contents.has_chunks_of(tile) and contents.entry(tile) is None for tile in to_change

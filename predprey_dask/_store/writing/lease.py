@@ -8,6 +8,10 @@ then checks the lease, and writes on condition that the version is still there.
 A draft is a file that is written in full before it is renamed to its key. A write or a deletion is
 conditional if the host refuses it once the key has another version. A lease's `conditions` say
 which of the two its host supports.
+
+A key is a file's path in the store, and a value is its bytes. A lease's folder is DRAFTS/TOKEN in
+the store, and holds the drafts folders of its claims. ConflictError means that an attempt has been
+overtaken by another, and must start again.
 """
 
 import errno
@@ -52,9 +56,14 @@ class Claim(Protocol):
     `put` and `delete` raise ConflictError once another attempt has taken its place.
     """
 
-    def read(self, keys: Sequence[str]) -> list[bytes | None]: ...
-    def put(self, values: Mapping[str, bytes]) -> None: ...
-    def delete(self, key: str) -> None: ...
+    def read(self, keys: Sequence[str]) -> list[bytes | None]:
+        """Return the bytes of each file that a change will build on, or None if it is absent."""
+
+    def put(self, values: Mapping[str, bytes]) -> None:
+        """Write each value whole to its key. A failure may leave some written and others not."""
+
+    def delete(self, key: str) -> None:
+        """Delete a file that was read or written under this claim."""
 
 
 def parse_holder(lock_file: bytes | None) -> Holder:
@@ -76,11 +85,19 @@ class Lease:
 
     @property
     def is_fenced(self) -> bool:
-        """Whether the medium itself refuses the changes of a writer whose lease has ended."""
+        """Whether the medium itself refuses the changes of a writer whose lease has ended.
+
+        If it does not, a run that has lost its lock could still overwrite a file, and the user gets
+        a notice.
+        """
         return isinstance(self.medium, Folder) or (self.conditions.puts and self.conditions.deletes)
 
     def is_current(self, patient: bool = True) -> bool:
-        """Return whether the lease still holds. Unless `patient`, retry a silent host briefly."""
+        """Return whether the lease still holds, as it does until another run takes the lock.
+
+        If `patient` is false, a remote host that does not answer is retried for only a few seconds
+        before StoreError is raised.
+        """
         medium = self.medium if patient else self.medium.with_brief_retries()
         if isinstance(medium, Folder):
             # A run that takes over removes the drafts folders of all earlier leases.
@@ -88,14 +105,18 @@ class Lease:
         return parse_holder(medium.get(LOCK)).get("token") == self.token
 
     def require(self, patient: bool = True) -> None:
-        """Raise LostLeaseError unless the lease still holds."""
+        """Raise LostLeaseError unless the lease still holds. `patient` is as in `is_current`."""
         if not self.is_current(patient):
             address = self.medium.address
             raise LostLeaseError(f"{address} was removed, or another run has taken it over.")
 
     @contextmanager
     def claim(self, name: str) -> Iterator[Claim]:
-        """Claim the files that go by `name`. All who change a file must use the same name."""
+        """Claim the files that go by `name`. All who change a file must use the same name.
+
+        The name is a label, such as the key of one of the files. In a folder, a new claim ends any
+        earlier one of that name. A remote claim needs no name, as it goes by the keys' versions.
+        """
         if isinstance(self.medium, Folder):
             lease_folder = self.medium.path / DRAFTS / self.token
             with _claim_in_folder(self.medium, lease_folder, name) as claim:
@@ -119,9 +140,10 @@ class Lease:
         raise StoreError(f"another writer keeps changing {name} of {self.medium.address}.")
 
     def put(self, values: Mapping[str, bytes]) -> None:
-        """Write files of the coordinator's, which depend on nothing that is in the store.
+        """Write files of metadata, given by key, such as the catalogue or a group's zarr.json.
 
-        They are metadata, and all share the one claim of that name.
+        Only the coordinator writes them, and it need read nothing first. They all share the one
+        claim called "metadata".
         """
         self.attempt("metadata", lambda claim: claim.put(values))
 
@@ -138,7 +160,7 @@ def _idle_drafts(lease_folder: Path) -> deque[Path]:
 
 
 def _take_drafts_folder(lease_folder: Path) -> Path:
-    """Return an idle drafts folder, or a new one."""
+    """Return a drafts folder for a new claim: an idle one from the pool, or else a new one."""
     try:
         return _idle_drafts(lease_folder).pop()
     except IndexError:
@@ -149,7 +171,11 @@ def _take_drafts_folder(lease_folder: Path) -> Path:
 
 @contextmanager
 def _conflict_if_removed(folder: Folder) -> Iterator[None]:
-    """Raise ConflictError for a path that is gone, since that is how a takeover shows."""
+    """Raise ConflictError for a path that is gone, since that is how a takeover shows.
+
+    Whoever takes over a lease or a claim removes its drafts folder, so the old writer's next use of
+    that folder fails. Any other OSError becomes a StoreError.
+    """
     with folder.reporting_errors("write to"):
         try:
             yield
@@ -163,9 +189,11 @@ def _conflict_if_removed(folder: Folder) -> Iterator[None]:
 def _claim_in_folder(folder: Folder, lease_folder: Path, name: str) -> Iterator[Claim]:
     """Make a claim, and end all others of the same name by removing their drafts folders.
 
-    A claim is marked by an empty file called NAME@DRAFTS. Each claim makes its own marker before
-    it lists the others, so of two that start at once, at least one sees the other.
+    A claim is marked by an empty file, whose name is the claim's name, "@", and the name of its
+    drafts folder. Each claim makes its own marker before it lists the others, so of two that start
+    at once, at least one sees the other. On leaving, the drafts folder goes back to the pool.
     """
+    # A hash of the name chooses the folder, so all claims of one name have their markers together.
     markers = lease_folder / f"claims-{zlib.crc32(name.encode()) % _MARKER_FOLDERS}"
     prefix = f"{name.replace('/', '-')}@"
     with _conflict_if_removed(folder):
@@ -193,13 +221,16 @@ class _FolderClaim:
     """A claim whose every change is a rename out of its drafts folder, or into it."""
 
     def __init__(self, folder: Folder, drafts: Path) -> None:
+        """`folder` is the store, and `drafts` is the drafts folder of this claim alone."""
         self.folder = folder
         self.drafts = drafts
 
     def read(self, keys: Sequence[str]) -> list[bytes | None]:
+        """Return each file's bytes, or None if it is absent. Reading needs no fence."""
         return self.folder.get_many(keys)
 
     def put(self, values: Mapping[str, bytes]) -> None:
+        """Write each value as a draft and rename it to its key, which fails after a takeover."""
         with _conflict_if_removed(self.folder):
             self.folder.put_through(self.drafts, values)
 
@@ -233,6 +264,7 @@ class _RemoteClaim:
     """A claim that checks the lease before each change, and makes it conditional if it can."""
 
     def __init__(self, lease: Lease) -> None:
+        """Begin an attempt under `lease`, with no key read yet."""
         self.lease = lease
         self.medium = lease.medium
         # Each key's version when it was last read or written here, or None if it was absent.

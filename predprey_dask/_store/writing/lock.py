@@ -48,7 +48,11 @@ def require_writable(medium: Medium) -> None:
 
 @contextmanager
 def locked(medium: Medium) -> Iterator[Lease]:
-    """Hold a store's lock, and yield the lease. Raise StoreError if another run holds it."""
+    """Hold a store's lock, and yield the lease. Raise StoreError if another run holds it.
+
+    While the caller works, a thread renews the lock file. On leaving, the lease ends and the lock
+    is released.
+    """
     require_writable(medium)
     token = uuid.uuid4().hex
     this_run: Holder = {"token": token, "host": socket.gethostname(), "pid": os.getpid()}
@@ -65,7 +69,11 @@ def locked(medium: Medium) -> Iterator[Lease]:
 
 
 def _open_lock_file(medium: Medium, conditions: Conditions) -> "_LockFile":
-    """Return the strongest kind of lock file that the medium allows."""
+    """Return the strongest kind of lock file that the medium allows.
+
+    That is flock in a folder whose file system has it, and conditional writes on an S3 host that
+    honours them. The flock is taken here, which raises StoreError if another process has it.
+    """
     if isinstance(medium, Folder):
         descriptor = _flock(medium)
         if descriptor is not None:
@@ -86,19 +94,26 @@ class _LockFile:
         self.medium = medium
 
     def read(self) -> Holder:
+        """Return the holder that the file names. It is empty if the file is missing or damaged."""
         return parse_holder(self.medium.get(LOCK))
 
     def write(self, holder: Holder) -> None:
+        """Make the file name this holder, whoever it named before."""
         self.medium.put(LOCK, json.dumps(holder).encode())
 
     def remove(self) -> None:
+        """Delete the file, which releases the lock. The caller checks first that it holds it."""
         self.medium.delete(LOCK)
 
     def close(self) -> None:
-        """Free whatever this process keeps open for the lock."""
+        """Free whatever this process keeps open for the lock. Only a file under flock has any."""
 
     def acquire(self, this_run: Holder) -> None:
-        """Make this run the holder, or raise StoreError if another is at work."""
+        """Make this run the holder, or raise StoreError if another is at work.
+
+        A lock left by an earlier run is taken once that run is known to be dead, or has stopped
+        renewing it. This run then writes its name, and reads it back to see whether it has won.
+        """
         other = self.read()
         if other and not _is_known_dead(other, this_run):
             self._wait_until_stale(other)
@@ -133,10 +148,12 @@ class _ConditionalLockFile(_LockFile):
     medium: Bucket
 
     def read(self) -> Holder:
+        """Return the holder, and note the file's version for the next `write` or `remove`."""
         content, self._version = self.medium.get_versioned(LOCK)
         return parse_holder(content)
 
     def write(self, holder: Holder) -> None:
+        """Name this holder, unless another run has changed the file since the last `read`."""
         with suppress(ConflictError):  # The next read tells who won.
             self.medium.put_if(LOCK, json.dumps(holder).encode(), self._version)
 
@@ -160,6 +177,7 @@ class _FlockedFile(_LockFile):
     medium: Folder
 
     def __init__(self, folder: Folder, descriptor: int) -> None:
+        """`descriptor` is the open lock file in `folder`, and stays open until `close`."""
         self.medium = folder
         self._descriptor = descriptor
 
@@ -171,6 +189,10 @@ class _FlockedFile(_LockFile):
         return {}
 
     def write(self, holder: Holder) -> None:
+        """Name this holder by overwriting the file in place, and sync it to the disk.
+
+        A new file would not be under the flock. The padding covers any longer text from before.
+        """
         with self.medium.reporting_errors("write to"):
             os.pwrite(self._descriptor, json.dumps(holder).encode().ljust(_LOCK_FILE_BYTES), 0)
             os.fsync(self._descriptor)
@@ -248,9 +270,12 @@ def _is_known_dead(other: Holder, this_run: Holder) -> bool:
 
 @contextmanager
 def _lease_folder(lease: Lease, lock_file: _LockFile) -> Iterator[None]:
-    """Keep the folder that holds a lease's drafts, and end earlier leases by removing theirs.
+    """Make the lease's drafts folder, end earlier leases by removing theirs, and yield.
 
     A medium that is not a folder has no drafts, and nothing is done.
+
+    The lease's own folder is removed on leaving, which ends it too. Raise StoreError if another run
+    has taken the lock meanwhile.
     """
     folder = lease.medium
     if not isinstance(folder, Folder):
