@@ -1,4 +1,8 @@
-"""Circular and hyperbolic functions with no branch, each within 4 units in the last place."""
+"""Circular and hyperbolic functions with no branch, each within 4 units in the last place.
+
+They stand in for the C library's, which LLVM cannot vectorise. `fma(a, b, c)` is a * b + c with one
+rounding, and `bits_of` and `from_bits` view a float as a 64-bit integer and back.
+"""
 
 import math
 
@@ -74,6 +78,7 @@ def cos(x: float) -> float:
 
 @inlined
 def tan(x: float) -> float:
+    """Return tan(x), from this file's sine and cosine, so that it has no branch either."""
     return sin(x) / cos(x)
 
 
@@ -82,6 +87,9 @@ def tanh(x: float) -> float:
     """Return tanh(x), from exp(2 |x|) - 1 in a form that keeps its digits near 0.
 
     If that is m, tanh(|x|) is m / (m + 2). Only NaN fails `x == x`, and it is passed on.
+
+    `exp_parts` returns a, b and c such that the exponential is a (1 + b c). So m is a b c + (a -
+    1).
     """
     power_of_two, remainder, series = exp_parts(2 * smaller(abs(x), _TANH_IS_ONE_FROM))
     exp_less_one = fma(power_of_two * remainder, series, power_of_two - 1)

@@ -1,4 +1,9 @@
-"""Teach numba the blocks of `blocks`. Each is a pointer, and each access a load or a store."""
+"""Teach numba the blocks of `blocks`. Each is a pointer, and each access a load or a store.
+
+numba first asks for the type of each expression, and then *lowers* it: it calls a registered
+function, which emits LLVM instructions through a `builder`. The decorators here register both kinds
+of function, and only numba calls them.
+"""
 
 import operator
 from collections.abc import Callable, Sequence
@@ -54,7 +59,10 @@ class _PointerModel(models.PrimitiveModel):
 
 
 def _numba_type(field: Field[object]) -> types.Type:
-    """Return the type that a field has in compiled code, whatever its row stores."""
+    """Return the type that a field has in compiled code, whatever its row stores.
+
+    The kinds that are not named below, `Count` and `Part`, are integers.
+    """
     if isinstance(field, Nested):
         return BlockType(field.block_class)
     if isinstance(field, Numbers):
@@ -124,6 +132,7 @@ def _type_of_item(context: Context) -> Callable[..., types.Type | None]:
     """Tell numba that `rows[index]` is a float. None leaves other types to numba's own rules."""
 
     def typer(rows: types.Type, index: types.Type) -> types.Type | None:
+        """Return float64 for rows with an integer index, and None for any other indexing."""
         is_match = isinstance(rows, RowsType) and isinstance(index, types.Integer)
         return types.float64 if is_match else None
 
@@ -135,6 +144,7 @@ def _type_of_assignment(context: Context) -> Callable[..., types.Type | None]:
     """Tell numba that `rows[index] = value` is allowed for an integer index."""
 
     def typer(rows: types.Type, index: types.Type, value: types.Type) -> types.Type | None:
+        """Accept rows with an integer index, by giving numba's `none` as the type of the result."""
         is_match = isinstance(rows, RowsType) and isinstance(index, types.Integer)
         return types.none if is_match else None
 

@@ -70,7 +70,11 @@ def part_source(block_class: type[Block], function: str, imports: Mapping[str, s
 
 
 def address_of(source: PartSource) -> int:
-    """Return the address of a part's machine code. It is loaded from the cache, or compiled."""
+    """Return the address of a part's machine code. It is loaded from the cache, or compiled.
+
+    Each source becomes a module that is named by a hash of its text and of all else that its code
+    depends on. So `sys.modules` shows whether this process has it already.
+    """
     digest = hashlib.sha256(_fingerprint() + source.text.encode()).hexdigest()
     module_name = _PREFIX + digest[:_NAME_DIGITS]
     with _lock:
@@ -170,7 +174,11 @@ def _prune(root: Path) -> None:
 
 
 def _cache_folder() -> Path | None:
-    """Return the folder for compiled kernels, or None if it is turned off or none is safe."""
+    """Return the folder for compiled kernels, or None if it is turned off or none is safe.
+
+    PREDPREY_CACHE names the folder, or is "off". Without it, the user's cache folder is tried, and
+    then one among the temporary files.
+    """
     chosen = os.environ.get("PREDPREY_CACHE")
     if chosen:
         return None if chosen == "off" else _if_private(Path(chosen))

@@ -9,6 +9,7 @@ _start_times: list[float] = []  # of the compilation under way, if there is one
 
 
 def is_compiling() -> bool:
+    """Return whether a kernel is being compiled at this moment, in any thread."""
     return bool(_start_times)
 
 

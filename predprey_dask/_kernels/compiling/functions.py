@@ -1,4 +1,8 @@
-"""Elementary functions with no branch, which LLVM can vectorise where the C library's cannot."""
+"""Elementary functions with no branch, which LLVM can vectorise where the C library's cannot.
+
+`fma(a, b, c)` is a * b + c with one rounding, and `bits_of` and `from_bits` view a float as a
+64-bit integer and back. Only NaN fails the test `x == x`.
+"""
 
 import math
 
@@ -43,6 +47,7 @@ def larger(a: float, b: float) -> float:
 
 @inlined
 def is_finite(x: float) -> bool:
+    """Return whether x is neither infinite nor NaN, both of which fail this comparison."""
     return abs(x) < math.inf
 
 
@@ -109,6 +114,7 @@ def exp_parts(x: float) -> tuple[float, float, float]:
     series = 0.0
     for term in _EXP_SERIES:
         series = fma(series, remainder, term)
+    # n is in the lowest bits of `rounded`. Adding it to the exponent bits of 1.0 gives 2^n.
     power_of_two = from_bits((bits_of(rounded) << MANTISSA_BITS) + BITS_OF_ONE)
     return power_of_two, remainder, series
 

@@ -22,7 +22,10 @@ _uses_stock_compiler = False
 
 
 def use_stock_compiler() -> bool:
-    """Use numba's own compiler from now on. Return false if that was so before."""
+    """Use numba's own compiler from now on. Return false if that was so before.
+
+    `cache` calls this when compiling fails, and tries again only if the result is true.
+    """
     global _uses_stock_compiler
     was_stock, _uses_stock_compiler = _uses_stock_compiler, True
     return not was_stock
@@ -32,13 +35,18 @@ class _KernelFunction:
     """Stands for a function in the source of other kernel functions."""
 
     def __init__(self, function: Callable[..., object], is_inlined: bool) -> None:
+        """Keep the function and numba's options for it. Nothing is compiled until it is needed."""
         self._function = function
         self._options: dict[str, Any] = _STOCK_OPTIONS | {"forceinline": is_inlined}
         self._dispatchers: dict[bool, object] = {}  # for each of the two compilers
 
     @property
     def _numba_type_(self) -> types.Type:
-        """numba asks for this when it meets the function."""
+        """Return the function's numba type, which numba asks for when it meets a call of it.
+
+        It is the type of a dispatcher, numba's wrapper that compiles a function on demand. One is
+        made at the first use under each compiler, so that turning to the stock one starts afresh.
+        """
         if _uses_stock_compiler not in self._dispatchers:
             self._dispatchers[_uses_stock_compiler] = self._dispatcher()
         return cast(types.Type, numba.typeof(self._dispatchers[_uses_stock_compiler]))
@@ -56,7 +64,11 @@ class _KernelFunction:
 
 
 def scalar(function: Function) -> Function:
-    """Mark a kernel function that works on one lane, or that holds its own loop over the lanes."""
+    """Mark a kernel function that works on one lane, or that holds its own loop over the lanes.
+
+    The result can be called only from other kernel functions. In checked mode it is the plain
+    function.
+    """
     return function if IS_CHECKED else cast(Function, _KernelFunction(function, False))
 
 
@@ -69,13 +81,16 @@ class CompiledPart(Protocol):
     """What `part` makes of a function: something with an address that `call` accepts."""
 
     @property
-    def address(self) -> int: ...
+    def address(self) -> int:
+        """Return the number by which `call` reaches the part."""
+        ...
 
 
 class _CheckedPart:
     """A part in checked mode. Its address is only a key under which `call` finds the function."""
 
     def __init__(self, function: Callable[..., int]) -> None:
+        """Register the function in CHECKED_PARTS, under its `id` as the address."""
         self.address = id(function)
         CHECKED_PARTS[self.address] = function
 

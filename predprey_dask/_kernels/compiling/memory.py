@@ -26,9 +26,14 @@ class Rows:
     """One lane's values in several consecutive rows."""
 
     def __init__(self, buffer: np.ndarray, position: int, count: int, name: str) -> None:
+        """View `count` rows, from this lane's index `position` on. `name` is for error messages."""
         self._buffer, self._position, self._count, self._name = buffer, position, count, name
 
     def _position_of(self, index: int) -> int:
+        """Return the index in the buffer of this lane's value in a row, or refuse a wrong row.
+
+        Rows lie LANES floats apart. `operator.index` refuses a float, as compiled code would.
+        """
         if not 0 <= operator.index(index) < self._count:
             raise RowError(f"{self._name}[{index}] is outside its {self._count} rows.")
         return self._position + index * LANES
@@ -45,16 +50,20 @@ class Array:
     """Consecutive floats, from some place in an array onwards."""
 
     def __init__(self, values: np.ndarray, start: int, name: str) -> None:
+        """View `values` from the index `start` on. `name` is for error messages."""
         self._values, self._start, self._name = values, start, name
 
     @property
     def address(self) -> int:
+        """Return the address in memory of the first number, which is how a row points to it."""
         return self._values.ctypes.data + self._start * self._values.itemsize
 
     def shifted(self, count: int) -> "Array":
+        """Return a view that starts `count` numbers further on, as adding to a pointer does."""
         return Array(self._values, self._start + operator.index(count), self._name)
 
     def _position_of(self, index: int) -> int:
+        """Return the index in the whole array, or raise an error if it lies outside that."""
         position = self._start + operator.index(index)
         if not 0 <= position < len(self._values):
             raise RowError(f"{self._name}[{position}] is outside its {len(self._values)} numbers.")
@@ -74,6 +83,7 @@ class Memory:
     def __init__(
         self, buffer: np.ndarray, blocks: Mapping[int, type], arrays: Iterable[np.ndarray]
     ) -> None:
+        """Keep the buffer, the class of each block by its offset, and each array by its address."""
         self.buffer, self._blocks = buffer, blocks
         self._arrays = {array.ctypes.data: array.reshape(-1) for array in arrays if array.size}
 
@@ -102,7 +112,11 @@ class Memory:
         return found
 
     def _describe(self, offset: int) -> str:
-        """Return a sentence for an error message, which says what lies at an offset."""
+        """Return a sentence for an error message, which says what lies at an offset.
+
+        It names the field of the last block that starts at or before the offset. Rows beyond that
+        block's fields are those of generated code.
+        """
         if not 0 <= offset < len(self.buffer):
             return f"The lane has only {len(self.buffer) // LANES} rows."
         start = max(each for each in self._blocks if each <= offset)

@@ -82,7 +82,11 @@ PART_OPTIONS = {"_nrt": False, "pipeline_class": _PartCompiler}
 
 
 def link_only_dispatcher(function: Callable[..., object], options: Mapping[str, Any]) -> object:
-    """Return numba's dispatcher for a function that is only called from other kernel functions."""
+    """Return numba's dispatcher for a function that is only called from other kernel functions.
+
+    A dispatcher is numba's wrapper that compiles a function on demand. This one makes no machine
+    code of its own, and none of the wrappers through which Python or C could call it.
+    """
     internal: dict[str, Any] = {
         "_nrt": False,
         "no_cpython_wrapper": True,

@@ -5,6 +5,9 @@ function above it emits the LLVM instructions that compiled code uses.
 
 Nothing uses fast-math, and every fused multiply-add is written out. So a lane's arithmetic is the
 same in vector and in scalar code, and tests for NaN are not optimised away.
+
+The decorator `_compiled_as(emit, result, *arguments)` joins the two, and gives the numba types of
+the result and of the arguments.
 """
 
 import inspect
@@ -93,6 +96,7 @@ def from_bits(bits: int | np.int64) -> float:
 @_compiled_as(lambda builder, mask: builder.cttz(mask, ir.IntType(1)(1)), _INT, _INT)
 def lowest_bit(mask: int) -> int:
     """Return the place of the lowest bit that is set. There must be one."""
+    # In two's complement, `mask & -mask` keeps the lowest set bit alone.
     return int(mask & -mask).bit_length() - 1
 
 
@@ -104,7 +108,11 @@ def shifted(array: Array, count: int) -> Array:
 
 @_compiled_as(offset_pointer, _ANY_BLOCK, _ANY_BLOCK, _INT)
 def in_lane(block: AnyBlock, number: int) -> AnyBlock:
-    """Return the same block so many lanes on: from lane 0, in the lane with this number."""
+    """Return the same block as another lane sees it, `number` lanes further on.
+
+    Given the block of lane 0, that is the lane with this number. Lanes are neighbouring floats in
+    each row, so compiled code only adds `number` to the pointer.
+    """
     lane = block.position % LANES
     if number < 0 or lane + number >= LANES:
         raise RowError(f"{type(block).__name__} was moved from lane {lane} by {number} lanes.")
@@ -147,7 +155,11 @@ def _emit_call(builder: Builder, address: Value, *values: Value) -> Value:
 
 @_compiled_as(_emit_call, _INT, _INT, _ANY_BLOCK, _INT)
 def call(part: PartAddress, block: Block, argument: int) -> int:
-    """Run a function that was compiled by itself, and return its result."""
+    """Run a function that was compiled by itself, and return its result.
+
+    In compiled code `part` is the address of machine code. In checked mode, which runs this body,
+    it is the function's key in CHECKED_PARTS.
+    """
     return CHECKED_PARTS[part](block, argument)
 
 

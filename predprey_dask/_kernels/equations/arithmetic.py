@@ -9,7 +9,11 @@ from .formulas import Formulas
 
 
 class Value:
-    """An atom of `formulas`. A condition is a value that is 1 or 0."""
+    """A number that the generated code will compute, held as an atom of `formulas`.
+
+    Each operator adds one operation to `formulas`, and returns the value for its result. A
+    comparison thus returns no bool, but a condition: a value that will be 1 or 0.
+    """
 
     def __init__(self, formulas: Formulas, atom: str) -> None:
         self.formulas = formulas
@@ -25,6 +29,7 @@ class Value:
         return Value(self.formulas, self.formulas.apply(op, *atoms))
 
     def _atom_of(self, operand: "Operand") -> str:
+        """Return the atom of a value, or the literal atom of a plain number."""
         if isinstance(operand, Value):
             return operand.atom
         return self.formulas.atom(float(operand))
@@ -37,6 +42,7 @@ class Value:
         return self._result_of("-", self, other)
 
     def __rsub__(self, other: float) -> "Value":
+        """Return `other - self`, where a plain number stands on the left."""
         return self._result_of("-", other, self)
 
     def __mul__(self, other: "Operand") -> "Value":
@@ -47,6 +53,7 @@ class Value:
         return self._result_of("/", self, other)
 
     def __rtruediv__(self, other: float) -> "Value":
+        """Return `other / self`, where a plain number stands on the left."""
         return self._result_of("/", other, self)
 
     def __neg__(self) -> "Value":
@@ -68,12 +75,15 @@ class Value:
         return self._result_of(">=", self, other)
 
     def __and__(self, other: "Value") -> "Value":
+        """Return the condition that both hold. This is `&`, as `and` cannot be overloaded."""
         return self._result_of("and", self, other)
 
     def __or__(self, other: "Value") -> "Value":
+        """Return the condition that either holds. This is `|`, as `or` cannot be overloaded."""
         return self._result_of("or", self, other)
 
     def __invert__(self) -> "Value":
+        """Return the opposite condition. This is `~`, as `not` cannot be overloaded."""
         return self._result_of("not", self)
 
     __radd__ = __add__
@@ -99,7 +109,10 @@ Operand = Value | float
 
 
 def total(values: Iterable[Value]) -> Value:
-    """Return the sum of one or more values."""
+    """Return the sum of one or more values.
+
+    The sum starts from the first value, and not from the plain 0, so that it is always a `Value`.
+    """
     first, *others = values
     return sum(others, first)
 

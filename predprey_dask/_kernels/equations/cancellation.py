@@ -2,6 +2,9 @@
 
 A state at 0 has no size of its own to measure an error against. Where large terms cancel in its
 rate, their rounding is the most that a step can be asked for.
+
+A *bound* is the size that a result would have if none of its terms cancelled, such as |a| + |b| for
+a - b. Each operator's `rounding_bound` is a template of the code for it.
 """
 
 from collections.abc import Mapping, Sequence

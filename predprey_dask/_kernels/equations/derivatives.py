@@ -1,6 +1,10 @@
 """Differentiate a tree by the chain rule, given the derivatives of its names.
 
 A jump, such as a comparison, counts as having the derivative 0.
+
+Two internal operators choose a value without becoming a switch, at which steps would have to end.
+`if_less(a, b, x, y)` is x if a < b and otherwise y. `unless_zero(a, x)` is 0 if a is 0 and
+otherwise x, even if x is undefined.
 """
 
 import math
@@ -43,7 +47,11 @@ class Derivatives:
                 self.terms.append((name + suffix, slope))
 
     def of(self, tree: Tree) -> Slope:
-        """Return the derivative of a tree, or None if it is always 0."""
+        """Return the derivative of a tree, or None if it is always 0.
+
+        A name or a delay has the derivative that is known for it. Any other name, and a number, has
+        none.
+        """
         if not isinstance(tree, Call) or tree.op == "delay":
             return self._known.get(tree)
         if tree.op in ("ifelse", "held_branch"):
@@ -63,7 +71,11 @@ class Derivatives:
         return self._by_partials(tree, slopes)
 
     def _by_partials(self, tree: Call, slopes: Sequence[Slope]) -> Slope:
-        """Apply the chain rule with the partial derivatives in the table of operators."""
+        """Apply the chain rule with the partial derivatives in the table of operators.
+
+        `slopes` are the derivatives of the arguments. The table writes each partial derivative in
+        stand-in names for the arguments and the result, which are replaced by this tree's own.
+        """
         values: dict[str, Tree] = dict(zip(ARGUMENT_NAMES, tree.args, strict=False))
         values[RESULT_NAME] = tree
         derivative = None
@@ -83,7 +95,11 @@ class Derivatives:
         return _call(tree.op, *conditions, then_slope, otherwise_slope)
 
     def _of_power(self, tree: Call, base_slope: Slope, exponent_slope: Slope) -> Slope:
-        """Return the derivative of a^b, which is b a^(b - 1) a' + a^b log(a) b'."""
+        """Return the derivative of a^b, which is b a^(b - 1) a' + a^b log(a) b'.
+
+        a' is `base_slope`, and b' is `exponent_slope`. An exponent that may be under 1 makes a
+        root, whose slope is infinite at 0.
+        """
         base, exponent = tree.args
         one_less = exponent - 1 if isinstance(exponent, float) else _call("-", exponent, 1.0)
         by_base = _times(_call("*", exponent, _call("**", base, one_less)), base_slope)
@@ -118,7 +134,10 @@ class Derivatives:
 
 
 def _of_quotient(tree: Call, numerator_slope: Slope, divisor_slope: Slope) -> Slope:
-    """Return (a' - (a / b) b') / b, which uses the quotient again and needs one more division."""
+    """Return the derivative of the tree a / b, given those of a and of b.
+
+    It is written (a' - (a / b) b') / b, which uses the quotient again and needs one more division.
+    """
     numerator = _plus(numerator_slope, _times(_call("neg", tree), divisor_slope))
     return _call("/", numerator, tree.args[1])
 

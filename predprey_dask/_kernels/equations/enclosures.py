@@ -9,6 +9,10 @@ The limits up to which a function counts as resolved are judgements. Lower ones 
 and higher ones would let a step pass over more of a pulse.
 
 The table of operators says which of these functions enclose each operator.
+
+An enclosure is the tuple (low, high, unseen). Generated code calls `enclosed_f` where the model has
+f, with the enclosures of f's arguments, and gets that of f's result. `smaller` and `larger` are min
+and max with no branch.
 """
 
 import math
@@ -53,7 +57,11 @@ def _least_size(x: Enclosure) -> float:
 
 @inlined
 def _propagated(unseen: float, slope: float) -> float:
-    """Return what an argument's unseen part adds to a result's. 0 stays 0 at an infinite slope."""
+    """Return what an argument's unseen part adds to a result's: that part times the slope.
+
+    `slope` bounds the size of the function's derivative. If nothing is unseen the result is 0, even
+    at an infinite slope, where the product would be NaN.
+    """
     return select(unseen > 0, unseen * slope, 0.0)
 
 
@@ -62,6 +70,9 @@ def _result(low: float, high: float, is_resolved: bool, unseen: float) -> Enclos
     """Return a function's enclosure, all of which is unseen unless the function is resolved.
 
     A bound that is infinite or NaN becomes HUGE, which can be multiplied by 0.
+
+    If it is resolved, only `unseen` counts, which is what its arguments' unseen parts pass on. That
+    can be no more than the whole range.
     """
     low = smaller(larger(low, -HUGE), HUGE)
     high = larger(smaller(high, HUGE), -HUGE)
@@ -97,12 +108,14 @@ def enclosed_with_extremum(
 
 @inlined
 def enclosed_neg(x: Enclosure) -> Enclosure:
+    """Enclose -x. The bounds change places, and the unseen part is a size and stays as it is."""
     low, high, unseen = x
     return -high, -low, unseen
 
 
 @inlined
 def enclosed_add(x: Enclosure, y: Enclosure) -> Enclosure:
+    """Enclose x + y. The bounds add, and so do the unseen parts."""
     x_low, x_high, x_unseen = x
     y_low, y_high, y_unseen = y
     return x_low + y_low, x_high + y_high, x_unseen + y_unseen
@@ -221,6 +234,7 @@ def enclosed_tanh(x: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_atan(x: Enclosure) -> Enclosure:
+    """Enclose atan(x). It rises with a slope of at most 1, so the unseen part does not grow."""
     x_low, x_high, unseen = x
     # Near 0 atan changes on a scale of 1, and further out on the scale of x itself.
     is_resolved = x_high - x_low <= larger(1.0, _least_size(x))
@@ -241,7 +255,11 @@ def _condition(always_holds: bool, may_hold: bool) -> Enclosure:
 
 @inlined
 def enclosed_above(x: Enclosure, y: Enclosure) -> Enclosure:
-    """Enclose the condition x > y."""
+    """Enclose the condition x > y.
+
+    It always holds if x's lowest value is above y's highest, and may hold if x's highest is above
+    y's lowest.
+    """
     x_low, x_high, _ = x
     y_low, y_high, _ = y
     return _condition(x_low > y_high, x_high > y_low)
@@ -249,7 +267,10 @@ def enclosed_above(x: Enclosure, y: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_not(x: Enclosure) -> Enclosure:
-    """Enclose `not x`, which holds where x is 0."""
+    """Enclose `not x`, which holds where x is 0.
+
+    It always holds if x can only be 0, and may hold if 0 lies within x.
+    """
     return _condition(_greatest_size(x) == 0, _least_size(x) == 0)
 
 
@@ -263,12 +284,14 @@ def enclosed_and(x: Enclosure, y: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_floor(x: Enclosure) -> Enclosure:
+    """Enclose floor(x). It moves only by jumps, so all of its range is unseen."""
     low, high, _ = x
     return _all_unseen(np.floor(low), np.floor(high))
 
 
 @inlined
 def enclosed_sign(x: Enclosure) -> Enclosure:
+    """Enclose sign(x). It moves only by jumps, so all of its range is unseen."""
     low, high, _ = x
     return _all_unseen(sign(low), sign(high))
 
@@ -322,11 +345,13 @@ def _shifted_sine(x: Enclosure, shift: float) -> Enclosure:
 
 @inlined
 def enclosed_sin(x: Enclosure) -> Enclosure:
+    """Enclose sin(x), which is the sine with no shift."""
     return _shifted_sine(x, 0.0)
 
 
 @inlined
 def enclosed_cos(x: Enclosure) -> Enclosure:
+    """Enclose cos(x), which is sin(x + pi / 2)."""
     return _shifted_sine(x, 0.5 * math.pi)
 
 
@@ -344,6 +369,7 @@ def enclosed_max(x: Enclosure, y: Enclosure) -> Enclosure:
 
 @inlined
 def enclosed_min(x: Enclosure, y: Enclosure) -> Enclosure:
+    """Enclose min(x, y), which is -max(-x, -y)."""
     return enclosed_neg(enclosed_max(enclosed_neg(x), enclosed_neg(y)))
 
 
@@ -360,14 +386,22 @@ def enclosed_abs(x: Enclosure) -> Enclosure:
 
 @inlined
 def unseen_value(value: Enclosure, step_length: float) -> float:
-    """Return the unseen part of a value, as the rate that would make that change in the step."""
+    """Return the unseen part of a value, as the rate that would make that change in the step.
+
+    The guard judges rates. It uses this for a variable that is no species, and so is given by a
+    formula for its value.
+    """
     _, _, unseen = value
     return select(unseen > 0, unseen / step_length, 0.0)
 
 
 @inlined
 def unseen_rate(rate: Enclosure, presence: float) -> float:
-    """Return the unseen part of a species' rate, or 0 if the species is not present."""
+    """Return the unseen part of a species' rate, or 0 if the species is not present.
+
+    `presence` is positive for a species that is present. Any other is held still, so nothing in its
+    rate can be missed.
+    """
     _, _, unseen = rate
     return select(presence > 0, unseen, 0.0)
 

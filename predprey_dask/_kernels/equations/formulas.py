@@ -42,6 +42,7 @@ class Operation(NamedTuple):
 
     @property
     def line(self) -> str:
+        """Return the whole line of code, such as `v3 = v1 * v2`."""
         return f"{self.name} = {self.form.format(*self.args)}"
 
     @property
@@ -50,7 +51,10 @@ class Operation(NamedTuple):
         return [arg.lstrip("-") for arg in self.args]
 
     def renamed(self, names: Mapping[str, str]) -> "Operation":
-        """Return the operation with its result and its inputs replaced where `names` has them."""
+        """Return the operation with its result and its inputs replaced where `names` has them.
+
+        An input keeps any minus sign before it. This lets the same operation be done on other rows.
+        """
         args = []
         for arg, atom in zip(self.args, self.inputs, strict=True):
             sign = "" if arg == atom else "-"
@@ -74,12 +78,19 @@ def store(row: int, atom: str) -> Operation:
 
 
 def is_fixed(atom: str) -> bool:
-    """Return whether an atom is a literal or a fixed row."""
+    """Return whether an atom is a literal or a fixed row.
+
+    A literal is written in parentheses. Neither kind changes during a run, so an operation on them
+    alone need be done only once for a point.
+    """
     return atom.lstrip("-").startswith(("(", "fixed["))
 
 
 def behind(operations: Sequence[Operation], atoms: Iterable[str]) -> list[Operation]:
-    """Return the operations that are needed to compute `atoms`, in their given order."""
+    """Return the operations that are needed to compute `atoms`, in their given order.
+
+    It goes backwards, so that each needed operation makes its own inputs needed in turn.
+    """
     needed = set(atoms)
     for operation in reversed(operations):
         if operation.name in needed:
@@ -130,6 +141,7 @@ class Formulas:
         delay is read like a name, since the stepper supplies its value.
         """
         if isinstance(tree, float):
+            # Python writes infinity as `inf`, which generated code knows only as `math.inf`.
             return f"({float(tree)!r})".replace("inf", "math.inf")
         if not isinstance(tree, Call) or tree.op == "delay":
             return self._atoms[tree]
@@ -160,7 +172,11 @@ class Formulas:
         return self._emit(op, *args)
 
     def _sum(self, op: str, left: str, right: str) -> str:
-        """Add or subtract, by a fused multiply-add if either side is a product."""
+        """Add or subtract, by a fused multiply-add if either side is a product.
+
+        `op` is "+" or "-". `fma(a, b, c)` is a * b + c in one instruction. To subtract, the minus
+        sign goes on a factor of the product, or on c.
+        """
         sign = "-" if op == "-" else ""
         if right in self._factors:
             a, b = self._factors[right]

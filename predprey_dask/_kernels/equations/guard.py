@@ -3,6 +3,11 @@
 An atom moves if it is computed from those that the stepper names, such as `t`. Moving atoms are
 enclosed over the step. Any other atom is taken to lie between its values at the step's two ends. A
 rate that is a polynomial of low degree in what moves cannot hide a pulse, and needs no operation.
+
+An enclosure is the tuple (low, high, unseen), and the `enclosed_` functions that the generated code
+calls are those of `enclosures`. `between(a, b)` encloses what lies between two values. A *steep*
+atom is a product or a power of so high a degree that it could be a pulse, as sin(t)^16 is. `fma(a,
+b, c)` is a * b + c.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -51,6 +56,9 @@ class Guard:
         """Return operations that enclose each of `atoms`.
 
         An input in `ends` lies between the two atoms given for it, and any other is constant.
+
+        The stochastic stepper uses this, as it has atoms for both ends already. `operations` serves
+        a stepper that must first compute them.
         """
         moving, inputs = self._moving_operations_and_inputs(atoms)
         operations = [_between(atom, *ends.get(atom, (atom, atom))) for atom in inputs]
@@ -78,7 +86,11 @@ class Guard:
     def _moving_operations_and_inputs(
         self, atoms: Iterable[str]
     ) -> tuple[list[Operation], list[str]]:
-        """Return the moving operations behind `atoms`, and what else they read that can vary."""
+        """Return the moving operations behind `atoms`, and what else they read that can vary.
+
+        The second list has the atoms that need an enclosure to start from: those that are neither
+        fixed nor computed by a moving operation.
+        """
         moving = [each for each in behind(self._varying, atoms) if self.moves(each.name)]
         results = {each.name for each in moving}
         inputs = dict.fromkeys(atom for each in moving for atom in each.inputs)
@@ -117,7 +129,11 @@ class Guard:
             self._not_low_polynomials.add(name)
 
     def _enclosing(self, operation: Operation) -> Operation:
-        """Return the operation that encloses the result of a moving one."""
+        """Return the operation that encloses the result of a moving one.
+
+        It reads the enclosure of each argument. A fixed argument has none, and is read as it is. A
+        fused multiply-add is enclosed as a product, to which its third argument is then added.
+        """
         enclosures = [_enclosure_of_argument(i, arg) for i, arg in enumerate(operation.args)]
         form = self._enclosing_form(operation, enclosures)
         if operation.name in self._steep:
@@ -153,12 +169,19 @@ class Guard:
 
 
 def enclosure(atom: str) -> str:
-    """Return the name of the atom that holds an atom's enclosure."""
+    """Return the name of the atom that holds an atom's enclosure.
+
+    The name must be an identifier, so `live[64]` gives `enclosed_live_64`.
+    """
     return ENCLOSED + atom.replace("[", "_").replace("]", "")
 
 
 def _without_held_branch(operation: Operation) -> Operation:
-    """Replace `held_branch` by an `ifelse` on its mode, which it equals where that is defined."""
+    """Replace `held_branch` by an `ifelse` on its mode, and leave other operations as they are.
+
+    `held_branch(mode, condition, a, b)` chooses by the mode, and by the condition only where that
+    choice is undefined. Elsewhere the two operators are equal, so the plainer one is enclosed.
+    """
     if operation.op != "held_branch":
         return operation
     mode, _, then, otherwise = operation.args
@@ -166,7 +189,10 @@ def _without_held_branch(operation: Operation) -> Operation:
 
 
 def _is_linear(operation: Operation, degrees: Sequence[int]) -> bool:
-    """Return whether a result is linear in its moving inputs, those with a degree over 0."""
+    """Return whether a result is linear in its moving inputs, those with a degree over 0.
+
+    A quotient is, if its divisor does not move. A choice between branches counts as linear too.
+    """
     if operation.op == "/":
         return degrees[1] == 0
     operator = operation.operator
@@ -174,7 +200,11 @@ def _is_linear(operation: Operation, degrees: Sequence[int]) -> bool:
 
 
 def _enclosure_of_argument(number: int, arg: str) -> str:
-    """Return the code, within a form, for the enclosure of the argument with this number."""
+    """Return the code, within a form, for the enclosure of the argument with this number.
+
+    The placeholder of a fixed argument will hold a plain number, so it is made into an enclosure.
+    That of any other will hold an enclosure without the argument's minus sign, so that is put back.
+    """
     placeholder = "{" + str(number) + "}"
     if is_fixed(arg):
         return f"between({placeholder}, {placeholder})"

@@ -65,7 +65,11 @@ def run_in_one_lane(lane: Lane, program: int) -> None:
 
 
 def is_large(operation_count: int, variable_count: int, is_indexed: bool) -> bool:
-    """Return whether a model is too large to be written out as code."""
+    """Return whether a model is too large to be written out as code.
+
+    `is_indexed` says that it has families of species or terms. A large model is interpreted from a
+    table instead.
+    """
     most = _MOST_WRITTEN_IF_INDEXED if is_indexed else _MOST_WRITTEN
     return operation_count + _OPERATIONS_PER_VARIABLE * variable_count > most
 
@@ -149,7 +153,11 @@ def add_interpreted_programs(
 
 
 def _case_of(operation: Operation) -> _Case:
-    """Return the interpreter's case for an operation. An atom in parentheses is a number."""
+    """Return the interpreter's case for an operation. An atom in parentheses is a number.
+
+    Two operations share a case if they have the same form, and read and write the same kinds of
+    value.
+    """
     arguments = []
     for written, atom in zip(operation.args, operation.inputs, strict=True):
         if atom.startswith("("):
@@ -161,7 +169,12 @@ def _case_of(operation: Operation) -> _Case:
 
 
 def _interpreter(cases: Sequence[_Case], entry_size: int, imports: str) -> str:
-    """Return the source of the part that runs a program from the table."""
+    """Return the source of the part that runs a program from the table.
+
+    The part's `argument` is twice the program's number, plus 1 if it is to run in one lane only.
+    The part looks up the program's entries in the directory at the head of the table, and for each
+    entry runs the code of its case.
+    """
     lines = [
         IMPORTS + imports,
         "@part(Lane, CACHE)",
@@ -181,7 +194,11 @@ def _interpreter(cases: Sequence[_Case], entry_size: int, imports: str) -> str:
 
 
 def _code_of_case(case: _Case) -> list[str]:
-    """Return the lines that read an entry's arguments, and do its operation in each lane k."""
+    """Return the lines that read an entry's arguments, and do its operation in each lane k.
+
+    For a sum of a row and a number, they set `row0` and `number1` from the entry, and then loop
+    over `result[k] = row0[k] + number1`.
+    """
     lines, arguments = [], []
     for i, argument in enumerate(case.arguments):
         name, given = f"{argument.kind}{i}", f"entry[{_FIRST_ARGUMENT + i}]"
@@ -197,7 +214,10 @@ def _code_of_case(case: _Case) -> list[str]:
 
 
 def _enclosure_in_lane(name: str) -> str:
-    """Return the code for lane k's three numbers of the enclosure whose rows start at `name`."""
+    """Return the code for lane k's three numbers of the enclosure whose rows start at `name`.
+
+    Those are its low, its high and its unseen part, in three rows that lie LANES floats apart.
+    """
     return ", ".join(f"{name}[k + {row * LANES}]" for row in range(_ENCLOSURE_ROWS))
 
 
@@ -217,6 +237,7 @@ def _table(
     table = np.zeros((len(program), entry_size))
     rows_of_values: dict[str, int] = {}
     for i, operation in enumerate(program):
+        # A result that is no row of the buffer is an intermediate value, and needs room.
         if not _is_row(operation.name):
             size = _row_count(operation.name)
             free = free_rows.setdefault(size, [])
@@ -224,6 +245,7 @@ def _table(
         atoms = [operation.name, *operation.inputs]
         entry = [case_numbers[_case_of(operation)], *(_encoded(a, rows_of_values) for a in atoms)]
         table[i, : len(entry)] = entry
+        # Free the rows of each value that no later operation reads.
         for atom in dict.fromkeys(atoms):
             if atom in rows_of_values and last_reader.get(atom, i) == i:
                 free_rows[_row_count(atom)].append(rows_of_values.pop(atom))

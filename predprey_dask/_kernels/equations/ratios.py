@@ -12,7 +12,12 @@ from ..._spec.model.structure import Model
 # The result is kept for each model. The cache's size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
 def divides_by_densities(model: Model) -> bool:
-    """Return whether a rate has a divisor that is 0 when all densities with no threshold are."""
+    """Return whether a rate has a divisor that is 0 when all densities with no threshold are.
+
+    Only those densities can dwindle to the numerical floor. The observer of the Lyapunov exponent
+    needs to know, since a ratio of such densities loses its digits. `zeros` gathers their names,
+    and those of the terms that vanish with them.
+    """
     species = [each for each in model.species if not each.is_tangent]
     zeros = {each.name for each in species if not each.signed and each.threshold is None}
     rates = [each.rate for each in species]
@@ -25,7 +30,11 @@ def divides_by_densities(model: Model) -> bool:
 # The result is kept for each model. The cache's size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
 def divisors(model: Model) -> frozenset[str]:
-    """Return the names that a rate divides by, so that it is undefined where one of them is 0."""
+    """Return the names that a rate divides by, so that it is undefined where one of them is 0.
+
+    Only a divisor that is a bare name counts. `tangents` leaves such a species out while it is at
+    0.
+    """
     rates = [each.rate for each in model.species]
     return frozenset(each for each in _divisors_in(model, rates) if isinstance(each, str))
 
@@ -43,6 +52,9 @@ def _vanishes(tree: Tree, zeros: set[str]) -> bool:
     """Return whether a tree is 0 when the names in `zeros` are.
 
     Only operators that can take a density with its unit are followed, and so not sin or tanh.
+
+    An operator's `zero_if` says which of its arguments must be 0 for its result to be: all as in a
+    sum, any as in a product, or the first as in a quotient.
     """
     if not isinstance(tree, Call):
         return tree in zeros

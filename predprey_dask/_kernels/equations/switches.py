@@ -3,6 +3,10 @@
 Each comparison, and each whole part in `floor`, `ceil` and `mod`, is replaced by a mode: a value
 that stays as it is during a step. With the mode goes a distance, which is positive while the mode
 is right. A step ends where a distance reaches 0, and the mode is changed there.
+
+To *smooth* a formula is to rewrite it in this way. An event's or a reaction's `changes` are pairs
+of a species' name and a formula. The name of a mode or of a new term holds a colon, as `mode:0`
+does.
 """
 
 from collections.abc import Iterable
@@ -60,7 +64,11 @@ class SmoothModel:
 
 
 def instant_mode_name(name: str) -> str:
-    """Return the name of a mode or a term at the very moment of an event, not just after it."""
+    """Return the name of a mode or a term at the very moment of an event, not just after it.
+
+    The two differ where a switch falls on the event: at t = 5, `t > 5` is still false, though it is
+    true just after. The new values of events read the value under this name.
+    """
     return f"instant:{name}"
 
 
@@ -147,18 +155,25 @@ class _Rewriter:
         return None if tree is None else self.smooth(tree)
 
     def smooth_changes(self, changes: Iterable[tuple[str, Tree]]) -> tuple[tuple[str, Tree], ...]:
+        """Return an event's or a reaction's changes, with modes in place of their jumps."""
         return tuple((name, self.smooth(tree)) for name, tree in changes)
 
     def smooth_species(self, species: Species) -> Species:
+        """Return a species with modes in place of the jumps in its rate and in its noise."""
         rate = self.smooth(species.rate)
         return replace(species, rate=rate, noise=self.smooth_if_given(species.noise))
 
     def smooth_reaction(self, reaction: Reaction) -> Reaction:
+        """Return a reaction with modes in place of the jumps in its rate and in its changes."""
         rate = self.smooth(reaction.rate)
         return replace(reaction, rate=rate, changes=self.smooth_changes(reaction.changes))
 
     def smooth_term(self, name: str, tree: Tree) -> Tree:
-        """Return `smooth(tree)`, and note what later formulas must know of the term."""
+        """Return `smooth(tree)`, and note what later formulas must know of the term.
+
+        That is how it changes within a step, its size if it is linear in time, its form with any
+        remainder kept in range, and whether it may be undefined.
+        """
         smooth, self._motions[name] = self._rewritten(tree)
         if self._motions[name] == Motion.LINEAR:
             self.size_terms[f"size:{name}"] = self._size_of_sum(smooth)
@@ -212,7 +227,11 @@ class _Rewriter:
         return tree
 
     def _replaces(self, motion: Motion) -> bool:
-        """Return whether a jump is replaced by a mode, if its argument changes in this way."""
+        """Return whether a jump is replaced by a mode, if its argument changes in this way.
+
+        A switch in time always is. A state switch, whose motion is GENERAL, is only if that was
+        asked.
+        """
         return motion != Motion.GENERAL or self.replaces_state_switches
 
     def _without_jump(
@@ -238,6 +257,7 @@ class _Rewriter:
             whole_part = self._whole_part(Call("/", args), motion)
             multiple = Call("*", (args[1], whole_part))
             remainder = Call("-", (args[0], multiple))
+            # Note a form of the remainder that stays in range, for `_with_remainders_in_range`.
             fraction = Call("max", (Call("/", (remainder, args[1])), 0.0))
             self._in_range[remainder] = Call("*", (args[1], Call("min", (fraction, _NEARLY_ONE))))
             return remainder, motion
@@ -249,7 +269,11 @@ class _Rewriter:
     def _branches(
         self, original: Call, args: tuple[Tree, ...], motions: tuple[Motion, ...]
     ) -> tuple[Tree, Motion]:
-        """Rewrite an `ifelse`, whose arguments have been rewritten as `args`."""
+        """Rewrite an `ifelse`, whose arguments have been rewritten as `args`.
+
+        `motions` are those of the condition and the two branches. `held_branch(mode, condition, a,
+        b)` chooses by the mode, but by the original condition where that choice is undefined.
+        """
         if not self._replaces(motions[0]):
             return Call("ifelse", args), Motion.GENERAL
         condition, motion = self._as_condition(args[0], motions[0]), max(motions[1:])
@@ -266,7 +290,11 @@ class _Rewriter:
         return not names_in(tree).isdisjoint(self._undefined_terms)
 
     def _as_condition(self, tree: Tree, motion: Motion) -> Tree:
-        """Rewrite a number that is used as a condition, and so is true wherever it is not 0."""
+        """Rewrite a number that is used as a condition, and so is true wherever it is not 0.
+
+        The result is `tree > 0 or tree < 0`, with a mode for each. A tree that is constant within a
+        step needs none.
+        """
         if motion == Motion.CONSTANT:
             return tree
         is_above = self._comparison(">", tree, 0.0, motion)
@@ -314,7 +342,12 @@ class _Rewriter:
         return self._modes[key]
 
     def _size_of_sum(self, tree: Tree) -> Tree:
-        """Return the value that a linear formula would have if none of its parts cancelled."""
+        """Return the value that a linear formula would have if none of its parts cancelled.
+
+        It is the formula with each part replaced by its absolute value. The rounding error of a
+        distance is in proportion to it. A term's own size has been made already, as the term
+        `size:<name>`.
+        """
         if isinstance(tree, str) and f"size:{tree}" in self.size_terms:
             return f"size:{tree}"
         if isinstance(tree, Call) and tree.op in ("+", "-"):

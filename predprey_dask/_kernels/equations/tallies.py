@@ -41,7 +41,11 @@ def tallies(model: Model) -> frozenset[str]:
 
 
 def _increments(tree: Tree, name: str) -> list[Tree] | None:
-    """Return what `tree` adds to `name` or takes from it, or None if it is no such sum."""
+    """Return what `tree` adds to `name` or takes from it, or None if it is no such sum.
+
+    `tree` is the new value of the species `name`. For `catch + a - b` the result is [a, b], and for
+    `2 * catch` it is None.
+    """
     if tree == name:
         return []
     if not (isinstance(tree, Call) and tree.op in ("+", "-")):

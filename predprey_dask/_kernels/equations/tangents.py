@@ -10,6 +10,10 @@ left out, and keeps its value in case the species appears.
 
 A tally takes no part either. It acts on nothing, so its own exponent is exactly 0, and it would
 hide that of the other species from `regime`.
+
+The formulas use two internal operators. `if_less(a, b, x, y)` is x if a < b and otherwise y.
+`unless_zero(a, x)` is 0 if a is 0 and otherwise x. The stepper supplies the names `presence:i`,
+which is 0 once species i is extinct, and `notices:i`, which holds the bits of its notices.
 """
 
 import math
@@ -38,7 +42,11 @@ _LEAST_COMPONENT = 0.25  # at the start, before scaling. The greatest is 1 more
 # The result is kept for each model. The cache's size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
 def with_tangents(model: Model) -> Model:
-    """Return the model with a further species for each component, and a last for the growth."""
+    """Return the model with a further species for each component, and a last for the growth.
+
+    In discrete time the new species get next values, and otherwise rates. Every event also changes
+    them, by its own derivative.
+    """
     tangent = _Tangent(model)
     names = [*tangent.names, _GROWTH]
     starts = [*tangent.start, 0.0]
@@ -60,6 +68,7 @@ def with_tangents(model: Model) -> Model:
 
 
 def _call(op: str, *args: Tree) -> Call:
+    """Return the tree that applies an operator to these arguments."""
     return Call(op, args)
 
 
@@ -69,6 +78,7 @@ def _if_less(a: Tree, b: Tree, then: Tree, otherwise: Tree) -> Call:
 
 
 def _dot(a: list[Tree], b: list[Tree]) -> Tree:
+    """Return the tree of the dot product of two vectors, each given as a list of trees."""
     return grouped("+", [_call("*", x, y) for x, y in zip(a, b, strict=True)])
 
 
@@ -119,7 +129,11 @@ class _Tangent:
         self.terms.append((SQUARED_LENGTH, _dot(self._components, self._components)))
 
     def rates(self) -> list[Tree]:
-        """Return the rates of the components, and then that of the growth."""
+        """Return the rates of the components, and then that of the growth.
+
+        With v the tangent and J v its image, the growth's rate is r = (v . J v) / (v . v), and the
+        components' rates are J v - r v.
+        """
         images = []
         for i, species in enumerate(self.model.species):
             images.append(self._unless_left_out(i, self._image(i, species.rate)))
@@ -137,7 +151,9 @@ class _Tangent:
     def after_changes(self, label: str, changes: dict[str, Tree]) -> list[Tree]:
         """Return the components, and then the growth, once these species have taken new values.
 
-        `label` goes into the names of the terms that this adds.
+        The new tangent is the image of the old, scaled to length 1, and the growth gains the
+        logarithm of the factor by which it had lengthened. `changes` gives the formula of each new
+        value, and `label` goes into the names of the terms that this adds.
         """
         images = self._add_terms(label, [self._image_of_change(i, changes) for i in self._indices])
         # After a deep crash the squares would underflow, so the images are scaled first.
@@ -193,6 +209,7 @@ class _Tangent:
     def _counts_at_zero(self, i: int) -> Tree:
         """Return a tree that is 0 unless species i, if at 0, may have come there by the floor."""
         if not self.model.is_map:
+            # The species counts if it has the notice of having fallen through the floor.
             return _if_less(f"notices:{i}", _FLOOR_NOTICE, 0.0, 1.0)
         # In a map a life stage also empties when the one before it is floored, so any species
         # counts that has once taken part. Its component has then left its starting value.

@@ -1,4 +1,9 @@
-"""Gaussian yearly values, each correlated with the last: an AR(1) process."""
+"""Gaussian yearly values, each correlated with the last: an AR(1) process.
+
+The kernel calls `spell` for each spell in turn. It passes the spell's `index`, counted from 0, the
+time at which it starts and the level of the spell before, and gets back the spell's level and the
+time at which it ends. `climate.year` is the length of a year in the model's unit of time.
+"""
 
 from ..compiling.jit import inlined
 from ..compiling.primitives import sqrt

@@ -1,4 +1,9 @@
-"""One level throughout."""
+"""One level throughout.
+
+The kernel calls `spell` for each spell in turn. It passes the spell's `index`, counted from 0, the
+time at which it starts and the level of the spell before, and gets back the spell's level and the
+time at which it ends.
+"""
 
 import math
 

@@ -11,7 +11,12 @@ from .pieces import enter_piece, start_climate
 
 @scalar
 def start_further_climates(lane: Lane) -> None:
-    """Put each on its first piece. A delayed one holds its first value until its lag has passed."""
+    """Put each driver and each delayed climate on its first piece, as a point starts.
+
+    A delayed one holds its first value until its `lag` has passed. So it starts flat, with a knot
+    at that time, which is time 0 on its own clock. `undelayed_knot` is a climate's next knot on its
+    own clock, and `next_knot` is the same on the lane's.
+    """
     for index in range(lane.further_climate_count):
         climate = further_climate_at(lane, index)
         start_climate(lane, climate)
@@ -22,7 +27,10 @@ def start_further_climates(lane: Lane) -> None:
 
 @scalar
 def next_further_knot(lane: Lane) -> float:
-    """Return the time of the next knot of any climate but the main one."""
+    """Return the time of the next knot of any climate but the main one.
+
+    It is infinite if there is none. A stepper needs it because no step may pass a knot.
+    """
     earliest = math.inf
     for index in range(lane.further_climate_count):
         earliest = smaller(earliest, further_climate_at(lane, index).next_knot)

@@ -45,7 +45,11 @@ def climate_kind(kind: str) -> ClimateKind:
 
 
 def parameter_indices(kind: str, *names: str) -> list[int]:
-    """Return the index in `climate.parameters` of each of these parameters of a kind."""
+    """Return the index in `climate.parameters` of each of these parameters of a kind.
+
+    Each kind's module calls this once, to name its parameters. One of _SHARED_ROWS is refused,
+    since it has a row of its own and is not in `climate.parameters`.
+    """
     for name in names:
         if name in _SHARED_ROWS:
             raise ValueError(f"The kernel applies {name!r} itself, so a climate cannot read it.")
@@ -54,7 +58,11 @@ def parameter_indices(kind: str, *names: str) -> list[int]:
 
 
 def parameter_row(kind: str, name: str) -> int:
-    """Return the offset, within a climate's block, of the row that holds a parameter."""
+    """Return the offset, within a climate's block, of the row that holds a parameter.
+
+    The batch writes each point's value there. A parameter that any kind may have has a named row,
+    and a kind's own are consecutive rows, LANES floats apart.
+    """
     if name in _SHARED_ROWS:
         return _SHARED_ROWS[name]
     [index] = parameter_indices(kind, name)
@@ -62,7 +70,11 @@ def parameter_row(kind: str, name: str) -> int:
 
 
 def next_spell_source(kind: str) -> PartSource:
-    """Return the part for the row `find_next_spell`."""
+    """Return the source of the part that finds the next spell of a climate of this kind.
+
+    The part is `next_spell_finder` of the kind's CLIMATE, compiled by itself. Its address goes into
+    the climate's row `find_next_spell`, so that the rest of the kernel serves every kind.
+    """
     imports = {module_of(kind): "CLIMATE", __name__: "next_spell_finder"}
     return part_source(ClimateState, "next_spell_finder(CLIMATE)", imports)
 
@@ -76,6 +88,7 @@ def next_spell_finder(kind: ClimateKind) -> Callable[[ClimateState, int], int]:
 
     @inlined
     def find_next_spell(climate: ClimateState, _: int) -> int:
+        """Ask the kind for the spell after the present one, and store its level and its end."""
         index, start = int(climate.next_spell_index), climate.next_spell_start
         level, end = spell(climate, index, start, climate.spell_level)
         climate.next_spell_level, climate.next_spell_end = level, end

@@ -1,4 +1,9 @@
-"""Each year is good or bad, with a probability that depends on the year before."""
+"""Each year is good or bad, with a probability that depends on the year before.
+
+The kernel calls `spell` for each spell in turn. It passes the spell's `index`, counted from 0, the
+time at which it starts and the level of the spell before, and gets back the spell's level and the
+time at which it ends. `climate.year` is the length of a year in the model's unit of time.
+"""
 
 import numpy as np
 
@@ -15,7 +20,12 @@ _LONGEST_SPELL = 1000  # in years. A longer one is cut, so that no point looks f
 
 
 def table(climate: Climate) -> list[float]:
-    """List the changes of the schedule, one after another."""
+    """List the changes of the schedule, one after another, for the kernel's `climate.table`.
+
+    The schedule lets the probabilities change during a run. Each change is three numbers: the year
+    from which it holds, and the new p_gg and p_gb. Those are the probabilities of a good year after
+    a good one and after a bad one.
+    """
     return [number for change in climate.schedule for number in change]
 
 

@@ -1,4 +1,9 @@
-"""Walk a lane through a climate, one straight piece at a time."""
+"""Walk a lane through a climate, one straight piece at a time.
+
+A climate's block holds the present spell and the next. `call(climate.find_next_spell, climate, 0)`
+runs the code of the climate's kind, which fills in `next_spell_level` and `next_spell_end`. A ramp
+is centred on the time at which two spells meet.
+"""
 
 import math
 
@@ -15,6 +20,9 @@ def half_ramp(climate: ClimateState, start: float, change: float, next_end: floa
     """Return half the length of the ramp between a spell and the next, which meet at `change`.
 
     A ramp is no longer than either spell, so that two ramps never overlap.
+
+    The first spell begins at `start`, and the second ends at `next_end`. `climate.ramp` is the
+    length that was asked for.
     """
     return 0.5 * smaller(climate.ramp, smaller(change - start, next_end - change))
 
@@ -48,7 +56,10 @@ def _enter_next_spell(climate: ClimateState) -> None:
 
 @scalar
 def start_climate(lane: Lane, climate: ClimateState) -> None:
-    """Put a climate on its first piece, at t = 0."""
+    """Put a climate on its first piece, at t = 0.
+
+    It finds spell 0 as the next spell, and then enters that as it would any other.
+    """
     climate.next_spell_index = climate.next_spell_start = climate.spell_level = 0.0
     call(climate.find_next_spell, climate, 0)
     _enter_next_spell(climate)
@@ -57,7 +68,11 @@ def start_climate(lane: Lane, climate: ClimateState) -> None:
 
 @scalar
 def enter_piece(lane: Lane, climate: ClimateState, t: float) -> None:
-    """Put a climate on the piece that goes on from `t`, with its trend and its noise added."""
+    """Put a climate on the piece that goes on from `t`, with its trend and its noise added.
+
+    The result is in the climate's rows: the `level` at the time `origin`, the `slope`, and the
+    `next_knot`, at which the piece ends.
+    """
     while t >= climate.ramp_end and lane.steps_left > 0:
         _enter_next_spell(climate)
         if t >= climate.ramp_end:  # spells too short to move the clock must not go on for ever

@@ -22,7 +22,10 @@ INCREMENT = 0x9E3779B97F4A7C15  # SplitMix64's: 2^64 divided by the golden ratio
 
 @inlined
 def scrambled(bits: np.uint64) -> np.uint64:
-    """Return SplitMix64's hash of 64 bits."""
+    """Return SplitMix64's hash of 64 bits.
+
+    The shifts and the multipliers are that generator's own constants.
+    """
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -30,7 +33,11 @@ def scrambled(bits: np.uint64) -> np.uint64:
 
 @inlined
 def stream_key(seed: float, stream: int) -> np.uint64:
-    """Return the state from which the generator starts for one stream of one seed."""
+    """Return the state from which the generator starts for one stream of one seed.
+
+    Each pair of seed and stream has a number of its own, which is hashed so that neighbouring seeds
+    start far apart.
+    """
     return scrambled(np.uint64(_STREAMS_PER_SEED * int(seed) + stream))
 
 

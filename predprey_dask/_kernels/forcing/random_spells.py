@@ -1,4 +1,9 @@
-"""Each year, with a fixed probability, the climate takes a new level, uniform over a range."""
+"""Each year, with a fixed probability, the climate takes a new level, uniform over a range.
+
+The kernel calls `spell` for each spell in turn. It passes the spell's `index`, counted from 0, the
+time at which it starts and the level of the spell before, and gets back the spell's level and the
+time at which it ends. `climate.year` is the length of a year in the model's unit of time.
+"""
 
 import math
 

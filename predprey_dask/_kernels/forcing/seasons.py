@@ -1,4 +1,9 @@
-"""A summer at the start of each year, and then a winter."""
+"""A summer at the start of each year, and then a winter.
+
+The kernel calls `spell` for each spell in turn. It passes the spell's `index`, counted from 0, the
+time at which it starts and the level of the spell before, and gets back the spell's level and the
+time at which it ends. `climate.year` is the length of a year in the model's unit of time.
+"""
 
 import math
 

@@ -1,4 +1,10 @@
-"""Good and bad spells of one length, one after the other."""
+"""Good and bad spells of one length, one after the other.
+
+The kernel calls `spell` for each spell in turn. It passes the spell's `index`, counted from 0, the
+time at which it starts and the level of the spell before, and gets back the spell's level and the
+time at which it ends. The parameter FIRST is the level of the first spell: 1 for good, or -1 for
+bad. `repeating_spell` gives the same from the index alone, so that vector code can use it.
+"""
 
 import math
 

@@ -91,6 +91,9 @@ def _store_results(lane: Lane) -> None:
 
     A point that has failed gets NaN for all but its status and its count of steps. A variable's
     `notices` has one bit for each kind.
+
+    `rows` is the lane's buffer, read by offset. `batch.output_rows` lists the offset of each
+    output, and `batch.outputs` has a line for each, with a value for every point.
     """
     batch, rows = lane.batch, raw_rows(lane)
     lane.steps_taken = lane.step_budget - lane.steps_left

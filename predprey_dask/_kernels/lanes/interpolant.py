@@ -3,6 +3,9 @@
 A curve is c0 + u (c1 + v (c2 + u (c3 + v (...)))), where u is the fraction of the step that has
 passed and v is 1 - u. This form, from Hairer's DOP853, is exact at both ends and loses little to
 rounding. A stepper either sets the curves and `is_fitted` itself, or gives its tableau for `fit`.
+
+A variable's `curve` holds c0, c1 and so on, up to `lane.degree`. Its `rates` are those at each
+stage of the step, of which `lane.last_stage` is the one at the step's end.
 """
 
 from ..compiling.jit import inlined, scalar
@@ -35,6 +38,10 @@ def value_and_slope(curve: Indexable, degree: int, fraction: float) -> tuple[flo
 
 @scalar
 def _value_or_slope(lane: Lane, variable: Variable, wants_slope: bool, fraction: float) -> float:
+    """Return the value of a variable's fitted curve at a fraction of the step, or else its slope.
+
+    The slope is by the fraction, and not by time. The flag lets `_root` search either of the two.
+    """
     value, slope = value_and_slope(variable.curve, lane.degree, fraction)
     return slope if wants_slope else value
 
@@ -68,7 +75,11 @@ def end_rate(lane: Lane, variable: Variable) -> float:
 
 @scalar
 def _weighted_rates(variable: Variable, weights: Array, stages: int) -> float:
-    """Return the weighted sum of a variable's rates at the first so many stages."""
+    """Return the weighted sum of a variable's rates at the first so many stages.
+
+    `weights` is one line of the Runge-Kutta tableau. Times the step's length, the sum gives the
+    change up to a further stage, or a coefficient of the curve.
+    """
     total = 0.0
     for stage in range(stages):
         total += weights[stage] * variable.rates[stage]
@@ -90,7 +101,11 @@ def _fit_cubic(variable: Variable, step_length: float, last_rate: float) -> None
 
 @scalar
 def fit(lane: Lane) -> None:
-    """Give every variable its curve for the last step, unless that has been done."""
+    """Give every variable its curve for the last step, unless that has been done.
+
+    The first four coefficients make the cubic through the step's ends. Any higher ones are sums of
+    the stages' rates, with the method's `dense_weights`.
+    """
     if lane.is_fitted:
         return
     lane.is_fitted = True
@@ -103,6 +118,7 @@ def fit(lane: Lane) -> None:
             change = length * _weighted_rates(variable, weights, stage)
             variable.stage_value = variable.value + change
         lane.stage_fraction = lane.nodes[stage]
+        # This reads each `stage_value`, and fills in each variable's rate at this stage.
         call(lane.evaluate_stage, lane, stage)
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)
@@ -147,6 +163,8 @@ def _root(
 
     This is the Illinois method: regula falsi, in which an end that is kept twice counts half. If
     rounding has left both ends on one side, the closer one is returned.
+
+    `of_slope` says which of the two is meant.
     """
     other, newest = first, last
     at_other = _value_or_slope(lane, variable, of_slope, other) - level

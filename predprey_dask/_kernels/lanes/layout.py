@@ -31,7 +31,11 @@ class KernelLayout(Layout):
         }
 
     def set_rows(self, settings: Mapping[int, Setting], block: int = 0) -> None:
-        """Give settings to rows of the block at this offset. The default block is the lane."""
+        """Give settings to rows of the block at this offset. The default block is the lane.
+
+        Each key of `settings` is a row's offset within that block, such as `Lane.t_max`. Nothing is
+        written yet: the settings are only collected, to fill the buffer before the kernel runs.
+        """
         for row, setting in settings.items():
             self.settings[block + row] = setting
 

@@ -8,12 +8,16 @@ ALL_LANES = (1 << LANES) - 1
 
 @inlined
 def has_lane(mask: int, number: int) -> bool:
+    """Return whether the lane with this number is in a mask."""
     return (mask >> number) & 1 == 1
 
 
 @inlined
 def mask_if(condition: bool, number: int) -> int:
-    """Return the mask of this one lane if the condition holds, and otherwise the empty mask."""
+    """Return the mask of this one lane if the condition holds, and otherwise the empty mask.
+
+    It has no branch, so that a loop over the lanes can build a mask in vector code.
+    """
     return int(condition) << number
 
 

@@ -164,7 +164,11 @@ _locate_climate = locator(ClimateState)
 
 @inlined
 def variable_at(lane: Lane, index: int) -> Variable:
-    """Return a variable's shared rows. Each stepper has a like function that gives its own too."""
+    """Return the lane's variable with this index. The species come first, in their order.
+
+    The result has only the rows that all steppers share. Each stepper has a like function that
+    gives its own rows too.
+    """
     # The size of a variable's block depends on the stepper. So the whole offset is worked out here,
     # and the locator's own index is 0.
     return _locate_variable(lane, lane.first_variable + index * lane.variable_size, 0)
@@ -184,6 +188,7 @@ def is_density(variable: Variable) -> bool:
 
 @inlined
 def has_threshold(variable: Variable) -> bool:
+    """Return whether a variable has an extinction threshold. Minus infinity stands for none."""
     return variable.threshold > -math.inf
 
 
@@ -195,7 +200,11 @@ def is_discrete_time(lane: Lane) -> bool:
 
 @inlined
 def record_extinction(lane: Lane, t: float) -> None:
-    """Note an extinction that counts. The first ends the run, unless outputs need the rest."""
+    """Note that a species or a term has died out at the time `t`, so the point has not survived.
+
+    Only the first extinction sets the survival time. It also ends the run, with the status OK,
+    unless some output needs the rest of it.
+    """
     if lane.survived:
         lane.survival_time, lane.survived = t, False
         if not lane.continues_after_extinction:

@@ -7,6 +7,10 @@ follow that period. No species has a special place, so their order cannot matter
 As in `cycles`, a species' *marks* are its peaks or else its troughs, counted back from the last. A
 *lag* is a number of marks, and the *mismatch* is how much marks differ from those a lag before
 them. `log` is an `extremum_log`, and `uses_time` says whether the model depends on t itself.
+
+A species' `record` is its part of the log. The names in capitals that index it, such as OWN_PERIOD,
+are places in that array. `marks` is a workspace, which `collect_marks` fills from one record at a
+time.
 """
 
 import math
@@ -55,13 +59,20 @@ _CHANGES_TO_COME = 100.0
 
 @inlined
 def _repeat_tolerance(lane: Lane) -> float:
-    """Return the mismatch under which marks repeat, allowing for the solver's error."""
+    """Return the mismatch under which marks repeat, allowing for the solver's error.
+
+    That error is taken to be SOLVER_NOISE times rtol, so a loose rtol widens the tolerance.
+    """
     return max(_REPEAT_TOLERANCE, SOLVER_NOISE * lane.rtol)
 
 
 @scalar
 def _find_own_cycle(lane: Lane, marks: Array, record: Array, uses_time: bool) -> None:
-    """Look for a species' cycle, and note it in its record. OWN_PERIOD stays 0 if it has none."""
+    """Look for a species' cycle, and note it in its record. OWN_PERIOD stays 0 if it has none.
+
+    The peaks are tried first, and then the troughs. A cycle that stopped well before t_max is
+    noted, but gets no OWN_PERIOD.
+    """
     for by_peaks in (True, False):  # a peak on a plateau has no sharp time, but a trough may have
         count = collect_marks(marks, record, by_peaks)
         if uses_time and count < 3:  # the rates may differ next time, so one return proves nothing
@@ -81,7 +92,10 @@ def _find_own_cycle(lane: Lane, marks: Array, record: Array, uses_time: bool) ->
 
 @inlined
 def _repeats_within(record: Array, period: float) -> int:
-    """Return the whole number of a species' own cycles that comes nearest to `period`."""
+    """Return the whole number of a species' own cycles that comes nearest to `period`.
+
+    The species must have a cycle, whose length is the OWN_PERIOD of its record.
+    """
     return int(period / record[OWN_PERIOD] + 0.5)
 
 
@@ -103,7 +117,10 @@ def _holds_every_cycle(
         # Cycles that are still converging, or synchronising, differ a little in length. Among
         # higher multiples such an allowance would let unrelated cycles match by chance.
         if multiple == 1:
+            # A mismatch counts a change in timing at TIMING_WEIGHT, so dividing by that gives the
+            # most by which the timing can have changed.
             allowance = (record[OWN_MISMATCH] + slowest[OWN_MISMATCH]) / TIMING_WEIGHT
+        # Two cycles of nearly one length may be on their way to synchronising.
         if repeats == 1:
             allowance += _CHANGES_TO_COME * period_change
         tolerance = _repeat_tolerance(lane) + min(allowance, NEAR_CYCLE)
@@ -130,6 +147,7 @@ def find_cycles(lane: Lane, log: Array, uses_time: bool) -> float:
             slowest = record
     if slowest[OWN_PERIOD] == 0:
         return math.nan
+    # Try ever more of the slowest cycles, while they have at most MAX_PEAKS peaks in all.
     for multiple in range(1, MAX_PEAKS // int(slowest[PEAKS_PER_CYCLE]) + 1):
         if _holds_every_cycle(lane, log, slowest, multiple, period_change):
             return multiple * slowest[OWN_PERIOD]
@@ -141,6 +159,8 @@ def _marks_follow_period(lane: Lane, marks: Array, size: float, period: float) -
     """Return whether marks recur with the period, and their values repeat, drift or converge.
 
     `size` is that of their species, against which a difference in value is judged.
+
+    This is the looser test for a species that oscillates but has shown no cycle of its own.
     """
     # Find the number of marks that comes closest to taking one period.
     count, lag = int(marks[cycles.COUNT]), 1
@@ -154,11 +174,14 @@ def _marks_follow_period(lane: Lane, marks: Array, size: float, period: float) -
     if cycles.level_drifts(marks, lag):
         return True
 
+    # The scatter is the most by which a recent span of `lag` marks differs from the last in length.
     scatter = 0.0
     for back in range(1, pairs):
         scatter = max(scatter, abs(interval(marks, back, lag) - interval(marks, 0, lag)))
     if phase_error > _SLIGHT_PHASE_ERROR + _SCATTER_FACTOR * scatter / oscillation_time:
         return False
+    # Differences in value count as fractions of the species' size, or of its largest recent
+    # magnitude if that is more.
     low, high = cycles.value_range(marks, lag)
     marks[UNIT] = max(size, max(-low, high))
     # The weight 0.0 leaves out the timing, which has been judged above.
@@ -169,7 +192,11 @@ def _marks_follow_period(lane: Lane, marks: Array, size: float, period: float) -
 
 @scalar
 def _follows_period(lane: Lane, log: Array, i: int, period: float) -> bool:
-    """Return whether the peaks of species i, or else its troughs, follow the period."""
+    """Return whether the peaks of species i, or else its troughs, follow the period.
+
+    `common_period` asks this of a species that oscillates but has no cycle of its own. If the
+    answer is no, the run has no period.
+    """
     marks, record = workspace(log), record_of(log, i)
     size = size_of(variable_at(lane, i), record)
     for by_peaks in (True, False):

@@ -10,6 +10,9 @@ cannot decide counts as no cycle.
 
 The argument `marks` is the workspace of `extremum_log`, which `collect_marks` fills for one species
 at a time.
+
+`marks[COUNT]` is the number of marks. A `record` is one species' part of that log, with a numbered
+*entry* for each of its extrema. An argument called `peaks` is the number of marks in one cycle.
 """
 
 import math
@@ -67,7 +70,10 @@ _ENTRY_NUMBERS_START = _FIRST_MARK + ENTRIES_KEPT // 2 * _MARK_SIZE
 
 @inlined
 def mark_at(marks: Array, back: int) -> Array:
-    """Return the mark that lies `back` marks before the last."""
+    """Return the mark that lies `back` marks before the last.
+
+    It is a short array, with the places TIME, VALUE, GROWTH and OPPOSITE.
+    """
     return shifted(marks, _FIRST_MARK + back * _MARK_SIZE)
 
 
@@ -104,7 +110,11 @@ def _list_without_ripples(record: Array, numbers: Array) -> int:
 
 @scalar
 def collect_marks(marks: Array, record: Array, by_peaks: bool) -> int:
-    """Fill `marks` with a species' peaks, or else with its troughs, and return their number."""
+    """Fill `marks` with a species' peaks, or else with its troughs, and return their number.
+
+    Ripples are left out, and the last extremum comes first. Peaks and troughs alternate, so an
+    extremum is a peak if it is higher than its neighbour.
+    """
     numbers = shifted(marks, _ENTRY_NUMBERS_START)
     kept, count = _list_without_ripples(record, numbers), 0
     for index in range(kept - 1, -1, -1):
@@ -124,7 +134,10 @@ def collect_marks(marks: Array, record: Array, by_peaks: bool) -> int:
 
 @scalar
 def value_range(marks: Array, lag: int) -> tuple[float, float]:
-    """Return the lowest and the highest value of the species over the last `lag` marks."""
+    """Return the lowest and the highest value of the species over the last `lag` marks.
+
+    The opposite extrema between the marks count too, so the range runs from trough to peak.
+    """
     low = high = mark_at(marks, lag)[VALUE]
     for back in range(lag):
         value, opposite = mark_at(marks, back)[VALUE], mark_at(marks, back)[OPPOSITE]
@@ -151,6 +164,7 @@ def mismatch(marks: Array, lag: int, first: int, pairs: int, timing_weight: floa
     for back in range(first, first + pairs):
         later, earlier = mark_at(marks, back), mark_at(marks, back + lag)
         total += ((later[VALUE] - earlier[VALUE]) / marks[UNIT]) ** 2
+        # The timing and the opposite extremum need one mark more, before the earlier of the two.
         if back + lag + 1 < marks[COUNT]:
             change = interval(marks, back + 1, lag) / interval(marks, back, lag) - 1
             total += (timing_weight * change) ** 2
@@ -167,7 +181,11 @@ def _timed_mismatch(marks: Array, lag: int, first: int, pairs: int) -> float:
 
 @inlined
 def recent_pairs(marks: Array, lag: int) -> int:
-    """Return the number of marks in two cycles, or as many as have a mark `lag` before them."""
+    """Return the number of marks in two cycles, or as many as have a mark `lag` before them.
+
+    A cycle here is `lag` marks. The result serves as `pairs` for `mismatch`, which compares each of
+    these marks with the one a cycle earlier.
+    """
     return min(int(marks[COUNT]) - lag, 2 * lag)
 
 
@@ -179,6 +197,7 @@ def _mismatch_trend(marks: Array, lag: int, peaks: int) -> tuple[float, float]:
     go, which is the sum of the mismatch over all cycles to come. Both are NaN unless it falls
     steadily. The fraction is infinite if the fall is not slowing.
     """
+    # This is the number of cycles in a group. The marks must be enough for three groups.
     cycles = min((int(marks[COUNT]) - lag) // (3 * peaks), max(1, _GROUP_SIZE // peaks))
     if cycles == 0:
         return math.nan, math.nan
@@ -196,6 +215,7 @@ def _mismatch_trend(marks: Array, lag: int, peaks: int) -> tuple[float, float]:
     decay_ratio = (middle - last) / (first - middle)
     if decay_ratio >= 1:
         return math.inf, distance
+    # The fraction is the sum of all the falls to come, over the last mismatch.
     return (middle - last) * decay_ratio / (1 - decay_ratio) / last, distance
 
 
@@ -233,6 +253,7 @@ def _fewest_peaks(marks: Array, peaks: int, recent: float) -> int:
     converges from alternate sides matches at twice its cycle long before it matches at the cycle
     itself.
     """
+    # A divisor is considered only if its own mismatch is under this limit.
     doubt_limit = _DOUBT_BY_MISMATCH * recent
     vanishing_fraction, distance = _mismatch_trend(marks, peaks, peaks)
     if vanishing_fraction > _VANISHES:
@@ -242,6 +263,7 @@ def _fewest_peaks(marks: Array, peaks: int, recent: float) -> int:
             vanishing_fraction = _mismatch_trend(marks, divisor, peaks)[0]
             if vanishing_fraction > _VANISHES:
                 return divisor
+            # The trend does not show that this mismatch stays, or there is no trend (NaN).
             if not vanishing_fraction < _STAYS:
                 return 0
     return peaks
@@ -259,7 +281,11 @@ def recent_mismatch(marks: Array, peaks: int) -> float:
 
 @scalar
 def peaks_in_cycle(marks: Array, noise: float) -> int:
-    """Return the number of peaks in the cycle, or 0. A mismatch under `noise` is a repeat."""
+    """Return the number of peaks in the cycle, or 0. A mismatch under `noise` is a repeat.
+
+    The result is 0 if there is no cycle, or if the marks cannot decide. A run that repeats at the
+    end, but has earlier left that cycle in a burst, has none.
+    """
     most = min(MAX_PEAKS, int(marks[COUNT]) // 2)
     # First look for a cycle that already repeats.
     for peaks in range(1, most + 1):
@@ -280,7 +306,11 @@ def peaks_in_cycle(marks: Array, noise: float) -> int:
 
 @scalar
 def cycle_length(marks: Array, peaks: int) -> float:
-    """Return the mean length of as many of the last cycles as bring the species back closest."""
+    """Return the mean length of as many of the last cycles as bring the species back closest.
+
+    Each number of cycles, up to _GROUP_SIZE, is tried by comparing the last mark with the one that
+    many cycles before. The result is the species' own period.
+    """
     cycles, least_mismatch = 1, math.inf
     for candidate in range(1, min((int(marks[COUNT]) - 1) // peaks, _GROUP_SIZE) + 1):
         mismatch_per_cycle = _timed_mismatch(marks, candidate * peaks, 0, 1) / candidate
@@ -292,7 +322,11 @@ def cycle_length(marks: Array, peaks: int) -> float:
 
 @scalar
 def length_change(marks: Array, peaks: int) -> float:
-    """Return the relative change in the cycle's length over the later half of the marks."""
+    """Return the relative change in the cycle's length over the later half of the marks.
+
+    It compares the last cycle with one about halfway back, and so shows how much the period is
+    still changing.
+    """
     back = (int(marks[COUNT]) - 1 - peaks) // 2
     return abs(interval(marks, back, peaks) / interval(marks, 0, peaks) - 1)
 

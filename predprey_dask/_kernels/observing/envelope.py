@@ -8,6 +8,11 @@ not: it meets them a whole number of cycles apart, and needs no knowledge of the
 Only the peaks of a stretch of time at each end are watched, which keeps the cost small and the line
 long. A smooth weighting over time would also damp the periodic part, but it fails in runs of a few
 cycles, and needs a further equation in every step.
+
+The observer `lyapunov` owns the array `envelope`, and passes its steps and jumps to the functions
+here. The stepper shows every step in which a variable has an extremum under its
+`watch_extrema_below`. The *hull* is the upper convex hull of the peaks that were watched, in the
+plane of time and growth.
 """
 
 import math
@@ -59,7 +64,10 @@ def _slope_to(corner: Array, t: float, growth: float) -> float:
 
 @scalar
 def _add_peak(envelope: Array, t: float, growth: float) -> None:
-    """Add a corner to the hull, and drop those that then lie under it."""
+    """Add a corner to the hull, and drop those that then lie under it.
+
+    If the hull is full, the new corner takes the place of the last.
+    """
     count = min(int(envelope[_CORNER_COUNT]), _MOST_CORNERS - 1)
     while count >= 2:
         before, last = _corner(envelope, count - 2), _corner(envelope, count - 1)
@@ -95,7 +103,10 @@ def _note_peak(lane: Lane, envelope: Array, t: float, growth: float) -> None:
 def _note_if_peak(
     lane: Lane, variable: Variable, envelope: Array, t: float, where: float, is_peak: bool
 ) -> None:
-    """Note an extremum that `extrema.finding_extrema` has found, unless it is a trough."""
+    """Note an extremum that `extrema.finding_extrema` has found, unless it is a trough.
+
+    `where` is the extremum's fraction of the step, or a negative code for one at a jump.
+    """
     if is_peak:
         _note_peak(lane, envelope, t, value_at(lane, variable, where))
 
@@ -105,7 +116,10 @@ _, _note_peaks_at_jump = finding_extrema(_note_if_peak)
 
 @scalar
 def open_envelope(lane: Lane, envelope: Array) -> None:
-    """Empty the envelope, and start the early stretch at the lane's time."""
+    """Empty the envelope, and start the early stretch at the lane's time.
+
+    `watch` asks the stepper to show the growth's extrema, and returns whether it is rising.
+    """
     envelope[_STRETCH], envelope[_START_TIME] = _EARLY, lane.t
     envelope[_EARLY_PEAK_COUNT] = envelope[_CORNER_COUNT] = 0.0
     envelope[_HIGHEST] = -math.inf
@@ -114,7 +128,11 @@ def open_envelope(lane: Lane, envelope: Array) -> None:
 
 @inlined
 def due_time(envelope: Array) -> float:
-    """Return when the envelope must next be shown a step, even one without an extremum."""
+    """Return when the envelope must next be shown a step, even one without an extremum.
+
+    Between the stretches no peak is watched, so that is the start of the late one. Within a stretch
+    it is never.
+    """
     return envelope[_LATE_START] if envelope[_STRETCH] == _BETWEEN else math.inf
 
 
@@ -142,7 +160,11 @@ def on_step(lane: Lane, envelope: Array) -> None:
 
 @scalar
 def on_jump(lane: Lane, envelope: Array) -> None:
-    """Note any peak that a jump has made in the growth."""
+    """Note any peak that a jump has made in the growth.
+
+    A *jump* is a sudden change in a value or a rate between two steps, as at an event. Between the
+    stretches it is ignored.
+    """
     if envelope[_STRETCH] != _BETWEEN:
         was_rising = envelope[_IS_RISING] != 0
         envelope[_IS_RISING] = _note_peaks_at_jump(
@@ -152,13 +174,19 @@ def on_jump(lane: Lane, envelope: Array) -> None:
 
 @inlined
 def highest_early_peak(envelope: Array) -> float:
-    """Return the growth at the highest peak of the early stretch, or minus infinity."""
+    """Return the growth at the highest peak of the early stretch, or minus infinity.
+
+    `lyapunov` compares the later growth with it, to tell a real gain from the swing within a cycle.
+    """
     return envelope[_HIGHEST]
 
 
 @scalar
 def slope(lane: Lane, envelope: Array) -> float:
-    """Return the slope of the hull's edge that joins the stretches, or NaN if one has no peak."""
+    """Return the slope of the hull's edge that joins the stretches, or NaN if one has no peak.
+
+    That is the edge which spans the middle of the time. Its slope estimates the Lyapunov exponent.
+    """
     middle = 0.5 * (envelope[_START_TIME] + lane.t_max)
     for number in range(1, int(envelope[_CORNER_COUNT])):
         early, late = _corner(envelope, number - 1), _corner(envelope, number)

@@ -2,6 +2,10 @@
 
 A rate can also change sign at a jump, and then no step contains the extremum. So an observer keeps
 for each variable whether it was last rising, and the functions here take and return that.
+
+A *jump* is a sudden change in a value or a rate between two steps, as at an event.
+`variable.rates[0]` is the rate at the lane's time, which is the start of the step while a step is
+being shown.
 """
 
 import math
@@ -29,7 +33,11 @@ Owner = TypeVar("Owner")
 
 @scalar
 def value_at(lane: Lane, variable: Variable, where: float) -> float:
-    """Return the value of a variable at the place of an extremum."""
+    """Return the value of a variable at the place of an extremum.
+
+    `where` is BEFORE_JUMP, AFTER_JUMP or a fraction of the last step. The interpolant of a density
+    may dip slightly under 0, so its value is kept to the lower bound.
+    """
     if where == BEFORE_JUMP:
         return variable.value_before_jump
     if where == AFTER_JUMP:
@@ -39,7 +47,10 @@ def value_at(lane: Lane, variable: Variable, where: float) -> float:
 
 @inlined
 def watch(lane: Lane, variable: Variable) -> bool:
-    """Have the stepper show every later extremum of a variable. Return whether it is rising."""
+    """Have the stepper show every later extremum of a variable. Return whether it is rising.
+
+    The stepper shows the extrema that lie under `watch_extrema_below`, so infinity asks for all.
+    """
     variable.watch_extrema_below = math.inf
     # In discrete time the rate is the last change, and is kept up to date only for what is watched.
     if is_discrete_time(lane) and variable.value != variable.value_before_jump:

@@ -1,4 +1,11 @@
-"""The least and the greatest value of a variable since burn_in."""
+"""The least and the greatest value of a variable since burn_in.
+
+The stepper calls `on_burn_in` when the lane's time reaches burn_in, `on_step` for a step that it
+has kept, `on_jump` after a value or a rate has jumped, and `on_end` at t_max.
+
+The stepper shows every step in which a variable has an extremum under its `watch_extrema_below`. A
+stepper may also keep extremes itself, in `variable.least` and `variable.greatest`.
+"""
 
 import math
 

@@ -8,6 +8,10 @@ their number. The log is an array of one lane's own, and not rows of the buffer:
 
 A record ends with a ring buffer of entries, one for each extremum. Peaks and troughs alternate in
 it. Entries are numbered from the opening of the log, and new ones overwrite the oldest.
+
+The observers `period` and `lyapunov` each keep such a log. The stepper shows every step in which a
+variable has an extremum under its `watch_extrema_below`. So setting that to infinity asks for all
+of them.
 """
 
 import math
@@ -69,7 +73,10 @@ _RECORD_SIZE = _RING_START + ENTRIES_KEPT * _ENTRY_SIZE
 
 
 def log_size(species: int) -> int:
-    """Return how many numbers a log of so many species takes."""
+    """Return how many numbers a log of so many species takes.
+
+    Python code calls this to allocate the log, and kernel code calls `compiled_log_size`.
+    """
     return _RECORDS_START + species * _RECORD_SIZE
 
 
@@ -91,6 +98,7 @@ def record_of(log: Array, i: int) -> Array:
 @inlined
 def entry_of(record: Array, number: int) -> Array:
     """Return the entry of a species' extremum, which must not yet have been overwritten."""
+    # ENTRIES_KEPT is a power of two, so `&` takes the number modulo it.
     return shifted(record, _RING_START + (number & (ENTRIES_KEPT - 1)) * _ENTRY_SIZE)
 
 
@@ -111,13 +119,21 @@ def growth_variable(lane: Lane) -> Variable:
 
 @inlined
 def _has_no_scale(variable: Variable) -> bool:
-    """Return whether the initial value says too little of how large the species gets."""
+    """Return whether the initial value says too little of how large the species gets.
+
+    That is so for a signed species, and for a density that starts at 0. For these, `note_sizes`
+    takes LARGEST from the run itself.
+    """
     return not is_density(variable) or variable.initial_value == 0
 
 
 @scalar
 def begin_log(lane: Lane, log: Array, species: int) -> None:
-    """Prepare the log for a new point. It takes no extrema until `open_log` is called."""
+    """Prepare the log for a new point. It takes no extrema until `open_log` is called.
+
+    Each species' LARGEST, the magnitude against which it counts as near 0, starts as that of its
+    initial value.
+    """
     log[SPECIES_COUNT] = species
     for i in range(species):
         record_of(log, i)[LARGEST] = abs(variable_at(lane, i).initial_value)
@@ -142,6 +158,7 @@ def note_sizes(lane: Lane, log: Array) -> None:
         if _has_no_scale(variable):
             if is_discrete_time(lane):
                 record[LARGEST] = max(record[LARGEST], abs(variable.value_before_jump))
+            # The rate has changed sign, so the step holds an extremum.
             elif (variable.rates[0] > 0) != (end_rate(lane, variable) > 0):
                 record[LARGEST] = max(record[LARGEST], abs(variable.value))
 
@@ -164,7 +181,8 @@ def _log_extremum(
 ) -> None:
     """Add an extremum to a record, or remove the last one if the two differ only by noise.
 
-    The arguments are those that `extrema.finding_extrema` passes.
+    `extrema.finding_extrema` calls it for an extremum at the time `t`. `where` is its fraction of
+    the step, or a negative code for one at a jump. Peaks and troughs are logged alike.
     """
     value, count = value_at(lane, variable, where), int(record[EXTREMUM_COUNT])
     size = abs(value)
@@ -186,7 +204,10 @@ _log_extrema_in_step, _log_extrema_at_jump = finding_extrema(_log_extremum)
 
 @scalar
 def open_log(lane: Lane, log: Array) -> None:
-    """Empty the log, and ask the stepper to show every extremum of every species."""
+    """Empty the log, and ask the stepper to show every extremum of every species.
+
+    Each species' earlier request is saved, so that `stop_watching` can put it back.
+    """
     log[START_TIME], log[MOST_EXTREMA] = lane.t, 0.0
     for i in range(int(log[SPECIES_COUNT])):
         variable, record = variable_at(lane, i), record_of(log, i)
@@ -203,7 +224,10 @@ def stop_watching(lane: Lane, log: Array) -> None:
 
 @scalar
 def log_step(lane: Lane, log: Array) -> None:
-    """Log the extrema that lie within the last step."""
+    """Log the extrema that lie within the last step.
+
+    Each record keeps whether its species ends up rising, since a jump is judged against that.
+    """
     for i in range(int(log[SPECIES_COUNT])):
         record = record_of(log, i)
         record[_IS_RISING] = _log_extrema_in_step(lane, variable_at(lane, i), record)
@@ -212,7 +236,10 @@ def log_step(lane: Lane, log: Array) -> None:
 
 @scalar
 def log_jump(lane: Lane, log: Array) -> None:
-    """Log the extrema that a jump in a value or in a rate has made."""
+    """Log the extrema that a jump in a value or in a rate has made.
+
+    Each record keeps whether its species ends up rising, since a jump is judged against that.
+    """
     for i in range(int(log[SPECIES_COUNT])):
         record = record_of(log, i)
         was_rising = record[_IS_RISING] != 0

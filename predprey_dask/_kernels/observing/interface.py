@@ -3,6 +3,9 @@
 Most steps pass in vector code, unseen. An observer is shown a step that reaches its `due_time`, and
 a step in which a variable has an extremum while its `watch_extrema_below` is infinite. It may be
 shown any other step too.
+
+An *occasion* is one of five things that an observer is told of, which `Observer` lists: a point's
+start, burn_in, a step, a jump and the end.
 """
 
 import math
@@ -71,11 +74,16 @@ class Observer(Generic[State]):
 
 
 def subject_finder(subject_class: type[AnySubject]) -> Callable[[ObserverState, int], AnySubject]:
-    """Return the kernel function that gives an observer's subject by its index."""
+    """Return the kernel function that gives an observer's subject by its index.
+
+    Each observer's module calls this once, with its own class of subject, so that the result has
+    that class's rows.
+    """
     locate = locator(subject_class)
 
     @inlined
     def subject_at(observer: ObserverState, index: int) -> AnySubject:
+        """Return one of the subjects' blocks, which are consecutive from `first_subject` on."""
         return locate(observer, observer.first_subject, index)
 
     return subject_at
@@ -83,6 +91,7 @@ def subject_finder(subject_class: type[AnySubject]) -> Callable[[ObserverState, 
 
 @inlined
 def variable_of(lane: Lane, subject: Subject) -> Variable:
+    """Return the lane's variable that a subject stands for. The subject holds its index."""
     return variable_at(lane, subject.variable)
 
 
@@ -93,7 +102,11 @@ def observer_of(family: str) -> Observer[ObserverState]:
 
 
 def notify_source(family: str) -> PartSource:
-    """Return the part for an observer's row `notify`."""
+    """Return the source of the part through which a family's observer is told of occasions.
+
+    The part is the `dispatcher` of that family's `OBSERVER`, compiled by itself. Its address goes
+    into the observer's row `notify`.
+    """
     imports = {f"{__package__}.{family}": "OBSERVER", __name__: "dispatcher"}
     return part_source(observer_of(family).state_class, "dispatcher(OBSERVER)", imports)
 
@@ -151,7 +164,11 @@ def notify(lane: Lane, occasion: int) -> None:
 
 @scalar
 def next_observation_time(lane: Lane) -> float:
-    """Return the earliest `due_time` of a lane's observers, or infinity if it has none."""
+    """Return the earliest `due_time` of a lane's observers, or infinity if it has none.
+
+    A stepper gives the lane attention at the step that reaches this time, so that they are shown
+    it.
+    """
     earliest, offset = math.inf, lane.first_observer
     for _ in range(lane.observer_count):
         observer = _locate_observer(lane, offset, 0)
@@ -161,7 +178,11 @@ def next_observation_time(lane: Lane) -> float:
 
 @scalar
 def end_burn_in(lane: Lane) -> None:
-    """Start the integrals from the lane's present state, and tell the observers."""
+    """Start the integrals from the lane's present state, and tell the observers.
+
+    A stepper calls this when the lane's time reaches burn_in. The integrals give means and
+    variances, and are of each variable's deviation from its value at this time.
+    """
     lane.is_past_burn_in = True
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)

@@ -2,6 +2,10 @@
 
 The one subject is the predator. The observer's setting is the fraction of the cycle's amplitude
 within which a peak must repeat.
+
+The stepper calls `on_start` as a point starts, `on_burn_in` when its time reaches burn_in,
+`on_step` for a step that it has kept, `on_jump` after a value or a rate has jumped, and `on_end` at
+t_max. Setting `lane.status` ends the run.
 """
 
 import math
@@ -49,7 +53,11 @@ def _place(cycle: LimitCycle, peaks_back: int) -> int:
 
 @scalar
 def _amplitude(lane: Lane, cycle: LimitCycle, peaks: int) -> float:
-    """Return the largest rise of the last so many peaks, or 0 if it may be solver noise."""
+    """Return the largest rise of the last so many peaks, or 0 if it may be solver noise.
+
+    A peak's rise is its height above the trough before it. Noise is judged as a fraction of the
+    last peak's height.
+    """
     amplitude = 0.0
     for back in range(peaks):
         amplitude = max(amplitude, cycle.rises[_place(cycle, back)])
@@ -91,6 +99,7 @@ def _note_extremum(
     place = _place(cycle, 0)
     cycle.times[place], cycle.heights[place] = t, value
     cycle.rises[place] = value - cycle.last_trough
+    # Only a peak within a step may end the run, as the state there is read from the interpolant.
     is_within_step = where >= 0
     if is_within_step and cycle.peak_count >= _FEWEST_PEAKS:
         cycle.period = _period_so_far(lane, cycle)
@@ -108,6 +117,7 @@ _find_in_step, _find_at_jump = finding_extrema(_note_extremum)
 
 @inlined
 def _predator(lane: Lane, cycle: LimitCycle) -> Variable:
+    """Return the variable whose peaks define the cycle, which is the observer's one subject."""
     return variable_of(lane, _subject_at(cycle, 0))
 
 
@@ -119,7 +129,10 @@ def on_start(lane: Lane, cycle: LimitCycle) -> None:
 
 @scalar
 def on_burn_in(lane: Lane, cycle: LimitCycle) -> None:
-    """Ask to be shown the predator's extrema from here on."""
+    """Ask to be shown the predator's extrema from here on.
+
+    `watch` makes that request of the stepper, and returns whether the predator is rising.
+    """
     cycle.is_rising = watch(lane, _predator(lane, cycle))
 
 

@@ -12,6 +12,16 @@ tangent does not grow there, the slope there replaces it.
 
 Watching every extremum, as `period` does, would cost too much. So the species are watched
 only for their first few extrema, and again near the end of a long run if the tangent has grown.
+
+The stepper calls `on_start` as a point starts, `on_burn_in` when its time reaches burn_in,
+`on_step` for a step that it has kept, `on_jump` after a value or a rate has jumped, and `on_end` at
+t_max. Most steps are not shown to an observer. It asks for one by setting its `due_time` to a time
+that the step reaches.
+
+`growth_variable(lane)` is the variable that holds the tangent's growth. `has(observer.table, FLAG)`
+reads one of the facts about the problem that `traits` lists, and the flag FIRST_TALLY + i says
+whether species i is a tally. A *floored* species has fallen through the numerical floor to 0. The
+*last quarter* is that of the time from burn_in to t_max.
 """
 
 import math
@@ -84,7 +94,10 @@ class Lyapunov(ObserverState):
 
 
 def scratch_size(species: int) -> int:
-    """Return how many numbers the envelope, the log and one copy of the state take."""
+    """Return how many numbers the envelope, the log and one copy of the state take.
+
+    They lie in that order in the observer's scratch memory, of which each lane has its own.
+    """
     return envelope.SIZE + extremum_log.log_size(species) + species
 
 
@@ -102,7 +115,10 @@ def _log(observer: Lyapunov) -> Array:
 
 @inlined
 def _quarter_state(observer: Lyapunov) -> Array:
-    """Return the array of the species' values at the start of the run's last quarter."""
+    """Return the array of the species' values at the start of the run's last quarter.
+
+    It follows the log in the scratch memory. `_has_come_to_rest` compares the final state with it.
+    """
     return shifted(_log(observer), extremum_log.compiled_log_size(observer.subject_count))
 
 
@@ -132,7 +148,11 @@ def _keep_floored_components(lane: Lane, observer: Lyapunov) -> None:
 
 @inlined
 def _close_log_if_many_extrema(lane: Lane, observer: Lyapunov) -> None:
-    """Give up the first log if the run will have many oscillations, and schedule the late log."""
+    """Give up the first log if the run will have many oscillations, and schedule the late log.
+
+    The mean spacing of the extrema so far predicts how many the run will have. The late log opens
+    in time to hold _LATE_EXTREMA of them, but not before the last quarter.
+    """
     extrema = _log(observer)[MOST_EXTREMA]
     if observer.logging != _FROM_BURN_IN or extrema < _EXTREMA_FOR_A_SPACING:
         return
@@ -194,6 +214,8 @@ def on_step(lane: Lane, observer: Lyapunov) -> None:
         _keep_floored_components(lane, observer)
     if lane.step_end >= observer.log_due_time:
         observer.log_due_time = math.inf
+        # The late log can only correct a positive slope, so it is opened only if the tangent has
+        # clearly grown.
         early_growth = max(observer.first_growth, envelope.highest_early_peak(_envelope(observer)))
         if growth > early_growth + _UNRESOLVED_GROWTH:
             observer.logging = _NEAR_THE_END
@@ -207,7 +229,11 @@ def on_step(lane: Lane, observer: Lyapunov) -> None:
 
 @scalar
 def on_jump(lane: Lane, observer: Lyapunov) -> None:
-    """End the run at an extinction if no output needs the rest. Otherwise pass the jump on."""
+    """End the run at an extinction if no output needs the rest. Otherwise pass the jump on.
+
+    The exponent is NaN after an extinction, so the rest of the run is of no use to it. Setting
+    `lane.status` ends the run.
+    """
     if not lane.survived and has(observer.table, ENDS_AT_EXTINCTION):
         lane.status = OK
     elif lane.is_past_burn_in and observer.has_envelope:
@@ -266,6 +292,8 @@ def _is_distorted_by_floor(lane: Lane, observer: Lyapunov) -> bool:
         is_floored = _is_floored(variable)
         has_reached_zero = variable.value == 0 and variable.initial_value > 0
         has_vanished = is_floored or (has_reached_zero and not has_threshold(variable))
+        # A species at 0 counts only if it has dwindled away, and not if it is extinct or was never
+        # there.
         if variable.value > variable.lower_bound or has_vanished:
             total += square
             if is_floored:
@@ -307,6 +335,7 @@ def _estimate_exponent(lane: Lane, observer: Lyapunov) -> float:
         exponent = (growth - observer.first_growth) / duration
 
     # A positive slope came from a transient if the tangent does not grow where the run ends.
+    # Without a cycle, `slope_on_cycle` is NaN and fails this comparison.
     if exponent * duration > _UNRESOLVED_GROWTH > slope_on_cycle * duration:
         return slope_on_cycle
     late_growth, late_duration = growth - observer.quarter_growth, lane.t - observer.quarter_time

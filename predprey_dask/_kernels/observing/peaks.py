@@ -1,6 +1,12 @@
 """A variable's last peaks, newest first, or in discrete time its last values.
 
 A variable with no peak, or one that has died out, gives its final value alone.
+
+The stepper calls `on_start` as a point starts, `on_burn_in` when its time reaches burn_in,
+`on_step` for a step that it has kept, `on_jump` after a value or a rate has jumped, and `on_end` at
+t_max. Most steps are not shown to an observer. It asks for one by setting its `due_time` to a time
+that the step reaches. `watch` asks for every step in which a variable has an extremum, and returns
+whether it is rising.
 """
 
 import math
@@ -39,6 +45,7 @@ def _add_newest(peaks: Peaks, value: float) -> None:
 
 @inlined
 def _clear(peaks: Peaks) -> None:
+    """Empty the list of peaks, by setting every place to NaN."""
     for k in range(PEAKS):
         peaks.values[k] = math.nan
 
@@ -47,7 +54,10 @@ def _clear(peaks: Peaks) -> None:
 def _note_extremum(
     lane: Lane, variable: Variable, peaks: Peaks, t: float, where: float, is_peak: bool
 ) -> None:
-    """Keep an extremum that `extrema.finding_extrema` has found, unless it is a trough."""
+    """Keep an extremum that `extrema.finding_extrema` has found, unless it is a trough.
+
+    `where` is the extremum's fraction of the step, or a negative code for one at a jump.
+    """
     if is_peak:
         _add_newest(peaks, value_at(lane, variable, where))
 

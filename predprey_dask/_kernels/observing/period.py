@@ -1,6 +1,13 @@
 """The observer of the period at the end of a run, which is NaN if the run has none.
 
 It logs every species' extrema from burn_in on, and `common_period` reads the period from them.
+
+The stepper calls `on_start` as a point starts, `on_burn_in` when its time reaches burn_in,
+`on_step` for a step that it has kept, `on_jump` after a value or a rate has jumped, and `on_end` at
+t_max.
+
+The log lies in the observer's scratch memory, an array of which each lane has its own. The
+observer's subjects are all the model's species.
 """
 
 from ..compiling.blocks import Number
@@ -32,7 +39,11 @@ def log_of(observer: Period) -> Array:
 
 @scalar
 def on_start(lane: Lane, observer: Period) -> None:
-    """Start to follow the sizes of the species, which is needed even before burn_in."""
+    """Start to follow the sizes of the species, which is needed even before burn_in.
+
+    A species' size is the scale against which its changes count as small. Where the initial value
+    gives none, the stepper is asked to show its extrema from t = 0.
+    """
     extremum_log.begin_log(lane, log_of(observer), observer.subject_count)
     extremum_log.watch_sizes(lane, log_of(observer))
 
@@ -64,7 +75,10 @@ def on_jump(lane: Lane, observer: Period) -> None:
 
 @scalar
 def on_end(lane: Lane, observer: Period) -> None:
-    """Read the period from the log. The tangent's growth, which comes with it, is not needed."""
+    """Read the period from the log. The tangent's growth, which comes with it, is not needed.
+
+    The flag USES_TIME says that the model depends on t itself, so that one repeat proves no cycle.
+    """
     period, _ = common_period(lane, log_of(observer), has(observer.table, USES_TIME))
     observer.period = period
 

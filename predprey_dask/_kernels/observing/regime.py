@@ -8,6 +8,15 @@ the tangent's growth over any intervals. A run that they cannot classify is NOT_
 
 Apart from being at rest, nothing is asked of a species that does not oscillate. So one that
 converges, decays or adds something up leaves the regime of the others as it is.
+
+The stepper calls `on_start` as a point starts, `on_burn_in` when its time reaches burn_in,
+`on_step` for a step that it has kept, `on_jump` after a value or a rate has jumped, and `on_end` at
+t_max. Most steps are not shown to an observer. It asks for one by setting its `due_time` to a time
+that the step reaches.
+
+`has(observer.table, FLAG)` reads one of the facts about the problem that `traits` lists, and the
+flag FIRST_TALLY + i says whether species i is a tally. A *torus* is quasi-periodic motion, which
+neither repeats nor diverges.
 """
 
 import math
@@ -80,14 +89,20 @@ class RegimeState(ObserverState):
 
 
 def scratch_size(species: int) -> int:
-    """Return how many numbers the snapshots and the two inner observers take."""
+    """Return how many numbers the snapshots and the two inner observers take.
+
+    They lie in that order in the observer's scratch memory, of which each lane has its own.
+    """
     snapshots = (_INTERVALS + 1) * (_FIRST_SPECIES + _PER_SPECIES * species)
     return snapshots + period.scratch_size(species) + lyapunov.scratch_size(species)
 
 
 @inlined
 def _column(i: int, place: int) -> int:
-    """Return where in a snapshot species i has its _INTEGRAL, or another of its places."""
+    """Return the index in a snapshot of one of the numbers of species i.
+
+    `place` says which: _INTEGRAL, _INTEGRAL_OF_SQUARE or _COMPONENT.
+    """
     return _FIRST_SPECIES + _PER_SPECIES * i + place
 
 
@@ -236,7 +251,11 @@ def _is_at_rest(lane: Lane, observer: RegimeState) -> bool:
 
 @scalar
 def _amplitude_change(observer: RegimeState, i: int) -> float:
-    """Return the factor by which a species' amplitude has steadily grown or shrunk, or else 1."""
+    """Return the factor by which a species' amplitude has steadily grown or shrunk, or else 1.
+
+    The amplitude is taken in each quarter of the time. A change is steady if it goes the same way
+    from each quarter to the next, and its factor is at least 1 either way.
+    """
     first, second = _standard_deviation(observer, i, 0), _standard_deviation(observer, i, 1)
     third, last = _standard_deviation(observer, i, 2), _standard_deviation(observer, i, 3)
     if first < second < third < last:
@@ -248,7 +267,10 @@ def _amplitude_change(observer: RegimeState, i: int) -> float:
 
 @scalar
 def _oscillates(lane: Lane, observer: RegimeState, i: int) -> bool:
-    """Return whether species i oscillates, and is not a tally."""
+    """Return whether species i oscillates, and is not a tally.
+
+    To oscillate is to go up and down by more than a slight amount in the second half of the time.
+    """
     return oscillates(lane, _log(observer), i) and not has(observer.table, FIRST_TALLY + i)
 
 
@@ -309,7 +331,12 @@ def _is_torus(lane: Lane, observer: RegimeState) -> bool:
 
 @scalar
 def _regime_without_period(lane: Lane, observer: RegimeState) -> float:
-    """Return the regime of a run that has survived, and in which no period was found."""
+    """Return the regime of a run that has survived, and in which no period was found.
+
+    The regimes are tried in turn: at rest, locked to a repeating climate, chaotic, and
+    quasi-periodic. Each must agree with the tangent's growth, which is in e-folds over the `whole`
+    time, its `early` and `late` halves, and its `last_quarter`.
+    """
     exponent = observer.lyapunov_observer.exponent_without_tallies
     # A full set has one snapshot more than there are intervals.
     if observer.snapshot_count <= _INTERVALS or math.isnan(exponent):
@@ -321,6 +348,7 @@ def _regime_without_period(lane: Lane, observer: RegimeState) -> float:
     last_quarter = _growth(observer, _INTERVALS - _QUARTER, _INTERVALS)
 
     if _is_at_rest(lane, observer):
+        # A run may linger at an unstable equilibrium, which a growing tangent gives away.
         is_unstable = late > lyapunov.NO_GROWTH or measured > 4 * lyapunov.NO_GROWTH
         return NOT_SETTLED if is_unstable else STEADY
 
@@ -344,6 +372,7 @@ def _regime_without_period(lane: Lane, observer: RegimeState) -> float:
     ):
         return CHAOTIC
 
+    # On a torus, nearby runs neither diverge nor converge.
     is_neutral = max(abs(whole), max(abs(early), abs(late))) < _NEUTRAL_GROWTH
     if not (is_neutral and is_regular):
         return NOT_SETTLED

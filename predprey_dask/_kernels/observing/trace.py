@@ -1,4 +1,9 @@
-"""Each point's variables and climates at given times. The observer's table is a `trace_table`."""
+"""Each point's variables and climates at given times. The observer's table is a `trace_table`.
+
+The stepper calls `on_start` as a point starts, and `on_step` for a step that it has kept. Most
+steps are not shown to an observer. It asks for one by setting its `due_time` to a time that the
+step reaches.
+"""
 
 import numpy as np
 
@@ -63,6 +68,7 @@ def on_step(lane: Lane, trace: Trace) -> None:
         subjects + 1 + lane.driver_count,
     )
     while trace.due_time <= end_of_moment(lane.step_end):
+        # Each point of the batch has `time_count` lines, one after another.
         t, line = (
             trace.due_time,
             shifted(results, (lane.point * time_count + trace.times_done) * width),

@@ -1,4 +1,4 @@
-"""What the observers of outputs are told of a job: a table of flags."""
+"""What the observers of outputs are told of a problem: a table of flags."""
 
 from collections.abc import Iterable, Mapping
 
@@ -42,8 +42,12 @@ def traits_of(
     needs_the_rest = needs_extrema = False
     for name, species in wanted:
         kind = ALL_KINDS.get(name)
+        # An output about one variable needs the run to go on after an extinction. So does any that
+        # an observer measures without a tangent.
         if species is not None or (kind and kind.family and not kind.needs_tangent):
             needs_the_rest = True
+        # A name that is no kind of output is that of an observer which the caller has given, and
+        # which may watch extrema.
         if kind is None or kind.family not in _WITHOUT_EXTREMA:
             needs_extrema = True
 
@@ -70,7 +74,11 @@ def has(traits: Array, trait: int) -> bool:
 
 @scalar
 def is_irregular(lane: Lane, traits: Array) -> bool:
-    """Return whether this point's climate is random, a record or a trend, or has noise."""
+    """Return whether this point's climate is random, a record or a trend, or has noise.
+
+    Such a climate has no cycle. Noise is a parameter that can differ between points, so it is read
+    from the lane's climates, the further ones included, and not from the table.
+    """
     if has(traits, _CLIMATE_IS_IRREGULAR) or lane.climate.noise > 0:
         return True
     noise = 0.0

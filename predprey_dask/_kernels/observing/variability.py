@@ -1,4 +1,9 @@
-"""How much a variable changes from one census to the next. Censuses are one unit of time apart."""
+"""How much a variable changes from one census to the next. Censuses are one unit of time apart.
+
+The stepper calls `on_start` as a point starts, `on_step` for a step that it has kept, and `on_end`
+at t_max. Most steps are not shown to an observer. It asks for one by setting its `due_time` to a
+time that the step reaches. Here that is the time of the next census.
+"""
 
 import numpy as np
 
