@@ -39,7 +39,10 @@ class Axis:
         return self.low + (self.high - self.low) * fraction
 
     def sample(self, fraction: np.ndarray) -> np.ndarray:
-        """Return the values to solve at these fractions, rounded for a discrete parameter."""
+        """Return the values to solve at these fractions, rounded for a discrete parameter.
+
+        A discrete parameter is one that must be a whole number, or one of a list of choices.
+        """
         return self.parameter.snap(self.value(fraction))
 
     def fraction_at(self, value: float) -> float:
@@ -52,7 +55,8 @@ class Axis:
     def relative_span(self) -> float:
         """The axis's length relative to its values, which sets the precision that it needs.
 
-        It is capped at 1, which any axis reaches whose length is no less than its largest value.
+        The smaller it is, the sooner a zoom reaches pixels that floats cannot tell apart. It is
+        capped at 1, which any axis reaches whose length is no less than its largest value.
         """
         if self.log:
             return min(1.0, math.log(self.high / self.low))

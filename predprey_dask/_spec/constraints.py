@@ -1,6 +1,9 @@
 """Conditions on a point that involve several parameters, or a formula of parameters.
 
 Each function takes the values of all parameters, as arrays that broadcast over many points.
+
+`value_of` evaluates a tree at those values. `Problem` gathers the constraints, and refuses a point
+at which one does not hold.
 """
 
 from collections.abc import Mapping
@@ -25,7 +28,11 @@ class Constraint(NamedTuple):
 
 
 def burn_in_constraint(model: Model, values: Values) -> Constraint:
-    """Require time after burn_in to measure outputs, and in discrete time also a census."""
+    """Require some time between burn_in and t_max, in which outputs can be measured.
+
+    A model in discrete time (`is_map`) has a state only at whole times, so one of those must lie
+    between the two.
+    """
     burn_in, t_max = values["burn_in"], values["t_max"]
     last_time = np.floor(t_max) if model.is_map else t_max
     holds = (burn_in < t_max) & (burn_in <= last_time)
@@ -37,14 +44,14 @@ def record_constraints(
 ) -> list[Constraint]:
     """Require each climate record to last until t_max, unless the spec says what follows it.
 
-    A record gives a series climate one value a year, and a run begins at its year `start`.
-    `default_year` is the length of a year in the model's unit of time, for a climate that gives
-    none.
+    A record is the data of a `series` climate, with one value a year. A run begins at the year that
+    the parameter `start` gives. `default_year` is the length of a year in the model's unit of time,
+    for a climate whose own `year` is None.
     """
     constraints = []
     for name, climate in climates.items():
         series = climate.series
-        # Only a record can run out, and any other option `end` says how it goes on.
+        # Only a record can run out. Its option `end` says what follows it, unless that is "error".
         if series is None or series.end != "error":
             continue
         after_last = series.first_year + len(series.values)
@@ -70,12 +77,14 @@ def formula_constraints(model: Model, values: Values) -> list[Constraint]:
             every = np.asarray(value_of(event.every, values))
             constraints.append(Constraint(every > 0, f"every of event {number} must be above 0."))
 
+    # A species' `start` is the tree of its initial value, and is often just a parameter such as N0.
     initials = {parameter.name for parameter in model.initials}
     for species in model.species:
         is_parameter = isinstance(species.start, str) and species.start in initials
         if not is_parameter:  # a parameter is checked against its own range
             what = f"initial {species.name}"
             constraints.append(_finite(what, species.start, values, signed=species.signed))
+    # These are the calls of delay(x, lag), for a species x and then for a climate x.
     for delay in model.delays + model.lagged_drivers:
         delayed, lag = delay.args
         constraints.append(_finite(f"the delay of {delayed}", lag, values, signed=False))
@@ -92,7 +101,10 @@ def formula_constraints(model: Model, values: Values) -> list[Constraint]:
 
 
 def _finite(what: str, tree: Tree, values: Values, *, signed: bool) -> Constraint:
-    """Require a formula to be finite, and also at least 0 unless it is signed."""
+    """Require a formula to be finite, and also at least 0 unless `signed` is true.
+
+    `what` names the formula in the message.
+    """
     value = np.asarray(value_of(tree, values))
     if signed:
         return Constraint(np.isfinite(value), f"{what} must be a finite number.")

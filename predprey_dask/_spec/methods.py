@@ -54,7 +54,11 @@ def checked_dt(dt: object, model: Model) -> float | None:
 
 
 def choose_pair(method: str, rtol: float) -> str:
-    """Return the Runge-Kutta pair for a model's differential equations, or for its mean field."""
+    """Return the Runge-Kutta pair for a model's differential equations, or for its mean field.
+
+    It is `method` if that names a pair. For "auto" or a stochastic method, the relative tolerance
+    `rtol` decides.
+    """
     if method in PAIRS:
         return method
     return "dop853" if rtol < HIGH_ORDER_BELOW else "rkf45"

@@ -1,4 +1,8 @@
-"""Gather the parameters of a model, its climates and a run, and refuse two things of one name."""
+"""Gather the parameters of a model, its climates and a run, and refuse two things of one name.
+
+A driver's parameters take its name as a prefix, as snow_T1 does. No two species, parameters or
+outputs may have the same name.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,6 +16,7 @@ from .parameters import Parameter
 
 def all_parameters(model: Model, climates: Mapping[str, Climate]) -> dict[str, Parameter]:
     """Return every parameter of a problem by name. `climates` has "climate" and the drivers."""
+    # Each group has a role, which is the words for its parameters in an error about a clash.
     groups: list[tuple[str, Sequence[Parameter]]] = [
         (f"a parameter of {model.name}", model.parameters),
         (f"an initial value of {model.name}", model.initials),
@@ -44,9 +49,10 @@ def _run_parameters(model: Model) -> list[Parameter]:
     # These two have no value until they take the model's defaults below.
     t_max = Parameter("t_max", None, unit, "Length of the run", min=0, max=1e12, positive=True)
     burn_in = Parameter("burn_in", None, unit, "Time left out of the outputs", min=0)
-    parameters = [
-        replace(each, value=each.check(model.run_defaults[each.name])) for each in (t_max, burn_in)
-    ]
+    parameters = []
+    for parameter in (t_max, burn_in):
+        default = parameter.check(model.run_defaults[parameter.name])
+        parameters.append(replace(parameter, value=default))
     if model.can_cycle:
         # With no value for phase, a run starts from the initial values.
         phase = Parameter("phase", None, "", "Phase of the cycle at the start", min=0, max=1)
@@ -69,7 +75,7 @@ def _climate_parameters(
         # A climate declares its units with "yr" for the model's unit of time.
         unit = parameter.unit.replace("yr", time_unit)
         if parameter.name == "Ts" and year != 1:
-            unit = parameter.unit  # summer is a fraction of a year, whatever the unit of time
+            unit = parameter.unit  # Ts, the summer, is in years whatever the model's unit is
         description = parameter.description
         if is_driver:
             description += f" ({name})"

@@ -2,6 +2,9 @@
 
 Throughout, `varying` names the parameters that differ between points, and `read` has the names on
 which the model's formulas depend.
+
+A climate's `year` is the length of a year in the model's unit of time. It is None if the spec does
+not give it, and the model's `year` is None if its unit has no known length.
 """
 
 from collections.abc import Collection, Mapping
@@ -59,8 +62,12 @@ def _at_how_many_points(affected: int, points: int) -> str:
 def _solver_notice_text(
     problem: Problem, notice: SolverNotice, species: Species, where: str
 ) -> str:
-    """Word the notice that a species was held at 0, started extinct, or fell below the floor."""
+    """Word the notice that a species was held at 0, started extinct, or fell below the floor.
+
+    `where` is a phrase such as "at 3 % of the points".
+    """
     name = species.name
+    # The advice has "..." for an initial value that is a formula, which --set cannot change.
     start, how_to_set_start = "...", ""
     if isinstance(species.start, str):  # its initial value is a parameter
         start = f"{problem.values[species.start]:g}"
@@ -90,6 +97,7 @@ def problem_notices(problem: Problem, varying: Collection[str] = ()) -> list[str
 
     Most tell of a climate, or of a parameter named in `varying`, that cannot change any result.
     """
+    # The problem itself varies its uncertain parameters and that of its margin.
     varying = list(dict.fromkeys([*varying, *problem.varied]))
     model = problem.model
     read = names_read(model)
@@ -140,12 +148,16 @@ def _unused_climate_notices(
 
 
 def _chosen_climate_parameters(problem: Problem, varying: list[str]) -> list[str]:
-    """Return the climate's parameters that show that the user expects it to have an effect."""
+    """Return the climate's parameters that show that the user expects it to have an effect.
+
+    They are `level` and `noise` if those are not 0, which is their default, and any that varies.
+    """
     names = [parameter.name for parameter in problem.climate.parameters]
     values = problem.values
     chosen: list[str] = [name for name in ("level", "noise") if name in names and values[name]]
     chosen += [name for name in varying if name in names]
-    if problem.has_own_randomness:  # then the seed has a use apart from the climate
+    # With a stochastic method or an uncertain parameter, the seed has a use apart from the climate.
+    if problem.has_own_randomness:
         chosen = [name for name in chosen if name != "seed"]
     return chosen
 
@@ -166,7 +178,10 @@ def _zero_that_cancels_climate(problem: Problem, varying: list[str]) -> str | No
 
 
 def _effective_names(problem: Problem, varying: list[str], read: frozenset[str]) -> set[str]:
-    """Return the names that the equations read, and those that the climates or the run use."""
+    """Return the names that the equations read, and those that the climates or the run use.
+
+    A parameter that is not among them cannot change any result.
+    """
     names = {"t_max", "phase"}
     for climate_name, climate in problem.climates.items():
         names.update(parameter_name(climate_name, each.name) for each in climate.parameters)
@@ -190,7 +205,11 @@ def _unused_parameter_notice(problem: Problem, name: str) -> str:
 
 
 def averaging_notices(problem: Problem) -> list[str]:
-    """Tell of each record that lost its seasons, if the model's unit of time is under a year."""
+    """Tell of each record that lost its seasons, if the model's unit of time is under a year.
+
+    A record is the data of a `series` climate. Daily or monthly values in it are averaged into
+    years, and `averaged` is then the word "daily" or "monthly".
+    """
     lines = []
     for name, climate in problem.climates.items():
         year = climate.year or problem.year

@@ -51,7 +51,7 @@ class Parameter:
         """
         if self.choices:
             choices = np.array(self.choices)
-            distances = np.abs(values[..., None] - choices)
+            distances = np.abs(values[..., None] - choices)  # the last axis runs over the choices
             return choices[distances.argmin(axis=-1)]
         return np.floor(values) if self.whole else values
 
@@ -81,13 +81,15 @@ class Parameter:
         """Raise an error for the first of the values that is not allowed, if there is one."""
         refused = np.asarray(values)[~self.allows(values)]
         if refused.size:
-            self.check(refused[0])
+            self.check(refused[0])  # This raises the error.
 
 
 def named(given: object, more: Mapping[str, Any], example: str) -> dict[str, Any]:
     """Merge a positional argument, which is a dict, a DataFrame or None, with keyword arguments.
 
-    `example` is a correct call, for the error message.
+    This lets a public function take values by name in either way. `given` is the positional
+    argument, and `more` has the keyword arguments, which win if a name is in both. `example` is a
+    correct call, for the error message.
     """
     if given is None:
         return dict(more)

@@ -1,4 +1,8 @@
-"""Check a table of points against the parameters of a spec."""
+"""Check a table of points against the parameters of a spec.
+
+A title is the heading of a column. The inputs are the columns whose titles name parameters. The
+other columns are passed through to the results unchanged.
+"""
 
 import re
 from collections.abc import Mapping
@@ -27,6 +31,9 @@ def read_points(
 
     `encoding`, `decimal` and `sheet` give the file's text encoding, its decimal mark and the sheet
     of a workbook. With None, the reader chooses.
+
+    The result has the inputs by name, the line of the file for each point, and notes to show to the
+    user.
     """
     units = {name: parameter.unit for name, parameter in problem.parameters.items()}
     points = read_table(path, units, encoding, decimal, sheet)
@@ -52,7 +59,7 @@ def _column_notes(
     notes = [f"Inputs: {', '.join(inputs)}.{passed}"]
     unused = sorted(problem.parameters.keys() - inputs.keys())
     for title in others:
-        if title in SOLVER_KEYS:
+        if title in SOLVER_KEYS:  # a setting such as rtol, which is the same for all points
             notes.append(f"Warning: {title} cannot differ by row. Use --set {title}=...")
         guess = _intended_parameter(title, unused)
         if guess:

@@ -2,6 +2,8 @@
 
 An uncertain parameter is drawn anew for each seed, from a distribution or a table. The mean field
 of a model of reactions is the differential equations for its expected rates of change.
+
+A margin comes from a spec's [margin] table. It scans one parameter's range at every point.
 """
 
 import json
@@ -99,7 +101,11 @@ class Problem:
         raise unknown("parameter", name, self.parameters)
 
     def with_values(self, values: Mapping[str, object]) -> "Problem":
-        """Return a copy with these values of parameters. An uncertain one becomes certain."""
+        """Return a copy with these values of parameters. An uncertain one becomes certain.
+
+        Each value is checked against its parameter's range. A parameter that was drawn from a
+        distribution or a table keeps the given value from then on.
+        """
         checked = {name: self.parameter(name).check(value) for name, value in values.items()}
         parameters = dict(self.parameters)
         for name, value in checked.items():
@@ -121,7 +127,10 @@ class Problem:
 
     @property
     def has_own_randomness(self) -> bool:
-        """Whether two runs of one point can differ, even in the same realisation of the climate."""
+        """Whether two runs of one point can differ, even in the same realisation of the climate.
+
+        They can with a stochastic method, or with an uncertain parameter.
+        """
         return self.is_stochastic or bool(self.uncertain.names)
 
     def is_random(self, varying: Iterable[str] = ()) -> bool:
@@ -129,7 +138,11 @@ class Problem:
         return self.has_own_randomness or self.has_random_climate(varying)
 
     def has_random_climate(self, varying: Iterable[str] = ()) -> bool:
-        """Return whether the climate or a driver is of a random kind, or may have noise."""
+        """Return whether the climate or a driver is of a random kind, or may have noise.
+
+        Every climate has a parameter `noise`, which adds a random number for each year. It may have
+        noise if that parameter varies or is not 0.
+        """
         varying = {*varying, *self.varied}
         for name, climate in self.climates.items():
             noise = parameter_name(name, "noise")
@@ -149,14 +162,16 @@ class Problem:
         """
         names = [outputs] if isinstance(outputs, str) else outputs
         # A margin's output comes from the [margin] table, so `parse_outputs` does not know it.
-        margins = []
+        margins = []  # This gets the margin's output, if it is named.
         if self.margin and isinstance(names, list | tuple) and "margin" in names:
             names = [name for name in names if name != "margin"]
             margins.append(self.margin.output)
+        # The model comes back with any terms that the outputs are about among its followed terms.
         model, parsed = parse_outputs(names, self.model)
 
         variables = [output.name for output in parsed]
-        # A store also has a variable for each regime, whose name must be free too.
+        # A store keeps the output `regime` as one variable for each long-term behaviour, such as
+        # regime_steady. Those names must be free too.
         if "regime" in variables:
             variables += [regime.variable for regime in Regime]
         for name in variables:
@@ -170,11 +185,18 @@ class Problem:
 
     @property
     def asked(self) -> list[str]:
-        """The outputs as a spec lists them, without those that every run gives."""
+        """The outputs as a spec lists them, without those that every run gives.
+
+        Several outputs may come from one name, as peak1_N and peak2_N come from peaks_N. That name
+        is listed once.
+        """
         return list(dict.fromkeys(output.asked for output in self.outputs[len(ALWAYS_GIVEN) :]))
 
     def refuse_randomness(self, command: str) -> None:
-        """Raise an error if runs of one point can differ, as `command` needs a sharp boundary."""
+        """Raise an error if runs of one point can differ, as `command` needs a sharp boundary.
+
+        `command` is "dive" or "fractal". Both follow the boundary between survival and extinction.
+        """
         if not self.has_own_randomness:
             return
         message = (
@@ -193,7 +215,10 @@ class Problem:
         return [value_of(species.start, values) for species in self.model.species]
 
     def _constraints(self, columns: Mapping[str, ArrayLike]) -> list[Constraint]:
-        """Return the conditions that points must meet, besides the ranges of their parameters."""
+        """Return the conditions that points must meet, besides the ranges of their parameters.
+
+        Each has an array `holds` over the points, and a message for a point at which it is false.
+        """
         given: dict[str, ArrayLike] = {**self.values, **columns}
         values = {name: np.asarray(value) for name, value in given.items()}
         constraints = []
@@ -214,7 +239,10 @@ class Problem:
         return is_allowed
 
     def check(self, columns: Mapping[str, ArrayLike]) -> None:
-        """Raise the first reason for which `allows` would refuse a point."""
+        """Raise an error with the first reason for which `allows` would refuse a point.
+
+        The constraints are also tried with some draws of the uncertain parameters.
+        """
         for name, values in columns.items():
             self.parameter(name).check_all(values)
         for constraint in self._constraints({**self._trial_draws(columns), **columns}):
@@ -232,7 +260,8 @@ class Problem:
         draws_per_point = 1 + _TRIAL_DRAWS // max(math.prod(shape), 1)
         # The key that scrambles the sequence is always 0, so a check always gives one verdict.
         seeds = quasi_random_seeds(np.zeros(1, np.uint64), np.arange(draws_per_point))
-        return self.uncertain.draws(seeds.reshape([draws_per_point] + [1] * len(shape)))
+        shape_that_broadcasts = [draws_per_point] + [1] * len(shape)
+        return self.uncertain.draws(seeds.reshape(shape_that_broadcasts))
 
     def to_table(self) -> dict[str, Any]:
         """Return the table of a spec that needs no other file, with every value spelt out."""
@@ -260,10 +289,15 @@ class Problem:
         return json.dumps(self.to_table())
 
     def __reduce__(self) -> tuple[Callable[[str], "Problem"], tuple[str]]:
-        # Workers get the spec as text and keep one Problem for it, so their caches hit.
+        """Pickle the problem as its text, which is how Dask sends it to a worker.
+
+        The worker then keeps one object for each text. Caches that are keyed by that object, or by
+        its model, therefore serve all of the problem's tasks.
+        """
         return _from_text, (self.text,)
 
     def __dask_tokenize__(self) -> str:
+        """Return what Dask hashes to name a task, so that equal problems give equal names."""
         return self.text
 
 
@@ -340,16 +374,23 @@ def _with_margin(problem: Problem, table: object) -> Problem:
 
 
 def _with_margin_output(outputs: object) -> object:
-    """Put "margin" before a spec's outputs. A wrong type is left for `parse_outputs` to refuse."""
+    """Put "margin" before a spec's outputs. A wrong type is left for `parse_outputs` to refuse.
+
+    A spec with a [margin] table always gives that output, whether or not it lists it.
+    """
     if isinstance(outputs, str):
         return ["margin", outputs]
     if isinstance(outputs, list | tuple):
         return ["margin", *outputs]
-    return outputs or ["margin"]
+    return outputs or ["margin"]  # None means that the spec lists no outputs.
 
 
 def _load_drivers(model: Model, given: object, folder: Path | None) -> dict[str, Climate]:
-    """Return each driver of the model: as a spec gives it, or else of the model's default kind."""
+    """Return each driver of the model: as a spec gives it, or else of the model's default kind.
+
+    `given` is the spec's [drivers] table. A driver may set neither `seed` nor `shared`, which says
+    whether a whole map has one random realisation. The main climate sets both for all.
+    """
     if not isinstance(given, Mapping):
         raise InputError(f"drivers must be a table of names and climates, not {given!r:.60}.")
     for name in given:

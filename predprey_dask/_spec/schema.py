@@ -41,7 +41,10 @@ class Schema(BaseModel):
 
 
 def _first_complaint(error: ValidationError, where: str) -> str:
-    """Return the message for the first thing that pydantic found wrong in a table."""
+    """Return the message for the first thing that pydantic found wrong in a table.
+
+    `where` names the table in the message.
+    """
     complaint = error.errors()[0]
     # The location is a path of keys, whose first is the key in this table.
     key, given = complaint["loc"][0], complaint["input"]

@@ -2,6 +2,9 @@
 
 Every run of a store records its revision. Raise SOLVER_REVISION whenever the results of some model
 change, and list here which models those are, so that their stores can say so.
+
+In a fault's words, the subject is the earlier solver. `kinds` are the kinds of the problem's
+outputs, such as "mean" for mean_N. A model `is_map` if it is in discrete time.
 """
 
 from .formulas.trees import Call, names_in, walk
@@ -14,7 +17,7 @@ SOLVER_REVISION = 3
 
 def faults_of_revision(revision: int, problem: Problem) -> list[str]:
     """Return, as clauses, how that revision's results for this problem can differ from today's."""
-    faults: dict[str, bool] = {}
+    faults: dict[str, bool] = {}  # whether each fault can affect this problem
     # The faults that revision 2 mended concern only models in continuous time.
     if revision <= 1 and not problem.model.is_map:
         faults |= _mended_in_revision_2(problem)
@@ -29,6 +32,7 @@ def _mended_in_revision_2(problem: Problem) -> dict[str, bool]:
     kinds = {output.kind for output in problem.outputs}
     return {
         "could step over a short pulse": _is_forced_smoothly(problem),
+        # This concerns a density whose rate can be positive at 0, as with immigration.
         "could keep a species from leaving 0": any(can_leave_zero(model)),
         "could give a false period": "period" in kinds,
         "could give a wrong mean or cv under a short delay": bool(
@@ -69,6 +73,9 @@ def _has_switches(problem: Problem) -> bool:
 
 
 def _is_forced_smoothly(problem: Problem) -> bool:
-    """Return whether a formula reads the time, or a trend, which is the time by another name."""
+    """Return whether a formula reads the time, or a trend, which is the time by another name.
+
+    Such a formula can make a pulse. The `trend` climate is a straight line in time.
+    """
     time_names = {"t", "climate"} if problem.climate.kind == "trend" else {"t"}
     return any(names_in(tree) & time_names for tree in problem.model.formulas_in_use)

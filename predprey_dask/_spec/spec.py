@@ -59,9 +59,11 @@ class Spec:
         """Return the table of a spec that needs no other file. This is what a store keeps."""
         table = self.problem.to_table()
         for name in self.axis_names:
-            # An axis overrides its parameter's value, so that must not tell two specs apart.
+            # An axis overrides its parameter's value. The value is left out, so that two specs
+            # which differ only in it count as the same.
             table["parameters"].pop(name, None)
-        # A stored spec that lacks the length of a year is read as if that were 1.
+        # `year` is the length of a year in the model's unit of time. A stored spec that lacks it
+        # is read as if it were 1, so any other length is written down if it matters.
         if self.problem.year != 1 and self.problem.depends_on_year_length(self.axis_names):
             table["climate"]["year"] = self.problem.year
         return table | {"axes": {axis.name: axis.to_table() for axis in self.axes}}
@@ -72,20 +74,27 @@ class Spec:
             for name in axes:
                 self._check_axis_name(name)
         parsed = parse_axes(axes, self.problem.parameters)
+        # The problem's ranges and constraints are tried just inside each corner of the map.
         near_ends = np.array([_END_INSET, 1 - _END_INSET])
         corners = np.meshgrid(*(axis.sample(near_ends) for axis in parsed))
         self.problem.check({axis.name: each for axis, each in zip(parsed, corners, strict=True)})
         return replace(self, axes=parsed)
 
     def _check_axis_name(self, name: str) -> None:
-        """Raise an error if this is no parameter, or is one that the problem already varies."""
+        """Raise an error if this is no parameter, or is one that the problem already varies.
+
+        A problem varies its uncertain parameters, and the one whose range its margin scans.
+        """
         parameter = self.problem.parameter(name)
         if parameter.name in self.problem.varied:
             table = "uncertain" if name in self.problem.uncertain.names else "margin"
             raise InputError(f"{name} is both an axis and in [{table}]. Take it out of one.")
 
     def narrowed(self, ranges: Mapping[str, object]) -> "Spec":
-        """Return a copy with other ranges on some axes. A spec with no axes gets these as axes."""
+        """Return a copy with other ranges on some axes. A spec with no axes gets these as axes.
+
+        `ranges` has the low and the high end by name. An axis keeps its linear or log scale.
+        """
         tables = {axis.name: axis.to_table() for axis in self.axes}
         for name, ends in ranges.items():
             if self.axes and name not in self.axis_names:
@@ -152,7 +161,8 @@ def spec_from_table(
         folder=folder,
         **solver,
     )
-    # Setting the values again makes them certain, even if [uncertain] names them.
+    # `make_problem` lets [uncertain] override a value. A change must win over that, so it is set
+    # again, which stops the parameter from being drawn.
     spec = Spec(problem.with_values(changed_values), (), file.description)
     return spec.with_axes(file.axes) if file.axes else spec
 
@@ -160,7 +170,9 @@ def spec_from_table(
 def differences(ours: object, theirs: object, path: str = "") -> list[str]:
     """Return a line for each difference between two specs' tables that could change a result.
 
-    The lines call ours "here" and theirs "there". `path` has the keys that lead to these values.
+    The lines call ours "here" and theirs "there". A store is resumed only if there are none. The
+    function calls itself for each key, and `path` then has the keys that lead to these values, as
+    in "climate.kind".
     """
     if not (isinstance(ours, dict) and isinstance(theirs, dict)):
         if ours == theirs:

@@ -1,4 +1,9 @@
-"""The kinds of climate, with their parameters and options."""
+"""The kinds of climate, with their parameters and options.
+
+A parameter is a number that may differ from point to point. An option is any other key of a
+climate's table. The `markov` climate draws each year as good or bad, with the probabilities p_gg
+and p_gb, and its schedule changes those from given years on.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -28,10 +33,12 @@ class ClimateDeclaration:
 
 
 def _spell_length(name: str, description: str) -> Parameter:
+    """Return the parameter for the length of a spell, which is 6 units of time by default."""
     return Parameter(name, 6.0, "yr", description, min=0)
 
 
 def _probability(name: str, description: str) -> Parameter:
+    """Return a parameter that runs from 0 to 1, and is 0.5 by default."""
     return Parameter(name, 0.5, "", description, min=0, max=1)
 
 
@@ -112,6 +119,8 @@ SETTLING_KINDS = tuple(kind for kind, declared in _DECLARATIONS.items() if decla
 
 
 class _ScheduleEntry(Schema):
+    """One change in the schedule of a Markov climate: its probabilities from this year on."""
+
     year: int
     p_gg: float
     p_gb: float
@@ -125,8 +134,8 @@ class Climate:
     parameters: tuple[Parameter, ...]  # those of its kind, and then `noise` and `seed`
     shared: bool = False  # whether a whole map has one random realisation
     schedule: tuple[tuple[int, float, float], ...] = ()  # a year, and p_gg and p_gb from then on
-    series: Series | None = None
-    year: float | None = None  # its length in the model's unit of time; None goes by the unit
+    series: Series | None = None  # the yearly values, if the kind is "series"
+    year: float | None = None  # a year in the model's unit of time, if the spec gives that
 
     def to_table(self) -> dict[str, Any]:
         """Return the climate's table, without its parameters, which a spec lists elsewhere."""
@@ -146,6 +155,8 @@ def parameter_name(driver: str, name: str) -> str:
     """Return what a spec calls a parameter of a climate: T1 of the driver snow is snow_T1.
 
     The main climate's parameters have no prefix, and all climates have one `seed` in common.
+
+    `driver` is the name of a driver, or "climate" for the main climate.
     """
     return name if driver == "climate" or name == "seed" else f"{driver}_{name}"
 
@@ -185,7 +196,11 @@ def load_climate(climate: object, folder: Path | None) -> Climate:
 
 def _kind_of(table: Mapping[str, object]) -> str:
     """Return the kind that a climate's table names. The key and its value may be in any case."""
-    given = next((value for key, value in table.items() if str(key).lower() == "kind"), None)
+    given = None
+    for key, value in table.items():
+        if str(key).lower() == "kind":
+            given = value
+            break
     if given is None:
         raise InputError('the climate needs a kind, such as kind = "constant".')
     kind = str(given).strip().lower()
@@ -197,7 +212,10 @@ def _kind_of(table: Mapping[str, object]) -> str:
 def _with_declared_keys(
     table: Mapping[str, object], keys: list[str], kind: str
 ) -> dict[str, object]:
-    """Return a climate's table with each key in the case that it has in `keys`. Refuse others."""
+    """Return a climate's table with each key in the case that it has in `keys`. Refuse others.
+
+    A user may thus write t1 for T1. `kind` names the climate in the error.
+    """
     spellings = {key.lower(): key for key in keys}
     options = {}
     for key, value in table.items():

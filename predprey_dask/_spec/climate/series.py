@@ -1,4 +1,8 @@
-"""The `series` climate: a climate record, turned into one climate value a year."""
+"""The `series` climate: a climate record, turned into one climate value a year.
+
+A record is a file of measurements, such as a climate index. docs/files.md describes the options.
+`notify` gives each line to the user as a notice.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -83,13 +87,17 @@ class Series:
 
     first_year: int
     values: tuple[float, ...]
-    end: str  # what follows the last year
+    end: str  # what follows the last year: error, repeat, hold, or neutral for a climate of 0
     source: str  # where the values came from, in words
     summary: str = field(default="", compare=False)  # of what was read, if a file was
 
     @property
     def averaged(self) -> str | None:
-        """The word "daily" or "monthly" if such values were averaged into years, or else None."""
+        """The word "daily" or "monthly" if such values were averaged into years, or else None.
+
+        This is read back from the end of `source`, since that is all that a store keeps of the
+        file.
+        """
         for step in ("daily", "monthly"):
             if self.source.endswith(_AVERAGED_SUFFIX.format(step)):
                 return step
@@ -130,9 +138,10 @@ def _parse_options(table: Mapping[str, object]) -> SeriesOptions:
     options = SeriesOptions.parse(with_lists, "the series climate")
     if (options.file is None) == (options.values is None):
         raise InputError('the series climate needs either file = "index.csv" or values = [...].')
-    given = options.model_fields_set
+    given = options.model_fields_set  # the keys that the user wrote
     if options.file is None and given & _FILE_OPTIONS:
-        raise InputError(f"the option {min(given & _FILE_OPTIONS)} goes with file only.")
+        first_by_alphabet = min(given & _FILE_OPTIONS)
+        raise InputError(f"the option {first_by_alphabet} goes with file only.")
     if options.file is not None and "first_year" in given:
         raise InputError("the option first_year goes with values only.")
     return options
@@ -147,6 +156,7 @@ def _series_from_file(path: Path, options: SeriesOptions) -> Series:
         source += _AVERAGED_SUFFIX.format(record.averaged)
     first_year = record.first_year
     last_year = first_year + len(record.values) - 1
+    # The record's `layout` and `sources` say in words how it is laid out and which columns it used.
     summary = f"{path.name}: {first_year} to {last_year}, {record.layout}. {record.sources}"
     values = to_climate(record.values, options)
     return Series(first_year, tuple(values.tolist()), options.end, source, summary)

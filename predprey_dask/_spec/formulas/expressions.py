@@ -5,6 +5,11 @@ are written from the tree, with names of our own. Indices, sums and tables are w
 
 A table is a vector or a matrix of numbers under [tables]. An index counts from 1, and its edges say
 what lies past its ends. `depth` counts the nodes above the one that is being read.
+
+A `node` belongs to the syntax tree that Python's parser makes, in which names are masked, so
+`text_of` gives what the user wrote there. A tree is a float, a name, or a `Call` of an operator.
+`grouped` joins many trees in pairs with one operator. `constant` gives the value of a tree of
+numbers alone, or else None.
 """
 
 import ast
@@ -35,7 +40,10 @@ class _Operand(NamedTuple):
 
 
 def parse(text: str, names: Collection[str], where: str) -> Tree:
-    """Return the tree of `text`, which may use `names`. `where` says in errors whose text it is."""
+    """Return the tree of `text`, which may use `names`. `where` says in errors whose text it is.
+
+    This serves for a formula with no indices and no tables.
+    """
     return Formula(text, Scope(dict.fromkeys(names), own=set(names)), where).tree({})
 
 
@@ -43,6 +51,7 @@ class Formula:
     """A formula that is read once, and gives a tree for each choice of values of its indices."""
 
     def __init__(self, text: str, scope: Scope, where: str) -> None:
+        """Parse the text. `scope` has the names that it may use, and `where` names it in errors."""
         self._source = Source(text, scope.own, where)
         self.text = self._source.text
         self.scope = scope
@@ -52,7 +61,11 @@ class Formula:
         self._index_values: dict[str, int] = {}
 
     def tree(self, bound: Mapping[str, int]) -> Tree:
-        """Return the formula's tree, where the indices in `bound` have the values given there."""
+        """Return the formula's tree, where the indices in `bound` have the values given there.
+
+        A formula that nests too deeply, as a very long sum does, is read again with its sums and
+        products regrouped into shallow trees.
+        """
         try:
             return self._whole_tree(bound)
         except TooDeepError:
@@ -61,6 +74,7 @@ class Formula:
             return self._whole_tree(bound)
 
     def _whole_tree(self, index_values: Mapping[str, int]) -> Tree:
+        """Convert the whole formula once, with these values of its indices."""
         self._index_values = dict(index_values)
         return _with_ordinary_zero(self._convert(self._source.root, 0))
 
@@ -68,7 +82,7 @@ class Formula:
         """Return the tree for a node of Python's syntax tree, which has `depth` nodes above it."""
         if depth > MAX_DEPTH:
             raise self._source.too_deep_error()
-        self.scope.count_node(self.where)
+        self.scope.count_node(self.where)  # This refuses a model that grows too large.
         depth += 1
         match node:
             case ast.Constant(value=int() | float()):
@@ -112,8 +126,12 @@ class Formula:
         return grouped("and", comparisons)
 
     def _long_sum_or_product(self, node: ast.expr, op: str, inverse_op: str, depth: int) -> Tree:
-        """Return a shallow tree for a chain of + and -, or of * and /."""
-        last_to_first = []
+        """Return a shallow tree for a chain of + and -, or of * and /.
+
+        `op` and `inverse_op` are one of those pairs. Python nests such a chain to the left, as in
+        ((a - b) + c) - d, so its operands are met from the last to the first.
+        """
+        last_to_first = []  # for each operand, whether it is inverted, and its node
         while isinstance(node, ast.BinOp) and _ARITHMETIC.get(type(node.op)) in (op, inverse_op):
             last_to_first.append((_ARITHMETIC[type(node.op)] == inverse_op, node.right))
             node = node.left
@@ -158,6 +176,7 @@ class Formula:
         name = self._source.text_of(function)
         self._check_call(function, name, len(nodes))
         if name == "sum":
+            # The arguments are an index and what to add up over it, as in sum(j, A[i, j] * N[j]).
             terms = self._for_each_value(nodes[0], nodes[1], depth)
             terms = [term for term in terms if not isinstance(term, _TableZero)]
             return grouped("+", terms) if terms else _TableZero()
@@ -167,6 +186,7 @@ class Formula:
             trees = self._for_each_value(nodes[0], nodes[1], depth)
             return grouped(name, [_with_ordinary_zero(tree) for tree in trees])
         first = self._convert(nodes[0], depth)
+        # A condition on indices alone, as in ifelse(i > 1, N[i - 1], 0), is decided here.
         if name == "ifelse" and self._index_values:
             condition = constant(first)
             if condition is not None:
@@ -182,6 +202,7 @@ class Formula:
             raise self._source.error_at(function, reason)
         if name not in FUNCTIONS:
             raise self._source.unknown_name_error(function, "function", FUNCTIONS)
+        # `sum` is not in the table of operators. It takes an index and a formula.
         needed = 2 if name == "sum" else OPERATORS[name].argument_count
         if name != "sum" and OPERATORS[name].takes_more_arguments:
             if argument_count < needed:
@@ -190,12 +211,18 @@ class Formula:
             raise self._source.error_at(function, f"{name} takes {needed} argument(s).")
 
     def _is_index_without_value(self, node: ast.expr) -> bool:
-        """Return whether a node names an index that no key and no enclosing sum has set."""
+        """Return whether a node names an index that no key and no enclosing sum has set.
+
+        The key is the left side of an entry. In N[i] = "...", it gives i a value.
+        """
         name = self._source.text_of(node)
         return name in self.scope.indices and name not in self._index_values
 
     def _for_each_value(self, index_node: ast.expr, body: ast.expr, depth: int) -> list[Tree]:
-        """Return the tree of `body` for each value of an index."""
+        """Return the tree of `body` for each value of an index.
+
+        This writes out sum(j, body), and min and max over an index. `index_node` is the j.
+        """
         index = self._source.text_of(index_node)
         if index not in self.scope.indices:
             choices = self.scope.indices or ["none: see [indices]"]
@@ -204,14 +231,17 @@ class Formula:
             reason = f"{index} is in use here. Sum over another index of its size."
             raise self._source.error_at(index_node, reason)
         trees = []
-        for binding in self.scope.bindings([index]):
+        for binding in self.scope.bindings([index]):  # {index: 1}, {index: 2} and so on
             self._index_values |= binding
             trees.append(self._convert(body, depth))
         del self._index_values[index]
         return trees
 
     def _element(self, family: ast.Name, subscript: ast.expr, depth: int) -> Tree:
-        """Return the name of a family's member, or the number in a table's cell."""
+        """Return the name of a family's member, or the number in a table's cell.
+
+        For A[i, j + 1], `family` is the A and `subscript` is what stands between the brackets.
+        """
         name = self._source.text_of(family)
         table = self.scope.tables.get(name)
         indices = self._indices_of(family, name)
@@ -248,7 +278,11 @@ class Formula:
         raise self._source.unknown_name_error(family, "name", choices)
 
     def _place(self, name: str, node: ast.expr, index: Index, depth: int) -> int:
-        """Return the place along `index` that one subscript of `name` refers to."""
+        """Return the place along `index` that one subscript of `name` refers to.
+
+        Places count from 1. A position past an end wraps round if the edges are "ring", stays at
+        that end if they are "closed", and is otherwise an error.
+        """
         # A bare index has its value at hand. Any other subscript is worked out as a formula.
         value = self._index_values.get(self._source.text_of(node))
         position = constant(self._convert(node, depth)) if value is None else float(value)
@@ -283,7 +317,10 @@ def _negated(tree: Tree) -> Tree:
 
 
 def _arithmetic(op: str, left: Tree, right: Tree) -> Tree:
-    """Return the tree of `left op right`, simplified where a side is a 0 from a table."""
+    """Return the tree of `left op right`, simplified where a side is a 0 from a table.
+
+    x + 0, x - 0 and 0 + x become x. A product with such a 0, and 0 / x, become that 0.
+    """
     if isinstance(right, _TableZero) and op in ("+", "-", "*"):
         return right if op == "*" else left
     if isinstance(left, _TableZero) and op in ("+", "*", "/"):
@@ -292,7 +329,10 @@ def _arithmetic(op: str, left: Tree, right: Tree) -> Tree:
 
 
 def _with_ordinary_zero(tree: Tree) -> Tree:
-    """Return a plain 0 for a table's 0, so that it is not dropped. Keep any other tree."""
+    """Return a plain 0 for a table's 0, so that it is not dropped. Keep any other tree.
+
+    This is for a tree that is complete, or is an argument of min or max over an index.
+    """
     return 0.0 if isinstance(tree, _TableZero) else tree
 
 

@@ -46,8 +46,7 @@ class Operator:
     """All that is known of one operator.
 
     `code` and `enclosure` are kernel code over the names in `IMPORTS` of
-    `_kernels/equations/programs.py`, in which {0}, {1}
-    and so on stand for the arguments.
+    `_kernels/equations/programs.py`, in which {0}, {1} and so on stand for the arguments.
     """
 
     name: str

@@ -45,6 +45,7 @@ _PRODUCT_BOUND = "larger(abs({X} * {y}), abs({x} * {Y}))"
 
 
 def _giving_one_or_zero(test: NumPyFunction) -> NumPyFunction:
+    """Return a function like `test` that gives 1.0 and 0.0 in place of True and False."""
     return lambda *args: np.asarray(test(*args), float)
 
 
@@ -52,11 +53,16 @@ def _power(base: ArrayLike, exponent: ArrayLike) -> np.ndarray:
     """Return a power, with NaN for 1^NaN, 1^inf and (-inf)^0.5, as in a kernel but not in NumPy."""
     is_one_to_no_number = (np.abs(base) == 1) & ~np.isfinite(exponent)
     is_root_of_negative = np.less(base, 0) & (np.floor(exponent) != exponent)
-    return np.where(is_one_to_no_number | is_root_of_negative, np.nan, np.power(base, exponent))[()]
+    power = np.where(is_one_to_no_number | is_root_of_negative, np.nan, np.power(base, exponent))
+    return power[()]  # This turns an array with no dimensions into a number, and keeps any other.
 
 
 def _sum(name: str, value: NumPyFunction, enclosure: str, partials: tuple[str, str]) -> Operator:
-    """Return the entry for + or -."""
+    """Return the entry for + or -.
+
+    `value` does the arithmetic on numbers or arrays. `enclosure` is the kernel code for bounds on
+    the result, and `partials` are the derivatives by the two arguments.
+    """
     return Operator(
         name,
         value,
@@ -78,14 +84,18 @@ def _sum(name: str, value: NumPyFunction, enclosure: str, partials: tuple[str, s
 def _min_or_max(
     name: str, value: NumPyFunction, code: str, choose: Callable[[float, float], float]
 ) -> Operator:
-    """Return the operator min or max. `value` works on arrays, and `choose` on two numbers."""
+    """Return the operator min or max. `value` works on arrays, and `choose` on two numbers.
+
+    `code` is the same operation as kernel code, with {0} and {1} for the arguments.
+    """
 
     def on_numbers(x: float, y: float) -> float:
         # Python's min and max would drop a NaN that comes second.
         return math.nan if math.isnan(y) else choose(x, y)
 
-    # NumPy orders complex numbers by the real part first. At a tie, the complex step therefore
-    # gives the slope on the side to which the step goes.
+    # `complex_value` serves the complex step, which finds a derivative by adding a tiny imaginary
+    # part to an argument. NumPy orders complex numbers by the real part first. At a tie, the
+    # complex step therefore gives the slope on the side to which the step goes.
     return Operator(
         name,
         value,
@@ -373,7 +383,11 @@ _DELAY = Operator(
 def _internal(
     name: str, argument_count: int, value: NumPyFunction, code: str, rounding_bound: str = ""
 ) -> Operator:
-    """Return the entry for an operator that only the code generators use."""
+    """Return the entry for an operator that only the code generators use.
+
+    A user's formula cannot call it. `value` is its result in NumPy, and `code` in a kernel.
+    `rounding_bound` is kernel code for the size to which its rounding error is proportional.
+    """
     return Operator(
         name,
         value,
@@ -386,17 +400,27 @@ def _internal(
 
 
 def _held_branch(mode: ArrayLike, condition: ArrayLike, x: ArrayLike, y: ArrayLike) -> np.ndarray:
+    """Choose x or y by `mode`, as ifelse does, but by `condition` where that choice is NaN.
+
+    `mode` is the value of the condition that is held during a step. A step keeps it a little past
+    the switch, where the branch that it chooses may be undefined.
+    """
     by_mode = np.where(np.not_equal(mode, 0), x, y)
     by_condition = np.where(np.not_equal(condition, 0), x, y)
     return np.where(np.isnan(by_mode), by_condition, by_mode)
 
 
 def _finite(x: np.ndarray) -> np.ndarray:
+    """Return x, with 0 in place of NaN, and with its size limited to a huge finite number.
+
+    A switch in a branch that is not taken may be undefined, and must not stop the run.
+    """
     huge = 1e150  # HUGE in the kernel's `functions`
     return np.where(np.isnan(x), 0.0, np.clip(x, -huge, huge))
 
 
 _INTERNAL = (
+    # This copies a value into or out of a row.
     _internal("=", 1, lambda x: x, "{0}"),
     _internal(
         "fma", 3, lambda x, y, z: x * y + z, "fma({0}, {1}, {2})", _PRODUCT_BOUND + " + abs({Z})"

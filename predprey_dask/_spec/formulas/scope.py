@@ -39,13 +39,16 @@ class Scope:
 
     names: dict[str, None] = field(default_factory=dict)  # an ordered set of the plain names
     indices: dict[str, Index] = field(default_factory=dict)
-    families: dict[str, tuple[Index, ...]] = field(default_factory=dict)
-    tables: dict[str, np.ndarray] = field(default_factory=dict)
+    families: dict[str, tuple[Index, ...]] = field(default_factory=dict)  # with their indices
+    tables: dict[str, np.ndarray] = field(default_factory=dict)  # vectors and matrices of numbers
     own: set[str] = field(default_factory=set)  # all the model's names, which hide functions
     nodes: int = 0  # how many have been parsed so far
 
     def count_node(self, where: str) -> None:
-        """Count one more node of a tree, and refuse a model that has too many."""
+        """Count one more node of a tree, and refuse a model that has too many.
+
+        `where` names the formula in the error.
+        """
         self.nodes += 1
         if self.nodes > MAX_NODES:
             raise InputError(
@@ -60,6 +63,9 @@ class Scope:
 
 
 def member(family: str, place: Sequence[int] | Mapping[str, int]) -> str:
-    """Return the name of a family's member, such as N_3 for N[3]."""
+    """Return the name of a family's member, such as N_3 for N[3].
+
+    `place` has the value of each index, in order. With no index, the name is the family's own.
+    """
     numbers = place.values() if isinstance(place, Mapping) else place
     return "_".join([family, *map(str, numbers)])

@@ -1,4 +1,8 @@
-"""Read a formula's text with Python's parser, and point to places in it in error messages."""
+"""Read a formula's text with Python's parser, and point to places in it in error messages.
+
+Python is given a masked copy of the text, in which each name is a row of x's of the same length.
+The columns of a node in its syntax tree then lead back to what the user wrote.
+"""
 
 import ast
 import re
@@ -35,6 +39,7 @@ class Source:
     """A formula's text, and in `root` its syntax tree. `where` says in errors whose text it is."""
 
     def __init__(self, text: str, own_names: set[str], where: str) -> None:
+        """Check and parse the text. `own_names` are all the names that the model declares."""
         if len(text) > MAX_LENGTH:
             raise InputError(
                 f"{where} is longer than {MAX_LENGTH} characters. Split it in [define]."
@@ -42,6 +47,7 @@ class Source:
         self.text = " ".join(text.split())
         self.where = where
         masked = _with_names_masked(self.text, own_names).translate(_DASHES_TO_MINUS)
+        # This has the column in `self.text` for each column of the text that Python parses.
         self._columns = _columns_in_text(masked)
         if forbidden := _FORBIDDEN_CHARACTER.search(masked):
             column = forbidden.start()
@@ -69,9 +75,11 @@ class Source:
         return self.text[self._columns[node.col_offset] : self._column_after(node)]
 
     def error_at(self, node: ast.expr, reason: str) -> InputError:
+        """Return an error that points to the first character of a node."""
         return self._error(self._columns[node.col_offset], reason)
 
     def error_after(self, node: ast.expr, reason: str) -> InputError:
+        """Return an error that points just past the last character of a node."""
         return self._error(self._column_after(node), reason)
 
     def unknown_name_error(self, node: ast.expr, what: str, choices: Collection[str]) -> InputError:
@@ -85,6 +93,7 @@ class Source:
         return TooDeepError(f"{self.where} nests over {MAX_DEPTH} deep. Split it in [define].")
 
     def _column_after(self, node: ast.expr) -> int:
+        """Return the column of the user's text that follows a node's last character."""
         return self._columns[node.end_col_offset or 0]
 
     def _error(self, column: int, reason: str) -> InputError:
@@ -110,7 +119,10 @@ def _with_names_masked(text: str, own_names: set[str]) -> str:
 
 
 def _columns_in_text(text: str) -> list[int]:
-    """Return the column in `text` for each column, and the end, once ^ is replaced by **."""
+    """Return the column in `text` for each column of a copy in which ^ is replaced by **.
+
+    Both stars lead to the column of their ^. A last entry stands for the end of the text.
+    """
     columns = []
     for column, character in enumerate(text):
         columns.append(column)

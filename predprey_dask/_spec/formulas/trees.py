@@ -48,7 +48,8 @@ def terms_behind(
 ) -> list[tuple[str, Tree]]:
     """Return the terms that `trees` read, directly or through other terms, in their given order.
 
-    Each term must come after those that it reads.
+    `terms` has the name and the tree of each. Each term must come after those that it reads, so
+    that one pass from the last to the first finds them all.
     """
     needed: set[str] = set()
     for tree in trees:

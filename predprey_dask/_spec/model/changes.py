@@ -2,6 +2,9 @@
 
 Throughout, `scope` has the names that a formula may use, and `where` names the model in errors. A
 formula's `tree` takes the values of its indices, and {} if it has none.
+
+`written_out` gives the name and the tree of each member that a key such as N[i] stands for. A
+binding is one choice of values for some indices, such as {"i": 2}.
 """
 
 import re
@@ -29,7 +32,12 @@ def read_event(
     constant_scope: Scope,
     where: str,
 ) -> Event:
-    """Return the event with this number in the file. Its times may use only `constant_scope`."""
+    """Return the event with this number in the file. Its times may use only `constant_scope`.
+
+    An event comes once `at` a time, or at intervals of `every` from the time `first`, or `when` a
+    condition becomes true. Its table `set` has the new values of species. `constant_scope` has only
+    the names that are constant during a run.
+    """
     what = f"event {number}"
     given = EventTable.parse(entry, f"{what} of {where}")
     triggers = [each for each in (given.at, given.every, given.when) if each is not None]
@@ -43,7 +51,8 @@ def read_event(
     for name, _ in changes:
         if name not in species:
             raise unknown(f"species set by {what} of {where}:", name, species)
-    if len(dict(changes)) < len(changes):
+    changed_names = {name for name, _ in changes}
+    if len(changed_names) < len(changes):
         raise InputError(f"{where}: {what} sets a species twice. Write two events.")
 
     if given.when is not None:
@@ -51,6 +60,7 @@ def read_event(
         return Event(tuple(changes), when=condition.tree({}))
 
     def time_tree(text: object) -> Tree:
+        """Return the tree of a time or an interval, which is a number or a formula."""
         return parse_formula(text, constant_scope, f"{where}: the time of {what}").tree({})
 
     if given.at is not None:
@@ -61,7 +71,10 @@ def read_event(
 
 
 def _member_name_or_key(key: str) -> str:
-    """Return N_3 for a key such as N[3], and any other key as it is."""
+    """Return N_3 for a key such as N[3], and any other key as it is.
+
+    This lets an event set a single member of a family.
+    """
     match = _MEMBER_KEY.fullmatch(key)
     if not match:
         return key
@@ -104,6 +117,7 @@ def _reactions_of_entry(
         (parse_formula(key, scope, where_change), parse_formula(size, scope, where_change))
         for key, size in given.change.items()
     ]
+    # The reaction runs over each index that its keys name, in the order in which they first do.
     words_in_keys = dict.fromkeys(re.findall(r"\w+", " ".join(given.change)))
     indices = [word for word in words_in_keys if word in scope.indices]
     for binding in scope.bindings(indices):
@@ -130,7 +144,10 @@ def _sum(a: Tree, b: Tree) -> Tree:
 
 
 def mean_field(reactions: Sequence[Reaction]) -> dict[str, Tree]:
-    """Return the expected rate of change of each species that a reaction changes."""
+    """Return the expected rate of change of each species that a reaction changes.
+
+    It is the sum, over the reactions, of the size of the change times the reaction's rate.
+    """
     contributions: dict[str, list[Tree]] = {}
     for reaction in reactions:
         for name, size in reaction.changes:

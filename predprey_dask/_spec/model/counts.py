@@ -14,6 +14,10 @@ def formulas_that_must_be_whole(model: Model) -> list[tuple[str, Tree]]:
 
     If they are whole, so is every species at all times. A model is refused if a formula that also
     depends on time or on the state may give a fraction.
+
+    Each formula that sets or changes a species is taken apart through the operators that keep whole
+    numbers whole, such as + and *, until only parameters and numbers are left in a part. The caller
+    checks the values of those parts.
     """
     if not model.reactions:
         return []
@@ -21,7 +25,7 @@ def formulas_that_must_be_whole(model: Model) -> list[tuple[str, Tree]]:
     terms = dict(model.terms)
     checked_names = set(model.species_names)
     unchecked = _counts(model)
-    found: dict[Tree, str] = {}
+    found: dict[Tree, str] = {}  # the words for each part. A part that recurs is kept once
     while unchecked:
         what, tree = unchecked.pop()
         # Such an operator, as floor or a comparison, gives a whole number from any arguments.

@@ -2,6 +2,9 @@
 
 Throughout, `where` names the model or its entry in errors. An index's edges say what lies past its
 ends: nothing, the other end as in a ring, or the same end again.
+
+A key is the left side of an entry, such as N or N[i]. `scope` has the indices and the names that a
+formula may use. A table here is a vector or a matrix under [tables], unless it is one of TOML.
 """
 
 import math
@@ -113,11 +116,12 @@ def written_out(
     """
     family, indices = split_key(key, scope, where)
     formula = parse_formula(text, scope, f"{where}: {what} {key}")
+    # A binding is one choice of values for the indices. A key with no index has one, which is {}.
     return [(member(family, binding), formula.tree(binding)) for binding in scope.bindings(indices)]
 
 
 def as_table(entry: object, where: str) -> Mapping[str, object]:
-    """Return an entry as a table. A bare number stands for { value = ... }."""
+    """Return an entry as a TOML table. A bare number stands for { value = ... }."""
     return entry if isinstance(entry, Mapping) else {"value": number(entry, where)}
 
 
@@ -146,6 +150,7 @@ def indices_of(entries: Mapping[str, object], where: str) -> dict[str, Index]:
         if not isinstance(entry, Mapping):
             entry = {"size": entry}
         given = IndexTable.parse(entry, f"index {name} of {where}")
+        # `base` gives the size, and the edges unless the entry has its own.
         if isinstance(given.size, int):
             base = Index(count(given.size, f"the size of the index {name}", MAX_SPECIES))
         elif given.size in indices:
@@ -164,7 +169,7 @@ def tables_of(
     `folder` is None for a stored spec, which must list its numbers.
     """
     tables: dict[str, np.ndarray] = {}
-    orders = NameOrders()
+    orders = NameOrders()  # This refuses two files that list the same names in different orders.
     for name, entry in entries.items():
         if isinstance(entry, str):
             entry = {"file": entry}
@@ -184,8 +189,10 @@ def _table_from_file(
 ) -> list[float] | list[list[float]]:
     """Return the numbers of a file, in the order that its entry asks for.
 
-    Unless that is order = "file", the names of its rows and columns are checked against `orders`,
-    which holds those of the files before it.
+    The option `order` may list the names of the rows and columns in the order wanted. Unless it is
+    "file", which means to ignore the names, they are checked against `orders`, which holds those of
+    the files before this one. Two files that list the same species in different orders are thus
+    refused.
     """
     path = folder / Path(given.file).expanduser()
     matrix = read_matrix(

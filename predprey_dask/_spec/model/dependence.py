@@ -1,4 +1,9 @@
-"""What a model's rates depend on, worked out from their trees."""
+"""What a model's rates depend on, worked out from their trees.
+
+A tree reads a name if its value can depend on it. While a is 0, a * N is sure to be 0, and so reads
+nothing. `model.terms` has the name and the tree of each term, each after those that it uses. A
+species' `rate` is its next value in discrete time.
+"""
 
 from collections.abc import Collection, Sequence
 from functools import lru_cache
@@ -37,13 +42,15 @@ class _Dependence:
         return self._reads_given_terms(tree)
 
     def _unknown_terms_in(self, tree: Tree) -> list[str]:
+        """Return the terms that a tree names, and whose own reads are not yet worked out."""
         return [name for name in names_in(tree) if name in self._terms and name not in self._known]
 
     def _reads_given_terms(self, tree: Tree) -> Reads:
         """Return what a tree reads, once all the terms that it names have been worked out."""
         if isinstance(tree, str):
+            # A name that is neither a term nor one of the zeros reads only itself.
             return self._known.get(tree, frozenset([tree]))
-        if not isinstance(tree, Call):
+        if not isinstance(tree, Call):  # It is a number.
             return frozenset()
         if tree.op == "delay" and tree.args[0] != "climate":
             return frozenset(names_in(tree))  # what is 0 at present need not have been in the past
@@ -62,11 +69,13 @@ def _is_zero(tree: Call, is_arg_zero: Sequence[bool]) -> bool:
     if operator.shape is Shape.BRANCH:  # Its last two arguments are the values to choose from.
         branches = zip(tree.args[-2:], is_arg_zero[-2:], strict=True)
         return all(branch == 0 or is_zero for branch, is_zero in branches)
+    # `zero_if` says which arguments must be 0 for the result to be 0.
     if operator.zero_if is ZeroIf.FIRST:
         return is_arg_zero[0]
     if operator.zero_if is ZeroIf.ANY:
         return any(is_arg_zero)
-    # Sums are followed, but not min and max. To miss a 0 is safe: more names then count as read.
+    # A sum of zeros counts as 0, but min and max, which are not linear, are left out. To miss a 0
+    # is safe, since more names then count as read.
     return operator.zero_if is ZeroIf.ALL and operator.is_linear and all(is_arg_zero)
 
 
@@ -78,7 +87,11 @@ def _union(reads: Sequence[Reads]) -> frozenset[str]:
 # This cache is the larger one, since a model takes an entry for each set of zeros.
 @lru_cache(maxsize=256)
 def names_read(model: Model, zeros: frozenset[str] = frozenset()) -> frozenset[str]:
-    """Return the names that can change a result while the names in `zeros` are 0."""
+    """Return the names that can change a result while the names in `zeros` are 0.
+
+    They are those read by the formulas that a run evaluates, the initial values, the thresholds and
+    the times of events.
+    """
     trees = [*model.evaluated_trees, *(species.start for species in model.species)]
     trees += [each.threshold for each in model.series if each.threshold is not None]
     for event in model.events:
@@ -90,17 +103,25 @@ def names_read(model: Model, zeros: frozenset[str] = frozenset()) -> frozenset[s
 # The result is kept for each model. The cache's size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
 def can_leave_zero(model: Model) -> tuple[bool, ...]:
-    """Return for each species whether it is a density whose rate need not be 0 when it is 0."""
+    """Return for each species whether it is a density whose rate need not be 0 when it is 0.
+
+    An example is a population with immigration. A solver must let it grow again from 0.
+    """
     return tuple(_can_leave_zero(model, species) for species in model.species)
 
 
 def _can_leave_zero(model: Model, species: Species) -> bool:
-    """Return whether a density with no threshold may have a rate that is not 0 when it is 0."""
+    """Return whether a density with no threshold may have a rate that is not 0 when it is 0.
+
+    A signed species is not held at 0, and one with a threshold is extinct there, so the question
+    does not arise for them.
+    """
     if species.signed or species.threshold is not None:
         return False
     if _has_factor(species.rate, species.name):  # the usual case, and quick to see in a large model
         return False
-    return _Dependence(model, [species.name]).reads(species.rate) is not None
+    reads_at_zero = _Dependence(model, zeros=[species.name]).reads(species.rate)
+    return reads_at_zero is not None  # None means that the rate is sure to be 0.
 
 
 def _has_factor(tree: Tree, name: str) -> bool:
@@ -120,7 +141,11 @@ def names_that_follow(model: Model, names: Collection[str]) -> set[str]:
 
 
 def reactions_with_varying_changes(model: Model) -> set[int]:
-    """Return the places of the reactions in which the size of a change depends on the state."""
+    """Return the indices of the reactions in which the size of a change depends on the state.
+
+    An example is a catastrophe that kills half of a population. Tau-leaping takes such reactions
+    one at a time.
+    """
     state = names_that_follow(model, model.species_names)
     return {
         place
@@ -132,7 +157,8 @@ def reactions_with_varying_changes(model: Model) -> set[int]:
 def is_zero_only_by_underflow(model: Model, species: Species) -> bool:
     """Return whether a next value is the species times exponentials and parameters, as Ricker's is.
 
-    From a positive value, such a formula gives 0 only where it is too small for a float.
+    From a positive value, such a formula gives 0 only where it is too small for a float. The kernel
+    for discrete time then treats that 0 as a fall below the numerical floor.
     """
     terms = dict(model.terms)
     parameters = {each.name for each in model.parameters}

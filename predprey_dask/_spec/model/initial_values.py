@@ -1,4 +1,8 @@
-"""Read the [initial] table of a model file, and make a parameter of each number in it."""
+"""Read the [initial] table of a model file, and make a parameter of each number in it.
+
+A number such as N = 10 becomes the parameter N0, so that a spec can change it or map it. A formula
+stays a formula. Throughout, `where` and `what` name the model or the entry in errors.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -21,7 +25,11 @@ class InitialEntry(NamedTuple):
 def read_initial_entries(
     entries: Mapping[str, object], families: Sequence[str], scope: Scope, where: str
 ) -> dict[str, InitialEntry]:
-    """Return the entry of each family of species. A species with no index is a family of one."""
+    """Return the entry of each family of species. A species with no index is a family of one.
+
+    `entries` is the [initial] table, `families` are those that have equations, and `scope` has the
+    indices that a key such as N[i] may use. The result is in the order of `families`.
+    """
     found: dict[str, InitialEntry] = {}
     for key, entry in entries.items():
         family, _ = split_key(key, scope, where)
@@ -51,12 +59,13 @@ def initial_parameters(
 ) -> dict[str, Parameter]:
     """Return, for each family whose initial value is a number, the parameter that holds it.
 
-    `is_whole` says that the species are counts of individuals, as they are with reactions.
+    `model_names` are the names that the new parameters must avoid. `is_whole` says that the species
+    are counts of individuals, as they are with reactions.
     """
     parameters = {}
     taken_names = set(model_names)
     for family, (_, initial) in entries.items():
-        if not isinstance(initial, Initial):
+        if not isinstance(initial, Initial):  # It is a formula.
             continue
         name = _initial_parameter_name(family, taken_names)
         taken_names.add(name)

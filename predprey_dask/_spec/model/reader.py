@@ -1,4 +1,9 @@
-"""Read a model file, check it, and write out its indices."""
+"""Read a model file, check it, and write out its indices.
+
+The scope holds the names that a formula may use, and its `own` has all that the model declares.
+`written_out` parses an entry's formula, and gives the name and the tree of each member that its key
+stands for. Its last argument is the words for the entry in an error.
+"""
 
 import math
 import os
@@ -84,11 +89,12 @@ class _Reader:
     """
 
     def __init__(self, table: Mapping[str, object], where: str, folder: Path | None) -> None:
+        """Check the file's keys, and read its indices and tables, which name files in `folder`."""
         # Only a spec has the key "model".
         if "model" in table:
             raise InputError(f"{where} is a spec, not a model. In Python, use Scenario.load.")
         file = ModelFile.parse(table, where)
-        if file.yearly_map:
+        if file.yearly_map:  # Release 0.1.0 wrote one built-in model with this key and no formulas.
             file = with_formulas(file, BUILT_IN, where)
         self.file = file
         self.where = where
@@ -108,7 +114,10 @@ class _Reader:
         parameters, run_defaults = self._read_parameters()
         families = [self._family(key) for key in self.equations]
         initial_entries = read_initial_entries(file.initial, families, scope, where)
-        initials = initial_parameters(initial_entries, scope.own, bool(file.reactions), where)
+        # Each initial value that is a number becomes a parameter, such as N0.
+        initials = initial_parameters(
+            initial_entries, scope.own, is_whole=bool(file.reactions), where=where
+        )
 
         # Initial values and the times of events may use only what is constant during a run.
         constants = [*parameters, *(parameter.name for parameter in initials.values())]
@@ -125,6 +134,7 @@ class _Reader:
             species += self._read_species(key, entry, initial, constant_scope)
         names = [each.name for each in species]
         reactions = read_reactions(file.reactions, names, scope, where)
+        # With reactions, a species' rate is its expected rate of change under all of them.
         mean_rates = mean_field(reactions)
         noises = self._read_diffusion(names)
         for index, each in enumerate(species):
@@ -186,6 +196,7 @@ class _Reader:
         return kinds[0]
 
     def _family(self, key: str) -> str:
+        """Return a key without its indices: N for N[i], and N for N."""
         family, _ = split_key(key, self.scope, self.where)
         return family
 
@@ -211,6 +222,7 @@ class _Reader:
         ):
             if total > limit:
                 raise InputError(f"{self.where} has {total:,} {what}, past the limit of {limit:,}.")
+        # The registry refuses a name that is malformed, reserved, or already has another role.
         registry = NameRegistry(self.where)
         registry.add("a species", [self._family(key) for key in self.equations])
         registry.add("a parameter", file.parameters)
@@ -257,13 +269,15 @@ class _Reader:
         keys = (*self.equations, *self.file.define)
         members = {self._family(key): self._members(key) for key in keys}
         # A key may also name a single member, such as N_2.
-        members |= {name: [name] for names in members.values() for name in names}
+        for names in list(members.values()):
+            members |= {name: [name] for name in names}
         thresholds = {}
         for key, entry in self.file.extinction.items():
             name = self._family(key)
             if name not in members:
                 raise unknown(f"species or term in [extinction] of {self.where}:", name, members)
             what = f"the extinction threshold of {name}"
+            # An entry is a number, the name of a parameter, or a table that holds either.
             if isinstance(entry, str):
                 entry = {"threshold": entry}
             elif not isinstance(entry, Mapping):
@@ -280,7 +294,9 @@ class _Reader:
     ) -> list[Species]:
         """Return the members of one family, with their rates and their initial values.
 
-        `parameter` holds the family's initial value, unless that is a formula.
+        `key` is that of the family's equation, and `entry` is its entry in [initial]. `parameter`
+        holds the family's initial value, unless that is a formula. Such a formula may use only
+        `constant_scope`, which has the names that are constant during a run.
         """
         family, initial = self._family(key), entry.table
         start_text = initial.value if parameter is None else parameter.name
@@ -325,8 +341,8 @@ class _Reader:
     def _predator_index(self, species: list[Species]) -> int:
         """Return the index of the species whose maximum is phase 0.
 
-        By default it is the first member of the last family, or the second if that is the only
-        family and has several members.
+        The file's key `predator` names it. By default it is the first member of the last family, or
+        the second if that is the only family and has several members.
         """
         names = [each.name for each in species]
         last_family = species[-1].family
@@ -339,7 +355,10 @@ class _Reader:
 
 
 def _with_threshold(species: Species, thresholds: Mapping[str, Threshold]) -> Species:
-    """Return a species or a followed term with its threshold, if [extinction] gives it one."""
+    """Return a species or a followed term with its threshold, if [extinction] gives it one.
+
+    `counts` says whether falling to that threshold is an extinction of the whole run.
+    """
     given = thresholds.get(species.name)
     if given is None:
         return species

@@ -1,4 +1,9 @@
-"""Checks on a model as a whole, which can be made only once all its parts are read."""
+"""Checks on a model as a whole, which can be made only once all its parts are read.
+
+Throughout, `where` names the model in errors. A model `is_map` if it is in discrete time, with a
+[next] table. Its `delays` are the calls of delay(x, lag) for a species x, and its `lagged_drivers`
+are those for a climate.
+"""
 
 from dataclasses import replace
 
@@ -15,11 +20,9 @@ _CONDITIONS = operators_shaped(Shape.COMPARISON, Shape.LOGIC, Shape.BRANCH)
 
 
 def checked(model: Model, where: str) -> Model:
-    """Refuse a model that breaks a rule, or return it with a minimum of 0 for each delay.
-
-    `where` names the model in errors.
-    """
+    """Refuse a model that breaks a rule, or return it with a minimum of 0 for each delay."""
     _check_features_go_together(model, where)
+    # Reactions count individuals. Plain numbers are checked here, and formulas at each point.
     for what, tree in formulas_that_must_be_whole(model):
         if isinstance(tree, float) and not tree.is_integer():
             raise InputError(f"{where}: {what} holds {tree:g}, but reactions count whole ones.")
@@ -61,14 +64,20 @@ def _check_event_conditions(model: Model, where: str) -> None:
 
 
 def _is_condition(tree: Tree, terms: dict[str, Tree]) -> bool:
-    """Return whether a tree, or the term that it names, is written as a condition."""
+    """Return whether a tree, or the term that it names, is written as a condition.
+
+    Its outermost operator must be a comparison, one of and, or and not, or ifelse.
+    """
     while isinstance(tree, str) and tree in terms:
         tree = terms[tree]
     return isinstance(tree, Call) and tree.op in _CONDITIONS
 
 
 def _with_checked_delays(model: Model, where: str) -> Model:
-    """Check each delay, and keep any parameter that is the length of one from being negative."""
+    """Check each delay, and keep any parameter that is the length of one from being negative.
+
+    The model that is returned has a minimum of at least 0 for each such parameter.
+    """
     parameters = {parameter.name: parameter for parameter in model.parameters}
     if max(len(model.delays), len(model.lagged_drivers)) > MAX_DELAYS:
         raise InputError(f"{where} has more than {MAX_DELAYS} different delays.")
@@ -86,5 +95,6 @@ def _with_checked_delays(model: Model, where: str) -> Model:
             parameters[lag] = replace(parameters[lag], min=max(parameters[lag].min, 0))
             parameters[lag].check(parameters[lag].value)
         elif isinstance(lag, float):
+            # A parameter with no value of its own lends its check and its message.
             Parameter(f"the delay of {delayed}", None, min=0).check(lag)
     return replace(model, parameters=tuple(parameters.values()))

@@ -92,7 +92,10 @@ class Model:
         return [i for i, each in enumerate(self.series) if not each.is_tangent]
 
     def following(self, terms: Collection[str]) -> "Model":
-        """Return a model that also follows these terms."""
+        """Return a model that also follows these terms.
+
+        The run then measures them like species, so that they can have outputs such as a mean.
+        """
         already_followed = {each.name for each in self.followed}
         # A term has no rate and no initial value, so those are placeholders.
         added = tuple(
@@ -107,7 +110,8 @@ class Model:
     @cached_property
     def evaluated_trees(self) -> list[Tree]:
         """The trees that a run evaluates as it goes: rates, followed terms, noise and events."""
-        trees = [species.rate for species in self.species] + [each.name for each in self.followed]
+        trees = [species.rate for species in self.species]
+        trees += [each.name for each in self.followed]  # A term's name is a tree that reads it.
         trees += [each.noise for each in self.species if each.noise is not None]
         for event in self.events:
             trees += [tree for _, tree in event.changes]
@@ -166,6 +170,7 @@ class Model:
 
     @cached_property
     def has_diffusion(self) -> bool:
+        """Whether a species has noise from a Wiener process, given under [diffusion]."""
         return any(each.noise is not None for each in self.species)
 
     @property

@@ -38,7 +38,7 @@ class ModelFile(Schema):
     drivers: dict[str, str] = Field(default={}, max_length=MAX_DRIVERS)
 
     def content(self) -> dict[str, Any]:
-        """Return the file's content as a store keeps it."""
+        """Return the file's content as a store keeps it, without the optional tables it lacks."""
         table = self.model_dump()
         for key in _OMITTED_IF_EMPTY:
             if not table[key]:

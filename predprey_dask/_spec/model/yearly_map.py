@@ -12,7 +12,11 @@ from .tables import ModelFile
 
 
 def with_formulas(file: ModelFile, built_in: Path, where: str) -> ModelFile:
-    """Return the file with formulas from the folder `built_in`, and with its own values kept."""
+    """Return the file with formulas from the folder `built_in`, and with its own values kept.
+
+    `file` is the old file, and `current` is the built-in model of today. `where` names the old file
+    in errors. A file whose parameters or species differ from the built-in model's is refused.
+    """
     current = ModelFile.parse(read_toml(built_in / f"{file.yearly_map}.toml"), where)
     # The built-in model lists P0 and t_max, which the old file need not, and no burn_in.
     parameter_names = {*file.parameters, "P0", "t_max"} - {"burn_in"}
@@ -31,7 +35,8 @@ def with_formulas(file: ModelFile, built_in: Path, where: str) -> ModelFile:
     # for that number, and a formula under [initial].
     old_entry = as_table(file.initial["P"], f"initial P of {where}")
     labels = {key: old_entry[key] for key in ("unit", "description") if key in old_entry}
-    p0 = {"min": 0, **old_entry, "description": f"Initial {labels.get('description') or 'P'}"}
+    predators = labels.get("description") or "P"
+    p0 = {"min": 0, **old_entry, "description": f"Initial {predators}"}
     new_entry = {"value": current.initial["P"]["value"], **labels}
     return file.model_copy(
         update={

@@ -1,4 +1,9 @@
-"""What can be asked of a run, each declared once with its unit and description."""
+"""What can be asked of a run, each declared once with its unit and description.
+
+An output's name is its kind, followed by a species or a term if it is about one, as in mean_N.
+Asking for peaks_N gives the outputs peak1_N, peak2_N and so on, and asking for regime also gives
+regime_period.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -169,9 +174,11 @@ class Output:
         """Return the outputs, of one number each, that a run gives when this one is asked for."""
         if self.kind == "regime":
             name = "regime_period"
-            return [self, Output(name, name, None, time_unit, ALL_KINDS[name].description)]
+            description = ALL_KINDS[name].description
+            period = Output(name, kind=name, species=None, unit=time_unit, description=description)
+            return [self, period]
         if self.kind == "peaks":
-            suffix = self.name.removeprefix("peaks")
+            suffix = self.name.removeprefix("peaks")  # such as "_N"
             return [replace(self, name=kind + suffix, kind=kind) for kind in _PEAK_KINDS]
         return [self]
 
@@ -185,6 +192,7 @@ def possible_outputs(model: Model, terms: Iterable[Species] | None = None) -> di
     """
     time_unit = model.time_unit
     model_names = {parameter.name for parameter in model.parameters}.union(model.species_names)
+    # The arguments of an Output are its name, kind, species, unit and description.
     outputs = [
         Output("survival_time", "survival_time", None, time_unit, "Survival time"),
         Output("survived", "survived", None, "", "Survived to t_max"),
@@ -254,7 +262,11 @@ def _default_output_names(model: Model) -> list[str]:
 
 
 def _terms_to_follow(names: Sequence[object], model: Model) -> list[str]:
-    """Return the terms that the named outputs are about, where the model lacks those outputs."""
+    """Return the terms that the named outputs are about, where the model lacks those outputs.
+
+    A term has outputs only once it is followed. So mean_total, for a term `total` that is not yet
+    followed, gives ["total"]. A name that is not valid is left for `parse_outputs` to refuse.
+    """
     possible, terms = possible_outputs(model), dict(model.terms)
     found = []
     for name in names:

@@ -82,6 +82,7 @@ def load_margin(table: object, parameters: Mapping[str, Parameter]) -> Margin:
     if not isinstance(table, Mapping) or len(table) != 1:
         raise InputError("[margin] takes one parameter and its range, such as e = [0, 1].")
     [(name, entry)] = table.items()
+    # Any parameter can be scanned, except these three settings of a run.
     choices = [each for each in parameters if each not in ("seed", "t_max", "burn_in")]
     if name not in choices:
         raise unknown("parameter in [margin]:", name, choices)

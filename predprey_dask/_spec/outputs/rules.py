@@ -12,7 +12,12 @@ from .kinds import Output
 
 
 def check_outputs(outputs: Iterable[Output], model: Model, is_stochastic: bool) -> None:
-    """Raise an error for the first of these outputs that the model cannot give."""
+    """Raise an error for the first of these outputs that the model cannot give.
+
+    `is_stochastic` says whether the method of solution is. Some outputs, such as a period, need a
+    smooth trajectory, and the Lyapunov exponent and the regime also need a tangent. An output's
+    `asked` is the name by which the spec asked for it.
+    """
     for output in outputs:
         if is_stochastic and output.traits.needs_smooth_path:
             message = f"{model.name} moves by chance, so it has no {output.asked}."
@@ -39,6 +44,7 @@ def _why_no_tangent(model: Model) -> str | None:
                 f"the state sets off event {number}, and the tangent is carried only across events "
                 "at set times."
             )
+    # No rate, and no term that a rate reads, may jump at a place that the state decides.
     trees = [each.rate for each in model.species]
     trees += [tree for _, tree in terms_behind(model.terms, trees)]
     for tree in trees:
@@ -57,7 +63,7 @@ def _names_that_decide_jump(tree: Tree) -> set[str]:
     if not isinstance(tree, Call):
         return set()
     operator = OPERATORS[tree.op]
-    # A branch, such as ifelse, jumps only where its condition changes, which comes first.
+    # A branch, such as ifelse, jumps only where its condition, the first argument, changes.
     if operator.shape is Shape.BRANCH:
         return names_in(tree.args[0])
     if operator.jumps or operator.shape is Shape.LOGIC:

@@ -1,4 +1,9 @@
-"""Uncertain parameters: their distributions, or the rows of a table, and each seed's draw."""
+"""Uncertain parameters: their distributions, or the rows of a table, and each seed's draw.
+
+`uniform_draws` gives each seed one number between 0 and 1 in each dimension of a Sobol sequence.
+Each distribution turns the number of its own dimension into a value by its quantile function.
+Throughout, `what` names an entry in errors.
+"""
 
 import math
 from collections.abc import Mapping
@@ -86,10 +91,15 @@ class Distribution:
         return min(max(standardised, 0), 1)
 
     def quantile(self, probability: np.ndarray) -> np.ndarray:
-        """Return quantiles of the distribution, truncated also to the parameter's own range."""
+        """Return quantiles of the distribution, truncated also to the parameter's own range.
+
+        `probability` runs from 0 to 1 over what the truncation leaves. The values are rounded if
+        the parameter is discrete.
+        """
         if self.is_fixed:
             first = self.numbers[0]
-            return np.full_like(probability, np.exp(first) if self.kind == "lognormal" else first)
+            only_value = np.exp(first) if self.kind == "lognormal" else first
+            return np.full_like(probability, only_value)
         low = max(self.low, self.parameter.min)
         high = min(self.high, self.parameter.max)
         below_low, below_high = self.probability_below(low), self.probability_below(high)
@@ -243,6 +253,7 @@ def _parse_distribution(parameter: Parameter, entry: object) -> Distribution:
     distribution = Distribution(parameter, kind, (first, second), low, high)
     if not distribution.is_fixed:
         _check_within_range(distribution, what)
+    # These are the least and the greatest value that any seed can draw.
     extremes = distribution.quantile(np.array([_LEAST_UNIFORM_DRAW, 1 - _LEAST_UNIFORM_DRAW]))
     parameter.check_all(extremes)
     return distribution
@@ -268,6 +279,7 @@ def _check_within_range(distribution: Distribution, what: str) -> None:
     kept = below_high - below_low
     if not kept > _LEAST_PROBABILITY_KEPT:  # so written to refuse NaN too
         raise InputError(f"min and max leave nothing of {what}.")
+    # This is the probability that is both kept by the truncation and allowed by the parameter.
     inside = min(below_high, distribution.probability_below(parameter.max))
     inside -= max(below_low, distribution.probability_below(parameter.min))
     fraction_outside = 1 - max(inside, 0) / kept
@@ -313,7 +325,10 @@ def _load_table(
 def _listed_columns(
     values: Any, parameters: Mapping[str, Parameter], what: str
 ) -> dict[str, np.ndarray]:
-    """Return the columns of a table whose values the spec itself lists."""
+    """Return the columns of a table whose values the spec itself lists.
+
+    `values` should have a list of numbers for each of some parameters, all of one length.
+    """
     malformed = InputError(
         f"the values of {what} must be lists of numbers, of one length, by name."
     )

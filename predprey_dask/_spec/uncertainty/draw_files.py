@@ -1,8 +1,8 @@
 """The files that `table` names in [uncertain], and which of their columns a spec draws from.
 
 A draw is one row of such a file, with a value for each of several parameters. A title is the
-heading of a column. A column is overlooked if it is not read, and is neither
-bookkeeping nor listed under `ignore`.
+heading of a column. A column is overlooked if it is not read, is not listed under `ignore`, and is
+not one that a sampler adds for its own bookkeeping, such as the number of a chain.
 """
 
 import glob
@@ -48,6 +48,7 @@ def load_draws(
         if name not in parameters:
             raise unknown(f"parameter among the columns of {what}:", name, parameters)
     units = {name: parameter.unit for name, parameter in parameters.items()}
+    # This decides from a column's title which parameter it holds, if any.
     titles = ParameterTitles(units, given.columns, _as_list(given.ignore))
     paths = [path for name in _as_list(given.file) for path in _matching_paths(name, folder)]
     if not 0 < len(paths) <= MAX_FILES:
@@ -59,7 +60,10 @@ def load_draws(
 
 
 def _as_text(value: object) -> object:
-    """Return a value with each path in it, also within a list, turned into text."""
+    """Return a value with each path in it, also within a list, turned into text.
+
+    A caller in Python may give a Path, where the check of the entry takes only text.
+    """
     if isinstance(value, list | tuple):
         return [_as_text(each) for each in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -77,6 +81,7 @@ def _matching_paths(name: str, folder: Path) -> list[Path]:
     path = folder / Path(name).expanduser()
     if "*" not in name or os.path.exists(path):
         return [path]
+    # Only * is special. The ? and the brackets of glob are escaped, and match themselves.
     pattern = "*".join(glob.escape(part) for part in str(path).split("*"))
     found = sorted(glob.glob(pattern))
     if not found:
@@ -95,6 +100,7 @@ def _unused_columns_notice(draws: Draws, parameters: Mapping[str, Parameter]) ->
             name, title = guess, overlooked
             hint = f" {title!r:.80} is not read. Did you mean {guess!r}?"
             break
+    # The example shows how to write an entry that maps a parameter to a column's title.
     example = MAPPING_EXAMPLE.format(file="...", name=name, title=f"{title:.80}")
     return (
         f"{draws.summary(draws.values)}{hint} To draw a parameter from a column, write {example}. "
@@ -108,6 +114,7 @@ def _intended_parameter(title: str, names: list[str]) -> str | None:
     misspelt = nearest(title[:80], names, _MISSPELLING_SIMILARITY)
     if misspelt:
         return misspelt
+    # `vector_name` gives beta for beta[1], and the split finds beta in mean_beta.
     for word in (vector_name(title), *title[:80].split("_")):
         if word in names:
             return word

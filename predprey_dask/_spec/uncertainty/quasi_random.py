@@ -4,6 +4,9 @@ The low 16 bits of a seed choose a point of the Sobol sequence, and a hash of th
 The seeds that `quasi_random_seeds` makes are 2**52 or more. For those the hash leaves out the low
 bits, so that a block of consecutive seeds has one scramble, and covers the range evenly. A smaller
 seed, such as a user gives, has a scramble of its own, and so is independent of the others.
+
+A scramble is a 32-bit number that is combined with every point by exclusive or. It moves the points
+at random, and keeps them evenly spread.
 """
 
 from functools import cache
@@ -21,7 +24,10 @@ _POINT_BITS = np.uint64(SEQUENCE_LENGTH - 1)  # a mask for the bits of a seed th
 
 
 def splitmix64(x: ArrayLike) -> np.ndarray:
-    """Return a 64-bit hash of each integer: one round of SplitMix64."""
+    """Return a 64-bit hash of each integer: one round of SplitMix64.
+
+    The constants and shifts are those of that generator. Its sums and products wrap round.
+    """
     z = np.atleast_1d(x).astype(np.uint64, copy=False) + np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -45,6 +51,7 @@ def sobol(dimension: int) -> np.ndarray:
     while len(points) < SEQUENCE_LENGTH:
         # In Gray code order, the next points are those so far, reversed, with these bits flipped.
         points = np.append(points, points[::-1] ^ np.uint32(direction_number))
+        # These are the rules for the next direction number in Sobol's first two dimensions.
         if dimension == 0:
             direction_number >>= 1
         else:
@@ -61,6 +68,7 @@ def quasi_random_seeds(keys: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     numbers = numbers.astype(np.uint64)
     restarts = numbers // np.uint64(SEQUENCE_LENGTH)
     hashes = splitmix64(keys + restarts) >> np.uint64(12)  # this leaves 52 bits
+    # Bit 52 marks a seed as quasi-random, the low 16 bits are its point, and the rest are the hash.
     seeds = _FIRST_QUASI_RANDOM_SEED | (hashes & ~_POINT_BITS) | (numbers & _POINT_BITS)
     return np.asarray(seeds, float)
 
@@ -69,6 +77,7 @@ def uniform_draws(seeds: ArrayLike, dimension: int) -> np.ndarray:
     """Return each seed's number in one dimension. It is uniform, and strictly between 0 and 1."""
     with np.errstate(invalid="ignore"):  # a point whose seed is not allowed fails elsewhere
         integers = np.atleast_1d(seeds).astype(np.uint64)
+    # A user's seed is hashed whole. A quasi-random one is hashed without the bits of its point.
     is_independent = integers < _FIRST_QUASI_RANDOM_SEED
     keys = splitmix64(np.where(is_independent, integers, integers & ~_POINT_BITS))
     scramble = splitmix64(keys + np.uint64(dimension)).astype(np.uint32)
