@@ -24,6 +24,12 @@ from .mode import LANES
 
 PartAddress = NewType("PartAddress", int)  # of a function that was compiled by itself; 0 for none
 
+# Addresses that lie a multiple of 4 kB apart, which is 16 rows, compete for the same few places in
+# the first-level cache. Blocks of 64 rows made a step of six variables a quarter slower. A length
+# of 7 rows more than such a multiple keeps the seven stages of one block clear of the next one's.
+_ROWS_PER_CACHE_WAY = 16
+_STAGGER_ROWS = 7
+
 Content = TypeVar("Content")
 AnyBlock = TypeVar("AnyBlock", bound="Block")
 
@@ -34,8 +40,12 @@ class Block:
     SIZE: ClassVar[int] = 0  # in floats
     FIELDS: ClassVar[dict[str, "Field[object]"]] = {}
 
-    def __init_subclass__(cls) -> None:
-        """Give each field of a new block class its offset, after the rows of its base class."""
+    def __init_subclass__(cls, is_staggered: bool = False) -> None:
+        """Give each field of a new block class its offset, after the rows of its base class.
+
+        `is_staggered` is for a block of which vector code reads many in a row. It gets unused rows
+        at its end, so that the same row of each falls in another part of the processor's cache.
+        """
         own = {name: field for name, field in vars(cls).items() if isinstance(field, Field)}
         for name, field in own.items():
             if name in cls.FIELDS:
@@ -43,6 +53,8 @@ class Block:
             field.name, field.offset = f"{cls.__name__}.{name}", cls.SIZE
             cls.SIZE += field.row_count * LANES
         cls.FIELDS = cls.FIELDS | own
+        if is_staggered:
+            cls.SIZE += (_STAGGER_ROWS - cls.SIZE // LANES) % _ROWS_PER_CACHE_WAY * LANES
 
     def __init__(self, memory: Memory, position: int) -> None:
         """`position` is the index in the buffer of this lane's value in the block's first row."""

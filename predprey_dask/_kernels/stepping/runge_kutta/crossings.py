@@ -54,7 +54,7 @@ def _time_of_fall(
     return min(t, lane.step_end)
 
 
-@scalar
+@inlined
 def _crossing_in_step(lane: RungeKuttaLane, variable: RungeKuttaVariable) -> tuple[float, bool]:
     """Return when the last step should have ended for a variable, and whether it crosses there.
 
@@ -79,7 +79,7 @@ def _crossing_in_step(lane: RungeKuttaLane, variable: RungeKuttaVariable) -> tup
     return math.inf, False
 
 
-@scalar
+@inlined
 def first_crossing(lane: RungeKuttaLane) -> tuple[int, float]:
     """Return the variable that first reaches its level in the last step, and when it does.
 

@@ -112,7 +112,7 @@ def reach_level(lane: RungeKuttaLane, variable: RungeKuttaVariable, t: float) ->
     variable.extinction_time = t
 
 
-@scalar
+@inlined
 def release_if_risen(lane: RungeKuttaLane, variable: RungeKuttaVariable) -> bool:
     """Let go of a species that has left 0. Return whether its rate jumps, as it was waiting.
 

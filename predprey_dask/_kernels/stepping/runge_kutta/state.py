@@ -69,7 +69,7 @@ class RungeKuttaLane(Lane):
     saved_last_ideal_length = Number()
 
 
-class RungeKuttaVariable(Variable):
+class RungeKuttaVariable(Variable, is_staggered=True):
     """A variable with the rows for finding its crossings and for judging its error."""
 
     # Under this value a step may dip to the crossing level and back, so its minima are looked at.

@@ -139,7 +139,7 @@ def _ends_the_run(lane: RungeKuttaLane, index: int) -> bool:
     return is_extinction and not lane.continues_after_extinction
 
 
-@scalar
+@inlined
 def _keep_step(lane: RungeKuttaLane) -> None:
     """Show the last step to the observers, and make its end the lane's state."""
     if lane.delay_count:
@@ -155,7 +155,7 @@ def _keep_step(lane: RungeKuttaLane) -> None:
         variable.integral_of_square += lane.step_length * variable.step_mean_square
 
 
-@scalar
+@inlined
 def _pass_levels(lane: RungeKuttaLane) -> bool:
     """Deal with the variables that are at a level now. Return whether a rate may have jumped.
 
@@ -179,7 +179,7 @@ def _pass_levels(lane: RungeKuttaLane) -> bool:
     return has_jumped
 
 
-@scalar
+@inlined
 def _do_what_is_due(lane: RungeKuttaLane) -> None:
     """Pass the levels, the knot and the discontinuity at the lane's time, or end at t_max.
 

@@ -36,7 +36,7 @@ class StochasticLane(Lane):
     earliness = Number()
 
 
-class StochasticVariable(Variable):
+class StochasticVariable(Variable, is_staggered=True):
     has_dipped = Flag()  # under its threshold and back, within the last step
     largest_size = Number()  # so far, for a signed species or a term
     value_before_reaction = Number()  # of a term, at the end of the last step
