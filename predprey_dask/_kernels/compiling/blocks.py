@@ -60,6 +60,7 @@ class Block:
         """`position` is the index in the buffer of this lane's value in the block's first row."""
         self.memory: Memory
         self.position: int
+        # Plain assignment would be refused, since these two are not rows.
         vars(self).update(memory=memory, position=position)
 
     def _refuse_unknown_row(self, name: str, value: object) -> None:
@@ -100,6 +101,7 @@ class _Writable(Field[Content]):
     """A field of one row, which stores whatever is assigned to it as a float."""
 
     def __set__(self, block: Block, value: Content) -> None:
+        """Store a value in this row, for the lane that `block` views."""
         block.memory.buffer[block.position + self.offset] = value
 
 
@@ -115,6 +117,7 @@ class Count(_Writable[int]):
     """A whole number, such as a count, an index or an offset. It is exact up to 2^53."""
 
     def read(self, memory: Memory, position: int) -> int:
+        """Return the float in the row as an integer."""
         return int(memory.buffer[position])
 
 
@@ -132,6 +135,7 @@ class Numbers(Field[Rows]):
         self.row_count = row_count
 
     def read(self, memory: Memory, position: int) -> Rows:
+        """Return a view of this lane's values in the rows, which checks each index."""
         return Rows(memory.buffer, position, self.row_count, self.name)
 
 
@@ -139,9 +143,11 @@ class ArrayAddress(Field[Array]):
     """An array of floats outside the buffer. Its row holds the bits of the address."""
 
     def __set__(self, block: Block, array: Array) -> None:
+        """Point the row at an array. The buffer is viewed as integers, to keep the exact bits."""
         block.memory.buffer.view(np.int64)[block.position + self.offset] = array.address
 
     def read(self, memory: Memory, position: int) -> Array:
+        """Return the array whose address is in the row, whose bits are read as an integer."""
         return memory.array_at(int(memory.buffer.view(np.int64)[position]), self.name)
 
 
@@ -149,6 +155,7 @@ class Part(Field[PartAddress]):
     """A function that was compiled by itself, for `call`. It is set before the kernel runs."""
 
     def read(self, memory: Memory, position: int) -> PartAddress:
+        """Return the part's address, which the row holds as the bits of an integer."""
         return PartAddress(int(memory.buffer.view(np.int64)[position]))
 
 
@@ -156,10 +163,12 @@ class Nested(Field[AnyBlock]):
     """A whole block within another."""
 
     def __init__(self, block_class: type[AnyBlock]) -> None:
+        """Take as many rows as the inner block has. Its SIZE counts floats, LANES to a row."""
         self.block_class = block_class
         self.row_count = block_class.SIZE // LANES
 
     def read(self, memory: Memory, position: int) -> AnyBlock:
+        """Return the same lane's view of the inner block, which starts at this field."""
         return self.block_class(memory, position)
 
 
