@@ -5,10 +5,13 @@ terms that change with time in other ways, and switches that a state with little
 
 Each function gives ratios for `Step.guarded`, which refuses a step if any is above 1. They are all
 worked out before the step's random numbers are drawn, so that a refusal brings no bias.
+
+The functions here run once, to generate code. Arithmetic on a `Value` adds operations to that code,
+and `c.choose(a, b)` stands for `a if c else b`.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...._spec.formulas.trees import Call, Tree, names_in, terms_behind, walk
@@ -16,7 +19,7 @@ from ...._spec.model.dependence import JUMPING_OPERATORS, names_that_follow
 from ...._spec.model.structure import Model
 from ...equations.arithmetic import Value, greatest
 from .state import StochasticVariable as Variable
-from .step import TINY, Step
+from .step import TINY, Enclosure, Step
 
 _REFUSED = 2.0  # a ratio that refuses the step
 # How far a term may bend away from a straight line within a step, as a share of its largest size
@@ -41,6 +44,8 @@ _CROSSINGS_WHILE_SLIDING = 32
 
 
 class Crossings(NamedTuple):
+    """What `drift_into_switches` gives: a ratio for each switch, and the signs of sliding."""
+
     ratios: list[Value]
     sliding: list[Value]  # for each switch in a followed term, whether the state slides along it
 
@@ -48,29 +53,58 @@ class Crossings(NamedTuple):
 def ratios_for_events_and_terms(step: Step, end: Value) -> list[Value]:
     """With the state held still, refuse a step in which a condition may change or a term bends.
 
-    The steps close in on such a change until they reach `step.shortest`.
+    The step is to end at the time `end`. The steps close in on such a change until they reach
+    `step.shortest`. Conditions and terms are enclosed together, so that they share operations.
     """
-    model = step.model
-    conditions: list[Tree] = [Call("not", (e.when,)) for e in model.events if e.when is not None]
+    conditions = _watched_conditions(step.model)
+    terms: list[Tree] = [term.name for term in step.model.followed]
+    enclosures = step.enclosures(conditions + terms, end, all_climates_move=True)
+    of_conditions, of_terms = enclosures[: len(conditions)], enclosures[len(conditions) :]
+    return _ratios_for_conditions(of_conditions) + _ratios_for_terms(step, end, of_terms)
+
+
+def _watched_conditions(model: Model) -> list[Tree]:
+    """Return the conditions whose change must be seen: of events, and of terms' thresholds.
+
+    An event's condition may be any number. Its negation changes when it does, and is 0 or 1.
+    """
+    conditions: list[Tree] = []
+    for event in model.events:
+        if event.when is not None:
+            conditions.append(Call("not", (event.when,)))
     for term in model.followed:
         if term.threshold is not None:
             conditions.append(Call("<=", (term.name, term.threshold)))
-    names: list[Tree] = [term.name for term in model.followed]
-    enclosures = step.enclosures(conditions + names, end, all_climates_move=True)
-    ratios = [
-        _REFUSED * (bounds.high - bounds.low) for bounds in enclosures[: len(conditions)] if bounds
-    ]
+    return conditions
 
-    for i, (name, bounds) in enumerate(
-        zip(names, enclosures[len(conditions) :], strict=True), len(model.species)
-    ):
+
+def _ratios_for_conditions(enclosures: Sequence[Enclosure | None]) -> list[Value]:
+    """Return ratios that refuse the step if a condition with these bounds may change within it.
+
+    A condition is 0 or 1, so its bounds differ by 1 if it may change, and otherwise by 0. One that
+    time cannot change has None for its bounds, and needs no ratio.
+    """
+    return [_REFUSED * (bounds.high - bounds.low) for bounds in enclosures if bounds]
+
+
+def _ratios_for_terms(
+    step: Step, end: Value, enclosures: Sequence[Enclosure | None]
+) -> list[Value]:
+    """Return how far each followed term bends within the step, as a share of what is allowed.
+
+    `enclosures` has each term's bounds. A term that is constant or linear in time needs no ratio.
+    The bend is the distance of the term's middle from the straight line between its ends, or what
+    those could have missed if that is more. The term's largest size is also brought up to date.
+    """
+    ratios = []
+    terms_and_bounds = zip(step.model.followed, enclosures, strict=True)
+    for i, (term, bounds) in enumerate(terms_and_bounds, len(step.model.species)):
         if bounds and bounds.is_curved:
             times = step.t, 0.5 * (step.t + end), end
-            first, middle, last = (step.values([name], step.state, t)[0] for t in times)
-            largest = greatest(
-                [step.read(step.row_of(i, Variable.largest_size)), abs(first), abs(last)]
-            )
-            step.write(step.row_of(i, Variable.largest_size), largest)
+            first, middle, last = (step.values([term.name], step.state, t)[0] for t in times)
+            size_row = step.row_of(i, Variable.largest_size)
+            largest = greatest([step.read(size_row), abs(first), abs(last)])
+            step.write(size_row, largest)
             error = abs(middle - 0.5 * (first + last)).at_least(bounds.unseen)
             ratios.append(error / (_TERM_TOLERANCE * largest + _NEGLIGIBLE_TERM))
     return ratios
@@ -87,6 +121,10 @@ def drift_into_switches(
 
     Only species whose drift outweighs their noise count. For the others no step is short enough
     to tell the time of a crossing, so a switch in them acts at the end of the step.
+
+    The step is to end at `end`, and `usual_step` is its length where nothing is near. `drift` and
+    `noise` are by the index of the species. A step no longer than `precision` may cross. Each
+    switch gets two rows: the time of its last crossing, and how many have come in quick succession.
     """
     jumps = jumps_in_the_state(step.model) + _thresholds_to_locate(step.model)
     crossings = Crossings([], [])
@@ -95,6 +133,7 @@ def drift_into_switches(
     length, drifted = end - step.t, []
     precision = _CROSSING_PRECISION * usual_step
     finest_precision = _MOST_FURTHER_SHORTENING * precision
+    # Find where the drift alone would take each species, and how precisely a crossing is needed.
     for i, y in enumerate(step.state):
         change = length * drift[i]
         if i in noise:
@@ -147,7 +186,12 @@ def jumps_in_the_state(model: Model) -> list[Tree]:
 
 
 def _jumps_behind(model: Model, trees: list[Tree]) -> list[Tree]:
-    """Return what jumps with the state in these trees, and in the terms that they read."""
+    """Return what jumps with the state in these trees, and in the terms that they read.
+
+    Each is a comparison or a whole part that depends on a species, and is listed once. `mod(a, b)`
+    also changes between its jumps, so `floor(a / b)` stands in for it, which jumps at the same
+    places.
+    """
     with_terms = trees + [tree for _, tree in terms_behind(model.terms, trees)]
     state = names_that_follow(model, model.species_names)
     jumps: list[Tree] = [
