@@ -44,7 +44,10 @@ class Wanted(NamedTuple):
 
 @dataclass(frozen=True)
 class Observation:
-    """An observer's file, the variables that it is to follow, and what it is given."""
+    """A request for one observer: which it is, the variables to follow, and what it is given.
+
+    `family` names its module in `observing`. That module says what `setting` and `table` mean.
+    """
 
     family: str
     variables: Sequence[int]
@@ -54,6 +57,8 @@ class Observation:
 
 @dataclass(frozen=True)
 class BatchResult:
+    """What a kernel gives for a batch. `status` and `steps` have an entry for each point."""
+
     status: np.ndarray
     steps: np.ndarray
     outputs: np.ndarray  # a line for each that was wanted
@@ -71,9 +76,12 @@ def run_batch(
     further_observations: Sequence[Observation] = (),
     starts: np.ndarray | None = None,
 ) -> BatchResult:
-    """Solve a batch of points.
+    """Solve a batch of points: lay out a kernel, give it the inputs, run it, and read the outputs.
 
-    `starts`, with a line for each species, take the place of the model's initial values.
+    `climates` holds the main climate under the name "climate", and each driver under its own.
+    `further_observations` are made besides those that `wanted` needs. `starts`, with a line for
+    each species, take the place of the model's initial values. If `solver.cancel` is set during the
+    run, `Cancelled` is raised.
     """
     observations = observations_for(model, climates, wanted, further_observations)
     request = request_for(model, climates, wanted, solver, observations, min(point_count, LANES))
@@ -87,6 +95,8 @@ def run_batch(
     _set_inputs(layout, parameter_rows, values, starts)
     observed_rows = _add_observers(layout, observations, request.lanes_in_use)
 
+    # When a point ends, the kernel copies these rows to `outputs`. The first two are its status and
+    # its count of steps.
     output_rows = [*ALWAYS_DEFINED_ROWS, *(_row_of(each, layout, observed_rows) for each in wanted)]
     outputs = np.empty((len(output_rows), point_count))
     notice_counts = np.zeros((len(layout.variables), len(SolverNotice)))
@@ -117,7 +127,12 @@ def observations_for(
     wanted: Sequence[Wanted],
     given: Sequence[Observation] = (),
 ) -> list[Observation]:
-    """Return the given observations, and those that the wanted outputs need besides."""
+    """Return the given observations, and those that the wanted outputs need besides.
+
+    `FAMILIES` gives the family of each kind of output that needs an observer. One observer serves
+    all outputs of its family. An output about the whole run has all species as its subjects. Each
+    added observer gets `traits`, a table of flags that describe the model and the outputs.
+    """
     given_families = [each.family for each in given]
     all_species = [i for i, each in enumerate(model.species) if not each.is_tangent]
     subjects: dict[str, list[int]] = {}
@@ -126,7 +141,7 @@ def observations_for(
             subjects.setdefault(FAMILIES[kind], []).extend(
                 all_species if variable is None else [variable]
             )
-    # A given observer needs the whole run, as an output about one species does.
+    # A given observer needs the whole run, so it is listed like an output about species 0.
     traits = traits_of(model, climates, [*wanted, *((family, 0) for family in given_families)])
     needed = [
         Observation(family, list(dict.fromkeys(variables)), table=traits)
@@ -143,7 +158,10 @@ def request_for(
     observations: Sequence[Observation],
     lanes_in_use: int,
 ) -> Request:
-    """Return what the stepper must provide for these outputs and observations."""
+    """Return what the stepper must provide for these outputs and observations.
+
+    A run may end at its first extinction only if nothing is wanted but its survival.
+    """
     needs_integrals = any(observer_of(each.family).needs_integrals for each in observations)
     needs_whole_run = bool(observations) or any(each.variable is not None for each in wanted)
     kind = climates["climate"].kind
@@ -166,7 +184,11 @@ def _set_solver(layout: KernelLayout, request: Request, assembly: Assembly) -> N
 def _set_climate(
     layout: KernelLayout, block: int, model: Model, climates: Mapping[str, Climate], name: str
 ) -> list[tuple[str, int]]:
-    """Set up a block for the climate or driver of this name. Return the rows of its parameters."""
+    """Set up a block for the climate or driver of this name. Return the rows of its parameters.
+
+    `block` is its offset in the lane. Each parameter's name comes with the row that takes its
+    value.
+    """
     climate = climates[name]
     # Some kinds of climate need a table of further numbers, such as a measured record.
     make_table = climate_kind(climate.kind).table
@@ -197,7 +219,12 @@ def _set_inputs(
     values: Values,
     starts: np.ndarray | None,
 ) -> None:
-    """Set the rows of the parameters that are the same for all points, and list the others."""
+    """Set the rows of the parameters that are the same for all points, and list the others.
+
+    A parameter that varies becomes a line of `Batch.inputs`, with a value for each point. So does
+    each species' line of `starts`. `Batch.input_rows` pairs each row with the number of the line
+    from which it is filled when a lane takes a point.
+    """
     lines: list[float | np.ndarray] = []
     line_numbers: dict[str, int] = {}
     rows_and_lines = []
@@ -227,7 +254,12 @@ def _set_inputs(
 def _add_observers(
     layout: KernelLayout, observations: Sequence[Observation], lanes_in_use: int
 ) -> dict[Wanted, int]:
-    """Lay out the observers, and return the row of each output that they can give."""
+    """Lay out the observers, and return the row of each output that they can give.
+
+    Each observer has a block of its own, and after it one for each subject. In `blocks`, the key
+    None stands for its own, which holds the outputs about the whole run. A `due_time` of infinity
+    says that it has not yet asked to see any time.
+    """
     layout.set_rows({Lane.observer_count: len(observations), Lane.first_observer: layout.size})
     output_rows: dict[Wanted, int] = {}
     for observation in observations:
@@ -271,7 +303,11 @@ def _row_of(wanted: Wanted, layout: KernelLayout, observed_rows: Mapping[Wanted,
 
 
 def _by_key(model: Model, notice_counts: np.ndarray) -> dict[str, int]:
-    """Name the counts that are not 0. Those of switches, which follow the model's, are left out."""
+    """Return how many points had each notice, by a key that names the notice and its series.
+
+    `notice_counts` has a line for each variable and a column for each kind of notice. Counts of 0
+    are left out, and so are the lines of the switches, which come after the model's series.
+    """
     return {
         notice_key(notice, each): int(counts[notice])
         for each, counts in zip(model.series, notice_counts, strict=False)

@@ -18,11 +18,19 @@ def margins(margin: Margin, status: np.ndarray, trial: Trial) -> np.ndarray:
     """Return the first value that kills each point, or NaN where none does.
 
     A point whose trial fails gets that failure in `status`, since the failed run might have died.
+
+    `status` holds each point's status at its own values, and only those that are OK are tried. The
+    range is scanned in `margin.steps` equal steps, and the first step in which a point dies out is
+    then bisected. `margin.value` turns a fraction of the range into the parameter's value.
     """
     # Both are fractions of the way through the range.
     last_safe, first_fatal = np.zeros(len(status)), np.full(len(status), np.nan)
 
     def try_at(points: np.ndarray, fractions: np.ndarray) -> None:
+        """Run the points with these indices, each at its fraction, and narrow their brackets.
+
+        `survived` is 1 or 0, or NaN for a run that has failed, which moves neither end.
+        """
         status[points], survived = trial(points, margin.value(fractions))
         last_safe[points[survived == 1]] = fractions[survived == 1]
         first_fatal[points[survived == 0]] = fractions[survived == 0]

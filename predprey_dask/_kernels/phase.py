@@ -33,7 +33,11 @@ class _Cycles:
     """The distinct limit cycles of a batch of points."""
 
     def __init__(self, model: Model, values: Values, point_count: int, solver: Solver) -> None:
-        """Group the points by the parameters of the unforced model, so that they share cycles."""
+        """Group the points by the parameters of the unforced model, so that they share cycles.
+
+        Cycles are always solved by a Runge-Kutta pair, with no noise, at a tighter tolerance than
+        the run's, and with none of its limits on steps.
+        """
         self._model = model
         method = choose_pair(solver.method, solver.rtol)  # for reactions, that of the mean field
         rtol = max(solver.rtol / _TIGHTER, TIGHTEST_RTOL)
@@ -55,7 +59,11 @@ class _Cycles:
         return {**self._shared, **own, "t_max": t_max}
 
     def find(self) -> BatchResult:
-        """Solve each cycle. The outputs are the state at phase 0, and then the period."""
+        """Solve each cycle. The outputs are the state at phase 0, and then the period.
+
+        Phase 0 is the predator's highest peak. The observer `limit_cycle` ends each run there, once
+        a peak repeats to within the fraction `repeat` of the cycle's amplitude.
+        """
         model, cycles = self._model, np.arange(len(self._parameters))
         values = self._values(cycles, MOST_RUN_LENGTHS * model.run_defaults["t_max"])
         wanted = [*self._finals, Wanted("limit_cycle_period", None)]
@@ -65,7 +73,11 @@ class _Cycles:
         return run_batch(model, _CLIMATES, values, len(cycles), wanted, solver, observations)
 
     def advanced(self, cycles: np.ndarray, states: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Return states, a column for each of these cycles, as they are so much time later."""
+        """Return each state as it is after its own length of time, with the climate at 0.
+
+        `states` has a line for each species and a column for each state. For each column, `cycles`
+        gives the index of the cycle whose parameters apply, and `times` how long to run.
+        """
         moving, later = times > _NO_TIME, states.copy()
         values = self._values(cycles[moving], times[moving])
         solver, count = replace(self._solver, tries_single_step=True), int(moving.sum())
@@ -112,7 +124,10 @@ def starts_on_cycle(
 
 
 def unforced_names(model: Model) -> list[str]:
-    """Return the parameters that still matter when the climate is 0."""
+    """Return the parameters and initial values that still matter when the climate is 0.
+
+    Points that agree in all of these have the same limit cycle.
+    """
     read = names_read(model, frozenset(["climate"]))
     parameters = (*model.parameters, *model.initials)
     return [parameter.name for parameter in parameters if parameter.name in read]

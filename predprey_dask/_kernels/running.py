@@ -15,6 +15,7 @@ from .compiling.mode import IS_CHECKED, LANES
 from .compiling.primitives import CHECKED_PARTS
 from .lanes.layout import KernelLayout, Setting
 
+# The C signature of every part: it takes a block's address and an integer, and returns an integer.
 _PART = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
 _CACHE_LINE = 64  # in bytes
 
@@ -22,7 +23,8 @@ _CACHE_LINE = 64  # in bytes
 def run_kernel(driver: PartSource, layout: KernelLayout, cancel: np.ndarray) -> float:
     """Run the part `driver` on lane 0, and return the processor time that it took.
 
-    The layout must be kept meanwhile, since it holds the arrays to which the buffer points.
+    The layout must be kept meanwhile, since it holds the arrays to which the buffer points. The
+    kernel stops early once `cancel[0]` is 1. The driver's integer argument is unused, and is 0.
     """
     buffer = _aligned_zeros(layout.size)
     for row, setting in layout.settings.items():
@@ -56,13 +58,18 @@ def _fill_row(row: np.ndarray, setting: Setting) -> None:
 
 
 def _run_checked(driver: int, buffer: np.ndarray, layout: KernelLayout) -> None:
-    """Run the kernel as plain Python, on a `Memory` of the buffer and the layout's arrays."""
+    """Run the kernel as plain Python, on a `Memory` of the buffer and the layout's arrays.
+
+    In checked mode a part's address, such as `driver`, is its key in `CHECKED_PARTS`. `Memory`
+    stands in for raw addresses, and needs every array to which the buffer points.
+    """
     arrays = []
     for setting in layout.settings.values():
         if isinstance(setting, np.ndarray):
             arrays.append(setting)
         elif isinstance(setting, list):
             arrays += setting
+    # The block at offset 0 is the lane. This makes an instance of its class for lane 0.
     first_lane = layout.blocks[0](Memory(buffer, layout.blocks, arrays), 0)
     with np.errstate(all="ignore"):  # as in compiled code, an overflow or a NaN is no error
         CHECKED_PARTS[driver](first_lane, 0)

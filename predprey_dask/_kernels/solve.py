@@ -23,6 +23,8 @@ from .stepping.interface import Solver, stepper_for
 
 @dataclass(frozen=True)
 class Outcomes:
+    """The results of `solve`. Arrays have an entry for each point, and `steps` is their total."""
+
     status: np.ndarray
     outputs: dict[str, np.ndarray]
     steps: int
@@ -45,9 +47,14 @@ def solve(
     """Solve a point for each entry of the `columns`, or with no columns the problem's own point.
 
     With `times`, the outcomes also hold each point's trajectory at those times.
+
+    A column holds one parameter's value at each point, and replaces the problem's own value.
+    Uncertain parameters that have no column are drawn from the point's seed.
     """
     solver, compile_seconds_before = solver or solver_for(problem), clock.seconds()
     point_count = np.size(next(iter(columns.values()))) if columns else 1
+    # OWN_SEED is the seed of a point's own draws and noise. Unless it is given, it is `seed`, which
+    # also decides the climate.
     seeds = columns.get(OWN_SEED, columns.get("seed", problem.values["seed"]))
     columns = {**problem.uncertain.draws(seeds), **columns, OWN_SEED: seeds}
     plain_outputs = tuple(output for output in problem.outputs if output.kind != "margin")
@@ -70,6 +77,11 @@ def _with_margins(problem: Problem, columns: Values, solver: Solver, plain: Outc
     survival_only = replace(problem, outputs=problem.outputs[:2])
 
     def trial(points: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Run the points with these indices, with the margin's parameter at these values.
+
+        Return each one's status and whether it survived. The run is kept in `runs`, so that its
+        steps, time and notices are counted.
+        """
         changed = {**_of_points(columns, points), margin.name: values}
         # None asks for no trajectory.
         runs.append(_solve_once(survival_only, changed, len(points), solver, None))
@@ -93,17 +105,23 @@ def _with_margins(problem: Problem, columns: Values, solver: Solver, plain: Outc
 def _solve_once(
     problem: Problem, columns: Values, point_count: int, solver: Solver, times: np.ndarray | None
 ) -> Outcomes:
-    """Run each point once. Those that are invalid, or have no cycle to start on, are left out."""
+    """Run each point once. Those that are invalid, or have no cycle to start on, are left out.
+
+    A point is invalid if the problem does not allow its values. One that is left out gets a status
+    that says why, and NaN for its outputs. A problem with a `phase` starts on its limit cycle, in
+    place of the model's initial values.
+    """
     parameters = {name: np.asarray(column) for name, column in columns.items() if name != OWN_SEED}
     is_allowed = np.broadcast_to(problem.allows(parameters), point_count)
     status = np.where(is_allowed, np.uint8(Status.OK), np.uint8(Status.INVALID))
     values, starts = _of_points({**problem.values, **columns}, is_allowed), None
     if "phase" in values:
-        found, _, starts = starts_on_cycle(problem.model, values, int(is_allowed.sum()), solver)
-        status[is_allowed], has_cycle = found, found == Status.OK
+        allowed_count = int(is_allowed.sum())
+        cycle_status, _, starts = starts_on_cycle(problem.model, values, allowed_count, solver)
+        status[is_allowed], has_cycle = cycle_status, cycle_status == Status.OK
         values, starts = _of_points(values, has_cycle), starts[:, has_cycle]
         if problem.model.reactions and problem.is_stochastic:
-            starts = np.rint(starts)
+            starts = np.rint(starts)  # reactions count whole individuals
 
     is_run = status == Status.OK
     run_count = int(is_run.sum())
@@ -111,6 +129,7 @@ def _solve_once(
     width = len(problem.model.series) + len(problem.climates)
     observations, paths = [], np.empty((run_count, 0, width))
     if times is not None:
+        # The observer `trace` reads the times from `table`, and fills `paths` during the run.
         table, paths = trace_table(times, run_count, width)
         observations.append(Observation("trace", model.visible, table=table))
     batch = run_batch(
@@ -135,7 +154,10 @@ def _for_all_points(results: np.ndarray, is_run: np.ndarray) -> np.ndarray:
 
 
 def _of_points(values: Values, chosen: np.ndarray) -> Values:
-    """Return the values of some of the points, which a mask or their indices choose."""
+    """Return the values of some of the points, which a mask or their indices choose.
+
+    A value that is one number is shared by all points, and stays as it is.
+    """
     if chosen.dtype == bool and chosen.all():
         return values
     return {
@@ -145,7 +167,12 @@ def _of_points(values: Values, chosen: np.ndarray) -> Values:
 
 
 def _model_and_outputs(problem: Problem) -> tuple[Model, list[Wanted]]:
-    """Return the model that the kernel solves, and the outputs as that model numbers them."""
+    """Return the model that the kernel solves, and the outputs as that model numbers them.
+
+    An output such as a Lyapunov exponent adds tangents to the species, which shifts the indices of
+    the terms. `model.visible` gives the new index of each of the user's own series. The margin is
+    left out, since no single run gives it.
+    """
     model, outputs = problem.model, [each for each in problem.outputs if each.kind != "margin"]
     if any(each.traits.needs_tangent for each in outputs):
         model = with_tangents(model)
@@ -158,10 +185,12 @@ def _model_and_outputs(problem: Problem) -> tuple[Model, list[Wanted]]:
 
 
 def generated_source(problem: Problem) -> str:
-    """Return the code that is generated for the problem's model."""
+    """Return the code that is generated for the problem's model, for the command line to print."""
     model, wanted = _model_and_outputs(problem)
     observations = observations_for(model, problem.climates, wanted)
+    # The 1 is the number of lanes in use, which does not change the code.
     request = request_for(model, problem.climates, wanted, solver_for(problem), observations, 1)
     settings = stepper_for(request).assemble(request).layout.settings.values()
     texts = [each.text for each in settings if isinstance(each, PartSource)]
+    # Several parts share one text, which is given once. Only generated code holds IMPORTS.
     return "\n".join(text for text in dict.fromkeys(texts) if IMPORTS in text)

@@ -11,8 +11,14 @@ from ..lanes.state import Lane, Variable
 
 
 class ModelInputs:
+    """The rows from which a model's generated code reads its parameters and further climates."""
+
     def __init__(self, model: Model, layout: KernelLayout) -> None:
-        """Add a row for each parameter and initial value, and a block for each further climate."""
+        """Add a row for each parameter and initial value, and a block for each further climate.
+
+        It also sets each series' lower bound, and whether its threshold ends the run. In `atoms`,
+        the name "notices:i" lets a formula read the notices of species i.
+        """
         self._model, self._variables = model, layout.variables
         parameters = (*model.parameters, *model.initials)
         self.parameter_rows = {parameter.name: layout.add_rows() for parameter in parameters}
@@ -41,14 +47,22 @@ class ModelInputs:
 
     @property
     def further_climates(self) -> list[tuple[str, int]]:
-        """List each further block, with the name of the climate or driver that it follows."""
+        """List each further block, with the name of the climate or driver that it follows.
+
+        A driver's tree is its name. That of a delayed climate is the call `delay(name, lag)`.
+        """
         return [
             (str(tree.args[0] if isinstance(tree, Call) else tree), block)
             for tree, block in self.climate_blocks.items()
         ]
 
     def preparation(self, formulas: Formulas) -> list[Operation]:
-        """Return the operations that store a point's thresholds, initial values and lags."""
+        """Return the operations that store a point's thresholds, initial values and lags.
+
+        They run once as a point starts, since each of these may be a formula of the parameters. A
+        series with no threshold gets minus infinity. An initial value that the caller has passed in
+        is already in its row, and is kept.
+        """
         model, stores = self._model, []
         for each, block in zip(model.series, self._variables, strict=False):
             threshold = formulas.atom(-math.inf if each.threshold is None else each.threshold)

@@ -88,12 +88,17 @@ def _module_for(request: Request) -> str:
 
 
 def stepper_for(request: Request) -> Stepper[Lane]:
+    """Return the stepper for a request. Its module is imported only when it is first needed."""
     stepper: Stepper[Lane] = import_module(_module_for(request)).STEPPER
     return stepper
 
 
 def driver_source(request: Request) -> PartSource:
-    """Return the part that solves a whole batch. It is the same for all models of one stepper."""
+    """Return the part that solves a whole batch. It is the same for all models of one stepper.
+
+    The part is described by the text of the expression that makes it, and by the name that this
+    expression needs from each module. `lanes.driver.driver` is the loop that hands out the points.
+    """
     imports = {_module_for(request): "STEPPER", driver.__name__: "driver"}
     function = "driver(STEPPER.start, STEPPER.step, STEPPER.attend)"
     return part_source(stepper_for(request).lane_class, function, imports)

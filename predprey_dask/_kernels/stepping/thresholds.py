@@ -22,7 +22,12 @@ from ..lanes.state import (
 
 @inlined
 def start_variable(variable: Variable) -> None:
-    """Give a variable its initial value, and the level at which it needs attention."""
+    """Give a variable its initial value, and the level at which it needs attention.
+
+    That level is its threshold. A density with no threshold that it can reach gets the numerical
+    floor instead. It may then rest at exactly 0 with no attention, so 0 is its `exempt_value`. Any
+    other variable has NaN there, which equals no value.
+    """
     variable.value = variable.value_before_jump = variable.initial_value
     variable.crossing_level, variable.exempt_value = variable.threshold, math.nan
     if variable.threshold < variable.lower_bound:  # a density that can never reach its threshold
@@ -32,13 +37,23 @@ def start_variable(variable: Variable) -> None:
 
 @inlined
 def is_out_of_bounds(value: float, crossing_level: float, exempt_value: float) -> bool:
-    """Return whether a value has fallen to its level, or is not finite. This has no branch."""
+    """Return whether a value has fallen to its level, or is not finite. This has no branch.
+
+    `exempt_value` is the one value under the level that does not count: 0 for a density with no
+    threshold, which may rest there.
+    """
     return ((value <= crossing_level) & (value != exempt_value)) | (not is_finite(value))
 
 
 @scalar
 def _apply_bounds(lane: Lane, variable: Variable, is_species: bool, t: float) -> None:
-    """Deal with a variable that is out of bounds. It fell at the time `t`."""
+    """Deal with a variable that has fallen to its level at the time `t`, or is not finite.
+
+    A value that is not finite ends the run, unless it is the NaN of a density that was at 0. A
+    density with no threshold is set to 0, with a notice that says whether it went negative or only
+    fell through the floor. Any other variable is extinct. Its level becomes minus infinity, so that
+    it is not found again, and a species is held still from then on.
+    """
     was_absent = is_species and is_density(variable) and variable.value_before_jump == 0
     if math.isnan(variable.value) and was_absent:  # its formula was 0 / 0, so it stays absent
         variable.value = 0.0

@@ -21,11 +21,11 @@ class Event(Block):
     first_time = Number()
     interval = Number()
     next_time = Number()
-    times_due = Number()
+    times_due = Number()  # how often its time has come so far
     is_true = Flag()  # its condition, as the model was last evaluated
     was_true = Flag()  # its condition, as events were last marked
     is_due = Flag()  # it waits to fire at the present moment
-    last_fired = Number()
+    last_fired = Number()  # the time, or 0 if it has not fired yet
     longest_gap = Number()  # between two firings
     assignment_count = Count()
     first_assignment = Count()  # the offset in the lane
@@ -60,13 +60,21 @@ class EventLayout:
                 self._new_values[-1].append((assignment + Assignment.new_value, tree))
 
     def preparation(self, atom: Callable[[Tree], str]) -> Iterator[Operation]:
-        """Store each event's times, which are fixed for a point."""
+        """Store each event's times, which are fixed for a point.
+
+        This yields the operations that do so, to run as a point starts. `atom` generates the code
+        of a tree. A time that the event does not have is stored as infinity.
+        """
         for event, block in zip(self._events, self.blocks, strict=True):
             for row, time in ((Event.first_time, event.first), (Event.interval, event.every)):
                 yield store(block + row, atom(math.inf if time is None else time))
 
     def between_steps(self, atom: Callable[[Tree], str]) -> Iterator[Operation]:
-        """Store each event's condition, and the values that it would set if it fired now."""
+        """Store each event's condition, and the values that it would set if it fired now.
+
+        This yields the operations that do so, to run whenever the model is evaluated during
+        attention. `atom` generates the code of a tree.
+        """
         for event, block, values in zip(self._events, self.blocks, self._new_values, strict=True):
             if event.when is not None:
                 yield store(block + Event.is_true, atom(event.when))
@@ -76,17 +84,23 @@ class EventLayout:
 
 @inlined
 def event_at(lane: Lane, index: int) -> Event:
+    """Return the lane's block for an event. Events are numbered in the order of the model file."""
     return _locate_event(lane, lane.first_event, index)
 
 
 @inlined
 def assignment_at(lane: Lane, event: Event, index: int) -> Assignment:
+    """Return the lane's block for one of an event's assignments, counted from its first."""
     return _locate_assignment(lane, event.first_assignment, index)
 
 
 @scalar
 def start_events(lane: Lane) -> None:
-    """Reset the events for a new point. A condition that is true at t = 0 has not turned true."""
+    """Reset the events for a new point. A condition that is true at t = 0 has not turned true.
+
+    The model must have been evaluated first. Each firing takes a step, so a timed event that would
+    come more often than the run has steps ends the run at once.
+    """
     lane.events_fired = 0.0
     for index in range(lane.event_count):
         event = event_at(lane, index)
@@ -119,6 +133,7 @@ def mark_due_events(lane: Lane) -> None:
 
 @scalar
 def is_any_event_due(lane: Lane) -> bool:
+    """Return whether an event has been marked as due at this moment, and has not fired yet."""
     is_any_due = False
     for index in range(lane.event_count):
         is_any_due |= event_at(lane, index).is_due
@@ -127,6 +142,7 @@ def is_any_event_due(lane: Lane) -> bool:
 
 @scalar
 def next_event_time(lane: Lane) -> float:
+    """Return when the next timed event comes, or infinity if none does."""
     earliest = math.inf
     for index in range(lane.event_count):
         earliest = smaller(earliest, event_at(lane, index).next_time)

@@ -51,7 +51,8 @@ class StepperHooks(Generic[AnyLane]):
     evaluate: Callable[[AnyLane], None]
     # Flip the switches in the state whose mode is wrong, and return whether any was.
     update_state_switches: Callable[[AnyLane], bool]
-    # Send on the switches in the state that stand at equality, and return whether any did.
+    # Give the switches in the state whose two sides are equal the mode that holds just after this
+    # moment, and return whether any flipped.
     pass_state_switches: Callable[[AnyLane], bool]
     # Give the species with this index the value that an event sets.
     assign: Callable[[AnyLane, int, float], None]
@@ -62,7 +63,11 @@ class StepperHooks(Generic[AnyLane]):
 
 
 def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bool], None]:
-    """Return the kernel function `handle(lane, is_start)` for one stepper."""
+    """Return the kernel function `handle(lane, is_start)` for one stepper.
+
+    The stepper calls it with the lane's state at a discontinuity, and with `is_start` at t = 0. It
+    takes the five steps in this module's docstring, and sets the lane's status if they fail.
+    """
     # numba can read the variables of a closure, but not the attributes of an object.
     evaluate, assign, shortest_gap = hooks.evaluate, hooks.assign, hooks.shortest_gap
     update_state_switches = hooks.update_state_switches
@@ -71,7 +76,12 @@ def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bo
 
     @scalar
     def update_switches(lane: AnyLane) -> None:
-        """Flip switches until every mode is right. If they never settle, the run is sliding."""
+        """Flip switches until every mode is right. If they never settle, the run is sliding.
+
+        A flip can change another switch's distance, so the model is evaluated before each round. A
+        *sliding* state is one that the rates on both sides of a switch drive towards it. That is a
+        failure, and ends the run.
+        """
         for _ in range(MAX_ROUNDS):
             evaluate(lane)
             has_flipped = update_time_switches(lane)
@@ -82,7 +92,12 @@ def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bo
 
     @scalar
     def find_due_events(lane: AnyLane) -> None:
-        """Look at the conditions at this very moment, and again just after it."""
+        """Mark the events whose conditions turn true at this very moment, or just after it.
+
+        The two differ where a comparison's sides are equal: at t = 2, `t >= 2` holds at once, and
+        `t > 2` only just after. The `pass_` functions move such switches on to the later mode. A
+        switch can also make a term jump to its threshold, so the terms are checked last.
+        """
         mark_due_events(lane)
         for _ in range(MAX_ROUNDS):
             has_flipped = pass_time_switches(lane)
@@ -153,6 +168,7 @@ def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bo
             start_events(lane)
             for i in range(lane.variable_count):
                 variable = variable_at(lane, i)
+                # Events at t = 0 may change the value, so the one before them is kept.
                 variable.value_before_first_events = variable.value
         find_due_events(lane)
         fire_due_events(lane)
@@ -171,5 +187,6 @@ def schedule(lane: Lane, t: float) -> None:
     itself, since it can often pass them in vector code.
     """
     if not is_final_moment(lane, t):
+        # The stop must lie after the present moment, or the lane would never move on.
         soonest = end_of_moment(lane.t) + _LEAST_TIME
         lane.next_discontinuity = smaller(lane.next_discontinuity, larger(t, soonest))

@@ -27,17 +27,18 @@ COMPARISON, LOWER_BOUND, UPPER_BOUND = int(Bound.COMPARISON), int(Bound.LOWER), 
 
 
 class TimeSwitch(Block):
-    # These three are described in `equations.switches.Switch`.
-    bound = Count()
-    mode_at_equality = Number()
-    ends_steps = Flag()
+    """The rows of one comparison, or of one of the two bounds of a whole part."""
+
+    bound = Count()  # COMPARISON, LOWER_BOUND or UPPER_BOUND
+    mode_at_equality = Number()  # a comparison's mode where its two sides are equal
+    ends_steps = Flag()  # false if only the new values of events read it
 
     distance = Number()  # from flipping
     slope = Number()  # of the distance, by time
     size = Number()  # of all that is summed in the distance
     mode = Number()  # the rates read this
     instant_mode = Number()  # the mode at this very moment, which the new values of events read
-    has_passed_equality = Flag()
+    has_passed_equality = Flag()  # it is at equality, and has moved on to the time just after
 
 
 _locate_switch = locator(TimeSwitch)
@@ -62,6 +63,7 @@ class TimeSwitchLayout:
                 TimeSwitch.ends_steps: switch.ends_steps,
             }
             layout.set_rows(rows, block)
+            # The upper bound of a whole part shares the mode of the lower one.
             if switch.bound != Bound.UPPER:
                 self.atoms[switch.mode] = live(block + TimeSwitch.mode)
                 self.atoms[instant_mode_name(switch.mode)] = live(block + TimeSwitch.instant_mode)
@@ -89,11 +91,13 @@ class TimeSwitchLayout:
 
 @inlined
 def _switch_at(lane: Lane, index: int) -> TimeSwitch:
+    """Return the lane's block for the switch in time with this index."""
     return _locate_switch(lane, lane.first_time_switch, index)
 
 
 @scalar
 def start_time_switches(lane: Lane) -> None:
+    """Give each switch the mode 0 for a new point. `update_time_switches` then corrects it."""
     for index in range(lane.time_switch_count):
         switch = _switch_at(lane, index)
         switch.mode, switch.has_passed_equality = 0.0, False
@@ -101,7 +105,11 @@ def start_time_switches(lane: Lane) -> None:
 
 @scalar
 def reset_instant_modes(lane: Lane) -> None:
-    """Bring the instant modes up to date at a new moment, as the last one has passed."""
+    """Start a new moment with each switch's instant mode equal to the mode that it has had.
+
+    The two differ only at the moment of a flip: the instant mode is the one at equality, and the
+    mode is the one just after. The last such moment is over.
+    """
     for index in range(lane.time_switch_count):
         switch = _switch_at(lane, index)
         switch.instant_mode = switch.mode
@@ -138,7 +146,12 @@ def flips_at_equality(bound: int, mode: float, mode_at_equality: float) -> bool:
 
 @inlined
 def flipped_mode(bound: int, mode: float, distance: float) -> float:
-    """Return the mode on the other side. A whole part may have to change by more than 1."""
+    """Return the mode on the other side. A whole part may have to change by more than 1.
+
+    A comparison's mode is 0 or 1. A whole part's mode is the integer floor(x). Its distance is x -
+    mode at the lower bound, and mode + 1 - x at the upper. So a distance that is far under 0, as
+    after a jump, tells by how many whole numbers the mode is wrong.
+    """
     if bound == COMPARISON:
         return 1 - mode
     if bound == LOWER_BOUND:
@@ -152,7 +165,10 @@ def _flip_if_wrong(
 ) -> bool:
     """Flip the mode in `holder` if `switch` says that it is wrong, and return whether it was.
 
-    After the flip, it is `opposite` whose distance is near 0.
+    For a comparison, all three are the same block. For a whole part, `switch` is the bound to test,
+    `holder` is the lower bound, and `opposite` is the other bound than `switch`. After the flip, it
+    is `opposite` whose distance is near 0, so it must know that equality has been passed. A flip
+    before that holds at this very moment, and so changes the instant mode too.
     """
     if not _must_flip(lane, switch):
         return False
@@ -171,6 +187,7 @@ def update_time_switches(lane: Lane) -> bool:
         switch = _switch_at(lane, index)
         if not _is_at_equality(lane, switch):
             switch.has_passed_equality = False
+    # An upper bound is tested together with its lower bound, and so has no branch of its own.
     has_flipped = False
     for index in range(lane.time_switch_count):
         switch = _switch_at(lane, index)

@@ -21,15 +21,21 @@ _LEAST_STEP_BUDGET, _STEP_BUDGET_PER_TIME = 100_000, 500.0
 
 
 class DiscreteLane(Lane):
+    """A lane with the rows that say at which census it next needs more than a plain step."""
+
     is_waiting = Flag()  # it stays at its census until it has been attended to
     # The next census at which it must wait, that an observer must see, and whose step has a knot.
     next_waiting_census = Number()
     next_observed_census = Number()
     next_census_with_knot = Number()
-    census_count = Number()  # since burn_in
+    census_count = Number()  # how many censuses it has taken since burn_in
 
 
 def assemble(request: Request) -> Assembly:
+    """Return the kernel's layout for a model in discrete time, with its budget of steps.
+
+    The layout is copied, since the caller adds to it and the original is cached.
+    """
     layout, inputs = _laid_out(request.model)
     budget = _LEAST_STEP_BUDGET, _STEP_BUDGET_PER_TIME
     return Assembly(layout.copy(), inputs.parameter_rows, inputs.further_climates, *budget)
@@ -41,8 +47,12 @@ def _laid_out(model: Model) -> tuple[KernelLayout, ModelInputs]:
     """Lay out a model's rows, and write its two programs: the preparation and an evaluation.
 
     An evaluation gives each species' next value and each followed term's present one.
+
+    The next values go to the row `end_value`. In `atoms`, the name "presence:i" lets a formula read
+    whether species i is present.
     """
     layout = KernelLayout(DiscreteLane, Variable, len(model.series))
+    # Observers see a step as a constant of length 1, so there is no interpolant to fit.
     layout.set_rows({Lane.is_fitted: True, Lane.degree: 0, Lane.step_length: 1})
     inputs, blocks = ModelInputs(model, layout), layout.variables
     climate_operations, climate_atoms = _climates_of_step(inputs)
@@ -61,6 +71,7 @@ def _laid_out(model: Model) -> tuple[KernelLayout, ModelInputs]:
         results.append(store(blocks[i] + Variable.value, formulas.atom(term.name)))
 
     last_preparation = inputs.preparation(formulas)  # this adds to `formulas.fixed`, so it is first
+    # Keep only the operations on which the stored results depend.
     needed = behind(formulas.varying, (each.args[0] for each in results))
     programs = [formulas.fixed + last_preparation, climate_operations + needed + results]
     add_programs(layout, model, programs, for_all_lanes=EVALUATION)
@@ -68,7 +79,11 @@ def _laid_out(model: Model) -> tuple[KernelLayout, ModelInputs]:
 
 
 def _climates_of_step(inputs: ModelInputs) -> tuple[list[Operation], dict[Tree, str]]:
-    """Read each climate at the middle of the step. Return the operations, and each one's atom."""
+    """Read each climate at the middle of the step. Return the operations, and each one's atom.
+
+    The step from t to t + 1 has one value of each climate. On its present piece, that is level +
+    slope * (t + 0.5 - origin). The value is also stored in the climate's block.
+    """
     operations = [Operation("middle", "+", (live(Lane.t), "(0.5)"))]
     atoms: dict[Tree, str] = {}
     blocks: dict[Tree, int] = {"climate": Lane.climate, **inputs.climate_blocks}
@@ -90,6 +105,8 @@ def _next_value(model: Model, i: int, species: Species) -> Tree:
     if species.threshold is not None:  # once extinct, it stays as it is
         return Call("ifelse", (f"presence:{i}", species.rate, species.name))
     if not species.signed and is_zero_only_by_underflow(model, species):
+        # As a condition, a number is true unless it is 0. So this says that the density is not 0,
+        # and that its next value is.
         has_underflowed = Call("and", (species.name, Call("not", (species.rate,))))
         return Call("ifelse", (has_underflowed, _UNDER_THE_FLOOR, species.rate))
     return species.rate

@@ -2,6 +2,10 @@
 
 A lane whose present state needs a look waits at its census, while the others go on. There is no
 rate in discrete time, so `rates[0]` holds a variable's last change, by which extrema are found.
+
+A variable's `value` is that at the present census, `end_value` is a species' value at the next, and
+`value_before_jump` that at the last. Observers read it from `curve[0]`, as a constant interpolant.
+A lane has observers only if `continues_after_extinction` is set.
 """
 
 import math
@@ -38,6 +42,7 @@ _locate_variable = locator(Variable)
 
 @inlined
 def variable_at(lane: DiscreteLane, index: int) -> Variable:
+    """Return the lane's block for a variable: first the species, and then the followed terms."""
     return _locate_variable(lane, _FIRST_VARIABLE, index)
 
 
@@ -59,7 +64,11 @@ def start(lane: DiscreteLane) -> None:
 
 @scalar
 def _pass_knots(lane: DiscreteLane) -> None:
-    """Put the climates on the pieces that hold the middle of the next step."""
+    """Put the climates on the pieces that hold the middle of the next step.
+
+    The step from t reads the climates at t + 0.5. So the next knot matters from the census half a
+    unit before it, and the tolerance includes a census that rounding would put just short of that.
+    """
     pass_knots(lane, lane.t + 0.5)
     knot = smaller(lane.climate.next_knot, next_further_knot(lane))
     lane.next_census_with_knot = knot * (1 - MOMENT_TOLERANCE) - 0.5
@@ -67,7 +76,10 @@ def _pass_knots(lane: DiscreteLane) -> None:
 
 @scalar
 def _plan_next_steps(lane: DiscreteLane) -> None:
-    """Find the next census at which the lane must wait, and the next that an observer must see."""
+    """Find the next census at which the lane must wait, and the next that an observer must see.
+
+    It waits at its last census, and at the first that reaches burn_in if it has observers.
+    """
     lane.next_observed_census = floor(next_observation_time(lane))
     lane.next_waiting_census = floor(lane.t_max)
     if lane.continues_after_extinction and not lane.is_past_burn_in:
@@ -76,7 +88,10 @@ def _plan_next_steps(lane: DiscreteLane) -> None:
 
 @inlined
 def _has_watched_extremum(variable: Variable) -> bool:
-    """Return whether a watched variable has just changed from rising to falling, or back."""
+    """Return whether a watched variable has just changed from rising to falling, or back.
+
+    An observer watches a variable by making `watch_extrema_below` infinite. This has no branch.
+    """
     value, before = variable.value, variable.value_before_jump
     has_reversed = (value != before) & ((value > before) != (variable.rates[0] > 0))
     return (variable.watch_extrema_below == math.inf) & has_reversed
@@ -84,7 +99,11 @@ def _has_watched_extremum(variable: Variable) -> bool:
 
 @inlined
 def _add_to_statistics(variable: Variable, is_moving: bool) -> None:
-    """Add the present census to the sums and the extremes, if the lane is leaving it."""
+    """Add the present census to the sums and the extremes, if the lane is leaving it.
+
+    The sums are of the deviation from `integral_origin` and of its square. Means and variances are
+    made from them. This has no branch, so a lane that is not moving stores what it had.
+    """
     value, least, greatest = variable.value, variable.least, variable.greatest
     total, total_of_squares = variable.integral, variable.integral_of_square
     deviation = select(is_moving, value - variable.integral_origin, 0.0)
@@ -111,14 +130,21 @@ def _take_next_value(species: Variable, is_moving: bool) -> None:
 
 @inlined
 def _show_census(lane: DiscreteLane) -> None:
-    """Show the observers a step in which the state holds until just before the next census."""
+    """Show the observers a step in which the state holds until just before the next census.
+
+    The step ends two tolerances early, so that its end is not the same moment as the next census.
+    An observer that has asked for that time then gets the next value, and not this one.
+    """
     lane.step_end = (lane.t + 1) * (1 - 2 * MOMENT_TOLERANCE)
     notify(lane, ON_STEP)
 
 
 @scalar
 def _show_censuses(lanes: DiscreteLane, observed: int) -> None:
-    """Let observers see the census that these lanes are leaving, with no need for them to wait."""
+    """Let observers see the census that these lanes are leaving, with no need for them to wait.
+
+    `observed` is their mask. The interpolants are set in all lanes, which vector code can do.
+    """
     for i in range(lanes.variable_count):
         variables = variable_at(lanes, i)
         for number in range(LANES):
@@ -154,7 +180,11 @@ def _move_to_next_census(lanes: DiscreteLane, moving: int) -> None:
 
 @inlined
 def _steps_until_something_is_due(lanes: DiscreteLane, busy: int) -> float:
-    """Return how many steps all busy lanes can take before the clock alone stops one of them."""
+    """Return how many steps all busy lanes can take before the clock alone stops one of them.
+
+    A lane is stopped by a census at which it must wait or be observed, by the step that takes it to
+    a knot, and by the end of its budget. The result is 0 or less if one is stopped already.
+    """
     steps = float(_MOST_STEPS_AT_ONCE)
     for number in range(LANES):
         lane = in_lane(lanes, number)
@@ -190,7 +220,11 @@ def _lanes_whose_state_needs_a_look(lanes: DiscreteLane) -> int:
 
 @inlined
 def step(lanes: DiscreteLane, busy: int) -> int:
-    """Move all lanes together for as long as none has anything due, and then take a last step."""
+    """Move all lanes together for as long as none has anything due, and then take a last step.
+
+    `busy` is the mask of the lanes that have a point. The result is the mask of those that need
+    attention. EVALUATION works out the species' next values and the terms' present ones.
+    """
     free_steps = _steps_until_something_is_due(lanes, busy)
     while True:
         run_in_all_lanes(lanes, EVALUATION)
@@ -203,7 +237,12 @@ def step(lanes: DiscreteLane, busy: int) -> int:
 
 @scalar
 def _move_all_but_waiting(lanes: DiscreteLane, busy: int, waiting: int) -> int:
-    """Take one step in the lanes that need not wait, and return those that need attention."""
+    """Take one step in the lanes that need not wait, and return those that need attention.
+
+    The arguments and the result are masks. `waiting` holds the lanes whose state needs a look, and
+    those that must wait for their time or their budget are added to it. A lane whose step takes it
+    to a knot does move, and needs attention afterwards.
+    """
     observed = reaching_knot = 0
     for number in range(LANES):
         lane = in_lane(lanes, number)
@@ -234,7 +273,11 @@ def attend(lane: DiscreteLane) -> None:
 
 @scalar
 def _observe_census(lane: DiscreteLane) -> None:
-    """Show a waiting lane's census to the observers, as a jump from the last and then a step."""
+    """Show a waiting lane's census to the observers, as a jump from the last and then a step.
+
+    The first census at or after burn_in is no jump. It starts the sums and the count of censuses
+    anew. The census is then added to the statistics.
+    """
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)
         variable.curve[0] = variable.value

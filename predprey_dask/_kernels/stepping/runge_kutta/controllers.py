@@ -38,6 +38,8 @@ def tempered_error(error: float, rough_error: float) -> float:
     """Combine DOP853's estimates of orders 5 and 3 into one that behaves as if of order 8.
 
     `error` is that of order 5, and `rough_error` that of order 3. LEAST_TOLERANCE avoids 0 / 0.
+
+    Both are sums of squares, as the result is: error^2 / (error + 0.01 rough_error).
     """
     return error * (error / fma(_WEIGHT_OF_ROUGH_ERROR, rough_error, error + LEAST_TOLERANCE))
 
@@ -77,6 +79,9 @@ def predictive_length(lane: RungeKuttaLane, error: float, order: int) -> float:
 
     If the ideal length has fallen since the last step, it is expected to fall again, and the step
     is shortened before it would be rejected. A step that was cut short by a stop tells no trend.
+
+    The ideal length is the one that would just have met the tolerance. `trend` is its ratio to the
+    last one, and is never above 1. The ideal length is also stored, for the next step's trend.
     """
     factor, is_accepted = _ideal_factor(error, order), error <= 1.0
     ideal, tells_trend = lane.step_length * factor, is_accepted & (lane.length_before_cut == 0)

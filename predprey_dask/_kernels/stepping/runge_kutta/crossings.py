@@ -1,6 +1,10 @@
 """Variables that reach a level within a step: a threshold, 0, the numerical floor or a switch.
 
 The crossing is found on the step's interpolant, and the step is taken again to end there.
+
+A variable goes from `value` to `end_value` in the last step, with the rate `rates[0]` at its start.
+Its level is `crossing_level`. A *near miss* is a trough of a switch's distance that comes too close
+to that level for the interpolant to tell whether it crosses.
 """
 
 import math
@@ -31,6 +35,9 @@ def _is_near_miss(lane: RungeKuttaLane, switch: RungeKuttaVariable, least: float
     """Return whether a switch's distance comes too close to 0 for the interpolant to be trusted.
 
     The step is then taken again to end at that minimum, where the distance is worked out exactly.
+
+    `least` is the distance at the trough. It counts only if it lies clearly under both ends of the
+    step, since the value at an end is exact already.
     """
     tolerance = lane.rtol * switch.size
     is_inside_step = min(switch.value, switch.end_value) - least > tolerance
@@ -41,7 +48,12 @@ def _is_near_miss(lane: RungeKuttaLane, switch: RungeKuttaVariable, least: float
 def _time_of_fall(
     lane: RungeKuttaLane, variable: RungeKuttaVariable, fraction_below: float
 ) -> float:
-    """Return when a variable falls to its level. At `fraction_below` of the step it is under it."""
+    """Return when a variable falls to its level. At `fraction_below` of the step it is under it.
+
+    The time is searched for on the interpolant, between a fraction at which the variable is above
+    its level and that one. For a switch, the result is slightly later, but never past the step's
+    end.
+    """
     fraction_above = 0.0
     # A switch that has just been left starts at its level, and may be met again within the step.
     if variable.is_switch and variable.rates[0] > 0 and end_rate(lane, variable) < 0:
@@ -62,6 +74,10 @@ def _crossing_in_step(lane: RungeKuttaLane, variable: RungeKuttaVariable) -> tup
 
     A variable crosses if it ends under its level, or if it has a trough under it within the step. A
     switch whose trough only comes close ends the step there, with no crossing.
+
+    A trough is looked for only if the variable starts under `near_level`, from where it could dip
+    so far. `has_negative_rate_at_zero` is set for the notice that a density gets if it is then held
+    at 0.
     """
     last_rate = end_rate(lane, variable)
     if variable.end_value < variable.crossing_level:
@@ -107,6 +123,7 @@ def corrected_crossing(lane: RungeKuttaLane) -> float:
     # Only a switch is corrected, and Newton's method needs its distance to be falling.
     if not variable.is_switch or not end_rate(lane, variable) < 0:
         return end
+    # This is the time by which the step went past the switch. It is negative if it fell short.
     overshoot = (variable.end_value - variable.crossing_level) / end_rate(lane, variable)
     crossing = _just_past_switch(lane, end - overshoot)
     tolerance = lane.rtol * smaller(lane.next_length, lane.longest_length)

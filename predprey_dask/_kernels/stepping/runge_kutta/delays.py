@@ -71,7 +71,12 @@ def step_with_delays(lanes: RungeKuttaLane, busy: int) -> int:
 
 @scalar
 def _attempt_again(lanes: RungeKuttaLane, reading_themselves: int) -> int:
-    """Correct the steps that read themselves. All lanes go again, and the rest end as before."""
+    """Correct the steps that read themselves. All lanes go again, and the rest end as before.
+
+    `reading_themselves` is the mask of the lanes whose step is longer than a delay. Their stages
+    read the interpolant of the last attempt, and the step is attempted again from the same start.
+    The result is the mask of the lanes that need attention.
+    """
     _fit_lanes(lanes, reading_themselves)
     for j in range(lanes.delay_count):
         delays = delay_at(lanes, j)
@@ -123,7 +128,13 @@ def _shorten_to_past_detail(lane: RungeKuttaLane, delay: Delay) -> None:
 
 @inlined
 def _look_up_stages(lane: RungeKuttaLane) -> bool:
-    """Give each stage its delayed densities, and return whether any falls in the step itself."""
+    """Give each stage its delayed densities, and return whether any falls in the step itself.
+
+    A stage's value is read from the past step that holds its time less the lag. The step is first
+    shortened if it would read too many of those. A step `number` equal to `recorded_steps` is the
+    step under way. If the history is too short for a delay, the lane's steps are set to 0, which
+    ends its run as a failure.
+    """
     for j in range(lane.delay_count):
         delay = delay_at(lane, j)
         if delay.lag != 0:

@@ -54,7 +54,8 @@ def _assign(lane: RungeKuttaLane, index: int, value: float) -> None:
     """Give a species the value that an event sets, or the bound that this value would pass.
 
     A density that is lowered to under the numerical floor becomes 0. A species at or under its
-    threshold is extinct. Any other is present afterwards, even if it was extinct before.
+    threshold is extinct. Any other is present afterwards, even if it was held at 0 before.
+    The shared handler never calls this for a species that has already fallen to its threshold.
     """
     species = variable_at(lane, index)
     falls_through_floor = is_density(species) and 0 < value < smaller(FLOOR_DENSITY, species.value)
@@ -74,7 +75,11 @@ def _assign(lane: RungeKuttaLane, index: int, value: float) -> None:
 
 @scalar
 def _check_term_thresholds(lane: RungeKuttaLane) -> None:
-    """Deal with the terms at or below their thresholds, to which a jump may have taken them."""
+    """Deal with the terms at or below their thresholds, to which a jump may have taken them.
+
+    A term that has fallen to its threshold already has the level minus infinity, and is passed
+    over. So are the switches, which come after the terms among the variables.
+    """
     for i in range(lane.species_count, lane.variable_count):
         term = variable_at(lane, i)
         can_fall = not term.is_switch and term.crossing_level > -math.inf
@@ -101,6 +106,11 @@ def handle_discontinuity(lane: RungeKuttaLane, occasion: int) -> int:
     """Do what is due at the lane's time, on one of the occasions that are listed above.
 
     The result is always 0, and is there because all parts have one signature.
+
+    The switches and events are handled at the start, after a jump, and when their scheduled time
+    has come. With delays, that moment or a knot is recorded so that it comes again, and those that
+    come again now are passed. If anything was handled, the new rates are checked and the observers
+    told.
     """
     if occasion == AT_STEP_LIMIT:
         _name_the_failure(lane)
@@ -139,7 +149,11 @@ def _start(lane: RungeKuttaLane) -> None:
 
 @scalar
 def _handle_moment(lane: RungeKuttaLane, is_start: bool) -> None:
-    """Run the handler that all steppers share, and check for chatter if a switch was crossed."""
+    """Run the handler that all steppers share, and check for chatter if a switch was crossed.
+
+    That handler flips the switches, fires the events and schedules the next discontinuity. It knows
+    nothing of delays, so its time is kept apart from those that they bring back.
+    """
     is_crossing = lane.crossed_switch != NO_VARIABLE
     state_switches.begin_moment(lane)
     _shared_handler(lane, is_start)

@@ -77,7 +77,12 @@ def assemble(request: Request) -> Assembly:
 
 
 def _add_optional_parts(layout: KernelLayout, request: Request, system: System) -> None:
-    """Add the parts that only some models need, so that the others need not compile them."""
+    """Add the parts that only some models need, so that the others need not compile them.
+
+    They handle discontinuities, delays, and the quick ways past a knot of the climate. A model with
+    delays also gets memory for each lane's history. Knots can be passed in all lanes at once only
+    for a kind of climate with a `repeating_spell`, which gives any spell with no branch.
+    """
     settings = layout.settings
     if system.has_discontinuities:
         settings[RungeKuttaLane.handle_discontinuity] = _part(discontinuity, "handle_discontinuity")
@@ -87,8 +92,9 @@ def _add_optional_parts(layout: KernelLayout, request: Request, system: System) 
         size = history_size(system.variable_count, tableau(request.solver.method).degree)
         settings[RungeKuttaLane.history] = list(np.empty((request.lanes_in_use, size)))
 
-    # The quick way past a knot rounds differently. Stores hold runs with outputs that were solved
-    # the slow way, so those stay with it. No store holds a run with a tangent that was.
+    # The quick way past a knot rounds differently from full attention. Existing stores hold runs
+    # with observers that were solved the slow way, and must be continued with the same results, so
+    # such runs keep to it. No store holds a run with a tangent that was solved the slow way.
     keeps_slow_way = request.continues_after_extinction and not system.tangents
     if not (keeps_slow_way or system.has_discontinuities):
         settings[RungeKuttaLane.passes_knots_quickly] = True
@@ -139,6 +145,10 @@ def _reading_rows(system: System, programs: Programs) -> list[list[Operation]]:
     """Return a large model's programs, in the order that `interpreted_step` numbers them.
 
     Written-out code passes a stage's state and its rates in variables. These use rows instead.
+
+    So each of those names is replaced by its row, and each rate is stored in `evaluated_rate`. The
+    five programs are for the start of a point, an inner stage, the last stage, a lane between
+    steps, and the guard.
     """
     variables = system.layout.variables
     rows = {"fraction": live(RungeKuttaLane.stage_fraction)}
@@ -162,7 +172,11 @@ def _reading_rows(system: System, programs: Programs) -> list[list[Operation]]:
 
 
 def _weighted_rates(weights: Iterable[float]) -> str:
-    """Return code for a weighted sum of a variable's rates. The newest is added last."""
+    """Return code for a weighted sum of a variable's rates. The newest is added last.
+
+    There is a weight for each stage, and those that are 0 are left out. The templates call this for
+    a row of the tableau. `fma(a, b, c)` is a * b + c, so the sum nests with stage 0 innermost.
+    """
     code = ""
     for stage, weight in enumerate(map(float, weights)):
         if weight:

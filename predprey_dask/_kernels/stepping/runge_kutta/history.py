@@ -52,6 +52,7 @@ def _past_step(lane: RungeKuttaLane, number: int) -> Array:
 
 @inlined
 def start_of_step(lane: RungeKuttaLane, number: int) -> float:
+    """Return the time at which a recorded step began. Steps are numbered from the run's first."""
     return _past_step(lane, number)[_START]
 
 
@@ -120,6 +121,9 @@ def pass_delayed_discontinuities(lane: RungeKuttaLane) -> tuple[bool, bool]:
     """Move each delay past the discontinuities that come again now.
 
     Return whether there were any, and whether a delayed density has jumped at one.
+
+    The delay then reads from the step that began at the discontinuity. Its value and slope at stage
+    0 are read again from there, since the ones that it has are from before the jump.
     """
     has_passed = has_jumped = False
     for j in range(lane.delay_count):

@@ -17,7 +17,10 @@ PREPARATION, AT_INNER_STAGE, AT_LAST_STAGE, BETWEEN_STEPS, GUARD = range(5)
 
 @inlined
 def _give_delays_their_stage(lanes: RungeKuttaLane, lane_count: int, stage: int) -> None:
-    """Copy each delay's past value and slope at this stage to the rows that a program reads."""
+    """Copy each delay's past value and slope at this stage to the rows that a program reads.
+
+    `lane_count` is LANES to do so in all lanes, or 1 to do so in the given lane alone.
+    """
     for j in range(lanes.delay_count):
         delays = delay_at(lanes, j)
         for number in range(lane_count):
@@ -27,7 +30,11 @@ def _give_delays_their_stage(lanes: RungeKuttaLane, lane_count: int, stage: int)
 
 @inlined
 def _keep_rates(lanes: RungeKuttaLane, lane_count: int, stage: int) -> None:
-    """Keep the rates that a program has just evaluated as those of this stage."""
+    """Keep the rates that a program has just evaluated as those of this stage.
+
+    A program always leaves them in `evaluated_rate`. `lane_count` is LANES to copy them in all
+    lanes, or 1 to do so in the given lane alone.
+    """
     for i in range(lanes.variable_count):
         variables = variable_at(lanes, i)
         for number in range(lane_count):

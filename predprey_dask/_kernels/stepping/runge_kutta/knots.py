@@ -24,7 +24,11 @@ _SHORTEST_RAMP = 1e-9
 
 @inlined
 def _is_only_at_knot(lane: RungeKuttaLane) -> bool:
-    """Return whether a sound step has ended at a knot of a continuous climate, with nothing due."""
+    """Return whether a sound step has ended at a knot of a continuous climate, with nothing due.
+
+    A step is sound if it was accepted, has moved the clock, and has left steps in the budget. The
+    climate counts as continuous if its ramps are long enough. This has no branch.
+    """
     is_at_knot = lane.step_end >= lane.climate.next_knot
     has_nothing_due = lane.step_end < lane.attention_time_besides_knot
     is_sound = (lane.steps_left > 0) & lane.is_accepted & (lane.step_length > 0)
@@ -33,7 +37,10 @@ def _is_only_at_knot(lane: RungeKuttaLane) -> bool:
 
 @inlined
 def _is_far_from_its_level(variable: RungeKuttaVariable) -> bool:
-    """Return whether both ends of the step are too high for it to have dipped to a crossing."""
+    """Return whether both ends of the step are too high for it to have dipped to a crossing.
+
+    `near_level` is the height under which a step could dip to the crossing level and come back.
+    """
     return smaller(variable.value, variable.end_value) >= variable.near_level
 
 
@@ -68,7 +75,11 @@ def pass_knot_quickly(lane: RungeKuttaLane) -> bool:
 
 @inlined
 def _lanes_with_quiet_variables(lanes: RungeKuttaLane) -> int:
-    """Return the mask of the lanes in which no variable needs attention."""
+    """Return the mask of the lanes in which no variable needs attention.
+
+    In those, the last step has kept every variable far from its crossing level, and holds no
+    extremum that an observer watches.
+    """
     quiet = -1  # all bits set
     for i in range(lanes.variable_count):
         variables, far = variable_at(lanes, i), 0
@@ -103,6 +114,9 @@ def vector_knot_passer(
         beyond the next spell's ramp, and if the spell after that has an end. In any other lane,
         each row is stored again with the value that it had.
         """
+        # The climate holds its present spell and the next. `later` is the spell after those, and
+        # `half` is half the length of the ramp that leads to it. A knot at the start of a ramp only
+        # changes the piece. One at its end also enters the next spell.
         climate, t = lane.climate, lane.step_end
         start, end = climate.next_spell_start, climate.next_spell_end
         later_level, later_end = repeating_spell(climate, climate.next_spell_index + 1)
@@ -138,7 +152,10 @@ def vector_knot_passer(
 
     @scalar
     def pass_knots_in_vectors(lanes: RungeKuttaLane, needing_attention: int) -> int:
-        """Pass the knots that vector code can, and return the lanes that still need attention."""
+        """Pass the knots that vector code can, and return the lanes that still need attention.
+
+        The argument `needing_attention` and the result are masks.
+        """
         candidates, passed = needing_attention & _lanes_with_quiet_variables(lanes), 0
         for number in range(LANES):
             passed |= mask_if(

@@ -2,6 +2,10 @@
 
 A species with a threshold is extinct at it. One without is held at 0 once it reaches 0 or the
 numerical floor. If something can supply it, it waits there, and leaves when its rate is positive.
+
+A lane needs attention when a variable falls under its `crossing_level`, or rises above its
+`rising_level`. Under `near_level` its troughs are looked at too, since one may hide a crossing. A
+level of minus or plus infinity is never reached. `is_derived` marks a term or a switch.
 """
 
 import math
@@ -57,6 +61,8 @@ def reset_levels(variable: RungeKuttaVariable) -> None:
 
     It needs attention when it falls to its threshold or, for a density, to the numerical floor. A
     density that is under the floor already gets a lower level, so that it has the chance to grow.
+
+    If it can leave 0, that level is 0 itself, until it has risen to _ESTABLISHED.
     """
     floor, variable.rising_level = FLOOR_DENSITY, math.inf
     if not is_density(variable):
@@ -70,7 +76,10 @@ def reset_levels(variable: RungeKuttaVariable) -> None:
 
 @scalar
 def start_species(lane: RungeKuttaLane, species: RungeKuttaVariable) -> None:
-    """Give a species its initial value and its levels. It may be extinct from the start."""
+    """Give a species its initial value and its levels. It may be extinct from the start.
+
+    A density's threshold under 0 is replaced by minus infinity, which stands for no threshold.
+    """
     species.value = species.value_before_jump = species.initial_value
     if species.threshold < species.lower_bound:  # a density can never reach it
         species.threshold = -math.inf
@@ -83,7 +92,11 @@ def start_species(lane: RungeKuttaLane, species: RungeKuttaVariable) -> None:
 
 @scalar
 def _hold(species: RungeKuttaVariable) -> None:
-    """Keep a density at 0, and a signed state at its threshold. One that can leave 0 only waits."""
+    """Keep a density at 0, and a signed state at its threshold. One that can leave 0 only waits.
+
+    A held species has no level left to fall to. One that waits needs attention as soon as it rises
+    above 0, and its `near_level` keeps a step in which it is at 0 from passing a knot unexamined.
+    """
     species.value = 0.0 if is_density(species) else species.threshold
     species.presence = GONE
     _set_crossing_level(species, -math.inf)
@@ -120,6 +133,7 @@ def release_if_risen(lane: RungeKuttaLane, variable: RungeKuttaVariable) -> bool
     0. Once above _ESTABLISHED, it is subject to the floor again.
     """
     was_waiting = variable.presence == WAITING
+    # It has not risen, or its value is NaN. One that goes on waiting is put back on exactly 0.
     if not variable.value > variable.rising_level:
         if was_waiting:
             variable.value = 0.0
@@ -136,7 +150,11 @@ def release_if_risen(lane: RungeKuttaLane, variable: RungeKuttaVariable) -> bool
 
 @scalar
 def evaluate_between_steps(lane: RungeKuttaLane) -> None:
-    """Evaluate the model at the lane's state, as is needed after a jump in it or in the climate."""
+    """Evaluate the model at the lane's state, as is needed after a jump in it or in the climate.
+
+    This sets the rates from which the next step starts, the exact values of terms and switches, and
+    the events' conditions and new values. The generated part reads the state from `stage_value`.
+    """
     lane.stage_fraction = 0.0
     lane.climate.value = climate_at(lane.climate, lane.t)
     for i in range(lane.variable_count):

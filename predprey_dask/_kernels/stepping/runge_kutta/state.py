@@ -53,7 +53,7 @@ class RungeKuttaLane(Lane):
     next_undelayed_discontinuity = Number()
     crossed_switch = Count()  # the index of the switch at which the last step ended, or -1
     events_fired_before_moment = Number()
-    crossing_count = Number()
+    crossing_count = Number()  # of switches, in the whole run
     last_crossing_time = Number()
     quick_crossings = Number()  # how many have come in quick succession
     quick_firings = Number()  # and how many events they have set off
@@ -96,12 +96,12 @@ class RungeKuttaVariable(Variable, is_staggered=True):
 
     # For a switch. Its value is its distance plus a small margin. See `state_switches`.
     is_switch = Flag()
-    bound = Count()
+    bound = Count()  # whether it is a comparison, or the lower or upper bound of a whole part
     mode = Number()
-    mode_at_equality = Number()
+    mode_at_equality = Number()  # a comparison's mode where its two sides are equal
     distance = Number()
-    last_distance = Number()
-    crossing_stage = Count()
+    last_distance = Number()  # at the last evaluation within the present moment
+    crossing_stage = Count()  # how far its crossing has come within the present moment
     must_flip = Flag()
 
 
@@ -128,9 +128,11 @@ locate_delay = locator(Delay)
 
 @inlined
 def variable_at(lane: RungeKuttaLane, index: int) -> RungeKuttaVariable:
+    """Return a variable's block. The species come first, then the terms, and then the switches."""
     return _locate_variable(lane, _FIRST_VARIABLE, index)
 
 
 @inlined
 def delay_at(lane: RungeKuttaLane, index: int) -> Delay:
+    """Return the lane's block for the delay with this index."""
     return locate_delay(lane, lane.first_delay, index)

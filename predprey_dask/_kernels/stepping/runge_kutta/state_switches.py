@@ -6,6 +6,10 @@ there. That is a crossing. It is found only to the tolerance, so the distance ma
 positive or negative at its end, and the switch is flipped whatever the sign.
 
 Where the distance jumps, as when an event sets a species, its sign is exact and decides alone.
+
+A switch is a variable. Its `distance` is exact, and its `exact_value` is that plus a small margin,
+both as the model was last evaluated. Its `value` is what the stepper follows, and `rates[0]` is the
+slope of that by time. Its `size` is that of the sides of its comparison.
 """
 
 import math
@@ -28,7 +32,7 @@ from .state import RungeKuttaLane, RungeKuttaVariable, variable_at
 _NOT_CROSSING = 0
 _AT_EQUALITY = 1  # the step has ended at this switch
 _LEAVING = 2  # events have looked at their conditions at equality, and now it must flip
-_CROSSED = 3
+_CROSSED = 3  # it has flipped
 _SENT_BACK = 4  # an event has sent the state back across, as a bounce does
 
 # A smaller change of a distance, relative to the sides of its comparison, is rounding and no jump.
@@ -60,7 +64,10 @@ def start_state_switches(lane: RungeKuttaLane) -> None:
 
 @scalar
 def begin_moment(lane: RungeKuttaLane) -> None:
-    """Forget how the switches moved at the last discontinuity."""
+    """Start a discontinuity: forget how the switches moved at the last, and note the events so far.
+
+    The count of events lets `_must_flip` tell whether any has fired within this moment.
+    """
     lane.events_fired_before_moment = lane.events_fired
     for i in range(lane.species_count, lane.variable_count):
         switch = variable_at(lane, i)
@@ -102,7 +109,11 @@ def _mark_crossings(lane: RungeKuttaLane) -> None:
 
 @scalar
 def _jump_of_distance(lane: RungeKuttaLane, switch: RungeKuttaVariable) -> float:
-    """Return how far the distance has jumped since its last evaluation. At t = 0 it is NaN."""
+    """Return how far the distance has jumped since its last evaluation. At t = 0 it is NaN.
+
+    The result is 0 for a change that rounding can explain, of the comparison's sides or of the
+    time. NaN is not 0, so a switch's first value counts as a jump.
+    """
     jump = switch.distance - switch.last_distance
     if math.isnan(jump):  # the first evaluation of this moment, so compare with the step's end
         jump = switch.exact_value - switch.value
@@ -151,6 +162,7 @@ def _must_flip(lane: RungeKuttaLane, switch: RungeKuttaVariable) -> bool:
     if stage == _LEAVING or (stage == _AT_EQUALITY and is_wrong_at_equality):
         switch.crossing_stage = _CROSSED
         return True
+    # A switch that is in the middle of a crossing, or has finished one, keeps its mode.
     if stage != _NOT_CROSSING:
         return False
     if switch.distance == 0:
@@ -172,6 +184,8 @@ def _flip(lane: RungeKuttaLane, index: int) -> None:
     elif switch.bound == UPPER_BOUND:
         holder = opposite = variable_at(lane, index - 1)
     holder.mode = flipped_mode(switch.bound, holder.mode, switch.distance)
+    # The crossing goes on at the opposite bound, which for a comparison is the switch itself. The
+    # flip negates the distance, and that must not be taken for a jump.
     stage, switch.crossing_stage = switch.crossing_stage, _NOT_CROSSING
     opposite.crossing_stage, opposite.last_distance = stage, -switch.distance
 
@@ -181,6 +195,9 @@ def update_state_switches(lane: RungeKuttaLane) -> bool:
     """Flip the switches whose mode is wrong for the lane's state, and return whether any was.
 
     Terms and switches also take their exact values, as the model has just been evaluated.
+
+    All switches are judged before any is flipped, since the two bounds of a whole part share a
+    mode.
     """
     if lane.crossed_switch != NO_VARIABLE:
         _mark_crossings(lane)
@@ -200,7 +217,11 @@ def update_state_switches(lane: RungeKuttaLane) -> bool:
 
 @scalar
 def pass_state_switches(lane: RungeKuttaLane) -> bool:
-    """Flip the switches that still stand at equality, and return whether any did."""
+    """Flip the switches that still stand at equality, and return whether any did.
+
+    The handler of discontinuities calls this once the events have seen their conditions at
+    equality, to move on to the modes that hold just after this moment.
+    """
     is_any_leaving = False
     for i in range(lane.species_count, lane.variable_count):
         switch = variable_at(lane, i)

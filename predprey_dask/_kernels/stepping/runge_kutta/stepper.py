@@ -2,6 +2,9 @@
 
 The generated step moves all lanes at once and says which of them need attention. Here those get
 their next piece of climate, have a crossing located, or are shown to the observers.
+
+`call(part, lane, n)` runs one of the lane's parts, and n is 0 where the part needs no argument. A
+part that a model does not need has 0 in its row. `state` describes the rows.
 """
 
 import math
@@ -62,7 +65,10 @@ def start(lane: RungeKuttaLane) -> None:
 
 @scalar
 def _first_length(lane: RungeKuttaLane) -> float:
-    """Guess the first step from the time in which the fastest species changes by its own size."""
+    """Guess the first step from the time in which the fastest species changes by its own size.
+
+    The step is `first_step_factor` times that time, which is taken to be at most the longest step.
+    """
     fastest_rate = 1 / lane.longest_length
     for i in range(lane.species_count):
         species = variable_at(lane, i)
@@ -117,6 +123,8 @@ def _attend_in_full(lane: RungeKuttaLane) -> None:
     if not has_moved:  # the step has shrunk to nothing, as it does before a singularity
         lane.status = BLOW_UP
         return
+    # The time is infinite if nothing crosses. A time with NO_VARIABLE says that a switch came so
+    # close that a step must end there to tell.
     index, crossing_time = first_crossing(lane)
     if index != NO_VARIABLE and _ends_the_run(lane, index):
         reach_level(lane, variable_at(lane, index), crossing_time)
@@ -124,6 +132,7 @@ def _attend_in_full(lane: RungeKuttaLane) -> None:
     if crossing_time < math.inf:
         lane.crossing_time, lane.crossing_variable = crossing_time, index
     elif lane.step_end == lane.crossing_time and lane.crossing_variable != NO_VARIABLE:
+        # This step was made to end at a crossing, so check that it has ended close enough.
         crossing_time = lane.crossing_time = corrected_crossing(lane)
     if crossing_time >= lane.step_end:
         _keep_step(lane)
@@ -133,7 +142,10 @@ def _attend_in_full(lane: RungeKuttaLane) -> None:
 
 @inlined
 def _ends_the_run(lane: RungeKuttaLane, index: int) -> bool:
-    """Return whether nothing is needed after this variable's crossing but its time."""
+    """Return whether nothing is needed after this variable's crossing but its time.
+
+    That is so if the crossing is an extinction of the run, and no output needs the rest of it.
+    """
     variable = variable_at(lane, index)
     is_extinction = has_threshold(variable) and variable.threshold_ends_run
     return is_extinction and not lane.continues_after_extinction
@@ -141,7 +153,11 @@ def _ends_the_run(lane: RungeKuttaLane, index: int) -> bool:
 
 @inlined
 def _keep_step(lane: RungeKuttaLane) -> None:
-    """Show the last step to the observers, and make its end the lane's state."""
+    """Show the last step to the observers, and make its end the lane's state.
+
+    The rate at its end becomes the first of the next step, and the step is added to the integrals
+    over time. An observer may end the run instead.
+    """
     if lane.delay_count:
         call(lane.keep_step_in_history, lane, 0)
     notify(lane, ON_STEP)
@@ -208,7 +224,11 @@ def _do_what_is_due(lane: RungeKuttaLane) -> None:
 
 @scalar
 def _handle_discontinuity(lane: RungeKuttaLane, occasion: int) -> None:
-    """Call the part that handles discontinuities. A plain model has none, and its row is 0."""
+    """Call the part that handles discontinuities, with one of the `AT_` occasions.
+
+    A plain model has no switches, events, followed terms, drivers or delays. It has no such part,
+    and its row is 0.
+    """
     if lane.handle_discontinuity:
         call(lane.handle_discontinuity, lane, occasion)
     elif occasion in (AT_START, AT_JUMP):  # a plain model needs only its rates anew

@@ -1,4 +1,11 @@
-"""Turn a model's differential equations into rows and lists of operations."""
+"""Turn a model's differential equations into rows and lists of operations.
+
+Nothing here runs during a step. `Formulas.atom(tree)` adds the operations that compute a tree, and
+returns the atom of its value. `live(row)` and `fixed(row)` are the atoms of a row that changes
+during a run and of one that does not. `store(row, atom)` is the operation that sets a row. The
+operator `finite` turns NaN into 0 and infinity into a huge number. A *derived* variable is a
+followed term or a switch.
+"""
 
 import math
 from functools import lru_cache
@@ -63,6 +70,8 @@ class System:
         self.delay_blocks = [layout.add(Delay) for _ in model.delays]
         self.inputs = ModelInputs(model, layout)
         time_switches = TimeSwitchLayout(smooth.time_switches, layout)
+        # Whether the kernel needs the part that handles discontinuities. Terms need it too, since
+        # it gives them their exact values and checks their thresholds.
         self.has_discontinuities = derived_count > 0 or any(
             (smooth.time_switches, model.events, self.inputs.climate_blocks, model.delays)
         )
@@ -82,7 +91,11 @@ class System:
         self.guarded = [i for i in range(self.variable_count) if self._can_hide_a_pulse(i)]
 
     def _may_pass_zero(self, i: int) -> bool:
-        """Return whether a variable can reach or leave 0, where a relative error means nothing."""
+        """Return whether a variable can reach or leave 0, where a relative error means nothing.
+
+        Those are terms, switches, signed species, and densities that something can supply at 0. A
+        tangent's error is measured against the tangent's whole length, so it needs no such care.
+        """
         if i in self.tangents:
             return False
         return i >= self.species_count or self.model.species[i].signed or self.can_leave_zero[i]
@@ -102,7 +115,11 @@ class System:
         return self.layout.variables[variable] + row
 
     def _atoms(self, switches: list[Switch]) -> dict[Tree, str]:
-        """Say how generated code reads each name in a tree. A name with a colon is the kernel's."""
+        """Say how generated code reads each name in a tree. A name with a colon is the kernel's.
+
+        Such names let the trees that this class builds read the kernel's own rows. They cannot
+        clash with a model's names. Plain atoms such as `y0` are variables of the generated code.
+        """
         model = self.model
         atoms: dict[Tree, str] = {"t": "t", "climate": "climate", **self.inputs.atoms}
         atoms["rtol:"] = fixed(Lane.rtol)
@@ -124,7 +141,12 @@ class System:
         return atoms
 
     def _slopes_by_time(self) -> dict[Tree, Tree]:
-        """Return the derivative by time of each name that changes along a trajectory."""
+        """Return the derivative by time of each name that changes along a trajectory.
+
+        Each is a tree in the kernel's own names: "rate:i" is the rate of species i, and "slope:j"
+        the slope of delay j. The chain rule starts from these to give the rates of terms and
+        switches.
+        """
         model = self.model
         slopes: dict[Tree, Tree] = {"t": 1.0, "climate": "slope:climate"}
         for i, name in enumerate(model.species_names):
@@ -143,6 +165,7 @@ class System:
         """
         formulas, atom = self._formulas, self._formulas.atom
         for tree, block in self.inputs.climate_blocks.items():
+            # On its present piece, a further climate is level + slope * (t - origin).
             elapsed = Call("-", ("t", f"climate origin:{block}"))
             change = Call("*", (f"climate slope:{block}", elapsed))
             formulas.rebind({tree: atom(Call("+", (f"climate level:{block}", change)))})
@@ -193,7 +216,11 @@ class System:
         self._stores_at_ends.append(exact)
 
     def _add_switch(self, i: int, switch: Switch) -> None:
-        """Make variable i follow a switch's distance, plus the margin by which it must pass 0."""
+        """Make variable i follow a switch's distance, plus the margin by which it must pass 0.
+
+        The margin is a small share of the tolerance, so that rounding cannot flip the switch
+        straight back. The plain distance is stored only between steps, where flips are decided.
+        """
         atom = self._formulas.atom
         distance, size = Call("finite", (switch.distance,)), Call("finite", (switch.size,))
         self._stores_at_ends.append(store(self._row(i, Variable.size), atom(size)))
@@ -209,7 +236,11 @@ class System:
         self.layout.set_rows(rows, self.layout.variables[i])
 
     def _add_tangent_sizes(self) -> None:
-        """Measure a tangent's errors against its length, and those of its growth against 1."""
+        """Measure a tangent's errors against its length, and those of its growth against 1.
+
+        The row `size` adds to the error that a variable is allowed. SQUARED_LENGTH names the term
+        that sums the squares of the tangent's components.
+        """
         for i in sorted(self.tangents):
             # The growth is the last species.
             is_growth = i == self.species_count - 1
@@ -227,7 +258,12 @@ class System:
             )
 
     def _stage_inputs(self) -> list[Operation]:
-        """Return the operations that give a stage its time, its climate and its delayed species."""
+        """Return the operations that give a stage its time, its climate and its delayed species.
+
+        The time and the climate are their values at the step's start, plus `fraction` of their
+        change over it. A delay whose lag is 0 reads the stage's own value of the species, and not
+        the past.
+        """
         length = live(Lane.step_length)
         slope = live(Lane.climate + ClimateState.slope)
         value = live(Lane.climate + ClimateState.value)
@@ -250,13 +286,17 @@ class System:
         already_run: set[str] = set()
 
         def newly_needed(atoms: list[str]) -> list[Operation]:
+            """Return the operations for these atoms that no earlier program has, and note them."""
             needed = [each for each in behind(varying, atoms) if each.name not in already_run]
             already_run.update(each.name for each in needed)
             return needed
 
         def leading_to(stores: list[Operation]) -> list[Operation]:
+            """Return the operations that these stores still need, and then the stores."""
             return newly_needed([atom for each in stores for atom in each.inputs]) + stores
 
+        # Where a variable may pass 0, its allowed error covers the rounding of its rate. The size
+        # of the terms that cancel in that rate is stored for this.
         rates_near_zero = {
             self._row(i, Variable.cancelling_terms): rate
             for i, rate in enumerate(self.rates)
@@ -272,7 +312,12 @@ class System:
         )
 
     def _rows_at_stage(self, stage: int, state_row: int) -> dict[str, str]:
-        """Say in which rows a step has left the inputs of its first or its last stage."""
+        """Say in which rows a step has left the inputs of its first or its last stage.
+
+        The result maps each input's name to its row's atom. `state_row` is the row of a variable
+        that holds its value at that stage. A row is LANES numbers long, so each stage's row of
+        `past` lies that far after the one before.
+        """
         rows = {f"y{i}": live(self._row(i, state_row)) for i in range(self.species_count)}
         for j, block in enumerate(self.delay_blocks):
             rows[f"past{j}"] = live(block + Delay.past + stage * LANES)
@@ -282,6 +327,10 @@ class System:
         """Return the operations that store each guarded variable's `unseen_rate`.
 
         They enclose its formula over the step, from the inputs of the first and the last stage.
+
+        The form turns the enclosure into a bound on the rate that the stages can have missed. For a
+        derived variable it is the value that is enclosed, so the step's length is needed. For a
+        species it is the rate, which counts only as far as the species' presence lets it act.
         """
         atom = self._formulas.atom
         at_start = self._rows_at_stage(0, Variable.value)

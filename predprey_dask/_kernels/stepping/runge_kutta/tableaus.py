@@ -16,8 +16,8 @@ class Tableau:
     # This stage is the end of the step, and its rate is the first of the next. Later stages serve
     # the interpolant alone.
     last_stage: int
-    nodes: np.ndarray
-    matrix: np.ndarray
+    nodes: np.ndarray  # the fraction of the step at which each stage lies
+    matrix: np.ndarray  # a row for each stage, with the weights of the rates at the earlier ones
     errors: tuple[np.ndarray, ...]  # the weights of the estimate. DOP853 has a second, rougher one
     # The interpolant is the cubic through both ends and their rates, and a term for each row here.
     dense: np.ndarray
@@ -36,7 +36,11 @@ def tableau(method: str) -> Tableau:
 
 
 def _fehlberg() -> Tableau:
-    """Fehlberg's 4(5) pair. The fifth-order solution is the one kept."""
+    """Fehlberg's 4(5) pair. The fifth-order solution is the one kept.
+
+    The last row holds that solution's weights, so stage 6 is the end of the step. Each row is
+    padded with zeros to make the matrix square.
+    """
     rows = [
         [],
         [1 / 4],
@@ -76,7 +80,11 @@ def _dormand_prince() -> Tableau:
 
 
 def _prince_dormand() -> Tableau:
-    """Prince and Dormand's 8(7) pair of 1981, whose coefficients are in a file beside this one."""
+    """Prince and Dormand's 8(7) pair of 1981, whose coefficients are in a file beside this one.
+
+    The file leaves out the empty row of stage 0. Each row is padded with zeros to make the matrix
+    square.
+    """
     table = tomllib.loads(Path(__file__).with_name("dop87.toml").read_text())
     stages = len(table["nodes"])
     rows: list[list[float]] = [[], *table["matrix"]]

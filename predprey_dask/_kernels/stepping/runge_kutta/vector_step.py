@@ -4,6 +4,9 @@ Generated code calls them in loops over the lanes, which LLVM turns into vector 
 that is described as a constant is one there, so that its `if` disappears. A store that directly
 follows a `select` on its own row would become a masked store, which is slow. So these functions
 load all that they need before they store anything.
+
+A step goes from `t` and `value` to `step_end` and `end_value`, and `rates` holds the rate at each
+stage. `fma(a, b, c)` is a * b + c. `state` describes the other rows.
 """
 
 from ...compiling.functions import larger, smaller
@@ -62,7 +65,12 @@ def accepted_state(
 
 @inlined
 def advance_clock(lane: RungeKuttaLane) -> None:
-    """Move the lane's time past an accepted step, and choose where the next step ends."""
+    """Move the lane's time past an accepted step, and choose where the next step ends.
+
+    After a rejected step the time stays. A step that would reach or nearly reach the next stop ends
+    there, and `length_before_cut` keeps the length that was proposed, or else is 0. This also sets
+    the climate at the step's start, and counts the attempt against the budget.
+    """
     t = select(lane.is_accepted, lane.step_end, lane.t)
     length = smaller(lane.next_length, lane.longest_length)
     reaches_stop = fma(STRETCH, length, t) >= lane.stop_time
@@ -76,7 +84,11 @@ def advance_clock(lane: RungeKuttaLane) -> None:
 
 @inlined
 def start_step_means(variable: RungeKuttaVariable, weight: float) -> None:
-    """Begin the means over the step with its first stage. They use the method's own weights."""
+    """Begin the means over the step with its first stage. They use the method's own weights.
+
+    The means are of the deviation from `integral_origin` and of its square. Times the step's
+    length, they are what it adds to the variable's integrals over time.
+    """
     deviation = variable.value - variable.integral_origin
     variable.step_mean = weight * deviation
     variable.step_mean_square = weight * deviation * deviation
@@ -92,7 +104,10 @@ def add_to_step_means(variable: RungeKuttaVariable, weight: float, stage_value: 
 
 @inlined
 def take_exact_value(variable: RungeKuttaVariable) -> None:
-    """End the step of a term or a switch at the value of its formula."""
+    """End the step of a term or a switch at the value of its formula.
+
+    `is_derived` marks those. A species keeps the end that the method has given it.
+    """
     variable.end_value = select(variable.is_derived, variable.exact_value, variable.end_value)
 
 
@@ -119,6 +134,7 @@ def error_scale(
         # A term may come to rest at 0 within the step, so its rate at the start counts too.
         speed = abs(end_rate)
         speed = select(variable.is_derived, larger(speed, abs(variable.rates[0])), speed)
+        # A large model passes `may_pass_zero` for all its variables, so the rows must decide too.
         passes_zero = (variable.lower_bound < 0) | variable.can_leave_zero
         rate_times_clock = select(
             passes_zero, fma(_LEAST_CLOCK, lane.t_max, lane.step_end) * speed, 0.0
@@ -127,6 +143,7 @@ def error_scale(
         rounding = rate_times_clock * select(is_leaving, _CLOCK_ROUNDING_AT_ZERO, _CLOCK_ROUNDING)
         with_rounding = absolute + rounding
         with_rounding += _SUM_ROUNDING * lane.step_length * variable.cancelling_terms
+        # A step that has blown up gets no allowance for rounding, so that it is rejected.
         has_blown_up = abs(end_value) > _BLOWN_UP_GROWTH * abs(value)
         has_blown_up &= lane.step_length * abs(end_rate) > _BLOWN_UP_RATE * abs(end_value)
         has_blown_up &= lane.step_length > _SHORTEST_BLOWN_UP_STEP * lane.step_end

@@ -2,6 +2,10 @@
 
 It takes two evaluations a step, however the noise of one species depends on the others. Where the
 rates change faster than once in a unit of time, steps are shorter than dt in proportion.
+
+The functions here run once, to generate code. Arithmetic on a `Value` adds operations to that code,
+and `c.choose(a, b)` stands for `a if c else b`. A *ratio* is how far a step goes towards some
+limit, and `Step.guarded` refuses the step if any is above 1.
 """
 
 from collections.abc import Mapping
@@ -21,9 +25,8 @@ from .state import StochasticVariable as Variable
 from .step import TINY, Move, Step
 
 DRAWS_PER_VARIABLE = 4  # two for its noise, and then one for each of its extremes
-_NOISE_WEIGHT = (
-    4  # the error of a variance is larger than that of a drift, so it needs shorter steps
-)
+# The error of a variance is larger than that of a drift, so it needs shorter steps.
+_NOISE_WEIGHT = 4
 # Square-root noise needs ever shorter steps as a species nears 0. One that is absorbed there gets
 # them, since they decide whether it dies out. One that can linger near 0 would never end, so its
 # noise counts only up to this rate, or up to so many steps in a run.
@@ -39,14 +42,19 @@ _GROSS_CORRECTION, _SHRINK_AFTER_GROSS_CORRECTION = 0.25, 0.125
 
 
 class _Rates(NamedTuple):
-    """By the index of the species."""
+    """Each species' drift and the factor of its noise, by the index of the species."""
 
     drift: dict[int, Value]
     noise: dict[int, Value]  # of those that have any
 
 
 def advance(step: Step) -> Move:
-    """Write one step of the scheme. A step that is refused leaves the time and the state alone."""
+    """Write one step of the scheme. A step that is refused leaves the time and the state alone.
+
+    `kicks` are the noise's increments over the first half. The move also gives the variance of each
+    species' noise over the step, from which a dip between its ends is drawn. The run fails if a
+    drift or a noise is not finite, or if the state slides along a switch in a followed term.
+    """
     t, state, species = step.t, step.state, step.model.species
     first = _rates(step, state, t)
     sizes = _sizes(step)
@@ -97,6 +105,11 @@ def _rates(step: Step, state: list[Value], t: Value) -> _Rates:
     values = step.values([*(each.rate for each in species), *noises.values()], state, t)
 
     def while_present(i: int, rate: Value) -> Value:
+        """Return a drift or a noise of species i, or 0 if that species is extinct.
+
+        A density with no threshold gets 0 where it is at 0 and its formula gives NaN, which is the
+        one value that differs from itself.
+        """
         if species[i].threshold is None and not species[i].signed:  # with 0 / 0 it stays absent
             return rate.apply("select(({0} != {0}) & ({1} == 0), 0.0, {0})", state[i])
         return step.unless_extinct(i, rate, 0)
@@ -112,6 +125,8 @@ def _sizes(step: Step) -> list[Value]:
     """Return what each species' changes are measured against.
 
     For a density that is its value. A signed state may pass through 0, so it is its largest so far.
+
+    That largest size is also brought up to date in its row.
     """
     sizes = list(step.state)
     for i, each in enumerate(step.model.species):
@@ -123,9 +138,11 @@ def _sizes(step: Step) -> list[Value]:
 
 
 def _end_of_step(step: Step, sizes: list[Value], rates: _Rates) -> tuple[Value, Value, list[Value]]:
-    """Return where the step ends, the longest next step, and `Crossings.sliding`.
+    """Return where the step ends, the longest next step, and whether the state is sliding.
 
-    A step that is refused ends at once.
+    The last is a list, with a condition for each switch in a followed term. The natural length is a
+    set fraction of the time scale of the fastest rate. A step is refused, and so ends at once, if
+    it is too long for the forcing, for an event or a term, or for a drift into a switch.
     """
     natural_length = step.step_per_time_scale / step.read(Lane.fastest_rate)
     length = natural_length.at_least(step.shortest).at_most(step.read(Lane.longest_next_step))
@@ -140,7 +157,12 @@ def _end_of_step(step: Step, sizes: list[Value], rates: _Rates) -> tuple[Value, 
 
 
 def _ratios_for_forcing(step: Step, end: Value, sizes: list[Value], rates: _Rates) -> list[Value]:
-    """Keep the step short enough for what time itself does to each drift and each noise."""
+    """Return a ratio for each drift and each noise that time itself changes within the step.
+
+    It compares the effect of that change on the species with what the scheme's accuracy allows.
+    `trees` holds the drifts and then the noises, and `indices` the species of each. A formula that
+    does not change with time has None for its bounds.
+    """
     species, h, fraction = step.model.species, end - step.t, step.step_per_time_scale
     trees = [each.rate for each in species] + [species[i].noise or 0.0 for i in rates.noise]
     indices = [*rates.drift, *rates.noise]
@@ -167,10 +189,14 @@ def _measure_rates(
 ) -> Value:
     """Store how fast the rates change with the state, and return whether to keep the step.
 
-    That is the change of the drift over the change of the state, in the first half of the step. It
-    sets the length of the next step.
+    That speed is the change of the drift over the change of the state, in the first half of the
+    step, which is `h` long in all. `first` holds the rates at its start, and `second` those at the
+    state `middle`. The noise's change gives a like speed, and the greatest sets the length of the
+    next step. The step is not kept if the change of the drift would move a species by a large part
+    of its size, unless it can be no shorter.
     """
     species, state = step.model.species, step.state
+    # The weights make each species' change relative to its size.
     weights = []
     for i, each in enumerate(species):
         weight = 1 / (sizes[i] + abs(middle[i]) + h * abs(second.drift[i]) + TINY)
@@ -179,6 +205,7 @@ def _measure_rates(
         weights.append(weight)
 
     def squared_change(after: Mapping[int, Value], before: Mapping[int, Value]) -> Value:
+        """Return the sum of the squared weighted changes, over the species in `after`."""
         changes = [(after[i] - before[i]) * weights[i] for i in after]
         return total(change * change for change in changes)
 
@@ -209,6 +236,10 @@ def _measure_rates(
 
 
 def _switches_passed(step: Step, jumps: list[Tree], later_state: list[Value]) -> Value:
-    """Return a number that is 0 unless a switch lies between the step's start and this state."""
+    """Return a number that is 0 unless a switch lies between the step's start and this state.
+
+    `jumps` are the parts of the model's formulas that change only by jumping, such as comparisons.
+    The number is the sum of how much they differ between the two states.
+    """
     before, after = (step.values(jumps, state, step.t) for state in (step.state, later_state))
     return total(abs(a - b) for a, b in zip(before, after, strict=True))

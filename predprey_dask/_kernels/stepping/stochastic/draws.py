@@ -28,12 +28,21 @@ _Search = tuple[float, float, float]  # the count so far, its probability, and w
 
 @inlined
 def next_counter(counter: float) -> float:
+    """Return the next step's counter, which lies beyond all the numbers that this step can draw.
+
+    The float's bits are added to as an unsigned integer, which wraps around at 2^64.
+    """
     return from_bits(np.int64(np.uint64(bits_of(counter)) + np.uint64(_COUNTER_INCREMENT)))
 
 
 @inlined
 def uniform(counter: float, index: float) -> float:
-    """Return a step's uniform number with this index. It is neither 0 nor 1."""
+    """Return a step's uniform number with this index. It is neither 0 nor 1.
+
+    The top 52 bits of the hash become the mantissa of a float from 1 to just under 2. Taking away
+    slightly less than 1, by half the spacing of those floats, leaves a number strictly inside (0,
+    1).
+    """
     bits = scrambled(np.uint64(bits_of(counter)) + np.uint64(int(index)) * np.uint64(INCREMENT))
     between_one_and_two = from_bits(np.int64(bits >> np.uint64(12)) | BITS_OF_ONE)
     return between_one_and_two - (1 - 2.0**-53)
@@ -47,17 +56,25 @@ def exponential(u: float) -> float:
 
 @inlined
 def cosine_of_uniform_angle(u: float) -> float:
+    """Return the cosine of `u` full turns, for the Box-Muller transform in generated code."""
     return cos(2 * math.pi * u)
 
 
 @inlined
 def sine_of_uniform_angle(u: float) -> float:
+    """Return the sine of `u` full turns, for the Box-Muller transform in generated code."""
     return sin(2 * math.pi * u)
 
 
 @inlined
 def _search_on(mean: float, search: _Search, next_count: int) -> _Search:
-    """Take a few more probabilities from the uniform number, and count those that it outlasts."""
+    """Continue the inversion of a Poisson distribution by _TERMS_AT_ONCE terms, with no branch.
+
+    The probabilities of 0, 1, 2 and so on are subtracted in turn from a uniform number. The Poisson
+    number is how many of them leave a positive rest. `search` holds that count, the next
+    probability to subtract, and the rest. That probability is of `next_count - 1`, and each further
+    one follows from P(k) = P(k - 1) mean / k.
+    """
     count, probability, left = search
     for n in range(_TERMS_AT_ONCE):
         left -= probability
@@ -78,6 +95,8 @@ def poisson(mean: float, u: float, w: float) -> float:
     search = _search_on(mean, search, 1 + _TERMS_AT_ONCE)
     by_inversion = _search_on(mean, search, 1 + 2 * _TERMS_AT_ONCE)[0]
 
+    # Both results are worked out, since there may be no branch. With r = sqrt(mean), the quantile
+    # is mean + r w + (1/3 + w^2/6) - (w/36 + w^3/72) / r + (-8/405 + 7 w^2/810 + w^4/270) / r^2.
     root, square = sqrt(mean), w * w
     inverse_root = 1 / root
     fourth_term = fma(fma(square, 1 / 270, 7 / 810), square, -8 / 405)

@@ -3,6 +3,9 @@
 Rates that change with time are thinned (Lewis and Shedler 1979). A candidate time is drawn at an
 upper bound on the total rate over a window, and a reaction fires there with the probability that
 its true rate has of that bound. That is exact too.
+
+`advance` runs once, to generate code. Arithmetic on a `Value` adds operations to that code, and
+`c.choose(a, b)` stands for `a if c else b`.
 """
 
 import math
@@ -32,10 +35,13 @@ def advance(step: Step) -> Move:
     now = Reactions(step, state, t)
     longest, stop = step.read(Lane.longest_next_step), step.read(Lane.stop_time)
     window_end, longest_allowed = step.end_after(longest), None
+    # The window is refused, and so ends at once, if an event's condition or a term could change
+    # unseen within it. Infinity says that its length has no fixed limit.
     ratios = ratios_for_events_and_terms(step, window_end)
     if ratios:
         window_end, longest_allowed = step.guarded(window_end, ratios, math.inf)
 
+    # Bound each rate over the window. One with no enclosure does not change with time.
     trees = [each.rate for each in step.model.reactions]
     enclosures = step.enclosures(trees, window_end, all_climates_move=True)
     bounds = list(now.rates)

@@ -1,4 +1,9 @@
-"""Write a stochastic step: a scheme's move, and then what the lane must keep and tell of it."""
+"""Write a stochastic step: a scheme's move, and then what the lane must keep and tell of it.
+
+The functions that take a `Step` run once, to generate code. Arithmetic on a `Value` adds operations
+to that code. `step.read` gives a row as it was before the step, and `step.write` sets it
+afterwards. A variable's index `i` counts the species and then the followed terms.
+"""
 
 import math
 from collections.abc import Callable
@@ -40,7 +45,11 @@ _IMPORTS = f"from {thresholds.__name__} import is_out_of_bounds\nfrom {draws.__n
 
 
 def assemble(request: Request) -> Assembly:
-    """Return a stochastic kernel's layout, with the request's step lengths and step budget."""
+    """Return a stochastic kernel's layout, with the request's step lengths and step budget.
+
+    The budget is the larger of a fixed number of steps and a number for each unit of time. Where
+    reactions fire one at a time, each is a step, and the fixed number is MAX_REACTIONS.
+    """
     model, solver = request.model, request.solver
     assert solver.dt
     longest = min(solver.dt, solver.max_step or math.inf)
@@ -78,6 +87,7 @@ def _laid_out(
     layout = KernelLayout(Lane, Variable, len(original.series))
     layout.set_rows({Lane.is_fitted: True, Lane.degree: 1})  # the stepper sets a straight line
     inputs = ModelInputs(original, layout)
+    # Switches in time are replaced by their modes. Those in the state stay in the formulas.
     smooth = with_modes(original, replaces_state_switches=False)
     model = smooth.model
     events, switches = EventLayout(model, layout), TimeSwitchLayout(smooth.time_switches, layout)
@@ -103,7 +113,11 @@ def _program(step: Step) -> list[Operation]:
 
 
 def _evaluate_between_steps(step: Step, events: EventLayout, switches: TimeSwitchLayout) -> None:
-    """Write the program that brings the terms, the switches and the events up to date."""
+    """Write the program that brings the terms, the switches and the events up to date.
+
+    It runs in one lane during attention. It stores each followed term's value, each event's
+    condition and new values, and each switch's distance and slope.
+    """
     model, atom = step.model, step.formulas.atom
     terms = step.values([each.name for each in model.followed], step.state, step.t)
     for i, value in enumerate(terms, len(model.species)):
@@ -114,7 +128,13 @@ def _evaluate_between_steps(step: Step, events: EventLayout, switches: TimeSwitc
 
 
 def _finish(step: Step, move: Move, events: EventLayout, has_observers: bool) -> None:
-    """Store a scheme's move, keep the statistics, and say whether the lane needs attention."""
+    """Store a scheme's move, keep the statistics, and say whether the lane needs attention.
+
+    For each variable, `ends` holds its value after the step, and `lasts` its value before any
+    single reaction that ends the step. The statistics use the latter, since that is what held
+    during the step. A lane needs attention at `attention_time`, when its steps run out or one
+    fails, when a variable leaves its bounds, and when an event's condition turns true.
+    """
     model = step.model
     # A diffusion may overshoot 0. The lane then gets attention, and nothing else sees that value.
     state = list(move.state)
@@ -165,7 +185,12 @@ def _draw_for_extreme(step: Step, i: int, is_maximum: bool) -> Value:
 
 
 def _leaves_bounds(step: Step, i: int, start: Value, end: Value, variance: Value | None) -> Value:
-    """Return whether a variable ends out of bounds, or has dipped to its threshold on the way."""
+    """Return whether a variable ends out of bounds, or has dipped to its threshold on the way.
+
+    Variable i goes from `start` to `end`, and `variance` is that of its noise over the step, or
+    None. A dip is drawn at random, and is noted in the row `has_dipped`. The level is minus
+    infinity once the variable is extinct, so that it cannot dip again.
+    """
     level = step.read(step.row_of(i, Variable.crossing_level))
     exempt = step.read(step.row_of(i, Variable.exempt_value))
     is_out = end.apply("select(is_out_of_bounds({0}, {1}, {2}), 1.0, 0.0)", level, exempt)
@@ -209,12 +234,19 @@ def _term_variances(step: Step, move: Move) -> list[Value | None]:
 def _keep_statistics(
     step: Step, i: int, start: Value, last: Value, variance: Value | None, length: Value
 ) -> None:
-    """Add a step to a variable's integrals, by the trapezoid rule, and to its extremes."""
+    """Add a step to a variable's integrals, by the trapezoid rule, and to its extremes.
+
+    Variable i goes from `start` to `last` in a step of this `length`. `variance` is that of its
+    noise over the step, or None. The integrals are of its deviation from `integral_origin`, and of
+    the square of that.
+    """
 
     def read(row: int) -> Value:
+        """Return one of variable i's rows, as it was before the step."""
         return step.read(step.row_of(i, row))
 
     def write(row: int, value: Value) -> None:
+        """Store a value in one of variable i's rows, at the end of the step."""
         step.write(step.row_of(i, row), value)
 
     a, b = start - read(Variable.integral_origin), last - read(Variable.integral_origin)

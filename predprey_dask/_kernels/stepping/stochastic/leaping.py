@@ -7,6 +7,9 @@ use up a species, or the change depends on the state. Many at once would then gi
 so they are left out of the leap and fire one at a time, each at the end of a leap. The time of the
 next is that at which the integral of their rates reaches an exponential random number, as in
 Anderson's (2007) next reaction method.
+
+The functions here run once, to generate code. Arithmetic on a `Value` adds operations to that code,
+and `c.choose(a, b)` stands for `a if c else b`.
 """
 
 import math
@@ -83,7 +86,11 @@ def _above_threshold(step: Step, i: int) -> Value:
 
 
 def _critical_reactions(step: Step, reactions: Reactions) -> list[Value]:
-    """Return for each reaction whether it is critical, and so must be left out of the leap."""
+    """Return for each reaction whether it is critical, and so must be left out of the leap.
+
+    It is if its changes depend on the state, or if fewer than _CRITICAL_FIRINGS would use up a
+    species. The `size` of a loss is negative.
+    """
     always_critical = reactions_with_varying_changes(step.model)
     flags = []
     for j in range(len(reactions.rates)):
@@ -95,11 +102,19 @@ def _critical_reactions(step: Step, reactions: Reactions) -> list[Value]:
 
 
 def _end_of_leap(step: Step, now: Reactions) -> Value:
-    """Return where the leap ends unless a critical reaction comes first. That may be at once."""
+    """Return where the leap ends unless a critical reaction comes first. That may be at once.
+
+    `now` holds the reactions at its start. The leap is short against the fastest turnover of any
+    species, and keeps each threshold several standard deviations away. It is refused, and so ends
+    at once, if time would change a rate, a term or an event's condition too much within it: each of
+    those gives a ratio, which must not exceed 1. This also stores the longest next leap.
+    """
     # One individual, as a share of each species.
     shares = [
         step.unless_extinct(i, 1 / abs(count).at_least(1), 0) for i, count in enumerate(step.state)
     ]
+    # For each species, what each reaction adds to its gross change and to its variance, in one unit
+    # of time.
     flows: dict[int, list[Value]] = {}
     variances: dict[int, list[Value]] = {}
     for changes, rate in zip(now.changes, now.rates, strict=True):
@@ -122,6 +137,7 @@ def _end_of_leap(step: Step, now: Reactions) -> Value:
     trees = [each.rate for each in step.model.reactions]
     for j, bounds in enumerate(step.enclosures(trees, end, all_climates_move=False)):
         if bounds:
+            # Its inverse is the number of firings that would change a species by its whole size.
             share_moved = greatest(abs(shares[i] * size) for i, size in now.changes[j].items())
             ratio = step.ratio_for_rate(bounds, end - step.t, 1 / (share_moved + TINY))
             ratios.append(now.if_possible(j, ratio))
@@ -133,7 +149,12 @@ def _end_of_leap(step: Step, now: Reactions) -> Value:
 def _leap(
     step: Step, reactions: Reactions, state: list[Value], means: Sequence[Value], stage: int
 ) -> list[Value]:
-    """Fire each reaction a Poisson number of times, but no more than its individuals allow."""
+    """Fire each reaction a Poisson number of times, but no more than its individuals allow.
+
+    This returns the state after one half of a leap. `means` has each reaction's expected number of
+    firings. `stage` is 0 or 1 for the first or the second half, which use different random numbers.
+    An extinct species keeps its value.
+    """
     new = state
     for j, mean in enumerate(means):
         draws = (
@@ -147,6 +168,7 @@ def _leap(
                 continue
             # The half guards against the rounding of the quotient.
             allowed = times.at_most(((new[i] + 0.5) / -size).apply("floor"))
+            # A size that is a formula may turn out to be a gain, which sets no limit.
             times = (size < 0).choose(allowed, times) if isinstance(size, Value) else allowed
         new = changed(new, reactions.changes[j], times)
     return [step.unless_extinct(i, after, state[i]) for i, after in enumerate(new)]

@@ -1,4 +1,8 @@
-"""A model's reactions at one state and time, for the exact method and for leaps."""
+"""A model's reactions at one state and time, for the exact method and for leaps.
+
+The functions here run once, to generate code. Arithmetic on a `Value` adds operations to that code,
+and `c.choose(a, b)` stands for `a if c else b`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,6 +20,8 @@ _RELATIVE_ROUNDING, _NEGLIGIBLE_RATE = 1e-12, 1e-9
 
 
 class Reactions:
+    """Holds `changes` and `rates`, each with an entry for each reaction of the model."""
+
     def __init__(self, step: Step, state: Sequence[Value], t: Value) -> None:
         """Evaluate each reaction's changes and its rate, at this state and time."""
         self._step, self._state = step, state
@@ -34,7 +40,11 @@ class Reactions:
         self.rates = [self.if_possible(j, rate) for j, rate in enumerate(rates)]
 
     def losses(self, j: int) -> Changes:
-        """Return the changes of reaction j that may take a count down."""
+        """Return the changes of reaction j that may take a count down.
+
+        They are the negative numbers, and the formulas, whose sign is not known until the run. A
+        signed species is no count, and is left out.
+        """
         species = self._step.model.species
         return {
             i: size
@@ -49,7 +59,13 @@ class Reactions:
         return rate
 
     def after_one(self, rates: Sequence[Value], draw: Value) -> list[Value]:
-        """Return the state after the first reaction at which the sum of `rates` passes `draw`."""
+        """Return the state after the first reaction at which the sum of `rates` passes `draw`.
+
+        `draw` is a uniform number times the total rate, so each reaction is picked in proportion to
+        its rate. None fires if it is beyond the sum. With no branch, every reaction is applied 1 or
+        0 times: `is_passed - was_passed` is 1 for the picked one alone. An extinct species keeps
+        its value.
+        """
         new, was_passed = list(self._state), None
         for changes, summed in zip(self.changes, accumulate(rates), strict=True):
             is_passed = draw < summed

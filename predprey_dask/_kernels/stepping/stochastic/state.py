@@ -12,6 +12,8 @@ PREPARATION, ADVANCE, BETWEEN_STEPS = range(3)  # the generated programs
 
 
 class StochasticLane(Lane):
+    """A lane with the rows for its random numbers, its stops and the lengths of its steps."""
+
     seed = Number()
     counter = Number()  # its bits are the state of the random number generator
 
@@ -37,6 +39,8 @@ class StochasticLane(Lane):
 
 
 class StochasticVariable(Variable, is_staggered=True):
+    """A variable with the rows for what may happen to it between the two ends of a step."""
+
     has_dipped = Flag()  # under its threshold and back, within the last step
     largest_size = Number()  # so far, for a signed species or a term
     value_before_reaction = Number()  # of a term, at the end of the last step
@@ -48,4 +52,5 @@ _locate_variable = locator(StochasticVariable)
 
 @inlined
 def variable_at(lane: StochasticLane, index: int) -> StochasticVariable:
+    """Return a species' or a followed term's block, with the stochastic rows as well."""
     return _locate_variable(lane, _FIRST_VARIABLE, index)

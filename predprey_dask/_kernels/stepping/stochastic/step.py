@@ -1,4 +1,9 @@
-"""What a scheme writes its step from: a lane's state, its model's formulas, and its draws."""
+"""What a scheme writes its step from: a lane's state, its model's formulas, and its draws.
+
+A scheme runs once, in Python, to generate code. Arithmetic on a `Value` adds operations to that
+code, and `c.choose(a, b)` stands for `a if c else b`. `Step.formulas` collects the operations, and
+turns a tree into the atom that holds its value.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -83,7 +88,10 @@ class Step:
         return self._variables[variable] + row
 
     def read(self, row: int) -> Value:
-        """Return a row as it was before the step."""
+        """Return a row as it was before the step.
+
+        The operator "=" copies the row into a variable of the generated code.
+        """
         return Value(self.formulas, self.formulas.apply("=", live(row)))
 
     def read_fixed(self, row: int) -> Value:
@@ -91,12 +99,16 @@ class Step:
         return Value(self.formulas, fixed(row))
 
     def new_row(self, initial: float) -> int:
-        """Add a row that only this step uses, and that starts each run with the given value."""
+        """Add a row that only this step uses, and that starts each run with the given value.
+
+        The result is its offset. `formulas.fixed` holds the operations that run as a point starts.
+        """
         row = self._layout.add_rows()
         self.formulas.fixed.append(store(row, self.formulas.atom(initial)))
         return row
 
     def constant(self, number: float) -> Value:
+        """Return a plain number as a `Value`, so that operations can be built on it."""
         return Value(self.formulas, self.formulas.atom(float(number)))
 
     def write(self, row: int, value: Value) -> None:
@@ -104,6 +116,10 @@ class Step:
         self.stores.append(store(row, value.atom))
 
     def unless_extinct(self, i: int, value: Value, if_extinct: Operand) -> Value:
+        """Return `value` while species i is present, and `if_extinct` once it is extinct.
+
+        A species with no threshold never goes extinct, so it needs no test.
+        """
         if self.model.species[i].threshold is None:
             return value
         return self.read(self.row_of(i, Variable.presence)).choose(value, if_extinct)
@@ -113,6 +129,7 @@ class Step:
         return self.counter.apply("uniform({0}, {1})", index)
 
     def exponential(self, index: int) -> Value:
+        """Return an exponential number of mean 1, made from the uniform number with this index."""
         return self.uniform(index).apply("exponential({0})")
 
     def normals(self, index: int) -> tuple[Value, Value]:
@@ -127,7 +144,10 @@ class Step:
         return (self.t + _STRETCH * length >= stop).choose(stop, self.t + length)
 
     def _time_and_climates(self, t: Value) -> dict[Tree, str]:
-        """Return the atom of `t` itself, and that of each climate at the time `t`."""
+        """Return the atom of `t` itself, and that of each climate at the time `t`.
+
+        No step passes a knot, so each climate is the straight line of its present piece.
+        """
         atoms: dict[Tree, str] = {"t": t.atom}
         for tree, block in self._climate_blocks.items():
             level, slope = (
@@ -140,7 +160,11 @@ class Step:
     def _bind(
         self, trees: Iterable[Tree], state: Sequence[Value], further: dict[Tree, str]
     ) -> None:
-        """Let `formulas` give these trees at this state, with `further` atoms for other names."""
+        """Let `formulas` give these trees at this state, with `further` atoms for other names.
+
+        The species' names are pointed at `state`, and the terms that the trees read are worked out
+        anew from it. `formulas.atom(tree)` then gives a tree's value, until the next binding.
+        """
         species = zip(self.model.species_names, state, strict=True)
         self.formulas.rebind({**{name: value.atom for name, value in species}, **further})
         self.formulas.define(terms_behind(self.model.terms, trees))
@@ -155,7 +179,11 @@ class Step:
         return [Value(self.formulas, self.formulas.atom(tree)) for tree in trees]
 
     def slopes_by_time(self, trees: Sequence[Tree]) -> Derivatives:
-        """Let `formulas` give the derivatives of these trees by time, with the state held still."""
+        """Let `formulas` give the derivatives of these trees by time, with the state held still.
+
+        The trees must have been bound first. The result's method `of` gives the tree of a
+        derivative. Each climate's slope is read from its block, under a name that no model can use.
+        """
         known: dict[Tree, Tree] = {"t": 1.0}
         for tree, block in self._climate_blocks.items():
             known[tree] = f"slope:{block}"
@@ -192,7 +220,12 @@ class Step:
     def _enclosures(
         self, trees: Sequence[Tree], times: dict[Tree, str], ends: dict[Tree, tuple[str, str]]
     ) -> list[Enclosure | None]:
-        """Enclose each tree, where each name in `ends` lies between the two atoms given for it."""
+        """Enclose each tree, where each name in `ends` lies between the two atoms given for it.
+
+        `times` has the atoms of the time and the climates where those are held still. A tree that
+        depends on no name in `ends` gets None. `Guard` finds the operations that depend on the
+        moving names, and writes their counterparts in interval arithmetic.
+        """
         # What moves gets a new name, so that no operation on it is shared with one at a fixed time.
         self._enclosure_calls += 1
         moving = {tree: f"moving{self._enclosure_calls}_{i}" for i, tree in enumerate(ends)}
@@ -207,6 +240,11 @@ class Step:
         return [self._enclosure(guard, atom) if guard.moves(atom) else None for atom in atoms]
 
     def _enclosure(self, guard: Guard, atom: str) -> Enclosure:
+        """Return the bounds that `guard` has written for an atom, as three separate values.
+
+        Generated code holds them as a tuple. With `has_kink_at_0`, even a parabola counts as
+        curved.
+        """
         bounds = Value(self.formulas, enclosure(atom))
         low, high, unseen = bounds.apply("{0}[0]"), bounds.apply("{0}[1]"), bounds.apply("{0}[2]")
         return Enclosure(low, high, unseen, guard.can_hide_a_pulse(atom, has_kink_at_0=True))
@@ -214,8 +252,10 @@ class Step:
     def ratio_for_rate(self, rate: Enclosure, length: Value, size: Value) -> Value:
         """Return how much time changes a rate within a step, as a ratio for `guarded`.
 
-        The change moves a state of this `size` by a fraction that may be up to the square of
-        `step_per_time_scale`, as that of a rate which changes with the state is.
+        `rate` holds its bounds over a step of this `length`. Its change, times the length, is how
+        far it could move a state of this `size`. The ratio is 1 where that is the square of
+        `step_per_time_scale` times the size, which is what a rate that changes with the state is
+        allowed.
         """
         change = (rate.high - rate.low).at_least(rate.unseen * _WEIGHT_OF_UNSEEN)
         allowed = self.step_per_time_scale * self.step_per_time_scale * size
@@ -227,6 +267,10 @@ class Step:
         """Refuse the step if any ratio is above 1. Return its end and the longest next step.
 
         A refused step ends at once. No step is longer than `limit`, by default `longest_step`.
+
+        A ratio is what the step up to `end` would do, over the most that is allowed. After a
+        refusal the next step is shorter. It may double after a step whose ratios were all small. A
+        step of about the shortest length is never refused.
         """
         longest = self.read(Lane.longest_next_step)
         doubled = (2 * longest).at_most(

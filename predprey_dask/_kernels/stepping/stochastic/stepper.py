@@ -1,4 +1,9 @@
-"""The scalar half of a stochastic kernel, which is the same for every model and scheme."""
+"""The scalar half of a stochastic kernel, which is the same for every model and scheme.
+
+Generated code takes steps in all lanes, and keeps each one's start in `t` and `value`, and its end
+in `step_end` and `end_value`. The functions here attend to a lane after such a step. A lane has
+observers only if `continues_after_extinction` is set.
+"""
 
 import math
 
@@ -56,6 +61,7 @@ def start(lane: StochasticLane) -> None:
     if lane.is_diffusion:
         lane.longest_next_step = _FIRST_STEP * lane.longest_step
     lane.fastest_rate = 0.0
+    # Only leaps use this. It decides when the first of their critical reactions fires.
     lane.hazard_left = exponential(uniform(lane.counter, _FIRST_HAZARD_DRAW))
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)
@@ -102,6 +108,8 @@ def attend(lane: StochasticLane) -> None:
     elif lane.steps_left <= 0:
         lane.status = lane.status_at_step_limit
     else:
+        # After a stop or an event, a diffusion goes on with a short step, to measure its rates
+        # anew.
         rates_may_be_new = lane.t >= lane.stop_time or lane.events_fired > fired_before
         if lane.is_diffusion and lane.t > 0 and rates_may_be_new:
             usual_step = smaller(lane.step_per_time_scale / lane.fastest_rate, lane.longest_step)
@@ -112,7 +120,13 @@ def attend(lane: StochasticLane) -> None:
 
 @scalar
 def _keep_step(lane: StochasticLane) -> None:
-    """Show the last step to the observers, make its end the state, and note what fell within it."""
+    """Show the last step to the observers, make its end the state, and note what fell within it.
+
+    `time_of_change` is when a variable that fell to its level is taken to have done so. That is the
+    step's end, or the middle of a leap, as `earliness` says. In a diffusion it is the earliest time
+    at which a variable reached its threshold. One that has dipped to its threshold and come back is
+    put on the threshold, so that the checks at the end find it extinct.
+    """
     lane.step_length = lane.step_end - lane.t
     time_of_change = lane.step_end - lane.step_length * lane.earliness
     if lane.continues_after_extinction and lane.step_length > 0:
@@ -138,7 +152,12 @@ def _keep_step(lane: StochasticLane) -> None:
 
 @scalar
 def _show_step(lane: StochasticLane, time_of_change: float) -> None:
-    """Show the observers a straight line, or else whole counts that change at the given time."""
+    """Show the observers a straight line, or else whole counts that change at the given time.
+
+    The interpolant is `curve[0] + curve[1] * fraction`. If counts change before the step's end, as
+    in a leap, the observers are shown two steps: one with the old counts up to `time_of_change`,
+    and one with the new counts up to the end.
+    """
     end, lane.step_end = lane.step_end, time_of_change
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)
@@ -167,17 +186,22 @@ def _evaluate(lane: StochasticLane) -> None:
 
 @inlined
 def _has_no_state_switches(lane: StochasticLane) -> bool:
-    """A stochastic step evaluates switches in the state as they stand, so it keeps no modes."""
+    """Tell the handler of discontinuities that no switch in the state has flipped.
+
+    A stochastic step evaluates such switches as they stand, so it keeps no modes to flip.
+    """
     return False
 
 
 @inlined
 def _assign(lane: StochasticLane, index: int, value: float) -> None:
+    """Give a species the value that an event sets. `_evaluate` then applies its bounds."""
     variable_at(lane, index).value = value
 
 
 @inlined
 def _check_term_thresholds(lane: StochasticLane) -> None:
+    """Deal with the terms that a switch or an event has just taken out of bounds."""
     check_terms(lane, lane.t)
 
 
@@ -195,7 +219,10 @@ _handle_discontinuity = discontinuity_handler(
 
 @scalar
 def _plan_next_steps(lane: StochasticLane) -> None:
-    """Say how far the lane may go and when it needs attention again, and hand it to vector code."""
+    """Say how far the lane may go and when it needs attention again, and hand it to vector code.
+
+    Vector code starts each step from the end of the last, so the state is copied to those rows.
+    """
     if lane.continues_after_extinction and not lane.is_past_burn_in and lane.t >= lane.burn_in:
         end_burn_in(lane)
     # Steps end at burn_in whatever is measured, so that a seed's path is the same for all outputs.
