@@ -1,6 +1,7 @@
 """A spec: a problem, and the axes to map it over, from a file, a preset or a store."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,7 +22,13 @@ _MODEL_TABLES = {"equations", "next", "reactions"}  # every model file has one o
 # this fraction of its length inside them.
 _END_INSET = 1e-9
 _ORDERED_TABLES = ("axes", "model.equations", "model.next", "model.drivers")  # order matters here
-_DESCRIPTIVE_KEYS = ("description", "source", "name")  # these change no result
+# The labels of a spec, which change no result. Each is given by the keys that lead to it, joined
+# by full stops. Elsewhere a key such as "source" is the name of a term or a species.
+_LABELS = re.compile(
+    r"description|model\.(name|description|source)"
+    r"|model\.(parameters|initial)\.[^.]+\.description"
+    r"|(climate|drivers\.[^.]+)\.source"
+)
 
 
 class _SpecFile(Schema):
@@ -182,8 +189,7 @@ def differences(ours: object, theirs: object, path: str = "") -> list[str]:
         return [f"{path} are {', '.join(theirs)} there and {', '.join(ours)} here"]
     lines = []
     for key in ours | theirs:
-        # Among parameters, a key such as "source" is the name of a parameter.
-        if key in _DESCRIPTIVE_KEYS and not path.endswith("parameters"):
-            continue
-        lines += differences(ours.get(key), theirs.get(key), f"{path}.{key}".lstrip("."))
+        path_of_key = f"{path}.{key}".lstrip(".")
+        if not _LABELS.fullmatch(path_of_key):
+            lines += differences(ours.get(key), theirs.get(key), path_of_key)
     return lines

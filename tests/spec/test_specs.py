@@ -195,3 +195,16 @@ def test_leading_zeros_do_not_change_which_member_an_event_sets():
     }
     [event] = load_model(model, None).events
     assert [name for name, _ in event.changes] == ["N_12"]
+
+
+@pytest.mark.parametrize("name", ["source", "name", "description"])
+def test_a_term_that_is_named_like_a_label_still_tells_two_specs_apart(name):
+    def scenario(value, about):
+        model = {"parameters": {"r": {"value": 1, "description": about}}, "define": {name: value}}
+        model |= {"equations": {"N": f"{name} - r * N"}, "initial": {"N": 1}, "source": about}
+        return pp.Scenario(model)
+
+    pp.Atlas.create("map.zarr", scenario("1", "a paper"), {"r": (0, 1)})
+    pp.Atlas.create("map.zarr", scenario("1", "another paper"), {"r": (0, 1)})
+    with pytest.raises(pp.InputError, match=f"different spec: model.define.{name}"):
+        pp.Atlas.create("map.zarr", scenario("5", "a paper"), {"r": (0, 1)})
