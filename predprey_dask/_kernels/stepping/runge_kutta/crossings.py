@@ -79,12 +79,14 @@ def _crossing_in_step(lane: RungeKuttaLane, variable: RungeKuttaVariable) -> tup
     so far. `has_negative_rate_at_zero` is set for the notice that a density gets if it is then held
     at 0.
     """
-    last_rate = end_rate(lane, variable)
     if variable.end_value < variable.crossing_level:
         fit(lane)
-        variable.has_negative_rate_at_zero = variable.end_value < 0 and last_rate < 0
+        is_falling = end_rate(lane, variable) < 0
+        variable.has_negative_rate_at_zero = variable.end_value < 0 and is_falling
         return _time_of_fall(lane, variable, 1.0), True
-    if variable.rates[0] < 0 and last_rate > 0 and variable.value < variable.near_level:
+    # The height is tested first, since the processor can predict it and not the rates' signs.
+    is_near = variable.value < variable.near_level
+    if is_near and variable.rates[0] < 0 and end_rate(lane, variable) > 0:
         fraction_of_minimum = extremum_fraction(lane, variable)
         least = interpolate(lane, variable, fraction_of_minimum)
         if least < variable.crossing_level:

@@ -167,8 +167,9 @@ def _keep_step(lane: RungeKuttaLane) -> None:
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)
         variable.value, variable.rates[0] = variable.end_value, end_rate(lane, variable)
-        variable.integral += lane.step_length * variable.step_mean
-        variable.integral_of_square += lane.step_length * variable.step_mean_square
+        if lane.is_past_burn_in:  # the integrals start from 0 there
+            variable.integral += lane.step_length * variable.step_mean
+            variable.integral_of_square += lane.step_length * variable.step_mean_square
 
 
 @inlined
