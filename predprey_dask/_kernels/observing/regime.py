@@ -292,9 +292,11 @@ def _keeps_oscillating(
 
 @scalar
 def _is_tangent_elsewhere(lane: Lane, observer: RegimeState) -> bool:
-    """Return whether the tangent had next to no oscillating species in it for the last quarter.
+    """Return whether the tangent has left the oscillating species, for the last quarter of the run.
 
-    Its growth is then that of another species, and the oscillating ones contract faster than that.
+    The tangent has a component for each species, and snapshots keep it scaled to length 1. If those
+    of all oscillating species are tiny, its growth is that of another species. The oscillating
+    ones have then contracted beside it, by as much as is asked of a run that converges.
     """
     largest = 0.0
     for i in range(observer.subject_count):

@@ -166,7 +166,8 @@ class Uncertain:
         """Return a copy in which these parameters are certain, and have these values.
 
         A distribution is kept, with no width. The others then keep their dimensions of the Sobol
-        sequence, so that a seed's draws of them do not change.
+        sequence, so that a seed's draws of them do not change. A column of the table of joint
+        draws is dropped, so that its parameter takes the value that the problem holds for it.
         """
         if values.keys().isdisjoint([*self.distributions, *self.columns]):
             return self

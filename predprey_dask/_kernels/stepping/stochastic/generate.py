@@ -108,8 +108,14 @@ def _laid_out(
 
 
 def _program(step: Step) -> list[Operation]:
-    """Return the operations that a step's stores need, and then the stores."""
-    return behind(step.formulas.varying, (each.args[0] for each in step.stores)) + step.stores
+    """Return the operations that compute what a step writes to its rows, and then those writes.
+
+    `step.stores` are the writes, and the one argument of each is the value that it writes. Of the
+    operations that change during a run, only those on which such a value depends are kept.
+    """
+    written_values = (write.args[0] for write in step.stores)
+    needed = behind(step.formulas.varying, written_values)
+    return needed + step.stores
 
 
 def _evaluate_between_steps(step: Step, events: EventLayout, switches: TimeSwitchLayout) -> None:
