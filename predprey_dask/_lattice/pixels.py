@@ -1,9 +1,10 @@
 """What a pixel holds, and how new samples are added to its statistics.
 
 A tile's pixels are a flat structured array, row after row, with a field for each stored variable.
+Its columns are the same values as one plain array for each variable, on which arithmetic is faster.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,12 +12,15 @@ import numpy as np
 
 from .._spec.outputs.kinds import Output, Regime
 from .._spec.spec import Spec
+from .cohorts import Cohort, cohorts
 from .tiles import TILE
 
 # A sampling step can aim at the standard error of one of these means.
 DEFAULT_TARGET = "survival_time"
 TARGETS = DEFAULT_TARGET, "survival_fraction"
 _COUNT_TYPE = "<u4"
+
+Columns = Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -129,24 +133,51 @@ def pixel_type(spec: Spec) -> np.dtype:
 def empty_pixels(spec: Spec, count: int) -> np.ndarray:
     """Return `count` pixels that have no samples."""
     fill_values = tuple(variable.fill for variable in variables(spec).values())
-    return np.full(count, np.array(fill_values, pixel_type(spec)))
+    return np.repeat(np.array([fill_values], pixel_type(spec)), count)
 
 
-def standard_error(pixels: np.ndarray, of: str = DEFAULT_TARGET) -> np.ndarray:
+def copy_of(pixels: np.ndarray) -> np.ndarray:
+    """Return a copy of pixels. It is made as bytes, since NumPy would go field by field."""
+    return np.ascontiguousarray(pixels).view(np.uint8).copy().view(pixels.dtype)
+
+
+def columns_of(pixels: np.ndarray) -> dict[str, np.ndarray]:
+    """Return a copy of each field of the pixels, by name."""
+    return {name: pixels[name].copy() for name in pixels.dtype.names or ()}
+
+
+def standard_error(pixels: np.ndarray | Columns, of: str = DEFAULT_TARGET) -> np.ndarray:
     """Return the standard error of a mean in each pixel of a tile. Under two samples it is inf.
 
     A few samples can all miss a thin band that the pixels nearby have hit. So a pixel's variance
     is taken to be at least the mean of those around it, within the tile.
     """
+    has_too_few = pixels["samples"] < 2
+    if has_too_few.all():
+        return np.full(len(has_too_few), np.inf)
+    # The arrays are changed in place, since fresh memory costs more than the arithmetic.
     if of == DEFAULT_TARGET:
-        own_variance = np.nan_to_num(pixels["survival_time_std"]).astype(float) ** 2
+        variance = _as_finite_floats(pixels["survival_time_std"])
+        variance *= variance
     else:
-        fraction = np.nan_to_num(pixels[of]).astype(float)
-        own_variance = fraction * (1 - fraction)
-    variance = np.maximum(own_variance, _neighbourhood_mean(own_variance))
-    solved = pixels["samples"].astype(float) - pixels["failures"]
-    error = np.sqrt(variance / np.maximum(solved - 1, 1))
-    return np.where(pixels["samples"] < 2, np.inf, error)
+        variance = _as_finite_floats(pixels[of])
+        variance *= 1 - variance
+    np.maximum(variance, _neighbourhood_mean(variance), out=variance)
+    degrees_of_freedom = pixels["samples"].astype(float)
+    degrees_of_freedom -= pixels["failures"]
+    degrees_of_freedom -= 1
+    degrees_of_freedom[degrees_of_freedom < 1] = 1
+    variance /= degrees_of_freedom
+    error: np.ndarray = np.sqrt(variance, out=variance)
+    error[has_too_few] = np.inf
+    return error
+
+
+def _as_finite_floats(values: np.ndarray) -> np.ndarray:
+    """Return stored values as float64, with 0 for NaN and the largest float32 for infinity."""
+    if not np.isfinite(values).all():
+        values = np.nan_to_num(values)
+    return values.astype(float)
 
 
 def _neighbourhood_mean(values: np.ndarray) -> np.ndarray:
@@ -155,8 +186,14 @@ def _neighbourhood_mean(values: np.ndarray) -> np.ndarray:
     means = values.reshape((TILE, TILE) if is_map else TILE)
     # Each pass averages along the first axis, and the transpose brings the other to the front.
     for _ in range(means.ndim):
-        padded = np.concatenate([means[:1], means, means[-1:]])
-        means = ((padded[:-2] + padded[1:-1] + padded[2:]) / 3).T
+        sums = np.empty_like(means)
+        # Each value is added to the one before it, and then the one after it is added.
+        sums[0] = means[0] + means[0]
+        np.add(means[:-1], means[1:], out=sums[1:])
+        sums[:-1] += means[1:]
+        sums[-1] += means[-1]
+        sums /= 3
+        means = sums.T
     return means.ravel()
 
 
@@ -169,146 +206,157 @@ def wanted_samples(pixels: np.ndarray, step: Step) -> np.ndarray:
     return np.where(standard_error(pixels, step.of) > step.error, raised, present)
 
 
-class _Rounds:
-    """New samples, grouped by round and by pixel.
-
-    The rounds are the samples numbered 0, 1, 2 to 3, 4 to 7, and so on.
-    """
-
-    def __init__(self, points: np.ndarray, pixel_count: int) -> None:
-        # The exponent from frexp is the number of binary digits, which is the round.
-        rounds = np.frexp(points["_sample"])[1]
-        rounds -= rounds.min()
-        self.shape = (rounds.max() + 1, pixel_count)
-        starts_next_pixel = np.diff(points["_pixel"], prepend=points["_pixel"][:1]) != 0
-        # For each point, these are its pixel's index, and its flat index in an array of `shape`.
-        self.pixel_index = np.cumsum(starts_next_pixel)
-        self.group_index = rounds * pixel_count + self.pixel_index
-
-    def total(self, values: np.ndarray | None) -> np.ndarray:
-        """Return the sum of `values` for each round and pixel, or with None count the points."""
-        group_count = self.shape[0] * self.shape[1]
-        return np.bincount(self.group_index, values, group_count).reshape(self.shape)
-
-
 def with_samples_added(
     spec: Spec, pixels: np.ndarray, points: np.ndarray, outcomes: Mapping[str, np.ndarray]
 ) -> np.ndarray:
     """Return a copy of `pixels` with the outputs of new samples added to their statistics.
 
-    The points of one pixel must lie together, and `pixels` holds just those pixels, in that order.
-    Samples join in fixed rounds, and the result of each is rounded to the stored precision. So a
-    pixel has the same bits whether its rounds came at once or not.
+    The points of one pixel must lie together and be numbered consecutively, as `sample_points`
+    makes them. `pixels` holds just those pixels, in that order. Samples join in fixed rounds, and
+    the result of each is rounded to the stored precision. So a pixel has the same bits whether its
+    rounds came at once or not.
     """
-    pixels = pixels.copy()
+    pixels = copy_of(pixels)
     if not len(points):
         return pixels
     declared = variables(spec)
-    has_failed = np.isnan(outcomes["survived"])
-    to_average = _values_to_average(spec, declared, points, outcomes, has_failed)
-    rounds = _Rounds(points, len(pixels))
+    t_max = points["t_max"] if "t_max" in spec.axis_names else spec.problem.values["t_max"]
+    pixel_of_point = points["_pixel"]
+    # These are the index of each pixel's first point, and lastly the number of points.
+    is_boundary = np.ones(len(points) + 1, bool)
+    np.not_equal(pixel_of_point[1:], pixel_of_point[:-1], out=is_boundary[1:-1])
+    boundaries = np.flatnonzero(is_boundary)
 
-    first_samples = np.flatnonzero(points["_sample"] == 0)
-    for name, variable in declared.items():
-        if variable.first_of:
-            values = outcomes[variable.first_of][first_samples]
-            with np.errstate(over="ignore"):  # A notice tells of a value too large to store.
-                pixels[name][rounds.pixel_index[first_samples]] = values
-
-    tried = rounds.total(None)
-    failed = rounds.total(has_failed)
-    solved = tried - failed
+    # Overflow gives inf, of which a notice tells. A round in which all samples fail gives 0 / 0.
     with np.errstate(all="ignore"):
-        # The means need the old counts, so these are raised afterwards.
-        for name, values in to_average.items():
-            _add_to_mean(pixels, declared[name], values, rounds, solved)
-        pixels["samples"] = pixels["samples"] + tried.sum(axis=0)
-        pixels["failures"] = pixels["failures"] + failed.sum(axis=0)
-        if "survival_fraction_stderr" in declared:
-            pixels["survival_fraction_stderr"] = _survival_standard_error(pixels)
+        for cohort in cohorts(points["_sample"][boundaries[:-1]], np.diff(boundaries)):
+            columns = {name: pixels[name][cohort.pixels].copy() for name in declared}
+            _add_cohort(columns, declared, cohort, outcomes, t_max)
+            for name, column in columns.items():
+                pixels[name][cohort.pixels] = column
     return pixels
 
 
-def _values_to_average(
-    spec: Spec,
+def _add_cohort(
+    columns: Columns,
     declared: Mapping[str, Variable],
-    points: np.ndarray,
+    cohort: Cohort,
     outcomes: Mapping[str, np.ndarray],
-    has_failed: np.ndarray,
-) -> dict[str, np.ndarray]:
-    """Return each point's value for each variable that is a mean. For a fraction it is 0 or 1."""
-    t_max = points["t_max"] if "t_max" in spec.axis_names else spec.problem.values["t_max"]
-    values = {}
+    t_max: float | np.ndarray,
+) -> None:
+    """Add a cohort's samples to its `columns`, in place.
+
+    `outcomes` has all points, and so has `t_max` if it is an axis. The tables that are made of them
+    here have a row for each sample and a column for each pixel, so a round is consecutive rows.
+    """
+    has_failed = np.ascontiguousarray(np.isnan(cohort.table(outcomes["survived"])).T)
+    rounds = list(_rounds(cohort.samples))
+    solved_before = (columns["samples"] - columns["failures"]).astype(float)
+    solved_by_round = [_count_rows(~has_failed[rows]) for rows in rounds]
+
     for name, variable in declared.items():
+        if variable.first_of and cohort.samples.start == 0:
+            columns[name][:] = cohort.table(outcomes[variable.first_of])[:, 0]
         if not variable.mean_of:
             continue
-        output = outcomes[variable.mean_of]
+        values = cohort.table(outcomes[variable.mean_of])
         if variable.fraction_equal_to is None:
-            values[name] = output
+            values = np.ascontiguousarray(values.T)
         else:
-            counted_value = (
-                t_max if variable.fraction_equal_to == "t_max" else variable.fraction_equal_to
-            )
-            values[name] = np.where(has_failed, np.nan, output == counted_value)
-    return values
+            counted: float | str | np.ndarray = variable.fraction_equal_to
+            if counted == "t_max":
+                counted = cohort.table(t_max) if isinstance(t_max, np.ndarray) else t_max
+            values = (values == counted).T.astype(float, order="C")
+            values[has_failed] = np.nan
+
+        is_finite = np.isfinite(values)
+        count = columns[variable.counter].astype(float) if variable.counter else solved_before
+        for rows, solved in zip(rounds, solved_by_round, strict=True):
+            added = _count_rows(is_finite[rows]) if variable.counter else solved
+            count = _merge_round(columns, name, count, added, values[rows], is_finite[rows])
+        if variable.counter:
+            columns[variable.counter][:] = count
+
+    columns["samples"][:] += len(cohort.samples)
+    if has_failed.any():
+        columns["failures"][:] += has_failed.sum(axis=0, dtype=_COUNT_TYPE)
+    if "survival_fraction_stderr" in declared:
+        columns["survival_fraction_stderr"][:] = _survival_standard_error(columns)
 
 
-def _add_to_mean(
-    pixels: np.ndarray, variable: Variable, values: np.ndarray, rounds: _Rounds, solved: np.ndarray
-) -> None:
-    """Update one mean in place. `solved` counts the new samples that did not fail, by round."""
-    is_finite = np.isfinite(values)
-    if variable.counter:
-        old_counts = pixels[variable.counter]
-        new_counts = rounds.total(is_finite)
+def _rounds(samples: range) -> Iterator[slice]:
+    """Yield the part of `samples` that is in each round, counted from the first of them.
+
+    The rounds are the samples numbered 0, 1, 2 to 3, 4 to 7, and so on.
+    """
+    start = samples.start
+    while start < samples.stop:
+        stop = min(2 ** start.bit_length(), samples.stop)  # This is the next power of 2.
+        yield slice(start - samples.start, stop - samples.start)
+        start = stop
+
+
+def _count_rows(is_counted: np.ndarray) -> np.ndarray | float:
+    """Return the number of true rows in each column, or as one number if all are true."""
+    if is_counted.all():
+        return float(len(is_counted))
+    return np.asarray(is_counted.sum(axis=0, dtype=float))
+
+
+def _sum_rows(values: np.ndarray, is_included: np.ndarray) -> np.ndarray:
+    """Return each column's sum of the included values, added strictly from the first row on.
+
+    The order decides the last bits. NumPy's own `sum` chooses its order by the array's shape.
+    """
+    if not is_included.all():
+        values = np.where(is_included, values, 0)
+    row_count, column_count = values.shape
+    total = np.zeros(column_count)
+    if row_count > column_count:  # A loop over so many short rows would be slow.
+        total += np.cumsum(values, axis=0)[-1]
     else:
-        old_counts = pixels["samples"] - pixels["failures"]
-        new_counts = solved
-    new_means = rounds.total(np.where(is_finite, values, 0)) / new_counts
-    squared_deviations = None
-    if variable.name == "survival_time":
-        deviations = np.where(is_finite, values - new_means.ravel()[rounds.group_index], 0)
-        squared_deviations = rounds.total(deviations**2)
-    counts = _merge_rounds(
-        pixels, variable.name, old_counts.astype(float), new_counts, new_means, squared_deviations
-    )
-    if variable.counter:
-        pixels[variable.counter] = counts
+        for row in values:
+            total += row
+    return total
 
 
-def _merge_rounds(
-    pixels: np.ndarray,
+def _merge_round(
+    columns: Columns,
     name: str,
     count: np.ndarray,
-    new_counts: np.ndarray,
-    new_means: np.ndarray,
-    squared_deviations: np.ndarray | None,
+    added: np.ndarray | float,
+    values: np.ndarray,
+    is_finite: np.ndarray,
 ) -> np.ndarray:
-    """Merge each round into a mean of `count` samples by Chan's update, and return the new count.
+    """Merge a round into a mean of `count` samples by Chan's update, and return the new count.
 
-    The last three arguments have a row for each round. If the sums of squared deviations are
-    given, the standard deviation is updated too.
+    `values` has a row for each sample of the round, and `added` of them count in each pixel. For
+    the survival time, the standard deviation is updated too.
     """
-    for index, (added, new_mean) in enumerate(zip(new_counts, new_means, strict=True)):
-        old_mean = np.where(count > 0, pixels[name], new_mean).astype(float)
-        shift = new_mean - old_mean
-        total = count + added
-        if squared_deviations is not None:
-            old_std = np.where(count > 0, pixels[f"{name}_std"], 0).astype(float)
-            pooled = (
-                old_std**2 * count + squared_deviations[index] + shift**2 * count * added / total
-            )
-            np.copyto(pixels[f"{name}_std"], np.sqrt(pooled / total), where=added > 0)
-        # A mean that was too large to store stays infinite.
-        is_changed = (added > 0) & ~np.isinf(old_mean)
-        np.copyto(pixels[name], old_mean + shift * added / total, where=is_changed)
-        count = total
-    return count
+    is_first = count == 0
+    has_new = added > 0
+    new_mean = _sum_rows(values, is_finite) / added
+    old_mean = columns[name].astype(float)
+    np.copyto(old_mean, new_mean, where=is_first)
+    shift = new_mean - old_mean
+    total = count + added
+    if name == "survival_time":
+        old_std = columns["survival_time_std"].astype(float)
+        np.copyto(old_std, 0.0, where=is_first)
+        squared_deviations = _sum_rows((values - new_mean) ** 2, is_finite)
+        pooled = old_std**2 * count + squared_deviations + shift**2 * count * added / total
+        np.copyto(columns["survival_time_std"], np.sqrt(pooled / total), where=has_new)
+    # A mean that was too large to store stays infinite.
+    is_changed = ~np.isinf(old_mean)
+    if not np.all(has_new):
+        is_changed &= has_new
+    np.copyto(columns[name], old_mean + shift * added / total, where=is_changed)
+    return np.asarray(total)
 
 
-def _survival_standard_error(pixels: np.ndarray) -> np.ndarray:
+def _survival_standard_error(columns: Columns) -> np.ndarray:
     """Return the standard error of each survival fraction, or NaN under two solved samples."""
-    fraction = pixels["survival_fraction"].astype(float)
-    solved = pixels["samples"].astype(float) - pixels["failures"]
+    fraction = columns["survival_fraction"].astype(float)
+    solved = columns["samples"].astype(float) - columns["failures"]
     error = np.sqrt(fraction * (1 - fraction) / (solved - 1))
     return np.where(solved > 1, error, np.nan)

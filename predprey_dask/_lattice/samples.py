@@ -3,6 +3,8 @@
 docs/store-format.md defines these positions and seeds, so that any sample can be solved again.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._spec.spec import Spec
@@ -14,6 +16,7 @@ from .._spec.uncertainty.quasi_random import (
     sobol,
     splitmix64,
 )
+from .cohorts import cohorts
 from .tiles import TILE, Tile
 
 MAX_SAMPLES = SEQUENCE_LENGTH  # in one pixel
@@ -60,37 +63,53 @@ def sample_points(
     """
     added = want.astype(np.int64) - have
     points = np.empty(added.sum(), point_type(spec))
-    first_point = np.cumsum(added) - added
-    sample_numbers = np.arange(len(points)) + np.repeat(have - first_point, added)
-    points["_pixel"] = np.repeat(pixels, added)
-    points["_sample"] = sample_numbers
+    seeds = seed_columns(spec)
+    for cohort in cohorts(have, added):
+        for name, table in _point_tables(spec, seeds, tile, pixels[cohort.pixels], cohort.samples):
+            points[name][cohort.points] = table.ravel()
+    return points
+
+
+def _point_tables(
+    spec: Spec, seeds: list[str], tile: Tile, pixels: np.ndarray, samples: range
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield each field of the points of pixels that all get the same `samples`, with its name.
+
+    A field has a row for each pixel and a column for each sample. `seeds` are the `seed_columns`.
+    """
+    numbers = np.arange(samples.start, samples.stop, dtype=np.uint32)
+    yield "_pixel", np.repeat(pixels[:, None], len(numbers), axis=1)
+    yield "_sample", np.tile(numbers, (len(pixels), 1))
 
     places = _places_in_level(tile, pixels)
     keys = splitmix64(tile.level)  # This becomes a hash of each pixel's level and place.
     for place in places:
         keys = splitmix64(keys ^ place.astype(np.uint64))
 
-    pixels_along_level = TILE << tile.level
     for dimension, axis in enumerate(spec.axes):
         scramble = (keys >> np.uint64(BITS * dimension)).astype(np.uint32)
-        bits = sobol(dimension)[sample_numbers] ^ np.repeat(scramble, added)
-        within_pixel = (bits + 0.5) / 2.0**BITS
-        position = np.repeat(places[dimension], added) + within_pixel
-        points[axis.name] = axis.sample(position / pixels_along_level)
+        bits = scramble[:, None] ^ sobol(dimension)[numbers]
+        # One array is changed in place. It holds the position within the pixel, then that in
+        # pixels of the level, and then that as a fraction of the axis.
+        position = bits.astype(float)
+        position += 0.5
+        position *= 2.0**-BITS
+        position += places[dimension].astype(float)[:, None]
+        position *= 1 / (TILE << tile.level)  # This is a power of 2, and so is exact.
+        yield axis.name, axis.sample(position)
 
-    if seeds := seed_columns(spec):
-        streams = np.repeat(splitmix64(keys ^ splitmix64(spec.problem.values["seed"])), added)
+    if seeds:
+        streams = splitmix64(keys ^ splitmix64(spec.problem.values["seed"]))[:, None]
         if "seed" in seeds:
-            hashes = splitmix64(streams + sample_numbers.astype(np.uint64))
-            points["seed"] = hashes >> _SEED_BITS_DROPPED
+            yield "seed", splitmix64(streams + numbers) >> _SEED_BITS_DROPPED
         if OWN_SEED in seeds:
-            points[OWN_SEED] = quasi_random_seeds(splitmix64(streams), sample_numbers)
-    return points
+            yield OWN_SEED, quasi_random_seeds(splitmix64(streams), numbers)
 
 
 def _places_in_level(tile: Tile, pixels: np.ndarray) -> list[np.ndarray]:
     """Return, for each axis, the indices in the whole level of some of a tile's pixels."""
     indices = pixels.astype(np.int64)
-    column_and_row = (indices % TILE, indices // TILE)
+    rows = indices // TILE
+    column_and_row = (indices - rows * TILE, rows)  # NumPy's remainder is several times slower.
     # A scan has one axis, and so uses the column alone.
     return [i * TILE + offset for i, offset in zip(tile.place, column_and_row, strict=False)]

@@ -9,7 +9,7 @@ of. A tile's work is the steps that it has had and the samples that they gave it
 
 `Step` has those three as `samples`, `error` and `of`. A shard's `side` is its width in tiles. An
 argument called `format` is the store's format version, and `pixels` is a structured array with one
-field for each stored variable.
+field for each stored variable. `columns` has each of those fields as an array of its own.
 """
 
 import re
@@ -20,7 +20,7 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ..._lattice.pixels import DEFAULT_TARGET, Step, Variable, standard_error
+from ..._lattice.pixels import DEFAULT_TARGET, Columns, Step, Variable, columns_of, standard_error
 from ..._lattice.samples import MAX_SAMPLES
 from ..._lattice.tiles import Box, Tile
 from . import zarr_format
@@ -266,8 +266,9 @@ def make_entry(
     `steps` are all those that the tile has had. `failures` counts its failed samples by status, and
     `notice_counts` the samples that each notice is about.
     """
-    chunks = {name: zarr_format.encode(pixels[name]) for name in declared}
-    summary = _summarise(pixels, declared)
+    columns = columns_of(pixels)
+    chunks = {name: zarr_format.encode(columns[name]) for name in declared}
+    summary = _summarise(columns, declared)
     record = CommitRecord(
         chunks={name: (len(chunk), zlib.crc32(chunk)) for name, chunk in chunks.items()},
         steps=[step.to_list() for step in steps],
@@ -289,21 +290,25 @@ class _Summary(NamedTuple):
     sums: dict[str, tuple[float, int]]
 
 
-def _summarise(pixels: np.ndarray, declared: Mapping[str, Variable]) -> _Summary:
+def _summarise(columns: Columns, declared: Mapping[str, Variable]) -> _Summary:
     """Return the total of samples, the largest standard errors, and the sums of the means.
 
     These become the fields of the same names in `CommitRecord`, where they are described. The
     standard errors are those of the mean survival time. `declared` has the store's variables.
     """
-    samples = np.ascontiguousarray(pixels["samples"])
-    errors = standard_error(pixels)
-    largest_errors = {
-        int(count): float(errors[samples == count].max()) for count in np.unique(samples)
-    }
+    samples = columns["samples"]
+    errors = standard_error(columns)
+    if (samples == samples[0]).all():
+        largest_errors = {int(samples[0]): float(errors.max())}
+    else:
+        largest_errors = {
+            int(count): float(errors[samples == count].max()) for count in np.unique(samples)
+        }
     sums = {}
     for name, variable in declared.items():
         if variable.mean_of:  # The variable is the mean of an output over a pixel's samples.
-            finite = pixels[name][np.isfinite(pixels[name])]
+            is_finite = np.isfinite(columns[name])
+            finite = columns[name] if is_finite.all() else columns[name][is_finite]
             sums[name] = (float(finite.sum(dtype=float)), len(finite))
     return _Summary(int(samples.sum(dtype=np.int64)), largest_errors, sums)
 
@@ -316,7 +321,7 @@ def matches_pixels(
     Its summary must agree with one that is worked out anew. The pixels must also have at least the
     samples that its steps gave to all of them, and no more than any step asked for.
     """
-    summary = _summarise(pixels, declared)
+    summary = _summarise(columns_of(pixels), declared)
     most_samples_asked = max((samples for samples, *_ in record.steps), default=0)
     return (
         record.trajectories == summary.trajectories

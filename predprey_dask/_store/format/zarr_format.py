@@ -9,6 +9,7 @@ is the number of pixels along a tile, and SHEET the number of tiles along a shee
 """
 
 import json
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -37,9 +38,23 @@ blosc.use_threads = False  # Dask supplies the threads.
 
 
 def encode(array: np.ndarray) -> bytes:
-    """Return an array as a compressed chunk."""
-    codec = Blosc("zstd", _COMPRESSION_LEVEL, Blosc.SHUFFLE)
-    return bytes(codec.encode(np.ascontiguousarray(array)))
+    """Return a flat array as a compressed chunk."""
+    array = np.ascontiguousarray(array)
+    bits = array.view(f"u{array.itemsize}")  # As floats, NaN would differ from itself.
+    if bits.size and (bits == bits[0]).all():
+        return _constant_chunk(array[:1].tobytes(), array.dtype, array.size)
+    return _compress(array)
+
+
+# Tile after tile has the same counts of samples and failures. The size only bounds the memory.
+@lru_cache(maxsize=256)
+def _constant_chunk(value: bytes, dtype: np.dtype, count: int) -> bytes:
+    """Return the chunk that holds one value `count` times."""
+    return _compress(np.frombuffer(value * count, dtype))
+
+
+def _compress(array: np.ndarray) -> bytes:
+    return bytes(Blosc("zstd", _COMPRESSION_LEVEL, Blosc.SHUFFLE).encode(array))
 
 
 def decoded_size(chunk: bytes) -> int:
