@@ -96,6 +96,7 @@ class Atlas:
         size: int = 512,
         samples: int = 4,
         *,
+        part: tuple[int, int] | None = None,
         workers: int | None = None,
         client: Any = None,
         progress: bool | Watcher = True,
@@ -112,6 +113,9 @@ class Atlas:
             The fewest pixels a side.
         samples
             How many points to solve in each pixel.
+        part
+            (I, N) computes only part I of N, counted from 1. Give each part a store of its own,
+            and join them with `merge`.
         workers
             Use this many threads of this machine.
         client
@@ -134,9 +138,9 @@ class Atlas:
         from .._atlas.computing import compute
 
         effort = Effort(workers, client, progress, dry_run, budget, seconds, stop)
-        return compute(self._store, size, samples, effort)
+        return compute(self._store, size, samples, effort, part)
 
-    @axes_before_options("follow")
+    @axes_before_options("follow", "part")
     def zoom(
         self,
         window: Ranges = None,
@@ -146,6 +150,7 @@ class Atlas:
         samples: int = 4,
         adaptive: bool = False,
         follow: str = "survival",
+        part: tuple[int, int] | None = None,
         workers: int | None = None,
         client: Any = None,
         progress: bool | Watcher = True,
@@ -169,6 +174,9 @@ class Atlas:
             Go down only into tiles that hold a boundary.
         follow
             Whose boundary: "survival", "regime", or "species" for which of them are left.
+        part
+            (I, N) computes only part I of N, counted from 1. Give each part a store of its own,
+            and join them with `merge`.
         workers, client, progress, dry_run, budget, seconds, stop
             Where to compute and for how long, as in `compute`.
 
@@ -180,7 +188,7 @@ class Atlas:
 
         effort = Effort(workers, client, progress, dry_run, budget, seconds, stop)
         fractions = self._window(window, ranges)
-        return zoom(self._store, fractions, size, samples, adaptive, follow, effort)
+        return zoom(self._store, fractions, size, samples, adaptive, follow, effort, part)
 
     @axes_before_options("variable")
     def refine(
@@ -532,7 +540,17 @@ class Atlas:
             self._store, Path(path), named(window, ranges, RANGE_EXAMPLE), size, level, variables
         )
 
-    def copy(self, store: Place, *, storage_options: Mapping[str, Any] | None = None) -> "Atlas":
+    def copy(
+        self,
+        store: Place,
+        *,
+        empty: bool = False,
+        read_all: bool = False,
+        workers: int | None = None,
+        client: Any = None,
+        progress: bool | Watcher = True,
+        storage_options: Mapping[str, Any] | None = None,
+    ) -> "Atlas":
         """Copy the atlas, and open the copy. A new copy has the newest format.
 
         An older copy that is there is brought up to date and mended. Of a damaged atlas, all that
@@ -542,6 +560,12 @@ class Atlas:
         ----------
         store
             A folder, an s3:// URL or a zip file.
+        empty
+            Copy no tiles, which starts a store for one part of a zoom. One that is there is kept.
+        read_all
+            Read every byte of an older copy, to mend damage that its listing does not show.
+        workers, client, progress
+            Where to work, as in `compute`. A cluster is used only if it is given here.
         storage_options
             For fsspec, such as an endpoint and its keys.
 
@@ -549,14 +573,56 @@ class Atlas:
         --------
         >>> atlas.copy("backup.zarr")
         """
-        from .._atlas.copies import copy_with_notice
+        from .._atlas.copies import copy_with_notice, copy_without_tiles
 
-        copy_with_notice(self._store, medium_at(store, storage_options))
+        target = medium_at(store, storage_options)
+        if empty:
+            copy_without_tiles(self._store, target)
+        else:
+            copy_with_notice(self._store, target, Effort(workers, client, progress), read_all)
         return open(store, storage_options=storage_options)
+
+    def merge(
+        self,
+        *sources: "Place | Atlas",
+        workers: int | None = None,
+        client: Any = None,
+        progress: bool | Watcher = True,
+        storage_options: Mapping[str, Any] | None = None,
+    ) -> Report:
+        """Add the work of other atlases of the same spec. Of two tiles, that with more work wins.
+
+        Of a damaged source, all that is sound is taken, and a notice tells what is not.
+
+        Parameters
+        ----------
+        sources
+            Atlases, or their folders, zip files or URLs. They are not changed.
+        workers, client, progress
+            Where to work, as in `compute`. A cluster is used only if it is given here.
+        storage_options
+            For fsspec, to read the sources that are URLs.
+
+        Examples
+        --------
+        >>> atlas.merge(atlas.copy("theirs.zarr"))
+        """
+        from .._atlas.merging import merge
+
+        stores = []
+        for source in sources:
+            if isinstance(source, Atlas):
+                stores.append(source._store)
+            else:
+                stores.append(Store.open(medium_at(source, storage_options)))
+        report = merge(self._store.medium, stores, Effort(workers, client, progress))
+        self._store.refresh()
+        return report
 
     def verify(
         self,
         *,
+        complete: bool = False,
         repair: bool = False,
         resolve: bool | int = False,
         workers: int | None = None,
@@ -571,13 +637,15 @@ class Atlas:
 
         Parameters
         ----------
+        complete
+            Be false also if a run, a copy or a merge is unfinished, or a part is missing.
         repair
             Mend the metadata, and compute damaged tiles again.
         resolve
             Solve some pixels of each level (256, or as many as given) again at a tighter tolerance
             and in short steps, or at half of dt, to tell how much of the picture is trustworthy.
         workers, client, progress, dry_run, budget, seconds, stop
-            Where to repair and for how long, as in `compute`.
+            Where to check and repair, and for how long to repair, as in `compute`.
 
         Examples
         --------
@@ -586,7 +654,7 @@ class Atlas:
         from .._atlas.checks import verify
 
         effort = Effort(workers, client, progress, dry_run, budget, seconds, stop)
-        return verify(self._store, repair, resolve, effort)
+        return verify(self._store, repair, resolve, effort, complete)
 
     def __repr__(self) -> str:
         axes = ", ".join(f"{name} {low:g}:{high:g}" for name, (low, high) in self.axes.items())

@@ -6,7 +6,8 @@ from typing import Any
 
 from .._lattice.tiles import Box, Tile
 from .._spec.parameters import count
-from .._store.audit import FALSE_RECORD, audit, blocks, with_unlisted_tiles
+from .._store.audit import FALSE_RECORD, Audit, audit, with_unlisted_tiles
+from .._store.excerpts import Excerpt, Excerpts
 from .._store.format import roots
 from .._store.format.catalogue import ATTRIBUTE
 from .._store.format.shards import Shard
@@ -18,10 +19,12 @@ from .._sweep.effort import Effort
 from .._sweep.notices import outdated_notices
 from .._sweep.packing import pack_on_coordinator
 from .._sweep.report import Report, plural
+from .._sweep.task_map import task_map
 from . import accuracy
+from .completeness import unfinished_work
 from .computing import sweep_or_dry_run
 
-_MAX_FAULTS = 100_000  # Once there are more, no further sheet is checked. This bounds the memory.
+_MAX_FAULTS = 100_000  # Once there are more, nothing further is checked. This bounds the memory.
 _MAX_LISTED_FAULTS = 50  # A verdict's text names this many.
 # These are numbers of pixels per level to solve again. More give a surer answer, but take longer.
 _DEFAULT_RESOLVE_PIXELS = 256
@@ -30,7 +33,7 @@ _MAX_RESOLVE_PIXELS = 2**20
 
 @dataclass
 class Verdict:
-    """What `verify` found. It is true if the store is sound."""
+    """What `verify` found. It is true if the store is sound, and complete if it must be."""
 
     tiles: int = 0  # This many tiles were checked.
     # This says what is wrong with each damaged tile or file.
@@ -42,13 +45,24 @@ class Verdict:
     # This has a row for each level whose pixels were solved again.
     resolved: list[dict[str, Any]] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    # This has a sentence for each unfinished run, copy or merge, and for missing parts.
+    unfinished: list[str] = field(default_factory=list)
+    must_be_complete: bool = field(default=False, repr=False)
+
+    @property
+    def complete(self) -> bool:
+        """Whether no work is unfinished, no part is missing, and every tile is in its place."""
+        return not (self.unfinished or self.unsettled)
 
     def __bool__(self) -> bool:
+        if self.must_be_complete and not self.complete:
+            return False
         return not self.damaged
 
     def __str__(self) -> str:
         listed_faults = list(self.damaged.items())[:_MAX_LISTED_FAULTS]
         lines = [f"{place}: {fault}" for place, fault in listed_faults]
+        lines += self.unfinished[:_MAX_LISTED_FAULTS]
         if self.unsettled:
             lines.append(
                 f"The writing of {plural(self.unsettled, 'tile')} is under way or was cut short. "
@@ -59,7 +73,12 @@ class Verdict:
             lines.append(f"Repaired {self.repaired}.")
         if self.repair and self.repair.dry_run:
             lines.append(str(self.repair))
-        state = plural(len(self.damaged), "fault") if self.damaged else "all sound"
+        if self.damaged:
+            state = plural(len(self.damaged), "fault")
+        elif self.complete:
+            state = "all sound"
+        else:
+            state = "no damage, but the store is not complete"
         if len(self.damaged) > _MAX_FAULTS:
             state += ", and then looked no further"
         lines.append(f"Checked {plural(self.tiles, 'tile')} and the metadata: {state}.")
@@ -68,18 +87,21 @@ class Verdict:
         return "\n".join(lines)
 
 
-def verify(store: Store, repair: bool, resolve: bool | int, effort: Effort) -> Verdict:
+def verify(
+    store: Store, repair: bool, resolve: bool | int, effort: Effort, complete: bool = False
+) -> Verdict:
     """Check a whole store. With `repair`, repair it and return the verdict of a second check.
 
     With `resolve`, also solve some pixels of each level again with a more accurate solver. It is
-    either True or the number of those pixels.
+    either True or the number of those pixels. With `complete`, unfinished work makes the verdict
+    false.
     """
-    inspection = Inspection(store)
+    inspection = Inspection(store, effort)
     verdict = inspection.verdict
     if repair and (verdict.damaged or inspection.journals):
         with sweep_or_dry_run(store, "repair", effort) as sweep:
             sweep.repair(inspection.damaged_tiles, inspection.repair_files)
-        verdict = Inspection(store).verdict
+        verdict = Inspection(store, effort).verdict
         verdict.repaired = len(inspection.verdict.damaged.keys() - verdict.damaged.keys())
         verdict.repair = sweep.report
     if resolve:
@@ -88,6 +110,8 @@ def verify(store: Store, repair: bool, resolve: bool | int, effort: Effort) -> V
         else:
             pixels = count(resolve, "resolve", _MAX_RESOLVE_PIXELS)
         verdict.resolved = list(accuracy.compare_levels(store, pixels, skip=verdict.damaged))
+    verdict.unfinished = unfinished_work(store)
+    verdict.must_be_complete = complete
     verdict.notices = outdated_notices(store)
     return verdict
 
@@ -95,7 +119,7 @@ def verify(store: Store, repair: bool, resolve: bool | int, effort: Effort) -> V
 class Inspection:
     """One check of a whole store, made on construction, with what is needed to repair it."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, effort: Effort) -> None:
         self.store = store
         self.verdict = Verdict()
         self.journals: list[Tile] = []  # These tiles have a journal.
@@ -105,9 +129,9 @@ class Inspection:
         self._is_root_damaged = bool(self.verdict.damaged)
         for sheet in store.sheets():
             if len(self.verdict.damaged) > _MAX_FAULTS:
-                break
+                return
             self._check_metadata(sheet)
-            self._check_tiles(sheet)
+        self._check_tiles(effort)
 
     @property
     def damaged_tiles(self) -> list[Tile]:
@@ -138,18 +162,24 @@ class Inspection:
                 self.verdict.damaged[key] = "missing or altered"
                 self._correct_files[key] = expected
 
-    def _check_tiles(self, sheet: Box) -> None:
-        """Check a sheet's tiles, and the indexes of its shards."""
+    def _check_tiles(self, effort: Effort) -> None:
+        """Check every tile, and the indexes of the shards."""
         verdict = self.verdict
-        for block in blocks(self.store, sheet):
-            checked = audit(self.store, block)
-            verdict.tiles += checked.tiles
-            for key in checked.bad_indexes:
-                verdict.damaged[key] = "its index is altered"
-            verdict.damaged.update(checked.faults)
-            verdict.unsettled += len(checked.unpacked_tiles)
-            self.journals += checked.journals
-            self._shards_with_bad_index.update(checked.bad_indexes.values())
+        excerpts = Excerpts(self.store)
+        blocks = excerpts.blocks()
+        with task_map(effort, self.store.medium.is_remote) as tasks:
+            for checked in tasks.map(
+                "checking", _audit_block, map(excerpts.of, blocks), len(blocks)
+            ):
+                verdict.tiles += checked.tiles
+                for key in checked.bad_indexes:
+                    verdict.damaged[key] = "its index is altered"
+                verdict.damaged.update(checked.faults)
+                verdict.unsettled += len(checked.unpacked_tiles)
+                self.journals += checked.journals
+                self._shards_with_bad_index.update(checked.bad_indexes.values())
+                if len(verdict.damaged) > _MAX_FAULTS:
+                    break
 
     def repair_files(self, lease: Lease) -> None:
         """Repair all the damage that needs no solving."""
@@ -167,6 +197,13 @@ class Inspection:
             # A false record would keep the recomputed tile from replacing the stored one.
             if self.verdict.damaged[tile] == FALSE_RECORD:
                 discard_record(lease, store.tiles, tile)
+
+
+def _audit_block(excerpt: Excerpt) -> Audit:
+    """Check one block, and return what was found, without the bytes of its tiles."""
+    found = audit(excerpt.as_store(), excerpt.block)
+    found.entries.clear()
+    return found
 
 
 def _root_matches_catalogue(store: Store) -> bool:

@@ -9,13 +9,15 @@ from contextlib import contextmanager
 from .._errors import InputError, notify
 from .._lattice.samples import seed_columns
 from .._lattice.tiles import Window
+from .._store.format.catalogue import Parts
 from .._store.store import Store
 from .._sweep.dry_run import DryRun
 from .._sweep.effort import Effort
 from .._sweep.notices import fence_notices, store_notices
-from .._sweep.report import Report
-from .._sweep.sweep import Sweep, sweep
+from .._sweep.report import Report, plural
+from .._sweep.sweep import Sweep, level_settings, sweep
 from . import targets
+from .parts import boxes_of_part, checked_part, refuse_adaptive_part
 from .windows import dive_frames, window_of
 
 _RANDOM_CLIMATE_NOTICE = (
@@ -24,10 +26,10 @@ _RANDOM_CLIMATE_NOTICE = (
 )
 
 
-def compute(store: Store, size: int, samples: int, effort: Effort) -> Report:
+def compute(store: Store, size: int, samples: int, effort: Effort, part: object = None) -> Report:
     """Compute the whole map, with `size` pixels along each axis."""
     whole_window = window_of(store, {})
-    return _compute_window(store, "run", whole_window, size, samples, effort)
+    return _compute_window(store, "run", whole_window, size, samples, effort, part)
 
 
 def zoom(
@@ -38,12 +40,14 @@ def zoom(
     adaptive: bool,
     follow: str,
     effort: Effort,
+    part: object = None,
 ) -> Report:
     """Compute a window with `size` pixels across it, or if `adaptive` only its boundaries."""
     if not adaptive:
         if follow != "survival":
             raise InputError("only an adaptive zoom follows a boundary. Add that option.")
-        return _compute_window(store, "zoom", window, size, samples, effort)
+        return _compute_window(store, "zoom", window, size, samples, effort, part)
+    refuse_adaptive_part(part)
     from .adaptive_zoom import zoom_adaptively
 
     with sweep_or_dry_run(store, "zoom", effort) as running:
@@ -94,13 +98,34 @@ def dive(
 
 
 def _compute_window(
-    store: Store, command: str, window: Window, size: int, samples: int, effort: Effort
+    store: Store,
+    command: str,
+    window: Window,
+    size: int,
+    samples: int,
+    effort: Effort,
+    given_part: object,
 ) -> Report:
-    """Compute every tile of a window and of its overviews, as a run that is named `command`."""
-    boxes = targets.pyramid(store, window, size)
+    """Compute the tiles of a window and of its overviews, as a run that is named `command`."""
+    whole = targets.pyramid(store, window, size)
     steps = targets.compute_steps(samples)
+    part = checked_part(given_part)
+    boxes = whole
+    if part:
+        level_settings(store, whole)  # This raises if the whole is too large to be split.
+        boxes = boxes_of_part(whole, part)
     with sweep_or_dry_run(store, command, effort) as running:
+        if part and isinstance(running, Sweep):
+            whole_boxes = [box.to_list() for box in whole]
+            running.parts = Parts(
+                total=part.total, boxes=whole_boxes, trajectories={part.number: 0}
+            )
         running.fill(boxes, steps)
+    if part:
+        tiles, all_tiles = sum(box.size for box in boxes), sum(box.size for box in whole)
+        running.report.notes.append(
+            f"Part {part.number} of {part.total} has {tiles:,} of {plural(all_tiles, 'tile')}."
+        )
     return running.report
 
 

@@ -29,6 +29,7 @@ _COMMANDS = (
     reading.publish,
     reading.export,
     reading.copy,
+    reading.merge,
     computing.verify,
     scenarios.points,
     scenarios.simulate,

@@ -21,6 +21,7 @@ def run(
     store: options.Store,
     size: options.Size = 512,
     samples: options.Samples = 4,
+    part: options.Part = None,
     changes: options.Set = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Then draw it, as .png, .pdf or .svg.")
@@ -50,6 +51,8 @@ def run(
 
         if _is_submitted(context):
             raise InputError("a submitted job draws nothing. Use predprey plot when it is done.")
+        if part:
+            raise InputError("a part is not drawn. Use predprey plot when the parts are merged.")
         check_output(plot, PICTURES)
     tell_what_was_read(loaded.problem)
     _start(context, loaded, size=size, samples=samples)
@@ -67,6 +70,7 @@ def zoom(
         bool, Option("--adaptive", help="Go down only into tiles that hold a boundary.")
     ] = False,
     follow: options.Follow = "survival",
+    part: options.Part = None,
     budget: options.Budget = None,
     seconds: options.Seconds = None,
     workers: options.Workers = None,
@@ -148,6 +152,8 @@ def _start(context: Context, spec: "Spec | None" = None, **job_options: Any) -> 
 
     given, parent = context.params, context.parent
     job_options |= {"budget": given["budget"], "seconds": given["seconds"]}
+    if part := options.parse_part(given.get("part")):
+        job_options["part"] = part
     window = options.parse_ranges(given.get("window"))
     job = Job.checked(str(context.info_name), given["store"], spec, window, job_options)
     workers, scheduler, dry_run = given["workers"], given["scheduler"], given["dry_run"]
@@ -171,6 +177,9 @@ def _start(context: Context, spec: "Spec | None" = None, **job_options: Any) -> 
 
 def verify(
     store: options.Store,
+    complete: Annotated[
+        bool, Option("--complete", help="Exit 1 also if work is unfinished, or a part is missing.")
+    ] = False,
     repair: Annotated[
         bool, Option("--repair", help="Mend the root, and compute damaged tiles again.")
     ] = False,
@@ -197,10 +206,15 @@ def verify(
     sample = count(pixels, "pixels", _MAX_RESOLVED_PIXELS) if resolve else False
     with connected(workers, scheduler, cluster) as client:
         verdict = atlas.verify(
-            repair=repair, resolve=sample, workers=workers, client=client, dry_run=dry_run
+            complete=complete,
+            repair=repair,
+            resolve=sample,
+            workers=workers,
+            client=client,
+            dry_run=dry_run,
         )
         print(verdict)
     if not verdict:
-        if not repair:
+        if verdict.damaged and not repair:
             print(repair_advice(medium))
         raise Exit(1)

@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 _TIDY_SECONDS = 30.0  # after a signal, for freeing the store's lock and cancelling batch jobs
 _EXIT_SECONDS = 2.0  # after a command, for the exit handlers of libraries
 _RETRY_SECONDS = 0.05  # before a dropped signal is raised again, for the finaliser to return
-_RESUMABLE_COMMANDS = ("run", "zoom", "refine", "dive", "reproduce")
+_RESUMABLE_COMMANDS = ("run", "zoom", "refine", "dive", "reproduce", "merge")
 
 
 class Interrupted(BaseException):

@@ -23,6 +23,9 @@ Size = Annotated[
     int, Option(metavar="N", help="At least this many pixels a side, in tiles of 256.")
 ]
 Samples = Annotated[int, Option(metavar="N", help="Trajectories in each pixel.")]
+Part = Annotated[
+    str | None, Option(metavar="I/N", help="Only part I of N, from 1, for a later merge.")
+]
 Workers = Annotated[
     int | None, Option(metavar="N", help="Threads on this machine. The default is all cores.")
 ]
@@ -97,6 +100,16 @@ def parse_ranges(words: Sequence[str] | None) -> dict[str, tuple[float, float]]:
         low, high = (_number(end, f"each end of {name}") for end in text.split(":"))
         ranges[name] = low, high
     return ranges
+
+
+def parse_part(text: str | None) -> tuple[int, int] | None:
+    """Read a part such as 3/8."""
+    if text is None:
+        return None
+    match = re.fullmatch(r"\s*([0-9]{1,12})\s*/\s*([0-9]{1,12})\s*", text)
+    if match is None:
+        raise InputError(f"the part {text!r:.60} should be written like 3/8, for part 3 of 8.")
+    return int(match[1]), int(match[2])
 
 
 def parse_inches(text: str) -> list[float]:

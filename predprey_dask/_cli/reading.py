@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from .._errors import InputError, PredPreyError
 from . import options, results
@@ -128,18 +128,62 @@ def export(
 def copy(
     store: options.Store,
     target: Annotated[str, Argument(help="A folder, an s3:// URL or a .zip, or an older copy.")],
+    empty: Annotated[
+        bool, Option("--empty", help="Copy no tiles: start a store for one part of a zoom.")
+    ] = False,
+    read_all: Annotated[
+        bool, Option("--read-all", help="Read every byte of an older copy, and mend any damage.")
+    ] = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
 ) -> None:
     """Copy or back up an atlas. Exits 1 if the source is damaged, once all else is copied."""
     from .._atlas import copies
+    from .._service.clusters import connected
     from .._store.media.places import medium_at
     from .._store.store import Store
+    from .._sweep.effort import Effort
 
     source = Store.open(medium_at(store), for_repair=True)
     place = medium_at(target)
-    lost = copies.copy(source, place)
+    if empty:
+        copies.copy_without_tiles(source, place)
+        print(f"The store is {place.address}")
+        return
+    with connected(workers, scheduler, cluster) as client:
+        lost = copies.copy(source, place, Effort(workers, client), read_all)
     if lost:
         raise PredPreyError(copies.lost_tiles_message(lost, place))
     print(f"Copied to {place.address}")
+
+
+def merge(
+    target: Annotated[
+        str, Argument(metavar="TARGET", help="The store to add to. It is made if there is none.")
+    ],
+    sources: Annotated[
+        list[str], Argument(metavar="SOURCE...", help="Parts, or other stores of the same spec.")
+    ],
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
+) -> None:
+    """Add other stores' work to a store. Exits 1 if a source is damaged, once all else is added."""
+    from .._atlas import merging
+    from .._service.clusters import connected
+    from .._store.media.places import medium_at
+    from .._store.store import Store
+    from .._sweep.effort import Effort
+
+    place = medium_at(target)
+    opened = [Store.open(medium_at(source)) for source in sources]
+    with connected(workers, scheduler, cluster) as client:
+        report = merging.merge(place, opened, Effort(workers, client))
+    print(report)
+    print(f"The store is {place.address}")
+    if report.lost:
+        raise Exit(1)
 
 
 def serve(

@@ -1,10 +1,12 @@
 """A computing command as plain data, to be performed here or on a scheduler."""
 
+import inspect
 from dataclasses import dataclass
 from typing import Any
 
 from .._api.atlas import Atlas
 from .._atlas import targets
+from .._atlas.parts import checked_part, refuse_adaptive_part
 from .._spec.spec import Spec, spec_from_table
 from .._store.media.places import medium_at
 from .._store.store import Store
@@ -39,6 +41,9 @@ class Job:
         A run's mistakes are found here, so that they leave no empty store behind.
         """
         Effort(budget=options["budget"], seconds=options["seconds"]).limits()
+        checked_part(options.get("part"))
+        if options.get("adaptive"):
+            refuse_adaptive_part(options.get("part"))
         medium = medium_at(store)
         spec_table = None
         if spec:
@@ -60,8 +65,12 @@ class Job:
         """Carry out the command in this process. The keywords are fields of `Effort`."""
         medium = medium_at(self.store)
         if self.spec is None:
-            method = getattr(Atlas(Store.open(medium)), self.command)
-            return method(self.window, **self.options, **effort)
+            # The undecorated method takes no option for an axis of the same name.
+            method = inspect.unwrap(getattr(Atlas, self.command))
+            report: Report = method(
+                Atlas(Store.open(medium)), self.window, **self.options, **effort
+            )
+            return report
         spec = spec_from_table(self.spec, "the spec", None)
         if effort.get("dry_run"):
             store = Store.find(medium, spec) or Store.unsaved(medium, spec)
@@ -76,7 +85,7 @@ class Job:
         store = Store.open(medium_at(self.store))
         tiles = sum(box.size for boxes in store.boxes.values() for box in boxes)
         lines = []
-        if tiles < _MAX_TILES_FOR_MEANS:
+        if tiles < _MAX_TILES_FOR_MEANS and "part" not in self.options:
             lines.append(means_line(Atlas(store).info(self.window)))
         lines.append(f"The store is {self.address}")
         return "\n".join(lines)

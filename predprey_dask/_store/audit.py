@@ -4,7 +4,7 @@ The root is the zarr.json at the top of a store, which holds the catalogue. An e
 record together with its chunks. A finished run promises that each tile of its boxes exists and has
 had its sampling steps.
 
-Verifying and copying a store both use this. They go through it one block at a time. A block is here
+Verifying, copying and merging all use this. They go through a store one block at a time. A block is
 the box of tiles that one shard of the newest format holds.
 """
 
@@ -16,17 +16,17 @@ from dataclasses import dataclass, field
 from pydantic import ValidationError
 
 from .._lattice.tiles import LAST_WHOLE_LEVEL, Box, Tile, boxes_of, sheet_box
-from .format.catalogue import FORMAT, MAX_LEVEL, Catalogue, Level, Run
-from .format.commit_records import Entry, matches_pixels, parse_entry
+from .format.catalogue import MAX_LEVEL, Catalogue, Level, Run
+from .format.commit_records import Entry, matches_pixels, parse_entry, parse_records
 from .format.roots import groups_present
 from .format.shards import Shard, journal_key
 from .media.folder import ROOT
 from .reading.contents import Contents
 from .reading.tile_reader import DamagedTileError, TileReader
+from .run_lists import RECOVERED
 from .store import Store
 
 FALSE_RECORD = "its commit record is not true of its pixels"
-RECOVERED = "recovered"  # the command of a run that stands for tiles which the root had lost
 
 
 @dataclass
@@ -42,28 +42,15 @@ class Audit:
     bad_indexes: dict[str, Shard] = field(default_factory=dict)  # by the damaged file's key
 
 
-def blocks(store: Store, sheet: Box) -> list[Box]:
-    """Return the blocks in which a sheet has tiles, or should. Each is then given to `audit`.
-
-    The blocks are those of the newest format's shards, whatever the store's own format is. Journals
-    are looked for only in a medium that can be listed, since elsewhere each tile would cost a
-    request.
-    """
-    tiles = {tile for tile, _record in store.records(sheet)}
-    # `sizes` lists a folder, or gives None if it cannot. The folder "" is the top of the store.
-    can_list = store.medium.sizes("") is not None
-    if can_list:
-        tiles.update(store.tiles.waiting(sheet))  # These are the tiles that have a journal.
-    shards = {Shard.of(tile, FORMAT) for tile in tiles}
-    return [shard.box for shard in sorted(shards)]
-
-
-def audit(store: Store, block: Box) -> Audit:
-    """Check each tile of one of the `blocks` against its record, and against the finished runs.
+def audit(store: Store, block: Box, decode: bool = True) -> Audit:
+    """Check each tile of a block against its record, and against the finished runs.
 
     A tile is expected if it has a record or a journal, or if a finished run promises it. The first
     loop checks the bytes of the tiles that are present, and the second holds all that are expected
     against the promises. Nothing is written.
+
+    Without `decode`, a record that has a checksum of its own is trusted, and its chunks are only
+    checked against it.
     """
     reader = store.tiles
     promises = store.promises(block)
@@ -77,7 +64,7 @@ def audit(store: Store, block: Box) -> Audit:
         for key in contents.bad_indexes:
             found.bad_indexes[key] = shard
         for tile in filter(shard.box.holds, present):
-            _check_tile(store, tile, contents, found)
+            _check_tile(store, tile, contents, found, decode)
             # A damaged line among the records makes every tile of the shard seem present. It can
             # belong only to one that has chunks, or that a run set out to compute.
             if tile in found.faults and not (
@@ -98,7 +85,7 @@ def audit(store: Store, block: Box) -> Audit:
     return found
 
 
-def _check_tile(store: Store, tile: Tile, contents: Contents, found: Audit) -> None:
+def _check_tile(store: Store, tile: Tile, contents: Contents, found: Audit, decode: bool) -> None:
     """Add to `found` a tile's best version that is whole, and whatever is wrong with it.
 
     `contents` holds the files of the tile's shard. A tile may have one version there and another in
@@ -123,7 +110,8 @@ def _check_tile(store: Store, tile: Tile, contents: Contents, found: Audit) -> N
             found.faults[tile] = _describe_damage(tile, contents)
     if entry is None:
         return
-    if _has_true_record(reader, tile, entry):
+    is_trusted = reader.format > 1 and not decode
+    if is_trusted or _has_true_record(reader, tile, entry):
         found.entries[tile] = entry
     else:
         found.faults[tile] = FALSE_RECORD
@@ -165,8 +153,9 @@ def with_unlisted_tiles(store: Store) -> Catalogue | None:
     store.refresh(for_repair=True)
     committed = []
     for group, sheet in _sheets_to_search(store):
-        # An unreadable record is None, and does not prove that its tile was committed.
-        committed += [(group, tile) for tile, record in store.tiles.records(sheet) if record]
+        committed += [(group, tile) for tile in _unplanned_tiles(store, sheet)]
+    if not committed:
+        return None
     # A run lists its tiles before it writes them. Reading the catalogue again after the search
     # therefore keeps the tiles of a run that began meanwhile from seeming unlisted.
     store.refresh(for_repair=True)
@@ -186,6 +175,21 @@ def with_unlisted_tiles(store: Store) -> Catalogue | None:
     catalogue.levels = dict(sorted(catalogue.levels.items()))
     catalogue.runs.append(_recovered_run(catalogue, unlisted))
     return catalogue
+
+
+def _unplanned_tiles(store: Store, sheet: Box) -> list[Tile]:
+    """Return a sheet's committed tiles that no run includes. Few other records are read."""
+    reader = store.tiles
+    planned = {tile for box in store.planned(sheet) for tile in box.tiles()}
+    found = {tile for tile in reader.waiting(sheet) if tile not in planned and reader.journal(tile)}
+    shards = [shard for shard in reader.shards(sheet) if not planned.issuperset(shard.box.tiles())]
+    files = store.medium.get_many([shard.records_key for shard in shards])
+    for shard, file in zip(shards, files, strict=True):
+        for tile, record in parse_records(file, shard, reader.format, sheet).items():
+            # An unreadable record is None, and does not prove that its tile was committed.
+            if record and tile not in planned:
+                found.add(tile)
+    return sorted(found)
 
 
 def _outside_all_runs(

@@ -12,7 +12,8 @@ from .._errors import InputError, StoreError, SweepError, notify
 from .._lattice.pixels import Step
 from .._lattice.tiles import SHEET, Box, Tile, check_depth, tolerance
 from .._spec.methods import choose_method
-from .._store.format.catalogue import Level, Run, now, versions
+from .._store.format.catalogue import Level, Parts, Run, now, versions
+from .._store.run_lists import RunIndex
 from .._store.store import Store
 from .._store.writing.lease import Lease
 from .dispatch import Dispatcher
@@ -63,6 +64,7 @@ class Sweep:
         self.report = dispatcher.report
         self._dispatcher = dispatcher
         self._has_run_entry = False
+        self.parts: Parts | None = None  # The caller sets this if it computes one part of a split.
 
     def fill(
         self,
@@ -82,7 +84,8 @@ class Sweep:
         plan = SweepPlan(store, boxes, steps, levels)
         self.report.reused += plan.complete_tiles
         # A run that was killed after its last tile has only its entry left to close.
-        if plan.complete_tiles < plan.total_tiles or _unfinished_last_run(store) is not None:
+        has_work = plan.complete_tiles < plan.total_tiles or _unfinished_last_run(store) is not None
+        if has_work or self._is_unlisted_part(steps):
             self._add_to_catalogue(boxes, steps, levels)
             self._dispatcher.run(plan.passes(), plan.total_weight, progress_range)
         return self._is_complete
@@ -98,6 +101,23 @@ class Sweep:
         """Return whether the sweep has neither stopped early nor given up a tile."""
         return not (self.report.stopped or self._dispatcher.failed)
 
+    def _new_entry(self, steps: Sequence[Step]) -> Run:
+        """Return this run's entry for the catalogue, with no boxes yet."""
+        return Run(
+            command=self.command,
+            started=now(),
+            versions=versions(),
+            steps=[step.to_list() for step in steps],
+            parts=self.parts,
+        )
+
+    def _is_unlisted_part(self, steps: Sequence[Step]) -> bool:
+        """Return whether this is a part that the catalogue lacks. Even an empty one is listed."""
+        if self.parts is None:
+            return False
+        finished_runs = RunIndex(run for run in self.store.catalogue.runs if run.finished)
+        return not finished_runs.includes(self._new_entry(steps))
+
     def _add_to_catalogue(
         self, boxes: Sequence[Box], steps: Sequence[Step], levels: dict[int, Level]
     ) -> None:
@@ -105,9 +125,7 @@ class Sweep:
         self.store.prepare(self.lease, boxes, levels)
         catalogue = self.store.catalogue.model_copy(deep=True)
         if not self._has_run_entry:
-            step_lists = [step.to_list() for step in steps]
-            entry = Run(command=self.command, started=now(), versions=versions(), steps=step_lists)
-            catalogue.runs.append(entry)
+            catalogue.runs.append(self._new_entry(steps))
             self._has_run_entry = True
         catalogue.levels = dict(sorted((catalogue.levels | levels).items()))
         catalogue.runs[-1].boxes += [box.to_list() for box in boxes]
@@ -125,6 +143,9 @@ class Sweep:
         if self._has_run_entry:
             entry = self.store.catalogue.runs[-1]
             entry.trajectories = report.trajectories
+            if entry.parts:
+                [number] = entry.parts.trajectories
+                entry.parts.trajectories[number] = report.trajectories
             entry.finished = now() if self._is_complete else None
             self.store.save(self.lease)
         if dispatcher.failed:

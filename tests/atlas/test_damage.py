@@ -14,7 +14,7 @@ from running import DATA, assert_same_arrays, predprey
 from stores import DEEP, files_of, small
 
 import predprey_dask as pp
-from predprey_dask._atlas import copies
+from predprey_dask._store import block_transfer
 
 
 @pytest.fixture
@@ -159,7 +159,7 @@ def test_a_copy_taken_during_a_run_is_brought_up_to_date(store):
 
 def test_a_copy_that_is_cut_short_is_sound_and_goes_on(store, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(copies, "pack_tiles", lambda *_: 1 / 0)
+        patch.setattr(block_transfer, "pack_tiles", lambda *_: 1 / 0)
         store.copy("backup.zarr")
     assert pp.open("backup.zarr").verify()
     assert store.copy("backup.zarr").info()["runs"] == store.info()["runs"]

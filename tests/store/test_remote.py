@@ -83,7 +83,9 @@ def assert_reads_the_same(url, atlas, **options):
     there = pp.open(url, **options)
     assert there.window(T1=(2, 6), level=6).identical(atlas.window(T1=(2, 6), level=6))
     assert there.info()["levels"] == atlas.info()["levels"]
-    assert "all sound" in str(there.verify())
+    verdict = there.verify()
+    assert verdict
+    assert "6 of its 12 tiles still to do" in str(verdict)
 
 
 @pytest.mark.parametrize(("ranges", "missing"), [(True, 404), (False, 404), (True, 403)])

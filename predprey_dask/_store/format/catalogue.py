@@ -18,7 +18,13 @@ from functools import lru_cache
 from importlib import metadata
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+)
 
 from ..._errors import InputError, StoreError
 from ..._lattice.tiles import Box, group_of
@@ -31,6 +37,7 @@ FORMAT = 2  # the format of new stores, and the highest that can be read
 ATTRIBUTE = "predprey"  # the attribute of the root that holds the catalogue
 # A catalogue may come from anywhere, so these limit the work that it can ask of a reader.
 MAX_LEVEL = 40
+MAX_PARTS = 100_000
 _MAX_BOX_SIDE = 2**14  # tiles
 
 
@@ -45,7 +52,27 @@ class Level(BaseModel):
     method: Literal["rkf45", "dop853", "dop87", "exact", "tau-leap", "weak-trapezoid"]
 
 
-class Run(BaseModel):
+class Parts(BaseModel):
+    """Which parts a run holds, of a computation that was split."""
+
+    total: int = Field(ge=1, le=MAX_PARTS)
+    boxes: list[list[int]]  # those of the whole computation
+    trajectories: dict[int, int]  # of each part that the run holds, by its number from 1
+
+
+class _WithOptionalKeys(BaseModel):
+    """A model whose keys `parts` and `receiving` are stored only if they have a value."""
+
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, serialise: SerializerFunctionWrapHandler) -> dict[str, object]:
+        table: dict[str, object] = serialise(self)
+        for key in ("parts", "receiving"):
+            if table.get(key) is None:
+                table.pop(key, None)
+        return table
+
+
+class Run(_WithOptionalKeys):
     """One command that computed tiles."""
 
     command: str
@@ -55,6 +82,7 @@ class Run(BaseModel):
     steps: list[StoredStep] = Field(min_length=1)
     boxes: list[list[int]] = []  # the tiles that it set out to compute
     trajectories: int = 0
+    parts: Parts | None = None
 
     @property
     def solver_revision(self) -> int:
@@ -67,7 +95,7 @@ class Run(BaseModel):
         return int(recorded) if re.fullmatch("[0-9]{1,9}", recorded) else 1
 
 
-class Catalogue(BaseModel):
+class Catalogue(_WithOptionalKeys):
     """What a store's root says of it. The names of the fields are the stored keys."""
 
     format: int = Field(ge=1)
@@ -77,6 +105,7 @@ class Catalogue(BaseModel):
     levels: dict[Annotated[int, Field(ge=0, le=MAX_LEVEL)], Level] = {}
     runs: list[Run] = []
     dive: list[list[int]] = []  # the frames of the latest dive
+    receiving: str | None = None  # "copy" or "merge", until one into this store has ended
 
 
 def now() -> str:
@@ -169,7 +198,11 @@ def parse_catalogue(table: Any, address: str) -> tuple[Catalogue, Spec]:
 
     boxes_of_runs = [box for run in catalogue.runs for box in run.boxes]
     for numbers in catalogue.dive + boxes_of_runs:
-        if not _is_valid_box(numbers, catalogue, len(spec.axes)):
+        if not (_is_valid_box(numbers, len(spec.axes)) and numbers[0] in catalogue.levels):
+            raise _damaged_root(address, f"{numbers!r:.80} is no box")
+    # A part need not have a tile in every level of the whole computation.
+    for numbers in (box for run in catalogue.runs if run.parts for box in run.parts.boxes):
+        if not _is_valid_box(numbers, len(spec.axes)):
             raise _damaged_root(address, f"{numbers!r:.80} is no box")
     return catalogue, spec
 
@@ -208,12 +241,12 @@ def _parse_stored_spec(text: str, address: str) -> Spec:
     return spec
 
 
-def _is_valid_box(numbers: list[int], catalogue: Catalogue, axis_count: int) -> bool:
-    """Return whether stored numbers are a box that lies within one of the catalogue's levels."""
+def _is_valid_box(numbers: list[int], axis_count: int) -> bool:
+    """Return whether stored numbers are a box that lies within its level."""
     if len(numbers) != 1 + 2 * axis_count:  # the level, and two ends for each axis
         return False
     box = Box.from_list(numbers)
-    if box.level not in catalogue.levels:
+    if not 0 <= box.level <= MAX_LEVEL:
         return False
     # A level has 2**level tiles along each axis.
     return all(

@@ -98,6 +98,11 @@ def root_node(spec: Spec, catalogue: Catalogue, sheets: Sequence[Box]) -> JsonOb
     return zarr_format.group_node(attributes, members)
 
 
+def spare_key(box: Box) -> str:
+    """Return the key that a spare catalogue has in the group of a box's first tile."""
+    return f"{group_of(box.corner)}/{_SPARE}"
+
+
 def spare_files(catalogue: Catalogue) -> dict[str, bytes]:
     """Return the spare catalogue by its key, which is in the first group that was made.
 
@@ -105,8 +110,8 @@ def spare_files(catalogue: Catalogue) -> dict[str, bytes]:
     """
     for run in catalogue.runs:
         if run.boxes:
-            group = group_of(Box.from_list(run.boxes[0]).corner)
-            return {f"{group}/{_SPARE}": zarr_format.as_json(table_with_checksum(catalogue))}
+            key = spare_key(Box.from_list(run.boxes[0]))
+            return {key: zarr_format.as_json(table_with_checksum(catalogue))}
     return {}
 
 
