@@ -37,6 +37,35 @@ class _Rank(NamedTuple):
     visibility: float
 
 
+class DiveSettings(NamedTuple):
+    """A dive's arguments, once they are checked."""
+
+    first_frame: Box
+    depth: int
+    tiles_per_side: int  # Each later frame has this many tiles along each axis.
+    target: dict[int, float]  # These are fractions of the axes' ranges, by the index of the axis.
+    variables: list[str]  # These stored variables tell the outcomes apart.
+
+
+def dive_settings(
+    store: Store,
+    window: Window,
+    depth: int,
+    size: int,
+    towards: Mapping[str, float] | None,
+    follow: str,
+) -> DiveSettings:
+    """Check the arguments of `dive` against a store's spec. No tile is read."""
+    depth = count(depth, "depth", _MAX_DEPTH)
+    variables = fate_variables(store.spec.problem, store.tiles.variables, follow)
+    level = level_for(window, count(size, "size", MAX_DIVE_SIZE))
+    tiles_per_side = 2 ** math.ceil(math.log2(max(1, size / TILE)))
+    target = _target_fractions(store, towards or {})
+    first_frame = box_over(window, level)
+    check_depth(store.spec.axes, level + depth)
+    return DiveSettings(first_frame, depth, tiles_per_side, target, variables)
+
+
 def dive(
     sweep: Sweep | DryRun,
     window: Window,
@@ -52,13 +81,10 @@ def dive(
     `towards` gives values on some axes that the frames should stay close to.
     """
     store = sweep.store
-    depth = count(depth, "depth", _MAX_DEPTH)
-    variables = fate_variables(store.spec.problem, store.tiles.variables, follow)
-    level = level_for(window, count(size, "size", MAX_DIVE_SIZE))
-    tiles_per_side = 2 ** math.ceil(math.log2(max(1, size / TILE)))
-    target = _target_fractions(store, towards or {})
-    frames = [box_over(window, level)]
-    check_depth(store.spec.axes, level + depth)
+    first_frame, depth, tiles_per_side, target, variables = dive_settings(
+        store, window, depth, size, towards, follow
+    )
+    frames = [first_frame]
 
     for halvings in range(depth + 1):
         frame = frames[-1]
@@ -82,7 +108,8 @@ def dive(
             raise InputError(f"there is no boundary to follow: all points of that window {same}.")
 
     if isinstance(sweep, Sweep):
-        finished_frames = frames[:-1] if sweep.report.stopped else frames
+        # The last frame is incomplete if the sweep has stopped, or has given up a tile.
+        finished_frames = frames if is_complete else frames[:-1]
         if finished_frames:
             store.catalogue.dive = [frame.to_list() for frame in finished_frames]
         store.save(sweep.lease)

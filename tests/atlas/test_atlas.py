@@ -8,6 +8,7 @@ from running import assert_same_arrays
 from scipy.ndimage import distance_transform_edt
 
 import predprey_dask as pp
+from predprey_dask._store.writing import commits
 
 QUIET = {"progress": False}
 # Survives where a^2 + b^2 < 1, and otherwise dies at t = 1 / (a^2 + b^2).
@@ -101,6 +102,25 @@ def test_an_adaptive_zoom_takes_just_the_tiles_on_the_boundary():
     computed = xr.open_zarr("disc.zarr", group="4")["samples"][::256, ::256].values > 0
     assert computed[crossed].all()
     assert computed.sum() <= crossed.sum() + 2
+
+
+@pytest.mark.parametrize("failing_level", [0, 2])
+def test_a_dive_records_no_frame_with_a_tile_that_kept_failing(failing_level, monkeypatch):
+    atlas = disc({"a": (0, 3)})
+    commit = commits.commit
+
+    def failing(lease, tiles, tile, *rest):
+        if tile.level == failing_level:
+            raise OSError("a bad sector")
+        commit(lease, tiles, tile, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(commits, "commit", failing)
+        with pytest.raises(pp.SweepError, match="a bad sector"):
+            atlas.dive(depth=3, size=256, **QUIET)
+    assert len(pp.open("disc.zarr").frames) == failing_level
+    atlas.dive(depth=3, size=256, **QUIET)
+    assert len(atlas.frames) == 4
 
 
 def test_a_dive_heads_for_a_point():
