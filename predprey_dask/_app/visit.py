@@ -5,7 +5,7 @@ arguments come from a browser, so they are checked before use.
 """
 
 import base64
-import math
+import threading
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import PurePath
@@ -14,30 +14,32 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._lattice.tiles import Tile, Window, box_over, deepest_level, ranges_of
+from .._lattice.tiles import Tile, Window, deepest_level, ranges_of
 from .._spec.parameters import count, number
 from .._spec.problem import Problem
 from .._spec.spec import Spec
 from .._views.displays import store_html
-from .._views.layers import layers_of
 from . import new_map
 from .explorer import controls_of, in_climate
 from .limits import SAMPLE_CHOICES
-from .manifest import COLOUR_MAPS, manifest, title_of
+from .manifest import COLOUR_MAPS, title_of
+from .open_map import OpenMap, whole_window
 from .paths import fan_of, path_of
 from .phase_tool import has_phase, phase_plane
 from .shared_state import Computation, SharedState
-from .web_tiles import web_tile
 
 Choice = dict[str, Any]  # the explorer's climate, and the values that were changed in it
-_MAX_REMEMBERED_TILES = 20_000
-# Changes are looked for only in the levels that have at most 2**4 tiles across the view.
-_WATCHED_HALVINGS = 4
+_MAX_OPEN_MAPS = 8  # A page shows one, but a notebook may show one visit in several pages.
 _PNG_DPI = 200
 
 
-def _whole_window(spec: Spec) -> Window:
-    return ((0.0, 1.0),) * len(spec.axes)
+def _checked_window(spec: Spec, fractions: Any) -> Window:
+    """Check the page's view, which has a low and a high fraction for each axis."""
+    window = tuple((number(low, "a share"), number(high, "a share")) for low, high in fractions)
+    is_inside = all(0 <= low < high <= 1 for low, high in window)
+    if len(window) != len(spec.axes) or not is_inside:
+        raise InputError("that view is outside the atlas.")
+    return window
 
 
 class ModelVisit:
@@ -59,7 +61,7 @@ class ModelVisit:
         """Return what the page needs to start. Only an atlas makes use of `key`."""
         return {"title": title_of(self.spec), "hasPhase": has_phase(self.spec.problem)}
 
-    def look(self, window: Any) -> dict[str, Any]:
+    def look(self, window: Any, opening: int | None = None) -> dict[str, Any]:
         """Return what has changed in view, which without an atlas is nothing."""
         return {}
 
@@ -90,93 +92,66 @@ class AtlasVisit(ModelVisit):
         super().__init__(shared.first.spec)
         self.shared, self.store = shared, shared.first
         self._computation: Computation | None = None
-        # How many trajectories each tile had when it was sent, or None if it was missing.
-        self._sent: dict[Tile, int | None] = {}
-        self._layers, self._root = layers_of(self.store), self.store.root
+        # Each opening of a map has a number, which the page quotes in its requests about tiles.
+        self._open_maps = {0: OpenMap(self.store)}
+        self._opening_lock = threading.Lock()
 
     def open(self, key: str) -> dict[str, Any]:
         """Switch to the map of this key, or for "" to the first, and describe it."""
         shared = self.shared
         known_keys = shared.keys()
-        self.store = shared.store(key)
-        self.spec = self.store.spec
-        self._sent = {}
+        opened = OpenMap(shared.store(key))
+        with self._opening_lock:
+            opening = max(self._open_maps) + 1
+            self._open_maps[opening] = opened
+            self._open_maps.pop(opening - _MAX_OPEN_MAPS, None)
+            self.store = opened.store
+            self.spec = opened.store.spec
+            description = super().open(key)
         first_name = PurePath(shared.first.medium.address).name
         keys_and_names = [["", first_name]] + [[each, each] for each in known_keys]
-        return super().open(key) | {
+        return description | {
             "key": key if key in known_keys else "",
+            "opening": opening,
             "maps": keys_and_names,
-            "manifest": self._fresh_manifest(),
+            "manifest": opened.fresh_manifest(),
             "samples": [] if shared.read_only else SAMPLE_CHOICES,
         }
 
-    def _fresh_manifest(self) -> dict[str, Any]:
-        """Read the store's catalogue again, and return its manifest."""
-        store = self.store
-        store.refresh()
-        self._layers, self._root = layers_of(store), store.root
-        return manifest(store, self._layers.values(), store.boxes, _whole_window(self.spec))
+    def _open_map(self, opening: int | None) -> OpenMap:
+        """Return the map that was opened under this number, or for None the latest."""
+        with self._opening_lock:
+            opened = self._open_maps.get(max(self._open_maps) if opening is None else opening)
+        if opened is None:
+            raise InputError("this map is no longer open. Load the page again.")
+        return opened
 
     def _window(self, fractions: Any) -> Window:
-        """Check the page's view, which has a low and a high fraction for each axis."""
-        window = tuple((number(low, "a share"), number(high, "a share")) for low, high in fractions)
-        is_inside = all(0 <= low < high <= 1 for low, high in window)
-        if len(window) != len(self.spec.axes) or not is_inside:
-            raise InputError("that view is outside the atlas.")
-        return window
+        return _checked_window(self.spec, fractions)
 
-    def tile(self, layer: str, level: int, place: list[int], exact: bool) -> str | None:
+    def tile(
+        self, layer: str, level: int, place: list[int], exact: bool, opening: int | None = None
+    ) -> str | None:
         """Return a tile's sketch or its exact values in base64, or None if there are none."""
-        level = count(level, "level", max(deepest_level(self.spec.axes), 0), least=0)
+        opened = self._open_map(opening)
+        axes = opened.store.spec.axes
+        level = count(level, "level", max(deepest_level(axes), 0), least=0)
         indices = [
             count(index, "a place", 2**level - 1, least=0)
-            for _, index in zip(self.spec.axes, place, strict=True)  # one for each axis
+            for _, index in zip(axes, place, strict=True)  # one for each axis
         ]
-        tile = Tile(level, tuple(indices))
-        encoded = web_tile(self._layers[layer], tile) if self.store.planned(tile.box) else None
-        self._remember_sent(tile, encoded.trajectories if encoded else None)
+        encoded = opened.send_tile(layer, Tile(level, tuple(indices)))
         if encoded is None:
             return None
         content = encoded.exact() if exact else encoded.sketch()
         return base64.b64encode(content).decode() if content else None
 
-    def _remember_sent(self, tile: Tile, trajectories: int | None) -> None:
-        if len(self._sent) > _MAX_REMEMBERED_TILES:
-            oldest = next(iter(self._sent))
-            self._sent.pop(oldest, None)
-        self._sent.setdefault(tile, trajectories)
-
-    def _changed_tiles(self, view: Window) -> list[Tile]:
-        """Return the tiles in view that have changed since they were sent."""
-        widest = max(high - low for low, high in view)
-        finest_level = _WATCHED_HALVINGS - math.log2(widest)
-        changed = []
-        for level in self.store.boxes:
-            if level > finest_level:
-                continue
-            for tile, record in self.store.records(box_over(view, level)):
-                trajectories = record.trajectories if record else None
-                # A tile that was never sent counts as unchanged.
-                if self._sent.get(tile, trajectories) != trajectories:
-                    changed.append(tile)
-        return changed
-
-    def look(self, window: Any) -> dict[str, Any]:
-        """Return the visitor's own progress, and the tiles in view that anyone has changed.
-
-        A new manifest comes too if the catalogue has changed, or the coarsest level, from which
-        the colour scales are taken.
-        """
-        store, view = self.store, self._window(window)
+    def look(self, window: Any, opening: int | None = None) -> dict[str, Any]:
+        """Return the visitor's own progress, and what anyone has changed in view."""
+        opened = self._open_map(opening)
+        view = _checked_window(opened.store.spec, window)
         status = self._computation.status() if self._computation else None
-        store.refresh()
-        changed = self._changed_tiles(view)
-        for tile in changed:
-            self._sent.pop(tile, None)
-        has_new_overview = any(tile.level == min(store.boxes) for tile in changed)
-        is_stale = store.root != self._root or has_new_overview
-        new_manifest = self._fresh_manifest() if is_stale else False
-        return {"status": status, "changed": changed, "manifest": new_manifest}
+        return {"status": status} | opened.send_changes(view)
 
     def point(self, values: list[float]) -> dict[str, float]:
         """Return a point as the solver gets it, rounded where a parameter must be whole."""
@@ -241,6 +216,6 @@ class AtlasVisit(ModelVisit):
         """Make a new map from the filled form `asked`, start to compute it, and return its key."""
         spec = new_map.spec_of(self._source(source, choice), **asked)
         key = self.shared.new_map(spec)
-        store, window = self.shared.store(key), _whole_window(spec)
+        store, window = self.shared.store(key), whole_window(spec)
         self._computation = self.shared.compute(store, window, samples, self._computation)
         return key

@@ -21,11 +21,12 @@ function connect(model) {
 
 class MapTab {
   constructor(ask, opened, explorer, page) {
+    const { opening } = opened // Python keeps a record of what it has sent under this number
     const fetchPart = async (layer, { level, place }, exact) => {
-      const part = await ask("tile", { layer: layer.name, level, place, exact })
+      const part = await ask("tile", { layer: layer.name, level, place, exact, opening })
       return part && bytesOf(part)
     }
-    Object.assign(this, { ask, explorer, page })
+    Object.assign(this, { ask, explorer, page, opening })
     this.map = new AtlasMap(opened.manifest, { fetchPart, curves: () => ask("curves") })
     this.map.onPoint = (shares) => this.follow(shares)
     this.paths = new Paths(ask, "Click the map to follow a point.")
@@ -223,9 +224,8 @@ class Cartographer {
     const [tab, began] = [this.mapTab, performance.now()]
     this.timer = this.isHurried = null
     if (this.isGone) return
-    const found = document.hidden
-      ? null
-      : await this.watched(this.ask("look", { window: tab?.map.view ?? null }))
+    const view = { window: tab?.map.view ?? null, opening: tab?.opening ?? null }
+    const found = document.hidden ? null : await this.watched(this.ask("look", view))
     const isBusy = (found && tab && tab === this.mapTab && tab.adopt(found)) || this.isHurried
     const pause = Math.max(
       isBusy ? BUSY_MS : IDLE_MS,
