@@ -10,11 +10,20 @@ from collections.abc import Callable
 from enum import Enum, auto
 from functools import cached_property, partial
 from http import HTTPStatus
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar
 
 from ..._errors import StoreError
-from .folder import PARTIAL, random_name
-from .remote import THREADS, FileSystem, Remote, byte_range
+from .folder import PARTIAL, ROOT, random_name
+from .remote import (
+    ABSENT_SUFFIX,
+    THREADS,
+    CredentialsRefused,
+    FileSystem,
+    PermissionRefused,
+    Remote,
+    byte_range,
+)
+from .s3_errors import host_error, why_withheld
 
 _NO_SUCH_VERSION = '"00000000000000000000000000000000"'
 # A host answers with these when a condition fails, and when it does not know the condition.
@@ -22,9 +31,15 @@ _CONFLICT_STATUSES = (HTTPStatus.CONFLICT, HTTPStatus.PRECONDITION_FAILED)
 _UNSUPPORTED_STATUSES = (HTTPStatus.METHOD_NOT_ALLOWED, HTTPStatus.NOT_IMPLEMENTED)
 _UNSUPPORTED_CODES = ("InvalidArgument", "InvalidRequest")
 
+_Result = TypeVar("_Result")
+
 
 class ConflictError(StoreError):
     """The key is not at the version that the write expected."""
+
+
+class _AbsentKeyError(ConflictError):
+    """The key has no version at all."""
 
 
 class _UnsupportedError(StoreError):
@@ -60,6 +75,8 @@ class Bucket(Remote):
         }
     }
 
+    _may_list = True  # This holds until the host has refused to list a key.
+
     def _connect(self, **more: object) -> tuple[FileSystem, str]:
         """Return the s3fs file system, and the store's path in it.
 
@@ -79,14 +96,82 @@ class Bucket(Remote):
         files.retries = 1
         return files, root
 
+    def _lasting_error(self, error: Exception, key: str) -> StoreError | None:
+        """Return the error to raise for a failed request, or None if a retry may succeed."""
+        answer = host_error(error)
+        if withheld := why_withheld(answer):
+            return self._unreadable_error(key, withheld.cause, withheld.remedy)
+        is_refusal = isinstance(error, PermissionError) or answer.status == HTTPStatus.FORBIDDEN
+        if not is_refusal:
+            return super()._lasting_error(error, key)
+        if not answer.is_access_denied:
+            return CredentialsRefused(self._refusal_message(error))
+        # Amazon may name the permission that is lacking. For an absent key, that is s3:ListBucket.
+        if key not in ("", ROOT) and "perform: s3:GetObject" in answer.message:
+            return self._forbidden_error(key)
+        return PermissionRefused(self._refusal_message(error))
+
+    def _read_refused(
+        self, action: Callable[[FileSystem, str], _Result], key: str
+    ) -> _Result | None:
+        """Return None for a key that was refused, unless a listing shows that it exists.
+
+        A bucket that lets us list only some folders may still refuse the absent keys in them.
+        """
+        if not self._may_list:
+            return None
+        try:
+            is_listed = self._with_retries(_is_listed, key)
+        except PermissionRefused:
+            self._may_list = False
+            return None
+        return self._read_existing(action, key) if is_listed else None
+
+    def _read_existing(
+        self, action: Callable[[FileSystem, str], _Result], key: str
+    ) -> _Result | None:
+        """Read again a key that was refused and has proved to exist. It may just have been made."""
+        try:
+            return self._with_retries(action, key)
+        except CredentialsRefused:
+            raise
+        except PermissionRefused:
+            raise self._forbidden_error(key) from None
+
     def get(self, key: str) -> bytes | None:
         """Return a key's whole value, or None if it is absent."""
-        value, _version = self.get_versioned(key)
+        value, _version = self._read(_get_object, key) or (None, None)
         return value
 
     def get_versioned(self, key: str) -> tuple[bytes | None, str | None]:
-        """Return a key's value and its version. Both are None if it is absent."""
-        return self._read(partial(_request, "get_object", {}), key) or (None, None)
+        """Return a key's value and its version, for a writer. Both are None if it is absent.
+
+        A writer must not take a forbidden file for an absent one. Where reading cannot tell them
+        apart, a conditional write can.
+        """
+        found = self._read(_get_object, key)
+        if found is None and not self._may_list and self._exists_for_writing(key):
+            found = self._read_existing(_get_object, key)
+        return found or (None, None)
+
+    def _exists_for_writing(self, key: str) -> bool:
+        """Return whether a write at a wrong version shows that a key exists. Nothing is changed.
+
+        It shows nothing on a host that answers in the same way for a key that is surely absent.
+        """
+        if not (self.conditions.puts and self._has_another_version(key)):
+            return False
+        return not self._has_another_version(key + ABSENT_SUFFIX)
+
+    def _has_another_version(self, key: str) -> bool:
+        """Return whether the host rejects a write to a key because its version is wrong."""
+        try:
+            self.put_if(key, b"", _NO_SUCH_VERSION)
+        except (_AbsentKeyError, PermissionRefused):
+            return False
+        except ConflictError:
+            return True
+        return False
 
     def get_part(self, key: str, start: int, length: int) -> bytes | None:
         """Return up to `length` bytes of a value from `start`, or None if the key is absent.
@@ -136,7 +221,7 @@ class Bucket(Remote):
 
     def _honours_conditional_puts(self, key: str) -> bool:
         """Return whether a key that exists can be written at its own version, and at no other."""
-        _value, version = self.get_versioned(key)
+        _value, version = self._read(_get_object, key) or (None, None)
         if not version:
             return False
         # The first two writes must be refused: None demands that the key be absent, and the next
@@ -157,6 +242,18 @@ def _answer_to(conditional_request: Callable[[], object]) -> _Answer:
     except _UnsupportedError:
         return _Answer.UNSUPPORTED
     return _Answer.ACCEPTED
+
+
+def _get_object(files: FileSystem, path: str) -> tuple[bytes, str | None]:
+    """Return the whole value at a path, and its version."""
+    return _request("get_object", {}, files, path)
+
+
+def _is_listed(files: FileSystem, path: str) -> bool:
+    """Return whether a listing has this very path. It would come first of all that begin so."""
+    bucket, key, _ = files.split_path(path)
+    listing = files.call_s3("list_objects_v2", Bucket=bucket, Prefix=key, MaxKeys=1, **files.req_kw)
+    return any(item["Key"] == key for item in listing.get("Contents", ()))
 
 
 def _request(
@@ -192,14 +289,13 @@ def _request(
     try:
         return sync(files.loop, send)  # type: ignore[no-any-return]
     except Exception as error:
-        # s3fs raises an error of its own from that of botocore, which holds the host's response.
-        response = getattr(error.__cause__, "response", None) or {}
-        code = response.get("Error", {}).get("Code")
-        status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+        status, code, _message = host_error(error)
         if status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
             return b"", None
         if "IfMatch" in arguments or "IfNoneMatch" in arguments:
-            if status in _CONFLICT_STATUSES or code == "NoSuchKey":
+            if code == "NoSuchKey":
+                raise _AbsentKeyError(f"{path} was removed by another writer.") from None
+            if status in _CONFLICT_STATUSES:
                 raise ConflictError(f"{path} was changed by another writer.") from None
             is_unknown_to_host = code in _UNSUPPORTED_CODES or status in _UNSUPPORTED_STATUSES
             is_unknown_to_client = type(error).__name__ == "ParamValidationError"

@@ -10,7 +10,6 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from ..._errors import InputError, StoreError
 from .archives import Zip
@@ -54,10 +53,33 @@ def _absolute_path(text: str) -> Path:
     return Path(resolved, *path.parts[last + 1 :])
 
 
+def is_same_place(one: Medium, other: Medium) -> bool:
+    """Return whether two media are one place, however their addresses are spelled.
+
+    The place need not exist yet. Links are followed on this machine's disks.
+    """
+    if isinstance(one, Bucket) and isinstance(other, Bucket):
+        # The schemes s3 and s3a mean the same.
+        return one.address.partition("://")[2] == other.address.partition("://")[2]
+    if isinstance(one, Remote) or isinstance(other, Remote):
+        return one.address == other.address
+    return _is_same_path(Path(os.path.realpath(one.address)), Path(os.path.realpath(other.address)))
+
+
+def _is_same_path(one: Path, other: Path) -> bool:
+    """Return whether two paths without links lead to one place, as they may through two mounts."""
+    if one == other:
+        return True
+    try:
+        return one.samefile(other)
+    except OSError:  # At least one does not exist yet.
+        return one.name == other.name and _is_same_path(one.parent, other.parent)
+
+
 def names_a_zip(medium: Medium) -> bool:
     """Return whether a medium's address is that of a zip file, which need not exist."""
     if isinstance(medium, Remote):
-        return urlsplit(medium.url).path.lower().endswith(".zip")
+        return medium.has_zip_name
     return isinstance(medium, Zip)
 
 

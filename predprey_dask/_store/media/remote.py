@@ -14,7 +14,7 @@ from http import HTTPStatus
 from typing import Any, ClassVar, TypeAlias, TypeVar
 from urllib.parse import urlsplit
 
-from ..._errors import StoreError
+from ..._errors import StoreError, printable
 from .folder import ROOT, Medium
 
 THREADS = 32  # the requests that one process may have under way at once
@@ -24,6 +24,7 @@ _RETRY_FOR_IF_NEVER_ANSWERED = 3.0  # Such an address is probably mistyped.
 _FIRST_PAUSE = 0.1  # It doubles after each failure.
 _LONGEST_PAUSE = 3.0
 _ACCESS_CHECK_LASTS = 1.0  # For this long, a readable root shows that our credentials are good.
+ABSENT_SUFFIX = ".absent"  # No key of a store ends like this.
 
 FileSystem: TypeAlias = Any  # a file system of fsspec, which declares no types
 _Result = TypeVar("_Result")
@@ -31,6 +32,14 @@ _Result = TypeVar("_Result")
 
 class PermissionRefused(StoreError):
     """The host refused a request, or there are no credentials for it."""
+
+
+class CredentialsRefused(PermissionRefused):
+    """The host refused our credentials or our account, whatever the key that was asked for."""
+
+
+class UnreadableFileError(StoreError):
+    """A file exists, but the host will not give it out. It is neither missing nor damaged."""
 
 
 @cache
@@ -61,6 +70,8 @@ class Remote(Medium):
         self.address = parts._replace(netloc=host).geturl()
         # Until this time of the monotonic clock, `_read` takes our credentials to be good.
         self._access_checked_until = 0.0
+        # This is set once a refusal has been taken for an absent key.
+        self.refuses_absent_keys = False
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Pickle only the arguments, so that a worker opens a connection of its own."""
@@ -119,11 +130,8 @@ class Remote(Medium):
             except StoreError:
                 raise
             except Exception as error:
-                if _is_refusal(error):
-                    raise PermissionRefused(
-                        f"{self.address} refuses access: {str(error).rstrip('.')}. Check your "
-                        "keys; for a public bucket, set FSSPEC_S3_ANON=true."
-                    ) from None
+                if lasting_error := self._lasting_error(error, key):
+                    raise lasting_error from None
                 if time.monotonic() + pause > deadline:
                     raise StoreError(
                         f"cannot reach {self.address}: {str(error) or type(error).__name__}. "
@@ -136,22 +144,75 @@ class Remote(Medium):
             self.has_answered = True
             return result
 
+    def _lasting_error(self, error: Exception, key: str) -> StoreError | None:
+        """Return the error to raise for a failed request, or None if a retry may succeed."""
+        if _is_refusal(error):
+            return PermissionRefused(self._refusal_message(error))
+        return None
+
+    def _refusal_message(self, error: Exception) -> str:
+        return (
+            f"{self.address} refuses access: {printable(str(error)).rstrip('.')}. Check your "
+            "keys; for a public bucket, set FSSPEC_S3_ANON=true."
+        )
+
+    def _unreadable_error(self, key: str, cause: str, remedy: str) -> UnreadableFileError:
+        """Return the error for a file that is withheld. `cause` completes "the file is ..."."""
+        file = f"{self.address}/{key}".rstrip("/")
+        return UnreadableFileError(f"{file} is {cause}. {remedy}, and try again.")
+
+    def _forbidden_error(self, key: str) -> UnreadableFileError:
+        """Return the error for a file that is refused, where the host gives no further reason."""
+        return self._unreadable_error(
+            key,
+            "forbidden: the host denies access to this file",
+            "Ask its owner to let you read it, and to let you use any key that encrypts it",
+        )
+
     def _read(self, action: Callable[[FileSystem, str], _Result], key: str) -> _Result | None:
         """Return the result of an action that reads a key, or None if the key is absent.
 
-        A host that forbids listing answers for a missing key with a refusal, just as a host that
-        refuses us does. So a refusal means an absent key only while the root can still be read.
+        A host that forbids listing answers for a missing key with a refusal, just as it does for a
+        forbidden file, and as a host that refuses us does. So a refusal means an absent key only
+        if the host also refuses a key that is surely absent, and the root can still be read.
         """
         try:
             return self._with_retries(action, key)
+        except CredentialsRefused:
+            raise
         except PermissionRefused:
-            if key == ROOT:
+            # The key "" is the URL itself. Unless that is a zip file, it may be a folder.
+            if key == ROOT or (key == "" and not self.has_zip_name):
                 raise
             if time.monotonic() > self._access_checked_until:
+                if self._admits_absence(action, key):
+                    raise self._forbidden_error(key) from None
                 if self.uncached().get(ROOT) is None:
                     raise
                 self._access_checked_until = time.monotonic() + _ACCESS_CHECK_LASTS
-            return None
+        self.refuses_absent_keys = True
+        return self._read_refused(action, key)
+
+    def _admits_absence(self, action: Callable[[FileSystem, str], object], key: str) -> bool:
+        """Return whether the host says "not found" of an absent key beside this one."""
+        try:
+            return self._with_retries(action, key + ABSENT_SUFFIX) is None
+        except PermissionRefused:
+            return False
+
+    def _read_refused(
+        self, action: Callable[[FileSystem, str], _Result], key: str
+    ) -> _Result | None:
+        """Return None, for a key that was refused by a host that refuses absent keys too.
+
+        A subclass may have a further way to find that the key exists.
+        """
+        return None
+
+    @property
+    def has_zip_name(self) -> bool:
+        """Whether the URL is named like a zip file."""
+        return urlsplit(self.url).path.lower().endswith(".zip")
 
     def gather(self, calls: Iterable[Callable[[], _Result]]) -> list[_Result]:
         """Make the calls at once on a pool of threads, and return their results in order."""

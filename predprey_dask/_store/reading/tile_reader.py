@@ -42,6 +42,7 @@ from ..format.shards import (
     records_folder,
 )
 from ..media.folder import Medium
+from ..media.remote import Remote
 from .contents import Contents
 
 _RECORDS_FILES_AT_ONCE = 256  # A larger batch saves waiting on a remote host, but takes memory.
@@ -55,6 +56,16 @@ def repair_advice(medium: Medium) -> str:
 
     A store that can be written is repaired in place. A read-only one has to be copied.
     """
+    advice = _how_to_repair(medium)
+    if isinstance(medium, Remote) and medium.refuses_absent_keys:
+        return (
+            "This host answers alike for a missing file and a forbidden one, so the store may be "
+            f"sound: first check that you may read all its files. {advice}"
+        )
+    return advice
+
+
+def _how_to_repair(medium: Medium) -> str:
     address = medium.address
     if not medium.why_read_only:
         return f"Mend it with: predprey verify {address} --repair"
