@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 _SMALLEST_BLOCK = 64
 _LARGEST_BLOCK = 2**13
 _LARGEST_STOCHASTIC_BLOCK = 2**8  # A stochastic run takes much longer than a deterministic one.
+# A block may outlive this many more workers than Dask allows, which makes as many as for a tile.
+_RETRIES_AFTER_LOST_WORKERS = 8
 _TRIAL_POINTS = 512  # A dry run times this many. More would be more exact, but slower.
 _POLL_SECONDS = 0.2  # The workers are checked, and progress is shown, this often during a block.
 
@@ -97,13 +99,21 @@ class ColumnSolver:
             blocks.append(self._collect_oldest_block())
         return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
-    def _wait_for(self, future: TaskFuture) -> Outcomes:
-        """Return a block's outcomes, and show progress until they arrive."""
+    def _wait_until_done(self, future: TaskFuture) -> None:
+        """Show progress until a block has finished or failed."""
         finished = threading.Event()
         future.add_done_callback(lambda _: finished.set())
         while not finished.wait(_POLL_SECONDS):
             self.report.threads = self._runner.threads()  # This raises if no worker will ever come.
             self._watch(self.report)
+
+    def _wait_for(self, future: TaskFuture) -> Outcomes:
+        """Return a block's outcomes, and show progress until they arrive."""
+        self._wait_until_done(future)
+        for _ in range(_RETRIES_AFTER_LOST_WORKERS):
+            if isinstance(self._runner, Local) or not self._runner.retry_if_workers_died(future):
+                break
+            self._wait_until_done(future)
         try:
             outcomes: Outcomes = future.result()
         except (Exception, CancelledError) as error:

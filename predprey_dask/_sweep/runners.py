@@ -21,6 +21,7 @@ from dask.task_spec import Task
 from .._errors import InputError, PredPreyError, notify
 from .._spec.parameters import count
 from .placement import Placement, TaskFuture
+from .stalls import StallWatch
 from .tasks import SweepContext
 from .worker_supply import worker_supply_of
 
@@ -91,6 +92,7 @@ class Cluster:
         self._last_check_time = -math.inf
         self._placeholders: dict[str, distributed.Future] = {}  # See `_send`.
         self._placements: list[Placement] = []
+        self._stall_watch = StallWatch(client)
 
     def _call_scheduler(self, request: Callable[[], _Answer]) -> _Answer:
         """Return the result of `request`, or raise a clear error if the scheduler is gone."""
@@ -114,7 +116,7 @@ class Cluster:
         return bool(self._threads_by_worker) and not self._usable_workers
 
     def threads(self) -> int:
-        """Return how many threads can take work. Raise if there will never be any again.
+        """Return how many threads can take work. Raise if they will never finish any again.
 
         This is called often, so it also keeps the list of workers and the placements up to date.
         """
@@ -128,6 +130,8 @@ class Cluster:
             if self._has_only_unfit_workers and is_check_old:
                 self._check_workers(list(self._threads_by_worker))
             self._update_placements()
+            if stall_reason := self._stall_watch.check(self._usable_workers):
+                raise PredPreyError(stall_reason)
         return sum(self._threads_by_worker[worker] for worker in self._usable_workers)
 
     def check_new_workers(self, context: SweepContext) -> bool:
@@ -226,7 +230,23 @@ class Cluster:
             lambda: self.client.get(tasks, keys, workers=workers, sync=False, fifo_timeout=0)
         )
         self._placeholders.update(zip(new_groups, futures[len(graphs) :], strict=True))
+        self._stall_watch.watch(futures[: len(graphs)])
         return futures[: len(graphs)]
+
+    def retry_if_workers_died(self, future: TaskFuture) -> bool:
+        """Run a finished graph again if it failed for the loss of workers, and return whether so.
+
+        Dask fails a task once four workers have ended while they held it, even if it never ran.
+        """
+        from distributed import KilledWorker
+
+        if isinstance(future, Future) or future.status != "error":
+            return False
+        if not isinstance(future.exception(), KilledWorker):
+            return False
+        self._call_scheduler(future.retry)
+        self._stall_watch.watch([future])
+        return True
 
     def close(self, unfinished: list[TaskFuture]) -> None:
         """Release all of this runner's tasks, so that the scheduler drops them."""
