@@ -127,7 +127,7 @@ class Cluster(ExitStack):
         from predprey_dask._service.registry import status
 
         def ended(jobs):
-            return jobs[-1]["state"] not in ("starting", "running") and jobs[-1]
+            return jobs[-1]["state"] not in ("waiting", "starting", "running") and jobs[-1]
 
         if self.address.startswith("tls"):  # only a new process reads the keys' configuration
             return until(lambda: ended(self.jobs()))

@@ -148,7 +148,7 @@ def _start(context: Context, spec: "Spec | None" = None, **job_options: Any) -> 
     """
     from .._service.clusters import connected
     from .._service.job import Job
-    from .._service.registry import submit
+    from .._service.registry import status, submit
 
     given, parent = context.params, context.parent
     job_options |= {"budget": given["budget"], "seconds": given["seconds"]}
@@ -169,6 +169,8 @@ def _start(context: Context, spec: "Spec | None" = None, **job_options: Any) -> 
         if is_submitted and not dry_run:
             name = submit(client, job)
             print(f"Submitted job {name}. Follow it with: predprey status --scheduler {scheduler}")
+            if ahead := status(client, name)[0].get("waiting_for"):
+                print(f"It waits its turn for the store, behind job {ahead[-1]}.")
             return
         print(job.perform(workers=workers, client=client, dry_run=dry_run), flush=True)
         if not dry_run:

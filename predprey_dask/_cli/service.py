@@ -18,7 +18,7 @@ def status(
     job: Annotated[str | None, Argument(help="A job's name or store.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show the progress of submitted jobs."""
+    """Show the progress and the queue of submitted jobs."""
     from .._service import registry
     from .._service.clusters import connected
 
@@ -37,9 +37,9 @@ def status(
 
 def cancel(
     scheduler: Standing,
-    job: Annotated[str | None, Argument(help="Its name or store, if several run.")] = None,
+    job: Annotated[str | None, Argument(help="Its name or store, if there are several.")] = None,
 ) -> None:
-    """Stop a submitted job. Its finished tiles stay."""
+    """Stop a running or waiting job. Its finished tiles stay."""
     from .._service import registry
     from .._service.clusters import connected
 

@@ -6,6 +6,9 @@ scheduler, which finds those by name in its own copy of this module.
 
 A job's state is "starting" and then "running". It ends as "done", "stopped" (at a limit),
 "cancelled", "refused" (for a mistake that was found before it began) or "failed".
+
+Jobs for one store take turns in the order of their submission. One that has passed its checks is
+"waiting" until all those ahead of it have ended, in whatever way, and is then "starting" again.
 """
 
 import math
@@ -17,11 +20,12 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .._errors import InputError, PredPreyError
-from .._store.media.places import medium_at
+from .._store.media.places import is_same_place, medium_at
 from .._sweep.report import Report
 from .._sweep.worker_supply import WorkerSupply, worker_supply_of
 from .._version import __version__
 from .job import Job
+from .job_checks import check_waiting_job
 
 if TYPE_CHECKING:
     from distributed import Client, Scheduler, Security
@@ -29,7 +33,8 @@ if TYPE_CHECKING:
 _MAX_ENDED_JOBS = 100  # Older jobs that have ended are forgotten, to bound the scheduler's memory.
 _WAIT_SECONDS = 30  # `submit` and `cancel` wait this long to see a job start or end.
 _POLL_SECONDS = 0.1  # They ask for its state this often meanwhile.
-_ACTIVE_STATES = ("starting", "running")
+_STOP_POLL_SECONDS = 0.2  # A waiting job notices within this time that it is cancelled.
+_ACTIVE_STATES = ("waiting", "starting", "running")
 
 _Answer = TypeVar("_Answer")
 
@@ -40,7 +45,14 @@ class _Coordinator(threading.Thread):
     Another thread reads its attributes without a lock, so the state is always set last.
     """
 
-    def __init__(self, job: Job, scheduler_address: str, security: "Security | None") -> None:
+    def __init__(
+        self,
+        job: Job,
+        earlier: list["_Coordinator"],
+        scheduler_address: str,
+        security: "Security | None",
+    ) -> None:
+        """`earlier` has the jobs that have not ended, for any store, from the oldest on."""
         super().__init__(name=uuid.uuid4().hex[:6], daemon=True)
         self.job = job
         self.stop = threading.Event()
@@ -50,12 +62,19 @@ class _Coordinator(threading.Thread):
         self._scheduler_address = scheduler_address
         self._security = security
         self._supply = WorkerSupply()
+        self._earlier = earlier
 
     def run(self) -> None:
-        """Perform the job through a client of its own, and record how it ends."""
+        """Wait for the job's turn, perform it through a client of its own, and record its end."""
         from distributed import Client
 
         try:
+            self._wait_for_turn()
+            if self.stop.is_set():
+                self.message = "It was cancelled before it began."
+                self.state = "cancelled"
+                return
+            self.state = "starting"
             with Client(
                 self._scheduler_address, security=self._security, set_as_default=False
             ) as client:
@@ -76,6 +95,33 @@ class _Coordinator(threading.Thread):
             else:
                 self.state = "stopped"
 
+    def _wait_for_turn(self) -> None:
+        """Return when the earlier jobs for this store have ended, or when this one is cancelled.
+
+        If it has to wait, the job is checked first, so that its submitter learns of a mistake.
+        """
+        try:
+            ahead = [other for other in self._earlier if other.is_for(self.job.store)]
+            self._earlier = ahead
+            if not ahead:
+                return
+            check_waiting_job(self.job, [other.job for other in ahead if not other.stop.is_set()])
+            self.state = "waiting"
+            for other in ahead:
+                while other.is_active and not self.stop.is_set():
+                    other.join(_STOP_POLL_SECONDS)
+        finally:
+            self._earlier = []  # Otherwise each job would keep all before it in memory.
+
+    @property
+    def is_active(self) -> bool:
+        """Whether the job has yet to end. One that has ended has released its store's lock."""
+        return self.state in _ACTIVE_STATES
+
+    def is_for(self, store: str) -> bool:
+        """Return whether this job is for the store at a path or a URL, however that is spelled."""
+        return is_same_place(medium_at(self.job.store), medium_at(store))
+
     def _record_progress(self, report: Report) -> None:
         message = f"{report.progress_line()}\n{self._supply.refusal_reason}".strip()
         self.report = report
@@ -84,19 +130,27 @@ class _Coordinator(threading.Thread):
 
     def describe(self) -> dict[str, Any]:
         """Return the job's state and progress as plain data."""
+        state = self.state
         report = self.report
-        has_estimate = self.state == "running" and math.isfinite(report.seconds_left)
+        message = self.message
+        waiting_for = []
+        if state == "waiting":
+            waiting_for = [other.name for other in self._earlier if other.is_active]
+        if waiting_for:
+            message = f"Number {len(waiting_for)} in the queue, behind job {waiting_for[-1]}."
+        has_estimate = state == "running" and math.isfinite(report.seconds_left)
         return {
             "job": self.name,
             "command": self.job.command,
             "store": self.job.address,
-            "state": self.state,
+            "state": state,
             "share_done": report.share_done,
             "tiles": report.tiles,
             "trajectories": report.trajectories,
             "rate": report.rate,
             "seconds_left": report.seconds_left if has_estimate else None,
-            "message": self.message,
+            "message": message,
+            "waiting_for": waiting_for,
         }
 
 
@@ -114,7 +168,8 @@ def _begin(job_fields: dict[str, Any], version: str, dask_scheduler: "Scheduler"
     ended = [name for name, coordinator in _coordinators.items() if not coordinator.is_alive()]
     for name in ended[:-_MAX_ENDED_JOBS]:
         del _coordinators[name]
-    coordinator = _Coordinator(Job(**job_fields), dask_scheduler.address, security)
+    earlier = [coordinator for coordinator in _coordinators.values() if coordinator.is_active]
+    coordinator = _Coordinator(Job(**job_fields), earlier, dask_scheduler.address, security)
     _coordinators[coordinator.name] = coordinator
     coordinator.start()
     return coordinator.name
@@ -138,6 +193,11 @@ def _client_security(scheduler: "Scheduler") -> "Security | None":
 def _describe() -> list[dict[str, Any]]:
     """Return a description of each job of this scheduler, from the oldest to the newest."""
     return [coordinator.describe() for coordinator in _coordinators.values()]
+
+
+def _names_for_store(store: str) -> list[str]:
+    """Return the names of this scheduler's jobs for the store at a path or a URL."""
+    return [name for name, coordinator in _coordinators.items() if coordinator.is_for(store)]
 
 
 def _stop(name: str) -> None:
@@ -166,7 +226,7 @@ def _wait_while_in(client: "Client", name: str, states: tuple[str, ...]) -> dict
 
 
 def submit(client: "Client", job: Job) -> str:
-    """Start a job on the scheduler, and return its name once it has passed its checks."""
+    """Start or queue a job on the scheduler, and return its name once it has passed its checks."""
     name = _run_on_scheduler(client, _begin, asdict(job), __version__)
     if name is None:
         raise InputError(f"the scheduler has another version of predprey-dask than {__version__}.")
@@ -183,9 +243,11 @@ def status(client: "Client", wanted: str | None = None) -> list[dict[str, Any]]:
     jobs = _run_on_scheduler(client, _describe)
     if wanted is None:
         return jobs
-    matching = [
-        job for job in jobs if job["job"] == wanted or job["store"] == medium_at(wanted).address
-    ]
+    matching = [job for job in jobs if job["job"] == wanted]
+    if not matching:
+        # Only the scheduler can tell which spellings lead to one store.
+        for_store = _run_on_scheduler(client, _names_for_store, medium_at(wanted).address)
+        matching = [job for job in jobs if job["job"] in for_store]
     if matching:
         return matching
     names = ", ".join(job["job"] for job in jobs) or "none"
@@ -194,10 +256,12 @@ def status(client: "Client", wanted: str | None = None) -> list[dict[str, Any]]:
 
 def cancel(client: "Client", wanted: str | None) -> dict[str, Any]:
     """Stop the one active job that `wanted` selects, wait for it, and return its description."""
-    active = [job["job"] for job in status(client, wanted) if job["state"] in _ACTIVE_STATES]
+    active = [job for job in status(client, wanted) if job["state"] in _ACTIVE_STATES]
     if not active:
-        raise InputError("no such job is running.")
+        raise InputError("no such job is running or waiting.")
     if len(active) > 1:
-        raise InputError(f"several jobs are running. Name one: {', '.join(active)}.")
-    _run_on_scheduler(client, _stop, active[0])
-    return _wait_while_in(client, active[0], _ACTIVE_STATES)
+        choices = ", ".join(f"{job['job']} ({job['state']})" for job in active)
+        raise InputError(f"several jobs are running or waiting. Name one: {choices}.")
+    name = active[0]["job"]
+    _run_on_scheduler(client, _stop, name)
+    return _wait_while_in(client, name, _ACTIVE_STATES)

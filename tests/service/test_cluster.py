@@ -100,13 +100,26 @@ def test_status_and_cancel(cluster):
     job = until(lambda: (job := cluster.jobs()[0])["tiles"] and job)
     assert job["rate"] > 0 < job["seconds_left"]
     assert "trajectories/s" in predprey("status", "--scheduler", cluster.address).stdout
-    assert "another run" in predprey("submit", *run(cluster), code=2).stderr
+    assert "another run" in predprey(*run(cluster), code=2).stderr
     assert "cancelled" in predprey("cancel", "--scheduler", cluster.address).stdout
     assert pp.open("map.zarr").verify()
     predprey(
         "submit", "--scheduler", cluster.address, "refine", "map.zarr", "--samples=2", "--level=0"
     )
     assert cluster.last_job_ends()["trajectories"] == 65536
+
+
+@pytest.mark.long
+def test_a_submitted_job_fails_if_workers_restart_for_ever_with_nothing_finished(cluster):
+    endless = "run", "fig4b", "--set=t_max=1e6", "map.zarr"  # No task finishes within 2 s.
+    predprey("submit", *endless, "--scheduler", cluster.address)
+    options = "--nthreads=1", "--lifetime=2s", "--lifetime-restart", *cluster.local
+    with started("dask", "worker", cluster.address, *options) as nanny:
+        job = cluster.last_job_ends()
+        nanny.terminate()
+        nanny.wait(60)
+    assert job["state"] == "failed"
+    assert "longer lifetime" in job["message"]
 
 
 def test_a_waiting_client_is_told_that_the_scheduler_died(cluster):

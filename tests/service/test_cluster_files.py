@@ -115,7 +115,8 @@ def test_a_local_cluster_whose_worker_reaches_its_lifetime_ends_the_run():
     assert "predprey_dask" not in log  # Dask's worker may log a traceback of its own as it closes
 
 
-ENDLESS = "--set=t_max=1e6"  # No task finishes within a worker's lifetime.
+# No task of this finishes within a worker's lifetime.
+ENDLESS = "run", "fig4b", "--set=t_max=1e6", "map.zarr", "--cluster=cluster.toml"
 
 
 @pytest.mark.long
@@ -123,7 +124,7 @@ def test_jobs_that_reach_their_lifetime_before_they_finish_a_task_end_the_run(sl
     slurm()
     text = Path("cluster.toml").read_text()
     Path("cluster.toml").write_text(text.replace('["--host', '["--lifetime=2s", "--host'))
-    said = predprey(*RUN, ENDLESS, code=1).stderr
+    said = predprey(*ENDLESS, code=1).stderr
     assert "keep ending with nothing finished" in said
     assert "longer lifetime" in said
     assert not os.listdir("queue")
@@ -133,7 +134,7 @@ def test_jobs_that_reach_their_lifetime_before_they_finish_a_task_end_the_run(sl
 def test_local_workers_that_keep_being_killed_for_memory_end_the_run(monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE", "False")
     local("n_workers = 1", 'memory_limit = "170MiB"')
-    with started("predprey", *RUN, "--size=8192", ENDLESS, stderr=subprocess.PIPE) as run:
+    with started("predprey", *ENDLESS, stderr=subprocess.PIPE) as run:
         log = run.communicate(timeout=240)[1]
     assert run.returncode == 1
     assert "killed for its memory" in log
