@@ -56,7 +56,7 @@ def best_level(store: Store, window: Window, size: int | None = None) -> int:
     for level in sorted(store.boxes, reverse=True):
         box = box_over(window, level)
         # For a level that is too fine anyway, the catalogue's word saves reading its records.
-        if level > finest_fitting and store.planned(box):
+        if level > finest_fitting and store.is_planned(box):
             return finest_fitting
         has_tiles = any(True for _ in store.records(box))
         if has_tiles:
@@ -152,12 +152,6 @@ class _Mosaic:
             name: np.full(shape, variables[name].fill, variables[name].dtype) for name in names
         }
         self._output["source_level"] = np.full(shape, -1, np.int8)
-        # A tile outside these boxes was never computed, so the store need not be asked for it.
-        self._planned_boxes = {
-            level: store.planned(box_over(box.window, level))
-            for level in store.boxes
-            if level <= box.level + _MAX_FINER_LEVELS
-        }
 
     def assemble(self) -> Arrays:
         """Read all the tiles that are needed, and return the arrays."""
@@ -206,7 +200,8 @@ class _Mosaic:
 
     def _read(self, tile: Tile) -> Arrays | None:
         """Return a tile's arrays, or None if it is missing, or is damaged and may be listed."""
-        if not any(box.holds(tile) for box in self._planned_boxes.get(tile.level, ())):
+        # A tile that no run included was never computed, so the store need not be asked for it.
+        if not self._store.is_planned(tile.box):
             return None
         try:
             stored = self._store.read(tile, self._names)

@@ -64,8 +64,10 @@ class _Totals:
             fewest_samples = min(fewest_samples, record.fewest_samples)
             # The keys of `errors` are the numbers of samples that the tile's pixels have.
             most_samples = max(most_samples, *record.errors)
-            self.failures.update(_failures_in_window(store, tile, record, self._window))
-            self.notice_counts.update(record.bends)  # A record stores its notice counts as "bends".
+            if record.failures:
+                self.failures.update(_failures_in_window(store, tile, record, self._window))
+            if record.bends:  # A record stores its notice counts as "bends".
+                self.notice_counts.update(record.bends)
             self.means.add(tile, record)
         if tiles:
             description = {
@@ -87,11 +89,7 @@ def _failures_in_window(
     A pixel does not store why its samples failed. In a tile that is only partly in the window, the
     statuses are therefore taken to occur in the same proportions as in the whole tile.
     """
-    is_partly_outside = any(
-        tile_low < low or tile_high > high
-        for (tile_low, tile_high), (low, high) in zip(tile.box.window, window, strict=True)
-    )
-    if not (record.failures and is_partly_outside):
+    if tile.lies_within(window):
         return record.failures
     stored = store.tiles.read(tile, ["failures"])
     if stored is None:

@@ -27,22 +27,27 @@ class WindowMeans:
         self._finest_level = max(store.boxes, default=0)
         # These tiles are summed last, once it is known which finer tiles override them.
         self._coarse_records: dict[Tile, CommitRecord] = {}
+        self._coarse_levels: list[int] = []  # These are their levels, from fine to coarse.
         self._overriding_tiles: dict[Tile, list[Tile]] = defaultdict(list)
         # Each variable has a row with two sums: of its value times area, and of area.
-        self._sums = np.zeros((len(self._names), 2))
+        self._sums = [[0.0, 0.0] for _ in self._names]
         self._computed_area = 0.0
 
     def add(self, tile: Tile, record: CommitRecord) -> None:
         """Take a stored tile that touches the window into account."""
         ancestor = self._nearest_ancestor(tile)
-        if ancestor is None:
-            self._computed_area += _area(self._part_in_window(tile))
-        else:
+        if ancestor is not None:
             self._overriding_tiles[ancestor].append(tile)
+        elif tile.lies_within(self._window):
+            self._computed_area += tile.area
+        else:
+            self._computed_area += _area(self._part_in_window(tile))
         if tile.level == self._finest_level:
             self._add_to_sums(tile, record)
         else:
             self._coarse_records[tile] = record
+            if tile.level not in self._coarse_levels:
+                self._coarse_levels.insert(0, tile.level)
 
     def finish(self) -> dict[str, Any]:
         """Return the means, and the fraction of the window that has data. Call this only once.
@@ -64,7 +69,9 @@ class WindowMeans:
 
     def _nearest_ancestor(self, tile: Tile) -> Tile | None:
         """Return the finest of the added tiles that contains `tile`, if there is one."""
-        for level in reversed(range(tile.level)):
+        for level in self._coarse_levels:
+            if level >= tile.level:
+                continue
             ancestor = tile.ancestor(level)
             if ancestor in self._coarse_records:
                 return ancestor
@@ -80,13 +87,17 @@ class WindowMeans:
 
     def _add_to_sums(self, tile: Tile, record: CommitRecord) -> None:
         """Add the part of a tile that lies in the window, and that no finer tile overrides."""
-        part = self._part_in_window(tile)
-        overridden = [self._part_in_window(each) for each in self._overriding_tiles.get(tile, [])]
-        if not overridden and part == tile.box.window:
+        overriding = self._overriding_tiles.get(tile, [])
+        if not overriding and tile.lies_within(self._window):
             # The whole tile counts, so the sums in its record save reading its pixels.
-            sums = [record.sums.get(name, (0, 0)) for name in self._names]
-            self._sums += np.array(sums) * _area(part) / tile.pixels
+            pixel_area = tile.area / tile.pixels
+            for name, sums in zip(self._names, self._sums, strict=True):
+                total, pixels = record.sums.get(name, (0, 0))
+                sums[0] += total * pixel_area
+                sums[1] += pixels * pixel_area
             return
+        part = self._part_in_window(tile)
+        overridden = [self._part_in_window(each) for each in overriding]
         overridden_area = math.fsum(_area(each) for each in overridden)
         if overridden_area >= _area(part) * (1 - _AREA_TOLERANCE):
             return
@@ -99,9 +110,10 @@ class WindowMeans:
         if stored is None:
             return
         _, arrays = stored
-        for row, values in zip(self._sums, arrays.values(), strict=True):
+        for sums, values in zip(self._sums, arrays.values(), strict=True):
             is_known = np.isfinite(values)
-            row += (weights[is_known] @ values[is_known], weights[is_known].sum())
+            sums[0] += weights[is_known] @ values[is_known]
+            sums[1] += weights[is_known].sum()
 
 
 def _area(window: Window) -> float:

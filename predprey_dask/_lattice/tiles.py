@@ -60,6 +60,19 @@ class Tile(NamedTuple):
         """The box that holds just this tile."""
         return Box(self.level, tuple(range(i, i + 1) for i in self.place))
 
+    @property
+    def area(self) -> float:
+        """The fraction of the whole map, or of the whole scan, that the tile covers."""
+        return 0.5 ** (self.level * len(self.place))
+
+    def lies_within(self, window: Window) -> bool:
+        """Return whether the whole of the tile is in a window."""
+        width = 0.5**self.level
+        for i, (low, high) in zip(self.place, window, strict=True):
+            if i * width < low or (i + 1) * width > high:
+                return False
+        return True
+
     def ancestor(self, level: int) -> "Tile":
         """Return the tile of a coarser level that contains this one."""
         return Tile(level, tuple(i >> (self.level - level) for i in self.place))
@@ -90,6 +103,33 @@ class Box(NamedTuple):
         """Return the tiles row by row, so that the first axis changes fastest."""
         return (Tile(self.level, place[::-1]) for place in product(*self.spans[::-1]))
 
+    @property
+    def array_shape(self) -> list[int]:
+        """The shape of an array over the box, which has an element for each tile, as (y, x)."""
+        return [len(span) for span in reversed(self.spans)]
+
+    def index_of(self, tile: Tile) -> tuple[int, ...]:
+        """Return the index of one of the box's tiles in an array over the box."""
+        offsets = [i - span.start for i, span in zip(tile.place, self.spans, strict=True)]
+        return tuple(offsets[::-1])
+
+    def slices_of(self, inner: "Box") -> tuple[slice, ...]:
+        """Return the slices of an array over this box, for a box that lies within it."""
+        slices = [
+            slice(span.start - own.start, span.stop - own.start)
+            for span, own in zip(inner.spans, self.spans, strict=True)
+        ]
+        return tuple(slices[::-1])
+
+    def places_where(self, mask: np.ndarray) -> np.ndarray:
+        """Return a row with the place of each tile at which an array over the box is true."""
+        indices = np.unravel_index(np.flatnonzero(mask), mask.shape)
+        return np.column_stack(indices[::-1]) + self.corner.place
+
+    def tiles_where(self, mask: np.ndarray) -> Iterator[Tile]:
+        """Return, row by row, the tiles at which an array over the box is true."""
+        return (Tile(self.level, tuple(place)) for place in self.places_where(mask).tolist())
+
     def holds(self, tile: Tile) -> bool:
         return tile.level == self.level and all(map(operator.contains, self.spans, tile.place))
 
@@ -107,8 +147,18 @@ class Box(NamedTuple):
         for place in product(*spans[::-1]):
             yield place[::-1]
 
+    def rounded_out(self, side: int) -> "Box":
+        """Cut the level into squares of `side` tiles, and return the whole of those it meets."""
+        spans = [
+            range(span.start // side * side, (span[-1] // side + 1) * side) for span in self.spans
+        ]
+        return Box(self.level, tuple(spans))
+
     def by_sheet(self) -> Iterator["Box"]:
         """Yield the part of the box that lies in each sheet."""
+        if all(span and span.start // SHEET == span[-1] // SHEET for span in self.spans):
+            yield self  # Most boxes lie within one sheet, and this saves cutting them.
+            return
         for sheet in self.blocks_touched(SHEET):
             yield self.overlap(sheet_box(self.level, sheet))
 

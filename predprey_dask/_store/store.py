@@ -16,22 +16,21 @@ from contextlib import contextmanager
 import numpy as np
 
 from .._errors import InputError, StoreError
+from .._lattice.regions import Region, group_by_sheet
 from .._lattice.tiles import Box, Tile, group_of, sheet_box
 from .._spec.spec import Spec, differences
 from .format import roots, zarr_format
-from .format.catalogue import FORMAT, Catalogue, DamagedRootError, Level, Run, now, parse_root
+from .format.catalogue import FORMAT, Catalogue, DamagedRootError, Level, now, parse_root
 from .format.commit_records import CommitRecord
 from .media.folder import ROOT, Folder, Medium
 from .media.places import make_place, require_free, with_root
+from .reading.planned import PlannedLevel
 from .reading.promises import Promises
 from .reading.tile_reader import DamagedTileError, TileReader, repair_advice
 from .writing import lock
 from .writing.lease import DRAFTS, Lease
 
 _DIFFERENCES_SHOWN = 3  # in the message about a store of another spec
-# A box that lies within a larger one need not be read. It is compared with only this many of the
-# largest, which bounds the comparisons at the price of reading some records twice.
-_LARGEST_BOXES_COMPARED = 16
 
 
 class Store:
@@ -145,22 +144,28 @@ class Store:
     def _set_catalogue(self, catalogue: Catalogue) -> None:
         """Take a catalogue, and index the boxes of its runs by level.
 
-        `boxes` gets each level's distinct boxes. `_planned` gets each box together with its run,
-        from the oldest run to the newest, which is what `promises` needs.
+        `boxes` gets each level's distinct boxes, and `_planned` an index in which to look them up.
         """
-        planned: dict[int, list[tuple[Box, Run]]] = {
+        runs = list(catalogue.runs)
+        # Each box comes with the number of its run.
+        by_level: dict[int, list[tuple[Box, int]]] = {
             level: [] for level in sorted(catalogue.levels)
         }
-        for run in catalogue.runs:
+        for run_number, run in enumerate(runs):
             for box in map(Box.from_list, run.boxes):
-                planned[box.level].append((box, run))
+                by_level[box.level].append((box, run_number))
         distinct_boxes = {}
-        for level, pairs in planned.items():
+        for level, pairs in by_level.items():
             distinct_boxes[level] = list(dict.fromkeys(box for box, _ in pairs))
+        planned = {level: PlannedLevel(runs, pairs) for level, pairs in by_level.items()}
         # Each table is replaced whole, so a reader in another thread sees the old or the new one.
         self.boxes = distinct_boxes  # where tiles may be
         self._planned = planned
         self.catalogue = catalogue
+
+    def _planned_level(self, level: int) -> PlannedLevel:
+        """Return the index of a level's boxes, which is empty if no run has included the level."""
+        return self._planned.get(level) or PlannedLevel(runs=[], boxes=[])
 
     def refresh(self, for_repair: bool = False) -> None:
         """Read the catalogue again, to see what other processes have added.
@@ -211,11 +216,7 @@ class Store:
         """Return the sheets that runs have included, in one level or in all."""
         if level is None:
             return [sheet for each in self.boxes for sheet in self.sheets(each)]
-        places = set()  # A sheet's place is its index along each axis of the level.
-        for box in self.boxes.get(level, ()):
-            for part in box.by_sheet():
-                places.add(part.corner.sheet)
-        return [sheet_box(level, place) for place in sorted(places)]
+        return [sheet_box(level, place) for place in self._planned_level(level).sheet_places]
 
     def groups(self, level: int) -> list[str]:
         """Return the names of a level's Zarr groups, one for each sheet that runs have included."""
@@ -223,12 +224,15 @@ class Store:
 
     def planned(self, box: Box) -> list[Box]:
         """Return the parts of `box` that some run set out to compute. They may overlap."""
-        parts = (box.overlap(other) for other in self.boxes.get(box.level, ()))
-        return [part for part in parts if part.size]
+        return [box.overlap(each.box) for each in self._planned_level(box.level).meeting(box)]
+
+    def is_planned(self, box: Box) -> bool:
+        """Return whether some run set out to compute any tile of `box`."""
+        return any(self._planned_level(box.level).meeting(box))
 
     def promises(self, box: Box) -> Promises:
         """Return what finished runs promise of the tiles in a box no larger than a sheet."""
-        return Promises(box, self._planned.get(box.level, ()))
+        return Promises(box, self._planned_level(box.level))
 
     def read(
         self, tile: Tile, names: Sequence[str] | None = None
@@ -256,30 +260,30 @@ class Store:
         The record is None for a damaged tile: one whose record is unreadable or missing, or falls
         short of what a finished run promises. No chunk is read.
         """
-        # Records are read one sheet at a time, so the planned parts are grouped by their sheet.
-        by_sheet: dict[tuple[int, ...], list[Box]] = {}
-        for planned in self.planned(box):
-            for part in planned.by_sheet():
-                by_sheet.setdefault(part.corner.sheet, []).append(part)
-        for parts in by_sheet.values():
-            yield from self._records_in_sheet(parts)
+        return self.records_of_boxes([box])
 
-    def _records_in_sheet(self, parts: list[Box]) -> Iterator[tuple[Tile, CommitRecord | None]]:
-        """Yield tiles and records as `records` does, for boxes in one sheet that may overlap."""
-        promises = self.promises(Box.around(parts))
+    def records_of_boxes(self, boxes: Iterable[Box]) -> Iterator[tuple[Tile, CommitRecord | None]]:
+        """Yield tiles and records as `records` does, for any number of boxes that may overlap.
+
+        They come shard by shard. However many boxes meet a shard, its records are read once.
+        """
+        planned = (part for box in boxes for part in self.planned(box))
+        for parts in group_by_sheet(planned).values():
+            yield from self._records_of_region(Region(parts))
+
+    def _records_of_region(self, region: Region) -> Iterator[tuple[Tile, CommitRecord | None]]:
+        """Yield tiles and records as `records` does, for planned tiles in one sheet."""
+        promises = self.promises(region.box)
         # Only unfinished work leaves journals. A read-only medium may have no listing, and to look
         # for them there would cost a request for each tile.
         with_journals = not (self.medium.why_read_only and promises.are_all_finished)
-        seen: set[Tile] = set()
-        for part in _without_nested_boxes(parts):
-            for tile, record in self.tiles.records(part, with_journals):
-                if tile not in seen:
-                    seen.add(tile)
-                    yield tile, (record if promises.are_kept(tile, record) else None)
+        is_unseen = region.mask.copy()
+        for tile, record in self.tiles.records_of_region(region, with_journals):
+            is_unseen[region.box.index_of(tile)] = False
+            yield tile, (record if promises.are_kept(tile, record) else None)
         # A tile that is promised but has no record is lost, and so counts as damaged.
-        for tile in promises.tiles():
-            if tile not in seen:
-                yield tile, None
+        for tile in promises.tiles(among=is_unseen):
+            yield tile, None
 
     def metadata(self, sheet: Box, settings: Level | None = None) -> dict[str, bytes]:
         """Return by key the Zarr metadata and the coordinates that a sheet's group should have.
@@ -292,8 +296,7 @@ class Store:
 
     def new_sheets(self, boxes: Iterable[Box]) -> list[Box]:
         """Return the sheets that `boxes` reach into and that the catalogue does not have yet."""
-        parts = (part for box in boxes for part in box.by_sheet())
-        wanted = {sheet_box(part.level, part.corner.sheet) for part in parts}
+        wanted = set(group_by_sheet(boxes))
         levels = {sheet.level for sheet in wanted}
         existing = {sheet for level in levels for sheet in self.sheets(level)}
         return sorted(wanted - existing, key=lambda sheet: sheet.corner)
@@ -326,18 +329,6 @@ class Store:
         lease.put(root)
         self.root = root[ROOT]
         self.has_lost_root = False
-
-
-def _without_nested_boxes(boxes: list[Box]) -> Iterator[Box]:
-    """Yield boxes from the largest down, leaving out those that lie within one of the largest.
-
-    This saves reading the same records twice. The boxes that are yielded may still overlap.
-    """
-    by_size = sorted(boxes, key=lambda box: -box.size)
-    for index, box in enumerate(by_size):
-        largest = by_size[: min(index, _LARGEST_BOXES_COMPARED)]
-        if not any(box.overlap(larger) == box for larger in largest):
-            yield box
 
 
 def _parse_root_if_present(medium: Medium, root: bytes | None) -> tuple[Catalogue, Spec]:

@@ -97,7 +97,7 @@ class DryRun:
         """Return the number of files that the plan would add to the store."""
         store = self.store
         variables = len(store.tiles.variables)
-        new_shards = sum(part.empty_shard_count(store.catalogue.format) for part in plan.parts)
+        new_shards = plan.empty_shard_count
         # A shard has a file for each variable, and one for its records.
         files_per_shard = variables + 1
         # A sheet's group has a file for itself and each variable, and two for each axis.

@@ -1,6 +1,7 @@
 """Work out which passes a set of tiles still needs. The store is read through only once."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import groupby
@@ -8,6 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from .._lattice.pixels import Step
+from .._lattice.regions import Region, group_by_sheet
 from .._lattice.tiles import Box, Tile
 from .._store.format.catalogue import Level
 from .._store.format.commit_records import CommitRecord
@@ -17,7 +19,10 @@ from .._store.store import Store
 from .tasks import Pass, without_superseded_steps
 
 _GUESSED_SAMPLES = 3  # A step with a target error is guessed to add this many samples per pixel.
-_FEW_TILES = 64  # So few tiles are quicker to read whole than their folders are to list.
+# So few tiles of a level are quicker to read whole than their folders are to list.
+_FEW_TILES = 64
+
+_Records = Iterable[tuple[Tile, CommitRecord | None]]  # None stands for a damaged tile.
 
 
 @dataclass
@@ -31,33 +36,12 @@ class _Part:
     first_missing_step: np.ndarray  # This is an index into the plan's steps, or past their end.
     fewest_samples: np.ndarray  # This is the least over the tile's pixels, and 0 for a new tile.
 
-    def index_of(self, tile: Tile) -> tuple[int, ...]:
-        """Return the index of a tile in the arrays."""
-        offsets = [i - span.start for i, span in zip(tile.place, self.box.spans, strict=True)]
-        return tuple(reversed(offsets))
-
-    def slices_of(self, box: Box) -> tuple[slice, ...]:
-        """Return the slices of the arrays for a box that lies within this part."""
-        slices = [
-            slice(span.start - own.start, span.stop - own.start)
-            for span, own in zip(box.spans, self.box.spans, strict=True)
-        ]
-        return tuple(reversed(slices))
-
-    def boxes_by_shard(self, format: int) -> Iterator[Box]:
-        """Yield what the part has of each shard, or the whole part if its level is not sharded."""
-        if Shard.of(self.box.corner, format).side == 1:
-            yield self.box
-            return
-        for shard in Shard.over(self.box, format):
-            yield shard.box.overlap(self.box)
-
-    def empty_shard_count(self, format: int) -> int:
-        """Return the number of shards in which this part has no stored tile."""
-        if Shard.of(self.box.corner, format).side == 1:
-            return int((self.fewest_samples == 0).sum())
-        boxes = self.boxes_by_shard(format)
-        return sum(not self.fewest_samples[self.slices_of(box)].any() for box in boxes)
+    def within(self, box: Box) -> "_Part":
+        """Return a copy of what the part has of a box that lies within it."""
+        slices = self.box.slices_of(box)
+        return _Part(
+            box, self.first_missing_step[slices].copy(), self.fewest_samples[slices].copy()
+        )
 
 
 class SweepPlan:
@@ -70,22 +54,35 @@ class SweepPlan:
         self.steps = steps
         self.levels = levels
         self.damaged: list[Tile] = []
-        self.parts = [self._read_part(part) for box in boxes for part in box.by_sheet()]
+        tiles_by_level = Counter[int]()
+        for box in boxes:
+            tiles_by_level[box.level] += box.size
+        self._parts_by_sheet = [
+            self._read_parts(in_sheet, reads_whole=tiles_by_level[sheet.level] <= _FEW_TILES)
+            for sheet, in_sheet in group_by_sheet(boxes).items()
+        ]
+        self.parts = [part for parts in self._parts_by_sheet for part in parts]
 
-    def _read_part(self, box: Box) -> _Part:
-        """Return what the store holds of a box in one sheet, and note its damaged tiles."""
-        shape = [len(span) for span in reversed(box.spans)]
-        part = _Part(box, np.zeros(shape, np.int8), np.zeros(shape, np.int32))
-        if not self.store.planned(box):
-            return part
-        for tile, record in _checked_records(self.store, box):
+    def _read_parts(self, boxes: list[Box], reads_whole: bool) -> list[_Part]:
+        """Return what the store holds of each box in one sheet, and note their damaged tiles.
+
+        With `reads_whole`, every tile's chunks are read and checked.
+        """
+        around = Box.around(boxes)
+        shape = around.array_shape
+        whole = _Part(around, np.zeros(shape, np.int8), np.zeros(shape, np.int32))
+        if reads_whole:
+            checked = _records_checked_by_reading(self.store, self.store.records_of_boxes(boxes))
+        else:
+            checked = _records_checked_by_size(self.store, boxes)
+        for tile, record in checked:
             if record is None:
                 self.damaged.append(tile)
                 continue
-            index = part.index_of(tile)
-            part.first_missing_step[index] = self._first_missing_step(record)
-            part.fewest_samples[index] = record.fewest_samples
-        return part
+            index = around.index_of(tile)
+            whole.first_missing_step[index] = self._first_missing_step(record)
+            whole.fewest_samples[index] = record.fewest_samples
+        return [whole.within(box) for box in boxes]
 
     def _first_missing_step(self, record: CommitRecord) -> int:
         """Return the index of the first step that a tile lacks, or else the number of steps."""
@@ -106,6 +103,33 @@ class SweepPlan:
     def complete_tiles(self) -> int:
         """Return the number of tiles that have had every step already."""
         return self.total_tiles - sum(self.incomplete_tiles(part) for part in self.parts)
+
+    @property
+    def empty_shard_count(self) -> int:
+        """Return the number of shards in which the plan has tiles, of which none is stored."""
+        count = 0
+        for parts in self._parts_by_sheet:
+            is_sharded = Shard.of(parts[0].box.corner, self.store.catalogue.format).side > 1
+            for in_shard in self._parts_by_shard(parts):
+                if not is_sharded:  # Each tile is a shard.
+                    count += sum(int((part.fewest_samples == 0).sum()) for part in in_shard)
+                elif not any(part.fewest_samples.any() for part in in_shard):
+                    count += 1
+        return count
+
+    def _parts_by_shard(self, parts: list[_Part]) -> list[list[_Part]]:
+        """Cut the parts of one sheet at the edges of shards, and return those of each shard.
+
+        If their level is not sharded, they stay as they are, in one list.
+        """
+        format = self.store.catalogue.format
+        if Shard.of(parts[0].box.corner, format).side == 1:
+            return [parts]
+        by_shard: dict[Shard, list[_Part]] = {}
+        for part in parts:
+            for shard in Shard.over(part.box, format):
+                by_shard.setdefault(shard, []).append(part.within(shard.box.overlap(part.box)))
+        return list(by_shard.values())
 
     def weights(self, part: _Part, step_index: int) -> np.ndarray:
         """Return the trajectories that a step is expected to take in each tile of a part."""
@@ -137,28 +161,33 @@ class SweepPlan:
         for tile in self.damaged:
             yield from repair_passes(self.store, tile)
         for step_index in range(len(self.steps)):
-            for part in self.parts:
-                yield from self._passes_of_step(part, step_index)
+            for parts in self._parts_by_sheet:
+                # The passes go shard by shard, so that each shard is packed once, and soon.
+                for in_shard in self._parts_by_shard(parts):
+                    for part in in_shard:
+                        yield from self._passes_of_step(part, step_index)
 
     def _passes_of_step(self, part: _Part, step_index: int) -> Iterator[Pass]:
-        """Yield one step's passes over a part, shard by shard, so few tiles wait to be packed."""
+        """Yield one step's passes over a part, row by row."""
         step = self.steps[step_index]
         level = self.levels[part.box.level]
         weights = self.weights(part, step_index)
         needs_step = part.first_missing_step <= step_index
-        for box in part.boxes_by_shard(self.store.catalogue.format):
-            slices = part.slices_of(box)
-            for tile, weight, is_needed in zip(
-                box.tiles(), weights[slices].flat, needs_step[slices].flat, strict=True
-            ):
-                if is_needed:
-                    yield Pass(tile, step, level.rtol, level.method, float(weight))
+        for tile in part.box.tiles_where(needs_step):
+            index = part.box.index_of(tile)
+            yield Pass(tile, step, level.rtol, level.method, float(weights[index]))
 
 
-def _checked_records(store: Store, box: Box) -> Iterator[tuple[Tile, CommitRecord | None]]:
-    """Yield each stored tile of a box with its record, or with None if the tile is damaged.
+def _records_checked_by_reading(store: Store, records: _Records) -> _Records:
+    """Yield tiles with their records, or with None where reading the tile shows it damaged."""
+    for tile, record in records:
+        yield tile, (record if record and _is_intact(store, tile) else None)
 
-    In a box of many tiles, a shard's chunks are read only if one of its files has the wrong size.
+
+def _records_checked_by_size(store: Store, boxes: list[Box]) -> _Records:
+    """Yield each stored tile of boxes in one sheet with its record, or with None if it is damaged.
+
+    A shard's chunks are read only if one of its files has the wrong size.
     """
     tiles = store.tiles
     file_sizes_in = cache(store.medium.sizes)
@@ -172,20 +201,23 @@ def _checked_records(store: Store, box: Box) -> Iterator[tuple[Tile, CommitRecor
         sizes = file_sizes_in(folder)
         return sizes is None or sizes.get(file) == expected  # Not every medium can list its files.
 
-    def shard_of(tile_and_record: tuple[Tile, CommitRecord | None]) -> Shard:
-        return Shard.of(tile_and_record[0], tiles.format)
+    region = Region(boxes)
+    side = Shard.of(region.box.corner, tiles.format).side
 
-    for shard, group in groupby(store.records(box), shard_of):
-        records = dict(group)
-        readable = [record for record in records.values() if record]
-        is_trusted = box.size > _FEW_TILES and all(
-            has_expected_size(shard, variable, readable) for variable in tiles.variables
-        )
-        if not is_trusted:
-            for tile, record in records.items():
-                if record and not _is_intact(store, tile):
-                    records[tile] = None
-        yield from records.items()
+    def place_of_shard(tile_and_record: tuple[Tile, CommitRecord | None]) -> tuple[int, ...]:
+        return tuple([i // side for i in tile_and_record[0].place])
+
+    # A file's size follows from the records of its whole shard, also those outside the boxes.
+    whole_shards = dict.fromkeys(box.rounded_out(side) for box in boxes)
+    for place, group in groupby(store.records_of_boxes(whole_shards), place_of_shard):
+        shard = Shard(region.box.level, place, side)
+        in_shard = list(group)
+        readable = [record for _, record in in_shard if record]
+        wanted = [(tile, record) for tile, record in in_shard if region.holds(tile)]
+        if all(has_expected_size(shard, variable, readable) for variable in tiles.variables):
+            yield from wanted
+        else:
+            yield from _records_checked_by_reading(store, wanted)
 
 
 def _is_intact(store: Store, tile: Tile) -> bool:

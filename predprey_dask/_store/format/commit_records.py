@@ -43,7 +43,7 @@ class CommitRecord(BaseModel):
     trajectories: int  # the samples of all pixels together
     failures: dict[str, int]  # the samples that failed, by status
     # The samples that a notice is about, by its kind and its species or output, as in "floor:N".
-    bends: dict[str, int] = {}
+    bends: dict[str, int] = Field(default_factory=dict)
     # For each number of samples, the largest standard error among the pixels that have so many.
     errors: dict[int, float] = Field(min_length=1)
     # For each mean, its sum over the pixels that have one, and the number of those pixels.
@@ -61,6 +61,8 @@ class CommitRecord(BaseModel):
         A step adds samples to the pixels that have fewer than it asks for and, if it has an
         `error`, a greater standard error than that. Where the record cannot tell, the answer is no.
         """
+        if step.samples <= self.fewest_samples:  # This is the usual case, and the quickest to tell.
+            return True
         for stored in self.steps:
             if _is_as_strict(Step(*stored), step):
                 return True
@@ -156,8 +158,8 @@ def _tile_of_line(line: bytes) -> Tile | None:
     if match is None or zlib.crc32(match["body"]) != int(match["crc"]):
         return None
     # The pattern lets a number be empty, as in "1,,2". That is read as 0, so as not to raise.
-    level, *place = (int(number or 0) for number in match["tile"].split(b","))
-    return Tile(level, tuple(place))
+    numbers = [int(number or 0) for number in match["tile"].split(b",")]
+    return Tile(numbers[0], tuple(numbers[1:]))
 
 
 def parse_record(line: bytes, tile: Tile, format: int) -> CommitRecord | None:
@@ -168,6 +170,11 @@ def parse_record(line: bytes, tile: Tile, format: int) -> CommitRecord | None:
     must_match_checksum = format > 1 or b'"crc"' in line
     if must_match_checksum and _tile_of_line(line) != tile:
         return None
+    return _record_on_line(line)
+
+
+def _record_on_line(line: bytes) -> CommitRecord | None:
+    """Return the record on a line, or None if its fields are wrong. No checksum is checked."""
     try:
         return CommitRecord.model_validate_json(line)
     except ValidationError:
@@ -192,12 +199,13 @@ def parse_records(
         tile = shard.box.corner
         return {tile: parse_record(records_file, tile, format)}
     lines = {_tile_of_line(line): line for line in records_file.split(b"\n")}
-    has_damaged_line = None in lines
+    wanted = shard.box.overlap(part)
     records: dict[Tile, CommitRecord | None] = {}
-    for tile in shard.box.overlap(part).tiles():
-        if has_damaged_line or tile in lines:
-            # A tile with no sound line is given an empty one, which parses as None.
-            records[tile] = parse_record(lines.get(tile, b""), tile, format)
+    if None in lines:  # There is a damaged line.
+        records = dict.fromkeys(wanted.tiles())
+    for named, line in lines.items():
+        if named and len(named.place) == len(shard.place) and wanted.holds(named):
+            records[named] = _record_on_line(line)
     return records
 
 

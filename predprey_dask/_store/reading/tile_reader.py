@@ -22,6 +22,7 @@ import numpy as np
 
 from ..._errors import StoreError
 from ..._lattice.pixels import pixel_type, variables
+from ..._lattice.regions import Region
 from ..._lattice.tiles import SHEET, Box, Tile, group_of
 from ..._spec.spec import Spec
 from ..format import zarr_format
@@ -218,11 +219,15 @@ class TileReader:
 
         Such a tile waits to be packed into its shard. The journals are not checked.
         """
-        places = self._list_places(part, journal_folder(group_of(part.corner)), side=1)
+        return self._waiting_in(part, part)
+
+    def _waiting_in(self, wanted: Box | Region, around: Box) -> list[Tile]:
+        """Return the `wanted` tiles that have a journal. `around` is a box that holds them all."""
+        places = self._list_places(around, journal_folder(group_of(around.corner)), side=1)
         if places is not None:
-            listed = (Tile(part.level, place) for place in places)
-            return [tile for tile in listed if part.holds(tile)]
-        tiles = list(part.tiles())
+            listed = (Tile(around.level, place) for place in places)
+            return [tile for tile in listed if wanted.holds(tile)]
+        tiles = list(wanted.tiles())
         # The medium cannot be listed, so each journal is asked for. One byte shows that it exists.
         first_bytes = self._read_journal_starts(tiles, length=1)
         return [tile for tile, byte in zip(tiles, first_bytes, strict=True) if byte is not None]
@@ -255,20 +260,21 @@ class TileReader:
                 places.add(tuple(start + i for start, i in zip(origin, offsets, strict=True)))
         return sorted(places)
 
-    def shards(self, part: Box) -> Iterator[Shard]:
-        """Return the shards that may have records, in a box that lies within one sheet.
+    def _shards(self, region: Region) -> Iterator[Shard]:
+        """Return the shards that may have records of a region's tiles.
 
-        In a large box the folder of records is listed, to leave out the shards that have none. In a
-        small box, or with no listing, all the shards are returned.
+        For a large region the folder of records is listed, to leave out the shards that have none.
+        For a small one, or with no listing, all its shards are returned.
         """
-        first = Shard.of(part.corner, self.format)
+        first = Shard.of(region.box.corner, self.format)
         places = None
-        if part.size > _MAX_SHARDS_WITHOUT_LISTING * first.box.size:
-            places = self._list_places(part, records_folder(first.group), first.side)
+        if region.size > _MAX_SHARDS_WITHOUT_LISTING * first.box.size:
+            places = self._list_places(region.box, records_folder(first.group), first.side)
         if places is None:
-            return Shard.over(part, self.format)
-        shards = (Shard(part.level, place, first.side) for place in places)
-        return (shard for shard in shards if shard.box.overlap(part).size)
+            places = region.blocks_touched(first.side)
+            return (Shard(first.level, place, first.side) for place in places)
+        shards = (Shard(first.level, place, first.side) for place in places)
+        return (shard for shard in shards if region.meets(shard.box))
 
     def records(
         self, part: Box, with_journals: bool = True
@@ -277,15 +283,24 @@ class TileReader:
 
         None stands for an unreadable record. Unless `with_journals`, only packed tiles are seen.
         """
+        return self.records_of_region(Region([part]), with_journals)
+
+    def records_of_region(
+        self, region: Region, with_journals: bool = True
+    ) -> Iterator[tuple[Tile, CommitRecord | None]]:
+        """Yield tiles and records as `records` does, for all the boxes of a region at once."""
         in_journals = {}
         # In an unsharded level a journal only replaces a tile, so it is not looked for.
-        if with_journals and Shard.of(part.corner, self.format).side > 1:
-            in_journals = self._records_in_journals(part)
-        shards = self.shards(part)
+        if with_journals and Shard.of(region.box.corner, self.format).side > 1:
+            in_journals = self._records_in_journals(region)
+        shards = self._shards(region)
+        has_gaps = not region.mask.all()
         while batch := list(islice(shards, _RECORDS_FILES_AT_ONCE)):
             files = self.medium.get_many([shard.records_key for shard in batch])
             for shard, file in zip(batch, files, strict=True):
-                for tile, packed in parse_records(file, shard, self.format, part).items():
+                for tile, packed in parse_records(file, shard, self.format, region.box).items():
+                    if has_gaps and not region.holds(tile):
+                        continue
                     in_journal = in_journals.pop(tile, None)
                     if in_journal and _journal_counts(in_journal, packed):
                         yield tile, in_journal
@@ -293,12 +308,12 @@ class TileReader:
                         yield tile, packed
         yield from in_journals.items()  # These tiles have no record in a shard yet.
 
-    def _records_in_journals(self, part: Box) -> dict[Tile, CommitRecord]:
-        """Return the readable records in the journals of a box. Their chunks are not checked.
+    def _records_in_journals(self, region: Region) -> dict[Tile, CommitRecord]:
+        """Return the readable records in the journals of a region. Their chunks are not checked.
 
         A journal's record is its first line, so only the start of each is read.
         """
-        tiles = self.waiting(part)
+        tiles = self._waiting_in(region, region.box)
         starts = self._read_journal_starts(tiles, _MAX_RECORD_BYTES)
         records = {}
         for tile, start in zip(tiles, starts, strict=True):
