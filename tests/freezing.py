@@ -14,7 +14,7 @@ from predprey_dask._store.media.buckets import Bucket
 
 @contextmanager
 def before_write(number, hold, counts=lambda: True):
-    """Every rename and every request that changes a store counts, but those of the lock."""
+    """Every rename, link and every request that changes a store counts, but those of the lock."""
     writes = count()
 
     def hooked(write, place):
@@ -28,6 +28,7 @@ def before_write(number, hold, counts=lambda: True):
 
     with ExitStack() as stack:
         stack.enter_context(mock.patch.object(os, "replace", hooked(os.replace, 1)))
+        stack.enter_context(mock.patch.object(os, "link", hooked(os.link, 1)))
         for name in ("put", "put_if", "delete", "delete_if"):
             stack.enter_context(mock.patch.object(Bucket, name, hooked(getattr(Bucket, name), 1)))
         yield

@@ -3,13 +3,14 @@
 import errno
 import os
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 from ..._errors import DiskFullError, StoreError
+from . import lookups
 
 ROOT = "zarr.json"  # the metadata file of the store's root, and of each group and array
 PARTIAL = ".partial"  # the ending of a temporary file's name
@@ -83,7 +84,7 @@ class Medium:
 
 
 class Folder(Medium):
-    """A store in a folder of a local or mounted disk."""
+    """A store in a folder of a local or mounted disk. See `lookups` for what a mount may cache."""
 
     def __init__(self, path: Path) -> None:
         """`path` is the store's folder, which need not exist yet."""
@@ -111,28 +112,34 @@ class Folder(Medium):
 
     def get_part(self, key: str, start: int, length: int) -> bytes | None:
         """Read part of a file. A key that names a folder, or lies under a file, is absent."""
-        try:
-            with open(f"{self.address}/{key}", "rb", buffering=0) as file:
-                size = os.fstat(file.fileno()).st_size
+
+        def read(path: Path) -> bytes:
+            """Return that part of the file at `path`."""
+            with open(path, "rb", buffering=0) as file:
+                lookups.refresh_attributes(file.fileno())
+                size = file.seek(0, os.SEEK_END)
                 offset = min(start, size) if start >= 0 else max(0, size + start)
                 file.seek(offset)
                 return read_fully(file.read, min(length, size - offset))
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            return None
-        except OSError:
-            with self.reporting_errors("read"):
-                raise
+
+        with self.reporting_errors("read"):
+            try:
+                return lookups.if_present(self.path / key, read)
+            except IsADirectoryError:
+                return None
 
     def sizes(self, folder: str) -> dict[str, int]:
         """Return the size of each thing directly in a folder. A missing folder counts as empty.
 
-        A file that a writer removes during the listing is left out.
+        A file that a writer removes during the listing is left out. On a network file system a size
+        may be out of date, but no name is missed.
         """
         found = {}
-        with self.reporting_errors("list"), suppress(FileNotFoundError, NotADirectoryError):
-            for entry in os.scandir(self.path / folder):
-                with suppress(FileNotFoundError):
-                    found[entry.name] = entry.stat().st_size
+        path = self.path / folder
+        with self.reporting_errors("list"):
+            for name in lookups.names_in(path):
+                if attributes := lookups.if_present(path / name, os.stat):
+                    found[name] = attributes.st_size
         return found
 
     def put(self, key: str, value: bytes) -> None:
@@ -143,12 +150,17 @@ class Folder(Medium):
         with self.reporting_errors("write to"):
             self.put_through(self.path, {key: value})
 
-    def put_through(self, drafts: Path, values: Mapping[str, bytes]) -> None:
+    def put_through(
+        self, drafts: Path, values: Mapping[str, bytes], new_keys: Container[str] = ()
+    ) -> None:
         """Write each value to a file in `drafts`, sync it, and rename it to its key.
 
         A reader therefore sees a file's old bytes or its new ones, and never a part. No key can be
         changed once the folder `drafts` is gone, so a run that takes over the store stops an
         earlier writer by removing that folder.
+
+        `new_keys` are those that the caller takes to be absent. If one of them has a file after
+        all, that is left as it is, and FileExistsError is raised.
         """
         for key, value in values.items():
             draft = drafts / f".{random_name()}{PARTIAL}"
@@ -158,7 +170,10 @@ class Folder(Medium):
                     file.flush()
                     os.fsync(file.fileno())
                 self._make_folder((self.path / key).parent)
-                os.replace(draft, self.path / key)
+                if key in new_keys:
+                    _create_from(draft, self.path / key)
+                else:
+                    os.replace(draft, self.path / key)
             except BaseException:
                 with suppress(OSError):  # A failure to tidy up must not hide the first error.
                     draft.unlink()
@@ -173,13 +188,40 @@ class Folder(Medium):
         """
         if folder != self.path and not folder.is_dir():
             self._make_folder(folder.parent)
-            folder.mkdir(exist_ok=True)
+            make_shared_folder(folder)
             _sync_folder(folder.parent)
 
     def delete(self, key: str) -> None:
         """Delete a key's file. One that is already absent is no error."""
         with self.reporting_errors("write to"):
             (self.path / key).unlink(missing_ok=True)
+
+
+def make_shared_folder(folder: Path) -> None:
+    """Make a folder that another machine may have made already, and wait until it can be used."""
+    try:
+        os.mkdir(folder)
+    except FileExistsError:
+        lookups.exists(folder)
+
+
+def _create_from(draft: Path, path: Path) -> None:
+    """Move a draft to a path that is free, or raise FileExistsError.
+
+    A rename would replace a file that this machine does not know of. A hard link never does, since
+    the server refuses it.
+    """
+    try:
+        os.link(draft, path)
+    except OSError as error:
+        if error.errno in (errno.EEXIST, *lookups.PATH_IS_GONE, *_OUT_OF_SPACE):
+            raise
+        # Some file systems have no hard links, and there a listing must do.
+        if lookups.exists(path):
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path)) from None
+        os.replace(draft, path)
+    else:
+        draft.unlink(missing_ok=True)
 
 
 def random_name() -> str:

@@ -13,13 +13,12 @@ and all of a shard's files by the key of its records. `Contents` is a shard's fi
 record `covers` another if it has all of its work, and `improves_on` it if it has more as well.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from functools import partial
 
 from ..._errors import StoreError
 from ..._lattice.tiles import Tile
-from ..format.commit_records import Entry, parse_entry
+from ..format.commit_records import Entry, find_record, parse_entry
 from ..format.shards import Shard, journal_key
 from ..media.buckets import ConflictError
 from ..reading.contents import Contents
@@ -41,10 +40,13 @@ def commit(lease: Lease, tiles: TileReader, tile: Tile, entry: Entry) -> None:
     def write_journal(claim: Claim) -> None:
         """Write the tile to its journal if it adds work. A damaged version counts as none."""
         # On S3 this notes the journal's version, on which the write below is conditional.
-        claim.read([journal_key(tile)])
+        [journal] = claim.read([journal_key(tile)])
+        records_file = tiles.medium.get(shard.records_key)
+        is_packed, _record = find_record(records_file, shard, tile, tiles.format)
         present = None
-        with suppress(DamagedTileError):
-            present = tiles.entry(tile)
+        if journal is not None or is_packed:
+            with suppress(DamagedTileError):
+                present = tiles.entry(tile)
         if _should_replace(present, entry, tile):
             claim.put({journal_key(tile): entry.to_bytes(tile)})
 
@@ -101,39 +103,66 @@ def pack_tiles(
     The tiles of `waiting` are taken from their journals, and those of `fresh` from memory. A
     damaged index is rebuilt, even if there are no tiles to pack.
     """
-    new_entries = fresh or {}
-    to_pack = sorted({*waiting, *new_entries})
-    lease.attempt(shard.records_key, partial(_pack, lease, tiles, shard, to_pack, new_entries))
+    is_first_attempt = True
+
+    def pack(claim: Claim) -> None:
+        """Read the shard and pack it. Only a first attempt guesses that it has no files yet."""
+        nonlocal is_first_attempt
+        may_guess, is_first_attempt = is_first_attempt, False
+        contents = _read_shard(tiles, shard, claim, may_guess)
+        _pack(lease, tiles, contents, waiting, fresh or {}, claim)
+
+    lease.attempt(shard.records_key, pack)
+
+
+def _read_shard(tiles: TileReader, shard: Shard, claim: Claim, may_guess: bool) -> Contents:
+    """Return a shard's files as a claim reads them.
+
+    With `may_guess`, a shard that has no records is taken to have no other files, which saves a
+    request for each. If that is wrong, the claim's writes conflict.
+    """
+    # The records are read first, since a writer changes them last.
+    [records_file] = claim.read([shard.records_key])
+
+    def read(keys: Sequence[str]) -> list[bytes | None]:
+        """Give `Contents` the records that were read above, or else the variables' files."""
+        if list(keys) == [shard.records_key]:
+            return [records_file]
+        if may_guess and records_file is None:
+            return claim.assume_absent(keys)
+        return claim.read(keys)
+
+    return Contents(shard, tiles.format, list(tiles.variables), read)
 
 
 def _pack(
     lease: Lease,
     tiles: TileReader,
-    shard: Shard,
-    to_pack: list[Tile],
+    contents: Contents,
+    waiting: Collection[Tile],
     new_entries: Mapping[Tile, Entry],
     shard_claim: Claim,
 ) -> None:
     """Make one attempt at packing. At every point, each committed tile is whole somewhere.
 
-    `to_pack` has all the tiles whose journals are to be packed and deleted, and includes those of
-    `new_entries`, which are versions in memory. `shard_claim` is the claim on the shard's files.
+    The journals of the `waiting` tiles are packed and deleted, and `new_entries` are versions in
+    memory. `shard_claim` is the claim on the shard's files, under which `contents` was read.
     """
-    # Journals are read after the files, so none is older than what another attempt has put there.
-    contents = Contents(shard, tiles.format, list(tiles.variables), shard_claim.read)
+    # A tile that is new to the shard replaces nothing, and so needs no journal.
+    with_journal = sorted({*waiting, *(tile for tile in new_entries if tile in contents.records)})
     with ExitStack() as stack:
         # `commit` writes a journal under a claim of its own, which must be taken over here. In an
         # unsharded level only packing writes journals, so the shard's claim serves.
         journal_claims = {}
-        for tile in to_pack:
-            if shard.side == 1:
+        for tile in with_journal:
+            if contents.shard.side == 1:
                 journal_claims[tile] = shard_claim
             else:
                 journal_claims[tile] = stack.enter_context(lease.claim(journal_key(tile)))
-        journals: dict[Tile, bytes | None] = {}  # A tile with no journal has None.
-        for tile in to_pack:
-            [journal] = journal_claims[tile].read([journal_key(tile)])
-            journals[tile] = journal
+        # Journals are read after the files, so none is older than what another attempt put there.
+        journals: dict[Tile, bytes | None] = dict.fromkeys(new_entries)  # None means no journal.
+        for tile in with_journal:
+            [journals[tile]] = journal_claims[tile].read([journal_key(tile)])
 
         changes, replacements = _choose_changes(tiles, contents, journals, new_entries)
         _require_no_write_under_way(tiles, contents, changes)
@@ -145,7 +174,7 @@ def _pack(
             variable_files, records = contents.files_with(changes)
             shard_claim.put(variable_files)
             shard_claim.put(records)
-        for tile in to_pack:
+        for tile in with_journal:
             if journals[tile] is not None or tile in replacements:
                 journal_claims[tile].delete(journal_key(tile))
 

@@ -2,8 +2,9 @@
 
 A run has a lease, and within it each attempt at a file or a set of files makes a claim. In a
 folder, a claim has a drafts folder to itself, through which every change is renamed. Whoever takes
-over removes that folder first. On S3, a claim remembers the version of each key that it read,
-then checks the lease, and writes on condition that the version is still there.
+over removes that folder first. A file that the claim found absent is created only if it still is.
+On S3, a claim remembers the version of each key that it read, then checks the lease, and writes on
+condition that the version is still there.
 
 A draft is a file that is written in full before it is renamed to its key. A write or a deletion is
 conditional if the host refuses it once the key has another version. A lease's `conditions` say
@@ -14,7 +15,6 @@ the store, and holds the drafts folders of its claims. ConflictError means that 
 overtaken by another, and must start again.
 """
 
-import errno
 import json
 import os
 import random
@@ -30,8 +30,9 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from ..._errors import StoreError
+from ..media import lookups
 from ..media.buckets import Bucket, Conditions, ConflictError
-from ..media.folder import Folder, Medium, random_name
+from ..media.folder import Folder, Medium, make_shared_folder, random_name
 
 LOCK = ".lock"
 DRAFTS = ".drafts"
@@ -39,7 +40,6 @@ DRAFTS = ".drafts"
 _MAX_ATTEMPTS = 12
 _FIRST_BACKOFF = 0.002  # the most seconds to wait after a first conflict, doubled after each
 _MARKER_FOLDERS = 32  # Claims are spread among this many folders, so that each is quick to list.
-_PATH_IS_GONE = (errno.ENOENT, errno.ESTALE)
 
 _Result = TypeVar("_Result")
 # What the lock file says of the run that holds it: its token, host and process.
@@ -58,6 +58,12 @@ class Claim(Protocol):
 
     def read(self, keys: Sequence[str]) -> list[bytes | None]:
         """Return the bytes of each file that a change will build on, or None if it is absent."""
+
+    def assume_absent(self, keys: Sequence[str]) -> list[bytes | None]:
+        """Return None for each key without reading it. If one has a file, `put` will conflict.
+
+        A medium that cannot refuse such a write is read after all.
+        """
 
     def put(self, values: Mapping[str, bytes]) -> None:
         """Write each value whole to its key. A failure may leave some written and others not."""
@@ -101,7 +107,9 @@ class Lease:
         medium = self.medium if patient else self.medium.with_brief_retries()
         if isinstance(medium, Folder):
             # A run that takes over removes the drafts folders of all earlier leases.
-            return os.path.isdir(medium.path / DRAFTS / self.token)
+            # The listing is asked, since a client may remember a folder that is gone.
+            with medium.reporting_errors("list"):
+                return self.token in lookups.names_in(medium.path / DRAFTS)
         return parse_holder(medium.get(LOCK)).get("token") == self.token
 
     def require(self, patient: bool = True) -> None:
@@ -164,6 +172,7 @@ def _take_drafts_folder(lease_folder: Path) -> Path:
     try:
         return _idle_drafts(lease_folder).pop()
     except IndexError:
+        lookups.exists(lease_folder)  # Another machine has made it, so this one may have to wait.
         drafts = lease_folder / random_name()
         os.mkdir(drafts)
         return drafts
@@ -174,13 +183,14 @@ def _conflict_if_removed(folder: Folder) -> Iterator[None]:
     """Raise ConflictError for a path that is gone, since that is how a takeover shows.
 
     Whoever takes over a lease or a claim removes its drafts folder, so the old writer's next use of
-    that folder fails. Any other OSError becomes a StoreError.
+    that folder fails. A file that exists, though it was taken to be absent, is a conflict too. Any
+    other OSError becomes a StoreError.
     """
     with folder.reporting_errors("write to"):
         try:
             yield
         except OSError as error:
-            if error.errno in _PATH_IS_GONE:
+            if error.errno in lookups.PATH_IS_GONE or isinstance(error, FileExistsError):
                 raise ConflictError("the work was taken over.") from None
             raise
 
@@ -198,8 +208,7 @@ def _claim_in_folder(folder: Folder, lease_folder: Path, name: str) -> Iterator[
     prefix = f"{name.replace('/', '-')}@"
     with _conflict_if_removed(folder):
         drafts = _take_drafts_folder(lease_folder)
-        with suppress(FileExistsError):  # Another claim has made the folder.
-            os.mkdir(markers)
+        make_shared_folder(markers)
         own_marker = markers / f"{prefix}{drafts.name}"
         own_marker.touch()
     try:
@@ -207,7 +216,7 @@ def _claim_in_folder(folder: Folder, lease_folder: Path, name: str) -> Iterator[
             for marker in os.listdir(markers):
                 if marker.startswith(prefix) and marker != own_marker.name:
                     remove_drafts(lease_folder / marker.removeprefix(prefix))
-                    (markers / marker).unlink(missing_ok=True)
+                    lookups.if_present(markers / marker, os.unlink)
         yield _FolderClaim(folder, drafts)
     finally:
         # If another claim has taken over, it has removed the marker and the drafts folder.
@@ -224,15 +233,24 @@ class _FolderClaim:
         """`folder` is the store, and `drafts` is the drafts folder of this claim alone."""
         self.folder = folder
         self.drafts = drafts
+        self._absent_keys: set[str] = set()  # These must not be overwritten if they have a file.
 
     def read(self, keys: Sequence[str]) -> list[bytes | None]:
         """Return each file's bytes, or None if it is absent. Reading needs no fence."""
-        return self.folder.get_many(keys)
+        files = self.folder.get_many(keys)
+        self._absent_keys.update(key for key, file in zip(keys, files, strict=True) if file is None)
+        return files
+
+    def assume_absent(self, keys: Sequence[str]) -> list[bytes | None]:
+        """Return None for each key, and note that it may only be created."""
+        self._absent_keys.update(keys)
+        return [None] * len(keys)
 
     def put(self, values: Mapping[str, bytes]) -> None:
         """Write each value as a draft and rename it to its key, which fails after a takeover."""
         with _conflict_if_removed(self.folder):
-            self.folder.put_through(self.drafts, values)
+            self.folder.put_through(self.drafts, values, self._absent_keys)
+        self._absent_keys.difference_update(values)
 
     def delete(self, key: str) -> None:
         """Move the file into the drafts folder and delete it there.
@@ -253,8 +271,8 @@ def remove_drafts(folder: Path) -> None:
     """
     for _ in range(_MAX_ATTEMPTS):
         # Its owner may still be adding drafts, so it first gets a name that they do not know.
-        with suppress(FileNotFoundError):
-            folder = folder.rename(folder.with_name(f"old-{random_name()}"))
+        new_name = folder.with_name(f"old-{random_name()}")
+        folder = lookups.if_present(folder, partial(Path.rename, target=new_name)) or folder
         shutil.rmtree(folder, ignore_errors=True)
         if not os.path.lexists(folder):
             return
@@ -278,6 +296,13 @@ class _RemoteClaim:
         for key, (_, version) in zip(keys, found, strict=True):
             self.versions[key] = version
         return [value for value, _ in found]
+
+    def assume_absent(self, keys: Sequence[str]) -> list[bytes | None]:
+        """Return None for each key, and make its write conditional on that, if the host can."""
+        if not self.lease.conditions.puts:
+            return self.read(keys)
+        self.versions |= dict.fromkeys(keys)
+        return [None] * len(keys)
 
     def put(self, values: Mapping[str, bytes]) -> None:
         """Write the values while the lease holds, each on condition of its version if possible."""

@@ -22,7 +22,7 @@ from contextlib import contextmanager, suppress
 
 from ..._errors import StoreError
 from ..media.buckets import Bucket, Conditions, ConflictError
-from ..media.folder import Folder, Medium
+from ..media.folder import Folder, Medium, make_shared_folder
 from .lease import DRAFTS, LOCK, Holder, Lease, parse_holder, remove_drafts
 
 # All times are in seconds. A longer STALE_AFTER lets a holder miss more renewals, but makes the
@@ -285,10 +285,11 @@ def _lease_folder(lease: Lease, lock_file: _LockFile) -> Iterator[None]:
     own_drafts = all_drafts / lease.token
     try:
         with folder.reporting_errors("write to"):
-            while not own_drafts.is_dir():
-                all_drafts.mkdir(exist_ok=True)
+            while True:
+                make_shared_folder(all_drafts)
                 with suppress(FileNotFoundError):  # A run that is ending has removed the parent.
                     own_drafts.mkdir()
+                    break
             # The list is made before the holder is checked, so that a run that is paused here
             # cannot remove the drafts of one that takes over from it.
             earlier = set(os.listdir(all_drafts)) - {own_drafts.name}
