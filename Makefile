@@ -6,7 +6,7 @@ QUICK_TESTS := tests/api tests/lattice tests/readers tests/spec/test_operators.p
 # Modules are compiled as they are first used, and every later process should find them so.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install dev programs browser demo lint manual test test-checked test-quick test-long test-lowest test-slurm
+.PHONY: install dev programs browser demo lint manual test test-checked test-quick test-long test-lowest test-mounts test-slurm
 
 install: .venv/installed
 dev: .venv/installed-dev
@@ -58,6 +58,10 @@ test-long: dev
 
 test-lowest: dev
 	$(BIN)/pytest -m lowest --tb=short
+
+# As root, with Debian's bindfs. Each worker gets a mount that caches, as a client of NFS does.
+test-mounts: dev
+	$(BIN)/pytest -m mounts --tb=short
 
 # As root, with Debian's slurm-wlm and munge. The network namespace has nothing but loopback,
 # and a second address there, without which SLURM's name lookups fail.

@@ -11,7 +11,7 @@ from .release import RELEASE, released
 
 NAMES = (
     *("solvers", "kernel", "kinds", "functions", "chance", "sweep", "adaptive"),
-    *("viewer", "coordinator", "memory", "release"),
+    *("viewer", "coordinator", "requests", "release"),
 )
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

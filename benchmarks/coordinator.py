@@ -1,30 +1,50 @@
-"""What one coordinator and one scheduler cost for a tile, and their memory on a million tiles."""
+"""How many cores one scheduler and one coordinator can feed, from their CPU time for each tile.
 
+Both are real, and sweep the main model at 16 samples. The coordinator is told that the cluster has
+THREADS threads, and so sizes and queues its tasks for that many. One stub worker answers them all.
+"""
+
+import os
 import subprocess
 import sys
 import tempfile
-import time
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
 
+import numpy as np
 import psutil
 from distributed import Client
 
 import predprey_dask as pp
+from predprey_dask._kernels.solve import solve
+from predprey_dask._spec.spec import load_spec
+from predprey_dask._sweep.report import Report
+from predprey_dask._sweep.runners import Cluster
 
-CHEAP = """
-model = { parameters = { a = 1, b = 1, t_max = 1 }, equations = { N = "-a * b" }, \
-initial = { N = 0.01 }, extinction = { N = 0.009 } }
-[axes]
-a = [1, 2]
-"""
+from .stub_worker import SECONDS_VARIABLE
+
+PRESET = "fig4a"
+SAMPLES = 16
+THREADS = 20_000
+TRAJECTORIES_IN_TILE = 256 * 256 * SAMPLES
+
+
+class Reading(NamedTuple):
+    """The tiles finished so far, with the coordinator's and the scheduler's CPU time and memory."""
+
+    tiles: int
+    seconds: list[float]
+    megabytes: list[float]
 
 
 @contextmanager
-def process(*words: object, stderr: int = subprocess.DEVNULL) -> Iterator[psutil.Popen]:
-    command = [sys.executable, "-m", *map(str, words)]
-    child = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=stderr)
+def _process(*words: str, env: dict[str, str] | None = None) -> Iterator[psutil.Popen]:
+    command = [sys.executable, "-m", *words]
+    child = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=env)
     try:
         yield child
     finally:
@@ -33,65 +53,72 @@ def process(*words: object, stderr: int = subprocess.DEVNULL) -> Iterator[psutil
 
 
 @contextmanager
-def cluster(folder: Path, *for_worker: str) -> Iterator[tuple[psutil.Popen, str]]:
-    file, local = folder / "scheduler.json", ("--host=127.0.0.1", "--no-dashboard")
-    local += ("--dashboard-address=127.0.0.1:0", f"--scheduler-file={file}")
-    file.unlink(missing_ok=True)
+def _stub_cluster(folder: Path, seconds: float) -> Iterator[tuple[psutil.Popen, Client]]:
+    """Yield a scheduler's process and its client. Its worker claims `seconds` per trajectory."""
+    file = folder / "scheduler.json"
+    local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    local.append(f"--scheduler-file={file}")
+    worker = ["worker", "--nthreads=32", "--no-nanny", "--preload=benchmarks.stub_worker"]
     with (
-        process("dask", "scheduler", "--port=0", *local) as scheduler,
-        process("dask", "worker", "--nthreads=32", "--no-nanny", *local, *for_worker),
+        _process("dask", "scheduler", "--port=0", *local) as scheduler,
+        _process("dask", *worker, *local, env=os.environ | {SECONDS_VARIABLE: str(seconds)}),
+        Client(scheduler_file=str(file), timeout=120, set_as_default=False) as client,
     ):
-        with Client(scheduler_file=str(file), timeout=120, set_as_default=False) as client:
-            client.wait_for_workers(1, timeout=120)
-            address = client.scheduler.address
-        yield scheduler, address
+        client.wait_for_workers(1, timeout=120)
+        yield scheduler, client
 
 
-def _files(store: Path, kind: str) -> list[Path]:
-    return [*store.glob(f"*/samples/{kind}/*"), *store.glob(f"*/[0-9]*/samples/{kind}/*")]
+def _seconds_per_trajectory(points: int) -> float:
+    """Return one core's time in the kernel, at random points of the main map."""
+    spec, random = load_spec(PRESET), np.random.default_rng(0)
+    columns = {axis.name: axis.sample(random.random(points)) for axis in spec.axes}
+    return solve(spec.problem, columns).seconds / points
 
 
-def _tiles(store: Path, waiting: list[int]) -> int:
-    """Notes how many wait to be packed."""
-    packed = sum(path.read_bytes().count(b"\n") + 1 for path in _files(store, "commits"))
-    waiting.append(len(_files(store, "pending")))
-    return packed + waiting[-1]
+def _sweep(threads: int, size: int, marks: list[int], seconds: float) -> list[Reading]:
+    """Start a map of `size` pixels a side, take a reading at each number of tiles, and stop."""
+    readings: list[Reading] = []
+    stop = threading.Event()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        _stub_cluster(Path(folder), seconds) as (scheduler, client),
+        mock.patch.object(Cluster, "threads", lambda runner: threads),
+    ):
+        processes = psutil.Process(), scheduler
 
+        def watch(report: Report) -> None:
+            if not stop.is_set() and report.tiles >= marks[len(readings)]:
+                cpu = [sum(process.cpu_times()[:2]) for process in processes]
+                memory = [process.memory_info().rss / 1e6 for process in processes]
+                readings.append(Reading(report.tiles, cpu, memory))
+            if len(readings) == len(marks):
+                stop.set()
 
-def _watch(folder: Path, axes: int, size: int, marks: tuple[int, int]) -> None:
-    """Start a sweep, and look at both processes when it has written each number of tiles."""
-    spec, store = folder / "cheap.toml", folder / f"{axes}.zarr"
-    spec.write_text(CHEAP + "b = [1, 2]\n" * (axes - 1))
-    with cluster(folder) as (scheduler, address):
-        began, looks = time.perf_counter(), []
-        waiting: list[int] = []
-        options = f"--size={size}", "--samples=1", f"--scheduler={address}"
-        with process("predprey_dask", "run", spec, store, *options) as client:
-            for mark in (1, *marks):
-                while (tiles := _tiles(store, waiting)) < mark:
-                    if client.poll() is not None:
-                        raise RuntimeError("the run ended early")
-                    time.sleep(0.2 if mark == 1 else 1)
-                usage = [(sum(p.cpu_times()[:2]), p.memory_info().rss) for p in (client, scheduler)]
-                looks.append((tiles, usage))
-                memory = "client {:.0f} MB, scheduler {:.0f} MB".format(
-                    *(m / 1e6 for _, m in usage)
-                )
-                print(f"  {tiles:,} tiles after {time.perf_counter() - began:.1f} s: {memory}")
-    (before, early), (after, late) = looks[1:]
-    for name, a, b in zip(("client", "scheduler"), early, late, strict=True):
-        print(f"  {name}: {(after - before) / max(b[0] - a[0], 0.01):,.0f} tiles a second of CPU")
-    now = sum(path.is_file() for path in store.rglob("*")) - waiting[-1]
-    more = pp.open(store).compute(size, 1, dry_run=True).files
-    print(
-        f"  {now:,} files, {more:,} to come, and at most {max(waiting)} tiles waited to be packed"
-    )
+        atlas = pp.Atlas.create(Path(folder, "map.zarr"), pp.Scenario.load(PRESET))
+        atlas.compute(size, SAMPLES, client=client, progress=watch, stop=stop)
+    return readings
 
 
 def main(quick: bool) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        print("A scan, whose tiles cost workers almost nothing:")
-        _watch(Path(folder), 1, 2**21, (2, 20) if quick else (700, 7000))
-        if not quick:
-            print("A map of 262,144 x 262,144 pixels:")
-            _watch(Path(folder), 2, 2**18, (400, 4000))
+    seconds = _seconds_per_trajectory(1000 if quick else 200_000)
+    tile_seconds = seconds * TRAJECTORIES_IN_TILE
+    print(f"A tile of {PRESET} at {SAMPLES} samples takes {tile_seconds:.1f} s of one core.")
+    if quick:
+        readings = _sweep(16, 2**12, [1, 100], seconds)
+    else:
+        readings = _sweep(THREADS, 2**20, [100_000, 400_000, 700_000, 1_000_000], seconds)
+    for reading in readings:
+        print(
+            "  At {:,} tiles: coordinator {:.0f} MB, scheduler {:.0f} MB".format(
+                reading.tiles, *reading.megabytes
+            )
+        )
+    first, last = readings[0], readings[-1]
+    coordinator, scheduler = np.subtract(last.seconds, first.seconds)
+    used = {"Coordinator": coordinator, "Scheduler": scheduler}
+    used["Both in one process, as under submit"] = coordinator + scheduler
+    for name, cpu_seconds in used.items():
+        rate = (last.tiles - first.tiles) / max(cpu_seconds, 0.01)
+        print(
+            f"{name}: {rate:,.0f} tiles for each second of CPU, or {rate * tile_seconds:,.0f} cores"
+        )

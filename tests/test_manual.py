@@ -124,7 +124,7 @@ def test_notebooks_run_in_turn_and_are_stored_small_with_their_pictures():
     "names",
     [
         "sweep adaptive viewer",
-        "coordinator memory",
+        "coordinator requests",
         "solvers kernel kinds functions chance release",
     ],
 )

@@ -1,48 +1,75 @@
 """Submit a stream of passes to the workers, a bounded number at a time, and retry those that fail.
 
 All of this runs in the coordinator's one thread. Other threads only put finished futures on a
-queue. The passes over one tile run strictly in order, since each builds on the last one's commit.
+queue. A unit of submission is one Dask graph: either a single pass in blocks, or a bundle.
 """
 
 import math
 import queue
 import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from typing import NamedTuple
+
+from dask.delayed import Delayed
 
 from .._errors import DiskFullError, StoreError
 from .._lattice.tiles import Tile
 from .._store.reading.tile_reader import DamagedTileError
 from .._store.store import Store
 from .._store.writing.lease import LostLeaseError
-from .block_count import block_count, max_trajectories
+from .bundles import Bundle, bundle_graph
 from .display import Stopwatch, Watcher
 from .effort import Limits
 from .packing import Packer
+from .pass_queue import PassQueue
 from .placement import TaskFuture
 from .plan import repair_passes
 from .report import Report
 from .runners import Cluster, Local
-from .tasks import Pack, Pass, Result, SweepContext, UnfitWorkerError, pack_graph, pass_graph
+from .task_sizes import SweepState, block_count, choose_bundle
+from .tasks import (
+    Pack,
+    Pass,
+    Result,
+    SweepContext,
+    UnfitWorkerError,
+    max_trajectories,
+    pack_graph,
+    pass_graph,
+)
 
 _ATTEMPTS = 3  # A pass that has failed this often is given up, and its tile with it.
 # A failure that is due to an unfit worker says nothing about the tile, so it is retried for longer.
 _ATTEMPTS_WITH_UNFIT_WORKERS = 10 * _ATTEMPTS
 _MAX_CONSECUTIVE_FAILURES = 50  # After so many failed tiles in a row, the rest are not tried.
-_MAX_DEFERRED = 1024  # This bounds the passes that wait in memory for an earlier one on their tile.
+# The queue is measured in blocks. A bundle is long, so fewer of them need wait for each thread.
+_BLOCKS_FOR_BUNDLE = 2
+_MAX_BATCH = 512  # Submitting more units at once would keep the results of others waiting.
+# Until a first result shows how long tasks take, no more blocks than this are submitted.
+_MAX_UNTIMED_BLOCKS = 1024
 _POLL_SECONDS = 0.2  # The limits are checked this often while no task finishes.
 _PROGRESS_SECONDS = 0.1  # Progress is shown no more often than this while passes are running.
 _MIN_SECONDS_PER_TRAJECTORY = 1e-9  # The time is used as a divisor, so it must not be 0.
 
 
-class _SplitPass(NamedTuple):
-    """A pass, and the number of blocks in which it is solved."""
+class _Unit(NamedTuple):
+    """The passes of one graph. Unless they are a bundle, there is just one."""
 
-    work: Pass
-    blocks: int
+    passes: list[Pass]
+    bundle: Bundle | None
+    blocks: int  # A single pass is solved in this many. A bundle counts as so many in the queue.
+
+    @property
+    def owns_shard(self) -> bool:
+        return self.bundle is not None and self.bundle.owns_shard
+
+    def graph(self, context: SweepContext) -> Delayed:
+        if self.bundle is not None:
+            return bundle_graph(context, self.bundle)
+        return pass_graph(context, self.passes[0], self.blocks)
 
 
 class Dispatcher:
@@ -64,14 +91,10 @@ class Dispatcher:
         self.report = Report()
         self.notice_counts = Counter[str]()
         self.failed: dict[Tile, str] = {}  # These tiles were given up, each with its last error.
-        self.packer = Packer(context.format)
+        self._queue = PassQueue(context.format)
+        self.packer = Packer(self._queue.has_work_in)
 
-        # A pass is deferred while an earlier one on its tile is unfinished. It is then ready, and
-        # then submitted. `_deferred` has a key for every tile with a ready or a submitted pass.
-        self._deferred: dict[Tile, deque[Pass]] = {}
-        self._deferred_count = 0
-        self._ready: deque[Pass] = deque()
-        self._submitted_passes: dict[TaskFuture, _SplitPass] = {}
+        self._submitted_passes: dict[TaskFuture, _Unit] = {}
         self._submitted_packs: dict[TaskFuture, Pack] = {}
         self._submitted_blocks = 0
         self._finished: queue.SimpleQueue[TaskFuture] = queue.SimpleQueue()
@@ -94,8 +117,9 @@ class Dispatcher:
         """
         self._total_weight = total_weight
         self._finished_weight = 0.0
+        self._queue.read_from(passes)
         while not self._must_stop():
-            self._submit_passes(passes)
+            self._submit_passes()
             self._submit_packs()
             if not (self._submitted_passes or self._submitted_packs):
                 break
@@ -124,7 +148,8 @@ class Dispatcher:
         uncommitted = max(0, int(self.context.solved[0]) - self.report.trajectories)
         solved_weight = self._finished_weight
         if uncommitted:
-            submitted_weight = sum(each.work.weight for each in self._submitted_passes.values())
+            units = self._submitted_passes.values()
+            submitted_weight = sum(work.weight for unit in units for work in unit.passes)
             solved_weight += min(uncommitted, submitted_weight)
         fraction = min(solved_weight / self._total_weight, 1.0) if self._total_weight else 0.0
         start, end = progress_range
@@ -135,8 +160,8 @@ class Dispatcher:
             self._stopwatch.update_report()
             self.watch(replace(self.report, trajectories=self.report.trajectories + uncommitted))
 
-    def _submit_passes(self, passes: Iterator[Pass]) -> None:
-        """Submit a batch of passes, unless every thread still has work queued.
+    def _submit_passes(self) -> None:
+        """Submit a batch of units, unless every thread still has work queued.
 
         Waiting for the queue to shorten makes batches larger, which costs a scheduler less.
         """
@@ -144,62 +169,70 @@ class Dispatcher:
         self.report.threads = threads
         if self._submitted_blocks > 2 * threads + 2 and len(self._submitted_passes) > 1:
             return
-        batch = self._reserve_batch(passes, threads)
+        batch = self._reserve_batch(threads)
         if not batch:
             return
-        graphs = [pass_graph(self.context, work, blocks) for work, blocks in batch]
-        for future, split_pass in zip(self.runner.submit(graphs), batch, strict=True):
-            self._submitted_passes[future] = split_pass
+        graphs = [unit.graph(self.context) for unit in batch]
+        for future, unit in zip(self.runner.submit(graphs), batch, strict=True):
+            self._submitted_passes[future] = unit
             future.add_done_callback(self._finished.put)
 
-    def _reserve_batch(self, passes: Iterator[Pass], threads: int) -> list[_SplitPass]:
-        """Return the passes to submit next, and count their blocks and trajectories as submitted.
+    def _reserve_batch(self, threads: int) -> list[_Unit]:
+        """Return the units to submit next, and count their blocks and trajectories as submitted.
 
-        The batch brings the queue up to about three blocks for each thread, and to two passes.
+        The batch brings the queue up to about three blocks for each thread, and to two units.
         """
-        batch: list[_SplitPass] = []
-        while (
-            self._submitted_blocks < 3 * threads + 2 or len(self._submitted_passes) + len(batch) < 2
-        ):
-            if not self._ready and not self._make_one_ready(passes):
+        state = SweepState(
+            threads,
+            has_scheduler=isinstance(self.runner, Cluster),
+            seconds_per_trajectory=self._seconds_per_trajectory,
+            remaining_trajectories=self._total_weight - self._finished_weight,
+            elapsed_seconds=self.report.seconds - self.report.compile_seconds,
+            allowed_seconds=self.limits.seconds - self.report.seconds,
+        )
+        wanted_blocks = 3 * threads + 2
+        if math.isnan(self._seconds_per_trajectory):
+            wanted_blocks = min(wanted_blocks, _MAX_UNTIMED_BLOCKS)
+        batch: list[_Unit] = []
+        while len(batch) < _MAX_BATCH:
+            units = len(self._submitted_passes) + len(batch)
+            if self._submitted_blocks >= wanted_blocks and units >= 2:
                 break
-            work = self._ready[0]
-            budget_left = (
-                self.limits.trajectories - self.report.trajectories - self._reserved_trajectories
-            )
-            if max_trajectories(work) > budget_left:
-                if self._submitted_passes or batch:
-                    break  # The other passes may use less than is reserved for them.
-                # Only the worker, which reads the tile, can tell whether the pass really fits.
-                work = replace(work, allowance=budget_left)
-            self._ready.popleft()
-            remaining_weight = self._total_weight - self._finished_weight
-            blocks = block_count(work, threads, self._seconds_per_trajectory, remaining_weight)
-            batch.append(_SplitPass(work, blocks))
-            self._submitted_blocks += blocks
-            self._reserved_trajectories += max_trajectories(work)
+            unit = self._start_unit(state, is_alone=units == 0)
+            if unit is None:
+                break
+            batch.append(unit)
+            self._submitted_blocks += unit.blocks
+            self._reserved_trajectories += sum(map(max_trajectories, unit.passes))
+            if not unit.owns_shard:
+                shard = self._queue.shard_of(unit.passes[0])
+                self.packer.expect_journals(shard, (work.tile for work in unit.passes))
         return batch
 
-    def _make_one_ready(self, passes: Iterator[Pass]) -> bool:
-        """Take passes from the stream until one can start, and return whether one was found.
+    def _start_unit(self, state: SweepState, is_alone: bool) -> _Unit | None:
+        """Take the next unit from the queue, or return None if none can start yet.
 
-        A pass whose tile is busy is deferred, and one whose tile was given up is dropped.
+        `is_alone` says that no other unit is submitted, so that waiting would free no budget.
         """
-        while self._deferred_count < _MAX_DEFERRED:
-            work = next(passes, None)
-            if work is None:
-                self.packer.move_to(None)
-                break
-            self.packer.move_to(work.tile)
-            if work.tile in self._deferred:
-                self._deferred[work.tile].append(work)
-                self._deferred_count += 1
-            elif work.tile not in self.failed:
-                self._deferred[work.tile] = deque()
-                self.packer.begin_tile(work.tile)
-                self._ready.append(work)
-                return True
-        return False
+        startable = self._queue.startable()
+        if not startable:
+            return None
+        work = startable[0]
+        budget = self.limits.trajectories - self.report.trajectories - self._reserved_trajectories
+        may_own_shard = not self.packer.is_packing(self._queue.shard_of(work))
+        bundle = choose_bundle(_fit_to_bundle(startable, budget), state, may_own_shard)
+        if bundle is not None:
+            self._queue.start(bundle.passes, bundle.owns_shard)
+            return _Unit(bundle.passes, bundle, _BLOCKS_FOR_BUNDLE)
+
+        exceeds_budget = max_trajectories(work) > budget
+        if exceeds_budget and not is_alone:
+            return None  # The other passes may use less than is reserved for them.
+        self._queue.start([work], owns_shard=False)
+        if exceeds_budget:
+            # Only the worker, which reads the tile, can tell whether the pass really fits.
+            work = work._replace(allowance=budget)
+        return _Unit([work], None, block_count(work, state))
 
     def _submit_packs(self) -> None:
         """Submit a task for each shard that is due to be packed."""
@@ -217,7 +250,7 @@ class Dispatcher:
                 if future in self._submitted_packs:
                     self._finish_pack(future)
                 else:
-                    self._finish_pass(future)
+                    self._finish_unit(future)
                 future = self._finished.get_nowait()
         except queue.Empty:
             pass
@@ -229,41 +262,39 @@ class Dispatcher:
             future.result()
         except (Exception, CancelledError) as error:
             self._raise_if_fatal(error)
-            self.runner.check_new_workers(
-                self.context
-            )  # The next attempt must avoid a worker that is unfit.
+            # The next attempt must avoid a worker that is unfit.
+            self.runner.check_new_workers(self.context)
             self.packer.finish_pack(pack, has_failed=True)
         else:
             self.packer.finish_pack(pack, has_failed=False)
 
-    def _finish_pass(self, future: TaskFuture) -> None:
-        """Count a pass's result or arrange its retry, and let the next pass on its tile start."""
-        work, blocks = self._submitted_passes.pop(future)
-        self._submitted_blocks -= blocks
-        self._reserved_trajectories -= max_trajectories(work)
+    def _finish_unit(self, future: TaskFuture) -> None:
+        """Count a unit's result or arrange a retry, and put back the passes that it left undone.
+
+        An error is put down to the unit's first pass.
+        """
+        unit = self._submitted_passes.pop(future)
+        self._submitted_blocks -= unit.blocks
+        self._reserved_trajectories -= sum(map(max_trajectories, unit.passes))
         try:
-            self._add_to_report(work, future.result())
+            result: Result = future.result()
         except (Exception, CancelledError) as error:
-            self._retry_or_give_up(work, error)
-
-        deferred = self._deferred[work.tile]
-        if deferred and work.tile not in self.failed:
-            self._ready.append(deferred.popleft())
-            self._deferred_count -= 1
+            again = self._retries(unit.passes[0], error) + unit.passes[1:]
         else:
-            self._deferred_count -= len(deferred)
-            del self._deferred[work.tile]
-            self.packer.end_tile(work.tile)
+            self._add_to_report(unit.passes[: result.passes], result)
+            again = unit.passes[result.passes :]
+        self._queue.finish(unit.passes, unit.owns_shard, again)
+        self.packer.queue_if_ready(self._queue.shard_of(unit.passes[0]))
 
-    def _add_to_report(self, work: Pass, result: Result) -> None:
-        """Count a pass that has ended without an error."""
+    def _add_to_report(self, passes: list[Pass], result: Result) -> None:
+        """Count passes that have ended without an error."""
         report = self.report
         self._consecutive_failures = 0
-        self._finished_weight += work.weight
+        self._finished_weight += sum(work.weight for work in passes)
         if result.over_budget:
             report.stopped = "the budget is spent"
         elif result.trajectories:
-            report.tiles += 1
+            report.tiles += result.tiles
             report.trajectories += result.trajectories
             report.failures = dict(Counter(report.failures) + Counter(result.failures))
             self._stopwatch.update_report(result.compile_seconds)
@@ -283,8 +314,8 @@ class Dispatcher:
         if isinstance(error, StoreError | UnfitWorkerError):
             self.context.lease.require(patient=False)
 
-    def _retry_or_give_up(self, work: Pass, error: BaseException) -> None:
-        """Put a failed pass first in line on its tile again, or record the tile as failed."""
+    def _retries(self, work: Pass, error: BaseException) -> list[Pass]:
+        """Return the passes with which to try a failed one again, or none if it is given up."""
         self._raise_if_fatal(error)
         found_unfit_worker = self.runner.check_new_workers(self.context)
         # The coordinator still holds the lease, so a worker that finds it lost is itself at fault.
@@ -295,10 +326,24 @@ class Dispatcher:
         if work.attempt >= attempts:
             self.failed[work.tile] = str(error) or type(error).__name__
             self._consecutive_failures += 1
-            return
+            self._queue.give_up(work)
+            return []
 
-        retries = [replace(work, attempt=work.attempt + 1)]
+        # The failed attempt may have committed the tile, which is then no longer new.
+        retries = [work._replace(attempt=work.attempt + 1, is_new=False)]
         if isinstance(error, DamagedTileError):
             retries = repair_passes(self.store, work.tile) + retries
-        self._deferred[work.tile].extendleft(reversed(retries))
-        self._deferred_count += len(retries)
+        return retries
+
+
+def _fit_to_bundle(passes: list[Pass], budget: float) -> list[Pass]:
+    """Return the leading passes that may share a task, and that together stay within a budget.
+
+    A retry runs alone, so that a tile which kills its worker takes no others with it. So does a
+    repair, whose weight is unknown.
+    """
+    for index, work in enumerate(passes):
+        budget -= max_trajectories(work)
+        if budget < 0 or work.attempt > 1 or not work.weight:
+            return passes[:index]
+    return passes

@@ -1,11 +1,12 @@
 """Decide when to pack the tiles of a sharded level into their shard.
 
-Each such tile is first committed to a journal of its own, and is safe from then on. Packing
-rewrites a shard's files, so it is put off until the sweep has finished with that shard.
+Unless a bundle owns the shard, each such tile is first committed to a journal of its own, and is
+safe from then on. Packing rewrites a shard's files, so it is put off until the sweep has finished
+with that shard.
 """
 
-from collections import Counter, deque
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -21,47 +22,27 @@ _COORDINATOR_THREADS = 4  # More would overlap more I/O, but hold more shards in
 
 
 class Packer:
-    """Follows a sweep's passes, and puts a `Pack` in `due` for each shard that is ready for one.
+    """Follows a sweep's journals, and puts a `Pack` in `due` for each shard that is ready."""
 
-    Passes come shard by shard. A shard is ready once they have moved on to another, and its own
-    have finished.
-    """
-
-    def __init__(self, format: int) -> None:
-        self.format = format
+    def __init__(self, has_work_in: Callable[[Shard], bool]) -> None:
+        """`has_work_in` tells whether any of a shard's passes is waiting or running."""
         self.due: deque[Pack] = deque()
+        self._has_work_in = has_work_in
         self._unpacked_tiles: dict[Shard, set[Tile]] = {}  # These are in no `Pack` yet.
-        self._busy_tile_counts = Counter[Shard]()  # It has no entries that are 0.
         self._unfinished_packs: dict[Shard, Pack] = {}
-        self._current_shard: Shard | None = None
 
-    def move_to(self, tile: Tile | None) -> None:
-        """Note the tile that the stream of passes has reached. None means that it has ended."""
-        previous = self._current_shard
-        self._current_shard = None if tile is None else Shard.of(tile, self.format)
-        if previous is not None and previous != self._current_shard:
-            self._queue_if_ready(previous)
-
-    def begin_tile(self, tile: Tile) -> None:
-        """Note that passes over a tile have begun. One with a shard to itself needs no packing."""
-        shard = Shard.of(tile, self.format)
+    def expect_journals(self, shard: Shard, tiles: Iterable[Tile]) -> None:
+        """Note tiles that may get a journal. One with a shard to itself needs no packing."""
         if shard.side > 1:
-            self._busy_tile_counts[shard] += 1
-            self._unpacked_tiles.setdefault(shard, set()).add(tile)
+            self._unpacked_tiles.setdefault(shard, set()).update(tiles)
 
-    def end_tile(self, tile: Tile) -> None:
-        """Note that no pass over a tile is running or waiting any more."""
-        shard = Shard.of(tile, self.format)
-        if shard.side > 1:
-            self._busy_tile_counts -= Counter([shard])  # This removes a count that reaches 0.
-            self._queue_if_ready(shard)
+    def is_packing(self, shard: Shard) -> bool:
+        """Return whether a pack of this shard is due or running."""
+        return shard in self._unfinished_packs
 
-    def _queue_if_ready(self, shard: Shard) -> None:
-        is_busy = (
-            shard == self._current_shard
-            or shard in self._busy_tile_counts
-            or shard in self._unfinished_packs
-        )
+    def queue_if_ready(self, shard: Shard) -> None:
+        """Make a pack due if a shard has journals, and nothing else is at work on it."""
+        is_busy = self._has_work_in(shard) or self.is_packing(shard)
         if shard in self._unpacked_tiles and not is_busy:
             pack = Pack(shard, tuple(self._unpacked_tiles.pop(shard)))
             self._unfinished_packs[shard] = pack
@@ -71,7 +52,7 @@ class Packer:
         """Note how a pack has ended. One that keeps failing stays among `remaining_tiles`."""
         if not has_failed:
             del self._unfinished_packs[pack.shard]
-            self._queue_if_ready(pack.shard)  # Further tiles may have been committed meanwhile.
+            self.queue_if_ready(pack.shard)  # Further tiles may have been committed meanwhile.
         elif pack.attempt < _ATTEMPTS:
             self.due.append(replace(pack, attempt=pack.attempt + 1))
 

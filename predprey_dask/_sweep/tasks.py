@@ -5,10 +5,11 @@ both Dask and the coordinator retry work. The classes and the task functions are
 """
 
 import itertools
+import threading
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -24,14 +25,20 @@ from .._lattice.samples import inputs_of, point_type, sample_points
 from .._lattice.tiles import Tile
 from .._spec.outputs.kinds import STATUS_NAMES
 from .._spec.spec import Spec
-from .._store.format.commit_records import CommitRecord, make_entry
+from .._store.format.commit_records import CommitRecord, Entry, make_entry
 from .._store.format.shards import Shard
 from .._store.reading.tile_reader import TileReader
+from .._store.store import Store
 from .._store.writing import commits
 from .._store.writing.lease import Lease
 from .._version import __version__
 
 _graph_numbers = itertools.count()  # These make the keys of each graph unique.
+
+# A worker reads a sweep's spec from the store once, and keeps it under the token of the lease.
+_specs_by_token: dict[str, Spec] = {}
+_specs_lock = threading.Lock()
+_MAX_KEPT_SPECS = 16  # This bounds the memory that sweeps which have ended still take.
 
 
 class UnfitWorkerError(PredPreyError):
@@ -43,13 +50,30 @@ class SweepContext:
     """What all passes of a sweep share."""
 
     lease: Lease
-    spec: Spec
+    own_spec: Spec | None  # A worker's copy has None. See `spec`.
     format: int
     version: str = __version__  # This is the coordinator's version, also in a worker's copy.
     # Threads of the coordinator's own process share these two, and a cluster's workers get copies.
     # Kernels stop once `cancel` is set to 1, and `solved` counts points for the progress bar.
     cancel: np.ndarray = field(default_factory=lambda: np.zeros(1))
     solved: np.ndarray = field(default_factory=lambda: np.zeros(1))
+
+    def __reduce__(self) -> tuple[type, tuple[Lease, None, int, str]]:
+        """Pickle the context without its spec, which may be large and would go with every task."""
+        return SweepContext, (self.lease, None, self.format, self.version)
+
+    @property
+    def spec(self) -> Spec:
+        """Return the store's spec, which a worker reads from the store when it first needs it."""
+        if self.own_spec is not None:
+            return self.own_spec
+        with _specs_lock:
+            token = self.lease.token
+            if token not in _specs_by_token:
+                if len(_specs_by_token) >= _MAX_KEPT_SPECS:
+                    del _specs_by_token[next(iter(_specs_by_token))]  # This one is the oldest.
+                _specs_by_token[token] = Store.open(self.lease.medium, for_repair=True).spec
+            return _specs_by_token[token]
 
     @property
     def tiles(self) -> TileReader:
@@ -71,8 +95,7 @@ class SweepContext:
             )
 
 
-@dataclass(frozen=True)
-class Pass:
+class Pass(NamedTuple):
     """An instruction to carry out one sampling step on one tile."""
 
     tile: Tile
@@ -81,8 +104,20 @@ class Pass:
     method: str
     weight: float = 0  # It is expected to take this many trajectories. 0 means that nobody knows.
     restart: bool = False  # If so, the stored tile is damaged, and the pass starts from nothing.
+    is_new: bool = False  # If so, the tile was absent when the sweep was planned, and is not read.
     allowance: float = np.inf  # The pass does nothing if it needs more trajectories than this.
     attempt: int = 1
+
+
+def max_trajectories(work: Pass) -> float:
+    """Return the most trajectories that a pass can take.
+
+    The plan knows the number for a step without a target error. Otherwise every pixel may need all
+    the samples that the step allows.
+    """
+    if work.step.error is None and work.weight:
+        return work.weight
+    return work.tile.pixels * work.step.samples
 
 
 @dataclass(frozen=True)
@@ -120,14 +155,29 @@ class SolvedBlock:
 
 @dataclass(frozen=True)
 class Result:
-    """What a pass reports to the coordinator. It counts only the samples that the pass added."""
+    """What a pass or a bundle reports. It counts only the samples that were added."""
 
+    passes: int = 1  # This many have finished. They are the first ones of a bundle.
+    tiles: int = 0  # This many of them added samples.
     trajectories: int = 0
-    seconds: float = 0.0  # This is the time in the kernel, as if on one core.
+    seconds: float = 0.0  # This is the time of solving, as if on one core.
     failures: dict[str, int] = field(default_factory=dict)
     notice_counts: dict[str, int] = field(default_factory=dict)
     compile_seconds: float = 0.0
     over_budget: bool = False
+
+    def plus(self, other: "Result") -> "Result":
+        """Return the result of these passes and the other's together."""
+        return Result(
+            passes=self.passes + other.passes,
+            tiles=self.tiles + other.tiles,
+            trajectories=self.trajectories + other.trajectories,
+            seconds=self.seconds + other.seconds,
+            failures=dict(Counter(self.failures) + Counter(other.failures)),
+            notice_counts=dict(Counter(self.notice_counts) + Counter(other.notice_counts)),
+            compile_seconds=self.compile_seconds + other.compile_seconds,
+            over_budget=self.over_budget or other.over_budget,
+        )
 
 
 def pass_graph(context: SweepContext, work: Pass, blocks: int) -> Delayed:
@@ -161,8 +211,15 @@ def pass_graph(context: SweepContext, work: Pass, blocks: int) -> Delayed:
 
 def pack_graph(context: SweepContext, pack: Pack) -> Delayed:
     """Return the graph that packs a shard."""
-    key = (f"pack-{context.lease.token}", next(_graph_numbers))
-    task = _queued_task(key, pack_shard, DataNode(None, context), DataNode(None, pack))
+    return single_task_graph("pack", pack_shard, context, pack)
+
+
+def single_task_graph(
+    name: str, function: Callable[..., object], context: SweepContext, instruction: object
+) -> Delayed:
+    """Return a graph that calls `function(context, instruction)`. `name` begins its task's key."""
+    key = (f"{name}-{context.lease.token}", next(_graph_numbers))
+    task = _queued_task(key, function, DataNode(None, context), DataNode(None, instruction))
     return _as_delayed(key, [task])
 
 
@@ -198,10 +255,16 @@ def points_array(plan_task: Task, dtype: np.dtype, blocks: int) -> da.Array:
 
 
 def make_plan(context: SweepContext, work: Pass, blocks: int) -> PassPlan:
-    """Read a pass's tile, and divide the pixels that need more samples among the blocks."""
+    """Check that this worker is fit, and then plan a pass."""
     context.check()
+    return plan_pass(context, work, blocks)
+
+
+def plan_pass(context: SweepContext, work: Pass, blocks: int) -> PassPlan:
+    """Read a pass's tile, and divide the pixels that need more samples among the blocks."""
     tiles = context.tiles
-    stored = None if work.restart else tiles.pixels(work.tile)
+    # If a new tile has been committed after all, its commit here will change nothing.
+    stored = None if work.restart or work.is_new else tiles.pixels(work.tile)
     if stored is None:
         record, pixels = None, empty_pixels(context.spec, work.tile.pixels)
     else:
@@ -263,9 +326,19 @@ def solve_block(points: np.ndarray, plan: PassPlan) -> SolvedBlock:
 
 def commit_blocks(plan: PassPlan, blocks: list[SolvedBlock]) -> Result:
     """Put the solved blocks into their tile, and commit it if anything has changed."""
+    context = plan.context
+    context.check_version()
+    entry, result = finish_pass(plan, blocks)
+    if entry is not None:
+        commits.commit(context.lease, context.tiles, plan.work.tile, entry)
+    return result
+
+
+def finish_pass(plan: PassPlan, blocks: list[SolvedBlock]) -> tuple[Entry | None, Result]:
+    """Return the tile with its solved blocks, or None if it is unchanged, and the pass's result."""
     status_counts = np.sum([block.status_counts for block in blocks], axis=0)
     if not status_counts.any() and not _must_record_empty_step(plan):
-        return Result(over_budget=plan.over_budget)
+        return None, Result(over_budget=plan.over_budget)
 
     pixels = plan.pixels.copy()
     notice_counts = Counter[str]()
@@ -279,14 +352,15 @@ def commit_blocks(plan: PassPlan, blocks: list[SolvedBlock]) -> Result:
         for status, points in zip(STATUS_NAMES[1:], status_counts[1:], strict=True)
         if points
     }
-    _commit_tile(plan, pixels, failures, notice_counts)
-    return Result(
+    result = Result(
+        tiles=1 if status_counts.any() else 0,
         trajectories=int(status_counts.sum()),
         seconds=sum(block.seconds for block in blocks),
         failures=failures,
         notice_counts=notice_counts,
         compile_seconds=max(block.compile_seconds for block in blocks),
     )
+    return _new_entry(plan, pixels, failures, notice_counts), result
 
 
 def _must_record_empty_step(plan: PassPlan) -> bool:
@@ -300,21 +374,18 @@ def _must_record_empty_step(plan: PassPlan) -> bool:
     return not plan.record.has_had(plan.work.step)
 
 
-def _commit_tile(
+def _new_entry(
     plan: PassPlan, pixels: np.ndarray, failures: dict[str, int], notice_counts: Counter[str]
-) -> None:
-    """Commit a tile's new pixels. Its record gets this pass's step and counts added to the old."""
-    context, old_record = plan.context, plan.record
+) -> Entry:
+    """Return a tile's new entry. Its record has this pass's step and counts added to the old."""
+    old_record = plan.record
     old_steps = [Step(*step) for step in old_record.steps] if old_record else []
     steps = without_superseded_steps([*old_steps, plan.work.step])
     all_failures = Counter(failures) + Counter(old_record.failures if old_record else {})
     # "bends" is the name under which a record stores its notice counts.
     all_notice_counts = notice_counts + Counter(old_record.bends if old_record else {})
-
-    context.check_version()
-    tiles = context.tiles
-    entry = make_entry(pixels, tiles.variables, steps, all_failures, all_notice_counts)
-    commits.commit(context.lease, tiles, plan.work.tile, entry)
+    variables = plan.context.tiles.variables
+    return make_entry(pixels, variables, steps, all_failures, all_notice_counts)
 
 
 def pack_shard(context: SweepContext, pack: Pack) -> None:

@@ -37,13 +37,13 @@ def cut_after(files):
     put = Folder.put_through
     files_left = files
 
-    def put_some(self, drafts, values):
+    def put_some(self, drafts, values, *new_keys):
         nonlocal files_left
         for key, value in values.items():
             if files_left == 0:
                 raise PowerCut
             files_left -= 1
-            put(self, drafts, {key: value})
+            put(self, drafts, {key: value}, *new_keys)
 
     with mock.patch.object(Folder, "put_through", put_some), suppress(PowerCut):
         yield
