@@ -9,8 +9,8 @@ from predprey_dask._store.media.folder import Folder
 def dask_setup(worker):
     put = Folder.put_through
 
-    def put_one(self, drafts, values):
-        put(self, drafts, dict(list(values.items())[:1]))
+    def put_one(self, drafts, values, *new_keys):
+        put(self, drafts, dict(list(values.items())[:1]), *new_keys)
         if len(values) > 1:
             os.kill(os.getpid(), signal.SIGKILL)
 
