@@ -1,7 +1,7 @@
 """The Atlas: a stored map, and all that can be done with it."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any
@@ -419,7 +419,9 @@ class Atlas:
         deepest: int | None = None,
         variables: list[str] | None = None,
         curves: bool = False,
-        progress: bool = True,
+        workers: int | None = None,
+        client: Any = None,
+        progress: bool | Watcher = True,
         dry_run: bool = False,
         **ranges: Any,
     ) -> Report:
@@ -428,7 +430,7 @@ class Atlas:
         Parameters
         ----------
         folder
-            A new or empty one, or an earlier site, which is replaced.
+            A new or empty one, or an earlier site, which is brought up to date.
         window, **ranges
             The ranges of axes, as a dict or as keywords. An axis that is left out is taken whole.
         deepest
@@ -437,8 +439,8 @@ class Atlas:
             The names of those to show. The default is all.
         curves
             Offer the bifurcations of equilibria.
-        progress
-            False for silence.
+        workers, client, progress
+            Where to work, as in `compute`. A cluster is used only if it is given here.
         dry_run
             Write nothing, and report the size.
 
@@ -448,8 +450,13 @@ class Atlas:
         """
         from .._app.site import Site
 
+        # An earlier release lacked these two options, so a program may use them for its axes.
+        if "workers" in self.axes and isinstance(workers, Sized):
+            ranges["workers"], workers = workers, None
+        if "client" in self.axes and isinstance(client, Sized):
+            ranges["client"], client = client, None
         site = Site(self._store, Path(folder), self._window(window, ranges), deepest, variables)
-        return site.estimate() if dry_run else site.write(curves, progress)
+        return site.estimate() if dry_run else site.write(curves, Effort(workers, client, progress))
 
     def explore(self, *, read_only: bool = False) -> Any:
         """The Cartographer, for a notebook.

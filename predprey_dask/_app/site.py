@@ -7,34 +7,30 @@ import shutil
 import sys
 import uuid
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from itertools import chain
 from pathlib import Path
 
-from dask.system import CPU_COUNT
 from jinja2 import Template
 
 from .._errors import InputError
 from .._files import replacing
-from .._lattice.tiles import Tile, Window, box_over, boxes_of
+from .._lattice.tiles import Window, box_over, boxes_of
 from .._spec.parameters import count
 from .._store.store import Store
+from .._sweep.effort import Effort
 from .._sweep.report import Report, plural, size
 from .._views.displays import store_html
 from .._views.layers import Layer, layer_of, layers_of
 from . import assets
 from .manifest import curves_of, manifest, title_of
-from .web_tiles import web_tile
+from .site_tiles import TilesFolder, tile_files, version_of
 
 _MANIFEST = "atlas.json"
-# The folder of tiles has a new name each time, so that no cache mixes two versions.
+# The folder of tiles gets a new name whenever a tile changes, so that no cache mixes two versions.
 _TILES_FOLDER = re.compile(r"tiles-[0-9a-f]{8}")
 _PAGE_FILES = 5  # those that are not tiles
 _PAGE_BYTES = 70_000  # roughly the size of those files together
 _TRIAL_TILES = 12  # more would give a better estimate of the size, and take longer
 _MAX_LEVEL = 40
-_REMOTE_READERS = 16  # threads, which mostly wait for the network
 
 
 class _Published(Report):
@@ -76,7 +72,10 @@ class Site:
         self.layers = _chosen_layers(store, names)
         last = _MAX_LEVEL if deepest is None else count(deepest, "deepest", _MAX_LEVEL, least=0)
         boxes = (box_over(window, level) for level in store.boxes if level <= last)
-        self.tiles = [tile for box in boxes for tile, _ in store.records(box)]
+        self._versions = {
+            tile: version_of(record) for box in boxes for tile, record in store.records(box)
+        }
+        self.tiles = list(self._versions)
         if not self.tiles:
             raise InputError("nothing is computed there, so there is nothing to publish.")
 
@@ -93,26 +92,14 @@ class Site:
         if names and not is_earlier_site:
             raise InputError(f"{folder} holds other files. Publish to a new or an empty folder.")
 
-    def _tile_files(self, layer_index: int, tile: Tile) -> dict[str, bytes]:
-        """Return the files of one layer's tile, by their paths in the folder of tiles."""
-        encoded = web_tile(self.layers[layer_index], tile)
-        if encoded is None:
-            return {}
-        place = "_".join(map(str, tile.place))
-        stem = f"{layer_index}/{tile.level}/{place}"
-        files = {f"{stem}.sketch": encoded.sketch()}
-        if exact := encoded.exact():
-            files[f"{stem}.exact"] = exact
-        return files
-
     def estimate(self) -> Report:
         """Report the site's likely size, from encoding a few evenly spaced tiles."""
         stride = math.ceil(len(self.tiles) / _TRIAL_TILES)
         trial = self.tiles[::stride]
         sizes: list[int] = []
         for tile in trial:
-            for layer_index in range(len(self.layers)):
-                sizes += map(len, self._tile_files(layer_index, tile).values())
+            for layer_index, layer in enumerate(self.layers):
+                sizes += map(len, tile_files(layer, layer_index, tile).values())
         scale = len(self.tiles) / len(trial)
         return _Published(
             len(self.tiles),
@@ -145,38 +132,33 @@ class Site:
             "index.html": page,
         }
 
-    def write(self, curves: bool, progress: bool) -> Report:
+    def _earlier_tiles_folder(self) -> Path | None:
+        """Return the folder of tiles of the site that is there, if there is one."""
+        folders = [path for path in self.folder.glob("*") if _TILES_FOLDER.fullmatch(path.name)]
+        return max(folders, key=lambda path: path.stat().st_mtime, default=None)
+
+    def write(self, curves: bool, effort: Effort) -> Report:
         """Write the site. An earlier one stays whole until its manifest is replaced."""
-        if progress:
-            print(self.estimate(), file=sys.stderr, flush=True)
+        earlier = self._earlier_tiles_folder()
+        tiles = TilesFolder(self.store, self.layers, self._versions, earlier)
         tiles_folder = self.folder / f"tiles-{uuid.uuid4().hex[:8]}"
+        if earlier and tiles.is_unchanged:
+            tiles_folder = earlier
         page_files = self._page_files(tiles_folder.name, curves)
-        sizes = self._write_tiles(tiles_folder)
+        if tiles_folder != earlier:
+            if effort.progress is True and not earlier:
+                print(self.estimate(), file=sys.stderr, flush=True)
+            tiles.write(tiles_folder, effort)
+
+        sizes = tiles.file_sizes
         for name, text in page_files.items():
-            with replacing(self.folder / name) as draft:
-                sizes.append(draft.write_bytes(text.encode()))
+            path, content = self.folder / name, text.encode()
+            if not (path.is_file() and path.read_bytes() == content):
+                with replacing(path) as draft:
+                    draft.write_bytes(content)
+            sizes.append(len(content))
         for path in self.folder.iterdir():
             if _TILES_FOLDER.fullmatch(path.name) and path != tiles_folder:
                 shutil.rmtree(path, ignore_errors=True)
         note = f"To look at it: python -m http.server --bind 127.0.0.1 -d {self.folder}"
         return _Published(len(self.tiles), disk_bytes=sum(sizes), files=len(sizes), notes=[note])
-
-    def _write_tile(self, folder: Path, tile: Tile) -> list[int]:
-        """Write a tile's files for every layer, and return their sizes."""
-        sizes = []
-        for layer_index in range(len(self.layers)):
-            for name, content in self._tile_files(layer_index, tile).items():
-                path = folder / name
-                path.parent.mkdir(parents=True, exist_ok=True)
-                sizes.append(path.write_bytes(content))
-        return sizes
-
-    def _write_tiles(self, folder: Path) -> list[int]:
-        """Write all tiles into a folder that appears only when complete. Return the file sizes."""
-        with replacing(folder) as draft:
-            pool = ThreadPoolExecutor(_REMOTE_READERS if self.store.medium.is_remote else CPU_COUNT)
-            try:
-                sizes_by_tile = pool.map(partial(self._write_tile, draft), self.tiles)
-                return list(chain.from_iterable(sizes_by_tile))
-            finally:
-                pool.shutdown(cancel_futures=True)

@@ -93,19 +93,27 @@ def publish(
         list[str] | None, Option(metavar="NAME", help="Only this one. May be repeated.")
     ] = None,
     curves: options.Curves = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only tell the size.")] = False,
 ) -> None:
     """Write a site that any static host can serve."""
     from .._api.atlas import open as open_atlas
+    from .._service.clusters import connected
 
-    report = open_atlas(store).publish(
-        output,
-        options.parse_ranges(window),
-        deepest=deepest,
-        variables=variable or None,
-        curves=curves,
-        dry_run=dry_run,
-    )
+    atlas = open_atlas(store)
+    with connected(workers, scheduler, None if dry_run else cluster) as client:
+        report = atlas.publish(
+            output,
+            options.parse_ranges(window),
+            deepest=deepest,
+            variables=variable or None,
+            curves=curves,
+            workers=workers,
+            client=client,
+            dry_run=dry_run,
+        )
     print(report)
 
 

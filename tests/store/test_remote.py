@@ -85,7 +85,7 @@ def assert_reads_the_same(url, atlas, **options):
     assert there.info()["levels"] == atlas.info()["levels"]
     verdict = there.verify()
     assert verdict
-    assert "6 of its 12 tiles still to do" in str(verdict)
+    assert verdict.unfinished == atlas.verify().unfinished
 
 
 @pytest.mark.parametrize(("ranges", "missing"), [(True, 404), (False, 404), (True, 403)])
