@@ -10,6 +10,7 @@ from .._spec.uncertainty.distributions import describe_uncertain
 from .._store.format.commit_records import CommitRecord
 from .._store.store import Store
 from .._sweep.notices import store_notices
+from .completeness import name_parts
 from .window_means import WindowMeans, pixel_areas_within
 
 _NEARLY_ALL = 0.9999  # A window that is computed beyond this fraction is described as complete.
@@ -154,6 +155,11 @@ def fact_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
         ("Means", " ".join(means)),
         ("Runs", runs_text),
     ]
+    for run in runs:
+        if parts := run.get("parts"):
+            held = name_parts(map(int, parts["trajectories"]), parts["total"])
+            state = "finished" if run["finished"] else "begun"
+            rows.append(("Parts", f"{held} of a {printable(run['command'])}, {state}"))
     rows += [("Notice", notice) for notice in info["notices"]]
     return [(label, text) for label, text in rows if text]
 

@@ -132,6 +132,7 @@ def test_a_job_array_from_the_command_line():
     said = predprey("verify", "main.zarr", "--complete", code=1).stdout
     assert "part 2 of 2 is missing" in said
     assert "--repair" not in said
+    assert "part 1 of 2 of a zoom, finished" in predprey("info", "main.zarr").stdout
     predprey("merge", "main.zarr", "2.zarr")
     assert pp.open("main.zarr").verify(complete=True)
 
