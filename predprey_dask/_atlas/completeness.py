@@ -88,14 +88,13 @@ def _missing_parts(store: Store, runs: Sequence[Run]) -> list[str]:
 
 
 def _count_lacking_tiles(store: Store, boxes: Iterable[list[int]], run: Run) -> int:
-    """Return how many tiles of some boxes are absent, or have not had all of a run's steps."""
+    """Return how many tiles are absent, or lack one of a run's steps, in disjoint boxes."""
     steps = [Step(*step) for step in run.steps]
-    lacking = 0
-    for box in map(Box.from_list, boxes):
-        lacking += box.size
-        for _, record in store.records(box):
-            if record and all(map(record.has_had, steps)):
-                lacking -= 1
+    wanted = [Box.from_list(box) for box in boxes]
+    lacking = sum(box.size for box in wanted)
+    for _, record in store.records_of_boxes(wanted):
+        if record and all(map(record.has_had, steps)):
+            lacking -= 1
     return lacking
 
 

@@ -150,7 +150,7 @@ def transfer_block(transfer: Transfer) -> Outcome:
         found = audit(source, block, decode=False)
         faults.append((source, list(found.faults)))
         for tile, entry in found.entries.items():
-            if not source.planned(tile.box):
+            if not source.is_planned(tile.box):
                 continue  # A run that began after the catalogue was read has added this tile.
             records_seen.append((tile, entry.record))
             if tile not in best or rank(entry.record) > rank(best[tile].record):

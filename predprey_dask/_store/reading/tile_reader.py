@@ -260,6 +260,10 @@ class TileReader:
                 places.add(tuple(start + i for start, i in zip(origin, offsets, strict=True)))
         return sorted(places)
 
+    def shards(self, part: Box) -> Iterator[Shard]:
+        """Return the shards that may have records, in a box that lies within one sheet."""
+        return self._shards(Region([part]))
+
     def _shards(self, region: Region) -> Iterator[Shard]:
         """Return the shards that may have records of a region's tiles.
 
