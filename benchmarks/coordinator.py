@@ -106,7 +106,7 @@ def main(quick: bool) -> None:
     if quick:
         readings = _sweep(16, 2**12, [1, 100], seconds)
     else:
-        readings = _sweep(THREADS, 2**20, [100_000, 400_000, 700_000, 1_000_000], seconds)
+        readings = _sweep(THREADS, 2**20, [50_000, 300_000, 600_000], seconds)
     for reading in readings:
         print(
             "  At {:,} tiles: coordinator {:.0f} MB, scheduler {:.0f} MB".format(

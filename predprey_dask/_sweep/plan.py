@@ -174,11 +174,14 @@ class SweepPlan:
         weights = self.weights(part, step_index)
         needs_step = part.first_missing_step <= step_index
         # A damaged tile counts as having no samples too, but its repair will have given it some.
-        may_be_new = step_index == 0 and not self.damaged
-        for tile in part.box.tiles_where(needs_step):
-            index = part.box.index_of(tile)
-            is_new = may_be_new and not part.fewest_samples[index]
-            yield Pass(tile, step, level.rtol, level.method, float(weights[index]), is_new=is_new)
+        is_new = (part.fewest_samples == 0) & (step_index == 0 and not self.damaged)
+        for tile, weight, is_tile_new in zip(
+            part.box.tiles_where(needs_step),
+            weights[needs_step].tolist(),
+            is_new[needs_step].tolist(),
+            strict=True,
+        ):
+            yield Pass(tile, step, level.rtol, level.method, weight, is_new=is_tile_new)
 
 
 def _records_checked_by_reading(store: Store, records: _Records) -> _Records:

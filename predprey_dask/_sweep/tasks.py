@@ -5,10 +5,12 @@ both Dask and the coordinator retry work. The classes and the task functions are
 """
 
 import itertools
+import pickle
 import threading
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -219,8 +221,34 @@ def single_task_graph(
 ) -> Delayed:
     """Return a graph that calls `function(context, instruction)`. `name` begins its task's key."""
     key = (f"{name}-{context.lease.token}", next(_graph_numbers))
-    task = _queued_task(key, function, DataNode(None, context), DataNode(None, instruction))
+    task = _queued_task(key, _OpaqueCall(key, partial(function, context, instruction)))
     return _as_delayed(key, [task])
+
+
+class _OpaqueCall:
+    """A call whose arguments Dask does not look into.
+
+    Otherwise the client would hash each pass of a bundle, and the scheduler would unpickle and
+    pickle each again. That would be most of their work.
+    """
+
+    def __init__(self, key: Key, call: Callable[[], object] | bytes) -> None:
+        """`key` is that of the task. `call` is pickled in any process but the coordinator's."""
+        self._key = key
+        self._call = call
+
+    def __call__(self) -> object:
+        call = pickle.loads(self._call) if isinstance(self._call, bytes) else self._call
+        return call()
+
+    def __dask_tokenize__(self) -> Key:
+        """Give Dask the task's key, which is unique, in place of a hash."""
+        return self._key
+
+    def __reduce__(self) -> tuple[type, tuple[Key, bytes]]:
+        """Pickle the call as bytes, which stay so until a worker makes it."""
+        pickled = self._call if isinstance(self._call, bytes) else pickle.dumps(self._call)
+        return _OpaqueCall, (self._key, pickled)
 
 
 def _as_delayed(result_key: tuple[str, int], tasks: list[Task]) -> Delayed:
