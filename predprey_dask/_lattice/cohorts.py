@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Smaller cohorts spend more of their time in Python, and larger ones overflow a cache of 1 MB.
-_MAX_PIXELS = 2**13
-_MAX_POINTS = 2**16
+# Smaller cohorts spend more of their time in Python, and larger ones overflow the cache.
+_MAX_PIXELS = 2**14
+_MAX_POINTS = 2**17
 
 
 class Cohort(NamedTuple):
@@ -25,6 +25,14 @@ class Cohort(NamedTuple):
     def table(self, values: np.ndarray) -> np.ndarray:
         """Return the cohort's part of an array over all points, with a row for each pixel."""
         return values[self.points].reshape(-1, len(self.samples))
+
+
+def first_points(points: np.ndarray) -> np.ndarray:
+    """Return the index of each pixel's first point. The points of one pixel must lie together."""
+    pixel_of_point = points["_pixel"]
+    is_first = np.ones(len(points), bool)
+    np.not_equal(pixel_of_point[1:], pixel_of_point[:-1], out=is_first[1:])
+    return np.flatnonzero(is_first)
 
 
 def cohorts(have: np.ndarray, added: np.ndarray) -> Iterator[Cohort]:
@@ -54,12 +62,12 @@ def _cohorts_within(
         # This is the usual case, and slices pick it out with no copying.
         yield Cohort(range(have[0], have[0] + added[0]), pixels, points)
         return
-    first_points = points.start + np.cumsum(added) - added
+    starts = points.start + np.cumsum(added) - added
     is_left = added > 0
     while is_left.any():
         first = is_left.argmax()
         members = np.flatnonzero((have == have[first]) & (added == added[first]))
         is_left[members] = False
         samples = range(have[first], have[first] + added[first])
-        member_points = np.add.outer(first_points[members], np.arange(len(samples)))
+        member_points = np.add.outer(starts[members], np.arange(len(samples)))
         yield Cohort(samples, pixels.start + members, member_points.ravel())

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._spec.outputs.kinds import Output, Regime
 from .._spec.spec import Spec
-from .cohorts import Cohort, cohorts
+from .cohorts import Cohort, cohorts, first_points
 from .tiles import TILE
 
 # A sampling step can aim at the standard error of one of these means.
@@ -21,6 +21,8 @@ TARGETS = DEFAULT_TARGET, "survival_fraction"
 _COUNT_TYPE = "<u4"
 
 Columns = Mapping[str, np.ndarray]
+# A count for each pixel. If all are equal it is one number, with which arithmetic is faster.
+_Counts = np.ndarray | float
 
 
 @dataclass(frozen=True)
@@ -221,15 +223,11 @@ def with_samples_added(
         return pixels
     declared = variables(spec)
     t_max = points["t_max"] if "t_max" in spec.axis_names else spec.problem.values["t_max"]
-    pixel_of_point = points["_pixel"]
-    # These are the index of each pixel's first point, and lastly the number of points.
-    is_boundary = np.ones(len(points) + 1, bool)
-    np.not_equal(pixel_of_point[1:], pixel_of_point[:-1], out=is_boundary[1:-1])
-    boundaries = np.flatnonzero(is_boundary)
+    starts = first_points(points)
 
     # Overflow gives inf, of which a notice tells. A round in which all samples fail gives 0 / 0.
     with np.errstate(all="ignore"):
-        for cohort in cohorts(points["_sample"][boundaries[:-1]], np.diff(boundaries)):
+        for cohort in cohorts(points["_sample"][starts], np.diff(starts, append=len(points))):
             columns = {name: pixels[name][cohort.pixels].copy() for name in declared}
             _add_cohort(columns, declared, cohort, outcomes, t_max)
             for name, column in columns.items():
@@ -251,7 +249,7 @@ def _add_cohort(
     """
     has_failed = np.ascontiguousarray(np.isnan(cohort.table(outcomes["survived"])).T)
     rounds = list(_rounds(cohort.samples))
-    solved_before = (columns["samples"] - columns["failures"]).astype(float)
+    solved_before = _as_counts(columns["samples"] - columns["failures"])
     solved_by_round = [_count_rows(~has_failed[rows]) for rows in rounds]
 
     for name, variable in declared.items():
@@ -270,7 +268,7 @@ def _add_cohort(
             values[has_failed] = np.nan
 
         is_finite = np.isfinite(values)
-        count = columns[variable.counter].astype(float) if variable.counter else solved_before
+        count = _as_counts(columns[variable.counter]) if variable.counter else solved_before
         for rows, solved in zip(rounds, solved_by_round, strict=True):
             added = _count_rows(is_finite[rows]) if variable.counter else solved
             count = _merge_round(columns, name, count, added, values[rows], is_finite[rows])
@@ -296,7 +294,14 @@ def _rounds(samples: range) -> Iterator[slice]:
         start = stop
 
 
-def _count_rows(is_counted: np.ndarray) -> np.ndarray | float:
+def _as_counts(stored: np.ndarray) -> _Counts:
+    """Return stored counts as floats, or as one number if all are equal."""
+    if (stored == stored[0]).all():
+        return float(stored[0])
+    return stored.astype(float)
+
+
+def _count_rows(is_counted: np.ndarray) -> _Counts:
     """Return the number of true rows in each column, or as one number if all are true."""
     if is_counted.all():
         return float(len(is_counted))
@@ -323,11 +328,11 @@ def _sum_rows(values: np.ndarray, is_included: np.ndarray) -> np.ndarray:
 def _merge_round(
     columns: Columns,
     name: str,
-    count: np.ndarray,
-    added: np.ndarray | float,
+    count: _Counts,
+    added: _Counts,
     values: np.ndarray,
     is_finite: np.ndarray,
-) -> np.ndarray:
+) -> _Counts:
     """Merge a round into a mean of `count` samples by Chan's update, and return the new count.
 
     `values` has a row for each sample of the round, and `added` of them count in each pixel. For
@@ -347,11 +352,10 @@ def _merge_round(
         pooled = old_std**2 * count + squared_deviations + shift**2 * count * added / total
         np.copyto(columns["survival_time_std"], np.sqrt(pooled / total), where=has_new)
     # A mean that was too large to store stays infinite.
-    is_changed = ~np.isinf(old_mean)
-    if not np.all(has_new):
-        is_changed &= has_new
+    is_infinite = np.isinf(old_mean)
+    is_changed = has_new & ~is_infinite if is_infinite.any() else has_new
     np.copyto(columns[name], old_mean + shift * added / total, where=is_changed)
-    return np.asarray(total)
+    return total
 
 
 def _survival_standard_error(columns: Columns) -> np.ndarray:
