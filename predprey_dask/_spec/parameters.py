@@ -35,7 +35,12 @@ class Parameter:
     def allows(self, values: ArrayLike) -> np.ndarray:
         """Return, for each value, whether the parameter may take it."""
         values = np.asarray(values)
-        is_allowed = np.isfinite(values) & (values >= self.min) & (values <= self.max)
+        is_allowed = np.isfinite(values)
+        # Every point of a sweep is checked, so a bound that excludes nothing is not compared.
+        if self.min > -np.inf:
+            is_allowed &= values >= self.min
+        if self.max < np.inf:
+            is_allowed &= values <= self.max
         if self.positive:
             is_allowed &= values > 0
         if self.whole:

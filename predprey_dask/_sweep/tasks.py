@@ -21,7 +21,8 @@ from dask.task_spec import DataNode, List, Task
 from dask.typing import Key
 
 from .._errors import PredPreyError
-from .._lattice.pixels import Step, empty_pixels, wanted_samples, with_samples_added
+from .._lattice.cohorts import first_points
+from .._lattice.pixels import Step, copy_of, empty_pixels, wanted_samples, with_samples_added
 from .._lattice.range_of_values import count_out_of_range, without_harmless_underflow
 from .._lattice.samples import inputs_of, point_type, sample_points
 from .._lattice.tiles import Tile
@@ -339,10 +340,8 @@ def solve_block(points: np.ndarray, plan: PassPlan) -> SolvedBlock:
     outcomes = solve(problem, inputs_of(points), solver)
     context.solved[0] += len(points)
 
-    # The points of a pixel are consecutive, so the first of them is where the pixel changes.
-    pixel_of_point = points["_pixel"]
-    first_points = np.flatnonzero(np.diff(pixel_of_point.astype(np.int64), prepend=-1))
-    pixels_before = plan.pixels[pixel_of_point[first_points]]
+    # On structured arrays, `take` and `put` are ten times as fast as indexing with brackets.
+    pixels_before = plan.pixels.take(points["_pixel"][first_points(points)])
     return SolvedBlock(
         pixels=with_samples_added(context.spec, pixels_before, points, outcomes.outputs),
         status_counts=np.bincount(outcomes.status, minlength=len(STATUS_NAMES)),
@@ -368,10 +367,10 @@ def finish_pass(plan: PassPlan, blocks: list[SolvedBlock]) -> tuple[Entry | None
     if not status_counts.any() and not _must_record_empty_step(plan):
         return None, Result(over_budget=plan.over_budget)
 
-    pixels = plan.pixels.copy()
+    pixels = copy_of(plan.pixels)
     notice_counts = Counter[str]()
     for chosen, block in zip(plan.blocks, blocks, strict=True):
-        pixels[chosen] = block.pixels
+        pixels.put(chosen, block.pixels)
         notice_counts += Counter(block.notice_counts)
     notice_counts = without_harmless_underflow(notice_counts, pixels)
     # The first status is "ok", and all others are failures.
