@@ -11,7 +11,7 @@ from .release import RELEASE, released
 
 NAMES = (
     *("solvers", "kernel", "kinds", "functions", "chance", "sweep", "adaptive"),
-    *("viewer", "coordinator", "requests", "release"),
+    *("viewer", "coordinator", "requests", "points", "planning", "release"),
 )
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

@@ -123,7 +123,7 @@ def test_notebooks_run_in_turn_and_are_stored_small_with_their_pictures():
 @pytest.mark.parametrize(
     "names",
     [
-        "sweep adaptive viewer",
+        "sweep adaptive viewer points planning",
         "coordinator requests",
         "solvers kernel kinds functions chance release",
     ],

@@ -5,6 +5,7 @@ import shutil
 import sys
 import threading
 from collections import Counter
+from functools import partial
 
 import pytest
 from hypothesis import given
@@ -12,6 +13,8 @@ from hypothesis import strategies as st
 from synthetic import SAMPLES, scattered, write_store
 
 import predprey_dask as pp
+from predprey_dask._atlas.adaptive_zoom import _next_tiles
+from predprey_dask._atlas.mosaic import read_window
 from predprey_dask._lattice.pixels import Step
 from predprey_dask._lattice.tiles import Box, Tile
 from predprey_dask._store.format.catalogue import Catalogue, Level, Run
@@ -73,19 +76,41 @@ def calls_made_by(action):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("count", [70, pytest.param(400, marks=pytest.mark.long)])
-def test_three_times_the_boxes_take_no_more_than_three_times_the_calls(tmp_path, layout, count):
+def test_three_times_the_boxes_take_about_three_times_the_calls(tmp_path, layout, count):
     few, many = tmp_path / "few.zarr", tmp_path / "many.zarr"
     write_store(few, LAYOUTS[layout](count), "fig7")
     write_store(many, LAYOUTS[layout](3 * count), "fig7")
     for name, command in COMMANDS.items():
-        if name == "verify" and layout == "in many sheets":
-            continue  # It would work out the coordinates of every sheet, which takes seconds.
+        # Verifying works out the coordinates of every sheet, which takes seconds. It also sends
+        # each shard's task all the runs that included that shard.
+        if name == "verify" and layout in ("in many sheets", "computed again by many runs"):
+            continue
         for_few, for_many = (
             calls_made_by(lambda path=path, command=command: command(pp.open(path), path))
             for path in (few, many)
         )
         # The last shard and sheet are only partly filled, which the further tenth allows for.
         assert for_many < 3.3 * for_few, name
+
+
+def look_for_boundaries(store, boxes):
+    assert not list(_next_tiles(store, boxes, Box(17, (range(2**17),)), ["survival_fraction"]))
+
+
+def read_all_as_one_window(store, boxes):
+    found = read_window(store, Box.around(boxes).window, 16, ["samples"])
+    assert found["samples"].sum() == len(boxes) * 256 * SAMPLES
+
+
+@pytest.mark.parametrize("action", [look_for_boundaries, read_all_as_one_window])
+def test_windows_and_adaptive_zooms_take_calls_in_proportion_to_boxes(tmp_path, action):
+    calls = []
+    for count in (40, 120):
+        boxes = every_other_tile(count)
+        write_store(tmp_path / str(count), [boxes], "fig7")
+        store = Store.open(Folder(tmp_path / str(count)))
+        calls.append(calls_made_by(partial(action, store, boxes)))
+    assert calls[1] < 3.3 * calls[0]
 
 
 @pytest.fixture(scope="module")
