@@ -49,6 +49,8 @@ def copy(
             return _copy_to_zip(source, target, tasks, read_all)
         # The target is checked before anything is written there, and again under its lock.
         backup = _find_older_copy(source, target)
+        if backup and not read_all and _is_up_to_date(source, backup, tasks):
+            return []
         make_place(target)
         with lock.locked(target) as lease:
             if backup is None:
@@ -112,8 +114,6 @@ def _update_backup(source: Store, reception: Reception, lease: Lease, read_all: 
         blocks = reception.blocks
     else:
         blocks = reception.changed_blocks(is_copy=True)
-    if not (blocks or correct_files) and final == backup.catalogue and reception.has_sound_root():
-        return []
     outcome = reception.receive(lease, "copy", final, blocks)
     if correct_files:
         lease.put(correct_files)
@@ -176,7 +176,7 @@ def _copy_to_zip(source: Store, target: Medium, tasks: TaskMap, read_all: bool) 
 
 def _is_up_to_date(source: Store, backup: Store, tasks: TaskMap) -> bool:
     """Return whether a copy has all of the source's work, and shows no damage."""
-    if backup.catalogue != _in_format(source.catalogue, FORMAT):
+    if backup.catalogue != _in_format(source.catalogue, backup.catalogue.format):
         return False
     reception = Reception(backup, [source], tasks)
     if not reception.has_sound_root() or reception.damaged_metadata(read_all=False):

@@ -195,7 +195,9 @@ class Reception:
 
 
 def _are_finished(runs: Sequence[Run]) -> bool:
-    return all(run.finished for run in runs)
+    """Return whether each run has finished, or one that resumed its work has."""
+    done = {repr((run.steps, run.boxes)) for run in runs if run.finished}
+    return all(repr((run.steps, run.boxes)) in done for run in runs)
 
 
 def _by_sheet(block: Box) -> tuple[int, tuple[int, ...], tuple[int, ...]]:

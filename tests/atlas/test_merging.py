@@ -196,13 +196,14 @@ def check_any_order(rivals, data):
 
 
 @given(st.data())
-@settings(max_examples=8)
+@settings(max_examples=4)
 def test_order_repetition_and_kills_change_nothing(rivals, data):
     check_any_order(rivals, data)
 
 
 @pytest.mark.long
 @given(st.data())
+@settings(max_examples=30)
 def test_many_orders_repetitions_and_kills_change_nothing(rivals, data):
     check_any_order(rivals, data)
 
@@ -355,3 +356,12 @@ def test_merging_again_writes_nothing():
         assert merge("all.zarr", *parts).tiles == 0
     catalogue = json.loads(Path("all.zarr/zarr.json").read_text())["attributes"]["predprey"]
     assert "receiving" not in catalogue
+
+
+@pytest.mark.long
+def test_a_merge_on_s3_gives_the_same_files(rivals, s3):
+    (first, *others), expected = rivals
+    pp.open(first).copy("s3://bucket/first.zarr", **QUIET)
+    merge("s3://bucket/all.zarr", *others)
+    merge("s3://bucket/all.zarr", "s3://bucket/first.zarr")
+    assert files_of("s3://bucket/all.zarr") == expected

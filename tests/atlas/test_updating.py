@@ -27,6 +27,8 @@ def times_of(folder):
 @pytest.mark.parametrize("target", ["backup.zarr", "backup.zip"])
 def test_copying_again_reads_no_chunk_and_writes_nothing(target):
     atlas = small("map.zarr")
+    for budget in (300, None):  # A run that was cut and resumed changes no more.
+        atlas.compute(size=1024, samples=1, budget=budget, progress=False)
     atlas.copy(target)
     before = times_of(".")
     with mock.patch.object(Folder, "get", autospec=True, side_effect=Folder.get) as get:
@@ -35,6 +37,10 @@ def test_copying_again_reads_no_chunk_and_writes_nothing(target):
     assert "zarr.json" in keys
     assert not [key for key in keys if "/c." in key]
     assert times_of(".") == before
+    records_read = [
+        call.args[0].address for call in get.call_args_list if "2/samples/commits" in call.args[1]
+    ]
+    assert str(Path("map.zarr").absolute()) not in records_read
 
 
 def test_a_copy_takes_only_the_new_tiles():
