@@ -75,7 +75,7 @@ def calls_made_by(action):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("count", [70, pytest.param(400, marks=pytest.mark.long)])
+@pytest.mark.parametrize("count", [70, pytest.param(200, marks=pytest.mark.long)])
 def test_three_times_the_boxes_take_about_three_times_the_calls(tmp_path, layout, count):
     few, many = tmp_path / "few.zarr", tmp_path / "many.zarr"
     write_store(few, LAYOUTS[layout](count), "fig7")

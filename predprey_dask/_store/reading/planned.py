@@ -33,26 +33,29 @@ class PlannedLevel:
         """`boxes` has each of the level's boxes with the number of its run, the oldest first."""
         self.runs = runs
         self._planned: dict[Box, PlannedBox] = {}
+        # Many runs may have included the same box, which is cut into sheets only once.
+        run_numbers: dict[Box, list[int]] = {}
         for whole, run_number in boxes:
-            for box in whole.by_sheet():
-                self._add(box, run_number)
+            run_numbers.setdefault(whole, []).append(run_number)
+        for whole, numbers in run_numbers.items():
+            self._add(whole, numbers)
         by_sheet: dict[tuple[int, ...], list[Box]] = {}
         for box in self._planned:
             by_sheet.setdefault(box.corner.sheet, []).append(box)
         self._indexes = {place: BoxIndex(by_sheet[place]) for place in sorted(by_sheet)}
 
-    def _add(self, box: Box, run_number: int) -> None:
-        """Note that a run included a box that lies within one sheet."""
-        planned = self._planned.setdefault(box, PlannedBox(box))
-        planned.run_numbers.append(run_number)
-        run = self.runs[run_number]
-        if run.finished:
-            # A step may apply only to pixels with a large standard error. If all do, the run still
-            # promises that the tile exists, with one sample in each pixel.
-            samples = uniform_samples(run.steps, default=1)
+    def _add(self, whole: Box, run_numbers: list[int]) -> None:
+        """Note that some runs included a box, which may reach into several sheets."""
+        finished = [self.runs[number] for number in run_numbers if self.runs[number].finished]
+        # A step may apply only to pixels with a large standard error. If all do, the run still
+        # promises that the tile exists, with one sample in each pixel.
+        samples = max((uniform_samples(run.steps, default=1) for run in finished), default=0)
+        for box in whole.by_sheet():
+            planned = self._planned.setdefault(box, PlannedBox(box))
+            planned.run_numbers = sorted(planned.run_numbers + run_numbers)
             planned.least_samples = max(planned.least_samples, samples)
-        else:
-            planned.are_all_finished = False
+            if len(finished) < len(run_numbers):
+                planned.are_all_finished = False
 
     @property
     def sheet_places(self) -> list[tuple[int, ...]]:
