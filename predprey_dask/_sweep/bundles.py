@@ -31,7 +31,7 @@ from .tasks import (
 
 # A pass is solved in blocks of at most this many points. Larger ones would take more memory, and
 # smaller ones more time in Python.
-_POINTS_IN_BLOCK = 2**16
+_POINTS_IN_BLOCK = 2**17
 # A further pass is begun only if its worker has time for this many passes like those before, and
 # then for the writing. A smaller reserve would put all of the bundle's tiles at risk.
 _PASSES_IN_RESERVE = 3
