@@ -121,7 +121,7 @@ def _factors(problem: Problem, runs: int) -> dict[str, list[Columns]]:
         factors[name] = [{name: distribution.quantile(probabilities)} for probabilities in pair]
     if uncertain.columns:
         factors[f"({TABLE})"] = [uncertain.row(probabilities) for probabilities in for_table]
-    if problem.is_stochastic or has_own_climates(problem):
+    if problem.has_random_model or has_own_climates(problem):
         factors[CHANCE] = [seeds_of(problem, runs, family) for family in (0, 1)]
     return factors
 

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._spec.climate.kinds import Climate, parameter_name
+from .._spec.methods import STOCHASTIC
 from .._spec.model.structure import Model
 from .._spec.notices import SolverNotice, notice_key
 from .._spec.outputs.kinds import FAMILIES
+from .._spec.uncertainty.quasi_random import OWN_SEED
 from .compiling.mode import LANES
 from .forcing.interface import climate_kind, next_spell_source, parameter_row
 from .forcing.random_numbers import STREAMS_PER_CLIMATE
@@ -90,6 +92,8 @@ def run_batch(
     _set_solver(layout, request, assembly)
     parameter_rows = list(assembly.parameter_rows.items())
     parameter_rows += [("t_max", Lane.t_max), ("burn_in", Lane.burn_in)]
+    if model.is_random or solver.method in STOCHASTIC:
+        parameter_rows.append((OWN_SEED, Lane.seed))
     for name, block in [("climate", Lane.climate), *assembly.further_climates]:
         parameter_rows += _set_climate(layout, block, model, climates, name)
     _set_inputs(layout, parameter_rows, values, starts)

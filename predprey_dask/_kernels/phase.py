@@ -13,6 +13,7 @@ from .._spec.model.dependence import names_read
 from .._spec.model.structure import Model
 from .._spec.outputs.kinds import Status
 from .._spec.problem import TIGHTEST_RTOL
+from .._spec.uncertainty.quasi_random import OWN_SEED
 from .batch import BatchResult, Observation, Values, Wanted, run_batch
 from .stepping.interface import Solver
 
@@ -26,7 +27,7 @@ _TIGHTER, _REPEAT_IN_TOLERANCES = 100, 100
 _NO_TIME = 1e-100  # a run this short would change nothing, and its steps might underflow
 
 _CLIMATES = {"climate": load_climate("constant", None)}
-_UNFORCED = {"level": 0.0, "noise": 0.0, "seed": 0.0, "burn_in": 0.0}
+_UNFORCED = {"level": 0.0, "noise": 0.0, "seed": 0.0, OWN_SEED: 0.0, "burn_in": 0.0}
 
 
 class _Cycles:

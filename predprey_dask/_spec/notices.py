@@ -156,7 +156,7 @@ def _chosen_climate_parameters(problem: Problem, varying: list[str]) -> list[str
     values = problem.values
     chosen: list[str] = [name for name in ("level", "noise") if name in names and values[name]]
     chosen += [name for name in varying if name in names]
-    # With a stochastic method or an uncertain parameter, the seed has a use apart from the climate.
+    # With a random model or an uncertain parameter, the seed has a use apart from the climate.
     if problem.has_own_randomness:
         chosen = [name for name in chosen if name != "seed"]
     return chosen

@@ -126,12 +126,17 @@ class Problem:
         return choose_method(self.model, self.method, self.rtol) in STOCHASTIC
 
     @property
+    def has_random_model(self) -> bool:
+        """Whether the model or its method uses random numbers, apart from those of the climates."""
+        return self.is_stochastic or self.model.is_random
+
+    @property
     def has_own_randomness(self) -> bool:
         """Whether two runs of one point can differ, even in the same realisation of the climate.
 
-        They can with a stochastic method, or with an uncertain parameter.
+        They can with a random model, or with an uncertain parameter.
         """
-        return self.is_stochastic or bool(self.uncertain.names)
+        return self.has_random_model or bool(self.uncertain.names)
 
     def is_random(self, varying: Iterable[str] = ()) -> bool:
         """Return whether results depend on `seed`."""
@@ -203,9 +208,9 @@ class Problem:
             f"{command} follows a sharp boundary, and here chance blurs it: one point can both "
             "survive and die out. Map the chance with zoom and refine."
         )
-        if not self.is_stochastic:
+        if not self.has_random_model:
             message += " Set the uncertain parameters to single values."
-        elif self.model.reactions:
+        elif self.model.reactions and not self.model.is_random:
             message += ' For the mean field, set method = "rkf45".'
         raise InputError(message)
 

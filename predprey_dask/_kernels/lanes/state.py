@@ -71,6 +71,7 @@ class Lane(Block):
     t_max = Number()
     burn_in = Number()
     rtol = Number()
+    seed = Number()  # of the model's own random numbers. Each climate has its own row
     has_given_start = Flag()  # the initial values were passed in, and do not come from the model
     continues_after_extinction = Flag()
     is_past_burn_in = Flag()

@@ -20,6 +20,7 @@ class Shape(Enum):
     WHOLE_PART = auto()  # The result jumps to the next whole number.
     REMAINDER = auto()  # The result is what a whole part leaves, so it jumps where that does.
     BRANCH = auto()  # The result is one of the last two arguments, as the others decide.
+    DRAW = auto()  # The result is a random number.
     SPECIAL = auto()  # The code that makes this operator also deals with it.
 
 

@@ -34,6 +34,12 @@ def names_in(tree: Tree) -> set[str]:
     return {node for node in walk(tree) if isinstance(node, str)}
 
 
+def draws_in(tree: Tree) -> list[Call]:
+    """Return the calls within a tree that draw a random number."""
+    calls = (node for node in walk(tree) if isinstance(node, Call))
+    return [call for call in calls if OPERATORS[call.op].shape is Shape.DRAW]
+
+
 def substituted(tree: Tree, replacements: Mapping[str, Tree]) -> Tree:
     """Return the tree with each name that is in `replacements` replaced."""
     if isinstance(tree, Call):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ..formulas.trees import Call, Tree, names_in, terms_behind, walk
+from ..formulas.trees import Call, Tree, draws_in, names_in, terms_behind, walk
 from ..parameters import Parameter
 from ..time_units import year_in
 
@@ -172,6 +172,19 @@ class Model:
     def has_diffusion(self) -> bool:
         """Whether a species has noise from a Wiener process, given under [diffusion]."""
         return any(each.noise is not None for each in self.species)
+
+    @cached_property
+    def moves_by_chance(self) -> bool:
+        """Whether a run's course is random with any method, as it is if a formula has a draw.
+
+        Reactions and diffusion are not counted here, since their method is what is random.
+        """
+        return any(draws_in(tree) for tree in self.formulas_in_use)
+
+    @cached_property
+    def is_random(self) -> bool:
+        """Whether the model moves by chance, or starts from random initial values."""
+        return self.moves_by_chance or any(draws_in(each.start) for each in self.species)
 
     @property
     def is_map(self) -> bool:

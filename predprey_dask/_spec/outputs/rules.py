@@ -19,9 +19,9 @@ def check_outputs(outputs: Iterable[Output], model: Model, is_stochastic: bool) 
     `asked` is the name by which the spec asked for it.
     """
     for output in outputs:
-        if is_stochastic and output.traits.needs_smooth_path:
+        if (is_stochastic or model.moves_by_chance) and output.traits.needs_smooth_path:
             message = f"{model.name} moves by chance, so it has no {output.asked}."
-            if model.reactions:
+            if model.reactions and not model.moves_by_chance:
                 message += ' For its mean field, set method = "rkf45".'
             raise InputError(message)
         if output.traits.needs_tangent:

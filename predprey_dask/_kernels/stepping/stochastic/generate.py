@@ -13,7 +13,6 @@ from ...._spec.formulas.trees import Tree
 from ...._spec.methods import EXACT, TAU_LEAP, TRAPEZOID
 from ...._spec.model.dependence import reactions_with_varying_changes
 from ...._spec.model.structure import Model
-from ...._spec.uncertainty.quasi_random import OWN_SEED
 from ...equations.arithmetic import Value, total
 from ...equations.derivatives import Derivatives
 from ...equations.formulas import Operation, behind
@@ -71,8 +70,9 @@ def assemble(request: Request) -> Assembly:
         budget_per_time += _FASTEST_BUDGETED_RATE / step_per_time_scale
         if not reactions_with_varying_changes(model):  # a leap takes those one at a time
             least_budget = _LEAST_STEP_BUDGET
-    parameter_rows = inputs.parameter_rows | {OWN_SEED: Lane.seed}
-    return Assembly(layout, parameter_rows, inputs.further_climates, least_budget, budget_per_time)
+    return Assembly(
+        layout, inputs.parameter_rows, inputs.further_climates, least_budget, budget_per_time
+    )
 
 
 # The cache saves doing this for each batch. Its size only bounds the memory that it takes.

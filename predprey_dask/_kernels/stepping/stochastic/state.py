@@ -14,7 +14,6 @@ PREPARATION, ADVANCE, BETWEEN_STEPS = range(3)  # the generated programs
 class StochasticLane(Lane):
     """A lane with the rows for its random numbers, its stops and the lengths of its steps."""
 
-    seed = Number()
     counter = Number()  # its bits are the state of the random number generator
 
     stop_time = Number()  # no step may pass it
