@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # This gives the module and the name of the class for each kind of cluster. The classes share no
 # base that has all that is used here, so a cluster's type is written as Any.
 _CLUSTER_CLASSES = {
-    "local": ("distributed", "LocalCluster"),
+    "local": (f"{__package__}.local_workers", "PatientLocalCluster"),
     "slurm": ("dask_jobqueue", "SLURMCluster"),
     "slurm-runner": ("dask_jobqueue.slurm", "SLURMRunner"),
     "pbs": ("dask_jobqueue", "PBSCluster"),

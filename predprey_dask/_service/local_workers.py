@@ -1,11 +1,23 @@
-"""Keep a local cluster's workers quiet. They share the user's terminal, and so its Ctrl-C."""
+"""A local cluster whose workers may restart, and keep quiet in the terminal that they share."""
 
 import logging
 import signal
 
-from distributed import Worker, WorkerPlugin
+from distributed import LocalCluster, SpecCluster, Worker, WorkerPlugin
 
 _NOISY_LOGGERS = ("distributed.worker", "distributed.worker.state_machine", "tornado.application")
+
+
+class PatientLocalCluster(LocalCluster):
+    """A local cluster that lets a worker restart, however often it does so.
+
+    Dask's own looks again some seconds after a worker has left. If it is away then, even for a
+    later restart, it is closed for good. Here, `WorkerWatch` decides when workers are lost.
+    """
+
+    def _update_worker_status(self, op: str, msg: object) -> None:
+        """Record that a worker came or left, without the second look that `SpecCluster` adds."""
+        super(SpecCluster, self)._update_worker_status(op, msg)
 
 
 class QuietClosing(WorkerPlugin):

@@ -21,7 +21,7 @@ from .._spec.problem import Problem
 from .display import Stopwatch, Watcher, watcher
 from .placement import TaskFuture
 from .report import Report
-from .runners import Local, choose_runner
+from .runners import RETRIES_AFTER_LOST_WORKERS, Local, choose_runner
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -30,8 +30,6 @@ if TYPE_CHECKING:
 _SMALLEST_BLOCK = 64
 _LARGEST_BLOCK = 2**13
 _LARGEST_STOCHASTIC_BLOCK = 2**8  # A stochastic run takes much longer than a deterministic one.
-# A block may outlive this many more workers than Dask allows, which makes as many as for a tile.
-_RETRIES_AFTER_LOST_WORKERS = 8
 _TRIAL_POINTS = 512  # A dry run times this many. More would be more exact, but slower.
 _POLL_SECONDS = 0.2  # The workers are checked, and progress is shown, this often during a block.
 
@@ -110,7 +108,7 @@ class ColumnSolver:
     def _wait_for(self, future: TaskFuture) -> Outcomes:
         """Return a block's outcomes, and show progress until they arrive."""
         self._wait_until_done(future)
-        for _ in range(_RETRIES_AFTER_LOST_WORKERS):
+        for _ in range(RETRIES_AFTER_LOST_WORKERS):
             if isinstance(self._runner, Local) or not self._runner.retry_if_workers_died(future):
                 break
             self._wait_until_done(future)

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     import distributed
 
 MAX_WORKERS = 4096
+# A task may outlive this many more workers than Dask allows, which makes as many as for a tile.
+RETRIES_AFTER_LOST_WORKERS = 8
 # Shorter intervals notice a change sooner, but load the scheduler and the workers more.
 _WORKER_LISTING_SECONDS = (
     1.0  # These are the seconds between requests for a cluster's list of workers.

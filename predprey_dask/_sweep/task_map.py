@@ -25,7 +25,7 @@ from .display import Watcher, watcher
 from .effort import Effort
 from .placement import TaskFuture
 from .report import Report, duration
-from .runners import Cluster, Local, choose_runner
+from .runners import RETRIES_AFTER_LOST_WORKERS, Cluster, Local, choose_runner
 
 _TASKS_PER_THREAD = 3  # More would keep threads busier, but hold more results in memory.
 _REMOTE_THREADS = 8  # the least for a remote store, where threads mostly wait for the network
@@ -89,17 +89,29 @@ class TaskMap:
             most = _TASKS_PER_THREAD * max(report.threads, 1)
             if batch := list(islice(graphs, max(most - len(self.pending), 0))):
                 self.pending.extend(self._runner.submit(batch))
-            while not self.pending[0].done():
-                with suppress(TimeoutError):
-                    self.pending[0].exception(_POLL_SECONDS)  # This only waits.
-                report.threads = self._runner.threads()
-                report.seconds = time.monotonic() - start
-                self._watch(report)
+            self._wait_for_oldest(report, start)
+            for _ in range(RETRIES_AFTER_LOST_WORKERS):
+                if not self._retry_oldest_if_workers_died():
+                    break
+                self._wait_for_oldest(report, start)
             result = self.pending.popleft().result()
             report.share_done = done / total
             report.seconds = time.monotonic() - start
             self._watch(report)
             yield result
+
+    def _wait_for_oldest(self, report: _Progress, start: float) -> None:
+        """Show progress until the first pending task is done. The work began at `start`."""
+        while not self.pending[0].done():
+            with suppress(TimeoutError):
+                self.pending[0].exception(_POLL_SECONDS)  # This only waits.
+            report.threads = self._runner.threads()
+            report.seconds = time.monotonic() - start
+            self._watch(report)
+
+    def _retry_oldest_if_workers_died(self) -> bool:
+        runner = self._runner
+        return isinstance(runner, Cluster) and runner.retry_if_workers_died(self.pending[0])
 
     def _graph(
         self, key: tuple[str, int], function: Callable[[_Item], _Result], item: _Item

@@ -3,12 +3,14 @@
 import threading
 from collections import defaultdict
 
+import dask
 import pytest
 from dask import delayed
 from distributed import Client, LocalCluster, Status, Worker
 from running import until
 
 import predprey_dask as pp
+from predprey_dask._service.local_workers import PatientLocalCluster
 from predprey_dask._sweep import runners
 from predprey_dask._sweep.columns import ColumnSolver
 from predprey_dask._sweep.stalls import MAX_TURNOVERS
@@ -166,6 +168,19 @@ def test_a_block_of_points_is_tried_again_when_dask_blames_it_for_lost_workers(w
         gates["blamed"].set()
         workers.add()
         assert solver._wait_for(future) is None
+
+
+def test_a_local_cluster_keeps_a_worker_that_is_away_to_restart():
+    options = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "0s"}),
+        PatientLocalCluster(n_workers=1, processes=False, **options) as cluster,
+    ):
+        until(lambda: cluster.scheduler_info["workers"])
+        cluster.sync(cluster.workers[0].close)
+        until(lambda: not cluster.scheduler_info["workers"])
+        cluster.sync(cluster.scheduler_comm.identity)  # Dask's look would be due before the answer.
+        assert list(cluster.workers) == [0]
 
 
 def test_time_behind_another_clients_work_or_with_no_work_does_not_count(workers):
