@@ -1,6 +1,7 @@
 """Sweeps through a real single-node SLURM. Opt in with `make test-slurm`, as root."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -80,6 +81,36 @@ def test_elastic_workers_outlive_their_lifetime(calm):
     assert_same_arrays("map.zarr", calm)
     assert len(list(Path().glob("slurm-*.out"))) > 2
     until(lambda: not ask("squeue", "-h"))
+
+
+def submit_array(**environment):
+    """Return the ids of the array and of its merge. The paths have a space, as a user's may."""
+    command = "my scripts/array.sh", "3", *QUICK[:1], "my map.zarr", *QUICK[1:], *SWEEP
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+    assert done.returncode == 0, done.stderr
+    return re.findall(r"(?:parts are|merge is) job (\d+)", done.stdout)
+
+
+def test_a_job_array_is_merged_and_a_missing_part_is_redone(calm):
+    shutil.copytree(ROOT / "deploy/slurm", "my scripts")
+    for script in Path("my scripts").glob("array-*.sbatch"):
+        script.write_text(script.read_text().replace("task=8", "task=1").replace("=8G", "=2G"))
+
+    _, merge = submit_array(ONLY="1,3")
+    until(lambda: not ask("squeue", "-h"), 300)
+    assert "JobState=FAILED" in ask("scontrol", "show", "job", merge)
+    assert re.search(r"[Pp]art 2\b", Path(f"slurm-{merge}.out").read_text())
+
+    array, merge = submit_array(ONLY="2")
+    until(Path("my map.parts/part-2-of-3.zarr").exists)
+    ask("scancel", "--batch", "--signal=USR1", f"{array}_2")  # as SLURM does near the wall time
+    until(lambda: ask("squeue", "-h", "-o%T", f"--jobs={array}") == "PENDING")
+    ask("scontrol", "update", f"jobid={array}_2", "StartTime=now")
+    until(lambda: not ask("squeue", "-h", f"--jobs={array}"), 300)
+    ask("scontrol", "update", f"jobid={merge}", "StartTime=now")  # It may have requeued itself.
+    until(lambda: not ask("squeue", "-h"), 300)
+    assert "JobState=COMPLETED" in ask("scontrol", "show", "job", merge)
+    assert_same_arrays("my map.zarr", calm)
 
 
 def test_one_allocation_resumes_after_its_wall_time(calm):
