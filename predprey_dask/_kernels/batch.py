@@ -268,6 +268,8 @@ def _add_observers(
     output_rows: dict[Wanted, int] = {}
     for observation in observations:
         observer = observer_of(observation.family)
+        if observer.needs_census_products:
+            layout.set_rows({Lane.keeps_census_products: True})
         blocks: dict[int | None, int] = {None: layout.add(observer.state_class)}
         for variable in observation.variables:
             blocks[variable] = layout.add(observer.subject_class)

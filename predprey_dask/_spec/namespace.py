@@ -37,8 +37,8 @@ def all_parameters(model: Model, climates: Mapping[str, Climate]) -> dict[str, P
                 raise InputError(f"{name!r} is both {roles[name]} and {role}. Rename the first.")
             roles[name] = role
             parameters[name] = parameter
-    for name in possible_outputs(model):
-        if name in roles:
+    for name, output in possible_outputs(model).items():
+        if name in roles and not output.traits.yields_to_model:
             raise InputError(f"{name!r} is both {roles[name]} and an output. Rename the first.")
     return parameters
 

@@ -17,11 +17,12 @@ from .problem import Problem
 
 
 class SolverNotice(IntEnum):
-    """The ways in which the solver can depart from the equation of a species."""
+    """The ways in which the solver can depart from the equation of a species, or lose an output."""
 
     HELD = 0  # it was held at 0 while its rate was negative or undefined
     BELOW = 1  # it started at or below its threshold
     FLOOR = 2  # it fell below the numerical floor, and was set to 0
+    GROWTH = 3  # its growth rate was asked for, and is undefined
 
 
 FLOOR_DENSITY = 1e-200  # a density is set to 0 here, well above subnormal numbers
@@ -62,11 +63,13 @@ def _at_how_many_points(affected: int, points: int) -> str:
 def _solver_notice_text(
     problem: Problem, notice: SolverNotice, species: Species, where: str
 ) -> str:
-    """Word the notice that a species was held at 0, started extinct, or fell below the floor.
+    """Word one of the solver's notices about a species or a term.
 
     `where` is a phrase such as "at 3 % of the points".
     """
     name = species.name
+    if notice == SolverNotice.GROWTH:
+        return _no_growth_rate_text(name, where)
     # The advice has "..." for an initial value that is a formula, which --set cannot change.
     start, how_to_set_start = "...", ""
     if isinstance(species.start, str):  # its initial value is a parameter
@@ -89,6 +92,16 @@ def _solver_notice_text(
         f"{name} fell below {FLOOR_DENSITY:g}, the numerical floor, and was set to 0, {where}. If "
         f"it dies out there, {add_threshold}. To follow it further, write an equation for its "
         "logarithm, with signed = true."
+    )
+
+
+def _no_growth_rate_text(name: str, where: str) -> str:
+    """Word the notice that the output growth_X is NaN, which biases a mean over runs upwards."""
+    return (
+        f"growth_{name} is NaN {where}, where {name} was extinct, at or below 0 at burn_in or "
+        "t_max, or too small to follow. A mean over the other runs is too high, and a store counts "
+        f"them in growth_{name}_samples. Take the growth of a total in [define], put any threshold "
+        "on that total alone, or average more and shorter runs."
     )
 
 

@@ -65,7 +65,13 @@ class Layer:
     @property
     def colours(self) -> str:
         """The name of the default colour map."""
-        return "coolwarm" if self.name == "lyapunov" else "viridis"
+        return "coolwarm" if self._is_centred_on_zero else "viridis"
+
+    @property
+    def _is_centred_on_zero(self) -> bool:
+        """Whether the layer is a rate whose sign parts chaos from order, or growth from decline."""
+        kinds = {output.name: output.kind for output in self.store.spec.problem.outputs}
+        return kinds.get(self.name) in ("lyapunov", "growth")
 
     def values(self, data: xr.Dataset) -> np.ndarray:
         """Return each pixel's value, or NaN. A layer of dots has one row for each peak."""
@@ -109,9 +115,8 @@ class Layer:
             return 0.0, _greatest_t_max(spec)
         values = self.values(self._overview)
         finite = values[np.isfinite(values)]
-        if self.name == "lyapunov" and finite.size:
-            # The scale is centred on 0, which parts chaos from order. The quantile keeps a few
-            # very negative exponents from stretching it.
+        if self._is_centred_on_zero and finite.size:
+            # The quantile keeps a few very negative rates from stretching the scale.
             half_width = float(max(finite.max(), np.quantile(np.abs(finite), 0.9))) or 1.0
             return -half_width, half_width
         return value_range(values)

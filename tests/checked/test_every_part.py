@@ -129,3 +129,17 @@ def test_reactions_keep_their_total(method, form):
 def test_a_diffusion_meets_a_short_window(form):
     found = solved(MODELS / "short-window.toml", ["final_count", "min_N"], seed=[1, 2, 3], t_max=2)
     assert_array_equal(found["final_count"], 2)
+
+
+def test_variance_autocorrelation_and_growth(form):
+    model = {"parameters": {"r": 1}, "next": {"N": "r * N"}, "initial": {"N": 1}}
+    found = solved(model, ["var_N", "ac1_N"], r=[2, 2, 1], t_max=2)
+    assert_allclose(
+        [found["var_N"], found["ac1_N"]], [[14 / 9] * 2 + [0], [-1 / 42] * 2 + [np.nan]]
+    )
+    factors = np.array([0.01, 1, 100])
+    assert_allclose(solved(model, ["growth_N"], r=factors, t_max=200)["growth_N"], np.log(factors))
+    model = {"parameters": {"r": 1}, "equations": {"N": "r * N"}, "initial": {"N": 1}}
+    found = solved(model, ["ac1_N", "growth_N"], r=RATES * math.log(2), t_max=2)
+    assert_allclose(found["growth_N"], RATES * math.log(2), rtol=1e-5)
+    assert found["ac1_N"][1] == pytest.approx(-1 / 42, rel=1e-4)

@@ -31,7 +31,8 @@ from .tallies import tallies
 SQUARED_LENGTH = "tangent:length"
 _GROWTH = "tangent:growth"
 _GROWTH_RATE = "tangent:rate"
-# This is the highest bit of a species' notices, so they are at least this once it has been floored.
+# No higher bit of a species' notices is set before its run ends, so they are at least this exactly
+# if it has been floored.
 _FLOOR_NOTICE = float(1 << SolverNotice.FLOOR)
 _TINY = 1e-300  # stands in for 0 as a divisor, and as a bound that 0 itself must pass
 # Where a map or an event leaves no difference at all, the tangent counts as shrunk to rounding.
@@ -208,12 +209,14 @@ class _Tangent:
 
     def _counts_at_zero(self, i: int) -> Tree:
         """Return a tree that is 0 unless species i, if at 0, may have come there by the floor."""
-        if not self.model.is_map:
-            # The species counts if it has the notice of having fallen through the floor.
-            return _if_less(f"notices:{i}", _FLOOR_NOTICE, 0.0, 1.0)
-        # In a map a life stage also empties when the one before it is floored, so any species
-        # counts that has once taken part. Its component has then left its starting value.
-        return _call("-", self.names[i], self.start[i])
+        without_notice: Tree = 0.0
+        if self.model.is_map:
+            # A life stage also empties when the one before it is floored, so any species counts
+            # that has once taken part. Its component has then left its starting value.
+            without_notice = _call("-", self.names[i], self.start[i])
+        # The notice is needed in a map too, since a crash that underflows within one step leaves
+        # no tangent, which then starts again from its starting value.
+        return _if_less(f"notices:{i}", _FLOOR_NOTICE, without_notice, 1.0)
 
     def _unless_left_out(self, i: int, tree: Tree) -> Tree:
         """Return a tree that is `tree` while species i takes part, and otherwise 0."""

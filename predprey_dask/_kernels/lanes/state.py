@@ -34,6 +34,7 @@ WAITING = -1.0  # it is at 0, and leaves as soon as its rate is positive
 HELD_AT_ZERO = 1 << SolverNotice.HELD
 STARTED_EXTINCT = 1 << SolverNotice.BELOW
 FELL_THROUGH_FLOOR = 1 << SolverNotice.FLOOR
+HAS_NO_GROWTH_RATE = 1 << SolverNotice.GROWTH
 
 # Enough for the largest method, which is DOP853 with its interpolant.
 MAX_STAGES = 16
@@ -75,6 +76,7 @@ class Lane(Block):
     has_given_start = Flag()  # the initial values were passed in, and do not come from the model
     continues_after_extinction = Flag()
     is_past_burn_in = Flag()
+    keeps_census_products = Flag()  # an observer reads `Variable.sum_of_products`
 
     # A point may take `least_step_budget` steps, or that many for each unit of t_max.
     least_step_budget = Number()
@@ -157,6 +159,11 @@ class Variable(Block):
     stage_value = Number()  # the state that `Lane.evaluate_stage` reads
     rates = Numbers(MAX_STAGES)  # at each stage of the last step
     curve = Numbers(MAX_DEGREE + 1)  # the coefficients of its interpolant
+
+    # Only discrete time keeps these: the last census's deviation from `integral_origin`, and the
+    # sum since burn_in of each deviation times the one before it.
+    last_deviation = Number()
+    sum_of_products = Number()
 
 
 _locate_variable = locator(Variable)

@@ -63,6 +63,7 @@ class Observer(Generic[State]):
     # An output about the whole run is in the observer's block, and has all species as subjects.
     outputs: Mapping[str, int] = field(default_factory=dict)
     needs_integrals: bool = False  # whether the stepper must keep `Variable.integral`
+    needs_census_products: bool = False  # whether it must keep `Variable.sum_of_products`
     scratch_size: Callable[[int], int] | None = None  # given the number of subjects
 
     # Kernel functions, any of which may be left out.
@@ -188,4 +189,5 @@ def end_burn_in(lane: Lane) -> None:
         variable = variable_at(lane, i)
         variable.integral_origin = variable.value
         variable.integral = variable.integral_of_square = 0.0
+        variable.last_deviation = variable.sum_of_products = 0.0
     notify(lane, ON_BURN_IN)

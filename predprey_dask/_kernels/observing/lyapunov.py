@@ -303,9 +303,7 @@ def _is_distorted_by_floor(lane: Lane, observer: Lyapunov) -> bool:
     if has(observer.table, HAS_RATIOS) and tiny > 0.5 * total:
         return True
     late_growth = growth_variable(lane).value - observer.quarter_growth
-    # After a crash that underflows within one step, the tangent's growth stands still.
-    has_stopped = late_growth == 0
-    return floored > 0.5 * total and (late_growth > _UNRESOLVED_GROWTH or has_stopped)
+    return floored > 0.5 * total and late_growth > _UNRESOLVED_GROWTH
 
 
 @scalar

@@ -1,4 +1,4 @@
-"""The mean of a variable over time, and its coefficient of variation."""
+"""The mean of a variable over time, its variance, and its coefficient of variation."""
 
 import math
 
@@ -15,9 +15,10 @@ _SMALLEST_MEAN = 1e-145  # below it the squares of the deviations underflow, and
 
 
 class Moments(Subject):
-    """A variable's mean over time, and `cv`, its standard deviation over the mean's size."""
+    """A variable's mean and variance, and `cv`, its standard deviation over the mean's size."""
 
     mean = Number()
+    variance = Number()
     cv = Number()
 
 
@@ -26,7 +27,7 @@ _subject_at = subject_finder(Moments)
 
 @scalar
 def on_end(lane: Lane, observer: ObserverState) -> None:
-    """Work out the mean and the coefficient of variation from the integrals since burn_in.
+    """Work out the moments from the integrals since burn_in. A variance that overflows is NaN.
 
     The integrals are of the deviation from `integral_origin`, the value at burn_in, so that a small
     variance is not lost to cancellation.
@@ -38,15 +39,16 @@ def on_end(lane: Lane, observer: ObserverState) -> None:
         mean_deviation = variable.integral / duration
         variance = variable.integral_of_square / duration - mean_deviation * mean_deviation
         moments.mean = max(variable.lower_bound, variable.integral_origin + mean_deviation)
+        moments.variance = max(0.0, variance) if is_finite(variance) else math.nan
         moments.cv = math.nan
         if is_finite(variance) and abs(moments.mean) > _SMALLEST_MEAN:
-            moments.cv = sqrt(max(0.0, variance)) / abs(moments.mean)
+            moments.cv = sqrt(moments.variance) / abs(moments.mean)
 
 
 OBSERVER = Observer(
     ObserverState,
     Moments,
-    outputs={"mean": Moments.mean, "cv": Moments.cv},
+    outputs={"mean": Moments.mean, "var": Moments.variance, "cv": Moments.cv},
     needs_integrals=True,
     on_end=on_end,
 )

@@ -1,10 +1,11 @@
 """What the observers of outputs are told of a problem: a table of flags."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..._spec.climate.kinds import REPEATING_KINDS, SETTLING_KINDS, Climate
+from ..._spec.model.homogeneity import is_scale_free
 from ..._spec.model.structure import Model
 from ..._spec.outputs.kinds import ALL_KINDS
 from ..compiling.jit import inlined, scalar
@@ -23,14 +24,17 @@ IS_FORCED_OR_JUMPS = 3  # so that even two species have room for a torus
 ENDS_AT_EXTINCTION = 4  # no output needs the rest of the run
 NEEDS_ALL_EXTREMA = 5  # some output other than `lyapunov` may be watching the species
 HAS_RATIOS = 6  # a rate divides by densities, and so is undefined where they are 0
-FIRST_TALLY = 7  # from here on, a flag for each species says whether it is a tally
+MAY_RESCALE = 7  # the state may be multiplied by any factor, and no output would change
+FIRST_TALLY = 8  # from here on, a flag for each species says whether it is a tally
 
 _REPEATING, _SETTLING = set(REPEATING_KINDS), set(SETTLING_KINDS)
-_WITHOUT_EXTREMA = {"", "lyapunov", "moments", "richness"}  # families of outputs
+# These are families of outputs.
+_WITHOUT_EXTREMA = {"", "autocorrelation", "growth", "lyapunov", "moments", "richness"}
+_SAME_AT_ANY_SCALE = {"growth", "survival_time", "survived"}  # kinds of output
 
 
 def traits_of(
-    model: Model, climates: Mapping[str, Climate], wanted: Iterable[tuple[str, int | None]]
+    model: Model, climates: Mapping[str, Climate], wanted: Sequence[tuple[str, int | None]]
 ) -> np.ndarray:
     """Return the table of flags, whose places are the constants above.
 
@@ -58,6 +62,9 @@ def traits_of(
     traits[IS_FORCED_OR_JUMPS] = is_forced or model.is_map or bool(model.events)
     traits[ENDS_AT_EXTINCTION] = not needs_the_rest
     traits[NEEDS_ALL_EXTREMA] = needs_extrema
+    wanted_kinds = {name for name, _ in wanted}
+    if "growth" in wanted_kinds and wanted_kinds <= _SAME_AT_ANY_SCALE:
+        traits[MAY_RESCALE] = is_scale_free(model)
     # Only the observers that follow a tangent read the remaining flags.
     if any(each.is_tangent for each in model.species):
         traits[HAS_RATIOS] = divides_by_densities(model)

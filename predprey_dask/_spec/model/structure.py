@@ -81,6 +81,12 @@ class Model:
     def species_names(self) -> list[str]:
         return [species.name for species in self.species]
 
+    @cached_property
+    def own_names(self) -> frozenset[str]:
+        """The names of its species, terms, parameters, initial values and drivers."""
+        parameters = [each.name for each in (*self.parameters, *self.initials)]
+        return frozenset([*self.species_names, *dict(self.terms), *parameters, *self.drivers])
+
     @property
     def series(self) -> tuple[Species, ...]:
         """The species and then the followed terms: all that a run follows through time."""

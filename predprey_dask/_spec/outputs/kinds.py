@@ -74,11 +74,14 @@ class Kind(NamedTuple):
     """A kind of output, such as the mean."""
 
     description: str  # it has {} for the name of a species, unless it is about the whole run
-    unit: str = "{species}"  # {species} and {time} stand for the units of those
+    unit: str = "{species}"  # {species}, {species_squared} and {time} stand for those units
     family: str = ""  # the file in _kernels/observing that measures it from burn_in on
     may_be_undefined: bool = False  # it can be NaN even in a run whose status is ok
     needs_smooth_path: bool = False  # it is refused with a stochastic method
     needs_tangent: bool = False  # the kernel must follow a tangent for it
+    yields_to_model: bool = (
+        False  # a model may use such an output's name, and then lacks the output
+    )
 
     @property
     def is_per_species(self) -> bool:
@@ -96,6 +99,27 @@ KINDS = {
     "mean": Kind("Mean of {}", family="moments"),
     "final": Kind("Final {}"),
     "cv": Kind("Coefficient of variation of {}", unit="", family="moments", may_be_undefined=True),
+    "var": Kind(
+        "Variance of {}",
+        unit="{species_squared}",
+        family="moments",
+        may_be_undefined=True,
+        yields_to_model=True,
+    ),
+    "ac1": Kind(
+        "Lag-1 autocorrelation of {}",
+        unit="",
+        family="autocorrelation",
+        may_be_undefined=True,
+        yields_to_model=True,
+    ),
+    "growth": Kind(
+        "Log growth rate of {}",
+        unit="1/{time}",
+        family="growth",
+        may_be_undefined=True,
+        yields_to_model=True,
+    ),
     "phi": Kind(
         "Year-to-year variability of {}", unit="", family="variability", may_be_undefined=True
     ),
@@ -188,7 +212,8 @@ def possible_outputs(model: Model, terms: Iterable[Species] | None = None) -> di
 
     The default for `terms` is those that the model follows. If a parameter or a species has the
     name of an output of a term, of peaks, or of the whole run other than its survival, that output
-    is left out. Any other such clash is an error when the problem is made.
+    is left out. So is one whose kind `yields_to_model`, if anything in the model has its name. Any
+    other such clash is an error when the problem is made.
     """
     time_unit = model.time_unit
     model_names = {parameter.name for parameter in model.parameters}.union(model.species_names)
@@ -211,10 +236,20 @@ def possible_outputs(model: Model, terms: Iterable[Species] | None = None) -> di
             name = f"{kind_name}_{subject.name}"
             if name in model_names and (is_term or kind_name == "peaks"):
                 continue
-            unit = kind.unit.format(time=time_unit, species=subject.unit)
+            if kind.yields_to_model and name in model.own_names:
+                continue
+            squared = _squared_unit(subject.unit)
+            unit = kind.unit.format(time=time_unit, species=subject.unit, species_squared=squared)
             description = kind.description.format(subject.name)
             outputs.append(Output(name, kind_name, index, unit, description))
     return {output.name: output for output in outputs}
+
+
+def _squared_unit(unit: str) -> str:
+    """Return the square of a unit, such as "kg^2" or "(prey/ha)^2"."""
+    if unit in ("", "1"):
+        return ""
+    return f"{unit}^2" if unit.isalpha() else f"({unit})^2"
 
 
 def output_names(model: Model) -> list[str]:
@@ -241,6 +276,8 @@ def parse_outputs(names: object, model: Model) -> tuple[Model, tuple[Output, ...
         if not isinstance(name, str) or name not in possible:
             if name == "margin":
                 raise InputError("the output margin needs a [margin] table, such as e = [0, 1].")
+            if isinstance(name, str):
+                _refuse_name_of_model(name, model)
             raise unknown(f"output of {model.name}:", name, output_names(model))
         if name in ALWAYS_GIVEN and not model.can_go_extinct:
             raise InputError(
@@ -250,6 +287,17 @@ def parse_outputs(names: object, model: Model) -> tuple[Model, tuple[Output, ...
     for name in dict.fromkeys([*ALWAYS_GIVEN, *names]):
         outputs += possible[name].parts(model.time_unit)
     return model, tuple(outputs)
+
+
+def _refuse_name_of_model(name: str, model: Model) -> None:
+    """Raise an error if an output such as growth_N is missing because the model uses its name."""
+    kind, _, subject = name.partition("_")
+    is_output = kind in KINDS and subject in (*model.species_names, *dict(model.terms))
+    if is_output and name in model.own_names:
+        raise InputError(
+            f"{model.name} has its own {name}, so it has no output of that name. Rename its own to "
+            f"get the output. For a species or a term {name}, ask for final_{name} or mean_{name}."
+        )
 
 
 def _default_output_names(model: Model) -> list[str]:

@@ -115,6 +115,18 @@ def _add_to_statistics(variable: Variable, is_moving: bool) -> None:
 
 
 @inlined
+def _add_to_products(variable: Variable, is_moving: bool) -> None:
+    """Add the present census's deviation times the last one's to their sum, if the lane is moving.
+
+    An autocorrelation is made from that sum. This has no branch.
+    """
+    last, total = variable.last_deviation, variable.sum_of_products
+    deviation = variable.value - variable.integral_origin
+    product, new_last = select(is_moving, deviation * last, 0.0), select(is_moving, deviation, last)
+    variable.sum_of_products, variable.last_deviation = total + product, new_last
+
+
+@inlined
 def _take_next_value(species: Variable, is_moving: bool) -> None:
     """Move a species on by one census if its lane is moving, with no branch.
 
@@ -172,6 +184,11 @@ def _move_to_next_census(lanes: DiscreteLane, moving: int) -> None:
             variables = variable_at(lanes, i)
             for number in range(LANES):
                 _add_to_statistics(in_lane(variables, number), has_lane(moving, number))
+    if lanes.keeps_census_products:
+        for i in range(lanes.variable_count):
+            variables = variable_at(lanes, i)
+            for number in range(LANES):
+                _add_to_products(in_lane(variables, number), has_lane(moving, number))
     for i in range(lanes.species_count):
         species = variable_at(lanes, i)
         for number in range(LANES):
@@ -294,6 +311,7 @@ def _observe_census(lane: DiscreteLane) -> None:
     for i in range(lane.variable_count):
         # True says that the lane is leaving this census, so that it counts.
         _add_to_statistics(variable_at(lane, i), True)
+        _add_to_products(variable_at(lane, i), True)
 
 
 @scalar
