@@ -15,7 +15,14 @@ shift 3
 part=$SLURM_ARRAY_TASK_ID
 
 # Near the wall time this part alone goes back in the queue, and then resumes from its store.
-trap 'scontrol requeue "${SLURM_ARRAY_JOB_ID}_$part"; exit' USR1
+# The run is ended first. SLURM could lose track of it, and it would then keep the store's lock.
+requeue() {
+    kill $!
+    wait $!
+    scontrol requeue "${SLURM_ARRAY_JOB_ID}_$part"
+    exit
+}
+trap requeue USR1
 predprey run "$spec" "$parts/part-$part-of-$count.zarr" --workers "$SLURM_CPUS_PER_TASK" "$@" \
     --part "$part/$count" &
 wait $!

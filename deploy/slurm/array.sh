@@ -31,5 +31,5 @@ array=$(sbatch --parsable --array="${ONLY:-1-$count}" \
 echo "The parts are job $array."
 # The merge runs even if a part fails, so that it can say which are missing.
 merge=$(sbatch --parsable --dependency="afterany:$array" \
-    "$scripts/array-merge.sbatch" "$count" "$parts" "$store" "$array" | cut -d ';' -f 1)
+    "$scripts/array-merge.sbatch" "$count" "$parts" "$store" | cut -d ';' -f 1)
 echo "The merge is job $merge. It succeeds only if $store is complete and sound."

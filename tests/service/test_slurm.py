@@ -106,8 +106,6 @@ def test_a_job_array_is_merged_and_a_missing_part_is_redone(calm):
     ask("scancel", "--batch", "--signal=USR1", f"{array}_2")  # as SLURM does near the wall time
     until(lambda: ask("squeue", "-h", "-o%T", f"--jobs={array}") == "PENDING")
     ask("scontrol", "update", f"jobid={array}_2", "StartTime=now")
-    until(lambda: not ask("squeue", "-h", f"--jobs={array}"), 300)
-    ask("scontrol", "update", f"jobid={merge}", "StartTime=now")  # It may have requeued itself.
     until(lambda: not ask("squeue", "-h"), 300)
     assert "JobState=COMPLETED" in ask("scontrol", "show", "job", merge)
     assert_same_arrays("my map.zarr", calm)
