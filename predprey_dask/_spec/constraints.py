@@ -14,7 +14,7 @@ import numpy as np
 from .climate.kinds import Climate, parameter_name
 from .formulas.trees import Tree
 from .formulas.values import value_of
-from .model import counts
+from .model import correlation_matrices, counts
 from .model.structure import Model
 
 Values = Mapping[str, np.ndarray]
@@ -66,7 +66,7 @@ def record_constraints(
 
 
 def formula_constraints(model: Model, values: Values) -> list[Constraint]:
-    """Require valid values of the formulas for initial values, delays, events' times and counts.
+    """Require valid initial values, delays, times of events, correlations and counts.
 
     The counts are the formulas that set or change a species in a model of reactions, which must
     give whole numbers.
@@ -92,6 +92,11 @@ def formula_constraints(model: Model, values: Values) -> list[Constraint]:
         if event.first is not None:
             what = f"the time of event {number}"
             constraints.append(_finite(what, event.first, values, signed=False))
+
+    if model.correlations:
+        holds = correlation_matrices.is_valid(model.correlations.matrix, values)
+        message = f"the correlations are impossible. {correlation_matrices.REQUIREMENT}"
+        constraints.append(Constraint(holds, message))
 
     for what, tree in counts.formulas_that_must_be_whole(model):
         value = np.asarray(value_of(tree, values))

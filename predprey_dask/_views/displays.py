@@ -45,6 +45,8 @@ def _events_html(model: Model) -> str:
         rows.append((f"at the rate {reaction['rate']}:", changes))
     for name, formula in model.table.get("diffusion", {}).items():
         rows.append((f"noise of {name}:", formula))
+    for names, formula in model.table.get("correlation", {}).items():
+        rows.append((f"correlation of {names}:", formula))
     return _table(rows) if rows else ""
 
 

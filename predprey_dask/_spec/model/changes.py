@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from ..._errors import InputError, unknown
 from ..formulas.scope import Scope, member
 from ..formulas.trees import Call, Tree, grouped
-from .declarations import parse_formula, written_out
+from .declarations import indices_named_in, parse_formula, written_out
 from .structure import Event, Reaction
 from .tables import EventTable, ReactionTable
 
@@ -118,9 +118,7 @@ def _reactions_of_entry(
         for key, size in given.change.items()
     ]
     # The reaction runs over each index that its keys name, in the order in which they first do.
-    words_in_keys = dict.fromkeys(re.findall(r"\w+", " ".join(given.change)))
-    indices = [word for word in words_in_keys if word in scope.indices]
-    for binding in scope.bindings(indices):
+    for binding in scope.bindings(indices_named_in(" ".join(given.change), scope)):
         changes: dict[str, Tree] = {}
         for key, size in change_formulas:
             name = key.tree(binding)

@@ -100,6 +100,11 @@ def split_key(key: str, scope: Scope, where: str) -> tuple[str, list[str]]:
     return match["family"], indices
 
 
+def indices_named_in(text: str, scope: Scope) -> list[str]:
+    """Return the indices that a key names, in the order in which they first appear."""
+    return [word for word in dict.fromkeys(re.findall(r"\w+", text)) if word in scope.indices]
+
+
 def parse_formula(text: object, scope: Scope, where: str) -> Formula:
     """Return the formula of an entry, which may be text or a bare number."""
     if not isinstance(text, str):

@@ -89,13 +89,15 @@ def _union(reads: Sequence[Reads]) -> frozenset[str]:
 def names_read(model: Model, zeros: frozenset[str] = frozenset()) -> frozenset[str]:
     """Return the names that can change a result while the names in `zeros` are 0.
 
-    They are those read by the formulas that a run evaluates, the initial values, the thresholds and
-    the times of events.
+    They are those read by the formulas that a run evaluates, the initial values, the thresholds,
+    the times of events and the correlations.
     """
     trees = [*model.evaluated_trees, *(species.start for species in model.species)]
     trees += [each.threshold for each in model.series if each.threshold is not None]
     for event in model.events:
         trees += [time for time in (event.first, event.every) if time]
+    if model.correlations:
+        trees += {entry for row in model.correlations.matrix for entry in row}
     dependence = _Dependence(model, zeros)
     return _union([dependence.reads(tree) for tree in trees])
 

@@ -17,6 +17,7 @@ from ..formulas.scope import Scope, member
 from ..formulas.trees import Tree
 from ..parameters import Parameter, number
 from .changes import mean_field, read_event, read_reactions
+from .correlations import read_correlations
 from .declarations import (
     NameRegistry,
     as_table,
@@ -173,6 +174,7 @@ class _Reader:
             followed=tuple(followed),
             events=tuple(events),
             reactions=reactions,
+            correlations=read_correlations(file.correlation, species, scope, constant_scope, where),
             is_indexed=bool(file.indices),
             table=content,
         )

@@ -8,6 +8,7 @@ from typing import Any
 from ..formulas.trees import Call, Tree, draws_in, names_in, terms_behind, walk
 from ..parameters import Parameter
 from ..time_units import year_in
+from .correlation_matrices import Factor, Matrix
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,15 @@ class Reaction:
 
 
 @dataclass(frozen=True, eq=False)
+class Correlations:
+    """The correlations between the Wiener processes of some species. All others are independent."""
+
+    species: tuple[int, ...]  # the index of the species in each row of the matrix
+    matrix: Matrix
+    factor: Factor
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """All that a model file says, with each formula as a tree and each family as its members."""
 
@@ -74,6 +84,7 @@ class Model:
     followed: tuple[Species, ...]  # the terms that have a threshold or an output
     events: tuple[Event, ...]
     reactions: tuple[Reaction, ...]
+    correlations: Correlations | None
     is_indexed: bool
     table: dict[str, Any]  # the model file's content, which is what a store carries
 

@@ -11,7 +11,16 @@ MAX_SPECIES = 512
 MAX_NAMES = 256  # in each of [parameters], [define], [indices] and [tables]
 MAX_EVENTS = 64
 MAX_DRIVERS = 16
-_OMITTED_IF_EMPTY = ("next", "events", "diffusion", "reactions", "indices", "tables", "drivers")
+_OMITTED_IF_EMPTY = (
+    "next",
+    "events",
+    "diffusion",
+    "correlation",
+    "reactions",
+    "indices",
+    "tables",
+    "drivers",
+)
 
 
 class ModelFile(Schema):
@@ -32,6 +41,7 @@ class ModelFile(Schema):
     next: dict[str, Any] = Field(default={}, max_length=MAX_SPECIES)
     events: list[Any] = Field(default=[], max_length=MAX_EVENTS)
     diffusion: dict[str, Any] = Field(default={}, max_length=MAX_SPECIES)
+    correlation: dict[str, Any] = Field(default={}, max_length=MAX_SPECIES)
     reactions: list[Any] = Field(default=[], max_length=MAX_SPECIES)
     indices: dict[str, Any] = Field(default={}, max_length=MAX_NAMES)
     tables: dict[str, Any] = Field(default={}, max_length=MAX_NAMES)

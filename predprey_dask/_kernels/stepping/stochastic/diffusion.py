@@ -1,7 +1,8 @@
 """The weak trapezoidal scheme of Anderson and Mattingly 2011, of weak order 2.
 
 It takes two evaluations a step, however the noise of one species depends on the others. Where the
-rates change faster than once in a unit of time, steps are shorter than dt in proportion.
+rates change faster than once in a unit of time, steps are shorter than dt in proportion. Noise
+that is correlated takes a third evaluation, as `correlated` explains.
 
 The functions here run once, to generate code. Arithmetic on a `Value` adds operations to that code,
 and `c.choose(a, b)` stands for `a if c else b`. A *ratio* is how far a step goes towards some
@@ -15,8 +16,10 @@ from ...._spec.formulas.trees import Tree
 from ...._spec.model.dependence import can_leave_zero
 from ...equations.arithmetic import Value, total
 from ...lanes.state import BLOW_UP, SLIDING
+from .correlated import Support, WienerProcesses
 from .resolution import (
     drift_into_switches,
+    has_jumps_in_noise,
     jumps_in_the_state,
     ratios_for_events_and_terms,
 )
@@ -24,7 +27,6 @@ from .state import StochasticLane as Lane
 from .state import StochasticVariable as Variable
 from .step import TINY, Move, Step
 
-DRAWS_PER_VARIABLE = 4  # two for its noise, and then one for each of its extremes
 # The error of a variance is larger than that of a drift, so it needs shorter steps.
 _NOISE_WEIGHT = 4
 # Square-root noise needs ever shorter steps as a species nears 0. One that is absorbed there gets
@@ -63,21 +65,32 @@ def advance(step: Step) -> Move:
 
     # An Euler-Maruyama step of half the length.
     root = (0.5 * h).sqrt()
-    normals = {i: step.normals(DRAWS_PER_VARIABLE * i) for i in first.noise}
-    kicks = {i: noise * root * normals[i][0] for i, noise in first.noise.items()}
-    middle = []
-    for i, each in enumerate(species):
-        value = state[i] + (0.5 * h) * first.drift[i] + kicks.get(i, 0)
-        middle.append(value if each.signed else value.at_least(0))
+    processes = WienerProcesses(step)
+    early, late = processes.normals(first_draw=0)
+    kicks = {i: noise * root * early[i] for i, noise in first.noise.items()}
+    middle = _half_step(step, h, first, kicks)
 
     # The second half extrapolates the drift and the variance from the start through the middle.
     second = _rates(step, middle, t + 0.5 * h)
-    new = [state[i] + h * second.drift[i] + kicks.get(i, 0) for i in range(len(species))]
-    summed_variances = {}
+    late_kicks, summed_variances = {}, {}
     for i, noise in first.noise.items():
         late_variance = (2 * (second.noise[i] * second.noise[i]) - noise * noise).apply("max", 0)
-        new[i] += late_variance.sqrt() * root * normals[i][1]
+        late_kicks[i] = late_variance.sqrt() * root * late[i]
         summed_variances[i] = noise * noise + late_variance
+
+    signs = None
+    if step.model.correlations:
+        signs = {i: (noise + second.noise[i] < 0).choose(-1, 1) for i, noise in first.noise.items()}
+        if has_jumps_in_noise(step.model):  # Ito's correction would miss them, and add a drift
+            late_kicks = {i: signs[i] * kick for i, kick in late_kicks.items()}
+        else:
+            at_middle = Support({i: root * z for i, z in early.items()}, middle, second.noise)
+            other = _support(step, h, first, {i: root * z for i, z in late.items()})
+            late_kicks = processes.noise_after_first_half(h, first.noise, at_middle, other)
+    new = [
+        state[i] + h * second.drift[i] + kicks.get(i, 0) + late_kicks.get(i, 0)
+        for i in range(len(species))
+    ]
 
     is_kept = _measure_rates(step, h, sizes, middle, first, second)
     next_longest = is_kept.choose(longest, _SHRINK_AFTER_GROSS_CORRECTION * h)
@@ -91,11 +104,25 @@ def advance(step: Step) -> Move:
         is_kept.choose(end, t),
         [is_kept.choose(after, before) for after, before in zip(new, state, strict=True)],
         failure=failure,
-        variances=[
-            summed_variances[i] * half_taken if i in summed_variances else None
-            for i in range(len(species))
-        ],
+        variances={i: summed * half_taken for i, summed in summed_variances.items()},
+        noise_signs=signs,
     )
+
+
+def _half_step(step: Step, h: Value, rates: _Rates, kicks: Mapping[int, Value]) -> list[Value]:
+    """Return the state after an Euler-Maruyama step of length h / 2, whose noise is `kicks`."""
+    state = []
+    for i, each in enumerate(step.model.species):
+        value = step.state[i] + (0.5 * h) * rates.drift[i] + kicks.get(i, 0)
+        state.append(value if each.signed else value.at_least(0))
+    return state
+
+
+def _support(step: Step, h: Value, rates: _Rates, increments: Mapping[int, Value]) -> Support:
+    """Return where a half step would end with these Wiener increments, and the noise there."""
+    kicks = {i: noise * increments[i] for i, noise in rates.noise.items()}
+    state = _half_step(step, h, rates, kicks)
+    return Support(increments, state, _rates(step, state, step.t + 0.5 * h).noise)
 
 
 def _rates(step: Step, state: list[Value], t: Value) -> _Rates:

@@ -13,8 +13,7 @@ from ...._spec.formulas.trees import Tree
 from ...._spec.methods import EXACT, TAU_LEAP, TRAPEZOID
 from ...._spec.model.dependence import reactions_with_varying_changes
 from ...._spec.model.structure import Model
-from ...equations.arithmetic import Value, total
-from ...equations.derivatives import Derivatives
+from ...equations.arithmetic import Value
 from ...equations.formulas import Operation, behind
 from ...equations.programs import add_programs
 from ...equations.switches import with_modes
@@ -26,6 +25,7 @@ from ..discontinuities.time_switches import TimeSwitchLayout
 from ..inputs import ModelInputs
 from ..interface import Assembly, Request
 from . import diffusion, draws, exact, leaping
+from .bridges import Bridge, bridges_of
 from .state import ADVANCE
 from .state import StochasticLane as Lane
 from .state import StochasticVariable as Variable
@@ -151,7 +151,7 @@ def _finish(step: Step, move: Move, events: EventLayout, has_observers: bool) ->
     ends = [*move.state, *step.values(terms, state, move.end)]
     before_reaction = move.state_before_reaction or state
     lasts = [*before_reaction, *step.values(terms, before_reaction, move.end)]
-    variances = [*(move.variances or [None] * len(state)), *_term_variances(step, move)]
+    bridges = bridges_of(step, move)
 
     steps_left = step.read(Lane.steps_left) - 1
     needs_attention = (move.end >= step.read(Lane.attention_time)) | (steps_left <= 0)
@@ -161,9 +161,9 @@ def _finish(step: Step, move: Move, events: EventLayout, has_observers: bool) ->
         step.write(step.row_of(i, Variable.end_value), ends[i])
         if i >= len(model.species):
             step.write(step.row_of(i, Variable.value_before_reaction), lasts[i])
-        needs_attention |= _leaves_bounds(step, i, start, ends[i], variances[i])
+        needs_attention |= _leaves_bounds(step, i, start, ends[i], bridges.get(i))
         if has_observers:
-            _keep_statistics(step, i, start, lasts[i], variances[i], move.end - step.t)
+            _keep_statistics(step, i, start, lasts[i], bridges.get(i), move.end - step.t)
     for event, block in zip(model.events, events.blocks, strict=True):
         if event.when is not None:
             # Vector code notes a condition that turns false. One that turns true needs attention.
@@ -179,71 +179,35 @@ def _finish(step: Step, move: Move, events: EventLayout, has_observers: bool) ->
     step.write(Lane.steps_left, steps_left)
 
 
-def _draw_for_extreme(step: Step, i: int, is_maximum: bool) -> Value:
-    """Return the exponential number that decides a Brownian bridge's minimum or maximum.
-
-    The bridge is the random path of variable i between the two ends of the step. Its extreme is
-    sampled from one exponential random number of mean 1. A step's draws are numbered, and of each
-    variable's four, 0 and 1 are for its noise, 2 for its minimum and 3 for its maximum. The same
-    index gives the same number, so the test of a threshold agrees with the recorded minimum.
-    """
-    return step.exponential(diffusion.DRAWS_PER_VARIABLE * i + (3 if is_maximum else 2))
-
-
-def _leaves_bounds(step: Step, i: int, start: Value, end: Value, variance: Value | None) -> Value:
+def _leaves_bounds(step: Step, i: int, start: Value, end: Value, bridge: Bridge | None) -> Value:
     """Return whether a variable ends out of bounds, or has dipped to its threshold on the way.
 
-    Variable i goes from `start` to `end`, and `variance` is that of its noise over the step, or
-    None. A dip is drawn at random, and is noted in the row `has_dipped`. The level is minus
+    Variable i goes from `start` to `end`, along a `bridge`, which is None if it has no
+    noise. A dip is drawn at random, and is noted in the row `has_dipped`. The level is minus
     infinity once the variable is extinct, so that it cannot dip again.
     """
     level = step.read(step.row_of(i, Variable.crossing_level))
     exempt = step.read(step.row_of(i, Variable.exempt_value))
     is_out = end.apply("select(is_out_of_bounds({0}, {1}, {2}), 1.0, 0.0)", level, exempt)
-    if variance is None or step.model.series[i].threshold is None:
+    if bridge is None or step.model.series[i].threshold is None:
         return is_out
     # A Brownian bridge from a to b above a threshold touches it with the chance exp(-2 a b / v).
     threshold = step.read_fixed(step.row_of(i, Variable.threshold))
-    draw = _draw_for_extreme(step, i, is_maximum=False)
-    touches = 2 * (start - threshold) * (end - threshold) < variance * draw
+    touches = (
+        2 * (start - threshold) * (end - threshold) < bridge.variance * bridge.draw_for_minimum
+    )
     has_dipped = touches & (level > -math.inf)
     step.write(step.row_of(i, Variable.has_dipped), has_dipped)
     return is_out | has_dipped
 
 
-def _term_variances(step: Step, move: Move) -> list[Value | None]:
-    """Return the variance of each followed term's noise over the step, or None if it has none.
-
-    This is the delta method. The species' noises are independent, so the variance is the sum over
-    the species of (d term / d species)^2 times that species' variance, with the slopes taken at the
-    start of the step. It tells how far a term may stray between the step's two ends.
-    """
-    model = step.model
-    names = [each.name for each in model.followed]
-    if not (names and move.variances):
-        return [None] * len(names)
-    step.bind(names, step.state, step.t)
-    contributions: list[list[Value]] = [[] for _ in names]
-    for species, variance in zip(model.species_names, move.variances, strict=True):
-        if variance is None:
-            continue
-        slopes = Derivatives({species: 1.0}, model.terms, names)
-        step.formulas.define(slopes.terms)
-        for name, listed in zip(names, contributions, strict=True):
-            tree = slopes.of(name)
-            if tree is not None:
-                slope = Value(step.formulas, step.formulas.atom(tree)).apply("finite")
-                listed.append(slope * slope * variance)
-    return [total(listed) if listed else None for listed in contributions]
-
-
 def _keep_statistics(
-    step: Step, i: int, start: Value, last: Value, variance: Value | None, length: Value
+    step: Step, i: int, start: Value, last: Value, bridge: Bridge | None, length: Value
 ) -> None:
     """Add a step to a variable's integrals, by the trapezoid rule, and to its extremes.
 
-    Variable i goes from `start` to `last` in a step of this `length`. `variance` is that of its
-    noise over the step, or None. The integrals are of its deviation from `integral_origin`, and of
+    Variable i goes from `start` to `last` in a step of this `length`. Its `bridge` is None if
+    it has no noise. The integrals are of its deviation from `integral_origin`, and of
     the square of that.
     """
 
@@ -261,10 +225,10 @@ def _keep_statistics(
     write(Variable.integral_of_square, squares)
 
     low, high = start.at_most(last), start.at_least(last)
-    if variance is not None:  # draw how far a Brownian bridge goes beyond its two ends
+    if bridge is not None:  # draw how far a Brownian bridge goes beyond its two ends
         gap = high - low
-        under = (gap * gap + 2 * variance * _draw_for_extreme(step, i, is_maximum=False)).sqrt()
-        over = (gap * gap + 2 * variance * _draw_for_extreme(step, i, is_maximum=True)).sqrt()
+        under = (gap * gap + 2 * bridge.variance * bridge.draw_for_minimum).sqrt()
+        over = (gap * gap + 2 * bridge.variance * bridge.draw_for_maximum).sqrt()
         low, high = low - 0.5 * (under - gap), high + 0.5 * (over - gap)
     write(Variable.least, low.at_most(read(Variable.least)))
     write(Variable.greatest, high.at_least(read(Variable.greatest)))

@@ -185,6 +185,12 @@ def jumps_in_the_state(model: Model) -> list[Tree]:
     return _jumps_behind(model, trees)
 
 
+def has_jumps_in_noise(model: Model) -> bool:
+    """Return whether the factor of any species' noise jumps as the state changes."""
+    noises = [each.noise for each in model.species if each.noise is not None]
+    return bool(_jumps_behind(model, noises))
+
+
 def _jumps_behind(model: Model, trees: list[Tree]) -> list[Tree]:
     """Return what jumps with the state in these trees, and in the terms that they read.
 

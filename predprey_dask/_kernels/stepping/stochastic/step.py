@@ -38,7 +38,9 @@ class Move(NamedTuple):
     state: list[Value]
     failure: Value  # a status, or 0
     state_before_reaction: list[Value] | None = None  # if the step ends with a single reaction
-    variances: list[Value | None] | None = None  # of each species' noise over a diffusion's step
+    # The variance of the noise over a diffusion's step, by the index of each species that has any.
+    variances: dict[int, Value] | None = None
+    noise_signs: dict[int, Value] | None = None  # of its factor, only if the noise is correlated
 
 
 class Enclosure(NamedTuple):
