@@ -33,12 +33,14 @@ nav:
   - Start:
       - Home: index.md
       - Tutorial: tutorial.md
+      - viability.md
       - gallery.md
       - Other tools: alternatives.md
   - Describe:
       - your-own-model.md
       - model-kinds.md
       - chance.md
+      - draws.md
       - specs.md
       - models.md
       - climates.md

@@ -10,7 +10,7 @@ from importlib import import_module
 from .release import RELEASE, released
 
 NAMES = (
-    *("solvers", "kernel", "kinds", "functions", "chance", "sweep", "adaptive"),
+    *("solvers", "kernel", "kinds", "functions", "chance", "viability", "sweep", "adaptive"),
     *("viewer", "coordinator", "requests", "points", "planning", "release"),
 )
 

@@ -125,7 +125,7 @@ def test_notebooks_run_in_turn_and_are_stored_small_with_their_pictures():
     [
         "sweep adaptive viewer points planning",
         "coordinator requests",
-        "solvers kernel kinds functions chance release",
+        "solvers kernel kinds functions chance viability release",
     ],
 )
 def test_benchmarks_run_at_a_tiny_size(names):

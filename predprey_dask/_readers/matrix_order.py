@@ -32,6 +32,31 @@ class NameOrders:
                 )
 
 
+def check_same_shape(matrix: Matrix, where: str, first: Matrix, where_first: str) -> None:
+    """Refuse a matrix whose size is not that of the first in its list."""
+    shape, first_shape = (f"{len(each.cells)} x {len(each.cells[0])}" for each in (matrix, first))
+    if shape != first_shape:
+        raise InputError(
+            f"{where} is {shape}, but {where_first} is {first_shape}. The files of one table must "
+            "have the same rows and columns. Write 0 for a transition that was not seen."
+        )
+
+
+def check_same_names(matrix: Matrix, where: str, first: Matrix, where_first: str) -> None:
+    """Refuse a matrix whose rows or columns are named otherwise than the first's in its list."""
+    for side, names, first_names in (
+        ("columns", matrix.column_names, first.column_names),
+        ("rows", matrix.row_names, first.row_names),
+    ):
+        keys, first_keys = _keys(names), _keys(first_names)
+        are_named = len(keys) > 1 and first_keys and not any(map(is_numbering, (keys, first_keys)))
+        if are_named and keys != first_keys:
+            raise InputError(
+                f"the {side} of {where} ({listed(names)}) are not those of {where_first} "
+                f'({listed(first_names)}). Mend the names, or set order = "file" to ignore them.'
+            )
+
+
 def in_order(matrix: Matrix, order: Sequence[str], where: str) -> Matrix:
     """Return the matrix with its rows, its columns or both arranged by name."""
     rows = _positions(matrix.row_names, order)

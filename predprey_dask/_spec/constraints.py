@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .climate.kinds import Climate, parameter_name
-from .formulas.trees import Tree
+from .formulas import correlation_matrices
+from .formulas.trees import Tree, draws_in
 from .formulas.values import value_of
-from .model import correlation_matrices, counts
+from .model import counts
 from .model.structure import Model
 
 Values = Mapping[str, np.ndarray]
@@ -81,7 +82,8 @@ def formula_constraints(model: Model, values: Values) -> list[Constraint]:
     initials = {parameter.name for parameter in model.initials}
     for species in model.species:
         is_parameter = isinstance(species.start, str) and species.start in initials
-        if not is_parameter:  # a parameter is checked against its own range
+        # A parameter is checked against its own range, and a value that is drawn by the kernel.
+        if not (is_parameter or draws_in(species.start)):
             what = f"initial {species.name}"
             constraints.append(_finite(what, species.start, values, signed=species.signed))
     # These are the calls of delay(x, lag), for a species x and then for a climate x.

@@ -22,6 +22,7 @@ from .climate.kinds import KINDS, RANDOM_KINDS, YEARLY_KINDS, Climate, load_clim
 from .constraints import Constraint, burn_in_constraint, formula_constraints, record_constraints
 from .formulas.values import value_of
 from .methods import STOCHASTIC, checked_dt, checked_method, choose_method
+from .model.draw_rules import check_draws
 from .model.reader import load_model
 from .model.structure import Model
 from .namespace import all_parameters
@@ -184,6 +185,7 @@ class Problem:
                 raise InputError(
                     f"{name!r} is both a name of {model.name} and an output. Rename it."
                 )
+        check_draws(model, model.name)  # A term with an output is evaluated continuously.
         check_outputs([*margins, *parsed], model, self.is_stochastic)
         always_given, others = parsed[: len(ALWAYS_GIVEN)], parsed[len(ALWAYS_GIVEN) :]
         return replace(self, model=model, outputs=(*always_given, *margins, *others))

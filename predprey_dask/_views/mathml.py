@@ -2,6 +2,8 @@
 
 from html import escape
 
+from .._spec.formulas.operator_fields import Shape
+from .._spec.formulas.operators import OPERATORS
 from .._spec.formulas.trees import COMPARISONS, Call, Tree
 from .labels import greek_letter
 
@@ -23,6 +25,8 @@ _INFIX_SIGNS = {
     ">": "&gt;",
     "<=": "\N{LESS-THAN OR EQUAL TO}",
     ">=": "\N{GREATER-THAN OR EQUAL TO}",
+    "==": "=",
+    "!=": "\N{NOT EQUAL TO}",
     "and": "\N{LOGICAL AND}",
     "or": "\N{LOGICAL OR}",
 }
@@ -73,5 +77,7 @@ def _call_mathml(tree: Call) -> str:
         left = formula_mathml(first, max(_PRECEDENCE[tree.op], _SUM))
         right = formula_mathml(last, _PRODUCT if tree.op in ("-", "*") else _SUM)
         return f"{left}<mo>{_INFIX_SIGNS[tree.op]}</mo>{right}"
-    arguments = "<mo>,</mo>".join(map(formula_mathml, tree.args))
+    # The last argument of a draw is its number, which the user did not write.
+    written = tree.args[:-1] if OPERATORS[tree.op].shape is Shape.DRAW else tree.args
+    arguments = "<mo>,</mo>".join(map(formula_mathml, written))
     return f"<mi>{tree.op}</mi><mrow><mo>(</mo>{arguments}<mo>)</mo></mrow>"

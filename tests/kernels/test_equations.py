@@ -18,7 +18,8 @@ from predprey_dask._spec.formulas.operator_fields import Shape
 from predprey_dask._spec.formulas.operators import OPERATORS
 from predprey_dask._spec.formulas.values import value_of
 
-ENTRIES = list(OPERATORS.values())
+# A draw has no code in the table. Draws are tested in test_samplers.py.
+ENTRIES = [entry for entry in OPERATORS.values() if entry.shape is not Shape.DRAW]
 ORDINARY = [entry for entry in ENTRIES if entry.shape is not Shape.SPECIAL]
 VALUES = (math.nan, -math.inf, -2.5, -1.0, 0.0, 0.3, 1.0, 2.0, math.inf)
 # How far rounding may put a value outside its enclosure, relative to 1 plus its size.
@@ -72,7 +73,7 @@ def kernel_values():
     lines = [f"found[{i}] = {entry.code.format(*args)}" for i, entry in enumerate(ENTRIES)]
     inputs = np.array(list(itertools.product(VALUES, repeat=4)))
     found = results(compiled(lines), inputs, [len(ENTRIES)])
-    return inputs.T, dict(zip(OPERATORS, found.T, strict=True))
+    return inputs.T, {entry.name: line for entry, line in zip(ENTRIES, found.T, strict=True)}
 
 
 @pytest.fixture(scope="module")

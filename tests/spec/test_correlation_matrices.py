@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from predprey_dask._errors import InputError
+from predprey_dask._spec.formulas.correlation_matrices import check_matrix, factor_of, is_valid
 from predprey_dask._spec.formulas.expressions import parse
 from predprey_dask._spec.formulas.values import value_of
-from predprey_dask._spec.model.correlation_matrices import check_matrix, factor_of, is_valid
 
 
 def matrix_of(size, formula):

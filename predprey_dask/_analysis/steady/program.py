@@ -156,6 +156,8 @@ class Program:
                 before = {each.slot: float(sides[0]) for each, sides in flipped.items()}
                 after = {each.slot: float(sides[1]) for each, sides in flipped.items()}
                 threshold = np.round(ends.mean()) if step.op in _STAIRCASES else 0.0
+                if step.op == "round":  # it switches halfway between whole numbers
+                    threshold = np.floor(ends.mean()) + 0.5
                 return Switch(before, after, step, threshold)
         return None
 

@@ -77,6 +77,19 @@ def floor(x: float) -> float:
 
 
 @inlined
+def nearest_whole(x: float) -> float:
+    """Round to the nearest whole number, and a half to the even one."""
+    rounded: float = np.rint(x)
+    return rounded
+
+
+@inlined
+def pnorm(x: float) -> float:
+    """Return the chance that a standard normal number is below x. This alone is not vectorised."""
+    return 0.5 * math.erfc(-x * math.sqrt(0.5))
+
+
+@inlined
 def sign(x: float) -> float:
     """Return 1 or -1 by the sign of x, or x itself if it is 0 or NaN, so that NaN spreads."""
     return select(x > 0, 1.0, select(x < 0, -1.0, x))

@@ -290,6 +290,13 @@ def enclosed_floor(x: Enclosure) -> Enclosure:
 
 
 @inlined
+def enclosed_round(x: Enclosure) -> Enclosure:
+    """Enclose round(x). It moves only by jumps, so all of its range is unseen."""
+    low, high, _ = x
+    return _all_unseen(np.rint(low), np.rint(high))
+
+
+@inlined
 def enclosed_sign(x: Enclosure) -> Enclosure:
     """Enclose sign(x). It moves only by jumps, so all of its range is unseen."""
     low, high, _ = x

@@ -3,19 +3,24 @@
 Equal subexpressions are computed once. Those of parameters alone move out of the step, to be
 computed when a lane takes a point. An atom is a literal `(1.5)`, a row that is fixed for a point
 `fixed[640]`, a row that changes `live[640]`, or the name of an earlier operation.
+
+A random draw escapes both: it has a number of its own, and it reads a row that changes.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from ..._spec.formulas.operator_fields import Operator
+from ..._spec.formulas.operator_fields import Operator, Shape
 from ..._spec.formulas.operators import OPERATORS
 from ..._spec.formulas.trees import Call, Tree
 from ..compiling.blocks import Layout
+from .draws import DrawWriter
 
 # A whole power up to this is written as a few products, in place of a logarithm and an exponential.
 _MAX_MULTIPLIED_POWER = 16
 _ONE = "(1.0)"
+# The operator of a tree that is 1 if a draw with a bad argument has gone into any of its arguments.
+HAS_BAD_DRAW = "has_bad_draw"
 
 
 class Operation(NamedTuple):
@@ -120,6 +125,7 @@ class Formulas:
         self._inverts = inverts
         self._results: dict[tuple[str, ...], str] = {}  # by the operator and its arguments
         self._factors: dict[str, tuple[str, str]] = {}  # of each varying product
+        self._draws = DrawWriter(self.apply, self._atoms)
 
     def define(self, terms: Iterable[tuple[str, Tree]]) -> None:
         """Compute these terms in order, so that later trees can read them by name."""
@@ -146,6 +152,11 @@ class Formulas:
         if not isinstance(tree, Call) or tree.op == "delay":
             return self._atoms[tree]
         args = [self.atom(arg) for arg in tree.args]
+        if tree.op == HAS_BAD_DRAW:
+            needed = [(each.name, each.op, each.inputs) for each in behind(self.varying, args)]
+            return self._draws.fault(needed, args)
+        if OPERATORS[tree.op].shape is Shape.DRAW:
+            return self._draws.atom(tree.op, args)
         if tree.op == "**" and isinstance(tree.args[1], float):
             exponent = tree.args[1]
             if exponent == 0.5:

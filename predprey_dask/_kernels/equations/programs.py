@@ -7,8 +7,7 @@ depend on the model's. Either way, `run_in_one_lane` and `run_in_all_lanes` run 
 number, with the same bits.
 """
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from ..compiling.mode import LANES
 from ..compiling.primitives import call
 from ..lanes.layout import KernelLayout
 from ..lanes.state import Lane
+from .atoms import is_row, literal_value, row_of
 from .formulas import Operation
 from .guard import ENCLOSED
 
@@ -47,6 +47,7 @@ from {_KERNELS}.compiling.primitives import *
 from {_KERNELS}.equations.enclosures import *
 from {_KERNELS}.lanes.masks import has_lane, mask_if
 from {_KERNELS}.lanes.state import Lane
+from {_KERNELS}.sampling.calling import draw_in_lane, key_of_seed
 """
 
 
@@ -78,12 +79,12 @@ def add_programs(
     layout: KernelLayout,
     model: Model,
     programs: Sequence[Program],
-    for_all_lanes: int,
+    for_all_lanes: Collection[int],
     imports: str = "",
 ) -> None:
     """Let a kernel run these programs, written out or interpreted as the model's size suggests.
 
-    The program with the number `for_all_lanes` is run in all lanes, and every other in one lane.
+    The programs with the numbers `for_all_lanes` are run in all lanes, and the others in one lane.
     `imports` are further lines that their code needs.
     """
     if is_large(sum(map(len, programs)), len(model.species), model.is_indexed):
@@ -91,7 +92,7 @@ def add_programs(
         return
     lines = [IMPORTS + imports]
     for number, program in enumerate(programs):
-        lines += _written_out(f"program_{number}", program, number == for_all_lanes)
+        lines += _written_out(f"program_{number}", program, number in for_all_lanes)
     # The part calls the program whose number is `argument // 2`, as `run_in_one_lane` and
     # `run_in_all_lanes` encode it. The loader sets CACHE, which says whether to cache it on disk.
     lines += ["@part(Lane, CACHE)", "def compiled(lane, argument):"]
@@ -238,7 +239,7 @@ def _table(
     rows_of_values: dict[str, int] = {}
     for i, operation in enumerate(program):
         # A result that is no row of the buffer is an intermediate value, and needs room.
-        if not _is_row(operation.name):
+        if not is_row(operation.name):
             size = _row_count(operation.name)
             free = free_rows.setdefault(size, [])
             rows_of_values[operation.name] = free.pop() if free else layout.add_rows(size)
@@ -252,18 +253,12 @@ def _table(
     return table
 
 
-def _is_row(atom: str) -> bool:
-    """Return whether an atom names a row of the buffer, as `live[64]` does."""
-    return atom.endswith("]")
-
-
 def _encoded(atom: str, rows_of_values: Mapping[str, int]) -> float:
     """Return how an atom stands in the table: a number as itself, and anything else as its row."""
     if atom.startswith("("):
-        # A number is written in parentheses, as "(1.5)", and a row as "live[64]".
-        return float(atom[1:-1].replace("math.inf", str(math.inf)))
-    if _is_row(atom):
-        return int(atom[atom.index("[") + 1 : -1])
+        return literal_value(atom)
+    if is_row(atom):
+        return row_of(atom)
     return rows_of_values[atom]
 
 

@@ -1,8 +1,8 @@
 """Take the jumps out of a model's formulas, so that they are smooth within every step.
 
-Each comparison, and each whole part in `floor`, `ceil` and `mod`, is replaced by a mode: a value
-that stays as it is during a step. With the mode goes a distance, which is positive while the mode
-is right. A step ends where a distance reaches 0, and the mode is changed there.
+Each comparison, and each whole part in `floor`, `ceil`, `round` and `mod`, is replaced by a mode: a
+value that stays as it is during a step. With the mode goes a distance, which is positive while the
+mode is right. A step ends where a distance reaches 0, and the mode is changed there.
 
 To *smooth* a formula is to rewrite it in this way. An event's or a reaction's `changes` are pairs
 of a species' name and a formula. The name of a mode or of a new term holds a colon, as `mode:0`
@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 from ..._spec.formulas.operator_fields import Shape
 from ..._spec.formulas.operators import OPERATORS
-from ..._spec.formulas.trees import Call, Tree, names_in, substituted, terms_behind, walk
+from ..._spec.formulas.trees import Call, Tree, draws_in, names_in, substituted, terms_behind, walk
+from ..._spec.model.dependence import names_that_follow
 from ..._spec.model.structure import Event, Model, Reaction, Species
 
 _NEARLY_ONE = 1 - 1e-15  # far enough under 1 that rounding cannot take it above
@@ -79,7 +80,11 @@ def with_modes(model: Model, replaces_state_switches: bool) -> SmoothModel:
     in the formulas as a plain jump unless `replaces_state_switches` is true.
     """
     rewriter = _Rewriter(model, replaces_state_switches)
-    terms = [(name, rewriter.smooth_term(name, tree)) for name, tree in model.terms_in_use]
+    # Only the new values of events can read a term that depends on a draw.
+    drawn = names_that_follow(model, [name for name, tree in model.terms if draws_in(tree)])
+    plain_terms = [(name, tree) for name, tree in model.terms_in_use if name not in drawn]
+    drawn_terms = [(name, tree) for name, tree in model.terms_in_use if name in drawn]
+    terms = [(name, rewriter.smooth_term(name, tree)) for name, tree in plain_terms]
     species = tuple(rewriter.smooth_species(each) for each in model.species)
     reactions = tuple(rewriter.smooth_reaction(each) for each in model.reactions)
     events = [replace(each, when=rewriter.smooth_if_given(each.when)) for each in model.events]
@@ -87,6 +92,7 @@ def with_modes(model: Model, replaces_state_switches: bool) -> SmoothModel:
     # New values are only worked out between steps, so their switches need not end any step.
     rewriter.ends_steps = False
     rewriter.replaces_state_switches = False
+    terms += [(name, rewriter.smooth_term(name, tree)) for name, tree in drawn_terms]
     events = [replace(each, changes=rewriter.smooth_changes(each.changes)) for each in events]
     events, instant_terms = _at_the_instant(events, terms, rewriter.time_switches)
     smoothed = replace(
@@ -195,6 +201,8 @@ class _Rewriter:
         args = tuple(arg for arg, _ in rewritten)
         motions = tuple(motion for _, motion in rewritten)
         op, motion = tree.op, max(motions)
+        if OPERATORS[op].shape is Shape.DRAW:  # No switch may be scheduled from its value.
+            return Call(op, args), Motion.GENERAL
         if motion == Motion.CONSTANT:
             return Call(op, args), motion
         if op == "ifelse":
@@ -242,6 +250,13 @@ class _Rewriter:
         `motions` are those of the arguments, and `motion` is that of the distance of any new
         switch. The second result says how the rewritten tree changes within a step.
         """
+        if op in ("==", "!="):
+            is_at_least = self._comparison(">=", args[0], args[1], motion)
+            is_at_most = self._comparison("<=", args[0], args[1], motion)
+            is_equal = Call("and", (is_at_least, is_at_most))
+            return is_equal if op == "==" else Call("not", (is_equal,)), Motion.CONSTANT
+        if op == "round":
+            return self._rounded(args[0], motion), Motion.CONSTANT
         if OPERATORS[op].shape is Shape.COMPARISON:
             return self._comparison(op, args[0], args[1], motion), Motion.CONSTANT
         if op == "sign":
@@ -340,6 +355,16 @@ class _Rewriter:
                 switch = Switch(mode, bound, distance, size, 0.0, self.ends_steps)
                 self._list_for(motion).append(switch)
         return self._modes[key]
+
+    def _rounded(self, tree: Tree, motion: Motion) -> Tree:
+        """Return round(x) in terms of modes, as floor((x + 1/2) / 2) - floor((1/2 - x) / 2).
+
+        The first part rises at 1.5, 3.5 and so on, and the second just after 0.5, 2.5 and so on. So
+        a half goes to the even number.
+        """
+        rising_at = self._whole_part(Call("*", (0.5, Call("+", (tree, 0.5)))), motion)
+        rising_after = self._whole_part(Call("*", (0.5, Call("-", (0.5, tree)))), motion)
+        return Call("-", (rising_at, rising_after))
 
     def _size_of_sum(self, tree: Tree) -> Tree:
         """Return the value that a linear formula would have if none of its parts cancelled.

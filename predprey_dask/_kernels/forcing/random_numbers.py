@@ -16,6 +16,8 @@ NOISE_STREAM, SPELL_STREAM, STEPPER_STREAM = 1, 2, 3
 _STREAMS_PER_SEED = 4
 # A driver's streams are shifted by a multiple of this, which lies beyond those of every seed.
 STREAMS_PER_CLIMATE = 1 << 56
+# The stream of the draws in a model's formulas lies beyond those of every driver.
+DRAW_STREAM = 64 * STREAMS_PER_CLIMATE
 
 INCREMENT = 0x9E3779B97F4A7C15  # SplitMix64's: 2^64 divided by the golden ratio
 

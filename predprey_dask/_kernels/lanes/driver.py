@@ -78,7 +78,7 @@ def _load_point(lane: Lane, point: int) -> None:
     # `// 1` rounds down and keeps a float.
     lane.step_budget = max(lane.least_step_budget, lane.step_budget_per_time * lane.t_max // 1)
     lane.steps_left = lane.step_budget
-    lane.t, lane.is_past_burn_in = 0.0, False
+    lane.t, lane.is_past_burn_in, lane.events_fired = 0.0, False, 0.0
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)
         variable.notices, variable.watch_extrema_below = 0, 0.0

@@ -20,10 +20,12 @@ OK = float(Status.OK)
 STEP_LIMIT = float(Status.STEP_LIMIT)
 BLOW_UP = float(Status.BLOW_UP)
 NO_CYCLE = float(Status.NO_CYCLE)
+INVALID = float(Status.INVALID)
 SLIDING = float(Status.SLIDING)
 ENDLESS_EVENTS = float(Status.ENDLESS_EVENTS)
 NEGATIVE_RATE = float(Status.NEGATIVE_RATE)
 REACTION_LIMIT = float(Status.REACTION_LIMIT)
+BAD_DRAW = float(Status.BAD_DRAW)
 
 # The values of `Variable.presence`.
 PRESENT = 1.0

@@ -2,12 +2,13 @@
 
 import math
 
-from ..._spec.formulas.trees import Call, Tree
+from ..._spec.formulas.trees import Call, Tree, draws_in, grouped
 from ..._spec.model.structure import Model
-from ..equations.formulas import Formulas, Operation, fixed, live, store
+from ..equations.formulas import HAS_BAD_DRAW, Formulas, Operation, behind, fixed, live, store
 from ..lanes.climate_state import ClimateState
 from ..lanes.layout import KernelLayout
-from ..lanes.state import Lane, Variable
+from ..lanes.state import BAD_DRAW, INVALID, RUNNING, Lane, Variable
+from ..sampling.layout import SamplerLayout
 
 
 class ModelInputs:
@@ -44,6 +45,9 @@ class ModelInputs:
             lower_bound = -math.inf if each.signed else 0.0
             rows = {Variable.lower_bound: lower_bound, Variable.threshold_ends_run: each.counts}
             layout.set_rows(rows, block)
+        self.samplers = SamplerLayout(model, layout) if model.draw_count else None
+        if self.samplers:
+            self.atoms |= self.samplers.atoms
 
     @property
     def further_climates(self) -> list[tuple[str, int]]:
@@ -75,4 +79,23 @@ class ModelInputs:
         for delayed in model.lagged_drivers:
             lag = formulas.atom(delayed.args[1])
             stores.append(store(self.climate_blocks[delayed] + ClimateState.lag, lag))
-        return stores
+        stores += self._status_of_drawn_starts(formulas)
+        # A draw is not among the operations of parameters alone, which have been run before these.
+        return behind(formulas.varying, (atom for each in stores for atom in each.inputs)) + stores
+
+    def _status_of_drawn_starts(self, formulas: Formulas) -> list[Operation]:
+        """Return the operation that ends a run whose random initial values are bad, if it has any.
+
+        A value that is not finite, or is negative for a density, makes the point invalid. Any other
+        initial value has been checked for that before the kernel runs.
+        """
+        drawn = [each for each in self._model.species if draws_in(each.start)]
+        if not drawn:
+            return []
+        conditions: list[Tree] = [Call("<", (Call("abs", (s.start,)), math.inf)) for s in drawn]
+        conditions += [Call(">=", (each.start, 0.0)) for each in drawn if not each.signed]
+        if_drawn_well = Call("ifelse", (grouped("and", conditions), RUNNING, INVALID))
+        has_bad_draw = Call(HAS_BAD_DRAW, tuple(each.start for each in drawn))
+        status = formulas.atom(Call("ifelse", (has_bad_draw, BAD_DRAW, if_drawn_well)))
+        choice = live(Lane.has_given_start), live(Lane.status), status
+        return [Operation(live(Lane.status), "ifelse", choice)]

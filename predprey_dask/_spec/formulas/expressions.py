@@ -3,8 +3,8 @@
 Stores carry their model, so this text may be a stranger's. It is parsed and never run: kernels
 are written from the tree, with names of our own. Indices, sums and tables are written out here.
 
-A table is a vector or a matrix of numbers under [tables]. An index counts from 1, and its edges say
-what lies past its ends. `depth` counts the nodes above the one that is being read.
+A table is a vector, a matrix or a list of matrices under [tables]. An index counts from 1, and its
+edges say what lies past its ends. `depth` counts the nodes above the one that is being read.
 
 A `node` belongs to the syntax tree that Python's parser makes, in which names are masked, so
 `text_of` gives what the user wrote there. A tree is a float, a name, or a `Call` of an operator.
@@ -15,21 +15,29 @@ numbers alone, or else None.
 import ast
 import math
 from collections.abc import Collection, Mapping
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
+from . import joint_draws
+from .operator_fields import Shape
 from .operators import OPERATORS
-from .scope import Index, Scope, member
+from .scope import Index, Scope, TableZero, member
 from .source import FUNCTIONS, MAX_DEPTH, WHAT_IS_ALLOWED, Source, TooDeepError
-from .trees import Call, Tree, constant, grouped
+from .trees import Call, Tree, constant, draws_in, grouped, names_in, walk
 
 # These give the operator for each piece of Python's syntax.
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
-_COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
-
-
-class _TableZero(float):
-    """A 0 in a table. It is dropped from sums and products, so that it costs nothing."""
+_COMPARISONS = {
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+}
+# These draws are 0 if an argument is, so a 0 from a table saves making them.
+_ZERO_WITH_ANY_ARGUMENT = ("rpois", "rbinom")
 
 
 class _Operand(NamedTuple):
@@ -59,6 +67,7 @@ class Formula:
         self._regroups = False  # whether long sums and products are made into shallow trees
         # This holds the value of each index that has one where the formula is being read.
         self._index_values: dict[str, int] = {}
+        self._joint_draws = joint_draws.JointDraws(self._source, scope)
 
     def tree(self, bound: Mapping[str, int]) -> Tree:
         """Return the formula's tree, where the indices in `bound` have the values given there.
@@ -117,6 +126,13 @@ class Formula:
         start = self._source.text_of(node)[:40]
         raise self._source.error_at(node, f"{start!r} is not allowed. {WHAT_IS_ALLOWED}")
 
+    def _convert_with(self, node: ast.expr, index_values: Mapping[str, int], depth: int) -> Tree:
+        """Return the tree for a node where these indices have values, and no others have."""
+        outer_values, self._index_values = self._index_values, dict(index_values)
+        tree = self._convert(node, depth)
+        self._index_values = outer_values
+        return tree
+
     def _comparisons(self, node: ast.Compare, depth: int) -> Tree:
         """Return the tree of one comparison, or of a chain such as a < b < c."""
         sides = [self._convert(side, depth) for side in (node.left, *node.comparators)]
@@ -174,12 +190,15 @@ class Formula:
     def _call(self, function: ast.Name, nodes: list[ast.expr], depth: int) -> Tree:
         """Return the tree of a function that is applied to the arguments in `nodes`."""
         name = self._source.text_of(function)
+        if name in joint_draws.USAGE and name not in self.scope.own:
+            convert = partial(self._convert_with, depth=depth)
+            return self._joint_draws.tree(function, nodes, self._index_values, convert)
         self._check_call(function, name, len(nodes))
         if name == "sum":
             # The arguments are an index and what to add up over it, as in sum(j, A[i, j] * N[j]).
             terms = self._for_each_value(nodes[0], nodes[1], depth)
-            terms = [term for term in terms if not isinstance(term, _TableZero)]
-            return grouped("+", terms) if terms else _TableZero()
+            terms = [term for term in terms if not isinstance(term, TableZero)]
+            return grouped("+", terms) if terms else TableZero()
         # This is true of min and max, which can also run over an index, as in min(i, N[i]).
         takes_more_arguments = OPERATORS[name].takes_more_arguments
         if takes_more_arguments and len(nodes) == 2 and self._is_index_without_value(nodes[0]):
@@ -193,6 +212,10 @@ class Formula:
                 # The other branch is not read, since an index in it may be out of range just here.
                 return self._convert(nodes[1] if condition else nodes[2], depth)
         args = [first, *(self._convert(node, depth) for node in nodes[1:])]
+        if OPERATORS[name].shape is Shape.DRAW:
+            if name in _ZERO_WITH_ANY_ARGUMENT and any(isinstance(x, TableZero) for x in args):
+                return TableZero()
+            args.append(self.scope.new_draw_number(self.where))
         return grouped(name, args) if takes_more_arguments else Call(name, tuple(args))
 
     def _check_call(self, function: ast.Name, name: str, argument_count: int) -> None:
@@ -250,8 +273,10 @@ class Formula:
         if len(nodes) != len(indices):
             reason = f"{name} is {shape}, so it takes {len(indices)} index(es)."
             raise self._source.error_at(family, reason)
+        # A table's first subscript may be worked out during the run, as a year that is drawn is.
+        chooser = None if table is None else self._varying_subscript(nodes[0], depth)
         place = []
-        for node, index in zip(nodes, indices, strict=True):
+        for node, index in list(zip(nodes, indices, strict=True))[0 if chooser is None else 1 :]:
             # A table has no edges of its own, so it takes those of the index that it is read by.
             if table is not None and (index_name := self._index_named_in(node)):
                 named_index = self.scope.indices[index_name]
@@ -262,8 +287,24 @@ class Formula:
             place.append(self._place(name, node, index, depth))
         if table is None:
             return member(name, place)
-        value = float(table[tuple(i - 1 for i in place)])
-        return _TableZero() if value == 0 else value
+        cells = table
+        for position in reversed(place):
+            cells = cells[..., position - 1]
+        if not cells.any():
+            return TableZero()
+        if chooser is None:
+            return float(cells)
+        chosen = _chosen_cell(chooser, cells.tolist())
+        for _ in walk(chosen):
+            self.scope.count_node(self.where)
+        return chosen
+
+    def _varying_subscript(self, node: ast.expr, depth: int) -> Tree | None:
+        """Return the tree of a subscript, or None if it is made of numbers and indices alone."""
+        if self._source.text_of(node) in self._index_values:
+            return None
+        tree = self._convert(node, depth)
+        return tree if names_in(tree) or draws_in(tree) else None
 
     def _indices_of(self, family: ast.Name, name: str) -> Collection[Index]:
         """Return the indices of a table or a family, and refuse any other name."""
@@ -307,9 +348,25 @@ class Formula:
         return name if name in self._index_values else None
 
 
+def _chosen_cell(position: Tree, cells: list[float]) -> Tree:
+    """Return the tree of the cell at a position that counts from 1. At any other it is NaN."""
+
+    def among(first: int, last: int) -> Tree:
+        """Choose among the cells at these positions, half against half."""
+        if len(set(cells[first - 1 : last])) == 1:
+            return cells[first - 1]
+        middle = (first + last) // 2
+        is_in_first_half = Call("<", (position, middle + 0.5))
+        return Call("ifelse", (is_in_first_half, among(first, middle), among(middle + 1, last)))
+
+    nearest = Call("min", (Call("max", (Call("round", (position,)), 1.0)), float(len(cells))))
+    undefined = Call("sqrt", (-1.0,))
+    return Call("ifelse", (Call("==", (position, nearest)), among(1, len(cells)), undefined))
+
+
 def _negated(tree: Tree) -> Tree:
     """Return the tree of -x. A table's 0 stays as it is, so that it can still be dropped."""
-    if isinstance(tree, _TableZero):
+    if isinstance(tree, TableZero):
         return tree
     if isinstance(tree, float):
         return -tree
@@ -321,9 +378,9 @@ def _arithmetic(op: str, left: Tree, right: Tree) -> Tree:
 
     x + 0, x - 0 and 0 + x become x. A product with such a 0, and 0 / x, become that 0.
     """
-    if isinstance(right, _TableZero) and op in ("+", "-", "*"):
+    if isinstance(right, TableZero) and op in ("+", "-", "*"):
         return right if op == "*" else left
-    if isinstance(left, _TableZero) and op in ("+", "*", "/"):
+    if isinstance(left, TableZero) and op in ("+", "*", "/"):
         return right if op == "+" else left
     return Call(op, (left, right))
 
@@ -333,7 +390,7 @@ def _with_ordinary_zero(tree: Tree) -> Tree:
 
     This is for a tree that is complete, or is an argument of min or max over an index.
     """
-    return 0.0 if isinstance(tree, _TableZero) else tree
+    return 0.0 if isinstance(tree, TableZero) else tree
 
 
 def _regrouped(operands: list[_Operand], op: str, inverse_op: str) -> Tree:

@@ -69,6 +69,7 @@ class Operator:
     units: Units = Units.NONE
     is_linear: bool = False
     keeps_whole_numbers: bool = False
+    draws_whole_numbers: bool = False  # it is a draw of a count, whatever its arguments are
     may_be_undefined: bool = False  # for some finite arguments, other than by a division by 0
     has_infinite_slope: bool = False  # at a place where the result itself is finite
 

@@ -28,7 +28,7 @@ A function with a kink or a jump needs more than an entry, since solvers must fi
 switches. Write it in a model with min, max, floor or a comparison instead.
 
 Every operator treats NaN alike in NumPy and in a kernel. Arithmetic, functions, min and max pass it
-on. A comparison with NaN is false, and NaN as a condition is true, since it is not 0.
+on. A comparison with NaN is false, except !=. NaN as a condition is true, since it is not 0.
 """
 
 import math
@@ -38,9 +38,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .draws import DRAWS
 from .operator_fields import NumPyFunction, Operator, Shape, Units, ZeroIf
 
 _LOG10_OF_E = 1 / math.log(10)
+_NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)  # the standard normal density at 0
 _PRODUCT_BOUND = "larger(abs({X} * {y}), abs({x} * {Y}))"
 
 
@@ -55,6 +57,12 @@ def _power(base: ArrayLike, exponent: ArrayLike) -> np.ndarray:
     is_root_of_negative = np.less(base, 0) & (np.floor(exponent) != exponent)
     power = np.where(is_one_to_no_number | is_root_of_negative, np.nan, np.power(base, exponent))
     return power[()]  # This turns an array with no dimensions into a number, and keeps any other.
+
+
+def _normal_distribution_function(x: ArrayLike) -> np.ndarray:
+    from scipy.special import ndtr  # SciPy is slow to import, and few models need it
+
+    return ndtr(x)
 
 
 def _sum(name: str, value: NumPyFunction, enclosure: str, partials: tuple[str, str]) -> Operator:
@@ -285,6 +293,14 @@ _SMOOTH_FUNCTIONS = (
         rounding_bound="abs({v}) + (1 - {v} * {v}) * abs({X})",
         numpy_derivative=lambda x: 1 / np.cosh(x) ** 2,
     ),
+    Operator(
+        "pnorm",
+        value=_normal_distribution_function,
+        code="pnorm({0})",
+        enclosure=(f"enclosed_monotonic({{0}}, pnorm({{0}}[0]), pnorm({{0}}[1]), {_NORMAL_PEAK})"),
+        partials=(f"{_NORMAL_PEAK} * exp(-0.5 * x * x)",),
+        numpy_derivative=lambda x: _NORMAL_PEAK * np.exp(-0.5 * x * x),
+    ),
 )
 
 _KINKS_AND_JUMPS = (
@@ -326,6 +342,14 @@ _KINKS_AND_JUMPS = (
         shape=Shape.WHOLE_PART,
         on_numbers=math.ceil,
     ),
+    Operator(
+        "round",
+        value=np.rint,  # A half goes to the even number, as in R.
+        code="nearest_whole({0})",
+        enclosure="enclosed_round({0})",
+        shape=Shape.WHOLE_PART,
+        on_numbers=round,
+    ),
     _min_or_max("min", np.minimum, "minimum({0}, {1})", min),
     _min_or_max("max", np.maximum, "maximum({0}, {1})", max),
     Operator(
@@ -357,6 +381,10 @@ _KINKS_AND_JUMPS = (
     _comparison("<=", operator.le, "enclosed_not(enclosed_above({0}, {1}))"),
     _comparison(">", operator.gt, "enclosed_above({0}, {1})"),
     _comparison(">=", operator.ge, "enclosed_not(enclosed_above({1}, {0}))"),
+    _comparison("==", operator.eq, "enclosed_not(enclosed_add({0}, enclosed_neg({1})))"),
+    _comparison(
+        "!=", operator.ne, "enclosed_not(enclosed_not(enclosed_add({0}, enclosed_neg({1}))))"
+    ),
     _logic("and", np.logical_and, "({0} != 0) & ({1} != 0)", "enclosed_and({0}, {1})"),
     _logic(
         "or",
@@ -446,7 +474,7 @@ _INTERNAL = (
 
 OPERATORS: dict[str, Operator] = {
     entry.name: entry
-    for entry in (*_ARITHMETIC, *_SMOOTH_FUNCTIONS, *_KINKS_AND_JUMPS, _DELAY, *_INTERNAL)
+    for entry in (*_ARITHMETIC, *_SMOOTH_FUNCTIONS, *_KINKS_AND_JUMPS, _DELAY, *DRAWS, *_INTERNAL)
 }
 
 

@@ -10,8 +10,13 @@ import numpy as np
 from ..._errors import InputError
 
 MAX_NODES = 800_000  # in all of a model's formulas, once indices and sums are written out
+MAX_DRAWS = 20_000  # likewise. Each takes a few rows of the kernel's memory
 
 Edges = Literal["none", "ring", "closed"]
+
+
+class TableZero(float):
+    """A 0 in a table. It is dropped from sums and products, so that it costs nothing."""
 
 
 @dataclass(frozen=True)
@@ -40,9 +45,11 @@ class Scope:
     names: dict[str, None] = field(default_factory=dict)  # an ordered set of the plain names
     indices: dict[str, Index] = field(default_factory=dict)
     families: dict[str, tuple[Index, ...]] = field(default_factory=dict)  # with their indices
-    tables: dict[str, np.ndarray] = field(default_factory=dict)  # vectors and matrices of numbers
+    tables: dict[str, np.ndarray] = field(default_factory=dict)  # with one to three indices
     own: set[str] = field(default_factory=set)  # all the model's names, which hide functions
     nodes: int = 0  # how many have been parsed so far
+    # The numbers of the draws so far. A copy of the scope shares this list, and so counts on.
+    draw_numbers: list[float] = field(default_factory=list)
 
     def count_node(self, where: str) -> None:
         """Count one more node of a tree, and refuse a model that has too many.
@@ -55,6 +62,16 @@ class Scope:
                 f"{where} takes the model past the limit of {MAX_NODES:,} numbers, names and "
                 "operations, with its indices and sums written out."
             )
+
+    def new_draw_number(self, where: str) -> float:
+        """Return a number that no other draw of the model has, or refuse a model with too many."""
+        if len(self.draw_numbers) == MAX_DRAWS:
+            raise InputError(
+                f"{where} takes the model past the limit of {MAX_DRAWS:,} draws, with its indices "
+                "and sums written out."
+            )
+        self.draw_numbers.append(float(len(self.draw_numbers)))
+        return self.draw_numbers[-1]
 
     def bindings(self, indices: Sequence[str]) -> Iterator[dict[str, int]]:
         """Return every combination of values of these indices, with the last changing fastest."""

@@ -18,15 +18,15 @@ MAX_DEPTH = 100
 # `sum` is no operator, since the parser writes it out as additions.
 FUNCTIONS = (*(name for name, entry in OPERATORS.items() if entry.is_function), "sum")
 WHAT_IS_ALLOWED = (
-    "Allowed are numbers, names, + - * / ** ^, < <= > >=, and, or, not, brackets, and "
+    "Allowed are numbers, names, + - * / ** ^, < <= > >= == !=, and, or, not, brackets, and "
     f"{', '.join(FUNCTIONS)}."
 )
 
 _LOGICAL_WORDS = {"and", "or", "not"}
 _DASHES_TO_MINUS = str.maketrans("\u2212\u2013", "--")
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
-# This matches any other character, and an = that is no part of <= or >=.
-_FORBIDDEN_CHARACTER = re.compile(r"[^0-9A-Za-z.+\-*/^(), <>=\[\]]|(?<![<>])=")
+# This matches any other character, and an = or a ! that is no part of <=, >=, == or !=.
+_FORBIDDEN_CHARACTER = re.compile(r"[^0-9A-Za-z.+\-*/^(), <>=!\[\]]|(?<![<>=!])=(?!=)|!(?!=)")
 # An error message shows this many characters before and after the place that it points to.
 _SHOWN_BEFORE, _SHOWN_AFTER = 60, 30
 

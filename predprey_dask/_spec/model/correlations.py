@@ -10,9 +10,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import permutations
 
 from ..._errors import InputError, unknown
+from ..formulas.correlation_matrices import check_matrix, factor_of
 from ..formulas.scope import Scope
 from ..formulas.trees import Tree
-from .correlation_matrices import check_matrix, factor_of
 from .declarations import indices_named_in, parse_formula
 from .structure import Correlations, Species
 

@@ -3,10 +3,10 @@
 from ..._errors import InputError
 from ..formulas.operator_fields import Shape
 from ..formulas.operators import OPERATORS
-from ..formulas.trees import Call, Tree, names_in
+from ..formulas.trees import Call, Tree, draws_in, names_in
 from .structure import Model
 
-ADVICE = "Round it, as floor(x + 0.5)."
+ADVICE = "Round it, as round(x)."
 
 
 def formulas_that_must_be_whole(model: Model) -> list[tuple[str, Tree]]:
@@ -31,7 +31,9 @@ def formulas_that_must_be_whole(model: Model) -> list[tuple[str, Tree]]:
         # Such an operator, as floor or a comparison, gives a whole number from any arguments.
         if isinstance(tree, Call) and OPERATORS[tree.op].is_piecewise_constant:
             continue
-        if names_in(tree) <= parameters:
+        if isinstance(tree, Call) and OPERATORS[tree.op].draws_whole_numbers:
+            continue
+        if names_in(tree) <= parameters and not draws_in(tree):
             found[tree] = what
         elif isinstance(tree, Call) and OPERATORS[tree.op].keeps_whole_numbers:
             is_branch = OPERATORS[tree.op].shape is Shape.BRANCH

@@ -4,7 +4,7 @@ Throughout, `where` names the model or its entry in errors. An index's edges say
 ends: nothing, the other end as in a ring, or the same end again.
 
 A key is the left side of an entry, such as N or N[i]. `scope` has the indices and the names that a
-formula may use. A table here is a vector or a matrix under [tables], unless it is one of TOML.
+formula may use. A table here is a list of numbers under [tables], unless it is one of TOML.
 """
 
 import math
@@ -15,8 +15,14 @@ from pathlib import Path
 import numpy as np
 
 from ..._errors import InputError, notify, unknown
-from ..._readers.matrix import read_matrix
-from ..._readers.matrix_order import NameOrders, in_order, misplaced_name_notices
+from ..._readers.matrix import Matrix, read_matrix
+from ..._readers.matrix_order import (
+    NameOrders,
+    check_same_names,
+    check_same_shape,
+    in_order,
+    misplaced_name_notices,
+)
 from ..formulas.expressions import Formula
 from ..formulas.scope import Index, Scope, member
 from ..formulas.trees import Tree
@@ -169,29 +175,64 @@ def indices_of(entries: Mapping[str, object], where: str) -> dict[str, Index]:
 def tables_of(
     entries: Mapping[str, object], folder: Path | None, where: str
 ) -> dict[str, np.ndarray]:
-    """Return the vectors and matrices under [tables]. Each is listed, or is a file in `folder`.
+    """Return the tables under [tables]. Each is listed, or is one or more files in `folder`.
 
     `folder` is None for a stored spec, which must list its numbers.
     """
     tables: dict[str, np.ndarray] = {}
     orders = NameOrders()  # This refuses two files that list the same names in different orders.
     for name, entry in entries.items():
-        if isinstance(entry, str):
-            entry = {"file": entry}
-        if isinstance(entry, Mapping):
-            given = MatrixFile.parse(entry, f"table {name} of {where}")
-            if folder is None:
-                raise InputError("a stored spec must hold its tables' values and may name no file.")
-            entry = _table_from_file(given, folder, orders)
+        what = f"table {name} of {where}"
+        if _has_several_files(entry):
+            entry = _stacked_files(entry, folder, orders, what)
+        elif isinstance(entry, str | Mapping):
+            entry = _matrix_from_file(_file_entry(entry, what), folder, orders).values
         tables[name] = _checked_array(entry, f"{where}: the table {name}")
         if sum(table.size for table in tables.values()) > MAX_CELLS:
             raise InputError(f"{where} has tables of more than the limit of {MAX_CELLS:,} numbers.")
     return tables
 
 
-def _table_from_file(
-    given: MatrixFile, folder: Path, orders: NameOrders
-) -> list[float] | list[list[float]]:
+def _file_entry(entry: object, what: str) -> MatrixFile:
+    """Return the checked entry of one file, which is its name or a TOML table with options."""
+    return MatrixFile.parse({"file": entry} if isinstance(entry, str) else entry, what)
+
+
+def _has_several_files(entry: object) -> bool:
+    """Return whether an entry is a list of files, or has such a list under its key `files`."""
+    if isinstance(entry, Mapping):
+        return "files" in entry
+    return isinstance(entry, list) and bool(entry) and isinstance(entry[0], str | Mapping)
+
+
+def _stacked_files(
+    entry: object, folder: Path | None, orders: NameOrders, what: str
+) -> list[list[float] | list[list[float]]]:
+    """Return the numbers of each file of a list, such as the matrices of several years.
+
+    Options beside the key `files` hold for each file, unless it has its own.
+    """
+    options = dict(entry) if isinstance(entry, Mapping) else {"files": entry}
+    files = options.pop("files")
+    if not (isinstance(files, list) and files and all(isinstance(f, str | Mapping) for f in files)):
+        raise InputError(f'{what} must list only files, as ["2001.csv", "2002.csv"].')
+    if "file" in options:
+        raise InputError(f"{what} takes file or files, and not both.")
+    matrices: list[Matrix] = []
+    places = []
+    for file in files:
+        given = _file_entry(options | ({"file": file} if isinstance(file, str) else file), what)
+        matrices.append(_matrix_from_file(given, folder, orders))
+        places.append(given.file if given.sheet is None else f"{given.file}, sheet {given.sheet}")
+        check_same_shape(matrices[-1], places[-1], matrices[0], places[0])
+        if given.order != "file":
+            check_same_names(matrices[-1], places[-1], matrices[0], places[0])
+        if len(matrices) * np.size(matrices[0].cells) > MAX_CELLS:
+            raise InputError(f"{what} has more than the limit of {MAX_CELLS:,} numbers.")
+    return [matrix.values for matrix in matrices]
+
+
+def _matrix_from_file(given: MatrixFile, folder: Path | None, orders: NameOrders) -> Matrix:
     """Return the numbers of a file, in the order that its entry asks for.
 
     The option `order` may list the names of the rows and columns in the order wanted. Unless it is
@@ -199,6 +240,8 @@ def _table_from_file(
     the files before this one. Two files that list the same species in different orders are thus
     refused.
     """
+    if folder is None:
+        raise InputError("a stored spec must hold its tables' values and may name no file.")
     path = folder / Path(given.file).expanduser()
     matrix = read_matrix(
         path, given.encoding, given.decimal, given.sheet, given.header, given.row_names
@@ -210,18 +253,19 @@ def _table_from_file(
     if given.order != "file":
         orders.check(matrix, where)
         notify(misplaced_name_notices(matrix, where))
-    return matrix.values
+    return matrix
 
 
 def _checked_array(entry: object, where: str) -> np.ndarray:
-    """Return a list of finite numbers, or a list of such rows, as an array of floats."""
+    """Return a list of finite numbers, of such rows, or of such matrices, as an array of floats."""
     try:
         table = np.array(entry)
     except ValueError:
         raise InputError(f"{where} has rows of different lengths.") from None
     is_numeric = table.dtype.kind in "fiu"  # floats, or signed or unsigned integers
-    if not (is_numeric and table.ndim in (1, 2) and table.size and np.isfinite(table).all()):
+    if not (is_numeric and table.ndim in (1, 2, 3) and table.size and np.isfinite(table).all()):
         raise InputError(
-            f"{where} must be a list of finite numbers, a list of such rows, or a file."
+            f"{where} must be a list of finite numbers, a list of such rows, or a file, or else "
+            "a list of such matrices or files."
         )
     return table.astype(float)

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from ..formulas.operator_fields import Shape, ZeroIf
 from ..formulas.operators import OPERATORS
-from ..formulas.trees import Call, Tree, names_in
+from ..formulas.trees import Call, Tree, draws_in, names_in
 from .structure import Model, Species
 
 JUMPING_OPERATORS = tuple(name for name, entry in OPERATORS.items() if entry.jumps)
@@ -176,6 +176,7 @@ def is_zero_only_by_underflow(model: Model, species: Species) -> bool:
             factors.append(factor.args[0])  # A finite divisor cannot make the quotient 0.
         elif isinstance(factor, Call) and factor.op == "exp":
             has_exponential = True
-        elif factor != species.name and not names_in(factor) <= parameters:
+        # A count that is drawn may really be 0.
+        elif draws_in(factor) or (factor != species.name and not names_in(factor) <= parameters):
             return False
     return has_exponential

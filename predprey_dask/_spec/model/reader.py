@@ -177,6 +177,7 @@ class _Reader:
             correlations=read_correlations(file.correlation, species, scope, constant_scope, where),
             is_indexed=bool(file.indices),
             table=content,
+            draw_count=len(scope.draw_numbers),
         )
         return checked(model, where)
 
@@ -193,7 +194,7 @@ class _Reader:
         if file.diffusion and not file.equations:
             raise InputError(
                 f"{self.where}: [diffusion] goes with [equations]. Other models take their noise "
-                "from a random climate or driver."
+                "from a random climate or driver, or in [next] from draws such as rnorm(0, 1)."
             )
         return kinds[0]
 

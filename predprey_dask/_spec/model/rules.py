@@ -10,9 +10,10 @@ from dataclasses import replace
 from ..._errors import InputError
 from ..formulas.operator_fields import Shape
 from ..formulas.operators import operators_shaped
-from ..formulas.trees import Call, Tree, names_in, walk
+from ..formulas.trees import Call, Tree, draws_in, names_in, walk
 from ..parameters import Parameter
 from .counts import formulas_that_must_be_whole
+from .draw_rules import check_draws
 from .structure import Model
 
 MAX_DELAYS = 512  # of species, and as many of climates
@@ -22,6 +23,7 @@ _CONDITIONS = operators_shaped(Shape.COMPARISON, Shape.LOGIC, Shape.BRANCH)
 def checked(model: Model, where: str) -> Model:
     """Refuse a model that breaks a rule, or return it with a minimum of 0 for each delay."""
     _check_features_go_together(model, where)
+    check_draws(model, where)
     # Reactions count individuals. Plain numbers are checked here, and formulas at each point.
     for what, tree in formulas_that_must_be_whole(model):
         if isinstance(tree, float) and not tree.is_integer():
@@ -85,7 +87,7 @@ def _with_checked_delays(model: Model, where: str) -> Model:
         delayed, lag = delay.args
         is_nested = any(isinstance(node, Call) and node.op == "delay" for node in walk(lag))
         is_known = delayed in ("climate", *model.drivers, *model.species_names)
-        if is_nested or not (is_known and names_in(lag) <= parameters.keys()):
+        if is_nested or draws_in(lag) or not (is_known and names_in(lag) <= parameters.keys()):
             raise InputError(
                 f"{where}: delay takes a species or a climate, and then a time that is made of "
                 "parameters and numbers: delay(N, tau)."

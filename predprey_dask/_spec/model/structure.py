@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from ..formulas.correlation_matrices import Factor, Matrix
 from ..formulas.trees import Call, Tree, draws_in, names_in, terms_behind, walk
 from ..parameters import Parameter
 from ..time_units import year_in
-from .correlation_matrices import Factor, Matrix
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,7 @@ class Model:
     correlations: Correlations | None
     is_indexed: bool
     table: dict[str, Any]  # the model file's content, which is what a store carries
+    draw_count: int = 0  # of the random draws in all its formulas
 
     @cached_property
     def species_names(self) -> list[str]:
@@ -196,7 +197,7 @@ class Model:
 
         Reactions and diffusion are not counted here, since their method is what is random.
         """
-        return any(draws_in(tree) for tree in self.formulas_in_use)
+        return self.draw_count > 0 and any(draws_in(tree) for tree in self.formulas_in_use)
 
     @cached_property
     def is_random(self) -> bool:

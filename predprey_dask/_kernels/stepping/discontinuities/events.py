@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 
-from ...._spec.formulas.trees import Tree
+from ...._spec.formulas.trees import Call, Tree
 from ...._spec.model.structure import Model
 from ...compiling.blocks import Block, Count, Flag, Number
 from ...compiling.functions import smaller
 from ...compiling.jit import inlined, scalar
 from ...compiling.primitives import locator
-from ...equations.formulas import Operation, store
+from ...equations.formulas import HAS_BAD_DRAW, Operation, store
 from ...lanes.layout import KernelLayout
 from ...lanes.moments import end_of_moment
 from ...lanes.state import ENDLESS_EVENTS, Lane
@@ -36,6 +36,7 @@ class Assignment(Block):
 
     species = Count()
     new_value = Number()  # as the model was last evaluated
+    has_bad_draw = Flag()  # a draw with a bad argument has gone into that value
 
 
 _locate_event, _locate_assignment = locator(Event), locator(Assignment)
@@ -58,6 +59,11 @@ class EventLayout:
                 assignment = layout.add(Assignment)
                 layout.set_rows({Assignment.species: model.species_names.index(name)}, assignment)
                 self._new_values[-1].append((assignment + Assignment.new_value, tree))
+                if model.draw_count:
+                    has_bad_draw = Call(HAS_BAD_DRAW, (tree,))
+                    self._new_values[-1].append(
+                        (assignment + Assignment.has_bad_draw, has_bad_draw)
+                    )
 
     def preparation(self, atom: Callable[[Tree], str]) -> Iterator[Operation]:
         """Store each event's times, which are fixed for a point.
@@ -101,7 +107,6 @@ def start_events(lane: Lane) -> None:
     The model must have been evaluated first. Each firing takes a step, so a timed event that would
     come more often than the run has steps ends the run at once.
     """
-    lane.events_fired = 0.0
     for index in range(lane.event_count):
         event = event_at(lane, index)
         event.next_time, event.was_true, event.is_due = event.first_time, event.is_true, False

@@ -19,6 +19,7 @@ from ...forcing.drivers import next_further_knot, pass_knots
 from ...lanes.driver import AnyLane
 from ...lanes.moments import end_of_moment, is_final_moment
 from ...lanes.state import (
+    BAD_DRAW,
     BLOW_UP,
     ENDLESS_EVENTS,
     GONE,
@@ -127,6 +128,9 @@ def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bo
             species = variable_at(lane, assignment.species)
             if species.presence == GONE and has_threshold(species):
                 continue  # an extinct species stays extinct
+            if assignment.has_bad_draw:
+                lane.status = BAD_DRAW
+                return
             if is_finite(assignment.new_value):
                 assign(lane, assignment.species, assignment.new_value)
             else:

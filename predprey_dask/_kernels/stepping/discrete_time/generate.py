@@ -5,16 +5,18 @@ from functools import lru_cache
 from ...._spec.formulas.trees import Call, Tree
 from ...._spec.model.dependence import is_zero_only_by_underflow
 from ...._spec.model.structure import Model, Species
-from ...compiling.blocks import Flag, Number
-from ...equations.formulas import Formulas, Operation, behind, live, store
+from ...compiling.blocks import Count, Flag, Number, Part
+from ...compiling.cache import part_source
+from ...equations.formulas import HAS_BAD_DRAW, Formulas, Operation, behind, live, store
 from ...equations.programs import add_programs
 from ...lanes.climate_state import ClimateState
 from ...lanes.layout import KernelLayout
 from ...lanes.state import Lane, Variable
+from ...sampling import calling
 from ..inputs import ModelInputs
 from ..interface import Assembly, Request
 
-PREPARATION, EVALUATION = range(2)  # the programs
+PREPARATION, EVALUATION = range(2)  # the programs. With draws, an evaluation is several
 _UNDER_THE_FLOOR = 1e-300  # stands in for a value that has underflowed, so that it gets its notice
 # A run takes one step for each unit of time. Only spells far shorter than that can use these up.
 _LEAST_STEP_BUDGET, _STEP_BUDGET_PER_TIME = 100_000, 500.0
@@ -29,6 +31,13 @@ class DiscreteLane(Lane):
     next_observed_census = Number()
     next_census_with_knot = Number()
     census_count = Number()  # how many censuses it has taken since burn_in
+
+    # These are set only if the model draws random numbers at each step.
+    evaluate_with_draws = Part()
+    workspace = Count()  # the offset of the samplers' block
+    # A draw with a bad argument has gone into a followed term, or into a species' next value.
+    has_bad_draw_in_term = Flag()
+    has_bad_draw_in_next = Flag()
 
 
 def assemble(request: Request) -> Assembly:
@@ -64,17 +73,33 @@ def _laid_out(model: Model) -> tuple[KernelLayout, ModelInputs]:
     formulas = Formulas(atoms, layout, inverts=lambda _: False)
     formulas.define(model.terms_in_use)
     results = []
-    for i, each in enumerate(model.species):
-        next_value = formulas.atom(_next_value(model, i, each))
-        results.append(store(blocks[i] + Variable.end_value, next_value))
+    next_values = tuple(_next_value(model, i, each) for i, each in enumerate(model.species))
+    for i, tree in enumerate(next_values):
+        results.append(store(blocks[i] + Variable.end_value, formulas.atom(tree)))
     for i, term in enumerate(model.followed, len(model.species)):
         results.append(store(blocks[i] + Variable.value, formulas.atom(term.name)))
+    if model.moves_by_chance:
+        terms = tuple(term.name for term in model.followed)
+        for row, trees in (
+            (DiscreteLane.has_bad_draw_in_term, terms),
+            (DiscreteLane.has_bad_draw_in_next, next_values),
+        ):
+            results.append(store(row, formulas.atom(Call(HAS_BAD_DRAW, trees))))
 
     last_preparation = inputs.preparation(formulas)  # this adds to `formulas.fixed`, so it is first
     # Keep only the operations on which the stored results depend.
     needed = behind(formulas.varying, (each.args[0] for each in results))
-    programs = [formulas.fixed + last_preparation, climate_operations + needed + results]
-    add_programs(layout, model, programs, for_all_lanes=EVALUATION)
+    preparation = formulas.fixed + last_preparation
+    evaluation = [climate_operations + needed + results]
+    if inputs.samplers and model.moves_by_chance:
+        seeding, evaluation = inputs.samplers.scheduled(evaluation[0], EVALUATION)
+        preparation += seeding
+        function = "evaluate_with_draws"
+        source = part_source(DiscreteLane, function, {calling.__name__: function})
+        layout.settings[DiscreteLane.evaluate_with_draws] = source
+        layout.settings[DiscreteLane.workspace] = inputs.samplers.workspace
+    programs = [preparation, *evaluation]
+    add_programs(layout, model, programs, for_all_lanes=range(EVALUATION, len(programs)))
     return layout, inputs
 
 

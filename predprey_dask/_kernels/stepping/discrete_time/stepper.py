@@ -13,13 +13,13 @@ import math
 from ...compiling.functions import floor, larger, smaller
 from ...compiling.jit import inlined, scalar
 from ...compiling.mode import LANES
-from ...compiling.primitives import in_lane, locator, lowest_bit, select
+from ...compiling.primitives import call, in_lane, locator, lowest_bit, select
 from ...equations.programs import run_in_all_lanes, run_in_one_lane
 from ...forcing.drivers import next_further_knot, pass_knots, start_further_climates
 from ...forcing.pieces import start_climate
 from ...lanes.masks import has_lane, mask_if, without_lowest_lane
 from ...lanes.moments import MOMENT_TOLERANCE
-from ...lanes.state import OK, RUNNING, STEP_LIMIT, Variable
+from ...lanes.state import BAD_DRAW, OK, RUNNING, STEP_LIMIT, Variable
 from ...observing.interface import (
     ON_END,
     ON_JUMP,
@@ -50,6 +50,8 @@ def variable_at(lane: DiscreteLane, index: int) -> Variable:
 def start(lane: DiscreteLane) -> None:
     """Start a point: set its climates and its initial state, and tell the observers."""
     run_in_one_lane(lane, PREPARATION)
+    if lane.status != RUNNING:  # an initial value that was drawn is bad
+        return
     start_climate(lane, lane.climate)
     start_further_climates(lane)
     _pass_knots(lane)
@@ -236,16 +238,33 @@ def _lanes_whose_state_needs_a_look(lanes: DiscreteLane) -> int:
 
 
 @inlined
+def _evaluate(lanes: DiscreteLane) -> int:
+    """Work out the species' next values and the terms' present ones.
+
+    Return the mask of the lanes in which a draw with a bad argument has gone into any of them.
+    """
+    if not lanes.evaluate_with_draws:
+        run_in_all_lanes(lanes, EVALUATION)
+        return 0
+    call(lanes.evaluate_with_draws, lanes, lanes.workspace)
+    having_bad_draw = 0
+    for number in range(LANES):
+        lane = in_lane(lanes, number)
+        having_bad_draw |= mask_if(lane.has_bad_draw_in_term | lane.has_bad_draw_in_next, number)
+    return having_bad_draw
+
+
+@inlined
 def step(lanes: DiscreteLane, busy: int) -> int:
     """Move all lanes together for as long as none has anything due, and then take a last step.
 
     `busy` is the mask of the lanes that have a point. The result is the mask of those that need
-    attention. EVALUATION works out the species' next values and the terms' present ones.
+    attention.
     """
     free_steps = _steps_until_something_is_due(lanes, busy)
     while True:
-        run_in_all_lanes(lanes, EVALUATION)
-        waiting = _lanes_whose_state_needs_a_look(lanes)
+        waiting = _evaluate(lanes)
+        waiting |= _lanes_whose_state_needs_a_look(lanes)
         if waiting & busy or free_steps <= 0:
             return _move_all_but_waiting(lanes, busy, waiting)
         _move_to_next_census(lanes, _EVERY_LANE)  # idle ones too, since masked stores are slow
@@ -281,7 +300,12 @@ def attend(lane: DiscreteLane) -> None:
     """Apply the bounds and take the census of a waiting lane, and pass any knot that is due."""
     if lane.is_waiting:
         # If a bound changes the state, the lane stays, and its next values are worked out again.
-        if check_species(lane, lane.t) or check_terms(lane, lane.t):
+        if check_species(lane, lane.t):
+            return
+        if lane.has_bad_draw_in_term:
+            lane.status = BAD_DRAW
+            return
+        if check_terms(lane, lane.t):
             return
         _take_census(lane)
     if lane.t >= lane.next_census_with_knot:
@@ -329,6 +353,8 @@ def _take_census(lane: DiscreteLane) -> None:
             variable.integral_of_square *= time_per_census
         lane.status = OK
         notify(lane, ON_END)
+    elif lane.has_bad_draw_in_next:
+        lane.status = BAD_DRAW
     elif lane.steps_left <= 0:
         lane.status = STEP_LIMIT
     if lane.status == RUNNING:

@@ -49,6 +49,8 @@ def start(lane: RungeKuttaLane) -> None:
     """Start a point: set its initial state, pass the moment t = 0, and choose a first step."""
     start_climate(lane, lane.climate)
     call(lane.prepare, lane, 0)
+    if lane.status != RUNNING:  # an initial value that was drawn is bad
+        return
     lane.is_accepted = lane.was_refused_by_guard = False
     lane.step_length = lane.longest_length = 0.0
     lane.crossing_time, lane.last_ideal_length = math.inf, _NO_IDEAL_LENGTH

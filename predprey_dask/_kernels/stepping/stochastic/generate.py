@@ -103,7 +103,7 @@ def _laid_out(
     ]
     preparation = step.formulas.fixed + between.formulas.fixed + last_preparation
     programs = [preparation, _program(step), _program(between)]
-    add_programs(layout, model, programs, for_all_lanes=ADVANCE, imports=_IMPORTS)
+    add_programs(layout, model, programs, for_all_lanes=[ADVANCE], imports=_IMPORTS)
     return layout, inputs
 
 

@@ -54,6 +54,8 @@ def start(lane: StochasticLane) -> None:
     longest_in_run = lane.step_per_time_scale * lane.t_max / _TIME_SCALES_PER_RUN
     lane.longest_step = smaller(lane.dt, longest_in_run)
     run_in_one_lane(lane, PREPARATION)
+    if lane.status != RUNNING:  # an initial value that was drawn is bad
+        return
     start_climate(lane, lane.climate)
     start_further_climates(lane)
     lane.counter = from_bits(np.int64(stream_key(lane.seed, STEPPER_STREAM)))

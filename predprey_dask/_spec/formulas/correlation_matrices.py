@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._errors import InputError
-from ..formulas.trees import Call, Tree, names_in
-from ..formulas.values import value_of
+from .trees import Call, Tree, names_in
+from .values import value_of
 
 Matrix = Sequence[Sequence[Tree]]
 
