@@ -36,7 +36,8 @@ def risk(problem: Problem, runs: object, times: object, effort: Effort) -> Any:
     if not (problem.has_own_randomness or has_own_climates(problem)):
         raise InputError(
             "every run would be the same, as nothing is left to chance. Use a random climate that "
-            "is not shared, noise, [uncertain], draws such as rpois, [diffusion] or [[reactions]]."
+            "is not shared, noise, [uncertain], draws such as rpois, an event with a rate, "
+            "[diffusion] or [[reactions]]."
         )
     problem.check({})
     problem = replace(problem, outputs=problem.outputs[:2])  # the two outputs for survival

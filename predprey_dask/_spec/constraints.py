@@ -73,10 +73,12 @@ def formula_constraints(model: Model, values: Values) -> list[Constraint]:
     give whole numbers.
     """
     constraints = []
-    for number, event in enumerate(model.events, 1):
+    for event in model.events:
         if event.every is not None:
             every = np.asarray(value_of(event.every, values))
-            constraints.append(Constraint(every > 0, f"every of event {number} must be above 0."))
+            constraints.append(
+                Constraint(every > 0, f"every of event {event.number} must be above 0.")
+            )
 
     # A species' `start` is the tree of its initial value, and is often just a parameter such as N0.
     initials = {parameter.name for parameter in model.initials}
@@ -90,9 +92,9 @@ def formula_constraints(model: Model, values: Values) -> list[Constraint]:
     for delay in model.delays + model.lagged_drivers:
         delayed, lag = delay.args
         constraints.append(_finite(f"the delay of {delayed}", lag, values, signed=False))
-    for number, event in enumerate(model.events, 1):
+    for event in model.events:
         if event.first is not None:
-            what = f"the time of event {number}"
+            what = f"the time of event {event.number}"
             constraints.append(_finite(what, event.first, values, signed=False))
 
     if model.correlations:

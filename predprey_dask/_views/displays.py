@@ -16,6 +16,7 @@ from .mathml import escaped, formula_mathml, symbol_mathml
 _MAX_TYPESET_SPECIES = 32
 _MAX_LISTED_FORMULAS = 128
 _MAX_LISTED_RUNS = 100
+_EVENT_WORDS = {"rate": "at the rate", "each": "for each"}  # Other keys read well as they are.
 _CELL_STYLE = 'style="text-align:left;padding:1px 12px 1px 0"'
 
 
@@ -37,7 +38,7 @@ def _events_html(model: Model) -> str:
     rows = []
     for event in map(_with_lower_case_keys, model.table.get("events", ())):
         changes = ", ".join(f"{name} becomes {value}" for name, value in event.pop("set").items())
-        timing = ", ".join(f"{key} {value}" for key, value in event.items())
+        timing = ", ".join(f"{_EVENT_WORDS.get(key, key)} {value}" for key, value in event.items())
         rows.append((f"{timing}:", changes))
     for reaction in map(_with_lower_case_keys, model.table.get("reactions", ())):
         sizes = reaction["change"]

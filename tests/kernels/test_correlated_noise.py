@@ -112,6 +112,7 @@ def test_each_spelling_gives_its_matrix(table, expected):
         ({"all": "C"}, "4 x 4, but C is 3 x 3"),
         ({"N_1, P": "V"}, "covariances"),
         ({"N": "P"}, "name"),
+        ({"N": "runif(0, 1)"}, "cannot hold a draw"),
     ],
 )
 def test_a_wrong_entry_is_refused(table, words):

@@ -87,7 +87,7 @@ def with_modes(model: Model, replaces_state_switches: bool) -> SmoothModel:
     terms = [(name, rewriter.smooth_term(name, tree)) for name, tree in plain_terms]
     species = tuple(rewriter.smooth_species(each) for each in model.species)
     reactions = tuple(rewriter.smooth_reaction(each) for each in model.reactions)
-    events = [replace(each, when=rewriter.smooth_if_given(each.when)) for each in model.events]
+    events = [rewriter.smooth_timing(each) for each in model.events]
 
     # New values are only worked out between steps, so their switches need not end any step.
     rewriter.ends_steps = False
@@ -163,6 +163,11 @@ class _Rewriter:
     def smooth_changes(self, changes: Iterable[tuple[str, Tree]]) -> tuple[tuple[str, Tree], ...]:
         """Return an event's or a reaction's changes, with modes in place of their jumps."""
         return tuple((name, self.smooth(tree)) for name, tree in changes)
+
+    def smooth_timing(self, event: Event) -> Event:
+        """Return an event with modes in place of the jumps in its condition or its rate."""
+        when, rate = self.smooth_if_given(event.when), self.smooth_if_given(event.rate)
+        return replace(event, when=when, rate=rate)
 
     def smooth_species(self, species: Species) -> Species:
         """Return a species with modes in place of the jumps in its rate and in its noise."""

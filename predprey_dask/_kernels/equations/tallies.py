@@ -19,6 +19,7 @@ def tallies(model: Model) -> frozenset[str]:
     new_values = [change for event in model.events for change in event.changes]
     # A species that any of these trees reads is no tally.
     trees = [event.when for event in model.events if event.when is not None]
+    trees += model.event_rates
     if model.is_map:
         new_values += [(each.name, each.rate) for each in species]
     else:

@@ -12,7 +12,7 @@ from itertools import permutations
 from ..._errors import InputError, unknown
 from ..formulas.correlation_matrices import check_matrix, factor_of
 from ..formulas.scope import Scope
-from ..formulas.trees import Tree
+from ..formulas.trees import Tree, draws_in
 from .declarations import indices_named_in, parse_formula
 from .structure import Correlations, Species
 
@@ -44,6 +44,11 @@ def read_correlations(
     trees: dict[_Pair, Tree] = {}
     for key, value in entries.items():
         given = reader.pairs(key, value)
+        if any(draws_in(tree) for tree in set(given.values())):
+            raise InputError(
+                f"{where}: the correlation of {key!r:.60} cannot hold a draw. Make it a parameter, "
+                "and give that a distribution under [uncertain]."
+            )
         # A pair that the entry gives in one order only has the same correlation in the other.
         trees |= {(second, first): tree for (first, second), tree in given.items()}
         trees |= given

@@ -55,7 +55,7 @@ def _counts(model: Model) -> list[tuple[str, Tree]]:
     for reaction in model.reactions:
         for name, size in reaction.changes:
             counts.append((f"the change of {name} in reaction {reaction.number}", size))
-    for number, event in enumerate(model.events, 1):
+    for event in model.events:
         for name, value in event.changes:
-            counts.append((f"the {name} that event {number} sets", value))
+            counts.append((f"the {name} that event {event.number} sets", value))
     return counts

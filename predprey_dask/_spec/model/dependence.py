@@ -142,6 +142,19 @@ def names_that_follow(model: Model, names: Collection[str]) -> set[str]:
     return found
 
 
+def events_with_varying_rates(model: Model) -> list[int]:
+    """Return the indices of the random events whose rate reads anything but parameters."""
+    constants = {parameter.name for parameter in model.parameters}
+    for name, tree in model.terms:
+        if names_in(tree) <= constants:
+            constants.add(name)
+    return [
+        place
+        for place, event in enumerate(model.events)
+        if event.rate is not None and not names_in(event.rate) <= constants
+    ]
+
+
 def reactions_with_varying_changes(model: Model) -> set[int]:
     """Return the indices of the reactions in which the size of a change depends on the state.
 

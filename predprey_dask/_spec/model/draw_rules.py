@@ -16,6 +16,7 @@ _FOR_NOISE = (
     "use a random climate or driver."
 )
 _FOR_EVENTS = "For an event at random times, give it a rate."
+_FOR_RATES = "For a rate that differs from year to year, use a random climate or driver."
 _FOR_TERMS = "To follow what an event has drawn, let it set a species whose rate is 0."
 
 
@@ -47,9 +48,11 @@ def _continuous_formulas(model: Model) -> Iterator[tuple[str, Tree, str]]:
         if species.noise is not None:
             advice = "An entry of [diffusion] gives only the size of the noise."
             yield f"the diffusion of {species.name}", species.noise, advice
-    for number, event in enumerate(model.events, 1):
+    for event in model.events:
         for tree in (event.first, event.every, event.when):
             if tree is not None:
-                yield f"the timing of event {number}", tree, _FOR_EVENTS
+                yield f"the timing of event {event.number}", tree, _FOR_EVENTS
+        if event.rate is not None:
+            yield f"the rate of event {event.number}", event.rate, _FOR_RATES
     for term in model.followed:
         yield "an output or a threshold", term.name, _FOR_TERMS

@@ -16,7 +16,7 @@ from ..._readers.text import read_toml
 from ..formulas.scope import Scope, member
 from ..formulas.trees import Tree
 from ..parameters import Parameter, number
-from .changes import mean_field, read_event, read_reactions
+from .changes import mean_field, read_reactions
 from .correlations import read_correlations
 from .declarations import (
     NameRegistry,
@@ -27,6 +27,7 @@ from .declarations import (
     tables_of,
     written_out,
 )
+from .events import read_events
 from .initial_values import InitialEntry, initial_parameters, read_initial_entries
 from .rules import checked
 from .structure import Model, Species
@@ -149,10 +150,7 @@ class _Reader:
             if name not in names
         ]
         predator = self._predator_index(species)
-        events = [
-            read_event(entry, event_number, names, scope, constant_scope, where)
-            for event_number, entry in enumerate(file.events, 1)
-        ]
+        events = read_events(file.events, names, scope, constant_scope, where)
 
         content = file.content()
         if file.tables:  # a store must hold their values, and not the names of their files
@@ -172,7 +170,7 @@ class _Reader:
             terms=tuple(terms),
             species=tuple(species),
             followed=tuple(followed),
-            events=tuple(events),
+            events=events,
             reactions=reactions,
             correlations=read_correlations(file.correlation, species, scope, constant_scope, where),
             is_indexed=bool(file.indices),

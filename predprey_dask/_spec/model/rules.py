@@ -43,6 +43,11 @@ def _check_features_go_together(model: Model, where: str) -> None:
             f"{where}: [next] and [[events]] cannot go together. Write the change into [next], as "
             "ifelse(mod(t, 4) < 1, 0.5 * N, N)."
         )
+    if model.reactions and model.event_rates:
+        raise InputError(
+            f"{where}: with [[reactions]], an event at a rate is one more reaction. Move it there, "
+            'and give its change, as change = { n = "-floor(n / 2)" }.'
+        )
     if model.is_map and model.delays:
         raise InputError(
             f"{where}: [next] takes no delay of a species. Give the past a species of its own, as "
@@ -56,12 +61,12 @@ def _check_features_go_together(model: Model, where: str) -> None:
 
 
 def _check_event_conditions(model: Model, where: str) -> None:
-    """Refuse an event whose `when` is not a condition. Events are numbered from 1."""
+    """Refuse an event whose `when` is not a condition."""
     terms = dict(model.terms)
-    for number, event in enumerate(model.events, 1):
+    for event in model.events:
         if event.when is not None and not _is_condition(event.when, terms):
             raise InputError(
-                f'{where}: the when of event {number} must be a condition, such as "N > 10".'
+                f'{where}: the when of event {event.number} must be a condition, such as "N > 10".'
             )
 
 

@@ -37,13 +37,16 @@ class Species:
 class Event:
     """A jump of some species, at the time `first` and then after each interval `every`.
 
-    An event with no `first` comes whenever its condition `when` becomes true.
+    An event with no `first` comes whenever its condition `when` becomes true, or else at random
+    times, with its `rate`.
     """
 
+    number: int  # of its entry in the file, from 1. An entry with `each` gives several events
     changes: tuple[tuple[str, Tree], ...]  # each species that it sets, and the new value
     first: Tree | None = None
     every: Tree | None = None
     when: Tree | None = None
+    rate: Tree | None = None
 
 
 @dataclass(frozen=True)
@@ -135,7 +138,12 @@ class Model:
             trees += [tree for _, tree in event.changes]
             if event.when:
                 trees.append(event.when)
-        return trees
+        return trees + self.event_rates
+
+    @property
+    def event_rates(self) -> list[Tree]:
+        """The rates of the events that come at random times."""
+        return [event.rate for event in self.events if event.rate is not None]
 
     @cached_property
     def terms_in_use(self) -> list[tuple[str, Tree]]:
@@ -183,7 +191,7 @@ class Model:
     @cached_property
     def uses_time(self) -> bool:
         """Whether a formula reads t, or an event comes at set times."""
-        has_timed_event = any(event.when is None for event in self.events)
+        has_timed_event = any(event.first is not None for event in self.events)
         return has_timed_event or any("t" in names_in(tree) for tree in self._all_formulas)
 
     @cached_property
@@ -193,10 +201,12 @@ class Model:
 
     @cached_property
     def moves_by_chance(self) -> bool:
-        """Whether a run's course is random with any method, as it is if a formula has a draw.
+        """Whether a run's course is random with any method, through a draw or a random event.
 
         Reactions and diffusion are not counted here, since their method is what is random.
         """
+        if self.event_rates:
+            return True
         return self.draw_count > 0 and any(draws_in(tree) for tree in self.formulas_in_use)
 
     @cached_property

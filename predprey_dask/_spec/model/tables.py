@@ -10,6 +10,7 @@ from ..schema import Schema, Words
 MAX_SPECIES = 512
 MAX_NAMES = 256  # in each of [parameters], [define], [indices] and [tables]
 MAX_EVENTS = 64
+MAX_WRITTEN_EVENTS = 1024  # with the indices of `each` written out
 MAX_DRIVERS = 16
 _OMITTED_IF_EMPTY = (
     "next",
@@ -132,3 +133,5 @@ class EventTable(Schema):
     every: float | str | None = None
     first: float | str | None = None
     when: str | None = None
+    rate: float | str | None = None
+    each: Any = None  # an index, or a list of them

@@ -64,9 +64,10 @@ ADVICE = {
     "no_cycle": "phase needs a cycle at climate 0, and these parameters give none",
     "invalid": "a parameter, or an initial value that was drawn, was outside its allowed range",
     "sliding": "the state slides along a switch, pushed from both sides; smooth it with tanh",
-    "endless_events": "events fired without end; make each undo its condition, or lengthen every",
-    "negative_rate": "a reaction's rate fell below 0; write max(0, rate), or if a leap has passed "
-    "a ceiling use method = exact",
+    "endless_events": "events fired without end; make each undo its condition, lengthen every, or "
+    "lower a rate",
+    "negative_rate": "the rate of a reaction or an event fell below 0; write max(0, rate), or if a "
+    "leap has passed a ceiling use method = exact",
     "reaction_limit": 'too many reactions to take one by one; use method = "tau-leap"',
     "bad_draw": "a draw had an argument that was negative, infinite or undefined, a probability "
     "over 1, or a size that was not whole; bound it with min and max, or round the size",

@@ -38,11 +38,11 @@ def _why_no_tangent(model: Model) -> str | None:
         return None
     # These are the species, and the terms that depend on them.
     state = names_that_follow(model, model.species_names)
-    for number, event in enumerate(model.events, 1):
+    for event in model.events:
         if event.when is not None and names_in(event.when) & state:
             return (
-                f"the state sets off event {number}, and the tangent is carried only across events "
-                "at set times."
+                f"the state sets off event {event.number}, and the tangent is carried only across "
+                "events at set times."
             )
     # No rate, and no term that a rate reads, may jump at a place that the state decides.
     trees = [each.rate for each in model.species]

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from ...._spec.formulas.trees import Call, Tree
+from ...._spec.model.dependence import events_with_varying_rates
 from ...._spec.model.structure import Model
 from ...compiling.blocks import Block, Count, Flag, Number
 from ...compiling.functions import smaller
 from ...compiling.jit import inlined, scalar
-from ...compiling.primitives import locator
+from ...compiling.primitives import locator, raw_rows
 from ...equations.formulas import HAS_BAD_DRAW, Operation, store
 from ...lanes.layout import KernelLayout
 from ...lanes.moments import end_of_moment
@@ -17,7 +19,7 @@ from ...lanes.state import ENDLESS_EVENTS, Lane
 
 class Event(Block):
     # A timed event comes at `first_time`, and then after each `interval`. For an event with a
-    # condition, both are infinite.
+    # condition or a rate, both are infinite.
     first_time = Number()
     interval = Number()
     next_time = Number()
@@ -29,6 +31,21 @@ class Event(Block):
     longest_gap = Number()  # between two firings
     assignment_count = Count()
     first_assignment = Count()  # the offset in the lane
+
+    # For an event at random times. See `random_events`.
+    is_random = Flag()
+    place_among_random = Count()  # so that its waits do not depend on events of other kinds
+    waits_ended = Number()
+    constant_rate = Number()  # or 0 if its rate varies
+    hazard_row = Count()  # the offset in the lane of its hazard, or 0 if its rate is constant
+    hazard = Number()  # for a stepper that keeps it nowhere else
+
+
+class Hazard(NamedTuple):
+    """The rate of a random event that varies during a run, and the row of the event's hazard."""
+
+    rate: Tree
+    row: int
 
 
 class Assignment(Block):
@@ -50,6 +67,8 @@ class EventLayout:
         self._events = model.events
         layout.set_rows({Lane.event_count: len(model.events), Lane.first_event: layout.size})
         self.blocks = [layout.add(Event) for _ in model.events]
+        self._constant_rates: dict[int, Tree] = {}  # by their rows
+        self.hazards = self._add_random_events(model, layout)
         self._new_values: list[list[tuple[int, Tree]]] = []  # each row, and its formula
         for event, block in zip(model.events, self.blocks, strict=True):
             rows = {Event.assignment_count: len(event.changes), Event.first_assignment: layout.size}
@@ -65,8 +84,24 @@ class EventLayout:
                         (assignment + Assignment.has_bad_draw, has_bad_draw)
                     )
 
+    def _add_random_events(self, model: Model, layout: KernelLayout) -> list[Hazard]:
+        """Mark the random events, and return the hazards of those whose rates vary."""
+        varying = set(events_with_varying_rates(model))
+        hazards: list[Hazard] = []
+        for place, (event, block) in enumerate(zip(model.events, self.blocks, strict=True)):
+            if event.rate is None:
+                continue
+            random_so_far = len(hazards) + len(self._constant_rates)
+            layout.set_rows({Event.is_random: True, Event.place_among_random: random_so_far}, block)
+            if place in varying:
+                layout.set_rows({Event.hazard_row: block + Event.hazard}, block)
+                hazards.append(Hazard(event.rate, block + Event.hazard))
+            else:
+                self._constant_rates[block + Event.constant_rate] = event.rate
+        return hazards
+
     def preparation(self, atom: Callable[[Tree], str]) -> Iterator[Operation]:
-        """Store each event's times, which are fixed for a point.
+        """Store each event's times or its constant rate, which are fixed for a point.
 
         This yields the operations that do so, to run as a point starts. `atom` generates the code
         of a tree. A time that the event does not have is stored as infinity.
@@ -74,6 +109,8 @@ class EventLayout:
         for event, block in zip(self._events, self.blocks, strict=True):
             for row, time in ((Event.first_time, event.first), (Event.interval, event.every)):
                 yield store(block + row, atom(math.inf if time is None else time))
+        for row, rate in self._constant_rates.items():
+            yield store(row, atom(rate))
 
     def between_steps(self, atom: Callable[[Tree], str]) -> Iterator[Operation]:
         """Store each event's condition, and the values that it would set if it fired now.
@@ -120,7 +157,7 @@ def start_events(lane: Lane) -> None:
 
 @scalar
 def mark_due_events(lane: Lane) -> None:
-    """Mark the events whose time has come, and those whose condition has turned true.
+    """Mark the events whose time has come, whose condition has turned true, or whose hazard is 0.
 
     A mark stays until its event fires, even if the condition turns false again first. SBML calls
     such a trigger persistent.
@@ -134,6 +171,8 @@ def mark_due_events(lane: Lane) -> None:
         if event.is_true and not event.was_true:
             event.is_due = True
         event.was_true = event.is_true
+        if event.hazard_row and raw_rows(lane)[event.hazard_row] <= 0:
+            event.is_due = True
 
 
 @scalar
@@ -147,7 +186,7 @@ def is_any_event_due(lane: Lane) -> bool:
 
 @scalar
 def next_event_time(lane: Lane) -> float:
-    """Return when the next timed event comes, or infinity if none does."""
+    """Return when the next event comes whose time is known, or infinity if there is none."""
     earliest = math.inf
     for index in range(lane.event_count):
         earliest = smaller(earliest, event_at(lane, index).next_time)

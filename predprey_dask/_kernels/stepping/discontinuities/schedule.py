@@ -30,6 +30,7 @@ from ...lanes.state import (
     variable_at,
 )
 from .events import Event, assignment_at, event_at, mark_due_events, next_event_time, start_events
+from .random_events import start_random_events, wait_again
 from .time_switches import (
     next_time_switch,
     pass_time_switches,
@@ -39,7 +40,7 @@ from .time_switches import (
 )
 
 # One switch may depend on another, and one event may set off another, so a moment takes several
-# rounds. A model has at most 64 events, so more rounds than this mean that they go in a circle.
+# rounds. A model file has at most 64 events, so more rounds are taken to mean a circle.
 MAX_ROUNDS = 100
 _LEAST_TIME = 1e-300  # that moves a clock which stands at 0
 
@@ -116,13 +117,16 @@ def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bo
         An event with a condition ends the run instead if it comes again after a tiny fraction of
         its longest gap. Its firings would pile up before one time, as a bouncing ball's do.
         """
-        gap, has_condition = lane.t - event.last_fired, event.first_time == math.inf
+        gap = lane.t - event.last_fired
+        has_condition = event.first_time == math.inf and not event.is_random
         if has_condition and 0 < gap < shortest_gap * event.longest_gap:
             lane.status = ENDLESS_EVENTS
             return
         event.longest_gap = larger(event.longest_gap, gap)
         event.last_fired, event.is_due = lane.t, False
         lane.events_fired += 1
+        if event.is_random:
+            wait_again(lane, event)
         for k in range(event.assignment_count):
             assignment = assignment_at(lane, event, k)
             species = variable_at(lane, assignment.species)
@@ -170,6 +174,7 @@ def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bo
         update_switches(lane)
         if is_start:
             start_events(lane)
+            start_random_events(lane)
             for i in range(lane.variable_count):
                 variable = variable_at(lane, i)
                 # Events at t = 0 may change the value, so the one before them is kept.

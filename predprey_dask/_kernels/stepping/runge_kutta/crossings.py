@@ -51,8 +51,8 @@ def _time_of_fall(
     """Return when a variable falls to its level. At `fraction_below` of the step it is under it.
 
     The time is searched for on the interpolant, between a fraction at which the variable is above
-    its level and that one. For a switch, the result is slightly later, but never past the step's
-    end.
+    its level and that one. For a switch or a hazard, the result is slightly later, but never past
+    the step's end.
     """
     fraction_above = 0.0
     # A switch that has just been left starts at its level, and may be met again within the step.
@@ -61,7 +61,7 @@ def _time_of_fall(
     level = variable.crossing_level
     fraction = fraction_at_level(lane, variable, level, fraction_above, fraction_below)
     t = lane.t + lane.step_length * fraction
-    if variable.is_switch:
+    if variable.is_switch or variable.is_hazard:
         t = _just_past_switch(lane, t)
     return min(t, lane.step_end)
 
@@ -115,15 +115,15 @@ def first_crossing(lane: RungeKuttaLane) -> tuple[int, float]:
 
 @scalar
 def corrected_crossing(lane: RungeKuttaLane) -> float:
-    """Check a step that was meant to end at a switch, against the exact distance at its end.
+    """Check a step that was meant to end at a switch or a hazard's 0, against the value at its end.
 
     The interpolant that gave that time is less exact than the step. Return the end if it is close
     enough, an earlier time by Newton's method if it is too late, and infinity if it is too early.
     The next step then finds the crossing near its start, where its interpolant is exact.
     """
     variable, end = variable_at(lane, lane.crossing_variable), lane.step_end
-    # Only a switch is corrected, and Newton's method needs its distance to be falling.
-    if not variable.is_switch or not end_rate(lane, variable) < 0:
+    # Only a switch or a hazard is corrected, and Newton's method needs it to be falling.
+    if not (variable.is_switch or variable.is_hazard) or not end_rate(lane, variable) < 0:
         return end
     # This is the time by which the step went past the switch. It is negative if it fell short.
     overshoot = (variable.end_value - variable.crossing_level) / end_rate(lane, variable)

@@ -25,6 +25,7 @@ from ...observing.interface import ON_JUMP, notify
 from ..discontinuities.schedule import MAX_ROUNDS, StepperHooks, discontinuity_handler
 from . import history, state_switches
 from .crossings import NO_VARIABLE
+from .hazards import check_event_rates, start_hazards
 from .levels import check_rates, evaluate_between_steps, reach_level, reset_levels
 from .state import RungeKuttaLane, variable_at
 
@@ -78,9 +79,9 @@ def _check_term_thresholds(lane: RungeKuttaLane) -> None:
     """Deal with the terms at or below their thresholds, to which a jump may have taken them.
 
     A term that has fallen to its threshold already has the level minus infinity, and is passed
-    over. So are the switches, which come after the terms among the variables.
+    over. So are the switches and hazards, which come after the terms among the variables.
     """
-    for i in range(lane.species_count, lane.variable_count):
+    for i in range(lane.species_count, lane.variable_count - lane.hazard_count):
         term = variable_at(lane, i)
         can_fall = not term.is_switch and term.crossing_level > -math.inf
         if can_fall and term.value <= term.crossing_level:
@@ -128,6 +129,7 @@ def handle_discontinuity(lane: RungeKuttaLane, occasion: int) -> int:
         is_due |= _handle_delayed_discontinuities(lane)
     if is_due and lane.status == RUNNING:
         check_rates(lane)
+        check_event_rates(lane)
         if occasion != AT_START:
             notify(lane, ON_JUMP)
     return 0
@@ -141,7 +143,8 @@ def _start(lane: RungeKuttaLane) -> None:
     state_switches.start_state_switches(lane)
     lane.events_fired = lane.quick_crossings = lane.quick_firings = 0.0
     lane.last_crossing_time = -math.inf
-    for i in range(lane.species_count, lane.variable_count):
+    start_hazards(lane)
+    for i in range(lane.species_count, lane.variable_count - lane.hazard_count):
         term = variable_at(lane, i)
         if not term.is_switch:
             reset_levels(term)

@@ -58,6 +58,8 @@ class RungeKuttaLane(Lane):
     quick_crossings = Number()  # how many have come in quick succession
     quick_firings = Number()  # and how many events they have set off
 
+    hazard_count = Count()  # See `hazards`.
+
     # See `history` and `delays`.
     delay_count = Count()
     first_delay = Count()
@@ -92,7 +94,9 @@ class RungeKuttaVariable(Variable, is_staggered=True):
     # which gives them an interpolant and an error estimate, and take their exact value at its end.
     is_derived = Flag()
     exact_value = Number()
-    size = Number()  # of a switch or a tangent: its error is measured against this too
+    size = Number()  # of a switch, a hazard or a tangent: its error is measured against this too
+
+    is_hazard = Flag()  # See `hazards`.
 
     # For a switch. Its value is its distance plus a small margin. See `state_switches`.
     is_switch = Flag()
@@ -128,7 +132,7 @@ locate_delay = locator(Delay)
 
 @inlined
 def variable_at(lane: RungeKuttaLane, index: int) -> RungeKuttaVariable:
-    """Return a variable's block. The species come first, then the terms, and then the switches."""
+    """Return a variable's block. The species come first, then terms, switches and hazards."""
     return _locate_variable(lane, _FIRST_VARIABLE, index)
 
 

@@ -201,7 +201,7 @@ def update_state_switches(lane: RungeKuttaLane) -> bool:
     """
     if lane.crossed_switch != NO_VARIABLE:
         _mark_crossings(lane)
-    for i in range(lane.species_count, lane.variable_count):
+    for i in range(lane.species_count, lane.variable_count - lane.hazard_count):
         derived = variable_at(lane, i)
         if derived.is_switch:
             _round_to_equality(lane, i)

@@ -14,7 +14,7 @@ from ...compiling.primitives import call, in_lane, lowest_bit
 from ...forcing.pieces import climate_at, enter_piece, start_climate
 from ...lanes.interpolant import end_rate
 from ...lanes.masks import without_lowest_lane
-from ...lanes.state import BLOW_UP, OK, RUNNING, STEP_LIMIT, has_threshold
+from ...lanes.state import BLOW_UP, NEGATIVE_RATE, OK, RUNNING, STEP_LIMIT, has_threshold
 from ...observing.interface import (
     ON_END,
     ON_JUMP,
@@ -28,6 +28,7 @@ from ..interface import Stepper
 from .crossings import NO_VARIABLE, corrected_crossing, first_crossing
 from .discontinuity import AT_JUMP, AT_KNOT, AT_START, AT_STEP_LIMIT, AT_STOP
 from .generate import assemble
+from .hazards import check_event_rates
 from .knots import pass_knot_quickly
 from .levels import (
     check_rates,
@@ -180,6 +181,7 @@ def _pass_levels(lane: RungeKuttaLane) -> bool:
 
     A switch is only noted here, for the handler of discontinuities to flip. A species or a term is
     dealt with if the step was made to end at its crossing, or if it is under its level there.
+    A hazard at its crossing is put on exactly 0, so that the handler fires its event.
     """
     has_jumped = is_at_crossing = lane.t >= lane.crossing_time
     if is_at_crossing:
@@ -187,6 +189,10 @@ def _pass_levels(lane: RungeKuttaLane) -> bool:
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)
         variable.value_before_jump = variable.value
+        if variable.is_hazard:
+            if is_at_crossing and i == lane.crossing_variable:
+                variable.value = 0.0
+            continue
         if is_at_crossing and variable.is_switch:
             if i == lane.crossing_variable:
                 lane.crossed_switch = i
@@ -205,8 +211,11 @@ def _do_what_is_due(lane: RungeKuttaLane) -> None:
     The occasion tells the handler whether a rate may have jumped, the climate has only turned a
     corner, or the lane has merely stopped.
     """
+    # At a crossing the state may be just past a level, so the rates are checked only afterwards.
+    if lane.hazard_count and lane.t < lane.crossing_time:
+        check_event_rates(lane)
     occasion = AT_JUMP if _pass_levels(lane) else AT_STOP
-    if lane.t >= lane.t_max:
+    if lane.t >= lane.t_max and lane.status != NEGATIVE_RATE:
         lane.status = OK
         notify(lane, ON_END)
     if lane.status != RUNNING:

@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ...._spec.formulas.trees import Call, Tree
-from ...._spec.model.dependence import can_leave_zero
+from ...._spec.model.dependence import can_leave_zero, events_with_varying_rates
 from ...._spec.model.structure import Model
 from ...compiling.mode import LANES
 from ...equations.cancellation import rounding_bounds
@@ -23,7 +23,7 @@ from ...equations.switches import Bound, SmoothModel, Switch, with_modes
 from ...equations.tangents import SQUARED_LENGTH
 from ...lanes.climate_state import ClimateState
 from ...lanes.layout import KernelLayout
-from ..discontinuities.events import EventLayout
+from ..discontinuities.events import Event, EventLayout
 from ..discontinuities.time_switches import TimeSwitchLayout
 from ..inputs import ModelInputs
 from .state import Delay
@@ -52,14 +52,18 @@ class Programs(NamedTuple):
 class System:
     """A model's rows and operations, from which a Runge-Kutta step is generated.
 
-    The variables are the species, then the terms that are followed, then the state switches.
+    The variables are the species, then the terms that are followed, then the state switches, and
+    last the hazards of the random events whose rates vary.
     """
 
     def __init__(self, model: Model, climate_kind: str) -> None:
         """Lay out the rows, write the formulas, and find the variables that need the guard."""
         smooth = with_modes(model, replaces_state_switches=True)
         self.model, self.species_count = model, len(model.species)
-        self.variable_count = len(model.series) + len(smooth.state_switches)
+        first_hazard = len(model.series) + len(smooth.state_switches)
+        # This has the index of each hazard's event, by the index of its variable.
+        self.hazards = dict(enumerate(events_with_varying_rates(smooth.model), first_hazard))
+        self.variable_count = first_hazard + len(self.hazards)
         self.tangents = {i for i, each in enumerate(model.species) if each.is_tangent}
         derived_count = self.variable_count - self.species_count
         self.can_leave_zero = [*can_leave_zero(model), *[False] * derived_count]
@@ -93,8 +97,8 @@ class System:
     def _may_pass_zero(self, i: int) -> bool:
         """Return whether a variable can reach or leave 0, where a relative error means nothing.
 
-        Those are terms, switches, signed species, and densities that something can supply at 0. A
-        tangent's error is measured against the tangent's whole length, so it needs no such care.
+        Those are terms, switches, hazards, signed species, and densities that something can supply
+        at 0. A tangent's error is measured against its whole length, so it needs no such care.
         """
         if i in self.tangents:
             return False
@@ -187,14 +191,15 @@ class System:
         for i, switch in enumerate(smooth.state_switches, len(self.model.series)):
             self._add_switch(i, switch)
         events = EventLayout(smooth.model, self.layout)
+        event_rates = self._add_hazards(events)
         self._stores_at_start += events.preparation(atom)
         self._stores_between_steps += events.between_steps(atom)
         self._stores_between_steps += time_switches.between_steps(atom, slopes.of)
         self._add_tangent_sizes()
         self._add_delays()
         self._stores_at_start += self.inputs.preparation(formulas)
-        # The guard looks at the rate of a species, but at the value of a derived variable.
-        self._guarded_atoms = own_rates + [atom(tree) for tree in derived]
+        # The guard takes the rate of a species or an event, but the value of a derived variable.
+        self._guarded_atoms = own_rates + [atom(tree) for tree in derived] + event_rates
 
     def _rate_while_present(self, i: int, rate: Tree) -> Tree:
         """Return a species' rate, which is 0 once it is gone, and not negative while it waits.
@@ -234,6 +239,27 @@ class System:
             Variable.threshold: -math.inf,
         }
         self.layout.set_rows(rows, self.layout.variables[i])
+
+    def _add_hazards(self, events: EventLayout) -> list[str]:
+        """Make each hazard a variable that falls at its event's rate. Return those rates' atoms.
+
+        An error in a hazard is a like error in a probability, so it is measured against 1.
+        """
+        self.layout.settings[Lane.hazard_count] = len(self.hazards)
+        rows = {
+            Variable.is_hazard: True,
+            Variable.size: 1.0,
+            Variable.lower_bound: -math.inf,
+            Variable.threshold: -math.inf,
+        }
+        event_rates = []
+        for (i, place), hazard in zip(self.hazards.items(), events.hazards, strict=True):
+            self.layout.set_rows(rows, self.layout.variables[i])
+            hazard_row = {Event.hazard_row: self._row(i, Variable.value)}
+            self.layout.set_rows(hazard_row, events.blocks[place])
+            event_rates.append(self._formulas.atom(hazard.rate))
+            self.rates.append(self._formulas.atom(Call("neg", (hazard.rate,))))
+        return event_rates
 
     def _add_tangent_sizes(self) -> None:
         """Measure a tangent's errors against its length, and those of its growth against 1.
@@ -340,7 +366,7 @@ class System:
         atoms = [self._guarded_atoms[i] for i in self.guarded]
         operations = self._guard.operations(atoms, self._stage_inputs(), [at_start, at_end])
         for i in self.guarded:
-            if i >= self.species_count:
+            if i >= self.species_count and i not in self.hazards:
                 form, row = "unseen_value({0}, {1})", Lane.step_length
             elif self.can_leave_zero[i]:
                 form, row = "unseen_rate_or_wait({0}, {1})", self._row(i, Variable.presence)

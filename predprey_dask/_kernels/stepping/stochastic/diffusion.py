@@ -17,6 +17,7 @@ from ...._spec.model.dependence import can_leave_zero
 from ...equations.arithmetic import Value, total
 from ...lanes.state import BLOW_UP, SLIDING
 from .correlated import Support, WienerProcesses
+from .hazards import ratios_for_hazards, shortened_for_hazards
 from .resolution import (
     drift_into_switches,
     has_jumps_in_noise,
@@ -173,11 +174,10 @@ def _end_of_step(step: Step, sizes: list[Value], rates: _Rates) -> tuple[Value, 
     """
     natural_length = step.step_per_time_scale / step.read(Lane.fastest_rate)
     length = natural_length.at_least(step.shortest).at_most(step.read(Lane.longest_next_step))
-    end, usual_length = (
-        step.end_after(length),
-        natural_length.at_most(step.read_fixed(Lane.longest_step)),
-    )
+    usual_length = natural_length.at_most(step.read_fixed(Lane.longest_step))
+    end = step.end_after(shortened_for_hazards(step, length, usual_length))
     ratios = _ratios_for_forcing(step, end, sizes, rates) + ratios_for_events_and_terms(step, end)
+    ratios += ratios_for_hazards(step, end)
     crossings = drift_into_switches(step, end, usual_length, rates.drift, rates.noise)
     end, longest = step.guarded(end, ratios + crossings.ratios)
     return end, longest, crossings.sliding

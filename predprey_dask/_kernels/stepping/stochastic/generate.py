@@ -26,6 +26,7 @@ from ..inputs import ModelInputs
 from ..interface import Assembly, Request
 from . import diffusion, draws, exact, leaping
 from .bridges import Bridge, bridges_of
+from .hazards import lower_hazards
 from .state import ADVANCE
 from .state import StochasticLane as Lane
 from .state import StochasticVariable as Variable
@@ -92,7 +93,7 @@ def _laid_out(
     model = smooth.model
     events, switches = EventLayout(model, layout), TimeSwitchLayout(smooth.time_switches, layout)
 
-    step = Step(model, climate_kind, inputs, switches.atoms, layout)
+    step = Step(model, climate_kind, inputs, switches.atoms, layout, events.hazards)
     _finish(step, SCHEMES[method](step), events, has_observers)
     between = Step(model, climate_kind, inputs, switches.atoms, layout, is_between_steps=True)
     _evaluate_between_steps(between, events, switches)
@@ -139,7 +140,7 @@ def _finish(step: Step, move: Move, events: EventLayout, has_observers: bool) ->
     For each variable, `ends` holds its value after the step, and `lasts` its value before any
     single reaction that ends the step. The statistics use the latter, since that is what held
     during the step. A lane needs attention at `attention_time`, when its steps run out or one
-    fails, when a variable leaves its bounds, and when an event's condition turns true.
+    fails, when a variable leaves its bounds, and when an event becomes due.
     """
     model = step.model
     # A diffusion may overshoot 0. The lane then gets attention, and nothing else sees that value.
@@ -171,8 +172,12 @@ def _finish(step: Step, move: Move, events: EventLayout, has_observers: bool) ->
             was_true = step.read(block + Event.was_true)
             step.write(block + Event.was_true, was_true & is_true)
             needs_attention |= is_true & ~was_true
-    step.write(Lane.failure, move.failure)
-    step.write(Lane.needs_attention, needs_attention | move.failure)
+    failure = move.failure
+    if step.hazards:
+        is_used_up, failure = lower_hazards(step, move, state)
+        needs_attention |= is_used_up
+    step.write(Lane.failure, failure)
+    step.write(Lane.needs_attention, needs_attention | failure)
     step.write(Lane.counter, step.counter.apply("next_counter({0})"))
     step.write(Lane.t, step.t)
     step.write(Lane.step_end, move.end)

@@ -182,7 +182,7 @@ def jumps_in_the_state(model: Model) -> list[Tree]:
     """Return the parts of the rates and conditions that jump as the state changes."""
     trees = [each.rate for each in model.species]
     trees += [event.when for event in model.events if event.when is not None]
-    return _jumps_behind(model, trees)
+    return _jumps_behind(model, trees + model.event_rates)
 
 
 def has_jumps_in_noise(model: Model) -> bool:

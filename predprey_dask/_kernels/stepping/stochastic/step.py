@@ -16,6 +16,7 @@ from ...equations.formulas import Formulas, Operation, fixed, live, store
 from ...equations.guard import Guard, enclosure
 from ...lanes.climate_state import ClimateState
 from ...lanes.layout import KernelLayout
+from ..discontinuities.events import Hazard
 from ..inputs import ModelInputs
 from .state import StochasticLane as Lane
 from .state import StochasticVariable as Variable
@@ -65,15 +66,17 @@ class Step:
         inputs: ModelInputs,
         modes: Mapping[Tree, str],
         layout: KernelLayout,
+        hazards: Sequence[Hazard] = (),
         is_between_steps: bool = False,
     ) -> None:
         """Begin an empty program, and read the time and the state from which it starts.
 
         `inputs` gives the atoms of the parameters and the blocks of the further climates. `modes`
-        gives the atom that holds the mode of each switch in time.
+        gives the atom that holds the mode of each switch in time. `hazards` are those of the random
+        events whose rates vary.
         """
         self.model, self._climate_kind, self._variables = model, climate_kind, layout.variables
-        self._layout = layout
+        self._layout, self.hazards = layout, hazards
         self.formulas = Formulas({**inputs.atoms, **modes}, layout)
         self.stores: list[Operation] = []  # they run last, so every read sees the old rows
         self._climate_blocks: dict[Tree, int] = {"climate": Lane.climate, **inputs.climate_blocks}

@@ -18,7 +18,7 @@ from ...forcing.drivers import start_further_climates
 from ...forcing.pieces import start_climate
 from ...forcing.random_numbers import STEPPER_STREAM, stream_key
 from ...lanes.masks import mask_if
-from ...lanes.state import OK, RUNNING, has_threshold, is_density
+from ...lanes.state import ENDLESS_EVENTS, OK, RUNNING, has_threshold, is_density
 from ...observing.interface import (
     ON_END,
     ON_START,
@@ -27,6 +27,7 @@ from ...observing.interface import (
     next_observation_time,
     notify,
 )
+from ..discontinuities.random_events import random_firings
 from ..discontinuities.schedule import StepperHooks, discontinuity_handler
 from ..interface import Stepper
 from ..thresholds import check_species, check_terms, start_variable
@@ -45,6 +46,9 @@ _FIRST_STEP = 2.0**-16
 # step. A switch in time or a timed event can change them far more than a knot of the climate does,
 # and unlike an event that noise sets off, it does not come again at once.
 _AFTER_A_JUMP, _AFTER_A_SCHEDULED_JUMP = 1 / 8, 1 / 256
+# A random event costs some ten steps. If a run has used up its steps, such events are to blame
+# where they number this share of them.
+_SHARE_OF_RANDOM_EVENTS = 1 / 32
 _FIRST_HAZARD_DRAW = 1e6  # the index of a random number that no step uses
 
 
@@ -109,6 +113,8 @@ def attend(lane: StochasticLane) -> None:
         notify(lane, ON_END)
     elif lane.steps_left <= 0:
         lane.status = lane.status_at_step_limit
+        if random_firings(lane) > _SHARE_OF_RANDOM_EVENTS * lane.step_budget:
+            lane.status = ENDLESS_EVENTS
     else:
         # After a stop or an event, a diffusion goes on with a short step, to measure its rates
         # anew.
