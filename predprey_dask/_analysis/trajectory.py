@@ -1,5 +1,6 @@
 """One point's populations over time."""
 
+import math
 from numbers import Integral
 from typing import Any
 
@@ -10,6 +11,7 @@ from .._errors import InputError, notify
 from .._kernels.phase import starts_on_cycle
 from .._kernels.solve import solve, solver_for
 from .._kernels.stepping.interface import Solver
+from .._spec.climate.kinds import time_scales
 from .._spec.notices import problem_notices, solver_notices
 from .._spec.outputs.kinds import ADVICE, STATUS_NAMES, Regime
 from .._spec.parameters import count
@@ -18,6 +20,7 @@ from .evaluate import STATUS_ATTRS, with_peaks_stacked
 
 DEFAULT_TIMES = 3001
 MAX_TIMES = 10**7
+_MAX_NUMBERS_FOR_RECORD = 10**7  # in a trajectory that is given more times for a record's sake
 
 
 def simulate(problem: Problem, times: object = None) -> xr.Dataset:
@@ -32,7 +35,8 @@ def trajectory(
 ) -> tuple[xr.Dataset, list[str]]:
     """Solve one point, and return a Dataset of its trajectory and outputs, and its notices."""
     problem.check({})
-    model, sample_times = problem.model, chosen_times(problem, times)
+    model = problem.model
+    sample_times = chosen_times(problem, times, count_of_times(problem, DEFAULT_TIMES))
     outcomes = solve(problem, {}, solver, sample_times)
     data: dict[str, object] = {}
     columns = outcomes.trace[0].T
@@ -81,6 +85,20 @@ def outcome_line(problem: Problem, path: xr.Dataset, most: float = np.inf) -> st
         values["regime"] = Regime(int(path["regime"])).words
     more = ", ".join(f"{name} = {value}" for name, value in values.items())
     return f"{fate} {more}".rstrip()
+
+
+def count_of_times(problem: Problem, usual: int) -> int:
+    """Return `usual`, or more if so few times would miss values of a daily or monthly record.
+
+    Each value then gets two times, as far as memory allows, so that one lies within its interval.
+    """
+    most = _MAX_NUMBERS_FOR_RECORD // len(series_attrs(problem))
+    needed = usual
+    for name, climate in problem.climates.items():
+        if climate.series and climate.series.is_within_years:
+            interval = time_scales(problem.model, problem.climates, name).interval
+            needed = max(needed, min(2 * math.ceil(problem.values["t_max"] / interval) + 1, most))
+    return needed
 
 
 def chosen_times(problem: Problem, times: Any, usual: int = DEFAULT_TIMES) -> np.ndarray:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._analysis.ensembles import has_own_climates, seeds_of
 from .._analysis.risk import fan, risk_dataset, risk_line
-from .._analysis.trajectory import chosen_times, outcome_line, trajectory
+from .._analysis.trajectory import chosen_times, count_of_times, outcome_line, trajectory
 from .._kernels.solve import solve
 from .._spec.problem import Problem
 from .._views.labels import INK, label, species_colour
@@ -19,6 +19,7 @@ from .limits import time_limited_solver
 _MAX_PANELS = 4
 _MAX_LINES = 32  # of a family, in its panel
 _PATH_TIMES = 3001  # at which a trajectory is drawn
+_MAX_NUMBERS_SENT = 2**17  # A daily record gets more times, up to so many numbers in all lines.
 # A fan is the quantiles of many runs over time. These limits trade its precision for a quick reply.
 _FAN_TIMES = 301
 _FAN_SECONDS = 1.0
@@ -72,8 +73,10 @@ def _portrait(problem: Problem, path: xr.Dataset) -> list[dict[str, str]]:
 
 def path_of(problem: Problem) -> dict[str, object]:
     """Solve one point, and return its trajectory as the page draws it."""
+    lines = min(len(problem.model.series), _MAX_PANELS * _MAX_LINES) + len(problem.climates)
+    time_count = min(count_of_times(problem, _PATH_TIMES), _MAX_NUMBERS_SENT // lines)
     with time_limited_solver(problem) as solver:
-        path, notices = trajectory(problem, _times(problem, _PATH_TIMES), solver)
+        path, notices = trajectory(problem, _times(problem, max(time_count, _PATH_TIMES)), solver)
     caption = outcome_line(problem, path)
     if problem.is_random():
         caption += f" This is the run of seed {problem.values['seed']:.0f}."

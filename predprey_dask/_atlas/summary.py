@@ -33,9 +33,21 @@ def summarise(store: Store, window: Window) -> dict[str, Any]:
         "failures": dict(totals.failures),
         "notices": store_notices(store, totals.notice_counts, trajectories),
         "levels": totals.levels,
-        "spec": catalogue.spec,
+        "spec": _without_packed_values(catalogue.spec),
         "runs": [run.model_dump(exclude={"boxes"}, mode="json") for run in catalogue.runs],
     }
+
+
+def _without_packed_values(spec: dict[str, Any]) -> dict[str, Any]:
+    """Return a stored spec without the values of its daily and monthly records, which are many."""
+
+    def shortened(climate: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in climate.items() if key != "packed"}
+
+    spec = spec | {"climate": shortened(spec["climate"])}
+    if "drivers" in spec:
+        spec["drivers"] = {name: shortened(each) for name, each in spec["drivers"].items()}
+    return spec
 
 
 class _Totals:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 def climate(
     file: Annotated[Path, Argument(help="A climate record: text, .xlsx or NetCDF.")],
     output: options.MaybeOutput = None,
+    resolution: Annotated[str, Option(metavar="STEP", help="year, month or day.")] = "year",
     column: Annotated[str | None, Option(metavar="NAME", help="Or its number, from 1.")] = None,
     months: Annotated[str | None, Option(metavar="MONTHS", help="As Jun-Aug, DJF or 1,2.")] = None,
     missing: Annotated[
@@ -25,7 +26,7 @@ def climate(
     ] = None,
     gaps: Annotated[str, Option(metavar="HOW", help="error, interpolate or mean.")] = "error",
     transform: Annotated[
-        str | None, Option(metavar="HOW", help="standardise, threshold, departure or none.")
+        str | None, Option(metavar="HOW", help="standardise, threshold, departure, anomaly or none.")
     ] = None,
     threshold: Annotated[float | None, Option(metavar="X", help="Above it a year is good.")] = None,
     flip: Annotated[bool, Option("--flip", help="High values are bad.")] = False,
@@ -43,7 +44,7 @@ def climate(
         Option(metavar="YEAR", help="Of the first year, if years have two digits: 1900."),
     ] = None,
     coverage: Annotated[
-        float, Option(metavar="SHARE", help="Of its days that a month needs, in daily rows.")
+        float, Option(metavar="SHARE", help="Of its values that a month or a day needs.")
     ] = 1.0,
     table: Annotated[
         str | None, Option(metavar="N", help="Of several in the file, from 1.")
@@ -56,6 +57,13 @@ def climate(
         list[str] | None,
         Option(metavar="NAME=LABEL", help="One station of several, as Entity=Global."),
     ] = None,
+    calendar: Annotated[
+        str | None, Option(metavar="NAME", help="standard, julian, noleap, all_leap or 360_day.")
+    ] = None,
+    first_date: Annotated[
+        str | None, Option(metavar="DATE", help="The first day or month to keep, as 1971-04-01.")
+    ] = None,
+    last_date: Annotated[str | None, Option(metavar="DATE", help="The last to keep.")] = None,
 ) -> None:
     """Show what is read from a climate record. -o writes a picture or a .csv."""
     from .._files import check_output
@@ -68,6 +76,10 @@ def climate(
     if output and output.resolve() == file.resolve():
         raise InputError(f"{output} is the record itself. Choose another name.")
     given = {
+        "resolution": resolution,
+        "calendar": calendar,
+        "first_date": first_date,
+        "last_date": last_date,
         "column": column,
         "months": months,
         "missing": _missing_codes(missing),
@@ -88,7 +100,7 @@ def climate(
     }
     series_options = SeriesOptions.parse(given, "the options")
     record = record_from_options(file, series_options)
-    values = to_climate(record.values, series_options)
+    values = to_climate(record.values, record.timing, series_options)
     layout, *facts = record_rows(record, values)
     results.print_table([layout, ("Columns", record.sources), *facts])
     if output is None:
@@ -103,10 +115,10 @@ def climate(
 def _write_csv(path: Path, record: "ClimateRecord", climate: "np.ndarray") -> None:
     from .._files import replacing
 
-    lines = ["year,index,climate\n"]
+    lines = [f"{'year' if record.timing.resolution == 'year' else 'date'},index,climate\n"]
     pairs = zip(record.values, climate, strict=True)
-    for year, (index, value) in enumerate(pairs, start=record.first_year):
-        lines.append(f"{year},{index:.10g},{value:.10g}\n")
+    for place, (index, value) in enumerate(pairs):
+        lines.append(f"{record.timing.text_at(place)},{index:.10g},{value:.10g}\n")
     with replacing(path) as draft:
         draft.write_text("".join(lines), "utf-8", newline="")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._spec.climate.kinds import Climate, parameter_name
+from .._spec.climate.kinds import Climate, parameter_name, time_scales
 from .._spec.methods import STOCHASTIC
 from .._spec.model.structure import Model
 from .._spec.notices import SolverNotice, notice_key
@@ -31,6 +31,10 @@ Values = Mapping[str, float | np.ndarray]
 # The outputs that every stepper keeps by itself, with no observer.
 _LANE_OUTPUTS = {"survival_time": Lane.survival_time, "survived": Lane.survived}
 _VARIABLE_OUTPUTS = {"survival_time": Variable.extinction_time, "final": Variable.value}
+
+# Each value of a daily or monthly record ends a step, or two with a ramp, and again after each
+# delay. A model that needs such a record may also change within days.
+_STEP_BUDGET_PER_VALUE = 100
 
 
 class Cancelled(Exception):
@@ -89,7 +93,7 @@ def run_batch(
     request = request_for(model, climates, wanted, solver, observations, min(point_count, LANES))
     assembly = stepper_for(request).assemble(request)
     layout = assembly.layout
-    _set_solver(layout, request, assembly)
+    _set_solver(layout, request, assembly, climates)
     parameter_rows = list(assembly.parameter_rows.items())
     parameter_rows += [("t_max", Lane.t_max), ("burn_in", Lane.burn_in)]
     if model.is_random or solver.method in STOCHASTIC:
@@ -172,15 +176,22 @@ def request_for(
     return Request(model, kind, solver, needs_integrals, needs_whole_run, lanes_in_use)
 
 
-def _set_solver(layout: KernelLayout, request: Request, assembly: Assembly) -> None:
+def _set_solver(
+    layout: KernelLayout, request: Request, assembly: Assembly, climates: Mapping[str, Climate]
+) -> None:
     """Set the solver's rows. A given `max_steps` replaces the stepper's own budget of steps."""
-    max_steps = request.solver.max_steps
+    max_steps, budget_per_time = request.solver.max_steps, assembly.step_budget_per_time
+    for name in ["climate", *(name for name, _ in assembly.further_climates)]:
+        series = climates[name].series
+        if series and series.is_within_years:
+            interval = time_scales(request.model, climates, name).interval
+            budget_per_time += _STEP_BUDGET_PER_VALUE / interval
     layout.set_rows(
         {
             Lane.rtol: request.solver.rtol,
             Lane.continues_after_extinction: request.continues_after_extinction,
             Lane.least_step_budget: max_steps or assembly.least_step_budget,
-            Lane.step_budget_per_time: 0 if max_steps else assembly.step_budget_per_time,
+            Lane.step_budget_per_time: 0 if max_steps else budget_per_time,
         }
     )
 
@@ -196,12 +207,12 @@ def _set_climate(
     climate = climates[name]
     # Some kinds of climate need a table of further numbers, such as a measured record.
     make_table = climate_kind(climate.kind).table
-    table = np.array(make_table(climate) if make_table else [], float)
+    table = np.asarray(make_table(climate) if make_table else [], float)
+    year, interval = time_scales(model, climates, name)
     layout.set_rows(
         {
-            # The length of a year is the first that is given: this climate's, the main climate's,
-            # or that of the model's unit of time.
-            ClimateState.year: climate.year or climates["climate"].year or model.year or 1.0,
+            ClimateState.year: year,
+            ClimateState.interval: interval,
             ClimateState.table: table,
             ClimateState.table_size: len(table),
             # Each climate has its own streams of random numbers, so that two with the same seed

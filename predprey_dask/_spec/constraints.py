@@ -6,12 +6,14 @@ Each function takes the values of all parameters, as arrays that broadcast over 
 at which one does not hold.
 """
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from .climate.kinds import Climate, parameter_name
+from .climate.kinds import Climate, parameter_name, time_scales
+from .climate.series import Series
 from .formulas import correlation_matrices
 from .formulas.trees import Tree, draws_in
 from .formulas.values import value_of
@@ -19,6 +21,8 @@ from .model import counts
 from .model.structure import Model
 
 Values = Mapping[str, np.ndarray]
+
+_INTERVAL_ROUNDING = 1e-9  # of t_max, as a number of days or months
 
 
 class Constraint(NamedTuple):
@@ -41,13 +45,12 @@ def burn_in_constraint(model: Model, values: Values) -> Constraint:
 
 
 def record_constraints(
-    climates: Mapping[str, Climate], default_year: float, values: Values
+    model: Model, climates: Mapping[str, Climate], values: Values
 ) -> list[Constraint]:
     """Require each climate record to last until t_max, unless the spec says what follows it.
 
-    A record is the data of a `series` climate, with one value a year. A run begins at the year that
-    the parameter `start` gives. `default_year` is the length of a year in the model's unit of time,
-    for a climate whose own `year` is None.
+    A record is the data of a `series` climate. A run begins in the year that the parameter `start`
+    gives, whose own range is checked elsewhere.
     """
     constraints = []
     for name, climate in climates.items():
@@ -55,15 +58,31 @@ def record_constraints(
         # Only a record can run out. Its option `end` says what follows it, unless that is "error".
         if series is None or series.end != "error":
             continue
-        after_last = series.first_year + len(series.values)
-        start = parameter_name(name, "start")
-        years = values["t_max"] / (climate.year or default_year)
+        start, count = parameter_name(name, "start"), len(series.values)
+        year, interval = time_scales(model, climates, name)
+        intervals = values["t_max"] / interval
+        if series.is_within_years:
+            years = np.nan_to_num(values[start] - series.first_year)
+            places = years.clip(0, len(series.start_indices) - 1).astype(int)
+            holds = series.start_indices[places] + intervals <= count + _INTERVAL_ROUNDING
+            # Whole calendar years can be a day or two shorter than as many mean years. A run of
+            # that many years is allowed, and holds the last value meanwhile.
+            holds |= places + values["t_max"] / year <= _whole_years(series, year / interval)
+        else:
+            holds = values[start] + intervals <= series.first_year + count
         message = (
-            f"the {name} record ends with {after_last - 1}, before {start} + t_max. Lower t_max "
-            f'or {start}, or set its option end to "repeat", "hold" or "neutral".'
+            f"the {name} record ends with {series.timing.text_at(count - 1)}, before {start} + "
+            f't_max. Lower t_max or {start}, or set its option end to "repeat", "hold" or '
+            '"neutral".'
         )
-        constraints.append(Constraint(values[start] + years <= after_last, message))
+        constraints.append(Constraint(holds, message))
     return constraints
+
+
+def _whole_years(series: Series, intervals_per_year: float) -> int:
+    """Return the whole calendar years of a record, or 0 if the model's year is of another length."""
+    is_same_year = math.isclose(intervals_per_year, series.timing.values_per_year)
+    return len(series.start_indices) - 1 if is_same_year else 0
 
 
 def formula_constraints(model: Model, values: Values) -> list[Constraint]:

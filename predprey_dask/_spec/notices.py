@@ -11,6 +11,7 @@ from collections.abc import Collection, Mapping
 from enum import IntEnum
 
 from .climate.kinds import parameter_name
+from .climate.notices import record_notices
 from .model.dependence import names_read
 from .model.structure import Species
 from .problem import Problem
@@ -132,6 +133,7 @@ def problem_notices(problem: Problem, varying: Collection[str] = ()) -> list[str
             f"The length of the time_unit {model.time_unit!r} is not known, so at every point the "
             "climate takes it for a year. Give the length of a year as year = ... under [climate]."
         )
+    lines += record_notices(model, problem.climates, problem.values, varying)
     return lines + averaging_notices(problem)
 
 
@@ -228,11 +230,12 @@ def averaging_notices(problem: Problem) -> list[str]:
         year = climate.year or problem.year
         if climate.series and climate.series.averaged and year > 1:
             what = "the climate" if name == "climate" else f"the driver {name}"
+            resolution = "day" if climate.series.averaged == "daily" else "month"
             lines.append(
                 f"The {climate.series.averaged} record of {what} is averaged into one value a "
                 f"year, but the model's unit of time is 1/{year:g} of a year, so at every point "
-                "the model meets no seasons and no short extremes. Write those into the "
-                "equations, or if yearly means are meant, give the yearly file that predprey "
+                "the model meets no seasons and no short extremes. To keep those, set resolution = "
+                f'"{resolution}". If yearly means are meant, give the yearly file that predprey '
                 "climate -o yearly.csv writes."
             )
     return lines

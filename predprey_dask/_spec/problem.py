@@ -232,7 +232,7 @@ class Problem:
         # Only an output that an observer measures, which is one with a family, uses burn_in.
         if any(output.traits.family for output in self.outputs):
             constraints.append(burn_in_constraint(self.model, values))
-        constraints += record_constraints(self.climates, self.year, values)
+        constraints += record_constraints(self.model, self.climates, values)
         constraints += formula_constraints(self.model, values)
         return constraints
 

@@ -1,4 +1,4 @@
-"""How long a year is in a model's unit of time."""
+"""How long a year and a day are in a model's unit of time."""
 
 _DAYS_PER_YEAR = 365.25
 # The spellings of each unit, and how many of that unit make a year.
@@ -13,6 +13,21 @@ _UNITS_PER_YEAR = {
     ("decade",): 0.1,
     ("century", "centuries"): 0.01,
 }
+_DAYS_IN_CALENDAR_YEARS = (360, 366)  # the fewest and the most
+
+
+def day_in(unit: str, year: float, days_per_year: float) -> float:
+    """Return the length of a day in a unit, for a calendar with so many days in a mean year.
+
+    `year` is the length of a year in that unit, which a spec may have given. A unit of a week or
+    less is tied to the day, so that a model in days meets one day in each unit of time whatever the
+    calendar. So is any unit of which 360 to 366 make a year. Other units are tied to the year.
+    """
+    usual_year = year_in(unit)
+    if usual_year is not None and usual_year >= _DAYS_PER_YEAR / 7:
+        return usual_year / _DAYS_PER_YEAR
+    fewest, most = _DAYS_IN_CALENDAR_YEARS
+    return 1.0 if fewest <= year <= most else year / days_per_year
 
 
 def year_in(unit: str) -> float | None:

@@ -4,6 +4,7 @@ A column holds one parameter's value for each point.
 """
 
 import threading
+import uuid
 from collections import Counter, deque
 from collections.abc import Mapping
 from concurrent.futures import CancelledError
@@ -11,7 +12,8 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from dask.delayed import delayed
+from dask.delayed import Delayed
+from dask.task_spec import Task
 
 from .._errors import PredPreyError, notify
 from .._kernels.solve import Outcomes, Solver, solve, solver_for
@@ -85,11 +87,14 @@ class ColumnSolver:
         self.report.threads = self._runner.threads()
         size = _block_size(problem, points, self.report.threads)
 
+        # A problem may hold a long record, so the blocks refer to one copy of it.
+        shared_problem = self._runner.share(problem)
         blocks = []
         for start in range(0, max(points, 1), size):
             part = {name: column[start : start + size] for name, column in columns.items()}
-            task = delayed(_Block(problem, part, solver, times), pure=False, name=None)()
-            self._submitted.extend(self._runner.submit([task]))
+            key = f"solve-{uuid.uuid4().hex}"
+            task = Task(key, _Block(part, solver, times), shared_problem)
+            self._submitted.extend(self._runner.submit([Delayed(key, {key: task})]))
             # A few blocks for each thread keep all of them busy, and bound the memory in use.
             if len(self._submitted) > 3 * self._runner.threads() + 2:
                 blocks.append(self._collect_oldest_block())
@@ -185,18 +190,14 @@ def column_notices(problem: Problem, columns: Mapping[str, np.ndarray]) -> list[
 
 
 class _Block:
-    """A call of `solve` that holds its own arguments, so Dask neither searches nor hashes them."""
+    """A call of `solve` that holds its points, so that Dask neither searches nor hashes them."""
 
-    __name__ = "solve"  # Dask names the task after this.
+    __name__ = "solve"  # Dask shows the task under this name.
 
     def __init__(
-        self,
-        problem: Problem,
-        columns: Mapping[str, np.ndarray],
-        solver: Solver,
-        times: np.ndarray | None,
+        self, columns: Mapping[str, np.ndarray], solver: Solver, times: np.ndarray | None
     ) -> None:
-        self.arguments = (problem, columns, solver, times)
+        self.arguments = (columns, solver, times)
 
-    def __call__(self) -> Outcomes:
-        return solve(*self.arguments)
+    def __call__(self, problem: Problem) -> Outcomes:
+        return solve(problem, *self.arguments)

@@ -1,14 +1,15 @@
 """Run Dask graphs, either on threads of this machine or on a cluster.
 
 The two runners, `Local` and `Cluster`, have the same methods: `threads`, `check_new_workers`,
-`submit` and
-`close`. A worker is unfit if it has another version of this package, or does not see the store.
+`share`, `submit` and `close`. A worker is unfit if it has another version of this package, or does
+not see the store.
 """
 
 import asyncio
 import math
 import sys
 import time
+import uuid
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
@@ -16,10 +17,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from dask.delayed import Delayed
 from dask.system import CPU_COUNT
-from dask.task_spec import Task
+from dask.task_spec import DataNode, Task
 
 from .._errors import InputError, PredPreyError, notify
 from .._spec.parameters import count
+from .._spec.problem import Problem
 from .placement import Placement, TaskFuture
 from .stalls import StallWatch
 from .tasks import SweepContext
@@ -63,6 +65,10 @@ class Local:
         """Return False, since a thread of this process is never unfit."""
         return False
 
+    def share(self, problem: Problem) -> DataNode:
+        """Return what stands for a problem among the arguments of tasks."""
+        return DataNode(None, problem)
+
     def submit(self, graphs: list[Delayed]) -> list[TaskFuture]:
         """Start the graphs, and return a future for each."""
         futures = [
@@ -93,6 +99,7 @@ class Cluster:
         self._last_listing_time = -math.inf
         self._last_check_time = -math.inf
         self._placeholders: dict[str, distributed.Future] = {}  # See `_send`.
+        self._shared: dict[str, distributed.Future] = {}  # by the text of each problem
         self._placements: list[Placement] = []
         self._stall_watch = StallWatch(client)
 
@@ -198,6 +205,18 @@ class Cluster:
         worker = present[0] if present else refused[0]
         return f"Worker {worker} is refused: {self.unfit_reasons[worker].rstrip('.')}."
 
+    def share(self, problem: Problem) -> "distributed.Future":
+        """Send a problem once, and return what stands for it among the arguments of tasks.
+
+        It goes as a task and not as scattered data, which would be lost with its worker.
+        """
+        if problem.text not in self._shared:
+            key = f"problem-{uuid.uuid4().hex}"
+            self._shared[problem.text] = self._call_scheduler(
+                lambda: self.client.submit(_unchanged, problem, key=key)
+            )
+        return self._shared[problem.text]
+
     def submit(self, graphs: list[Delayed]) -> list[TaskFuture]:
         """Start the graphs on workers not known to be unfit, and return a future for each."""
         if all(self._is_fit.values()):
@@ -258,8 +277,12 @@ class Cluster:
                 future.release()
         for placement in self._placements:
             placement.release()
-        for placeholder in self._placeholders.values():
-            placeholder.release()
+        for kept in (*self._placeholders.values(), *self._shared.values()):
+            kept.release()
+
+
+def _unchanged(problem: Problem) -> Problem:
+    return problem
 
 
 async def _vet(context: SweepContext) -> None:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 
+import numpy as np
+
 from ..._spec.climate.kinds import KINDS, Climate
 from ..compiling.cache import PartSource, part_source
 from ..compiling.jit import inlined
@@ -30,7 +32,7 @@ class ClimateKind:
     # Optional: the same from the index alone, with no branch, so that vector code can pass knots.
     repeating_spell: Callable[[ClimateState, float], Spell] | None = None
     # Optional: the numbers that `spell` finds in `climate.table`.
-    table: Callable[[Climate], list[float]] | None = None
+    table: Callable[[Climate], list[float] | np.ndarray] | None = None
 
 
 def module_of(kind: str) -> str:

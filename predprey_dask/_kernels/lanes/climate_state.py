@@ -32,6 +32,7 @@ class ClimateState(Block):
     parameters = Numbers(max(map(len, KINDS.values())))
 
     year = Number()  # its length in the model's unit of time
+    interval = Number()  # how long one value of a record lasts, in that unit
     table = ArrayAddress()  # further numbers that the kind needs, such as a measured record
     table_size = Count()
     first_stream = Count()  # of random numbers. It keeps two climates with one seed independent

@@ -4,6 +4,7 @@ The argument `free` lists the columns that may hold values, since they hold neit
 date nor the labels by which rows were selected.
 """
 
+import re
 from itertools import pairwise
 
 from ..._errors import InputError
@@ -23,6 +24,8 @@ from .titles import bare, month_columns, title_cells
 _LONGEST_UNIT = 30  # characters. A longer line above a column is a caption.
 # A record is daily if its months have more dates than this on average.
 _MOST_DATES_PER_MONTH = 1.5
+_TIME_OF_DAY_TITLE = re.compile(r"hours?|hr|hh|hh ?:?mm|minutes?|time|stunde|heure|hora")
+_TIME_OF_DAY = re.compile(r"(?i)\d\d?:\d\d(:\d\d)?( ?[ap]m)?")
 
 
 def find_layout(grid: Grid, reading: Reading) -> Layout:
@@ -32,12 +35,24 @@ def find_layout(grid: Grid, reading: Reading) -> Layout:
         columns = align(table, grid, reading)
         _check_dates(table, columns, reading)
         times = row_times(columns, reading)
+    if reading.resolution != "year" and any(date.day for date in times.dates):
+        times = times._replace(columns=times.columns | _time_of_day_columns(columns))
     taken = times.columns | grid.labels
     free = [i for i in range(len(columns.titles)) if i not in taken]
     reading.date_source = listed(columns.name(i) for i in sorted(times.columns))
     advice = station_advice(columns, times.dates, free, reading)
     layout = _values_layout(columns, times, free, reading)
     return layout._replace(declared=declared, repeat_advice=advice)
+
+
+def _time_of_day_columns(columns: Columns) -> set[int]:
+    """Return the columns of hours or minutes, which either their titles or their cells show."""
+    return {
+        i
+        for i, title in enumerate(columns.titles)
+        if _TIME_OF_DAY_TITLE.fullmatch(bare(title))
+        or all(map(_TIME_OF_DAY.fullmatch, columns.cells(i)))
+    }
 
 
 def _check_dates(table: Table, columns: Columns, reading: Reading) -> None:
@@ -107,7 +122,8 @@ def series_layout(cells: list[Cell], each: str, source: str, reading: Reading) -
     """
     dates = {cell.date for cell in cells}
     if len(dates) > _MOST_DATES_PER_MONTH * len({date[:2] for date in dates}):
-        return Layout(f"{each} a day, averaged into months, {source}", cells, [], reading.months)
+        averaged = "" if reading.resolution == "day" else " averaged into months,"
+        return Layout(f"{each} a day,{averaged} {source}", cells, [], reading.months)
     months = {date.month for date in dates}
     if len(months) > 1 or (months != {0} and reading.months is not None):
         cells = [cell._replace(date=Date(*cell.date[:2])) for cell in cells]
@@ -125,8 +141,12 @@ def _share_one_month(dates: list[Date]) -> bool:
 
 
 def _column_cells(columns: Columns, times: Times, index: int) -> list[Cell]:
-    rows = zip(columns.rows, times.dates, strict=True)
-    return [Cell(row.line, date, row.cells[index]) for row, date in rows]
+    """Return a column's dated values. All of a row's cells of time make its time of day."""
+    cells = []
+    for row, date in zip(columns.rows, times.dates, strict=True):
+        time_of_day = " ".join(row.cells[i] for i in times.columns)
+        cells.append(Cell(row.line, date, row.cells[index], time_of_day))
+    return cells
 
 
 def _which_season_error(labels: list[str], reading: Reading) -> InputError:

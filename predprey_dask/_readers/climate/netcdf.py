@@ -63,8 +63,11 @@ def _dataset_layout(file: "xr.Dataset", reading: Reading) -> Layout:
     if not time.size:
         raise InputError(f"{reading.where} has no time steps.")
     series = _value_variable(file, time, reading)
-    dated = zip(step_dates(file, time, series, reading), value_texts(series, reading), strict=True)
-    cells = [Cell(step, date, Exact(value)) for step, (date, value) in enumerate(dated, 1)]
+    dates, texts = step_dates(file, time, series, reading), value_texts(series, reading)
+    cells = [
+        Cell(step, date, Exact(text), time_of_day=str(stamp))
+        for step, (date, text, stamp) in enumerate(zip(dates, texts, time.values, strict=True), 1)
+    ]
     layout = series_layout(cells, "a step", f"variable {series.name!r:.40}", reading)
     reading.date_source = f"variable {time.name!r:.40}"
     advice = "If the steps are of several stations, choose one with the option select."

@@ -30,6 +30,10 @@ class Reading:
     sheet: str | int | None = None
     date_column: str | int | None = None
     select: dict[str, str | float] = field(default_factory=dict)
+    resolution: str = "year"
+    calendar: str | None = None
+    first_date: object = None
+    last_date: object = None
     # The fields above, apart from `where`, are the user's options. The reader fills in the rest.
     unit: str = "line"  # what a place in the file is called in messages
     date_source: str = ""  # the columns or the variable that the dates came from
@@ -81,6 +85,7 @@ class Cell(NamedTuple):
     line: int
     date: Date
     text: str
+    time_of_day: str = ""  # any text that tells apart the values of one day
 
 
 class Layout(NamedTuple):

@@ -1,4 +1,4 @@
-"""A climate record: one value a year, with no missing-value code among them."""
+"""A climate record: one value for each year, month or day, with no missing-value code among them."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
+from ..dates import Date
 from ..table import listed
 from ..text import decode, is_netcdf, read_bytes
 from ..workbook import is_workbook, naming_unsaved_formulas, read_sheet, refuse_sheet
 from .ages import AGE_SCALES
+from .calendars import Timing
+from .days_and_months import DaysOrMonths, days_or_months
 from .layout import find_layout
 from .netcdf import netcdf_layout
 from .reading import Layout, Reading
 from .rows import cell_grid, holds_record, text_grid
 from .values import read_values
-from .years import yearly_values
+from .years import Years, yearly_values
 
 MAX_BYTES = 2**26
 MAX_TEXT_BYTES = 2**23
@@ -24,17 +27,22 @@ MAX_TEXT_BYTES = 2**23
 
 @dataclass(frozen=True)
 class ClimateRecord:
-    first_year: int
+    timing: Timing
     values: np.ndarray
     layout: str  # how the file is laid out, in words
     codes: list[float]  # that stood for a missing value
     missing: int  # the number of values that were missing
-    dropped: list[int]  # incomplete years at the ends
-    filled: list[int]  # years with a gap, whose values were filled in
+    # These two list years as numbers, and months or days as text.
+    dropped: list[int] | list[str]  # those at the ends that are incomplete
+    filled: list[int] | list[str]  # those with a gap, whose values were filled in
     notes: list[str]
     inferences: list[str]  # the notes on which a date rests
-    averaged: str  # "daily" or "monthly" if such values were averaged, and otherwise empty
+    averaged: str  # "daily" or "monthly" if such values were averaged into years, or else empty
     sources: str  # which columns were used for what, in sentences
+
+    @property
+    def first_year(self) -> int:
+        return self.timing.first.year
 
 
 def read_record(path: Path, **options: Any) -> ClimateRecord:
@@ -42,18 +50,24 @@ def read_record(path: Path, **options: Any) -> ClimateRecord:
     reading = Reading(str(path), **options)
     layout = _read_layout(path, reading)
     values, codes = read_values(layout, reading)
-    years = yearly_values(layout, values, reading)
+    kept: Years | DaysOrMonths
+    if reading.resolution == "year":
+        kept = yearly_values(layout, values, reading)
+        timing, averaged = Timing("year", Date(kept.first)), kept.averaged
+    else:
+        kept = days_or_months(layout, values, reading)
+        timing, averaged = kept.timing, ""
     return ClimateRecord(
-        first_year=years.first,
-        values=years.values,
+        timing=timing,
+        values=kept.values,
         layout=layout.description,
         codes=codes,
         missing=int(np.isnan(values).sum()),
-        dropped=years.dropped,
-        filled=years.filled,
+        dropped=kept.dropped,
+        filled=kept.filled,
         notes=reading.notes,
         inferences=reading.inferences,
-        averaged=years.averaged,
+        averaged=averaged,
         sources=_sources(reading),
     )
 

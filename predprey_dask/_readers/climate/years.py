@@ -10,6 +10,7 @@ import numpy as np
 from ..._errors import InputError
 from ..dates import Date
 from ..months import NAMES, parse_months
+from .calendars import date_text
 from .reading import Cell, Layout, Reading
 
 MAX_YEARS = 20_000
@@ -89,12 +90,12 @@ def _monthly_values(
         if date in lines:
             raise reading.error(
                 cell.line,
-                f"the date {_date_text(date)} is on {reading.unit} {lines[date]} too. A climate "
+                f"the date {date_text(date)} is on {reading.unit} {lines[date]} too. A climate "
                 f"record has one value for each year, month or day. {layout.repeat_advice}".strip(),
             )
         if (is_daily and not date.day) or bool(date.month) != bool(layout.cells[0].date.month):
             raise reading.error(
-                cell.line, f"{_date_text(date)} is not dated as the other rows are."
+                cell.line, f"{date_text(date)} is not dated as the other rows are."
             )
         lines[date] = cell.line
         groups[date.year, date.month].append((cell, value))
@@ -125,7 +126,7 @@ def _note_incomplete_months(months: dict[tuple[int, int], Month], reading: Readi
     missing = [key for key in incomplete if math.isnan(months[key].value)]
     for what, keys in (("averaged over the rest", averaged), ("taken as missing", missing)):
         if keys:
-            shown = ", ".join(_date_text(Date(*key)) for key in keys[:_MOST_MONTHS_SHOWN])
+            shown = ", ".join(date_text(Date(*key)) for key in keys[:_MOST_MONTHS_SHOWN])
             more = f", ... ({len(keys)} in all)" if len(keys) > _MOST_MONTHS_SHOWN else ""
             reading.notes.append(f"Months that lack days, {what}: {shown}{more}")
 
@@ -136,11 +137,6 @@ def _days_in_month(year: int, month: int, calendar: str | None) -> int:
     import cftime
 
     return cftime.datetime(year, month, 1, calendar=calendar).daysinmonth
-
-
-def _date_text(date: Date) -> str:
-    """Return a date as 1971, 1971-01 or 1971-01-31."""
-    return "-".join([str(date.year), *(f"{part:02}" for part in date[1:3] if part)])
 
 
 def _no_whole_year_error(
@@ -166,7 +162,7 @@ def _gap_error(
     lacking = months[date].days_lacking if date in months else 0
     problem, advice = f"a value of {date[0]} is missing", ""
     if lacking:
-        problem = f"{_date_text(Date(*date))} lacks {lacking} day(s)"
+        problem = f"{date_text(Date(*date))} lacks {lacking} day(s)"
         advice = ", or coverage to the share of its days that a month needs, as in 0.8"
     return reading.error(
         months[min(key for key in months if key >= date)].line,

@@ -9,11 +9,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..._errors import InputError, unknown
+from ..model.structure import Model
 from ..parameters import Parameter
 from ..schema import Schema
+from ..time_units import day_in
 from .series import SERIES_OPTIONS, Series, series_from_options
 
 MAX_SCHEDULE = 1000  # changes in the schedule of a Markov climate
@@ -134,7 +136,7 @@ class Climate:
     parameters: tuple[Parameter, ...]  # those of its kind, and then `noise` and `seed`
     shared: bool = False  # whether a whole map has one random realisation
     schedule: tuple[tuple[int, float, float], ...] = ()  # a year, and p_gg and p_gb from then on
-    series: Series | None = None  # the yearly values, if the kind is "series"
+    series: Series | None = None  # the record's values, if the kind is "series"
     year: float | None = None  # a year in the model's unit of time, if the spec gives that
 
     def to_table(self) -> dict[str, Any]:
@@ -149,6 +151,28 @@ class Climate:
         if self.series:
             table |= self.series.to_table()
         return table
+
+
+class TimeScales(NamedTuple):
+    """Two lengths of time that a climate goes by, in the model's unit."""
+
+    year: float
+    interval: float  # of one value of a record. For any other climate it is the year
+
+
+def time_scales(model: Model, climates: Mapping[str, Climate], name: str) -> TimeScales:
+    """Return the time scales of the climate or driver `name`.
+
+    The length of a year is the first that is given: this climate's, the main climate's, or that of
+    the model's unit of time. Each month is a twelfth of it.
+    """
+    year = climates[name].year or climates["climate"].year or model.year or 1.0
+    series = climates[name].series
+    if series is None:
+        return TimeScales(year, year)
+    if series.timing.resolution == "day":
+        return TimeScales(year, day_in(model.time_unit, year, series.timing.values_per_year))
+    return TimeScales(year, year / series.timing.values_per_year)
 
 
 def parameter_name(driver: str, name: str) -> str:
@@ -180,9 +204,11 @@ def load_climate(climate: object, folder: Path | None) -> Climate:
     if kind == "series":
         series_options = {key: value for key, value in options.items() if key in declared.options}
         series = series_from_options(series_options, folder)
-        first, after_last = series.first_year, series.first_year + len(series.values)
+        first, latest = series.first_year, series.first_year + len(series.start_indices) - 1
         # By default a run starts at the record's first year, and at the latest at its end.
-        parameters["start"] = replace(parameters["start"], value=first, min=first, max=after_last)
+        parameters["start"] = replace(parameters["start"], value=first, min=first, max=latest)
+        if series.is_within_years:  # The usual ramp would take up whole days or months.
+            parameters["ramp"] = replace(parameters["ramp"], value=0.0)
     for name, parameter in parameters.items():
         if name in options:
             parameters[name] = replace(parameter, value=parameter.check(options[name]))
