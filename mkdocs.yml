@@ -44,6 +44,7 @@ nav:
       - specs.md
       - models.md
       - climates.md
+      - weather.md
       - files.md
   - Compute and explore:
       - atlas.md

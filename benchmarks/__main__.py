@@ -11,6 +11,7 @@ from .release import RELEASE, released
 
 NAMES = (
     *("solvers", "kernel", "kinds", "functions", "chance", "viability", "sweep", "adaptive"),
+    "records",
     *("viewer", "coordinator", "requests", "points", "planning", "release"),
 )
 

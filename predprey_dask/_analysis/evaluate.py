@@ -8,11 +8,13 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any, cast
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.array import PerformanceWarning
 from dask.base import is_dask_collection
 from dask.system import CPU_COUNT
+from dask.tokenize import tokenize
 
 from .._errors import InputError, Notice, notify
 from .._kernels.solve import solve
@@ -71,6 +73,17 @@ def _aligned(arrays: list[xr.DataArray]) -> list[xr.DataArray]:
         raise InputError(f"the inputs' dimensions do not match: {error}") from None
 
 
+def _as_array(problem: Problem, is_lazy: bool) -> xr.DataArray:
+    """Return an array with no dimensions that holds the problem.
+
+    If it is lazy, a Dask graph has the problem once, and not in the task of each chunk.
+    """
+    holder = np.array(problem, object)
+    if is_lazy:
+        return xr.DataArray(da.from_array(holder, name=f"problem-{tokenize(problem)}"))
+    return xr.DataArray(holder)
+
+
 def _outputs(
     problem: Problem, names: list[str], arrays: list[xr.DataArray], is_lazy: bool
 ) -> xr.Dataset:
@@ -81,7 +94,8 @@ def _outputs(
     quiet = warnings.catch_warnings(action="ignore", category=PerformanceWarning)
     with quiet if is_lazy else nullcontext():
         results = xr.apply_ufunc(
-            partial(_solve_arrays, problem, names, is_lazy),
+            partial(_solve_arrays, names, is_lazy),
+            _as_array(problem, is_lazy),
             *arrays,
             dask="parallelized",
             output_core_dims=[[]] * (len(problem.outputs) + 1),
@@ -215,12 +229,14 @@ def _notify_from_task(lines: list[str]) -> None:
 
 
 def _solve_arrays(
-    problem: Problem, names: list[str], is_lazy: bool, *arrays: np.ndarray
+    names: list[str], is_lazy: bool, holder: np.ndarray, *arrays: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Solve every point of the broadcast arrays, and return each output and then the status.
 
     Lazy input cannot be checked beforehand, so there a bad point gets the status `invalid`.
+    `holder` is the array that holds the problem, or the problem if xarray has taken it out.
     """
+    problem: Problem = np.asarray(holder).item()
     broadcast = np.broadcast_arrays(*arrays)
     columns = {}
     # With no parameters there is still one array, which has no name.

@@ -26,7 +26,8 @@ def climate(
     ] = None,
     gaps: Annotated[str, Option(metavar="HOW", help="error, interpolate or mean.")] = "error",
     transform: Annotated[
-        str | None, Option(metavar="HOW", help="standardise, threshold, departure, anomaly or none.")
+        str | None,
+        Option(metavar="HOW", help="standardise, threshold, departure, anomaly or none."),
     ] = None,
     threshold: Annotated[float | None, Option(metavar="X", help="Above it a year is good.")] = None,
     flip: Annotated[bool, Option("--flip", help="High values are bad.")] = False,

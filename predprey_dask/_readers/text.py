@@ -9,7 +9,7 @@ from typing import Any
 
 from .._errors import InputError
 
-MAX_TOML_BYTES = 2**20
+MAX_TOML_BYTES = 2**22
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of zip and .xlsx, and of .xls

@@ -70,17 +70,19 @@ def record_constraints(
             holds |= places + values["t_max"] / year <= _whole_years(series, year / interval)
         else:
             holds = values[start] + intervals <= series.first_year + count
+        last = series.timing.text_at(count - 1)
+        if series.is_within_years:
+            last += f", after {count:,} {series.timing.resolution}s"
         message = (
-            f"the {name} record ends with {series.timing.text_at(count - 1)}, before {start} + "
-            f't_max. Lower t_max or {start}, or set its option end to "repeat", "hold" or '
-            '"neutral".'
+            f"the {name} record ends with {last}, before {start} + t_max. Lower t_max or {start}, "
+            'or set its option end to "repeat", "hold" or "neutral".'
         )
         constraints.append(Constraint(holds, message))
     return constraints
 
 
 def _whole_years(series: Series, intervals_per_year: float) -> int:
-    """Return the whole calendar years of a record, or 0 if the model's year is of another length."""
+    """Return a record's whole calendar years, or 0 if the model's year has another length."""
     is_same_year = math.isclose(intervals_per_year, series.timing.values_per_year)
     return len(series.start_indices) - 1 if is_same_year else 0
 

@@ -2,6 +2,7 @@
 
 from html import escape
 
+from .._spec.formulas.curves import Curve
 from .._spec.formulas.operator_fields import Shape
 from .._spec.formulas.operators import OPERATORS
 from .._spec.formulas.trees import COMPARISONS, Call, Tree
@@ -53,6 +54,8 @@ def formula_mathml(tree: Tree, least_precedence: int = _LOGIC) -> str:
     """Typeset a formula, in brackets if its precedence is lower than its place needs."""
     if isinstance(tree, str):
         return symbol_mathml(tree)
+    if isinstance(tree, Curve):
+        return "<mo>,</mo>".join(f"<mi>{escaped(label)}</mi>" for label in tree.labels)
     if isinstance(tree, Call):
         body = _call_mathml(tree)
         precedence = _PRECEDENCE.get(tree.op, _PRIMARY)

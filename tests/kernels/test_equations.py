@@ -19,7 +19,10 @@ from predprey_dask._spec.formulas.operators import OPERATORS
 from predprey_dask._spec.formulas.values import value_of
 
 # A draw has no code in the table. Draws are tested in test_samplers.py.
-ENTRIES = [entry for entry in OPERATORS.values() if entry.shape is not Shape.DRAW]
+# Operators that read a curve are tested in test_interp.py.
+ENTRIES = [
+    entry for entry in OPERATORS.values() if entry.shape is not Shape.DRAW and not entry.reads_curve
+]
 ORDINARY = [entry for entry in ENTRIES if entry.shape is not Shape.SPECIAL]
 VALUES = (math.nan, -math.inf, -2.5, -1.0, 0.0, 0.3, 1.0, 2.0, math.inf)
 # How far rounding may put a value outside its enclosure, relative to 1 plus its size.

@@ -19,8 +19,10 @@ from predprey_dask._spec.formulas.trees import Call, constant
 from predprey_dask._spec.formulas.values import value_of
 
 NAMES = ("a", "b", "c", "d")
+# Operators that read a curve are tested in kernels/test_interp.py.
+ON_NUMBERS = [entry for entry in OPERATORS.values() if not entry.reads_curve]
 # Draws are tested in kernels/test_samplers.py.
-ORDINARY = [entry for entry in OPERATORS.values() if entry.shape not in (Shape.SPECIAL, Shape.DRAW)]
+ORDINARY = [entry for entry in ON_NUMBERS if entry.shape not in (Shape.SPECIAL, Shape.DRAW)]
 # No value, and no ratio of two different ones, is near a kink, a jump or a pole.
 GENERIC = (-2.3, -0.7, 0.31, 0.83, 1.9)
 WHOLE = (-3.0, -1.0, 0.0, 1.0, 2.0, 7.0)
@@ -61,9 +63,7 @@ def assert_matches_difference(slope, tree, points, name):
     np.testing.assert_allclose(found[is_defined], expected[is_defined], rtol=1e-6, atol=1e-8)
 
 
-@for_each(
-    entry for entry in OPERATORS.values() if entry.is_function and entry.shape is not Shape.DRAW
-)
+@for_each(entry for entry in ON_NUMBERS if entry.is_function and entry.shape is not Shape.DRAW)
 def test_a_function_is_parsed_with_its_number_of_arguments(entry):
     tree = call_of(entry)
     assert parse(f"{entry.name}({', '.join(tree.args)})", NAMES, "") == tree

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._spec.formulas.curves import Curve, on_piece, piece_at
 from ..._spec.formulas.operator_fields import Shape
 from ..._spec.formulas.operators import operators_shaped
 from ..._spec.formulas.trees import Call, Tree
@@ -63,6 +64,9 @@ class Program:
         self._blank = [self.constants.get(slot, np.array(np.nan)) for slot in range(self._size)]
 
     def _slot_of(self, tree: Tree) -> int:
+        if isinstance(tree, Curve) and tree not in self._slots:
+            # A curve is a constant whose value is its points. It adds nothing to a gross size.
+            self._add_constant(tree, tree.points, np.zeros(()))
         if not isinstance(tree, Call):
             if tree not in self._slots:
                 value = np.array(self._fixed[tree] if isinstance(tree, str) else tree, float)
@@ -158,6 +162,8 @@ class Program:
                 threshold = np.round(ends.mean()) if step.op in _STAIRCASES else 0.0
                 if step.op == "round":  # it switches halfway between whole numbers
                     threshold = np.floor(ends.mean()) + 0.5
+                if step.op == "interp":  # Piece k starts at the curve's point k, counted from 1.
+                    threshold = values[step.args[1]][0, int(flipped[step].max()) - 1]
                 return Switch(before, after, step, threshold)
         return None
 
@@ -165,6 +171,8 @@ class Program:
 def switching_function(step: Step, values: Sequence[np.ndarray]) -> np.ndarray:
     """The smooth quantity whose passing of a threshold makes a switch change sides."""
     first, *others = (values[arg] for arg in step.args)
+    if step.op == "interp":
+        return first
     if step.op == "mod":
         return first / others[0]
     return first - others[0] if others else first
@@ -177,6 +185,8 @@ def _side(op: str, args: Sequence[np.ndarray]) -> np.ndarray:
         return args[0] < 0
     if op == "mod":
         return np.floor(args[0] / args[1])
+    if op == "interp":
+        return piece_at(args[0], args[1])
     return OPERATIONS[op](*args)
 
 
@@ -189,6 +199,8 @@ def _on_side(op: str, side: float, args: Sequence[np.ndarray]) -> np.ndarray:
         return -args[0] if side else args[0]
     if op == "mod":
         return args[0] - args[1] * side
+    if op == "interp":
+        return on_piece(args[0], args[1], int(side))
     return np.array(side)
 
 

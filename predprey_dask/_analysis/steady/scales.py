@@ -29,7 +29,7 @@ def species_scales(rates: Program, initial: np.ndarray) -> np.ndarray:
     *species, time, constant = np.eye(count + 2)
     sizes: dict[int, LogSize] = dict(enumerate(species))
     for slot, value in rates.constants.items():
-        has_size = np.isfinite(value) and value != 0
+        has_size = value.ndim == 0 and np.isfinite(value) and value != 0
         sizes[slot] = np.log(np.abs(value)) * constant if has_size else None
 
     demands = [0 * constant]  # each is a log size that should be 0
@@ -52,6 +52,12 @@ def _log_size(
     """The log size of a step's result. What the step demands is added to `demands`."""
     first, last, unitless = args[0], args[-1], np.zeros_like(demands[0])
     units = OPERATORS[step.op].units
+    if step.op == "interp":  # Its argument has the size of the curve's x, and its result of the y.
+        size_of_x, size_of_y = np.abs(rates.constants[step.args[1]]).mean(axis=1)
+        constant = np.eye(len(unitless))[-1]
+        if first is not None:
+            demands.append(first - np.log(size_of_x) * constant)
+        return np.log(size_of_y) * constant if size_of_y else None
     if units is Units.SAME and len(args) == 1:
         return first
     if units is Units.SAME:

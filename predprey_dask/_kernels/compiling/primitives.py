@@ -12,6 +12,7 @@ the result and of the arguments.
 
 import inspect
 import math
+import weakref
 from collections.abc import Callable
 from typing import TypeVar, cast
 
@@ -29,6 +30,9 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # In checked mode, the Python function that stands behind the address of each part.
 CHECKED_PARTS: dict[int, Callable[..., int]] = {}
+
+# In checked mode, the arrays that `array_at` can find, by their addresses.
+_CHECKED_ARRAYS = weakref.WeakValueDictionary[int, np.ndarray]()
 
 _FLOAT, _INT = types.float64, types.int64
 _ANY_BLOCK = None  # in a signature. As its result, it stands for the block that was passed in
@@ -104,6 +108,21 @@ def lowest_bit(mask: int) -> int:
 def shifted(array: Array, count: int) -> Array:
     """Return the part of an array that starts `count` numbers further on."""
     return array.shifted(count)
+
+
+def register_array(array: np.ndarray) -> None:
+    """Let `array_at` find an array in checked mode, for as long as the array exists."""
+    _CHECKED_ARRAYS[array.ctypes.data] = array
+
+
+def _emit_array_at(builder: Builder, address: Value) -> Value:
+    return builder.inttoptr(builder.bitcast(address, INTEGER), DOUBLE.as_pointer())
+
+
+@_compiled_as(_emit_array_at, ARRAY, _FLOAT)
+def array_at(address: float) -> Array:
+    """Return the array to which a row points. Generated code reads that row's bits as a float."""
+    return Array(_CHECKED_ARRAYS[int(bits_of(address))], 0, "A registered array")
 
 
 @_compiled_as(offset_pointer, _ANY_BLOCK, _ANY_BLOCK, _INT)

@@ -66,6 +66,8 @@ class Derivatives:
             return _of_quotient(tree, *slopes)
         if tree.op == "**":
             return self._of_power(tree, *slopes)
+        if tree.op == "interp":
+            return _times(Call("interp_slope", tree.args), slopes[0])
         if tree.op in ("min", "max"):
             return self._of_min_or_max(tree, *slopes)
         return self._by_partials(tree, slopes)

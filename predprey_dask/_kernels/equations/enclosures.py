@@ -42,6 +42,21 @@ def between(a: float, b: float) -> Enclosure:
 
 
 @inlined
+def along_step(
+    start: float, end: float, start_rate: float, end_rate: float, length: float
+) -> Enclosure:
+    """Enclose a species over a step of this length, from its value and its rate at both ends.
+
+    If it turns within the step, it passes its ends. It is then taken to stay within the point where
+    its two tangents meet, which is further than a parabola goes.
+    """
+    turns = ((start_rate > 0) & (end_rate < 0)) | ((start_rate < 0) & (end_rate > 0))
+    meeting_time = (end - start - end_rate * length) / (start_rate - end_rate)
+    furthest = select(turns, start + start_rate * smaller(larger(meeting_time, 0.0), length), start)
+    return smaller(furthest, smaller(start, end)), larger(furthest, larger(start, end)), 0.0
+
+
+@inlined
 def _greatest_size(x: Enclosure) -> float:
     """Return the greatest absolute value in an enclosure."""
     low, high, _ = x

@@ -10,11 +10,13 @@ A random draw escapes both: it has a number of its own, and it reads a row that 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from ..._spec.formulas.curves import Curve
 from ..._spec.formulas.operator_fields import Operator, Shape
 from ..._spec.formulas.operators import OPERATORS
 from ..._spec.formulas.trees import Call, Tree
-from ..compiling.blocks import Layout
+from ..lanes.layout import KernelLayout
 from .draws import DrawWriter
+from .interpolation import curve_table
 
 # A whole power up to this is written as a few products, in place of a logarithm and an exponential.
 _MAX_MULTIPLIED_POWER = 16
@@ -112,7 +114,10 @@ class Formulas:
     """
 
     def __init__(
-        self, atoms: Mapping[Tree, str], rows: Layout, inverts: Callable[[str], bool] = is_fixed
+        self,
+        atoms: Mapping[Tree, str],
+        rows: KernelLayout,
+        inverts: Callable[[str], bool] = is_fixed,
     ) -> None:
         """Start with no operations. `atoms` says how generated code reads each name.
 
@@ -149,6 +154,10 @@ class Formulas:
         if isinstance(tree, float):
             # Python writes infinity as `inf`, which generated code knows only as `math.inf`.
             return f"({float(tree)!r})".replace("inf", "math.inf")
+        if isinstance(tree, Curve) and tree not in self._atoms:
+            # A curve is read through a row that points to its table.
+            row = self._rows.add_rows()
+            self._rows.settings[row], self._atoms[tree] = curve_table(tree), fixed(row)
         if not isinstance(tree, Call) or tree.op == "delay":
             return self._atoms[tree]
         args = [self.atom(arg) for arg in tree.args]

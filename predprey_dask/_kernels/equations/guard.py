@@ -65,12 +65,17 @@ class Guard:
         return operations + [self._enclosing(operation) for operation in moving]
 
     def operations(
-        self, atoms: Iterable[str], head: Sequence[Operation], ends: Sequence[Mapping[str, str]]
+        self,
+        atoms: Iterable[str],
+        head: Sequence[Operation],
+        ends: Sequence[Mapping[str, str]],
+        turning: Mapping[str, tuple[str, str, str]],
     ) -> list[Operation]:
         """Return operations that enclose each of `atoms`, working out their inputs at both ends.
 
         `head` computes what the varying operations start from. The two mappings in `ends` rename
-        its inputs for the step's first and last stage.
+        its inputs for the step's first and last stage. An input in `turning` may pass the values at
+        its ends. That has the atoms of its rates there, and of the step's length.
         """
         moving, inputs = self._moving_operations_and_inputs(atoms)
         needed = behind([*head, *self._varying], inputs)
@@ -80,7 +85,11 @@ class Guard:
         operations = first_operations + last_operations
         for atom in inputs:
             first, last = first_names.get(atom, atom), last_names.get(atom, atom)
-            operations.append(_between(atom, first, last))
+            if atom in turning:
+                form, arguments = "along_step({0}, {1}, {2}, {3}, {4})", turning[atom]
+                operations.append(Operation(enclosure(atom), form, (first, last, *arguments)))
+            else:
+                operations.append(_between(atom, first, last))
         return operations + [self._enclosing(operation) for operation in moving]
 
     def _moving_operations_and_inputs(

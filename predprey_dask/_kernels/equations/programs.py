@@ -45,6 +45,7 @@ from {_KERNELS}.compiling.jit import inlined, part, scalar
 from {_KERNELS}.compiling.mode import LANES
 from {_KERNELS}.compiling.primitives import *
 from {_KERNELS}.equations.enclosures import *
+from {_KERNELS}.equations.interpolation import enclosed_interp, interp, interp_slope
 from {_KERNELS}.lanes.masks import has_lane, mask_if
 from {_KERNELS}.lanes.state import Lane
 from {_KERNELS}.sampling.calling import draw_in_lane, key_of_seed

@@ -1,4 +1,4 @@
-"""A climate record: one value for each year, month or day, with no missing-value code among them."""
+"""A climate record: one value for each year, month or day, none of which is missing."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -94,9 +94,7 @@ def _monthly_values(
                 f"record has one value for each year, month or day. {layout.repeat_advice}".strip(),
             )
         if (is_daily and not date.day) or bool(date.month) != bool(layout.cells[0].date.month):
-            raise reading.error(
-                cell.line, f"{date_text(date)} is not dated as the other rows are."
-            )
+            raise reading.error(cell.line, f"{date_text(date)} is not dated as the other rows are.")
         lines[date] = cell.line
         groups[date.year, date.month].append((cell, value))
     months = {}

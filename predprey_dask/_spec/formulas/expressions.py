@@ -19,7 +19,10 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from . import joint_draws
+from .curves import Curve, problem_with_points
 from .operator_fields import Shape
 from .operators import OPERATORS
 from .scope import Index, Scope, TableZero, member
@@ -199,6 +202,9 @@ class Formula:
             terms = self._for_each_value(nodes[0], nodes[1], depth)
             terms = [term for term in terms if not isinstance(term, TableZero)]
             return grouped("+", terms) if terms else TableZero()
+        if name == "interp":
+            curve = self._curve(nodes[1], nodes[2], depth)
+            return Call(name, (self._convert(nodes[0], depth), curve))
         # This is true of min and max, which can also run over an index, as in min(i, N[i]).
         takes_more_arguments = OPERATORS[name].takes_more_arguments
         if takes_more_arguments and len(nodes) == 2 and self._is_index_without_value(nodes[0]):
@@ -227,11 +233,50 @@ class Formula:
             raise self._source.unknown_name_error(function, "function", FUNCTIONS)
         # `sum` is not in the table of operators. It takes an index and a formula.
         needed = 2 if name == "sum" else OPERATORS[name].argument_count
+        if name == "interp":  # Its two tables become one argument.
+            needed += 1
         if name != "sum" and OPERATORS[name].takes_more_arguments:
             if argument_count < needed:
                 raise self._source.error_at(function, f"{name} takes two or more argument(s).")
         elif argument_count != needed:
             raise self._source.error_at(function, f"{name} takes {needed} argument(s).")
+
+    def _curve(self, x_node: ast.expr, y_node: ast.expr, depth: int) -> Curve:
+        """Return the curve through the points that the last two arguments of interp give."""
+        (x_label, xs), (y_label, ys) = self._list(x_node, depth), self._list(y_node, depth)
+        labels = x_label, y_label
+        if labels not in self.scope.curves:
+            if problem := problem_with_points(xs, ys, labels):
+                raise self._source.error_at(x_node, problem)
+            self.scope.curves[labels] = Curve(np.array([xs, ys]), labels)
+        return self.scope.curves[labels]
+
+    def _list(self, node: ast.expr, depth: int) -> tuple[str, np.ndarray]:
+        """Return the label and the numbers of a list in [tables], or of a matrix's row, as A[i]."""
+        name_node = node.value if isinstance(node, ast.Subscript) else node
+        name = self._source.text_of(name_node)
+        if name not in self.scope.tables:
+            reason = "interp takes its points from two lists under [tables], as interp(x, xs, ys)."
+            raise self._source.error_at(node, reason)
+        table = self.scope.tables[name]
+        if table.ndim == 1 and isinstance(node, ast.Name):
+            return name, table
+        is_row = isinstance(node, ast.Subscript) and not isinstance(node.slice, ast.Tuple)
+        if not (table.ndim == 2 and is_row):
+            reason = (
+                f"interp needs a whole list here. Write {name} for a list, or {name}[1] for a row "
+                "of a matrix. To take one column of a file, give its table the option column."
+            )
+            raise self._source.error_at(node, reason)
+        assert isinstance(node, ast.Subscript)
+        rows = Index(len(table))
+        if index_name := self._index_named_in(node.slice):
+            rows = self.scope.indices[index_name]
+            if rows.size != len(table):
+                reason = f"{name} has {len(table)} rows, but {index_name} runs to {rows.size}."
+                raise self._source.error_at(node, reason)
+        row = self._place(name, node.slice, rows, depth)
+        return f"{name}[{row}]", table[row - 1]
 
     def _is_index_without_value(self, node: ast.expr) -> bool:
         """Return whether a node names an index that no key and no enclosing sum has set.

@@ -64,6 +64,8 @@ class Operator:
     is_function: bool = True  # whether a formula can call it by its name
     takes_more_arguments: bool = False  # if so, the parser applies it to them in pairs
 
+    reads_curve: bool = False  # if so, its last argument is a `Curve` and not a number
+
     shape: Shape = Shape.SMOOTH
     zero_if: ZeroIf = ZeroIf.UNKNOWN
     units: Units = Units.NONE

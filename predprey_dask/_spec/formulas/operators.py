@@ -38,6 +38,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .curves import complex_curve_value, curve_slope, curve_value
 from .draws import DRAWS
 from .operator_fields import NumPyFunction, Operator, Shape, Units, ZeroIf
 
@@ -395,6 +396,33 @@ _KINKS_AND_JUMPS = (
     _logic("not", np.logical_not, "{0} == 0", "enclosed_not({0})"),
 )
 
+# The parser makes one curve of the two tables in interp(x, xs, ys). `Derivatives` has the rule that
+# leads from `interp` to `interp_slope`.
+_CURVES = (
+    Operator(
+        "interp",
+        value=curve_value,
+        code="interp({0}, {1})",
+        enclosure="enclosed_interp({0}, {1}[0])",
+        argument_count=2,
+        reads_curve=True,
+        shape=Shape.KINK,
+        units=Units.ANY,
+        rounding_bound="abs({v}) + abs(interp_slope({x}, {y}) * {X})",
+        complex_value=complex_curve_value,
+    ),
+    Operator(
+        "interp_slope",
+        value=curve_slope,
+        code="interp_slope({0}, {1})",
+        argument_count=2,
+        is_function=False,
+        reads_curve=True,
+        shape=Shape.SPECIAL,
+        units=Units.ANY,
+    ),
+)
+
 # A stepper supplies the past value itself, so `code` is not used. NumPy sees no trajectory, and
 # takes the past to equal the present.
 _DELAY = Operator(
@@ -474,7 +502,15 @@ _INTERNAL = (
 
 OPERATORS: dict[str, Operator] = {
     entry.name: entry
-    for entry in (*_ARITHMETIC, *_SMOOTH_FUNCTIONS, *_KINKS_AND_JUMPS, _DELAY, *DRAWS, *_INTERNAL)
+    for entry in (
+        *_ARITHMETIC,
+        *_SMOOTH_FUNCTIONS,
+        *_KINKS_AND_JUMPS,
+        *_CURVES,
+        _DELAY,
+        *DRAWS,
+        *_INTERNAL,
+    )
 }
 
 

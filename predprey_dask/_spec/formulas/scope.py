@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ..._errors import InputError
+from .curves import Curve
 
 MAX_NODES = 800_000  # in all of a model's formulas, once indices and sums are written out
 MAX_DRAWS = 20_000  # likewise. Each takes a few rows of the kernel's memory
@@ -46,6 +47,7 @@ class Scope:
     indices: dict[str, Index] = field(default_factory=dict)
     families: dict[str, tuple[Index, ...]] = field(default_factory=dict)  # with their indices
     tables: dict[str, np.ndarray] = field(default_factory=dict)  # with one to three indices
+    curves: dict[tuple[str, str], Curve] = field(default_factory=dict)  # made so far, by labels
     own: set[str] = field(default_factory=set)  # all the model's names, which hide functions
     nodes: int = 0  # how many have been parsed so far
     # The numbers of the draws so far. A copy of the scope shares this list, and so counts on.

@@ -1,8 +1,9 @@
-"""A formula as a tree: a number, a name, or an operator applied to further trees."""
+"""A formula as a tree: a number, a name, a curve, or an operator applied to further trees."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from .curves import Curve
 from .operator_fields import Shape
 from .operators import OPERATORS, operators_shaped
 
@@ -17,7 +18,7 @@ class Call:
     args: tuple["Tree", ...]
 
 
-Tree = float | str | Call
+Tree = float | str | Curve | Call
 
 
 def walk(tree: Tree) -> Iterator[Tree]:

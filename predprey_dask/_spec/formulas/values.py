@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .curves import Curve
 from .operator_fields import NumPyFunction
 from .operators import OPERATORS
 from .trees import Call, Tree
@@ -21,6 +22,8 @@ def value_of(tree: Tree, known: Mapping[str, Any]) -> Any:
     def value(node: Tree) -> Any:
         if isinstance(node, Call):
             return OPERATIONS[node.op](*map(value, node.args))
+        if isinstance(node, Curve):
+            return node.points
         return known[node] if isinstance(node, str) else node
 
     with np.errstate(all="ignore"):

@@ -253,7 +253,21 @@ def _matrix_from_file(given: MatrixFile, folder: Path | None, orders: NameOrders
     if given.order != "file":
         orders.check(matrix, where)
         notify(misplaced_name_notices(matrix, where))
-    return matrix
+    return matrix if given.column is None else _column_of(matrix, given.column, where)
+
+
+def _column_of(matrix: Matrix, column: str | int, where: str) -> Matrix:
+    """Return the column of numbers that has this title, or this number from 1."""
+    if isinstance(column, str):
+        titles = [title.casefold() for title in matrix.column_names]
+        if titles.count(column.casefold()) != 1:
+            choices = matrix.column_names or ["none, so give its number"]
+            raise unknown(f"title of one column of {where}:", column, choices)
+        column = titles.index(column.casefold()) + 1
+    if not 1 <= column <= len(matrix.cells[0]):
+        raise InputError(f"{where} has {len(matrix.cells[0])} column(s) of numbers, not {column}.")
+    cells = [[row[column - 1]] for row in matrix.cells]
+    return Matrix(cells, matrix.row_names, matrix.column_names[column - 1 : column], notices=[])
 
 
 def _checked_array(entry: object, where: str) -> np.ndarray:

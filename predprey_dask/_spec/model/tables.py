@@ -114,6 +114,7 @@ class MatrixFile(TableFile):
 
     header: bool | None = None
     row_names: bool | None = None
+    column: str | int | None = None
     order: Literal["file"] | list[str | int] | None = None
 
 

@@ -9,6 +9,7 @@ from types import ModuleType
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from ...._spec.model.curve_uses import curve_uses
 from ...compiling.cache import PartSource, part_source
 from ...equations.formulas import Operation, live, store
 from ...equations.programs import IMPORTS, add_interpreted_programs, is_large
@@ -34,6 +35,8 @@ _GENERATED_PARTS = {
 # A point may take so many steps, or so many for each unit of time, at the default tolerance. The
 # main model needs about 7 a year, so a point that uses them up is stiff, and would never end.
 _LEAST_STEP_BUDGET, _STEP_BUDGET_PER_TIME, _RTOL_OF_BUDGET = 100_000, 500, 1e-7
+# Steps close in on each kink of a curve, which may be passed several times in a unit of time.
+_STEP_BUDGET_PER_POINT = 200
 
 
 def assemble(request: Request) -> Assembly:
@@ -67,12 +70,13 @@ def assemble(request: Request) -> Assembly:
     )
     # A tighter tolerance needs more steps for the same run.
     more_steps = max(1.0, (_RTOL_OF_BUDGET / solver.rtol) ** (1 / pair.order))
+    for_curves = _STEP_BUDGET_PER_POINT * curve_uses(request.model).point_count
     return Assembly(
         layout,
         system.inputs.parameter_rows,
         system.inputs.further_climates,
-        least_step_budget=round(_LEAST_STEP_BUDGET * more_steps),
-        step_budget_per_time=_STEP_BUDGET_PER_TIME * more_steps + 1 / max_step,
+        least_step_budget=round((_LEAST_STEP_BUDGET + for_curves) * more_steps),
+        step_budget_per_time=(_STEP_BUDGET_PER_TIME + for_curves) * more_steps + 1 / max_step,
     )
 
 

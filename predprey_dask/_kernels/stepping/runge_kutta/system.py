@@ -12,6 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ...._spec.formulas.trees import Call, Tree
+from ...._spec.model.curve_uses import curve_uses
 from ...._spec.model.dependence import can_leave_zero, events_with_varying_rates
 from ...._spec.model.structure import Model
 from ...compiling.mode import LANES
@@ -91,8 +92,17 @@ class System:
 
         # A trend is the time by another name. Any other climate is steep only between close knots.
         clocks = ["t", "climate"] if climate_kind == "trend" else ["t"]
-        self._guard = Guard(self._formulas.varying, clocks)
+        # A curve may have a narrow peak, so whatever it is read at is followed like the time.
+        self._curve_inputs = {atoms[each] for each in curve_uses(model).inputs & self._changing()}
+        self._guard = Guard(self._formulas.varying, [*clocks, *self._curve_inputs])
         self.guarded = [i for i in range(self.variable_count) if self._can_hide_a_pulse(i)]
+
+    def _changing(self) -> set[Tree]:
+        """Return the inputs of a stage that change within a step, besides the time.
+
+        A further climate is left out, since it is computed from the time.
+        """
+        return {"climate", *self.model.species_names, *self.model.delays}
 
     def _may_pass_zero(self, i: int) -> bool:
         """Return whether a variable can reach or leave 0, where a relative error means nothing.
@@ -364,7 +374,14 @@ class System:
         at_end = self._rows_at_stage(last_stage, Variable.end_value)
         at_end |= {"fraction": atom(1.0), "t": live(Lane.step_end)}
         atoms = [self._guarded_atoms[i] for i in self.guarded]
-        operations = self._guard.operations(atoms, self._stage_inputs(), [at_start, at_end])
+        turning = {}
+        for i in range(self.species_count):
+            if f"y{i}" in self._curve_inputs:
+                first_rate = self._row(i, Variable.rates)
+                last_rate = first_rate + last_stage * LANES
+                turning[f"y{i}"] = live(first_rate), live(last_rate), live(Lane.step_length)
+        ends = [at_start, at_end]
+        operations = self._guard.operations(atoms, self._stage_inputs(), ends, turning)
         for i in self.guarded:
             if i >= self.species_count and i not in self.hazards:
                 form, row = "unseen_value({0}, {1})", Lane.step_length

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ...._spec.formulas.trees import Tree, terms_behind
+from ...._spec.model.curve_uses import curve_uses
 from ...._spec.model.structure import Model
 from ...equations.arithmetic import Operand, Value, greatest
 from ...equations.derivatives import Derivatives
@@ -203,10 +204,12 @@ class Step:
         """Enclose each tree between `t` and `end`. It is None if time does not change the tree.
 
         Unless `all_climates_move`, only a trend counts as time. Others are steep only between knots
-        that are close, and so shorten the steps by themselves.
+        that are close, and so shorten the steps by themselves. But one at which a curve is read
+        counts too, since the curve may have a narrow peak.
         """
         at_start, at_end = self._time_and_climates(self.t), self._time_and_climates(end)
-        clocks = ["t", "climate"] if self._climate_kind == "trend" else ["t"]
+        clocks: set[Tree] = {"t", "climate"} if self._climate_kind == "trend" else {"t"}
+        clocks |= curve_uses(self.model).inputs
         ends = {
             tree: (at_start[tree], at_end[tree])
             for tree in at_start
