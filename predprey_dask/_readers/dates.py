@@ -42,7 +42,8 @@ class Readings(NamedTuple):
     mark: str = ""  # a footnote mark or a flag that was attached to it
 
 
-@lru_cache(maxsize=2**16)
+# A file is gone through several times, so the cache must hold all the dates of a long daily record.
+@lru_cache(maxsize=2**18)
 def readings(cell: str) -> Readings | None:
     """Return all that a cell may mean as a time, or None if it cannot be one."""
     if len(cell) > _LONGEST_DATE or not any(map(str.isdecimal, cell)):
