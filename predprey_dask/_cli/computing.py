@@ -148,7 +148,6 @@ def _start(context: Context, spec: "Spec | None" = None, **job_options: Any) -> 
     """
     from .._service.clusters import connected
     from .._service.job import Job
-    from .._service.registry import status, submit
 
     given, parent = context.params, context.parent
     job_options |= {"budget": given["budget"], "seconds": given["seconds"]}
@@ -167,6 +166,8 @@ def _start(context: Context, spec: "Spec | None" = None, **job_options: Any) -> 
         raise InputError("a dry run starts no cluster. Give its number of threads as --workers.")
     with connected(workers, scheduler, cluster) as client:
         if is_submitted and not dry_run:
+            from .._service.registry import status, submit
+
             name = submit(client, job)
             print(f"Submitted job {name}. Follow it with: predprey status --scheduler {scheduler}")
             if ahead := status(client, name)[0].get("waiting_for"):
