@@ -44,6 +44,17 @@ COUNTS = {
     "initial": {"n": 5},
     "extinction": {"n": 0},
 }
+BURNING = {
+    "parameters": {"f": 1, "rho": 0, "t_max": 0.5},
+    "indices": {"i": 2},
+    "equations": {"N[i]": "N[i] * (1 - N[i])"},
+    "diffusion": {"N": "0.3 * N[i]"},
+    "correlation": {"N": "rho"},
+    "events": [{"each": "i", "rate": "f * N[i]", "set": {"N[i]": "N[i] * runif(0.1, 0.9)"}}],
+    "initial": {"N": 1},
+    "extinction": {"N": 0.5},
+}
+SLOW_KINDS = {"fires": (BURNING, None, {}, [], {"f": (0, 1), "rho": (-1, 1)})}
 KINDS = {
     "diffusion": (NOISY, "autoregressive", {}, [], {"r": (0, 1), "sigma": (0, 1)}),
     "reactions": (COUNTS, "random-spells", {}, ["mean_n"], {"birth": (0, 1), "death": (0, 2)}),
@@ -68,9 +79,11 @@ def workers(tmp_path_factory):
         yield cluster
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind", [*KINDS, *(pytest.param(name, marks=pytest.mark.long) for name in SLOW_KINDS)]
+)
 def test_a_kind_in_the_atlas(kind, workers):
-    *parts, axes = KINDS[kind]
+    *parts, axes = (KINDS | SLOW_KINDS)[kind]
     scenario, chance = pp.Scenario(*parts), np.random.default_rng(0)
     points = {name: chance.uniform(*ends, 300) for name, ends in axes.items()}
     order = chance.permutation(300)[:77]

@@ -143,3 +143,32 @@ def test_variance_autocorrelation_and_growth(form):
     found = solved(model, ["ac1_N", "growth_N"], r=RATES * math.log(2), t_max=2)
     assert_allclose(found["growth_N"], RATES * math.log(2), rtol=1e-5)
     assert found["ac1_N"][1] == pytest.approx(-1 / 42, rel=1e-4)
+
+
+def test_a_random_event_comes_where_the_integral_of_its_rate_is_its_wait(form):
+    def time_of_death(rate, **more):
+        model = {
+            "equations": {"N": "0"},
+            "events": [{"rate": rate, "set": {"N": 0}}],
+            "initial": {"N": 1},
+            "extinction": {"N": 0},
+        }
+        return solved(model | more, [], seed=np.arange(3), t_max=20)["survival_time"]
+
+    waits = time_of_death(1)
+    assert_allclose(time_of_death("2 * t") ** 2, waits, rtol=1e-6)
+    assert_allclose(time_of_death("2 * t", diffusion={"N": 0}) ** 2, waits, atol=1e-3)
+
+
+def test_species_with_a_correlation_of_one_move_together(form):
+    model = {
+        "parameters": {"rho": 1},
+        "define": {"gap": "N - P"},
+        "equations": {"N": "0", "P": "0"},
+        "diffusion": {"N": "0.3 * N", "P": "0.3 * P"},
+        "correlation": {"all": "rho"},
+        "initial": {"N": 1, "P": 1},
+    }
+    found = solved(model, ["final_N", "max_gap"], seed=np.arange(3), t_max=0.5)
+    assert_allclose(found["max_gap"], 0, atol=1e-9)
+    assert len(set(found["final_N"].values)) == 3

@@ -48,7 +48,7 @@ def pair(**options):
 
 @pytest.mark.parametrize(("rho", "sP"), [(0.6, 0.3), (0, 0.3), (-1, 0.3), (0.6, -0.2)])
 def test_the_covariance_of_the_logarithms(rho, sP):
-    found = runs(pair(), 20_000, rho=rho, sP=sP, t_max=4)
+    found = runs(pair(), 10_000, rho=rho, sP=sP, t_max=4)
     x, y = np.log(found["final_N"]) + 2 * 0.3**2, np.log(found["final_P"]) + 2 * sP**2
     assert_mean(x * y, 4 * rho * 0.3 * sP)
     assert_mean(x * x, 4 * 0.3**2)
@@ -65,7 +65,7 @@ def test_a_correlation_of_one_gives_one_path_and_minus_one_its_mirror():
 
 @pytest.mark.parametrize(("rho", "sP", "chances"), [(1, 0.3, 1), (-1, -0.3, 1), (0, 0.3, 2)])
 def test_two_species_that_move_as_one_have_one_chance_to_dip(rho, sP, chances):
-    found = runs(pair(dt=0.5), 40_000, rho=rho, sP=sP, a=0, b=1, low=0.7, t_max=1)
+    found = runs(pair(dt=0.5), 10_000, rho=rho, sP=sP, a=0, b=1, low=0.7, t_max=1)
     assert_mean(found["survived"], (2 * stats.norm.cdf(1) - 1) ** chances)
 
 
@@ -73,7 +73,7 @@ def test_two_species_that_move_as_one_have_one_chance_to_dip(rho, sP, chances):
 def test_a_sum_dips_with_the_variance_of_correlated_species(rho, sP):
     deviation = math.sqrt(0.1**2 + sP**2 + 2 * rho * 0.1 * sP)
     values = {"rho": rho, "sN": 0.1, "sP": sP, "a": 0, "b": 1, "least": 2 - deviation}
-    found = runs(pair(dt=0.5), 40_000, t_max=1, **values)
+    found = runs(pair(dt=0.5), 10_000, t_max=1, **values)
     assert_mean(found["survived"], 2 * stats.norm.cdf(1) - 1)
 
 

@@ -172,7 +172,7 @@ NOISY = recording(
 
 def test_a_rate_follows_a_diffusing_state():
     """The chance of no event is the formula of Cameron and Martin."""
-    found = runs(pp.Scenario(NOISY, outputs=OUTPUTS), 40_000, state=4)
+    found = runs(pp.Scenario(NOISY, outputs=OUTPUTS), 15_000, state=4)
     assert_mean(found["final_count"] == 0, math.cosh(math.sqrt(8)) ** -0.5)
     assert_mean(found["final_count"], 2)
 

@@ -119,7 +119,7 @@ class _EntryReader:
             for index in indices_named_in(texts, self._scope):
                 if index in self._indices_in_keys and index not in binding:
                     advice = f'To give each member an event of its own, add each = "{index}".'
-                    raise InputError(f"{error} {advice}") from None
+                    raise InputError(f"{error}\n{advice}") from None
             raise
 
     def changes(self, binding: Binding) -> tuple[tuple[str, Tree], ...]:
