@@ -1,5 +1,7 @@
 """Bifurcations of equilibria: points along one axis, and curves over two."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -22,6 +24,7 @@ def bifurcations(spec: Spec, climate: float | None = None) -> xr.Dataset:
 
     The climate is held at `climate`. If that is None, the climate's level may itself be an axis.
     """
+    spec = replace(spec, problem=spec.problem.reading(spec.axis_names))
     problem, model = spec.problem, spec.problem.model
     level = constant_climate(problem, climate, "bifurcations of equilibria")
     climate_axis = climate_parameter(problem)

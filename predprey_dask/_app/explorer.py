@@ -74,9 +74,14 @@ def _control(
 
 
 def controls_of(problem: Problem, axes: Sequence[Axis]) -> dict[str, Any]:
-    """Describe all controls for the page, with the climate's parameters first."""
+    """Describe all controls for the page, with the climate's parameters first.
+
+    A family may have hundreds of members, so only those own initial values that are in use get one.
+    """
     climate_names = {parameter.name for parameter in problem.climate.parameters}
-    parameters = problem.parameters.values()
+    varying = [*problem.varied, *(axis.name for axis in axes)]
+    unused = problem.reading(varying).model.unused_own_starts
+    parameters = [each for each in problem.parameters.values() if each.name not in unused]
     ordered = [each for each in parameters if each.name in climate_names]
     ordered += [each for each in parameters if each.name not in climate_names]
     distributions = describe_uncertain(problem.uncertain.to_table())

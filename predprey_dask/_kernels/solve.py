@@ -111,6 +111,7 @@ def _solve_once(
     that says why, and NaN for its outputs. A problem with a `phase` starts on its limit cycle, in
     place of the model's initial values.
     """
+    problem = problem.reading(columns)
     parameters = {name: np.asarray(column) for name, column in columns.items() if name != OWN_SEED}
     is_allowed = np.broadcast_to(problem.allows(parameters), point_count)
     status = np.where(is_allowed, np.uint8(Status.OK), np.uint8(Status.INVALID))

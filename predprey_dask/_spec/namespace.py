@@ -40,7 +40,8 @@ def all_parameters(model: Model, climates: Mapping[str, Climate]) -> dict[str, P
     for name, output in possible_outputs(model).items():
         if name in roles and not output.traits.yields_to_model:
             raise InputError(f"{name!r} is both {roles[name]} and an output. Rename the first.")
-    return parameters
+    # These may be hundreds, so they come last in any list. Their names were chosen to be free.
+    return parameters | model.unused_own_starts
 
 
 def _run_parameters(model: Model) -> list[Parameter]:

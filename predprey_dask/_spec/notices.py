@@ -71,11 +71,13 @@ def _solver_notice_text(
     name = species.name
     if notice == SolverNotice.GROWTH:
         return _no_growth_rate_text(name, where)
-    # The advice has "..." for an initial value that is a formula, which --set cannot change.
+    # The advice has "..." for an initial value that is a formula. Only a member's can be set.
     start, how_to_set_start = "...", ""
     if isinstance(species.start, str):  # its initial value is a parameter
         start = f"{problem.values[species.start]:g}"
         how_to_set_start = f" with --set {species.start}=..."
+    elif species.own_start is not None:
+        how_to_set_start = f" with --set {species.own_start.name}=..."
     add_threshold = f"put {name} = 1e-6 under [extinction]"
     if notice == SolverNotice.HELD:
         return (
@@ -113,6 +115,7 @@ def problem_notices(problem: Problem, varying: Collection[str] = ()) -> list[str
     """
     # The problem itself varies its uncertain parameters and that of its margin.
     varying = list(dict.fromkeys([*varying, *problem.varied]))
+    problem = problem.reading(varying)
     model = problem.model
     read = names_read(model)
     lines = _unused_climate_notices(problem, varying, read)

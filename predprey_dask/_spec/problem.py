@@ -8,7 +8,7 @@ A margin comes from a spec's [margin] table. It scans one parameter's range at e
 
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -23,6 +23,7 @@ from .constraints import Constraint, burn_in_constraint, formula_constraints, re
 from .formulas.values import value_of
 from .methods import STOCHASTIC, checked_dt, checked_method, choose_method
 from .model.draw_rules import check_draws
+from .model.initial_values import with_own_starts
 from .model.reader import load_model
 from .model.structure import Model
 from .namespace import all_parameters
@@ -111,7 +112,17 @@ class Problem:
         parameters = dict(self.parameters)
         for name, value in checked.items():
             parameters[name] = replace(parameters[name], value=value)
-        return replace(self, parameters=parameters, uncertain=self.uncertain.fixing(checked))
+        changed = replace(self, parameters=parameters, uncertain=self.uncertain.fixing(checked))
+        return changed.reading(checked)
+
+    def reading(self, names: Collection[str]) -> "Problem":
+        """Return the problem as it is solved when these parameters are given values.
+
+        It differs only if one is a member's own initial value, such as N0_3, which the model reads
+        only once it is given.
+        """
+        model = with_own_starts(self.model, names)
+        return self if model is self.model else replace(self, model=model)
 
     @property
     def varied(self) -> list[str]:
@@ -219,7 +230,7 @@ class Problem:
     def starts(self, columns: Mapping[str, Any]) -> list[Any]:
         """Return the initial value of each species, as a number or as an array over the points."""
         values = {**self.values, **columns}
-        return [value_of(species.start, values) for species in self.model.species]
+        return [value_of(species.start, values) for species in self.reading(columns).model.species]
 
     def _constraints(self, columns: Mapping[str, ArrayLike]) -> list[Constraint]:
         """Return the conditions that points must meet, besides the ranges of their parameters.
@@ -233,7 +244,7 @@ class Problem:
         if any(output.traits.family for output in self.outputs):
             constraints.append(burn_in_constraint(self.model, values))
         constraints += record_constraints(self.model, self.climates, values)
-        constraints += formula_constraints(self.model, values)
+        constraints += formula_constraints(self.reading(columns).model, values)
         return constraints
 
     def allows(self, columns: Mapping[str, np.ndarray]) -> np.ndarray:

@@ -1,17 +1,22 @@
 """Read the [initial] table of a model file, and make a parameter of each number in it.
 
 A number such as N = 10 becomes the parameter N0, so that a spec can change it or map it. A formula
-stays a formula. Throughout, `where` and `what` name the model or the entry in errors.
+stays a formula. Each member of a family also has a parameter of its own, such as N0_3 for N_3, which
+has no value unless the user gives it one.
+
+Throughout, `where` and `what` name the model or the entry in errors.
 """
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..._errors import InputError, unknown
 from ..formulas.scope import Scope
 from ..parameters import Parameter
 from .declarations import as_table, make_parameter, split_key
+from .structure import Model, Species
 from .tables import Initial, InitialFormula
 
 
@@ -90,3 +95,53 @@ def _initial_parameter_name(family: str, taken_names: Collection[str]) -> str:
     while f"{stem}0" in taken_names:
         stem += "_"
     return f"{stem}0"
+
+
+def with_member_parameters(
+    members: Sequence[Species], of_family: Parameter | None, taken_names: set[str], is_whole: bool
+) -> list[Species]:
+    """Give each member of one family the parameter that can replace its initial value.
+
+    `of_family` holds the whole family's initial value, unless that is a formula, and lends its
+    range. The new names are added to `taken_names`. If one of N0_1, N0_2 and so on is taken, the
+    names are N_0_1, N_0_2 and so on.
+    """
+    family = members[0].family
+    suffixes = [each.name.removeprefix(family) for each in members]  # such as "_2_3" in a grid
+    stem = family
+    while any(f"{stem}0{suffix}" in taken_names for suffix in suffixes):
+        stem += "_"
+    pattern = of_family
+    if pattern is None:
+        pattern = Parameter(family, None, members[0].unit, whole=is_whole)
+        if not members[0].signed:
+            pattern = replace(pattern, min=0)
+    result = []
+    for each, suffix in zip(members, suffixes, strict=True):
+        name, description = f"{stem}0{suffix}", f"Initial {each.description or each.name}"
+        taken_names.add(name)
+        parameter = replace(pattern, name=name, value=None, description=description)
+        result.append(replace(each, own_start=parameter))
+    return result
+
+
+def with_own_starts(model: Model, names: Collection[str]) -> Model:
+    """Return a model in which each member whose own parameter is among `names` starts from it.
+
+    Such a parameter then joins the model's `initials`, and is like N0 in every way.
+    """
+    new_names = frozenset(name for name in names if name in model.unused_own_starts)
+    return _with_own_starts(model, new_names) if new_names else model
+
+
+# Equal requests get one object, so that the code that is generated for it is cached too.
+@lru_cache(maxsize=64)
+def _with_own_starts(model: Model, names: frozenset[str]) -> Model:
+    """Do what `with_own_starts` does, for names that are all of parameters not yet in use."""
+    species, initials = [], list(model.initials)
+    for each in model.species:
+        if each.own_start is not None and each.own_start.name in names:
+            initials.append(each.own_start)
+            each = replace(each, start=each.own_start.name)
+        species.append(each)
+    return replace(model, species=tuple(species), initials=tuple(initials))

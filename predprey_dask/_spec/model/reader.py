@@ -28,7 +28,12 @@ from .declarations import (
     written_out,
 )
 from .events import read_events
-from .initial_values import InitialEntry, initial_parameters, read_initial_entries
+from .initial_values import (
+    InitialEntry,
+    initial_parameters,
+    read_initial_entries,
+    with_member_parameters,
+)
 from .rules import checked
 from .structure import Model, Species
 from .tables import MAX_SPECIES, ModelFile, Quantity, Threshold
@@ -131,9 +136,14 @@ class _Reader:
         thresholds = self._read_thresholds(parameters)
 
         species = []
+        taken_names = {*scope.own, *constants}
         for key, family in zip(self.equations, families, strict=True):
             entry, initial = initial_entries[family], initials.get(family)
-            species += self._read_species(key, entry, initial, constant_scope)
+            members = self._read_species(key, entry, initial, constant_scope)
+            if members[0].name != family:  # it has indices
+                is_whole = bool(file.reactions)
+                members = with_member_parameters(members, initial, taken_names, is_whole)
+            species += members
         names = [each.name for each in species]
         reactions = read_reactions(file.reactions, names, scope, where)
         # With reactions, a species' rate is its expected rate of change under all of them.

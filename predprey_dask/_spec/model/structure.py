@@ -26,6 +26,7 @@ class Species:
     counts: bool = True  # whether falling to the threshold is an extinction of the whole run
     noise: Tree | None = None  # the factor of its Wiener process
     is_tangent: bool = False  # one that the kernel has added, for a Lyapunov exponent
+    own_start: Parameter | None = None  # of a family's member: if given, it replaces `start`
 
     @property
     def attrs(self) -> dict[str, str]:
@@ -101,6 +102,15 @@ class Model:
         """The names of its species, terms, parameters, initial values and drivers."""
         parameters = [each.name for each in (*self.parameters, *self.initials)]
         return frozenset([*self.species_names, *dict(self.terms), *parameters, *self.drivers])
+
+    @cached_property
+    def unused_own_starts(self) -> dict[str, Parameter]:
+        """The parameters, such as N0_3, of the members that start as their family does."""
+        return {
+            each.own_start.name: each.own_start
+            for each in self.species
+            if each.own_start is not None and each.start != each.own_start.name
+        }
 
     @property
     def series(self) -> tuple[Species, ...]:
