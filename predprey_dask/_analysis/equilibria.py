@@ -14,8 +14,9 @@ from .._spec.problem import Problem
 from .rates import rates
 from .steady.faces import Face, check_size, faces
 from .steady.field import Field
+from .steady.multipliers import from_polar_form, is_complex
 from .steady.roots import distinct, is_multiple, isolated_roots, point_on_a_line
-from .steady.spectra import Spectra
+from .steady.spectra import Spectra, Spectrum
 from .steady.totals import Totals
 
 # Newton's method starts from this many points, for each set of species that may be present.
@@ -48,10 +49,15 @@ def constant_climate(
     what was asked of it.
     """
     model = problem.model
-    if not model.can_cycle:
+    if model.moves_by_chance:
+        raise InputError(
+            f"{model.name} has no {what} to give: its random draws never let it rest. Write a "
+            "copy with each draw replaced by its mean."
+        )
+    if model.uses_time or model.delays or model.events or model.drivers:
         raise InputError(
             f"{model.name} has no {what} to give: they need differential "
-            "equations with no t, delay, event or further driver."
+            "equations or [next], with no t, delay, event or further driver."
         )
     if climate is not None:
         return Parameter("climate", None).check(climate)
@@ -62,10 +68,15 @@ def constant_climate(
 def equilibria(problem: Problem, climate: float | None = None) -> xr.Dataset:
     """Return every equilibrium that is found, with its eigenvalues and its type.
 
-    Each conserved total is held at its initial value, and takes one eigenvalue away.
+    Each conserved total is held at its initial value, and takes one eigenvalue away. In discrete
+    time the equilibria are the fixed points, and have multipliers in place of eigenvalues.
     """
     level, species = constant_climate(problem, climate), problem.model.species
     check_size(len(species))
+    if problem.model.is_map and "multipliers" in problem.model.species_names:
+        raise InputError(
+            "'multipliers' is a name of a species, and of the result. Rename the first."
+        )
     with np.errstate(all="ignore"):
         field = Field(problem, (), level)
         totals = Totals(field)
@@ -78,9 +89,16 @@ def equilibria(problem: Problem, climate: float | None = None) -> xr.Dataset:
     result = xr.Dataset(attrs={"model": problem.model.name, "climate": level})
     for each, column in zip(species, states.T, strict=True):
         result[each.name] = "equilibrium", column, each.attrs
-    attrs = {"long_name": "Eigenvalues", "units": f"1/{problem.model.time_unit}"}
-    result["eigenvalues"] = ("equilibrium", "mode"), modes.astype(complex), attrs
-    result["type"] = "equilibrium", np.array([_classify(values) for values in modes], str)
+    modes = modes.astype(complex)
+    if problem.model.is_map:
+        attrs = {"long_name": "Multipliers", "units": "1"}
+        result["multipliers"] = ("equilibrium", "mode"), from_polar_form(modes), attrs
+        are_complex = is_complex(modes)
+    else:
+        attrs = {"long_name": "Eigenvalues", "units": f"1/{problem.model.time_unit}"}
+        result["eigenvalues"] = ("equilibrium", "mode"), modes, attrs
+        are_complex = modes.imag != 0
+    result["type"] = "equilibrium", np.array(list(map(_classify, modes.real, are_complex)), str)
     return result
 
 
@@ -106,16 +124,15 @@ def _eigenvalues(spectra: Spectra, point: np.ndarray, has_zero_eigenvalue: bool)
     """Return the eigenvalues by falling real part, with exact zeros for what is only rounding.
 
     All are NaN if the rates have no derivative there. If the Jacobian is known to be singular, the
-    smallest eigenvalue of the species that are present is set to 0.
+    smallest eigenvalue of the species that are present is set to 0. Multipliers are given in their
+    polar form.
     """
     found: list[complex] = []
     for block, spectrum in spectra.of_blocks(point).items():
-        values = spectrum.values
-        is_real = np.abs(values.imag) <= np.maximum(
-            _REAL_TOLERANCE * np.abs(values), spectrum.noise
-        )
-        real_parts = np.abs(spectrum.signs) * values.real  # the sign is 0 within the noise
-        values = real_parts + 1j * np.where(is_real, 0.0, values.imag)
+        if spectra.face.field.is_map:
+            values = _rounded_multipliers(spectrum)
+        else:
+            values = _rounded_eigenvalues(spectrum)
         if has_zero_eigenvalue and block.has_present:
             values[np.abs(values) == np.abs(values).min()] = 0
         found.extend(values)
@@ -124,19 +141,43 @@ def _eigenvalues(spectra: Spectra, point: np.ndarray, has_zero_eigenvalue: bool)
     return np.sort(np.array(found, complex))[::-1] + 0.0  # which turns -0 into 0
 
 
-def _classify(eigenvalues: np.ndarray) -> str:
-    """Return the type of an equilibrium, from its eigenvalues in order of falling real part."""
-    if np.isnan(eigenvalues).any():
+def _is_real(eigenvalues: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Return whether the imaginary part of each eigenvalue is only rounding."""
+    return np.abs(eigenvalues.imag) <= np.maximum(_REAL_TOLERANCE * np.abs(eigenvalues), noise)
+
+
+def _rounded_eigenvalues(spectrum: Spectrum) -> np.ndarray:
+    """Return a block's eigenvalues, with 0 for each part that is only rounding."""
+    values = spectrum.values
+    real_parts = np.abs(spectrum.signs) * values.real  # the sign is 0 within the noise
+    return real_parts + 1j * np.where(_is_real(values, spectrum.noise), 0.0, values.imag)
+
+
+def _rounded_multipliers(spectrum: Spectrum) -> np.ndarray:
+    """Return a block's multipliers in polar form, made 0, real or of modulus 1 within rounding."""
+    values, multipliers = spectrum.values, from_polar_form(spectrum.values)
+    angles_if_real = np.where(multipliers.real < 0, np.pi, 0.0)
+    # The eigenvalues that were computed, and so were rounded, are the multipliers less 1.
+    angles = np.where(_is_real(multipliers - 1, spectrum.noise), angles_if_real, values.imag)
+    real_parts = np.abs(spectrum.signs) * values.real  # the sign is 0 within the noise
+    return np.where(np.abs(multipliers) <= spectrum.noise, -1.0, real_parts + 1j * angles)
+
+
+def _classify(real: np.ndarray, are_complex: np.ndarray) -> str:
+    """Return the type of an equilibrium, from its eigenvalues' real parts in falling order.
+
+    In discrete time, each real part is the modulus of a multiplier less 1.
+    """
+    if np.isnan(real).any():
         return "singular"
-    real, is_complex = eigenvalues.real, eigenvalues.imag != 0
-    if not len(eigenvalues):  # the totals leave nothing that could move
+    if not len(real):  # the totals leave nothing that could move
         return "degenerate"
     if (real == 0).any():
-        return "centre" if (real == 0).all() and is_complex.all() else "degenerate"
+        return "centre" if (real == 0).all() and are_complex.all() else "degenerate"
     if (real > 0).any() and (real < 0).any():
-        return "saddle-focus" if is_complex.any() else "saddle"
+        return "saddle-focus" if are_complex.any() else "saddle"
     stability = "unstable" if real[0] > 0 else "stable"
-    return f"{stability} focus" if is_complex.any() else f"{stability} node"
+    return f"{stability} focus" if are_complex.any() else f"{stability} node"
 
 
 def nullclines(problem: Problem, climate: float | None, given: Mapping[str, Any]) -> xr.Dataset:

@@ -2,8 +2,17 @@
 
 import numpy as np
 
+from .._spec.formulas.trees import Call, Tree
 from .._spec.formulas.values import value_of
+from .._spec.model.structure import Model
 from .._spec.problem import Problem
+
+
+def rate_trees(model: Model) -> list[Tree]:
+    """Return each species' rate of change. In discrete time that is its change in one step."""
+    if model.is_map:
+        return [Call("-", (each.rate, each.name)) for each in model.species]
+    return [each.rate for each in model.species]
 
 
 def rates(problem: Problem, densities: np.ndarray, climate: float) -> np.ndarray:
@@ -17,4 +26,4 @@ def rates(problem: Problem, densities: np.ndarray, climate: float) -> np.ndarray
     for name, tree in model.terms_in_use:
         known[name] = value_of(tree, known)
     shape = densities[0].shape
-    return np.array([np.broadcast_to(value_of(each.rate, known), shape) for each in model.species])
+    return np.array([np.broadcast_to(value_of(tree, known), shape) for tree in rate_trees(model)])

@@ -172,6 +172,8 @@ class Scenario:
     ) -> "xr.Dataset":
         """The equilibria at a constant climate, with their eigenvalues and types.
 
+        In discrete time they are the fixed points, with `multipliers` in place of `eigenvalues`.
+
         Parameters
         ----------
         values, **more

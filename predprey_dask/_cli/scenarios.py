@@ -118,17 +118,18 @@ def equilibria(
     changes: options.Set = None,
     climate: options.Climate = None,
 ) -> None:
-    """List a model's equilibria, with their eigenvalues and types."""
+    """List a model's equilibria, with their types and their eigenvalues or multipliers."""
     from .._analysis.equilibria import equilibria
     from .._spec.spec import load_spec
 
     problem = load_spec(spec, options.parse_settings(changes)).problem
     found, names = equilibria(problem, climate), problem.model.species_names
-    rows = [[*names, "type", "eigenvalues"]]
+    modes = "multipliers" if problem.model.is_map else "eigenvalues"
+    rows = [[*names, "type", modes]]
     for index in range(found.sizes["equilibrium"]):
         equilibrium = found.isel(equilibrium=index)
         state = [f"{float(equilibrium[name]):.8g}" for name in names]
-        eigenvalues = [z if z.imag else z.real for z in equilibrium["eigenvalues"].values]
+        eigenvalues = [z if z.imag else z.real for z in equilibrium[modes].values]
         listed = ", ".join(f"{z:.6g}" for z in eigenvalues)
         rows.append([*state, equilibrium["type"].item(), listed])
     results.print_table(rows)

@@ -24,6 +24,8 @@ class Style(NamedTuple):
 
 STYLES = {
     "hopf": Style("#d7301f", "o"),
+    "neimark-sacker": Style("#d7301f", "o"),
+    "flip": Style("#e69f00", "v"),
     "fold": Style("#0072b2", "s"),
     "transcritical": Style("#000000", "D"),
     "pitchfork": Style("#8e5fbf", "^"),
@@ -53,7 +55,7 @@ def curve_lines(spec: Spec, result: xr.Dataset) -> Iterator[tuple[str, bool, np.
 
 
 def curve_label(kind: str, is_stable: bool) -> str:
-    return kind.capitalize() if is_stable else f"{kind.capitalize()}, already unstable"
+    return kind.title() if is_stable else f"{kind.title()}, already unstable"
 
 
 def draw_curves(axes: Axes, spec: Spec, result: xr.Dataset, ranges: Ranges) -> list[Artist]:
@@ -125,7 +127,7 @@ def _draw_branches(
         is_kind = (result["kind"] == kind).values
         if is_kind.any():
             x, y = to_plot(result[axis.name][is_kind]), result[species.name][is_kind]
-            [handles[kind]] = axes.plot(x, y, marker, color=colour, label=kind.capitalize())
+            [handles[kind]] = axes.plot(x, y, marker, color=colour, label=kind.title())
     _crop_divergence(
         axes, axis, result[f"branch_{axis.name}"].values, result[f"branch_{species.name}"].values
     )

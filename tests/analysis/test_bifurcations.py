@@ -91,7 +91,7 @@ def test_what_has_no_bifurcations_says_so():
     with pytest.raises(pp.InputError, match="do not depend on T1 or T2"):
         pp.Scenario.load("fig4a").bifurcations()
     with pytest.raises(pp.InputError, match="need differential equations"):
-        pp.Scenario("ricker").bifurcations(r=(1, 3))
+        pp.Scenario("pulsed-harvest").bifurcations(r=(1, 3))
 
 
 def test_a_scan_shows_its_regimes_orbits_and_curves():

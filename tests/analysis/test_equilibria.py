@@ -45,7 +45,7 @@ def test_nullclines_follow_their_closed_forms():
     assert ROSENZWEIG.nullclines()["H"].max() == pytest.approx(1000, rel=1e-3)
 
 
-@pytest.mark.parametrize("model", ["spider-fly", "variable-territory-delay", "age-structured"])
+@pytest.mark.parametrize("model", ["spider-fly", "variable-territory-delay", "pulsed-harvest"])
 def test_other_kinds_of_model_are_refused(model):
     with pytest.raises(pp.InputError, match="no equilibria"):
         pp.Scenario(model).equilibria()

@@ -72,7 +72,7 @@ def test_a_margin(model):
 
 def test_the_command_line(model, tmp_path):
     (tmp_path / "points.csv").write_text("N0_3\n1\n3\n")
-    done = predprey("evaluate", model, tmp_path / "points.csv", "--set", "N0=1.5", "--set=N0_1=9")
+    done = predprey("points", model, tmp_path / "points.csv", "--set", "N0=1.5", "--set=N0_1=9")
     header, *rows = (line.split(",") for line in done.stdout.splitlines())
     assert [float(row[header.index("survival_time")]) for row in rows] == [1, 2]
 

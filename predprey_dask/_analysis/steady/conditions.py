@@ -8,6 +8,7 @@ import numpy as np
 from .continuation import Curve, unit
 from .faces import Face
 from .linear import solved
+from .multipliers import from_polar_form, is_complex
 from .program import Sides, Switch
 from .spectra import Block, Spectra
 
@@ -16,6 +17,9 @@ _NO_SLACK = 1e-8  # more than the error of a corrected point, so the branches do
 # An eigenvalue whose real part is within this factor of the critical one's is critical too, as
 # that of a second, identical invader is.
 _AS_CRITICAL = 10
+# Of multipliers with one modulus, as a life cycle of fixed length has, the slowest give the period.
+# So a small angle is preferred with this weight, which is far above the moduli's rounding errors.
+_ANGLE_WEIGHT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -113,6 +117,39 @@ class Hopf(_RealPart):
     def after_step(self, start: np.ndarray, end: np.ndarray) -> Condition | None:
         """The curve ends where the pair turns real, at a Bogdanov-Takens point."""
         return super().after_step(start, end) if np.isfinite(self.periods(end[None])[0]) else None
+
+
+class NeimarkSacker(Hopf):
+    """A complex pair of multipliers has the modulus 1."""
+
+    def critical(self, values: np.ndarray) -> np.ndarray:
+        distances = np.abs(values.real) + _ANGLE_WEIGHT * np.abs(values.imag)
+        distances = np.where(is_complex(values), distances, np.inf)
+        return np.argsort(distances, axis=-1)[..., : self.multiplicity]
+
+    def after_step(self, start: np.ndarray, end: np.ndarray) -> Condition | None:
+        """The curve ends where the pair turns real, at 1 or at -1."""
+        is_pair = is_complex(self.critical_values(end[None])).all()
+        return super().after_step(start, end) if is_pair else None
+
+
+class Flip(_RealPart):
+    """A multiplier is -1."""
+
+    def critical(self, values: np.ndarray) -> np.ndarray:
+        distances = np.abs(from_polar_form(values) + 1)
+        return np.argsort(distances, axis=-1)[..., : self.multiplicity]
+
+    def residuals(self, points: np.ndarray) -> np.ndarray:
+        """A simple one makes det(J + I) vanish, which is smooth where a second one reaches -1."""
+        if self.multiplicity > 1:
+            return super().residuals(points)
+        multipliers = from_polar_form(self.spectra.eigenvalues(points, self.block))
+        determinant = (multipliers + 1).prod(axis=-1, keepdims=True).real
+        return np.concatenate([self.face.residuals(points), determinant], axis=-1)
+
+    def periods(self, points: np.ndarray) -> np.ndarray:
+        return np.full(len(points), 2.0)
 
 
 @dataclass(frozen=True)

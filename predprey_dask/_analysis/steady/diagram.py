@@ -23,6 +23,7 @@ _SAME_PLACE = NARROW / 10  # two branches that cross both give the crossing, to 
 # is relative to the parameter's value, so it matters on a very short axis.
 _CROSSING_RESOLUTION = 1e-7
 _CUSP_TOLERANCE = 1e-10  # as a part of a step, which is about the error of a tangent
+_GIVING_CYCLES = ("hopf", "flip", "neimark-sacker")  # kinds of bifurcation
 
 
 class Path(NamedTuple):
@@ -59,7 +60,7 @@ def _is_among(new: Bifurcation, known: list[Bifurcation]) -> bool:
             tolerance = max(tolerance, _CROSSING_RESOLUTION / axis.relative_span)
         change = np.abs(each.point - new.point)
         is_here = change[-1] < tolerance and (change[:-1] < _SAME_PLACE).all()
-        if is_here and (each.kind == "hopf") == (new.kind == "hopf"):
+        if is_here and (each.kind in _GIVING_CYCLES) == (new.kind in _GIVING_CYCLES):
             return True
     return False
 

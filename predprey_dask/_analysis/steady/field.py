@@ -1,5 +1,7 @@
 """A model's vector field at a constant climate, as a function of the state and of the axes.
 
+In discrete time, a rate is the change in one step, so that equilibria are the fixed points.
+
 A place on an axis is given as a share of its length, from 0 to 1.
 """
 
@@ -9,6 +11,7 @@ import numpy as np
 
 from ..._spec.axes import Axis
 from ..._spec.problem import Problem
+from ..rates import rate_trees
 from .complex_step import STEP
 from .program import Program, Sides, Switch, switching_function
 from .scales import species_scales
@@ -21,12 +24,12 @@ class Field:
     def __init__(self, problem: Problem, axes: Sequence[Axis], climate: float | str) -> None:
         """`climate` is its level, or the name of the axis that gives the level."""
         model = problem.model
-        self.axes = axes
+        self.axes, self.is_map = axes, model.is_map
         self.is_signed = np.array([each.signed for each in model.species])
         self.ordinary_shares = np.array(_ORDINARY_SHARES[: len(axes)])
 
         names = [axis.name for axis in axes]
-        rates = [each.rate for each in model.species]
+        rates = rate_trees(model)
         terms = [("climate", climate), *model.terms_in_use]
         self._rates = Program(rates, terms, [*model.species_names, *names], problem.values)
         self._initial = Program([each.start for each in model.species], [], names, problem.values)

@@ -8,7 +8,18 @@ import numpy as np
 
 from .branches import Line
 from .changes import NARROW, Change, narrowed, sign_changes
-from .conditions import Condition, Crossing, Fold, Hopf, Invasion, OnSwitch, Pole, null_vectors
+from .conditions import (
+    Condition,
+    Crossing,
+    Flip,
+    Fold,
+    Hopf,
+    Invasion,
+    NeimarkSacker,
+    OnSwitch,
+    Pole,
+    null_vectors,
+)
 from .continuation import corrected, unit
 from .faces import E_FOLD
 from .linear import solved
@@ -95,13 +106,17 @@ def _smooth(line: Line, spectra: Spectra, change: Change) -> tuple[str, np.ndarr
     face, block = line.face, change.block
     values = spectra.eigenvalues(change.ends, block)
     critical = values[:, change.rank]
+    if face.field.is_map:
+        critical = _slowest_of_equal_modulus(values, critical)
     further = np.abs(critical.real).argmax()
     upper_half = values[further].real + 1j * np.abs(values[further].imag)
-    distances = np.abs(upper_half - upper_half[change.rank])
+    distances = np.abs(upper_half - (critical[further].real + 1j * abs(critical[further].imag)))
     multiplicity = int((distances <= _SAME_EIGENVALUE * abs(critical[further].real)).sum())
 
     if (np.abs(critical.imag) > np.abs(critical.real)).all():
-        return "hopf", _exact(line, spectra, change), Hopf(face, spectra, block, multiplicity)
+        kind, condition_class = _kind_of_oscillation(critical, face.field.is_map)
+        condition = condition_class(face, spectra, block, multiplicity)
+        return kind, _exact(line, spectra, change), condition
     if block.has_absent:
         invasion = Invasion(face, spectra, block, multiplicity)
         return "transcritical", _exact(line, spectra, change), invasion
@@ -119,6 +134,26 @@ def _smooth(line: Line, spectra: Spectra, change: Change) -> tuple[str, np.ndarr
     direction = np.eye(len(face.field.axes))[line.axis]
     crossing = Crossing(face, spectra, block, multiplicity, units, left, right, direction)
     return "transcritical" if _has_quadratic_term(crossing, point) else "pitchfork", point, crossing
+
+
+def _slowest_of_equal_modulus(values: np.ndarray, critical: np.ndarray) -> np.ndarray:
+    """At each point, the multiplier with the least angle among those of the critical modulus.
+
+    A life cycle of fixed length has several, such as 1 and -1, which cross the unit circle at once.
+    """
+    heights = critical.real[:, None]
+    is_equal = np.abs(values.real - heights) <= _SAME_EIGENVALUE * np.abs(heights)
+    slowest = np.where(is_equal, np.abs(values.imag), np.inf).argmin(axis=1)
+    return values[np.arange(len(values)), slowest]
+
+
+def _kind_of_oscillation(critical: np.ndarray, is_map: bool) -> tuple[str, type[Hopf | Flip]]:
+    """The bifurcation and its equations, where the critical eigenvalues have an imaginary part."""
+    if not is_map:
+        return "hopf", Hopf
+    if (np.pi - np.abs(critical.imag) <= np.abs(critical.real)).any():
+        return "flip", Flip
+    return "neimark-sacker", NeimarkSacker
 
 
 def _interpolated(ends: np.ndarray, heights: np.ndarray) -> np.ndarray:

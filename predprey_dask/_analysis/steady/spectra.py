@@ -3,6 +3,8 @@
 Absent species that stay absent make the Jacobian block triangular. One block holds the present
 species, and each other one a group of absent species that can only invade together. Each block's
 eigenvalues are computed alone, so that one with an infinite slope does not spoil the others.
+
+In discrete time, the eigenvalues here are the multipliers in their polar form: see `multipliers`.
 """
 
 from typing import NamedTuple
@@ -12,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .faces import Face, tends_to_infinity, tends_to_zero
 from .linear import eigenvalues, solved
+from .multipliers import polar_form
 from .program import Sides
 
 # A real part is 0 if it is below this part of its block's fastest rate. That is some thousands of
@@ -106,14 +109,19 @@ class Spectra:
     ) -> np.ndarray:
         jacobian = self._jacobian if block.has_absent else self._of_present
         reduced = self._reduced(jacobian(points, held), points)
-        return eigenvalues(block.part_of(reduced))
+        return self._eigenvalues_of(block.part_of(reduced))
+
+    def _eigenvalues_of(self, jacobians: np.ndarray) -> np.ndarray:
+        """By falling real part. A map's Jacobian here is that of its changes, which lacks a 1."""
+        values = eigenvalues(jacobians)
+        return np.sort(polar_form(1 + values))[..., ::-1] if self.face.field.is_map else values
 
     def of_blocks(self, points: np.ndarray, held: Sides | None = None) -> dict[Block, Spectrum]:
         reduced = self._reduced(self._jacobian(points, held), points)
         turnover = self._turnover(points)
         spectra = {}
         for block in self.blocks:
-            values = eigenvalues(block.part_of(reduced))
+            values = self._eigenvalues_of(block.part_of(reduced))
             rates = np.concatenate([np.abs(values), turnover[..., block.species]], axis=-1)
             spectra[block] = Spectrum(values, _NEUTRAL * np.fmax.reduce(rates, axis=-1))
         return spectra

@@ -1,8 +1,8 @@
 """Read the [initial] table of a model file, and make a parameter of each number in it.
 
 A number such as N = 10 becomes the parameter N0, so that a spec can change it or map it. A formula
-stays a formula. Each member of a family also has a parameter of its own, such as N0_3 for N_3, which
-has no value unless the user gives it one.
+stays a formula. Each member of a family also has a parameter of its own, such as N0_3 for N_3,
+which has no value unless the user gives it one.
 
 Throughout, `where` and `what` name the model or the entry in errors.
 """
