@@ -193,3 +193,10 @@ def test_a_ring_of_patches_has_a_single_and_a_double_flip():
     assert found["curve"].nunique() == 2
     expected = np.where(found["stable"], 2, 1 + 1 / (1 - 3 * found["m"]))
     assert_allclose(found["r"], expected, rtol=1e-6)
+
+
+def test_a_map_with_draws_is_refused_unless_only_its_start_is_drawn():
+    with pytest.raises(pp.InputError, match="random draws"):
+        scenario({"N": "rpois(2 * N / (1 + N))"}).equilibria()
+    model = {"next": {"N": "2 * N / (1 + N)"}, "initial": {"N": "runif(1, 2)"}}
+    assert_allclose(pp.Scenario(model).equilibria()["N"], [0, 1])

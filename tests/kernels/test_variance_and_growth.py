@@ -278,3 +278,18 @@ def test_the_tangent_goes_on_after_a_crash_that_underflows_in_one_step():
         found = pp.Scenario(model, outputs=["lyapunov"]).evaluate(r=[-0.1, -2, 12])
     # At r = 12 the population would grow again, which the floor keeps it from doing.
     assert_allclose(found["lyapunov"], [-0.1, -2, np.nan])
+
+
+@pytest.mark.long
+def test_a_linear_model_with_draws_is_rescaled_too():
+    model = {
+        "indices": {"i": 2},
+        "define": {"factor": "rlnorm(0.2, 0.5)", "total": "sum(i, N[i])"},
+        "next": {"N[i]": "factor * total / 2"},
+        "initial": {"N[i]": "runif(1, 2)"},
+    }
+    scenario = pp.Scenario(model, None, {"t_max": 50_000}, ["growth_total"])
+    drawn = scenario.evaluate(seed=np.arange(64))["growth_total"]
+    assert_mean_is(drawn, 0.2)
+    # A member's own initial value replaces its draw, and leaves all other draws as they are.
+    assert_allclose(scenario.evaluate(seed=np.arange(64), N0_2=1e90)["growth_total"], drawn, 1e-10)
