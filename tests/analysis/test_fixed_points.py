@@ -163,6 +163,7 @@ def test_multipliers_of_one_modulus_give_one_point(stages):
     assert_allclose([places, periods], [[0, 2], [np.nan, 2 * stages]], atol=1e-7)
 
 
+@pytest.mark.long
 def test_the_triangle_of_stability():
     found = SECOND_ORDER.bifurcations(T=(-2.6, 2.7), D=(-1.4, 1.5)).to_dataframe()
     at_zero = found[abs(found["x"]) < 1e-6]
