@@ -49,7 +49,7 @@ def test_days_keep_their_dates_and_their_units_in_any_layout():
     of_year = {"year": DAYS.year, "doy": DAYS.day_of_year, "temp": TEMPS.values}
     pd.DataFrame(of_year).to_csv("doy.csv", index=False)
     TEMPS[::-1].to_csv("falling.csv", date_format="%d.%m.%Y")
-    TEMPS.to_excel("book.xlsx")
+    TEMPS.rename("hours").to_excel("book.xlsx")  # as of sunshine, and no time of day
     for file in (written(TEMPS), "parts.csv", "doy.csv", "falling.csv", "book.xlsx"):
         series = read(file)
         assert series.span == "1999-11-05 to 2002-03-20"

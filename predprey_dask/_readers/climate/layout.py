@@ -35,7 +35,8 @@ def find_layout(grid: Grid, reading: Reading) -> Layout:
         columns = align(table, grid, reading)
         _check_dates(table, columns, reading)
         times = row_times(columns, reading)
-    if reading.resolution != "year" and any(date.day for date in times.dates):
+    has_repeated_days = times.dates[0].day and len(set(times.dates)) < len(times.dates)
+    if reading.resolution != "year" and has_repeated_days:
         times = times._replace(columns=times.columns | _time_of_day_columns(columns))
     taken = times.columns | grid.labels
     free = [i for i in range(len(columns.titles)) if i not in taken]
