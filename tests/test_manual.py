@@ -25,6 +25,8 @@ PAGES = [ROOT / "README.md", *sorted({*ROOT.glob("docs/*.md")} - {ROOT / "docs/a
 COMMANDS = typer.main.get_command(app)
 # These wait, need a cluster or take a minute. Here they are only parsed; other tests run them.
 ELSEWHERE = re.compile(r"--scheduler|--cluster|^predprey (serve|reproduce)")
+# These pages compile many models, which takes too long for every run.
+SLOW_PAGES = {"gallery", "dynamics", "model-kinds", "chance", "draws", "weather", "fractal"}
 SMALL = {"--size": "256", "--samples": "1", "--depth": "2", "--pairs": "4096", "--runs": "256"}
 
 
@@ -83,7 +85,14 @@ def test_the_tutorial_prints_what_it_says(capsys):
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")  # of names that old Panels need
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p) and p.stem != "tutorial"], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(
+            page, marks=[pytest.mark.long] if page.stem in SLOW_PAGES else [], id=page.name
+        )
+        for page in PAGES
+        if blocks(page) and page.stem != "tutorial"
+    ],
 )
 def test_the_examples_on_a_page(page, capsys, request):
     if page.stem in ("viewer", "store-format", "README"):
@@ -105,6 +114,7 @@ def test_the_citation_is_of_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == pp.__version__
 
 
+@pytest.mark.long
 def test_notebooks_run_in_turn_and_are_stored_small_with_their_pictures():
     paths, cells = sorted((ROOT / "notebooks").glob("*.ipynb")), []
     assert len(paths) == 5
@@ -120,6 +130,7 @@ def test_notebooks_run_in_turn_and_are_stored_small_with_their_pictures():
     NotebookClient(nbformat.v4.new_notebook(cells=cells), timeout=240).execute()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "names",
     [

@@ -51,6 +51,7 @@ def test_basin_entropy_of_a_line_that_halves_a_row_of_boxes():
     assert float(found["basin_entropy"]) == pytest.approx(math.log(2) / 16)
 
 
+@pytest.mark.long
 def test_the_smooth_scale_falls_as_t_max_grows():
     words = "--set=t_max=60", "--horizon=80", "--pairs=32768", "--json", "-o", "fit.png"
     short, long = json.loads(predprey("fractal", "fig4d", *words).stdout)["horizons"]

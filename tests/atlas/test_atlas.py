@@ -24,6 +24,7 @@ def disc(axes=None):
     return pp.Atlas.create("disc.zarr", pp.Scenario(DISC), axes or {"a": (0, 2), "b": (0, 3)})
 
 
+@pytest.mark.long
 def test_the_papers_four_windows_in_one_store():
     atlas = pp.Atlas.create("map.zarr", pp.Scenario.load("alternating"))
     for window, share, time in (

@@ -54,8 +54,8 @@ BURNING = {
     "initial": {"N": 1},
     "extinction": {"N": 0.5},
 }
-SLOW_KINDS = {"fires": (BURNING, None, {}, [], {"f": (0, 1), "rho": (-1, 1)})}
 KINDS = {
+    "fires": (BURNING, None, {}, [], {"f": (0, 1), "rho": (-1, 1)}),
     "diffusion": (NOISY, "autoregressive", {}, [], {"r": (0, 1), "sigma": (0, 1)}),
     "reactions": (COUNTS, "random-spells", {}, ["mean_n"], {"birth": (0, 1), "death": (0, 2)}),
     "map": ("host-parasitoid", "markov", {"t_max": 100}, ["cv_H"], {"a": (0, 0.05), "r": (0, 3)}),
@@ -70,6 +70,7 @@ KINDS = {
     "switches": (SWITCHED, None, {}, ["mean_take"], {"top": (0.1, 0.9), "rate": (0.5, 2)}),
     "indexed": (PATCHES, "trend", {"slope": -1}, ["final_total"], {"D": (0, 1), "lag": (0, 1)}),
 }
+IN_EVERY_RUN = {"events", "reactions", "map"}  # one for each stepper
 
 
 @pytest.fixture(scope="module")
@@ -80,10 +81,14 @@ def workers(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "kind", [*KINDS, *(pytest.param(name, marks=pytest.mark.long) for name in SLOW_KINDS)]
+    "kind",
+    [
+        pytest.param(kind, marks=[] if kind in IN_EVERY_RUN else [pytest.mark.long])
+        for kind in KINDS
+    ],
 )
 def test_a_kind_in_the_atlas(kind, workers):
-    *parts, axes = (KINDS | SLOW_KINDS)[kind]
+    *parts, axes = KINDS[kind]
     scenario, chance = pp.Scenario(*parts), np.random.default_rng(0)
     points = {name: chance.uniform(*ends, 300) for name, ends in axes.items()}
     order = chance.permutation(300)[:77]

@@ -115,6 +115,7 @@ def test_simulate_prints_a_table():
     assert "Extinction at t = 9.73" in done.stderr
 
 
+@pytest.mark.long
 def test_reproduce_agrees_with_independent_values(monkeypatch, capsys):
     monkeypatch.setattr(study, "QUICK", (256, 1, study.QUICK[2]))
     app(["reproduce", "out"], standalone_mode=False)

@@ -190,6 +190,7 @@ def test_a_seed_has_one_path_whatever_is_asked_of_it():
     assert (counts == counts.round()).all()
 
 
+@pytest.mark.long
 def test_whole_animals_close_on_the_equations_as_the_area_grows():
     how = {"climate": "symmetric", "parameters": {"t_max": 8, "T": 3}}
     true = pp.Scenario("variable-territory", **how).simulate(times=41)["P"].values

@@ -131,6 +131,7 @@ def test_a_waiting_client_is_told_that_the_scheduler_died(cluster):
     assert client.returncode == 1
 
 
+@pytest.mark.long
 def test_a_path_that_is_local_to_each_node_is_refused(cluster, calm, tmp_path):
     """This path is another folder for a process that starts elsewhere."""
     store, elsewhere = "/proc/self/cwd/map.zarr", tmp_path / "node"
@@ -172,6 +173,7 @@ def test_another_version_is_refused_but_fails_no_job_that_was_waiting(cluster, o
     assert_same_arrays("map.zarr", calm)
 
 
+@pytest.mark.long
 def test_work_keeps_off_a_worker_from_the_moment_it_is_refused(cluster, old, atlas, monkeypatch):
     """Retries are so quick that a tile could use up all of its own between two looks."""
     monkeypatch.setattr(runners, "_WORKER_LISTING_SECONDS", 1e6)

@@ -74,6 +74,7 @@ def test_jobs_that_die_before_they_connect_end_the_run_with_their_log(slurm, com
     assert calls("submitted") <= 5
 
 
+@pytest.mark.long
 def test_queued_jobs_are_waited_for_and_ctrl_c_cancels_them(slurm):
     slurm(jobs=3)
     Path("hold").touch()

@@ -73,6 +73,9 @@ def files_without_journals(store):
     return {key: value for key, value in files_of(store).items() if "/pending/" not in key}
 
 
+@pytest.mark.parametrize(
+    "place", ["folder", pytest.param("s3", marks=pytest.mark.long)], indirect=True
+)
 @pytest.mark.parametrize("level", [0, pytest.param(6, marks=pytest.mark.long)])
 def test_a_run_that_wakes_after_any_write_leaves_newer_work_whole(place, level):
     window = DEEP if level else None
@@ -98,7 +101,7 @@ def test_a_run_that_wakes_after_any_write_leaves_newer_work_whole(place, level):
 
 
 @pytest.mark.parametrize("level", [5, 6])
-@pytest.mark.parametrize("has_base", [False, True])
+@pytest.mark.parametrize("has_base", [pytest.param(False, marks=pytest.mark.long), True])
 def test_a_worker_that_was_thought_to_have_died_leaves_its_own_runs_work_whole(
     place, level, has_base
 ):
