@@ -7,19 +7,19 @@ import math
 
 from ..compiling.functions import exp, is_finite, larger, log, smaller
 from ..compiling.jit import inlined, scalar
-from ..compiling.primitives import fma, in_lane, select, sqrt
-from ..lanes.masks import has_lane, mask_if
+from ..compiling.primitives import fma, in_lane, lowest_bit, scalar_log, scalar_log1p, select, sqrt
+from ..lanes.masks import has_lane, mask_if, without_lowest_lane
 from .workspace import (
+    NUMBERS_PER_ATTEMPT,
     NUMBERS_PER_STAGE,
     Workspace,
-    by_rejection,
     is_finite_and_not_negative,
-    standard_normal,
     uniform,
 )
+from .ziggurat import standard_normal
 
 # Under this size, the test of a gamma number takes a series, since its logarithm would cancel. The
-# first term that the series leaves out is 5e-11 of its sum.
+# first term that the series leaves out is 5e-9 of its sum.
 _SERIES_BELOW = 0.01
 _BOOST_PLACE = 3  # of a uniform number in a gamma's first attempt, which that attempt does not use
 
@@ -37,13 +37,21 @@ def runif(spaces: Workspace, lane_count: int) -> int:
 
 
 @scalar
+def _draw_standard_normals(spaces: Workspace, lane_count: int, index: int) -> None:
+    """Set `result` to each lane's normal number with this index."""
+    for number in range(lane_count):
+        space = in_lane(spaces, number)
+        space.result = standard_normal(space.key, index)
+
+
+@scalar
 def rnorm(spaces: Workspace, lane_count: int) -> int:
     """Draw a normal number with the mean `first` and the standard deviation `second`."""
-    index = spaces.first_index
+    _draw_standard_normals(spaces, lane_count, spaces.first_index)
     for number in range(lane_count):
         space = in_lane(spaces, number)
         mean, sd = space.first, space.second
-        value = fma(sd, standard_normal(space.key, index), mean)
+        value = fma(sd, space.result, mean)
         space.result = select(is_finite(mean) & is_finite_and_not_negative(sd), value, math.nan)
     return 0
 
@@ -54,34 +62,66 @@ def rlnorm(spaces: Workspace, lane_count: int) -> int:
 
     A mean of minus infinity, which is the logarithm of an empty population, gives 0.
     """
-    index = spaces.first_index
+    _draw_standard_normals(spaces, lane_count, spaces.first_index)
     for number in range(lane_count):
         space = in_lane(spaces, number)
         mean, sd = space.first, space.second
-        value = exp(fma(sd, standard_normal(space.key, index), mean))
+        value = exp(fma(sd, space.result, mean))
         space.result = select((mean < math.inf) & is_finite_and_not_negative(sd), value, math.nan)
     return 0
 
 
 @inlined
-def _gamma_attempt(key: float, index: int, shape: float, _: float) -> float:
-    """Try for a gamma number by the method of Marsaglia and Tsang (2000).
+def _gamma_candidate(shape: float, normal: float, u: float) -> tuple[float, float, float, bool]:
+    """Return a candidate for a gamma number, its d and w, and whether it is sure to be accepted.
 
-    That needs a shape of 1 or more, so a smaller one is raised by 1, and `_log_boost` makes up for
-    it. With d = shape - 1/3 and w a normal number over 3 sqrt(d), the candidate is d (1 + w)^3.
-    Their test is written here as log(u) < 3 d (log(1 + w) - w + w^2/2 - w^3/3).
+    The method is that of Marsaglia and Tsang (2000). It needs a shape of 1 or more, so a smaller
+    one is raised by 1, and `_log_boost` makes up for that. With d = shape - 1/3 and w = normal /
+    (3 sqrt(d)), the candidate is d (1 + w)^3. It is accepted if log(u) < 3 d R, where R is
+    log(1 + w) - w + w^2/2 - w^3/3. That is sure if it holds with u - 1 for log(u), which is larger,
+    and with -w^4 / (4 min(1, 1 + w)) for R, which is smaller.
     """
     d = select(shape < 1, shape + 1, shape) - 1 / 3
-    w = standard_normal(key, index) / (3 * sqrt(d))
-    square = w * w
-    directly = log(1 + w) - w * fma(w, fma(w, 1 / 3, -1 / 2), 1.0)
-    series = fma(w, fma(w, fma(w, fma(w, -1 / 8, 1 / 7), -1 / 6), 1 / 5), -1 / 4)
-    remainder = select(abs(w) < _SERIES_BELOW, square * square * series, directly)
-    is_accepted = log(uniform(key, index + 2)) < 3 * remainder * d  # false if 1 + w is negative
-    return select(is_accepted, d * (1 + w) * (1 + w) * (1 + w), math.nan)
+    w = normal / (3 * sqrt(d))
+    is_sure = (1 - u) * smaller(1.0, 1 + w) > 0.75 * (d * w * w) * (w * w)
+    return d * (1 + w) * (1 + w) * (1 + w), d, w, is_sure
 
 
-_draw_unboosted_gamma = by_rejection(_gamma_attempt)
+@scalar
+def _unboosted_gamma(key: float, first_index: int, shape: float) -> float:
+    """Return one lane's gamma number, by as many attempts as it takes."""
+    for index in range(first_index, first_index + NUMBERS_PER_STAGE, NUMBERS_PER_ATTEMPT):
+        u = uniform(key, index + 1)
+        candidate, d, w, is_sure = _gamma_candidate(shape, standard_normal(key, index), u)
+        if is_sure:
+            return candidate
+        if w > -1:
+            remainder = scalar_log1p(w) - w * (1 - w * (1 / 2 - w / 3))
+            if abs(w) < _SERIES_BELOW:
+                remainder = -w * w * w * w * (1 / 4 - w * (1 / 5 - w * (1 / 6 - w / 7)))
+            if scalar_log(u) < 3 * remainder * d:
+                return candidate
+    return math.nan
+
+
+@scalar
+def _draw_unboosted_gamma(spaces: Workspace, lane_count: int, valid: int, first_index: int) -> None:
+    """Draw a gamma number with the shape `first`, or that plus 1, in the lanes of a mask.
+
+    The first attempt is made in all lanes at once. The few that are not sure of it start again.
+    """
+    _draw_standard_normals(spaces, lane_count, first_index)
+    sure = 0
+    for number in range(lane_count):
+        space = in_lane(spaces, number)
+        u = uniform(space.key, first_index + 1)
+        space.result, _, _, is_sure = _gamma_candidate(space.first, space.result, u)
+        sure |= mask_if(is_sure, number)
+    unsure = valid & ~sure
+    while unsure:
+        space = in_lane(spaces, lowest_bit(unsure))
+        space.result = _unboosted_gamma(space.key, first_index, space.first)
+        unsure = without_lowest_lane(unsure)
 
 
 @inlined

@@ -9,21 +9,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..compiling.angles import cos
 from ..compiling.blocks import Block, Count, Number, Part
-from ..compiling.functions import BITS_OF_ONE, ROUNDER, log
+from ..compiling.functions import BITS_OF_ONE, ROUNDER
 from ..compiling.jit import inlined, scalar
-from ..compiling.primitives import bits_of, from_bits, in_lane, lowest_bit, sqrt
+from ..compiling.mode import LANES
+from ..compiling.primitives import bits_of, from_bits, in_lane, lowest_bit, select
 from ..forcing.random_numbers import DRAW_STREAM, INCREMENT, scrambled, stream_key
-from ..lanes.masks import mask_if, without_lowest_lane
+from ..lanes.masks import ALL_LANES, mask_if, without_lowest_lane
 
 # A draw's random numbers are indexed by its stage, its attempt, and their place in that attempt.
 # A draw has two stages if it is made of two others, as a beta number is of two gamma numbers.
-_NUMBERS_PER_ATTEMPT = 4
+NUMBERS_PER_ATTEMPT = 4
 # An attempt succeeds with a chance over 0.7, so the chance that this many fail is under 1e-130.
 # They would give NaN.
 _MOST_ATTEMPTS = 256
-NUMBERS_PER_STAGE = _NUMBERS_PER_ATTEMPT * _MOST_ATTEMPTS
+NUMBERS_PER_STAGE = NUMBERS_PER_ATTEMPT * _MOST_ATTEMPTS
 NUMBERS_PER_DRAW = 4 * NUMBERS_PER_STAGE
 _VECTOR_LENGTH = 4  # in floats, with AVX2
 
@@ -58,9 +58,11 @@ class Sampler(Block):
     draw = Part()
 
 
-# Given the key, the index of its first random number and two arguments, an attempt returns a
-# result, or NaN if it is rejected. It has no branch.
-Attempt = Callable[[float, int, float, float], float]
+# A candidate, whether a quick test is enough to accept it, and whether the full test accepts it.
+Verdict = tuple[float, bool, bool]
+# An attempt is given the key, the index of its first random number, and two arguments. It has no
+# branch, so the compiler leaves out the test that a caller does not read.
+Attempt = Callable[[float, int, float, float], Verdict]
 
 
 @inlined
@@ -81,19 +83,24 @@ def key_of_seed(seed: float) -> float:
 
 
 @inlined
-def uniform(key: float, index: int) -> float:
-    """Return a key's uniform number with this index. It has 52 bits, and is neither 0 nor 1.
+def random_bits(key: float, index: int) -> np.uint64:
+    """Return a key's 64 random bits with this index."""
+    return scrambled(np.uint64(bits_of(key)) + np.uint64(index) * np.uint64(INCREMENT))
 
-    The bits are the mantissa of a float from 1 to 2, from which just under 1 is taken away.
+
+@inlined
+def as_uniform(bits: np.uint64) -> float:
+    """Return a uniform number from the highest 52 bits. It is neither 0 nor 1.
+
+    They become the mantissa of a float from 1 to 2, from which just under 1 is taken away.
     """
-    bits = scrambled(np.uint64(bits_of(key)) + np.uint64(index) * np.uint64(INCREMENT))
     return from_bits(np.int64(bits >> np.uint64(12)) | BITS_OF_ONE) - (1 - 2.0**-53)
 
 
 @inlined
-def standard_normal(key: float, index: int) -> float:
-    """Return a normal number by the Box-Muller transform, from this index and the next."""
-    return sqrt(-2 * log(uniform(key, index))) * cos(2 * math.pi * uniform(key, index + 1))
+def uniform(key: float, index: int) -> float:
+    """Return a key's uniform number with this index."""
+    return as_uniform(random_bits(key, index))
 
 
 @inlined
@@ -104,14 +111,20 @@ def is_finite_and_not_negative(x: float) -> bool:
 def by_rejection(attempt: Attempt) -> Callable[[Workspace, int, int, int], None]:
     """Return a kernel function that repeats an attempt in some lanes until each has a result.
 
-    The lanes that still need one are packed side by side, so that the few which were rejected take
+    If all lanes need one, the quick test of the first attempt settles most of them. The lanes that
+    still need one are packed side by side, so that the few which were rejected take
     one vector and not a whole row.
     """
 
     @scalar
     def draw(spaces: Workspace, lane_count: int, wanted: int, first_index: int) -> None:
         """Set `result` in the lanes of the mask `wanted`, from their `first` and `second`."""
-        for index in range(first_index, first_index + NUMBERS_PER_STAGE, _NUMBERS_PER_ATTEMPT):
+        if wanted == ALL_LANES:
+            for number in range(LANES):
+                space = in_lane(spaces, number)
+                space.result, is_sure, _ = attempt(space.key, first_index, space.first, space.second)
+                wanted ^= mask_if(is_sure, number)
+        for index in range(first_index, first_index + NUMBERS_PER_STAGE, NUMBERS_PER_ATTEMPT):
             if not wanted:
                 return
             count = _pack(spaces, wanted)
@@ -121,7 +134,8 @@ def by_rejection(attempt: Attempt) -> Callable[[Workspace, int, int, int], None]
             for number in range(min(rounded_up, lane_count)):
                 space = in_lane(spaces, number)
                 first, second = space.packed_first, space.packed_second
-                space.packed_result = attempt(space.packed_key, index, first, second)
+                candidate, is_sure, is_accepted = attempt(space.packed_key, index, first, second)
+                space.packed_result = select(is_sure | is_accepted, candidate, math.nan)
             wanted = _unpack(spaces, wanted)
 
     return draw
