@@ -141,7 +141,7 @@ def main(quick: bool) -> None:
         results = {name: solver(runs[name]) for name, solver in solvers.items()}
         turns = [
             [_seconds(solver, runs[name]) / runs[name] for name, solver in solvers.items()]
-            for _ in range(1 if quick else 3)
+            for _ in range(1 if quick else 5)
         ]
         seconds = np.min(turns, axis=0)
         print(f"{title}; the mean survival time")

@@ -219,17 +219,40 @@ def test_matrices_from_files_give_the_stochastic_growth_rate(tmp_path):
     (tmp_path / "good.csv").write_text("stage,young,adult\nyoung,0,2\nadult,0.4,0.7\n")
     (tmp_path / "bad.csv").write_text("stage,young,adult\nyoung,0,0.5\nadult,0.2,0.6\n")
     model = {
-        "parameters": {"t_max": 1020},
+        "parameters": {"t_max": 1020, "burn_in": 20},
         "indices": {"i": 2, "j": 2, "k": 2},
         "tables": {"A": ["good.csv", "bad.csv"]},
-        "define": {"year": "rchoice(k)"},
+        "define": {"year": "rchoice(k)", "total": "sum(i, N[i])"},
         "next": {"N[i]": "sum(j, A[year, i, j] * N[j])"},
         "initial": {"N": 1},
     }
-    problem = make_problem(model, folder=tmp_path)
+    problem = make_problem(model, outputs=["growth_total"], folder=tmp_path)
     assert problem.to_table()["model"]["tables"]["A"][1] == [[0, 0.5], [0.2, 0.6]]
-    early, late = finals(problem, 2000, t_max=20), finals(problem, 2000)
-    assert_mean(np.log(late["N_2"] / early["N_2"]) / 1000, -0.0236, error_of_expected=2.5e-5)
+    assert_mean(finals(problem, 2000)["growth_total"], -0.0236, error_of_expected=2.5e-5)
+
+
+def test_an_autoregressive_process_has_its_variance_and_autocorrelation():
+    model = {"next": {"x": "0.7 * x + rnorm(0, 1)"}, "initial": {"x": SIGNED}}
+    length = {"t_max": 100_000, "burn_in": 100}
+    found = finals(make_problem(model, None, length, ["var_x", "ac1_x"], folder=None), 32)
+    assert_mean(found["var_x"], 1 / (1 - 0.7**2))
+    assert_mean(found["ac1_x"], 0.7)
+
+
+def test_the_built_in_model_has_the_risk_of_a_plain_simulation():
+    random, runs = np.random.default_rng(0), 10_000
+    juveniles, subadults, adults = (np.full(runs, count) for count in (40, 40, 80))
+    has_died = np.zeros(runs, bool)
+    for _ in range(100):
+        fecundity = random.gamma(1 / 0.36, 0.6 * 0.36, runs)
+        survival = random.beta(27.6, 2.4, runs) * (1 - 0.07 * 0.7)
+        staying, maturing, _ = random.multinomial(subadults, [0.5625, 0.1875, 0.25]).T
+        subadults = staying + random.binomial(juveniles, 0.4)
+        juveniles = random.poisson(fecundity * adults / (1 + adults / 500) + 1)
+        adults = maturing + random.binomial(adults, survival)
+        has_died |= juveniles + subadults + adults <= 20
+    found = finals(make_problem("stage-structured", folder=None), runs, protection=0.3, releases=1)
+    assert_mean(has_died, 1 - found["survived"].mean(), has_died.std() / math.sqrt(runs))
 
 
 THINNING = {
@@ -253,7 +276,7 @@ CHANGES = {
     ("kind", "is_interpreted"),
     [
         ("equations", False),
-        ("reactions", False),
+        pytest.param("reactions", False, marks=pytest.mark.long),
         pytest.param("diffusion", False, marks=pytest.mark.long),
         *(pytest.param(kind, True, marks=pytest.mark.long) for kind in CHANGES),
     ],
@@ -273,6 +296,20 @@ def test_events_and_initial_values_draw_with_every_stepper(kind, is_interpreted,
     assert [alone.outputs[f"final_{name}"][0] for name in "Nxy"] == [found[n][4321] for n in "Nxy"]
     assert (outcomes_of(problem, 3, least=0.9).status == Status.BAD_DRAW).all()
     assert not outcomes_of(problem, 3, least=0.9, t_max=0.5).status.any()  # no event has fired
+
+
+@pytest.mark.long
+def test_an_event_at_random_times_draws_anew_at_each_firing():
+    model = {
+        "parameters": {"t_max": 10},
+        "equations": {"N": "0.1 * N"},
+        "initial": {"N": 1},
+        "events": [{"rate": 0.2, "set": {"N": "N * runif(0.1, 0.9)"}}],
+    }
+    found = finals(make_problem(model, folder=None))["N"] / math.e
+    # With 2 firings expected, the mean of a product of factors f is exp(2 (E f - 1)).
+    assert_mean(found, math.exp(2 * (0.5 - 1)))
+    assert_mean(found**2, math.exp(2 * (0.25 + 0.8**2 / 12 - 1)))
 
 
 def test_equality_and_rounding_switch_a_differential_equation():

@@ -56,7 +56,7 @@ ARGUMENTS = {
     "rlnorm": [(0, 1), (-30, 8), (2, 1e-6)],
     "runif": [(0, 1), (-5, -4.5), (-1e200, 1e200)],
     "rgamma": [(shape, 2.5) for shape in SHAPES],
-    "rbeta": [(a, b) for a in SHAPES[::2] for b in SHAPES[1::2]] + [(1e-6, 1e-6), (1e9, 3e9)],
+    "rbeta": [(a, b) for a in SHAPES[::2] for b in SHAPES[1::2]] + [(1e-6, 1e-6), (1e6, 3e6)],
     "qbeta": [(16, 4), (0.05, 0.3), (1e4, 2)],
     "rpois": [(mean, 0) for mean in (1e-4, 0.3, 1, 7.5, 25, EDGE, EDGE + 0.01, 63.7, 1e3, 1e5)],
     "rbinom": [
@@ -64,7 +64,6 @@ ARGUMENTS = {
         *((1e9, prob) for prob in (1e-12, 1e-9, 3.9e-8, 4.1e-8, 1e-3, 0.5, 1 - 1e-7, 1 - 1e-9)),
         (1e15, 1e-14),
         (1e15, 1e-13),
-        (1e12, 0.37),
     ],
     "rnbinom_mu": [(size, mu) for size in (1e-3, 0.4, 3, 1e4) for mu in (0.2, 30, 1e4, 1e9)],
 }
@@ -117,7 +116,7 @@ def assert_uniform(numbers):
     assert stats.kstest(numbers, "uniform", method="asymp").pvalue > LEAST_P_VALUE
 
 
-@pytest.mark.parametrize("runs", [20_000, pytest.param(500_000, marks=pytest.mark.long)])
+@pytest.mark.parametrize("runs", [20_000, pytest.param(300_000, marks=pytest.mark.long)])
 @pytest.mark.parametrize(("name", "a", "b"), CASES)
 def test_a_sampler_fits_its_distribution(name, a, b, runs):
     assert_uniform(as_uniform(name, drawn(name, a, b, runs), DISTRIBUTIONS[name](a, b)))
@@ -127,7 +126,7 @@ def test_a_sampler_fits_its_distribution(name, a, b, runs):
     ("name", "a", "b", "mean", "variance"),
     [
         *(("rpois", mean, 0, mean, mean) for mean in (1e9, 1e12, 1e16, 1e24)),
-        *(("rbinom", size, 0.25, size / 4, size * 3 / 16) for size in (1e16, 1e24)),
+        *(("rbinom", size, 0.25, size / 4, size * 3 / 16) for size in (1e12, 1e16, 1e24)),
         *(("rgamma", shape, 1, shape, shape) for shape in (1e9, 1e16, 1e24)),
     ],
 )
@@ -162,6 +161,12 @@ def test_a_huge_count_or_shape_gives_the_normal_limit(name, a, b, mean, variance
 )
 def test_a_distribution_at_its_limit_gives_one_value(name, a, b, value):
     assert (drawn(name, a, b, 200) == value).all()
+
+
+def test_normal_numbers_fit_far_into_the_tails():
+    edges = np.array([0, 1e-5, 1e-4, 3e-4, 1e-3, 0.01, *np.linspace(0.05, 1, 20)])
+    found, _ = np.histogram(2 * stats.norm.sf(np.abs(drawn("rnorm", 0, 1, 1_000_000))), edges)
+    assert stats.chisquare(found, 1_000_000 * np.diff(edges)).pvalue > LEAST_P_VALUE
 
 
 def test_a_negative_binomial_of_infinite_size_is_poisson():

@@ -23,6 +23,9 @@ from .workspace import (
 
 # Inversion takes a time in proportion to the mean. Near this one it is as slow as rejection.
 LARGEST_INVERTED_MEAN = 40.0
+# With the constants of PTRS, SciPy's Poisson probabilities reach 0.4 % over the hat at some means,
+# and 0.3 % under the quick test. These factors cover both.
+_HAT_MARGIN, _QUICK_TEST_MARGIN = 1.01, 1.02
 _TERMS_AT_ONCE = 8  # LLVM would keep a longer loop as a loop, and then not make vector code
 _MOST_TERMS = 240  # The chance of a larger count is under 1e-100.
 # The probabilities add up to 1 only to rounding, which is at most 3e-14. The uniform number is
@@ -110,10 +113,10 @@ def _poisson_attempt(key: float, index: int, mean: float, _: float) -> Verdict:
     root, whole = sqrt(mean), floor(mean)
     b = fma(2.53, root, 0.931)
     a = fma(0.02483, b, -0.059)
-    hat = (1.1239 + 1.1328 / (b - 3.4)) * math.sqrt(2 * math.pi) * root
+    hat = _HAT_MARGIN * (1.1239 + 1.1328 / (b - 3.4)) * math.sqrt(2 * math.pi) * root
     offset, slope, is_central = _candidate(uniform(key, index), a, b, mean - whole + 0.43)
     v = uniform(key, index + 1)
-    is_sure = is_central & ((0.9277 - v) * (b - 2) >= 3.6224)
+    is_sure = is_central & ((0.9277 - _QUICK_TEST_MARGIN * v) * (b - 2) >= 3.6224)
     is_under = log(v * hat / slope) <= log_scaled_poisson(offset - (mean - whole), mean)
     return whole + offset, is_sure, is_under & (offset >= -whole)
 

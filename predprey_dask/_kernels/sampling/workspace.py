@@ -122,7 +122,9 @@ def by_rejection(attempt: Attempt) -> Callable[[Workspace, int, int, int], None]
         if wanted == ALL_LANES:
             for number in range(LANES):
                 space = in_lane(spaces, number)
-                space.result, is_sure, _ = attempt(space.key, first_index, space.first, space.second)
+                space.result, is_sure, _ = attempt(
+                    space.key, first_index, space.first, space.second
+                )
                 wanted ^= mask_if(is_sure, number)
         for index in range(first_index, first_index + NUMBERS_PER_STAGE, NUMBERS_PER_ATTEMPT):
             if not wanted:
