@@ -24,6 +24,9 @@ _DEFAULT_TIMES = 601
 _MOST_PATHS = 200
 _MOST_NUMBERS_IN_PATHS = 2**24
 _TABLE_ROWS = 11
+# Runs that fail can shift the share that is extinct by as much as their own share. If that is over
+# the least quantile, no quantile is given, and the risk is told as a range.
+_MOST_FAILED_SHARE = min(QUANTILES)
 
 Columns = dict[str, np.ndarray]
 
@@ -54,6 +57,9 @@ def risk(problem: Problem, runs: object, times: object, effort: Effort) -> Any:
         traces = solver.solve(problem, first_seeds, times)["trace"]
     if failures:
         treatment = "They are left out of extinct, and its band allows for either fate."
+        if "seed" in seeds:
+            first_failed = np.flatnonzero(solved["status"])[0]
+            treatment += f" The first run that failed has seed={int(seeds['seed'][first_failed])}."
         notify(f"{line} {treatment}" for line in failure_lines(failures))
     return risk_dataset(problem, times, seeds, solved, traces)
 
@@ -77,6 +83,8 @@ def risk_dataset(
     # A quantile is NaN if too few runs went extinct to reach it.
     ranks = np.ceil(np.array(QUANTILES) * finished).astype(int)
     quantiles = np.append(extinction_times, np.nan)[np.clip(ranks - 1, 0, len(extinction_times))]
+    if failed > _MOST_FAILED_SHARE * runs:
+        quantiles[:] = np.nan
 
     time_unit = problem.model.time_unit
     quantile_attrs = {"units": time_unit, "long_name": "Time by which that share is extinct"}
@@ -86,6 +94,7 @@ def risk_dataset(
         "high": ("t", high, _unitless("Upper end of its 95 % band")),
         "extinction_time": ("quantile", quantiles, quantile_attrs),
         "survival_time": ("run", solved["survival_time"], problem.outputs[0].attrs),
+        "survived": ("run", solved["survived"], problem.outputs[1].attrs),
         "status": ("run", solved["status"], STATUS_ATTRS),
         "paths": (("path", "t", "series"), traces, _unitless("The first runs")),
     }
@@ -129,11 +138,19 @@ def risk_line(result: xr.Dataset) -> str:
     percent, low, high = (100 * float(last[name]) for name in ("extinct", "low", "high"))
     if math.isnan(percent):
         return "Every run failed, so the chance of extinction is not known."
+    runs, failed = result.attrs["runs"], result.attrs["failures"]
+    if failed > _MOST_FAILED_SHARE * runs:
+        return (
+            f"{failed:,} of {runs:,} runs failed, so the chance of extinction by "
+            f"{float(last['t']):g} {unit} may be anywhere from {low:.3g} to {high:.3g} %. Of the "
+            f"other {runs - failed:,}, {percent:.3g} % went extinct."
+        )
+    failures = f" Another {failed:,} failed." if failed else ""
     median = float(result["extinction_time"].sel(quantile=0.5))
     half = "" if math.isnan(median) else f" Half are extinct by {median:.4g} {unit}."
     return (
         f"The chance of extinction by {float(last['t']):g} {unit} is {percent:.3g} % (95 % band "
-        f"{low:.3g} to {high:.3g}), from {result.attrs['runs']:,} runs.{half}"
+        f"{low:.3g} to {high:.3g}), from {runs - failed:,} runs.{failures}{half}"
     )
 
 

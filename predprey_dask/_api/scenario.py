@@ -7,6 +7,7 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._errors import InputError
 from .._spec.parameters import named
 from .._spec.problem import DEFAULT_RTOL, Problem, make_problem
 from .._spec.spec import Spec, load_spec
@@ -274,8 +275,8 @@ class Scenario:
     ) -> "xr.Dataset":
         """The chance of extinction by each time `t`: `extinct`, with its 95 % band `low` to `high`.
 
-        It also gives `extinction_time` at some quantiles, each run's `survival_time` and `seed`,
-        and the `paths` of the first 200.
+        It also gives `extinction_time` at some quantiles, each run's `survival_time`, `survived`,
+        `status` and `seed`, and the `paths` of the first 200.
 
         Parameters
         ----------
@@ -335,6 +336,10 @@ class Scenario:
         """
         from .._analysis.sensitivity import sensitivity
 
+        if "variable" in more:  # The command's flag has this name.
+            raise InputError(
+                f"sensitivity takes no variable. Write output={more['variable']!r:.60}."
+            )
         effort = Effort(workers, client, progress, dry_run)
         return sensitivity(self._problem_with(values, more), output, runs, effort)
 

@@ -10,10 +10,12 @@ not give it, and the model's `year` is None if its unit has no known length.
 from collections.abc import Collection, Mapping
 from enum import IntEnum
 
+from .._errors import nearest
 from .climate.kinds import parameter_name
 from .climate.notices import record_notices
+from .formulas.trees import names_in
 from .model.dependence import names_read
-from .model.structure import Species
+from .model.structure import Model, Species
 from .problem import Problem
 
 
@@ -29,6 +31,13 @@ class SolverNotice(IntEnum):
 FLOOR_DENSITY = 1e-200  # a density is set to 0 here, well above subnormal numbers
 _MAX_SPECIES_LINES = 4  # for each kind of notice. Any further species are only listed by name
 _LEAST_PERCENT = 0.01  # a smaller fraction of the points is given as a count
+# Names that users give to the settings of a run, in lower case and without underscores.
+_SETTINGS_BY_SPELLING = {
+    **dict.fromkeys(("tmax", "maxt", "tend", "tfinal", "maxtime", "horizon", "nyears"), "t_max"),
+    **dict.fromkeys(("burnin", "warmup", "transient"), "burn_in"),
+    **dict.fromkeys(("seed", "randomseed", "rngseed"), "seed"),
+}
+_LEAST_SIMILARITY = 0.8  # from 0 to 1. With less, rmax or Kmax would be taken for tmax
 
 
 def notice_key(notice: SolverNotice, species: Species) -> str:
@@ -137,7 +146,28 @@ def problem_notices(problem: Problem, varying: Collection[str] = ()) -> list[str
             "climate takes it for a year. Give the length of a year as year = ... under [climate]."
         )
     lines += record_notices(model, problem.climates, problem.values, varying)
-    return lines + averaging_notices(problem)
+    lines += _misspelt_setting_notices(model, read)
+    return [*lines, *model.notices, *averaging_notices(problem)]
+
+
+def _misspelt_setting_notices(model: Model, read: frozenset[str]) -> list[str]:
+    """Tell of each parameter that nothing uses, and whose name is like that of a setting."""
+    lines = []
+    for parameter in model.parameters:
+        name = parameter.name
+        if name in read:
+            continue
+        spelling: str | None = name.casefold().replace("_", "")
+        if spelling not in _SETTINGS_BY_SPELLING:
+            spelling = nearest(name.replace("_", ""), _SETTINGS_BY_SPELLING, _LEAST_SIMILARITY)
+        if spelling is None or any(name in names_in(tree) for _, tree in model.terms):
+            continue
+        setting = _SETTINGS_BY_SPELLING[spelling]
+        advice = f"If the setting {setting} is meant, name it so."
+        if setting == "seed":
+            advice = "If the seed is meant, set seed in a spec or with --set instead."
+        lines.append(f"Nothing uses the model's parameter {name}, so it changes no point. {advice}")
+    return lines
 
 
 def _unused_climate_notices(

@@ -6,13 +6,15 @@ from matplotlib.axes import Axes
 
 from .._analysis.risk import fan, risk_line
 from .._analysis.sensitivity import parameters_by_influence
+from .._spec.model.structure import Model
 from .._spec.problem import Problem
 from .labels import BAD, INK, label, species_colour
 from .style import Picture
-from .trajectories import panel_label, panels
+from .trajectories import panel_label, panels, threshold_of
 
 _MAX_PANELS = 4
 _SINGLE_RUNS = 5  # how many trajectories are drawn over the bands
+_DRAWS_FOR_A_MEDIAN = 1001  # of a threshold that is uncertain
 
 
 def _draw_quantile_bands(axes: Axes, result: xr.Dataset, name: str, colour: str) -> None:
@@ -27,16 +29,49 @@ def _draw_quantile_bands(axes: Axes, result: xr.Dataset, name: str, colour: str)
     axes.plot(t, median, color=colour, linewidth=1.8, label="median")
 
 
+def _series_to_draw(model: Model) -> list[str]:
+    """Return one series of each family, in the model's order, and prefer those with a threshold."""
+    with_threshold = {each.name for each in model.series if each.threshold is not None}
+    names = []
+    for first, members in panels(model, len(model.series)).items():
+        if first != "climate" and first not in model.drivers:
+            names.append(next((name for name in members if name in with_threshold), first))
+    kept = sorted(names, key=lambda name: name not in with_threshold)[:_MAX_PANELS]
+    return [name for name in names if name in kept]
+
+
+def _draw_threshold(axes: Axes, problem: Problem, name: str) -> None:
+    """Draw the extinction threshold of a series with its value, if the series has one."""
+    value, words = threshold_of(problem, name), "threshold"
+    if value is None:
+        return
+    given = next(each.threshold for each in problem.model.series if each.name == name)
+    if isinstance(given, str) and given in problem.uncertain.names:
+        draws = problem.uncertain.draws(np.arange(_DRAWS_FOR_A_MEDIAN))[given]
+        value, words = float(np.median(draws)), "median threshold"
+    axes.axhline(value, color=BAD, linewidth=1, linestyle="--")
+    axes.annotate(
+        f"{words} {value:.4g}",
+        (0, value),
+        xycoords=("axes fraction", "data"),
+        xytext=(4, 3),
+        textcoords="offset points",
+        color=BAD,
+        fontsize="small",
+    )
+
+
 def risk_figure(problem: Problem, result: xr.Dataset) -> Picture:
     """Return a figure with a panel for each series, above the probability of extinction."""
     model, t = problem.model, result["t"].values
-    names = [name for name in panels(model, _MAX_PANELS) if name not in problem.climates]
+    names = _series_to_draw(model)
     figure = Picture(7.6, 2.9 + 1.9 * len(names))
     *series_axes, risk_axes = figure.subplots(
         len(names) + 1, sharex=True, height_ratios=[1] * len(names) + [1.3]
     )
     for index, (name, axes) in enumerate(zip(names, series_axes, strict=True)):
         _draw_quantile_bands(axes, result, name, species_colour(index))
+        _draw_threshold(axes, problem, name)
         axes.set_ylabel(panel_label(model, [name]))
     series_axes[0].legend(frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
 

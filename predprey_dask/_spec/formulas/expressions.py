@@ -22,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import joint_draws
+from .advice import NO_N, signature
 from .curves import Curve, problem_with_points
 from .operator_fields import Shape
 from .operators import OPERATORS
@@ -237,9 +238,18 @@ class Formula:
             needed += 1
         if name != "sum" and OPERATORS[name].takes_more_arguments:
             if argument_count < needed:
-                raise self._source.error_at(function, f"{name} takes two or more argument(s).")
+                reason = (
+                    f"{name} takes two or more argument(s): {signature(name)}, or over an index "
+                    f"{name}(i, N[i])."
+                )
+                raise self._source.error_at(function, reason)
         elif argument_count != needed:
-            raise self._source.error_at(function, f"{name} takes {needed} argument(s).")
+            reason = f"{name} takes {needed} argument(s): {signature(name)}."
+            if name == "sum":
+                reason += " The first is an index from [indices], over which the second is added."
+            elif OPERATORS[name].shape is Shape.DRAW and name != "qbeta":
+                reason += f" {NO_N if argument_count > needed else 'None has a default.'}"
+            raise self._source.error_at(function, reason)
 
     def _curve(self, x_node: ast.expr, y_node: ast.expr, depth: int) -> Curve:
         """Return the curve through the points that the last two arguments of interp give."""
@@ -320,6 +330,8 @@ class Formula:
             raise self._source.error_at(family, reason)
         # A table's first subscript may be worked out during the run, as a year that is drawn is.
         chooser = None if table is None else self._varying_subscript(nodes[0], depth)
+        if chooser is not None:
+            self.scope.varying_subscripts.setdefault(name, {}).setdefault(chooser, self.where)
         place = []
         for node, index in list(zip(nodes, indices, strict=True))[0 if chooser is None else 1 :]:
             # A table has no edges of its own, so it takes those of the index that it is read by.

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._errors import InputError
 from .curves import Curve
+from .trees import Tree
 
 MAX_NODES = 800_000  # in all of a model's formulas, once indices and sums are written out
 MAX_DRAWS = 20_000  # likewise. Each takes a few rows of the kernel's memory
@@ -52,6 +53,9 @@ class Scope:
     nodes: int = 0  # how many have been parsed so far
     # The numbers of the draws so far. A copy of the scope shares this list, and so counts on.
     draw_numbers: list[float] = field(default_factory=list)
+    # For each table, its first subscripts that are worked out during a run, each with the words
+    # for its formula in an error. A copy of the scope shares this too.
+    varying_subscripts: dict[str, dict[Tree, str]] = field(default_factory=dict)
 
     def count_node(self, where: str) -> None:
         """Count one more node of a tree, and refuse a model that has too many.

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Collection
 
 from ..._errors import InputError, nearest, printable
+from .advice import EQUIVALENTS, advice_for_character
 from .operators import OPERATORS
 
 MAX_LENGTH = 2000
@@ -51,7 +52,8 @@ class Source:
         self._columns = _columns_in_text(masked)
         if forbidden := _FORBIDDEN_CHARACTER.search(masked):
             column = forbidden.start()
-            raise self._error(column, f"{self.text[column]!r} is not allowed. {WHAT_IS_ALLOWED}")
+            advice = advice_for_character(self.text, column, own_names) or WHAT_IS_ALLOWED
+            raise self._error(column, f"{self.text[column]!r} is not allowed. {advice}")
         # ^ becomes ** to get the precedence of a power.
         self.root = self._parse(masked.replace("^", "**"))
 
@@ -85,6 +87,8 @@ class Source:
     def unknown_name_error(self, node: ast.expr, what: str, choices: Collection[str]) -> InputError:
         """Return the error for a name that is not among `choices`. `what` is its kind."""
         name = self.text_of(node)
+        if what == "function" and name in EQUIVALENTS:
+            return self.error_at(node, f"unknown function {name!r}. {EQUIVALENTS[name]}")
         guess = nearest(name, choices)
         hint = f"Did you mean {guess!r}?" if guess else f"Known here: {', '.join(choices):.400}."
         return self.error_at(node, f"unknown {what} {name!r}. {hint}")

@@ -1,30 +1,37 @@
 """Read the [initial] table of a model file, and make a parameter of each number in it.
 
 A number such as N = 10 becomes the parameter N0, so that a spec can change it or map it. A formula
-stays a formula. Each member of a family also has a parameter of its own, such as N0_3 for N_3,
-which has no value unless the user gives it one.
+stays a formula, and a list has a number for each member of a family.
+Each member of a family also has a parameter of its own, such as N0_3 for N_3, which has no value
+unless the user gives it one.
 
 Throughout, `where` and `what` name the model or the entry in errors.
 """
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._errors import InputError, unknown
-from ..formulas.scope import Scope
-from ..parameters import Parameter
+from ..formulas.scope import Scope, member
+from ..formulas.trees import Tree
+from ..parameters import Parameter, number
 from .declarations import as_table, make_parameter, split_key
 from .structure import Model, Species
-from .tables import Initial, InitialFormula
+from .tables import Initial, InitialFormula, InitialList
+
+_MEMBER_KEY = re.compile(r"(?P<family>\w+?)(\s*\[[\d\s,]+\]|(_\d+)+)")  # such as N[1] or N_1
 
 
 class InitialEntry(NamedTuple):
     """One entry of [initial], which gives the initial value of a family of species."""
 
     key: str  # as the file has it, such as N or N[i]
-    table: Initial | InitialFormula
+    table: Initial | InitialFormula | InitialList
 
 
 def read_initial_entries(
@@ -37,6 +44,7 @@ def read_initial_entries(
     """
     found: dict[str, InitialEntry] = {}
     for key, entry in entries.items():
+        _refuse_key_of_one_member(key, families, scope, where)
         family, _ = split_key(key, scope, where)
         if family not in families:
             raise unknown(f"species in [initial] of {where}:", family, families)
@@ -50,12 +58,71 @@ def read_initial_entries(
     return {family: found[family] for family in families}
 
 
-def _parse_entry(entry: object, what: str) -> Initial | InitialFormula:
-    """Return the checked table of a number, a formula, or a table that has either as its value."""
-    table = {"value": entry} if isinstance(entry, str) else as_table(entry, what)
+def _refuse_key_of_one_member(key: str, families: Sequence[str], scope: Scope, where: str) -> None:
+    """Refuse a key such as N[1] or N_1, and say how to give members their own values."""
+    match = _MEMBER_KEY.fullmatch(key.strip())
+    if match and scope.indices and key not in families and match["family"] in families:
+        family = match["family"]
+        raise InputError(
+            f"{where}: [initial] takes a whole family, and not {key!r:.50}. List a value for each "
+            f"member, as {family} = [40, 3, 0]. To change one member, set a parameter such as "
+            f"{family}0_1 in a spec or with --set."
+        )
+
+
+def with_plain_lists(entry: object) -> object:
+    """Return an entry with a list for each tuple or array in it, so that a store can hold it."""
+    if isinstance(entry, np.ndarray):
+        return entry.tolist()
+    if isinstance(entry, list | tuple):
+        return [
+            each.item() if isinstance(each, np.generic) else with_plain_lists(each)
+            for each in entry
+        ]
+    if isinstance(entry, Mapping):
+        return {key: with_plain_lists(value) for key, value in entry.items()}
+    return entry
+
+
+def listed_starts(
+    initial: InitialList, key: str, scope: Scope, where: str
+) -> list[tuple[str, Tree]]:
+    """Return the name and the listed initial value of each member that `key` stands for."""
+    family, indices = split_key(key, scope, where)
+    what = f"initial {family} of {where}"
+    if not indices:
+        raise InputError(f"{what} is a list, but {family} has no index. Give it one number.")
+    shape = tuple(scope.indices[index].size for index in indices)
+    values = np.array(initial.value, dtype=object)
+    if values.shape != shape:
+        given, needed = (" x ".join(map(str, sizes)) for sizes in (values.shape, shape))
+        raise InputError(
+            f"{what} lists {given} value(s), but {key} has {needed} members. Give one for each."
+        )
+    starts: list[tuple[str, Tree]] = []
+    for binding, entry in zip(scope.bindings(indices), values.flat, strict=True):
+        name = member(family, binding)
+        value = number(entry, f"initial {name} of {where}")
+        if not np.isfinite(value):
+            raise InputError(f"initial {name} of {where} must be finite, not {value:g}.")
+        if value < 0 and not initial.signed:
+            raise InputError(
+                f"{where}: initial {name} = {value:g} is not allowed for a density. If {family} "
+                f"may be negative, write {family} = {{ value = [...], signed = true }}."
+            )
+        starts.append((name, value))
+    return starts
+
+
+def _parse_entry(entry: object, what: str) -> Initial | InitialFormula | InitialList:
+    """Return the checked table of a number, a formula, a list, or a table with one as its value."""
+    entry = with_plain_lists(entry)
+    table = {"value": entry} if isinstance(entry, str | list) else as_table(entry, what)
     for key, value in table.items():
         if str(key).lower() == "value" and isinstance(value, str):
             return InitialFormula.parse(table, what)
+        if str(key).lower() == "value" and isinstance(value, list):
+            return InitialList.parse(table, what)
     return Initial.parse(table, what)
 
 
@@ -70,7 +137,7 @@ def initial_parameters(
     parameters = {}
     taken_names = set(model_names)
     for family, (_, initial) in entries.items():
-        if not isinstance(initial, Initial):  # It is a formula.
+        if not isinstance(initial, Initial):  # It is a formula or a list.
             continue
         name = _initial_parameter_name(family, taken_names)
         taken_names.add(name)

@@ -17,6 +17,7 @@ from ..formulas.scope import Scope, member
 from ..formulas.trees import Tree
 from ..parameters import Parameter, number
 from .changes import mean_field, read_reactions
+from .choices import check_choices
 from .correlations import read_correlations
 from .declarations import (
     NameRegistry,
@@ -31,12 +32,14 @@ from .events import read_events
 from .initial_values import (
     InitialEntry,
     initial_parameters,
+    listed_starts,
     read_initial_entries,
     with_member_parameters,
+    with_plain_lists,
 )
 from .rules import checked
 from .structure import Model, Species
-from .tables import MAX_SPECIES, ModelFile, Quantity, Threshold
+from .tables import MAX_SPECIES, SPEC_ONLY_KEYS, InitialList, ModelFile, Quantity, Threshold
 from .yearly_map import with_formulas
 
 BUILT_IN = Path(__file__).parents[1] / "models"
@@ -88,6 +91,20 @@ def _find_model_file(name: str, folder: Path | None) -> Path:
     return path
 
 
+def _refuse_keys_of_a_spec(table: Mapping[str, object], where: str) -> None:
+    """Refuse a key such as [uncertain] in a model, and say where it belongs."""
+    for key, value in table.items():
+        name = str(key).lower()
+        # A model may name a kind of climate, but only a spec has a table for it.
+        if name in SPEC_ONLY_KEYS or (name == "climate" and isinstance(value, Mapping)):
+            shown = f"[{name}]" if isinstance(value, Mapping) else name
+            raise InputError(
+                f"{where}: {shown} belongs in a spec, and not in a model. Move it to a second file "
+                'that starts with model = "..." and names the model file, and run that. In Python, '
+                "load the spec with Scenario.load."
+            )
+
+
 class _Reader:
     """Turn the content of one model file into a Model. Errors call the file `where`.
 
@@ -100,6 +117,7 @@ class _Reader:
         # Only a spec has the key "model".
         if "model" in table:
             raise InputError(f"{where} is a spec, not a model. In Python, use Scenario.load.")
+        _refuse_keys_of_a_spec(table, where)
         file = ModelFile.parse(table, where)
         if file.yearly_map:  # Release 0.1.0 wrote one built-in model with this key and no formulas.
             file = with_formulas(file, BUILT_IN, where)
@@ -163,6 +181,7 @@ class _Reader:
         events = read_events(file.events, names, scope, constant_scope, where)
 
         content = file.content()
+        content["initial"] = with_plain_lists(content["initial"])
         if file.tables:  # a store must hold their values, and not the names of their files
             content["tables"] = {name: table.tolist() for name, table in scope.tables.items()}
         model = Model(
@@ -187,7 +206,8 @@ class _Reader:
             table=content,
             draw_count=len(scope.draw_numbers),
         )
-        return checked(model, where)
+        model = checked(model, where)
+        return replace(model, notices=tuple(check_choices(model, scope)))
 
     def _model_kind(self) -> str:
         """Return the name of the one table that says how the species change."""
@@ -310,10 +330,13 @@ class _Reader:
         `constant_scope`, which has the names that are constant during a run.
         """
         family, initial = self._family(key), entry.table
-        start_text = initial.value if parameter is None else parameter.name
         # An entry of [initial] that has no indices takes those of the equation.
         start_key = entry.key if "[" in entry.key else key
-        starts = written_out(start_key, start_text, constant_scope, self.where, "initial")
+        if isinstance(initial, InitialList):
+            starts = listed_starts(initial, start_key, constant_scope, self.where)
+        else:
+            start_text = initial.value if parameter is None else parameter.name
+            starts = written_out(start_key, start_text, constant_scope, self.where, "initial")
         rates = written_out(key, self.equations[key], self.scope, self.where, "the equation of")
         if [name for name, _ in starts] != [name for name, _ in rates]:
             raise InputError(f"{self.where}: {entry.key!r} in [initial] does not match {key!r}.")

@@ -92,6 +92,7 @@ class Model:
     is_indexed: bool
     table: dict[str, Any]  # the model file's content, which is what a store carries
     draw_count: int = 0  # of the random draws in all its formulas
+    notices: tuple[str, ...] = ()  # of what its formulas probably do not mean
 
     @cached_property
     def species_names(self) -> list[str]:

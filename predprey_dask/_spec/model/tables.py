@@ -12,6 +12,18 @@ MAX_NAMES = 256  # in each of [parameters], [define], [indices] and [tables]
 MAX_EVENTS = 64
 MAX_WRITTEN_EVENTS = 1024  # with the indices of `each` written out
 MAX_DRIVERS = 16
+# These keys of a spec are no keys of a model file.
+SPEC_ONLY_KEYS = (
+    "uncertain",
+    "axes",
+    "margin",
+    "outputs",
+    "rtol",
+    "method",
+    "max_steps",
+    "max_step",
+    "dt",
+)
 _OMITTED_IF_EMPTY = (
     "next",
     "events",
@@ -83,6 +95,13 @@ class InitialFormula(Described):
     """An entry of [initial] whose value is a formula of parameters."""
 
     value: str
+    signed: bool = False
+
+
+class InitialList(Described):
+    """An entry of [initial] with a number for each member of a family. A grid has rows."""
+
+    value: list[Any]
     signed: bool = False
 
 

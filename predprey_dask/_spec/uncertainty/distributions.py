@@ -25,7 +25,9 @@ from .quasi_random import uniform_draws
 TABLE = "table"  # the key in [uncertain] of a table whose rows are joint draws
 MAX_DISTRIBUTIONS = 64
 MAX_NUMBERS = 2**18  # in that table
-_KINDS = ("uniform", "loguniform", "normal", "lognormal")
+_KINDS = ("uniform", "loguniform", "normal", "lognormal", "beta", "gamma")
+_UNIFORM_KINDS = ("uniform", "loguniform")
+_SHAPED_KINDS = ("beta", "gamma")
 _NORMAL_KINDS = ("normal", "lognormal")
 _LOGARITHMIC_KINDS = ("loguniform", "lognormal")
 _ALWAYS_CERTAIN = ("seed", "t_max", "burn_in")
@@ -34,7 +36,8 @@ _ALWAYS_CERTAIN = ("seed", "t_max", "burn_in")
 _TABLE_DIMENSION = 2
 
 # A normal distribution always has some probability outside a bounded range. Up to this much is cut
-# off without an error. A uniform one must lie inside the range, apart from rounding.
+# off without an error, and so it is for a beta or a gamma. A uniform one must lie inside the range,
+# apart from rounding.
 _NEGLIGIBLE_TAIL = 1e-4
 _ROUNDING = 1e-12
 _LEAST_PROBABILITY_KEPT = 1e-6  # if min and max keep no more than this, they count as keeping none
@@ -48,6 +51,8 @@ class _DistributionTable(Schema):
     loguniform: list[float] | None = Field(default=None, min_length=2, max_length=2)
     normal: list[float] | None = Field(default=None, min_length=2, max_length=2)
     lognormal: list[float] | None = Field(default=None, min_length=2, max_length=2)
+    beta: list[float] | None = Field(default=None, min_length=2, max_length=2)
+    gamma: list[float] | None = Field(default=None, min_length=2, max_length=2)
     min: float | None = None
     max: float | None = None
 
@@ -59,7 +64,8 @@ class Distribution:
     parameter: Parameter
     kind: str
     # The two ends of a uniform or loguniform distribution, or the mean and the standard deviation
-    # of a normal one. For a lognormal one they are those of the logarithm.
+    # of a normal one. For a lognormal one they are those of the logarithm. A beta has its two
+    # shapes, and a gamma its shape and its scale.
     numbers: tuple[float, float]
     low: float = -math.inf
     high: float = math.inf
@@ -70,7 +76,7 @@ class Distribution:
         first, second = self.numbers
         if self.kind in _NORMAL_KINDS:
             return second == 0
-        return second == first
+        return self.kind in _UNIFORM_KINDS and second == first
 
     @property
     def _location_and_scale(self) -> tuple[float, float]:
@@ -82,6 +88,13 @@ class Distribution:
 
     def probability_below(self, value: float) -> float:
         """Return the cumulative distribution function at a value, before any truncation."""
+        if self.kind in _SHAPED_KINDS:
+            from scipy.special import betainc, gammainc  # SciPy is slow to import
+
+            first, second = self.numbers
+            if self.kind == "beta":
+                return float(betainc(first, second, min(max(value, 0), 1)))
+            return float(gammainc(first, max(value, 0) / second))
         if self.kind in _LOGARITHMIC_KINDS:
             value = math.log(value) if value > 0 else -math.inf
         location, scale = self._location_and_scale
@@ -104,19 +117,29 @@ class Distribution:
         high = min(self.high, self.parameter.max)
         below_low, below_high = self.probability_below(low), self.probability_below(high)
         untruncated = below_low + probability * (below_high - below_low)
+        # A value that overflows is clipped to the range, or is refused when the spec is checked.
+        with np.errstate(over="ignore"):
+            value = self._untruncated_quantile(untruncated)
+        return self.parameter.snap(np.asarray(np.clip(value, low, high)))
+
+    def _untruncated_quantile(self, probability: np.ndarray) -> np.ndarray:
+        """Return the values at which `probability_below` gives these probabilities."""
+        if self.kind in _SHAPED_KINDS:
+            from scipy.special import betaincinv, gammaincinv
+
+            first, second = self.numbers
+            if self.kind == "beta":
+                return np.asarray(betaincinv(first, second, probability))
+            return np.asarray(second * gammaincinv(first, probability))
         if self.kind in _NORMAL_KINDS:
             from scipy.special import ndtri  # the quantile function of the standard normal
 
-            standardised = ndtri(untruncated)
+            standardised = ndtri(probability)
         else:
-            standardised = untruncated
+            standardised = probability
         location, scale = self._location_and_scale
-        # A value that overflows is clipped to the range, or is refused when the spec is checked.
-        with np.errstate(over="ignore"):
-            value = location + scale * standardised
-            if self.kind in _LOGARITHMIC_KINDS:
-                value = np.exp(value)
-        return self.parameter.snap(np.asarray(np.clip(value, low, high)))
+        value = location + scale * standardised
+        return np.asarray(np.exp(value) if self.kind in _LOGARITHMIC_KINDS else value)
 
     def to_table(self) -> dict[str, Any]:
         """Return the distribution as a spec writes it, which leaves out an infinite bound."""
@@ -264,6 +287,10 @@ def _check_numbers(kind: str, first: float, second: float, what: str) -> None:
     """Raise an error if two numbers cannot describe a distribution of this kind."""
     if kind in _NORMAL_KINDS:
         are_valid, expected = second >= 0, "the mean and the standard deviation"
+    elif kind == "beta":
+        are_valid, expected = min(first, second) > 0, "shape1 and shape2, both above 0"
+    elif kind == "gamma":
+        are_valid, expected = min(first, second) > 0, "the shape and the scale, both above 0"
     elif kind == "loguniform":
         are_valid, expected = 0 < first <= second, "low and high, from above 0"
     else:
@@ -285,7 +312,7 @@ def _check_within_range(distribution: Distribution, what: str) -> None:
     inside -= max(below_low, distribution.probability_below(parameter.min))
     fraction_outside = 1 - max(inside, 0) / kept
     tolerance = _ROUNDING
-    if distribution.kind in _NORMAL_KINDS:
+    if distribution.kind not in _UNIFORM_KINDS:
         tolerance += _NEGLIGIBLE_TAIL
     if fraction_outside > tolerance:
         raise InputError(
