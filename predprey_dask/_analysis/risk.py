@@ -25,7 +25,7 @@ _MOST_PATHS = 200
 _MOST_NUMBERS_IN_PATHS = 2**24
 _TABLE_ROWS = 11
 # Runs that fail can shift the share that is extinct by as much as their own share. If that is over
-# the least quantile, no quantile is given, and the risk is told as a range.
+# the least quantile, no quantile is printed, and the risk is told as a range.
 _MOST_FAILED_SHARE = min(QUANTILES)
 
 Columns = dict[str, np.ndarray]
@@ -83,8 +83,6 @@ def risk_dataset(
     # A quantile is NaN if too few runs went extinct to reach it.
     ranks = np.ceil(np.array(QUANTILES) * finished).astype(int)
     quantiles = np.append(extinction_times, np.nan)[np.clip(ranks - 1, 0, len(extinction_times))]
-    if failed > _MOST_FAILED_SHARE * runs:
-        quantiles[:] = np.nan
 
     time_unit = problem.model.time_unit
     quantile_attrs = {"units": time_unit, "long_name": "Time by which that share is extinct"}
@@ -132,6 +130,11 @@ def fan(result: xr.Dataset, name: str, probabilities: tuple[float, ...]) -> np.n
         return np.asarray(np.nanquantile(result["paths"].sel(series=name), probabilities, axis=0))
 
 
+def has_many_failures(result: xr.Dataset) -> bool:
+    """Return whether so many runs failed that the others' times of extinction say little."""
+    return bool(result.attrs["failures"] > _MOST_FAILED_SHARE * result.attrs["runs"])
+
+
 def risk_line(result: xr.Dataset) -> str:
     """Return a sentence or two that give the risk at the last time."""
     last, unit = result.isel(t=-1), result["t"].attrs["units"]
@@ -139,7 +142,7 @@ def risk_line(result: xr.Dataset) -> str:
     if math.isnan(percent):
         return "Every run failed, so the chance of extinction is not known."
     runs, failed = result.attrs["runs"], result.attrs["failures"]
-    if failed > _MOST_FAILED_SHARE * runs:
+    if has_many_failures(result):
         return (
             f"{failed:,} of {runs:,} runs failed, so the chance of extinction by "
             f"{float(last['t']):g} {unit} may be anywhere from {low:.3g} to {high:.3g} %. Of the "

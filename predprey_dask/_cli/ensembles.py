@@ -36,7 +36,7 @@ def risk(
     dry_run: options.DryRun = False,
 ) -> None:
     """The chance of extinction over time, as a table (printed, or .csv) or a picture."""
-    from .._analysis.risk import risk, risk_line, risk_rows
+    from .._analysis.risk import has_many_failures, risk, risk_line, risk_rows
     from .._service.clusters import connected
     from .._spec.spec import load_spec
     from .._sweep.effort import Effort
@@ -56,7 +56,8 @@ def risk(
         )
     else:
         results.print_table(risk_rows(result))
-        _print_extinction_times(times)
+        if not has_many_failures(result):
+            _print_extinction_times(times)
         print(risk_line(result))
 
     def figure() -> "Picture":

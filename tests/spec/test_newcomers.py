@@ -198,7 +198,7 @@ def test_risk_tells_of_survivors_and_failures():
     many = risk_of(problem, 179)
     assert risk_line(many).startswith("179 of 200 runs failed")
     assert "Half" not in risk_line(many)
-    assert many["extinction_time"].isnull().all()
+    assert many["extinction_time"].sel(quantile=0.5) == 3  # of the runs that finished
 
 
 def test_the_picture_of_risk_has_the_threshold_of_a_term_after_many_species():
