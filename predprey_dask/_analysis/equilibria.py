@@ -51,8 +51,8 @@ def constant_climate(
     model = problem.model
     if model.moves_by_chance:
         raise InputError(
-            f"{model.name} has no {what} to give: its random draws never let it rest. Write a "
-            "copy with each draw replaced by its mean."
+            f"{model.name} has no {what} to give: its random draws or events never let it rest. "
+            "Write a copy with each replaced by its mean."
         )
     if model.uses_time or model.delays or model.events or model.drivers:
         raise InputError(
