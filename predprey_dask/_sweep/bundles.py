@@ -64,9 +64,12 @@ def run_bundle(context: SweepContext, bundle: Bundle) -> Result:
             entries[tile] = entry
         elif entry is not None:
             commits.commit(context.lease, tiles, tile, entry)
-    if entries:
+    # An earlier attempt may have been cut off while it replaced tiles, and left them in journals.
+    # There is then nothing to solve for them, but they must still be packed.
+    may_have_journal = [work.tile for work in bundle.passes[: total.passes] if not work.is_new]
+    if bundle.owns_shard and (entries or may_have_journal):
         shard = Shard.of(bundle.passes[0].tile, context.format)
-        commits.pack_tiles(context.lease, tiles, shard, [], entries)
+        commits.pack_tiles(context.lease, tiles, shard, may_have_journal, entries)
     return total
 
 

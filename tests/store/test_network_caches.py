@@ -93,6 +93,13 @@ def test_a_listed_file_that_never_opens_is_an_error_and_not_an_absence(monkeypat
     assert medium.get("dangling") is None
 
 
+def test_a_dangling_link_in_place_of_the_drafts_is_an_error_and_no_endless_wait():
+    atlas = small("map.zarr", 1, [])
+    Path("map.zarr/.drafts").symlink_to("nowhere")
+    with pytest.raises(pp.StoreError, match="cannot write"):
+        atlas.compute(256, 1, progress=False)
+
+
 def test_a_disk_with_no_hard_links_is_written_all_the_same(monkeypatch):
     def refuse(*paths):
         raise OSError(errno.EPERM, "Operation not permitted")

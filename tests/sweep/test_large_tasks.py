@@ -18,7 +18,7 @@ from stores import SCAN, files_of, small, version_of
 import predprey_dask as pp
 from predprey_dask._lattice.pixels import Step
 from predprey_dask._lattice.tiles import Tile
-from predprey_dask._store.format.shards import Shard
+from predprey_dask._store.format.shards import Shard, journal_key
 from predprey_dask._store.media import buckets
 from predprey_dask._store.media.places import make_place, medium_at
 from predprey_dask._store.reading.tile_reader import TileReader
@@ -192,6 +192,49 @@ def test_a_kill_at_any_write_of_an_owner_keeps_the_old_tiles_and_is_mended_by_a_
         assert [contents.entry(tile) for tile in (kept, replaced, new)] == [old, better, better]
         assert not tiles.waiting(shard.box)
     assert number == 8  # the journal, five variables, the records and the deletion
+
+
+@pytest.mark.parametrize("write", [3, 5, 9])  # among the variables' files, or the deletions
+def test_an_owner_that_runs_again_packs_the_journals_of_its_first_attempt(write):
+    def cut():
+        raise PowerCut
+
+    window = [{"T1": (4 + i / 4, 4.25 + i / 4)} for i in range(3)]
+    small("calm.zarr", 2, window)
+    store = small("map.zarr", 1, window)._store
+    level = store.catalogue.levels[6]
+    passes = [Pass(Tile(6, (i,)), Step(2), level.rtol, level.method, 256) for i in (16, 17, 18)]
+    with store.writing() as lease:
+        run = partial(
+            bundles.run_bundle,
+            tasks.SweepContext(lease, store.spec, 2),
+            bundles.Bundle(passes, math.inf, owns_shard=True),
+        )
+        with before_write(write, cut), pytest.raises(PowerCut):
+            run()
+        assert run().passes == 3
+    assert not list(Path("map.zarr").rglob("pending/*"))
+    assert_same_arrays("map.zarr", "calm.zarr")
+
+
+def test_a_late_owner_spares_a_newer_tile_that_is_just_being_packed(s3):
+    """The late one reads between the other's chunks and its records, and writes after those."""
+    medium = medium_at("s3://bucket/late.zarr")
+    tiles, other, tile = TileReader(medium, SCAN, 2), Tile(6, (0,)), Tile(6, (1,))
+    shard, old, newer = Shard.of(tile, 2), version_of(tiles, 1), version_of(tiles, 2)
+    with lock.locked(medium) as lease:
+        commits.pack_tiles(lease, tiles, shard, [], {other: old})
+        commits.commit(lease, tiles, tile, newer)
+        variable_files, records = tiles.contents(shard).files_with({tile: newer})
+        lease.put(variable_files)
+
+        def finish_packing():
+            medium.put(shard.records_key, records[shard.records_key])
+            medium.delete(journal_key(tile))
+
+        with before_write(0, finish_packing):
+            commits.pack_tiles(lease, tiles, shard, [], {tile: old})
+    assert tiles.entry(tile) == newer
 
 
 def test_a_new_tile_of_a_large_sweep_costs_at_most_two_requests(s3, monkeypatch):

@@ -148,8 +148,12 @@ def _pack(
     The journals of the `waiting` tiles are packed and deleted, and `new_entries` are versions in
     memory. `shard_claim` is the claim on the shard's files, under which `contents` was read.
     """
-    # A tile that is new to the shard replaces nothing, and so needs no journal.
-    with_journal = sorted({*waiting, *(tile for tile in new_entries if tile in contents.records)})
+    # A tile that is new to the shard replaces nothing, and so needs no journal. Chunks with no
+    # record may be another attempt's, which is packing a journal with more work.
+    not_new = [
+        tile for tile in new_entries if tile in contents.records or contents.has_chunks_of(tile)
+    ]
+    with_journal = sorted({*waiting, *not_new})
     with ExitStack() as stack:
         # `commit` writes a journal under a claim of its own, which must be taken over here. In an
         # unsharded level only packing writes journals, so the shard's claim serves.

@@ -19,6 +19,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from ..._errors import StoreError
 from ..media.buckets import Bucket, Conditions, ConflictError
@@ -34,6 +35,7 @@ _COMPETING_WRITE_WAIT = 0.3  # the time allowed for the write of a run that star
 _REMOTE_RELEASE_WAIT = 2.0  # the longest that a run which is ending waits for a remote host
 # A file under flock is rewritten in place, and is padded to this size to cover what it held.
 _LOCK_FILE_BYTES = 512
+_FOLDER_ATTEMPTS = 10  # Only so many runs could end in the time that it takes to make a folder.
 _PID_LIMIT = 2**31  # os.kill takes a signed 32-bit number.
 
 
@@ -268,6 +270,18 @@ def _is_known_dead(other: Holder, this_run: Holder) -> bool:
     return False
 
 
+def _make_with_parent(folder: Path) -> None:
+    """Make a lease's folder and its parent, which a run that is ending may remove in between."""
+    for attempts_left in reversed(range(_FOLDER_ATTEMPTS)):
+        make_shared_folder(folder.parent)
+        try:
+            folder.mkdir()
+            return
+        except FileNotFoundError:
+            if not attempts_left:
+                raise
+
+
 @contextmanager
 def _lease_folder(lease: Lease, lock_file: _LockFile) -> Iterator[None]:
     """Make the lease's drafts folder, end earlier leases by removing theirs, and yield.
@@ -285,11 +299,7 @@ def _lease_folder(lease: Lease, lock_file: _LockFile) -> Iterator[None]:
     own_drafts = all_drafts / lease.token
     try:
         with folder.reporting_errors("write to"):
-            while True:
-                make_shared_folder(all_drafts)
-                with suppress(FileNotFoundError):  # A run that is ending has removed the parent.
-                    own_drafts.mkdir()
-                    break
+            _make_with_parent(own_drafts)
             # The list is made before the holder is checked, so that a run that is paused here
             # cannot remove the drafts of one that takes over from it.
             earlier = set(os.listdir(all_drafts)) - {own_drafts.name}
