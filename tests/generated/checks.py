@@ -52,21 +52,53 @@ class Difference(NamedTuple):
         return f"{self.check}, point {self.point}: {self.description}"
 
 
+class Explanation(NamedTuple):
+    """A difference that is no fault of the package. It covers only what fits all that is given."""
+
+    reason: str
+    points: tuple | None = None
+    output: str | None = None
+    status: str | None = None
+
+    def covers(self, point, name, words):
+        if self.points is not None and point not in self.points:
+            return False
+        if self.status is not None:
+            # In a model with chance, only some runs may have the status.
+            return name == "status" and words.removeprefix("ok and ") == f"{self.status}, not ok"
+        # A statistic of an output ends in its name, as "size plus spread of mean_N" does.
+        return self.output is None or name.split()[-1] == self.output
+
+
 @dataclass
 class Findings:
+    explanation: Explanation | None = None
     differences: list = field(default_factory=list)
     # The points at which the reference could not tell, because they are ill-conditioned.
     set_aside: set = field(default_factory=set)
     # The points at which the reference finds that the model has no solution.
     unsolvable: set = field(default_factory=set)
+    # The points at which the explanation covered a difference.
+    explained: set = field(default_factory=set)
     seconds: float = 0.0
 
+    def is_explained(self, point, name, words):
+        return self.explanation is not None and self.explanation.covers(point, name, words)
+
     def add(self, check, point, described):
-        text = "; ".join(f"{name} is {words}" for name, words in described.items())
-        self.differences.append(Difference(check, point, text))
+        phrases = []
+        for name, words in described.items():
+            if self.is_explained(point, name, words):
+                self.explained.add(point)
+            else:
+                phrases.append(f"{name} is {words}")
+        if phrases:
+            self.differences.append(Difference(check, point, "; ".join(phrases)))
 
     def is_open(self, point):
         """Tell whether an invariance can still show anything new at a point."""
+        if point in self.explained:
+            return False
         return all(each[:2] != ("as written", point) for each in self.differences)
 
 
@@ -113,8 +145,11 @@ def compare_statistically(variant, expectation, findings):
     suspects = {}
     for position, index in enumerate(indices):
         sample = expectation.sample(index, SCREENING_RUNS)
-        if described := expectation.disagreements(row(found, position), sample, SCREENING_LIMIT):
-            suspects[index] = max(z for z, _ in described.values())
+        described = expectation.disagreements(row(found, position), sample, SCREENING_LIMIT)
+        for name, (z, words) in described.items():
+            # An explained difference must not take the place of the one suspect that is confirmed.
+            if not findings.is_explained(index, name, words):
+                suspects[index] = max(z, suspects.get(index, 0))
     seeds = range(SCREENING_RUNS, SCREENING_RUNS + CONFIRMING_RUNS)
     if suspects:
         index = max(suspects, key=suspects.get)
@@ -236,9 +271,9 @@ def form_of_kernel(structure):
     return patch.multiple(programs, _MOST_WRITTEN=0, _MOST_WRITTEN_IF_INDEXED=0)
 
 
-def check(structure):
+def check(structure, explanation=None):
     """Return the findings. A refusal by the package counts as a difference."""
-    findings, started = Findings(), time.process_time()
+    findings, started = Findings(explanation), time.process_time()
     variants = invariances.variants(structure)
     if structure.is_stochastic:
         expectation = StatisticalExpectation(structure)

@@ -9,6 +9,10 @@ from .structure import DENSITY, NUMBER, POINTS, TIME, Structure
 TIMES = (0.6, 0.9, 1, 1.5, 1.8, 2, 2.1, 3)
 PERIODS = (0.6, 0.7, 1, 1, 1.5, 2)
 WHOLE_TIMES = (2, 3, 4, 5, 7)
+# Structures from this number on are extended: they also have draws, random events, correlated
+# noise, curves, daily and monthly records, members' own initial values, and further outputs. Those
+# below it take no random choice for any of that, so each keeps its model.
+FIRST_EXTENDED = 300
 
 
 class Draft:
@@ -25,10 +29,17 @@ class Draft:
         self.is_map = kind == "map"
         self.is_diffusion = kind == "diffusion"
         self.has_counts = kind in ("exact", "tau-leap", "mean field")
+        self.is_extended = number >= FIRST_EXTENDED
+        self.has_draws = kind != "mean field" and self.extension(0.55)
+        self.structure.has_draws = self.has_draws
         self.is_stochastic = self.structure.is_stochastic
         # The usual size of a population, in the unit of density.
         self.size = self.random.choice([4, 10, 10, 20]) if self.has_counts else 1
         self.flows = []
+        # The next values of a map's species that are no sum of flows.
+        self.next_values = {}
+        # The outputs without which some feature would not show.
+        self.wanted_outputs = []
         self.densities = []
         self.stems = Counter()
         self.note(kind)
@@ -41,6 +52,10 @@ class Draft:
 
     def chance(self, probability):
         return self.random.random() < probability
+
+    def extension(self, probability):
+        """Decide on a feature that only extended structures have."""
+        return self.is_extended and self.chance(probability)
 
     def pick(self, *choices):
         return self.random.choice(choices)
@@ -105,4 +120,9 @@ class Draft:
 
     def whole(self, text):
         """Round an amount, if the model counts individuals."""
-        return f"floor({text} + 0.5)" if self.has_counts else text
+        if not self.has_counts:
+            return text
+        if self.extension(0.7):
+            self.note("round")
+            return f"round({text})"
+        return f"floor({text} + 0.5)"

@@ -1,6 +1,6 @@
 """Events for a draft: when they come, and what they do."""
 
-from . import forcing
+from . import draws, forcing
 from .structure import NUMBER, RATE, TIME
 
 # A rising trigger never shares a level with a falling one, where their order would be open.
@@ -85,14 +85,50 @@ def band_condition(draft):
     return f"{density} > {middle} and {density} < 1.004 * {middle}"
 
 
+def at_random(draft):
+    draft.note("random event")
+    rate = draft.between("frequency", RATE, 0.3, 1.5)
+    if draft.chance(0.4):
+        draft.note("event rate reads the state")
+        rate += f" * {draft.pick(*draft.densities)} / K".replace("[i]", "[1]")
+    if draft.chance(0.5):
+        draft.note("forced event rate")
+        rate += f" * {forcing.in_time(draft)}"
+    return {"rate": rate}
+
+
+def for_each_member(draft):
+    """Return the timing of an event that each member of the family has for itself."""
+    draft.note("event for each member")
+    if takes_random_events(draft):
+        draft.note("random event", "event rate reads the state")
+        return {"each": "i", "rate": f"{draft.between('frequency', RATE, 0.3, 1.5)} * N[i] / K"}
+    if draft.is_stochastic or draft.chance(0.5):
+        return {"each": "i", "at": f"i * {draft.time('date')} / 2"}
+    draft.note("event on the state")
+    return {"each": "i", "when": f"N[i] > {draft.level('top', *RISING_LEVELS)}"}
+
+
+def takes_random_events(draft):
+    return draft.has_draws and not draft.has_counts
+
+
 def timing(draft):
+    if draft.has("family") and draft.extension(0.3):
+        return for_each_member(draft)
+    if takes_random_events(draft) and draft.chance(0.4):
+        return at_random(draft)
     earlier = draft.model.get("events", [])
     if earlier and draft.chance(0.25):
         draft.note("events on one trigger")
         return {key: value for key, value in draft.pick(*earlier).items() if key != "set"}
     if draft.has("event tally") and draft.chance(0.4):
         draft.note("event set off by an event")
-        return {"when": f"count >= {draft.one_of('quorum', NUMBER, (1, 2, 3))}"}
+        comparison = ">="
+        if draft.extension(0.6):
+            draft.note("==")
+            comparison = "=="
+        return {"when": f"count {comparison} {draft.one_of('quorum', NUMBER, (1, 2, 3))}"}
     form = draft.pick("timed", "timed", "timed", "state", "state", "time", "time", "both", "band")
     if form == "timed":
         return timed(draft)
@@ -107,6 +143,8 @@ def timing(draft):
 
 def changes(draft, is_timed):
     key = draft.pick(*draft.densities)
+    if draft.has_draws and draft.chance(0.6):
+        return draws.new_values(draft, key)
     if key == "N[i]" and draft.chance(0.4):
         key = "N[2]"
     form = draft.pick("cull", "stock", "stock", "move", "reset", "quota")
@@ -124,9 +162,25 @@ def changes(draft, is_timed):
     return {key: draft.whole(f"{draft.share()} * {key}")}
 
 
-def add_event(draft, new_values=None):
-    event = timing(draft)
+def member_changes(draft):
+    new = draws.individuals(draft, "N[i]") if draft.has_draws else f"{draft.share()} * N[i]"
+    return {"N[i]": draft.whole(new)}
+
+
+def add_random_event(draft):
+    """Add an event that is sure to leave something to chance."""
+    new_values = draws.new_values(draft, draft.pick(*draft.densities))
+    add_event(draft, new_values, at_random if takes_random_events(draft) else timed)
+
+
+def add_event(draft, new_values=None, choose_timing=timing):
+    event = choose_timing(draft)
+    if "each" in event and not new_values:
+        new_values = member_changes(draft)
     event["set"] = new_values or changes(draft, "when" not in event)
+    if not draft.has_draws and draft.extension(0.4):
+        key = next(iter(event["set"]))
+        event["set"][key] = draws.without_variance(draft, event["set"][key])
     if draft.chance(0.4):
         if not draft.has("event tally"):
             draft.note("event tally")

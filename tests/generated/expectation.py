@@ -5,16 +5,18 @@ import random
 from functools import cache
 
 import numpy as np
+from scipy.stats import rankdata
 
 from .reference.equations import Equations
 from .reference.maps import Map
 from .reference.model import Model
 from .reference.outputs import Failure
+from .reference.random_maps import RandomMap
 from .reference.stochastic import Stochastic
 
 STATUSES = (
     *("ok", "step_limit", "blow_up", "no_cycle", "invalid"),
-    *("sliding", "endless_events", "negative_rate", "reaction_limit"),
+    *("sliding", "endless_events", "negative_rate", "reaction_limit", "bad_draw"),
 )
 
 # A thousand times the package's default rtol, since local errors add up and are amplified.
@@ -28,9 +30,11 @@ NUDGE = 0.01
 # Normal deviates pass this once in 2 million. A difference must then pass it again in fresh runs.
 Z_LIMIT = 5.0
 # The reference's longest step: about a hundredth of the time in which the fastest rate acts.
-REFERENCE_STEPS = {"diffusion": 0.02, "exact": 0.05, "tau-leap": 0.05}
+REFERENCE_STEPS = {"equations": 0.02, "diffusion": 0.02, "exact": 0.05, "tau-leap": 0.05, "map": 1}
 # What either solver's step may add to the sampling error, as shares of the mean and of the
 # standard deviation. A leap, and a condition on a diffusing state, are approximate by design.
+# A map has no error but rounding.
+MAP_BIAS = (1e-6, 0)
 EXACT_BIAS = (0.005, 0.02)
 DIFFUSION_BIAS = (0.01, 0.05)
 APPROXIMATE_BIAS = (0.03, 0.15)
@@ -44,7 +48,13 @@ def subject_of(output):
 
 
 def reference_solver(structure, solver):
-    model = Model(structure.model, structure.climate, structure.drivers, structure.landmarks)
+    model = Model(
+        structure.model,
+        structure.climate,
+        structure.drivers,
+        structure.landmarks,
+        draws_at_mean=not structure.has_draws,
+    )
     return solver(model, [name for name in map(subject_of, structure.outputs) if name])
 
 
@@ -54,6 +64,12 @@ def is_within(value, allowed, tolerance):
         return math.isnan(low) and math.isnan(value)
     slack = tolerance * max(abs(low), abs(high), SMALLEST_SCALE)
     return low - slack <= value <= high + slack
+
+
+def standard_ranks(sample):
+    """Return the ranks of a sample, scaled to a mean of 0 and, with no ties, a variance of 1."""
+    ranks = rankdata(sample)
+    return (ranks - ranks.mean()) * math.sqrt(12) / len(ranks)
 
 
 class ExactExpectation:
@@ -113,10 +129,14 @@ class StatisticalExpectation:
 
     def __init__(self, structure):
         self.structure = structure
-        self.solver = reference_solver(structure, Stochastic)
+        self.solver = reference_solver(
+            structure, RandomMap if structure.kind == "map" else Stochastic
+        )
         self.sample = cache(self.draw)
-        self.bias = EXACT_BIAS if structure.kind == "exact" else DIFFUSION_BIAS
-        if structure.kind == "tau-leap" or "dt" in structure.options:
+        self.bias = {"map": MAP_BIAS, "exact": EXACT_BIAS}.get(structure.kind, DIFFUSION_BIAS)
+        # In random differential equations, the reference looks at a condition after each step.
+        fires_late = structure.kind == "equations" and "event on the state" in structure.features
+        if structure.kind == "tau-leap" or "dt" in structure.options or fires_late:
             self.bias = APPROXIMATE_BIAS
 
     def draw(self, index, runs, refinement=1):
@@ -144,8 +164,28 @@ class StatisticalExpectation:
         error = deviation * math.sqrt(1 / len(found) + 1 / len(expected))
         return (abs(difference) - allowed) / error
 
+    def statistics(self, found, expected):
+        """Return pairs of arrays over runs whose means must agree, by a label for each."""
+        statistics = {}
+        for name in set(found) & set(expected):
+            statistics[name] = pair = found[name], expected[name]
+            if name.startswith(("final", "mean")):
+                center = np.concatenate(pair).mean()
+                # The size of the mean is added so that the same share of it is allowed as bias.
+                spreads = [np.abs(each - center) + abs(center) for each in pair]
+                statistics[f"size plus spread of {name}"] = spreads
+            if name.startswith("growth"):
+                statistics[f"share of NaN in {name}"] = [1.0 * np.isnan(each) for each in pair]
+        names = self.structure.correlated_outputs
+        if names and set(names) <= set(found):
+            statistics[f"rank correlation of {' and '.join(names)}"] = [
+                standard_ranks(each[names[0]]) * standard_ranks(each[names[1]])
+                for each in (found, expected)
+            ]
+        return statistics
+
     def disagreements(self, found, sample, limit):
-        """Compare the mean and the spread of each output. The worst comes first, with its z."""
+        """Compare the statistics of all outputs. The worst comes first, with its z."""
         status, expected = sample
         statuses = {STATUSES[code] for code in np.unique(found["status"])}
         if statuses != {"ok"} or status != "ok":
@@ -153,16 +193,8 @@ class StatisticalExpectation:
                 return {}
             return {"status": (math.inf, f"{' and '.join(sorted(statuses))}, not {status}")}
         described = {}
-        for name in set(found) & set(expected):
-            pair = found[name], expected[name]
-            statistics = {name: pair}
-            if name.startswith(("final", "mean")):
-                center = np.concatenate(pair).mean()
-                # The size of the mean is added so that the same share of it is allowed as bias.
-                spreads = [np.abs(each - center) + abs(center) for each in pair]
-                statistics[f"size plus spread of {name}"] = spreads
-            for label, (ours, theirs) in statistics.items():
-                if (z := self.excess(ours, theirs)) > limit:
-                    means = f"{np.nanmean(ours):.5g}, not {np.nanmean(theirs):.5g}"
-                    described[label] = z, f"{means} (z = {z:.0f})"
+        for label, (ours, theirs) in self.statistics(found, expected).items():
+            if (z := self.excess(ours, theirs)) > limit:
+                means = f"{np.nanmean(ours):.5g}, not {np.nanmean(theirs):.5g}"
+                described[label] = z, f"{means} (z = {z:.0f})"
         return dict(sorted(described.items(), key=lambda item: -item[1][0]))

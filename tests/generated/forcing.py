@@ -1,5 +1,7 @@
 """Factors that make a rate vary. None is below 0, and each has a mean of about 1 or less."""
 
+from . import draws
+from .reference.records import DAYS_IN_A_YEAR
 from .structure import DENSITY, NUMBER, RATE, TIME
 
 CLIMATES = (
@@ -14,11 +16,43 @@ CLIMATES = (
 )
 
 
+def add_record(draft, prefix):
+    """Return the options of a daily or monthly record, in a unit that gives a run few values."""
+    resolution = draft.pick("day", "month")
+    draft.note(f"record of {resolution}s")
+    draft.model["time_unit"] = "generation"
+    options = {"kind": "series", "resolution": resolution}
+    length = draft.pick(1, 2) if draft.is_map else draft.pick(0.25, 0.3, 0.5)
+    if resolution == "day":
+        options["calendar"] = draft.pick("standard", "standard", "noleap", "360_day")
+        in_a_year = DAYS_IN_A_YEAR[options["calendar"]]
+        options["first_date"] = draft.pick("2000-01-01", "2000-02-25", "2000-03-01")
+    else:
+        in_a_year = 12
+        options["first_date"] = draft.pick("2000", "2000-11")
+    options["year"] = length * in_a_year
+    options["end"] = draft.pick("repeat", "hold", "neutral")
+    count = 7
+    if draft.chance(0.5):
+        # A run that starts in the second year soon meets the end.
+        count += int(in_a_year)
+        draft.vary(prefix + "start", NUMBER, (2000, 2001))
+    options["values"] = [round(draft.random.uniform(-1, 1.3), 3) for _ in range(count)]
+    options["transform"] = draft.pick("none", "departure", "anomaly" if count > 7 else "none")
+    draft.vary(prefix + "ramp", TIME, (0, 0, 0.1, 2))
+    return options
+
+
 def add_climate(draft, prefix=""):
     """Choose a kind of climate, vary its parameters, and return its options."""
+    if draft.extension(0.6):
+        return add_record(draft, prefix)
     kind = draft.pick(*CLIMATES)
     draft.note(f"{kind} climate")
     options = {"kind": kind}
+    if draft.is_extended and kind in ("seasons", "series"):
+        # A driver would otherwise take the year of a record.
+        options["year"] = 1
     spells = (1, 2, 3, 5) if draft.is_map else (0.05, 0.3, 0.5, 0.6, 1, 1, 1.5)
     if kind in ("constant", "trend"):
         draft.vary(prefix + "level", NUMBER, (-1, -0.5, 0, 0.3, 1))
@@ -159,8 +193,46 @@ def switch_in_state(draft):
     return draft.pick(*forms).format(density, level)
 
 
+def curve(draft, argument, xs):
+    """Return a measured curve of an argument, through points at `xs`."""
+    draft.note("interp")
+    points, heights = draft.new_name("points"), draft.new_name("heights")
+    ys = [draft.pick(0, 0.4, 1, 1.8) for _ in xs]
+    draft.table("tables").update({points: xs, heights: ys})
+    return f"interp({argument}, {points}, {heights})"
+
+
+def curve_in_climate(draft):
+    return curve(draft, weather(draft), [-0.9, -0.2, 0, 0.5, 1])
+
+
+def curve_in_time(draft):
+    """Return a curve with a narrow piece, over the time or the time of year."""
+    argument = draft.pick("t / {} / 3", "mod(t / {}, 1)").format(draft.period())
+    return curve(draft, argument, [0.1, 0.5, 0.51, 0.52, 0.9])
+
+
+def curve_in_state(draft):
+    return curve(draft, f"{draft.pick(*draft.densities)} / K", [0.2, 0.5, 0.7, 1.2])
+
+
+def whole_periods(draft):
+    """Return a factor that compares, rounds or looks up the number of periods so far."""
+    periods = f"t / {draft.period()}"
+    form = draft.pick("==", "!=", "round", "changing subscript")
+    draft.note(form)
+    if form == "round":
+        return f"2 * mod(round({periods}), 2)"
+    if form == "changing subscript":
+        return f"{draws.years(draft)}[mod(floor({periods}), 3) + 1]"
+    return f"(mod(floor({periods}), 3) {form} 1)"
+
+
 def in_time(draft):
     """Return a factor that depends on time or on a climate, and not on the state."""
+    if draft.extension(0.5):
+        kinds = curve_in_climate, curve_in_climate, curve_in_time, whole_periods, whole_periods
+        return draft.pick(*kinds)(draft)
     kinds = [smooth_in_climate, switch_in_climate, switch_in_climate, season, window]
     kinds += [steps_in_time, wave]
     if not draft.is_map:
@@ -172,9 +244,14 @@ def factor(draft, probability=0.5):
     """Return text to put after a rate, which is empty or multiplies it by one or two factors."""
     if not draft.chance(probability):
         return ""
-    if draft.chance(0.7):
+    if draft.extension(0.15):
+        text = curve_in_state(draft)
+    elif draft.is_map and draft.has_draws and draft.chance(0.4):
+        text = draws.multiplier(draft)
+    elif draft.chance(0.7):
         text = in_time(draft)
-    elif draft.chance(0.5):
+    # The fixed steps that sample random differential equations cannot tell when a state slides.
+    elif draft.chance(0.5) or (draft.has_draws and draft.has("equations")):
         text = smooth_in_state(draft)
     else:
         text = switch_in_state(draft)

@@ -1,6 +1,6 @@
 """Compose a small model from all features of the language. One number always gives one model."""
 
-from . import events, forcing
+from . import draws, events, forcing, noise
 from .draft import Draft
 from .reference.families import written_out
 from .structure import DENSITY, FLUX, NUMBER, RATE, TIME, Dimension
@@ -36,11 +36,20 @@ def add_family(draft):
     else:
         draft.flow(f"{rate} * ifelse(i > 1, N[i - 1], N[{size}])", {"N[i]": 1})
     draft.flow("r * N[i] * sum(j, overlap[i, j] * N[j]) / K", {"N[i]": -1})
+    if draft.extension(0.6):
+        draft.note("member's own initial value")
+        starts = (0, 3, 8) if draft.has_counts else (0, 0.35, 0.9)
+        draft.vary("N0_2", DENSITY, starts)
+    if draft.extension(0.3):
+        draft.note("interp")
+        responses = [[draft.pick(0, 0.2, 0.5) for _ in range(3)] for _ in range(size)]
+        draft.table("tables").update(crowding=[0.3, 0.6, 1.1], responses=responses)
+        draft.flow("r * N[i] * interp(N[i] / K, crowding, responses[i])", {"N[i]": -1})
 
 
 def add_population(draft):
     """Add the logistic population N, which every model has, and return its key."""
-    key = "N[i]" if draft.chance(0.25) else "N"
+    key = "N[i]" if draft.chance(0.4 if draft.is_extended else 0.25) else "N"
     draft.densities.append(key)
     draft.between("r", RATE, 0.2, 0.7 if draft.is_map else 1.6)
     draft.between("K", DENSITY, 0.9, 1.8)
@@ -48,6 +57,8 @@ def add_population(draft):
     if key == "N[i]" and draft.chance(0.4):
         draft.note("empty patches")
         start = f"ifelse(i < 2, {start}, 0)"
+    if draft.has_draws and draft.chance(0.4):
+        start = draws.initial_value(draft, start)
     draft.species(key, start)
     quality = ""
     if key == "N[i]":
@@ -146,7 +157,10 @@ def add_jumps(draft, key):
 
 def add_diffusion(draft):
     keys = draft.densities + (["x"] if draft.has("signed state") else [])
-    for key in draft.random.sample(keys, draft.pick(1, min(2, len(keys)))):
+    is_correlated = (len(keys) > 1 or draft.has("family")) and draft.extension(0.85)
+    if not is_correlated:
+        keys = draft.random.sample(keys, draft.pick(1, min(2, len(keys))))
+    for key in keys:
         size = f"sqrt({draft.between('variance', RATE, 0.02, 0.25)})"
         if key != "x":
             size += f" * {key}"
@@ -154,6 +168,8 @@ def add_diffusion(draft):
             draft.note("forced noise")
             size += f" * sqrt({forcing.in_time(draft)})"
         draft.table("diffusion")[key] = size
+    if is_correlated:
+        noise.add_correlation(draft)
 
 
 def add_thresholds(draft):
@@ -213,8 +229,26 @@ def write_flows(draft):
         draft.model["reactions"] = [{"rate": rate, "change": each} for rate, each in draft.flows]
     elif draft.is_map:
         draft.model["next"] = {key: f"{key} + ({rate})" for key, rate in net_rates(draft).items()}
+        draft.model["next"] |= draft.next_values
     else:
         draft.model["equations"] = net_rates(draft)
+
+
+def observable_terms(draft, flat):
+    """Return the terms that can have outputs. In continuous time, those that draw cannot."""
+    terms = list(flat.get("define", {}))
+    if draft.is_map:
+        return terms
+    return [name for name in terms if not name.startswith(("severity", "fates"))]
+
+
+def further_outputs(draft, flat):
+    """Return a variance, an autocorrelation and a growth rate, or two of each."""
+    names = list(flat["initial"])
+    if draft.is_map or not draft.is_stochastic:
+        names += observable_terms(draft, flat)
+    draft.note("var", "ac1", "growth")
+    return [f"{kind}_{draft.pick(*names)}" for kind in ("var", "ac1", "growth") for _ in range(2)]
 
 
 def choose_outputs(draft):
@@ -222,7 +256,7 @@ def choose_outputs(draft):
     outputs = ["richness", *(f"survival_time_{name}" for name in flat.get("extinction", {}))]
     for name in flat["initial"]:
         outputs += [f"{kind}_{name}" for kind in ("final", "min", "max", "mean", "cv", "phi")]
-    for name in flat.get("define", {}):
+    for name in observable_terms(draft, flat):
         kinds = ["final", "mean", "mean"]
         if not draft.is_diffusion:
             kinds += ["cv"]
@@ -232,6 +266,9 @@ def choose_outputs(draft):
     chosen = draft.random.sample(outputs, min(len(outputs), draft.pick(3, 8, MOST_OUTPUTS)))
     # The last value of each species shows nearly any fault along the way.
     chosen += [f"final_{name}" for name in list(flat["initial"])[-4:]]
+    chosen += draft.wanted_outputs
+    if draft.extension(0.8):
+        chosen += further_outputs(draft, flat)
     draft.structure.outputs = sorted(set(chosen))
     for output in chosen:
         if output.startswith(("min", "max", "mean", "cv", "phi")):
@@ -255,7 +292,8 @@ def choose_times(draft):
 def choose_invariance(draft):
     structure = draft.structure
     choices = ["order", "bystander", "no outputs"]
-    if draft.has("family"):
+    # A draw over an index cannot be written without that index.
+    if draft.has("family") and not draft.has("rchoice", "rmultinom", "rmvnorm"):
         choices += ["written out"] * 3
     if structure.kind in ("equations", "mean field"):
         choices += ["method"] * 2
@@ -263,7 +301,8 @@ def choose_invariance(draft):
         choices += ["zero diffusion"] * 2
     state_switches = "switch in state", "functions of the state", "delayed species"
     state_switches += "event on the state", "event on time or climate", "event tally"
-    if structure.kind in ("equations", "map") and not draft.has(*state_switches):
+    is_random = draft.has_draws or draft.has("draw without variance")
+    if structure.kind in ("equations", "map") and not draft.has(*state_switches) and not is_random:
         choices += ["dynamics"] * 2
     # Each place in the cycle of kinds moves on by one choice in each round.
     rounds, place = divmod(structure.number, len(KINDS))
@@ -288,6 +327,10 @@ def generate(number):
         add_jumps(draft, key)
     if draft.is_diffusion:
         add_diffusion(draft)
+    if draft.has_draws and draft.is_map:
+        draws.add_to_map(draft, key)
+    elif draft.has_draws:
+        events.add_random_event(draft)
     if not draft.is_map:
         for _ in range(draft.pick(0, 0, 1, 1, 2, 3)):
             events.add_event(draft)

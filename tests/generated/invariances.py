@@ -13,10 +13,12 @@ import predprey_dask as pp
 from .expectation import TOLERANCE, subject_of
 from .reference.families import written_out
 from .reference.syntax import names_in, parse
-from .structure import NUMBER, RATE, TIME, Structure
+from .structure import NUMBER, RATE, TIME, Dimension, Structure
 
 # A diffusion takes fixed steps of the second order, so it is less exact than the other methods.
 ZERO_DIFFUSION_STEP, ZERO_DIFFUSION_TOLERANCE = 0.001, 3e-3
+# These outputs compare censuses one unit of time apart, so they change with that unit.
+CENSUS_OUTPUTS = ("phi_", "ac1_")
 
 
 @dataclass
@@ -35,13 +37,17 @@ class Variant:
     def output_dimension(self, output):
         if output.startswith("survival_time"):
             return TIME
-        if output.startswith(("final_", "min_", "max_", "mean_")):
-            return self.structure.dimensions[subject_of(output).split("_")[0]]
+        if output.startswith("growth_"):
+            return RATE
+        if output.startswith(("final_", "min_", "max_", "mean_", "var_")):
+            dimension = self.structure.dimensions[subject_of(output).split("_")[0]]
+            power = 2 if output.startswith("var_") else 1
+            return Dimension(power * dimension.time, power * dimension.density)
         return NUMBER
 
     def with_year(self, climate):
         if self.time_unit != 1 and climate["kind"] in ("seasons", "series"):
-            return climate | {"year": self.time_unit}
+            return climate | {"year": climate.get("year", 1) * self.time_unit}
         return climate
 
     def values(self, indices):
@@ -76,8 +82,7 @@ class Variant:
             result = self.first_scenario.evaluate(values)
         found = {"status": result["status"].values}
         for name in ("survival_time", "survived", *self.structure.outputs):
-            # Phi is defined by the unit of time, so it is no invariant.
-            if self.time_unit == 1 or not name.startswith("phi_"):
+            if self.time_unit == 1 or not name.startswith(CENSUS_OUTPUTS):
                 found[name] = result[name].values / self.factor(self.output_dimension(name))
         return found
 
@@ -96,8 +101,8 @@ def other_units(structure):
         # The package shortens the step where rates are fast, but never lengthens it.
         if unit > 1 and structure.kind in ("diffusion", "tau-leap"):
             scaled = with_options(structure, dt=structure.options.get("dt", 0.05) * unit)
-        if unit > 1:  # phi is no invariant, and would take a census in each of millions of units
-            kept = [name for name in scaled.outputs if not name.startswith("phi_")]
+        if unit > 1:  # there would be a census in each of millions of units
+            kept = [name for name in scaled.outputs if not name.startswith(CENSUS_OUTPUTS)]
             scaled = replace(
                 scaled, outputs=kept or [f"final_{name[4:]}" for name in scaled.outputs]
             )
@@ -153,7 +158,11 @@ def bystander(structure):
 
 
 def members_written_out(structure):
-    return Variant("written out", replace(structure, model=written_out(structure.model)))
+    model = written_out(structure.model)
+    if "N0_2" in structure.values:
+        model["parameters"] = model["parameters"] | {"N0_2": 0}
+        model["initial"]["N_2"] = "N0_2"
+    return Variant("written out", replace(structure, model=model))
 
 
 def no_outputs(structure):

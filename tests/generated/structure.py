@@ -41,10 +41,14 @@ class Structure:
     features: set = field(default_factory=set)
     # The one invariance that needs the model to be compiled a second time.
     invariance: str = ""
+    # Whether the model has random events, or draws that have a variance.
+    has_draws: bool = False
+    # Two outputs whose correlation over runs is compared, or none.
+    correlated_outputs: list = field(default_factory=list)
 
     @property
     def is_stochastic(self):
-        return self.kind in ("diffusion", "exact", "tau-leap")
+        return self.has_draws or self.kind in ("diffusion", "exact", "tau-leap")
 
     def point(self, index):
         return {name: values[index] for name, values in self.values.items()}
@@ -61,6 +65,8 @@ class Structure:
         }
         lines = [f"# Structure {self.number} ({self.kind}), point {index}"]
         lines += [f"# {line}" for line in toml_lines(settings | self.options)]
+        if "time_unit" in model:
+            lines += toml_lines({"time_unit": model.pop("time_unit")})
         for name, content in model.items():
             if isinstance(content, list):
                 for entry in content:

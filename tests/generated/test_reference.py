@@ -15,6 +15,7 @@ from .reference.functions import value_of
 from .reference.maps import Map
 from .reference.model import Model
 from .reference.outputs import Failure
+from .reference.random_maps import RandomMap
 from .reference.stochastic import Stochastic
 from .reference.syntax import as_text, parse
 
@@ -27,10 +28,10 @@ def solved(content, t_max, solver=Equations, climate=None, landmarks=()):
     return {name: low for name, (low, _) in run.outputs().items()}
 
 
-def sampled(content, t_max, landmarks=()):
+def sampled(content, t_max, landmarks=(), solver=Stochastic):
     model = Model(content, landmarks=landmarks)
     generator = np.random.default_rng(0)
-    return Stochastic(model, model.terms).sample({"t_max": t_max}, RUNS, 0.02, generator)
+    return solver(model, model.terms).sample({"t_max": t_max}, RUNS, 0.02, generator)
 
 
 def assert_mean(sample, expected):
@@ -53,6 +54,9 @@ def test_the_reference_imports_nothing_from_the_package():
         ("min(3, 1, 2) + max(3, 1, 5)", 6),
         ("not 1 > 2 and 2 >= 2 or 0", 1),
         ("ifelse(1 < 1, log(0), log10(100))", 2),
+        ("round(0.5) + round(1.5) + round(2.5) + 10 * round(-1.5) + round(0.51)", -15),
+        ("(2 == 2) + 2 * (2 == 3) + 4 * (2 != 2) + 8 * (3 != 2)", 9),
+        ("qbeta(pnorm(0), 2, 1)", math.sqrt(0.5)),
     ],
 )
 def test_expressions(text, expected):
@@ -157,6 +161,13 @@ def test_failures(status, rate, events):
         solved({"equations": {"N": rate}, "initial": initial, "events": events}, 2)
 
 
+def test_events_that_pile_up_fail():
+    events = [{"when": "N < 1", "set": {"N": "N + store / 2", "store": "store / 2"}}]
+    model = {"equations": {"N": "-1"}, "initial": {"N": 2, "store": 1}, "events": events}
+    with pytest.raises(Failure, match="endless_events"):
+        solved(model, 3)
+
+
 def test_a_map():
     model = {"next": {"N": "N / 2"}, "initial": {"N": 8}, "extinction": {"N": 1}}
     found = solved(model, 4, Map)
@@ -193,3 +204,99 @@ def test_arrivals_in_a_short_season():
     reactions = [{"rate": "300 * (mod(t, 1) > 0.99)", "change": {"n": 1}}]
     found = sampled({"reactions": reactions, "initial": {"n": 0}}, 1.5)
     assert_mean(found["final_n"] == 0, math.exp(-3))
+
+
+def test_a_curve_and_a_changing_subscript():
+    model = {
+        "tables": {"xs": [1, 2, 3], "ys": [2, 4, 1], "A": [[1, 10], [2, 20]]},
+        "equations": {"B": "interp(t, xs, ys)", "C": "A[1 + (t > 1), 2]"},
+        "initial": {"B": 0, "C": 0},
+    }
+    found = solved(model, 4)
+    assert (found["final_B"], found["final_C"]) == approx((2 + 3 + 2.5 + 1, 70))
+
+
+@pytest.mark.parametrize(("calendar", "skipped"), [("standard", 366), ("360_day", 360)])
+def test_a_daily_record_from_its_second_year(calendar, skipped):
+    record = {"kind": "series", "resolution": "day", "values": list(range(400))}
+    record |= {"first_date": "2000-01-01", "start": 2001, "calendar": calendar, "year": 365.25}
+    assert Climate(record, until=5).at(2.99) == skipped + 2
+
+
+def test_monthly_anomalies():
+    record = {"kind": "series", "resolution": "month", "values": list(range(24))}
+    climate = Climate(record | {"first_date": "2000", "transform": "anomaly"}, until=2)
+    assert (climate.at(0.99), climate.at(1.01)) == (-6, 6)
+
+
+def test_variance_autocorrelation_and_growth():
+    model = Model({"equations": {"N": "1"}, "initial": {"N": 1}})
+    found = Equations(model, ["N"]).solve({"t_max": 3}).outputs()
+    middles = [np.mean(found[name]) for name in ("var_N", "ac1_N", "growth_N")]
+    assert middles == approx([0.75, 0.25, math.log(4) / 3])
+    found = solved({"next": {"N": "N + 1"}, "initial": {"N": 1}}, 3, Map)
+    assert (found["var_N"], found["ac1_N"], found["growth_N"]) == approx((1.25, *middles[1:]))
+
+
+@pytest.mark.parametrize(
+    ("draw", "mean", "variance"),
+    [
+        ("rnorm(1, 2) - rnorm(1, 2)", 0, 8),
+        ("shared - shared", 0, 0),
+        ("abs(rnorm(0, 1))", math.sqrt(2 / math.pi), 1 - 2 / math.pi),
+        ("rlnorm(0, 0.5)", math.exp(0.125), math.exp(0.5) - math.exp(0.25)),
+        ("runif(1, 4)", 2.5, 0.75),
+        ("rbeta(1, 3)", 0.25, 3 / 80),
+        ("rgamma(2, 3)", 6, 18),
+        ("rpois(3)", 3, 3),
+        ("rbinom(10, 0.2)", 2, 1.6),
+        ("rnbinom_mu(2, 4)", 4, 12),
+        ("rchoice(k, 1, 3)", 1.75, 3 / 16),
+        ("sum(k, rmultinom(k, 10, 0.3, 0.5))", 8, 1.6),
+        ("sum(k, rmultinom(k, 10, 0.5) - rmultinom(k, 10, 0.4))", 2, 1.6),
+        ("sum(k, rmvnorm(k, 0.5))", 0, 3),
+        ("sum(k, (2 * k - 3) * rmvnorm(k, 1)) == 0", 1, 0),
+        ("ifelse(N > 0, rpois(-1), 2)", 2, 0),
+    ],
+)
+def test_draws(draw, mean, variance):
+    model = {
+        "indices": {"k": 2},
+        "define": {"shared": "rnorm(0, 1)"},
+        "next": {"N": draw},
+        "initial": {"N": {"value": 0, "signed": True}},
+    }
+    drawn = sampled(model, 1, solver=RandomMap)["final_N"]
+    assert_mean(drawn, mean)
+    assert_mean((drawn - mean) ** 2, variance)
+
+
+def test_catastrophes_of_random_size_from_a_random_start():
+    events = [{"rate": "2 * t", "set": {"N": "N * runif(0, 1)"}}]
+    found = sampled({"equations": {"N": "N"}, "initial": {"N": "rpois(3)"}, "events": events}, 1)
+    assert_mean(found["final_N"], 3 * math.exp(0.5))
+
+
+def test_each_member_has_its_own_events_and_start():
+    model = {
+        "parameters": {"N0_2": 5},
+        "indices": {"i": 2},
+        "equations": {"N[i]": "0"},
+        "initial": {"N": 1},
+        "events": [{"each": "i", "rate": "N[i] / i", "set": {"N[i]": "N[i] + 1"}}],
+    }
+    found = sampled(model, 0.2)
+    assert_mean(found["final_N_1"], math.exp(0.2))
+    assert_mean(found["final_N_2"], 5 * math.exp(0.1))
+
+
+def test_correlated_brownian_motions():
+    start = {"value": 0, "signed": True}
+    model = {
+        "equations": {},
+        "diffusion": {"x": 1, "y": 2},
+        "correlation": {"y, x": -0.6},
+        "initial": {"x": start, "y": start},
+    }
+    found = sampled(model, 1)
+    assert_mean(found["final_x"] * found["final_y"], -1.2)

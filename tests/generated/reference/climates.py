@@ -4,6 +4,8 @@ import bisect
 import itertools
 import math
 
+from . import records
+
 DEFAULTS = {
     "level": 0,
     "slope": 0,
@@ -30,11 +32,15 @@ def alternating_spells(good, bad, first, growth1=1, growth2=1):
 
 
 def series_spells(options):
-    values = options["values"]
-    skipped = int(options.get("start", options["first_year"]) - options["first_year"])
-    for year in itertools.count(skipped):
-        if year < len(values) or options.get("end") == "repeat":
-            yield options["year"], values[year % len(values)]
+    if "resolution" in options:
+        values, length = records.transformed_values(options), records.interval(options)
+        skipped = records.skipped_values(options)
+    else:
+        values, length = options["values"], options["year"]
+        skipped = int(options.get("start", options["first_year"]) - options["first_year"])
+    for position in itertools.count(skipped):
+        if position < len(values) or options.get("end") == "repeat":
+            yield length, values[position % len(values)]
         else:
             yield math.inf, 0 if options.get("end") == "neutral" else values[-1]
 
@@ -65,6 +71,8 @@ class Climate:
     """Each piece is a line that holds from its start to the start of the next."""
 
     def __init__(self, options, until):
+        if "resolution" in options:
+            options = {"ramp": 0} | options
         options = DEFAULTS | options
         self.starts, self.lines = [], []
         if options["kind"] == "trend":

@@ -32,8 +32,14 @@ STATE_ATOL = 1e-14
 NEGLIGIBLE_DENSITY = 1e-10
 # So many moments within this share of t_max mean that the run cannot advance.
 CROWDED_MOMENTS, CROWDED_SPAN = 100, 1e-5
+# The manual ends a run whose events come this many times closer together than before.
+ENDLESS_SPEED_UP = 1e6
 # A variance is a difference of two integrals, so their relative error decides a cv near 0.
 INTEGRAL_ERROR = 1e-8
+# The relative error of a single value, which decides an autocorrelation or a growth rate near 0.
+VALUE_ERROR = 1e-5
+# A value nearer 0 than this, and not 0, has too few correct digits for a logarithm.
+SMALLEST_EXACT = 1e-7
 MOST_PASSES = 100
 MOST_STEPS = 20_000
 # A jump is smoother each time that a delay repeats it. After these, step control is enough.
@@ -117,6 +123,7 @@ class Run:
         self.pending = [list(times) for times in point.event_times]
         self.step_starts, self.step_paths = [], []
         self.moments, self.last_firing = [], -math.inf
+        self.firing_times = [[] for _ in self.model.events]
         self.is_recording = False
         # Values that last for a while, and values that are held for an instant only.
         self.lasting, self.fleeting = [], []
@@ -325,6 +332,16 @@ class Run:
         self.was_true = conditions(self.load(self.time, self.state))
         return {number for number, now in enumerate(self.was_true) if now and not before[number]}
 
+    def note_firing(self, number, time):
+        """Fail if the firings of an event pile up, as the bounces of a ball do."""
+        self.last_firing = time
+        times = self.firing_times[number]
+        if time not in times[-1:]:
+            times.append(time)
+        gaps = np.diff(times)
+        if len(gaps) > 1 and gaps.max() > ENDLESS_SPEED_UP * gaps[-1]:
+            raise Failure("endless_events")
+
     def fire_events(self, start):
         due = self.newly_true()
         for number, times in enumerate(self.pending):
@@ -338,7 +355,7 @@ class Run:
                 if number not in due:
                     continue
                 due.remove(number)
-                self.last_firing = start
+                self.note_firing(number, start)
                 new = self.equations.changes[number](self.load(self.time, self.state))
                 for name, value in zip(event.changes, new, strict=True):
                     index = self.model.species.index(name)
@@ -356,6 +373,44 @@ class Run:
             self.extinction_times.get(name) == 0 and value > self.point.thresholds[name]
             for name, value in zip(self.equations.observed, quantities, strict=True)
         )
+
+    def observed_at(self, time):
+        """Return the observed quantities before any event at a time, or NaN where that is open.
+
+        It is open for a term that jumps then, and at t = 0 if anything starts below its threshold.
+        """
+        state = self.species_at(time)
+        before, after = (
+            np.array(self.equations.quantities(self.load(side, state)))
+            for side in (max(time - self.moment, 0), time + self.moment)
+        )
+        if time == 0 and 0 in self.extinction_times.values():
+            return np.full(len(before), np.nan)
+        return np.where(np.isclose(before, after, rtol=VALUE_ERROR / 10, atol=0), before, np.nan)
+
+    def autocorrelations(self):
+        """Return the range of each `ac1_X` that the manual and the solvers' errors settle."""
+        readings = {}
+        censuses = np.array([self.observed_at(time) for time in outputs.census_times(self.point)])
+        for name, series in zip(self.equations.observed, censuses.T, strict=True):
+            error = VALUE_ERROR * np.abs(series).max() + NEGLIGIBLE_DENSITY
+            if np.ptp(series) == 0:
+                readings[f"ac1_{name}"] = [np.nan]
+            elif series.std() > error:
+                value, slack = outputs.autocorrelation(series), error / series.std()
+                readings[f"ac1_{name}"] = [value - slack, value + slack]
+        return readings
+
+    def growth_rates(self):
+        """Return the range of each `growth_X` that the manual and the solvers' errors settle."""
+        readings, point = {}, self.point
+        span = point.t_max - point.burn_in
+        both_ends = np.array([self.observed_at(point.burn_in), self.observed_at(point.t_max)])
+        for name, ends in zip(self.equations.observed, both_ends.T, strict=True):
+            if all(end == 0 or abs(end) > SMALLEST_EXACT for end in ends):
+                value, slack = outputs.growth(*ends, span), VALUE_ERROR / span
+                readings[f"growth_{name}"] = [value - slack, value + slack]
+        return readings
 
     def outputs(self):
         """Return the least and the greatest value that the manual allows for each output.
@@ -381,6 +436,10 @@ class Run:
                 outputs.coefficient_of_variation(means[column], squares[column] * (1 + error))
                 for error in (-INTEGRAL_ERROR, INTEGRAL_ERROR)
             ]
+            variance = squares[column] - means[column] ** 2
+            error = INTEGRAL_ERROR * squares[column]
+            readings[f"var_{name}"] = [variance - error, variance + error]
+        readings |= self.autocorrelations() | self.growth_rates()
         censuses = [self.species_at(time) for time in outputs.census_times(point)]
         for index, name in enumerate(self.model.species):
             # It is open whether one that starts below its threshold is counted at t = 0.

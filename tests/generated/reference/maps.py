@@ -72,13 +72,7 @@ class Run:
         found = outputs.survival_outputs(self.model, self.extinction_times, self.point.t_max)
         counted = [self.censuses[int(time)] for time in outputs.census_times(self.point)]
         for name in self.functions.observed:
-            series = np.array([census[name] for census in counted])
-            found[f"final_{name}"] = series[-1]
-            found[f"min_{name}"] = series.min()
-            found[f"max_{name}"] = series.max()
-            found[f"mean_{name}"] = series.mean()
-            found[f"cv_{name}"] = outputs.ratio(series.std(), abs(series.mean()))
-            found[f"phi_{name}"] = outputs.phi(series)
+            found |= outputs.census_outputs(name, [census[name] for census in counted])
         densities = set(self.model.species) - self.model.signed
         found["richness"] = sum(self.values[name] > 0 for name in densities)
         return {name: (float(value), float(value)) for name, value in found.items()}

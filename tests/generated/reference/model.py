@@ -4,9 +4,18 @@ import math
 from dataclasses import dataclass
 
 from .climates import Climate
+from .draws import JOINT, MEANS, SAMPLERS, Draw, drawer
 from .families import written_out
-from .functions import in_primitives, value_of
-from .syntax import Call, Name, Number, call, parse
+from .functions import (
+    VECTOR,
+    applied,
+    evaluator,
+    in_primitives,
+    interpolation,
+    list_entry,
+    value_of,
+)
+from .syntax import Call, Member, Name, Number, call, parse
 
 
 @dataclass
@@ -15,6 +24,7 @@ class Event:
     when: object = None
     first: object = None
     every: object = None
+    rate: object = None
 
 
 @dataclass
@@ -28,10 +38,15 @@ class Model:
 
     `landmarks` are further expressions, at whose switches a step must end. They point out narrow
     smooth pulses, which the reference does not search for.
+
+    `draws` lists the random draws, each after those that it reads. With `draws_at_mean` there are
+    none: each is replaced by its mean, which is exact for a draw that has no variance.
     """
 
-    def __init__(self, content, climate=None, drivers=None, landmarks=()):
+    def __init__(self, content, climate=None, drivers=None, landmarks=(), draws_at_mean=False):
         content = written_out(content)
+        self.lists = content.get("tables", {})
+        self.draws, self.joint_draws, self.draws_at_mean = [], {}, draws_at_mean
         self.climates = {"climate": climate or {"kind": "constant"}}
         for name, kind in content.get("drivers", {}).items():
             self.climates[name] = (drivers or {}).get(name, {"kind": kind})
@@ -47,6 +62,7 @@ class Model:
         self.read_thresholds(content.get("extinction", {}))
         self.next = self.trees(content.get("next", {}))
         self.diffusion = self.trees(content.get("diffusion", {}))
+        self.correlations = self.trees(content.get("correlation", {}))
         self.events = [self.event(entry) for entry in content.get("events", [])]
         self.reactions = [
             Reaction(self.tree(entry["rate"]), self.trees(entry["change"]))
@@ -75,7 +91,8 @@ class Model:
     def event(self, entry):
         timing = self.trees({key: text for key, text in entry.items() if key != "set"})
         first = timing.get("at", timing.get("first", timing.get("every")))
-        return Event(self.trees(entry["set"]), timing.get("when"), first, timing.get("every"))
+        changes = self.trees(entry["set"])
+        return Event(changes, timing.get("when"), first, timing.get("every"), timing.get("rate"))
 
     def mean_field(self):
         rates = dict.fromkeys(self.species, Number(0.0))
@@ -88,7 +105,37 @@ class Model:
         return {name: self.tree(text) for name, text in entries.items()}
 
     def tree(self, text):
-        return self.resolve(in_primitives(parse(text)))
+        return self.resolve(in_primitives(self.without_draws_and_lists(parse(text))))
+
+    def without_draws_and_lists(self, tree):
+        """Name each draw, before any definition repeats it, and write out what reads a list."""
+        simplified = self.without_draws_and_lists
+        match tree:
+            case Member(name, (subscript,)):
+                return list_entry(simplified(subscript), self.lists[name])
+            case Call("interp", (x, Name(xs), Name(ys))):
+                return interpolation(simplified(x), self.lists[xs], self.lists[ys])
+            case Call(function, (number, position, *arguments)) if function in JOINT:
+                if number not in self.joint_draws:
+                    count = len(arguments) - 1
+                    if function == "rmvnorm":
+                        count = math.isqrt(len(arguments))
+                    self.joint_draws[number] = self.add_draw(function, arguments, count)
+                return self.joint_draws[number][int(position.value) - 1]
+            case Call(function, arguments) if function in MEANS and self.draws_at_mean:
+                return applied(MEANS[function], map(simplified, arguments))
+            case Call(function, arguments) if function in SAMPLERS:
+                return self.add_draw(function, arguments, 1)[0]
+            case Call(function, arguments):
+                return Call(function, tuple(map(simplified, arguments)))
+        return tree
+
+    def add_draw(self, function, arguments, count):
+        """Note a draw of `count` numbers, and return the trees that read them."""
+        arguments = [in_primitives(self.without_draws_and_lists(each)) for each in arguments]
+        names = [f"draw {len(self.draws)}, part {part}" for part in range(count)]
+        self.draws.append(Draw(function, tuple(map(self.resolve, arguments)), names))
+        return [Name(name) for name in names]
 
     def resolve(self, tree):
         match tree:
@@ -115,12 +162,15 @@ class Model:
 
 
 class Point:
-    """All that follows from one value of each parameter, before anything is solved."""
+    """All that follows from one value of each parameter, before anything is solved.
 
-    def __init__(self, model, parameters):
+    With a random `generator`, an initial value that is drawn is an array over `runs`.
+    """
+
+    def __init__(self, model, parameters, runs=None, generator=None):
         self.values = {name: float(value) for name, value in (model.defaults | parameters).items()}
         self.t_max, self.burn_in = self.values["t_max"], self.values["burn_in"]
-        self.initial = {name: self.value(tree) for name, tree in model.initial.items()}
+        self.initial = self.initial_values(model, runs, generator)
         self.thresholds = {name: self.value(tree) for name, tree in model.thresholds.items()}
         self.event_times = [self.times_of(event) for event in model.events]
 
@@ -131,6 +181,19 @@ class Point:
                 self.climate_inputs.append((name, climates[source], self.value(lag)))
             else:
                 self.delays.append((name, model.species.index(source), self.value(lag)))
+
+    def initial_values(self, model, runs, generator):
+        if generator is None:
+            initial = {name: self.value(tree) for name, tree in model.initial.items()}
+        else:
+            values, trees = dict(self.values), model.initial.values()
+            drawer(model, trees)(values, runs, generator)
+            initial = dict(zip(model.species, evaluator(trees, VECTOR)(values), strict=True))
+        for name in model.species:
+            # The parameter N0_3, if it is given, replaces the initial value of N_3.
+            if "_" in name:
+                initial[name] = self.values.get(name.replace("_", "0_", 1), initial[name])
+        return initial
 
     def value(self, tree):
         return float(value_of(tree, self.values))

@@ -1,15 +1,20 @@
-"""Simulate many runs of a diffusion or of reactions at once, on one grid of times.
+"""Simulate many runs of a model in continuous time at once, on one grid of times.
+
+Differential equations with random events or draws are solved as a diffusion of size 0.
 
 The grid comes from solving the part of the model that chance does not reach. So it has a point at
 each timed event, each corner of a climate and each switch in time, and is fine within each pulse.
 """
 
+import bisect
 import copy
 import itertools
+from functools import cached_property, partial
 
 import numpy as np
 
 from . import outputs
+from .draws import drawer, square_root
 from .equations import MOMENT, MOST_PASSES, Equations
 from .functions import ROUNDING, VECTOR, evaluator
 from .model import Event, Point
@@ -31,24 +36,27 @@ PULSE_STEP_WEIGHT = 0.1
 SAME_VALUE = 1e-6
 
 
-def random_species(model):
-    """Return the species that chance reaches, directly or through others."""
+def random_names(model):
+    """Return the draws, and the species and delays that chance reaches in any way."""
     reached = set(model.species) if model.reactions else set(model.diffusion)
+    reached.update(name for draw in model.draws for name in draw.names)
     for _ in model.species:
         for name, rate in model.rates.items():
-            if names_in(rate) & reached:
+            if (names_in(rate) | names_in(model.initial[name])) & reached:
                 reached.add(name)
         for event in model.events:
             for name, change in event.changes.items():
-                if (names_in(change) | names_in(event.when)) & reached:
+                if event.rate or (names_in(change) | names_in(event.when)) & reached:
                     reached.add(name)
+        reached.update(name for name, (source, _) in model.inputs.items() if source in reached)
     return reached
 
 
 def certain_part(model, observed):
     """Return the equations of all that chance does not reach, with its forcing as outputs."""
-    random = random_species(model)
+    random = random_names(model)
     trees = [*model.rates.values(), *model.diffusion.values(), *map(model.quantity, observed)]
+    trees += [event.rate for event in model.events if event.rate]
     conditions = [event.when for event in model.events if event.when]
 
     def certain_calls(trees):
@@ -56,7 +64,11 @@ def certain_part(model, observed):
         return [part for part in dict.fromkeys(calls) if not names_in(part) & random]
 
     part = copy.copy(model)
-    part.rates = model.rates | dict.fromkeys(random, Number(0.0))
+    part.rates = model.rates | dict.fromkeys(random & set(model.species), Number(0.0))
+    part.initial = {
+        name: Number(0.0) if names_in(tree) & random else tree
+        for name, tree in model.initial.items()
+    }
     part.landmarks = model.landmarks + certain_calls(trees + conditions)
     pulses = [tree for tree in certain_calls(trees) if tree.function in ("exp", "tanh")]
     part.terms = {f"forcing {number}": tree for number, tree in enumerate(pulses)}
@@ -78,7 +90,7 @@ class Stochastic:
         self.model = model
         self.observed = list(dict.fromkeys([*model.species, *observed, *model.thresholds]))
         self.certain = certain_part(model, self.observed)
-        self.has_certain_species = random_species(model) != set(model.species)
+        self.has_certain_species = not random_names(model) >= set(model.species)
 
         def vector(trees):
             return evaluator(trees, VECTOR)
@@ -90,6 +102,8 @@ class Stochastic:
         at_start = VECTOR | {"floor": lambda a: np.floor(a + ROUNDING)}
         self.conditions_at_start = evaluator(conditions, at_start)
         self.changes = [vector(event.changes.values()) for event in model.events]
+        self.draws = [drawer(model, event.changes.values()) for event in model.events]
+        self.event_rates = vector(event.rate or zero for event in model.events)
         self.drift = vector(model.rates[name] for name in model.species)
         self.noise = vector(model.diffusion.get(name, zero) for name in model.species)
         self.propensities = vector(reaction.rate for reaction in model.reactions)
@@ -106,7 +120,7 @@ class Stochastic:
             for start, end in itertools.pairwise(run.step_starts):
                 if end - start < SHORT_SPELL * t_max:
                     others += np.linspace(start, end, round(PULSE_STEP_WEIGHT / step)).tolist()
-        if self.model.diffusion:
+        if not self.model.reactions:
             for start, end in itertools.pairwise([*run.moments, t_max]):
                 if end - start < SHORT_SPELL * t_max:
                     others += np.linspace(start, end, round(SHORT_SPELL_WEIGHT / step)).tolist()
@@ -122,8 +136,8 @@ class Stochastic:
     def sample(self, parameters, runs, step, generator):
         """Return each output as an array over runs. No cell of the grid is longer than `step`."""
         kind = ReactionRuns if self.model.reactions else DiffusionRuns
-        ensemble = kind(self, Point(self.model, parameters), runs, generator)
         with np.errstate(all="ignore"):
+            ensemble = kind(self, Point(self.model, parameters, runs, generator), runs, generator)
             return ensemble.solve(self.grid(parameters, step))
 
 
@@ -135,7 +149,9 @@ class Runs:
         self.runs, self.generator = runs, generator
         self.moment = MOMENT * point.t_max
         self.values = dict(point.values)
-        self.state = np.outer(list(point.initial.values()), np.ones(runs))
+        self.state = np.array([np.full(runs, value, float) for value in point.initial.values()])
+        # The state at both ends of each cell so far, if a delay reads it.
+        self.past_times, self.past_states = [0.0], [self.state.copy()]
         self.is_alive = np.ones(self.state.shape, bool)
         self.lowest = np.array(
             [[-np.inf if name in self.model.signed else 0.0] for name in self.model.species]
@@ -153,11 +169,27 @@ class Runs:
         self.values.update(self.point.climates_at(time))
         state = self.state if state is None else state
         self.values.update(zip(self.model.species, state, strict=True))
+        for name, row, lag in self.point.delays:
+            self.values[name] = self.state_at(time - lag)[row] if lag > 0 else state[row]
         rows = function(self.values)
         table = np.empty((len(rows), self.runs))
         for number, row in enumerate(rows):
             table[number] = row
         return table
+
+    def remember(self, time):
+        if self.point.delays:
+            self.past_times.append(time)
+            self.past_states.append(self.state.copy())
+
+    def state_at(self, time):
+        """Return the state at an earlier time, from a straight line across its cell."""
+        later = bisect.bisect_right(self.past_times, time)
+        if later == 0:
+            return self.past_states[0]
+        start, end = self.past_times[later - 1 : later + 1]
+        first, last = self.past_states[later - 1 : later + 1]
+        return first + (last - first) * (time - start) / (end - start)
 
     def solve(self, grid):
         functions, point = self.functions, self.point
@@ -165,6 +197,8 @@ class Runs:
         census_times = np.array(outputs.census_times(point))
         censuses = [self.state.copy()] if point.burn_in == 0 else []
         for start, end in itertools.pairwise(grid):
+            if not self.is_recording:
+                self.state_at_burn_in = self.state.copy()
             self.is_recording = start > point.burn_in - self.moment
             timed = [
                 any(abs(time - start) < 10 * self.moment for time in times)
@@ -216,6 +250,10 @@ class Runs:
             return
         due = self.newly_true(time)
         due[np.flatnonzero(timed)] = True
+        self.fire(due, time, clock)
+
+    def fire(self, due, time, clock):
+        """Fire the events that are due in each run, and those that they set off."""
         for _ in range(MOST_PASSES):
             if not due.any():
                 return
@@ -228,13 +266,19 @@ class Runs:
                     old = np.where(fires, self.evaluate(self.functions.quantities, time), np.nan)
                     self.replaced_minimum = np.fmin(self.replaced_minimum, old)
                     self.replaced_maximum = np.fmax(self.replaced_maximum, old)
-                new = self.evaluate(self.functions.changes[number], time)
+                new = self.evaluate(partial(self.new_values, number), time)
+                if np.isnan(new[:, fires]).any():
+                    raise Failure("bad_draw")
                 for name, value in zip(event.changes, new, strict=True):
                     row = self.model.species.index(name)
                     self.state[row] = np.where(fires & self.is_alive[row], value, self.state[row])
                 self.apply_limits(time, clock)
                 due |= self.newly_true(time)
         raise Failure("endless_events")
+
+    def new_values(self, number, values):
+        self.functions.draws[number](values, self.runs, self.generator)
+        return self.functions.changes[number](values)
 
     def outputs(self, final, censuses):
         point = self.point
@@ -254,19 +298,60 @@ class Runs:
             found[f"max_{name}"] = self.maximum[row]
             found[f"mean_{name}"] = means[row]
             found[f"cv_{name}"] = outputs.coefficient_of_variation(means[row], squares[row])
+            found[f"var_{name}"] = squares[row] - means[row] ** 2
         for row, name in enumerate(self.model.species):
-            if point.initial[name] > point.thresholds.get(name, -np.inf):
-                found[f"phi_{name}"] = outputs.phi([census[row] for census in censuses])
+            ends = self.state_at_burn_in[row], self.state[row]
+            found[f"growth_{name}"] = outputs.growth(*ends, point.t_max - point.burn_in)
+            if np.all(point.initial[name] > point.thresholds.get(name, -np.inf)):
+                series = [census[row] for census in censuses]
+                found[f"phi_{name}"] = outputs.phi(series)
+                found[f"ac1_{name}"] = outputs.autocorrelation(series, SAME_VALUE)
         found["richness"] = np.sum((self.state > 0) & (self.lowest == 0), axis=0)
         return {name: np.broadcast_to(value, self.runs) for name, value in found.items()}
 
 
 class DiffusionRuns(Runs):
+    @cached_property
+    def noise_factor(self):
+        """Return the matrix that correlates the species' Wiener processes."""
+        matrix = np.eye(len(self.model.species))
+        if not self.model.correlations:
+            return matrix
+        for pair, tree in self.model.correlations.items():
+            row, column = map(self.model.species.index, pair.split(", "))
+            matrix[row, column] = matrix[column, row] = self.point.value(tree)
+        return square_root(matrix)
+
     def cross_cell(self, start, end):
+        """Put half of the cell's random events at each of its ends, which is Strang's splitting."""
+        self.fire_at_random(start, (end - start) / 2)
+        self.remember(start)
+        self.diffuse(start, end)
+        self.remember(end)
+        self.fire_at_random(end, (end - start) / 2)
+
+    def fire_at_random(self, time, duration):
+        """Fire the random events of a span by Gillespie's method, while all else stands still."""
+        if not any(event.rate for event in self.model.events):
+            return
+        remaining = np.full(self.runs, duration)
+        while True:
+            rates = self.evaluate(self.functions.event_rates, time)
+            if (rates < 0).any():
+                raise Failure("negative_rate")
+            waits = self.generator.standard_exponential(rates.shape) / np.abs(rates)
+            remaining -= waits.min(axis=0)
+            due = (waits == waits.min(axis=0)) & (remaining > 0)
+            if not due.any():
+                return
+            self.record(self.evaluate(self.functions.quantities, time), 0.0)
+            self.fire(due, time, time)
+
+    def diffuse(self, start, end):
         """Take one step of Heun's method for the drift, and of Milstein's for the noise."""
         functions, step, old = self.functions, end - start, self.state
         self.record(self.evaluate(functions.quantities, start), step / 2)
-        increment = np.sqrt(step) * self.generator.standard_normal(old.shape)
+        increment = np.sqrt(step) * self.noise_factor @ self.generator.standard_normal(old.shape)
         drift = self.evaluate(functions.drift, start) * self.is_alive
         noise = self.evaluate(functions.noise, start) * self.is_alive
 

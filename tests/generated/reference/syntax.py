@@ -128,12 +128,14 @@ def parse(expression):
 
 
 def as_text(tree):
-    """Write a tree that has no members in the model language, with every bracket."""
+    """Write a tree in the model language, with every bracket."""
     match tree:
         case Number(value):
             return repr(value) if value >= 0 else f"({value!r})"
         case Name(name):
             return name
+        case Member(name, indices):
+            return f"{name}[{', '.join(map(as_text, indices))}]"
         case Call("negative", (argument,)):
             return f"(-{as_text(argument)})"
         case Call("not", (argument,)):
