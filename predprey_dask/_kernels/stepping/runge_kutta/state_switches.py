@@ -33,7 +33,8 @@ _NOT_CROSSING = 0
 _AT_EQUALITY = 1  # the step has ended at this switch
 _LEAVING = 2  # events have looked at their conditions at equality, and now it must flip
 _CROSSED = 3  # it has flipped
-_SENT_BACK = 4  # an event has sent the state back across, as a bounce does
+_TURNING_BACK = 4  # the last event has fired, and the new rates lead back across, so it must flip
+_SENT_BACK = 5  # an event has sent the state back across, as a bounce does
 
 # A smaller change of a distance, relative to the sides of its comparison, is rounding and no jump.
 _ROUNDING = 1e-14
@@ -66,7 +67,7 @@ def start_state_switches(lane: RungeKuttaLane) -> None:
 def begin_moment(lane: RungeKuttaLane) -> None:
     """Start a discontinuity: forget how the switches moved at the last, and note the events so far.
 
-    The count of events lets `_must_flip` tell whether any has fired within this moment.
+    The count of events lets `pass_state_switches` tell whether any has fired within this moment.
     """
     lane.events_fired_before_moment = lane.events_fired
     for i in range(lane.species_count, lane.variable_count):
@@ -149,13 +150,9 @@ def _must_flip(lane: RungeKuttaLane, switch: RungeKuttaVariable) -> bool:
     """
     jump, stage = _jump_of_distance(lane, switch), switch.crossing_stage
     is_wrong_at_equality = flips_at_equality(switch.bound, switch.mode, switch.mode_at_equality)
-    if stage == _CROSSED:
-        # Whether the state turns back is known only when the last of the due events has fired.
-        has_fired = lane.events_fired > lane.events_fired_before_moment
-        has_fired &= not is_any_event_due(lane)
-        if jump < 0 or (jump == 0 and has_fired and switch.rates[0] < 0):
-            switch.crossing_stage = _SENT_BACK
-            return True
+    if stage == _TURNING_BACK or (stage == _CROSSED and jump < 0):
+        switch.crossing_stage = _SENT_BACK
+        return True
     if jump != 0:
         switch.crossing_stage, switch.crossing_level = _NOT_CROSSING, 0.0
         return is_wrong_at_equality if switch.distance == 0 else switch.distance < 0
@@ -217,14 +214,21 @@ def update_state_switches(lane: RungeKuttaLane) -> bool:
 
 @scalar
 def pass_state_switches(lane: RungeKuttaLane) -> bool:
-    """Flip the switches that still stand at equality, and return whether any did.
+    """Flip the switches that stand at equality or that turn back, and return whether any did.
 
     The handler of discontinuities calls this once the events have seen their conditions at
     equality, to move on to the modes that hold just after this moment.
+
+    Whether the state turns back from a crossing is known only when the last event has fired. That
+    includes those that others set off, which the handler has marked as due before it calls this.
     """
+    has_fired = lane.events_fired > lane.events_fired_before_moment
+    are_rates_final = has_fired and not is_any_event_due(lane)
     is_any_leaving = False
     for i in range(lane.species_count, lane.variable_count):
         switch = variable_at(lane, i)
         if switch.crossing_stage == _AT_EQUALITY:
             switch.crossing_stage, is_any_leaving = _LEAVING, True
+        elif switch.crossing_stage == _CROSSED and are_rates_final and switch.rates[0] < 0:
+            switch.crossing_stage, is_any_leaving = _TURNING_BACK, True
     return is_any_leaving and update_state_switches(lane)
