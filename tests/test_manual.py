@@ -25,8 +25,17 @@ PAGES = [ROOT / "README.md", *sorted({*ROOT.glob("docs/*.md")} - {ROOT / "docs/a
 COMMANDS = typer.main.get_command(app)
 # These wait, need a cluster or take a minute. Here they are only parsed; other tests run them.
 ELSEWHERE = re.compile(r"--scheduler|--cluster|^predprey (serve|reproduce)")
-# These pages compile many models, which takes too long for every run.
-SLOW_PAGES = {"gallery", "dynamics", "model-kinds", "chance", "draws", "weather", "fractal"}
+# These pages compile many models or make many maps, which takes too long for every run.
+SLOW_PAGES = {
+    "atlas",
+    "gallery",
+    "dynamics",
+    "model-kinds",
+    "chance",
+    "draws",
+    "weather",
+    "fractal",
+}
 SMALL = {"--size": "256", "--samples": "1", "--depth": "2", "--pairs": "4096", "--runs": "256"}
 
 

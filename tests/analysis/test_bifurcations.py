@@ -20,6 +20,7 @@ def of_kind(result, kind):
     return result.isel(point=(result["kind"] == kind).values)
 
 
+@pytest.mark.long
 def test_the_command_finds_both_points_of_rosenzweig_and_macarthur():
     predprey("bifurcations", "rosenzweig-macarthur", "alpha=0.0004:0.003", "-o", "points.csv")
     found, prey = pd.read_csv("points.csv"), 0.2 * 400 / (0.07 * 5 - 0.2)
@@ -46,6 +47,7 @@ def test_the_hopf_curve_is_the_edge_of_the_steady_regime_in_a_map():
     assert not ((regime == 1) & (side < 0) | (regime == 2) & (side > 0)).any()
 
 
+@pytest.mark.long
 def test_two_fold_curves_meet_in_a_cusp():
     found = pp.Scenario(BUDWORM).bifurcations(r=(0, 0.8), k=(1, 30))
     x = found["N"]
@@ -94,6 +96,7 @@ def test_what_has_no_bifurcations_says_so():
         pp.Scenario("pulsed-harvest").bifurcations(r=(1, 3))
 
 
+@pytest.mark.long
 def test_a_scan_shows_its_regimes_orbits_and_curves():
     run = {"t_max": 1500, "burn_in": 700}
     scenario = pp.Scenario("rosenzweig-macarthur", None, run, ["regime", "peaks_H"])
@@ -115,6 +118,7 @@ def test_a_scan_shows_its_regimes_orbits_and_curves():
     assert_allclose(y[(x > 0.001) & np.isfinite(y)], 533.33, rtol=1e-2)
 
 
+@pytest.mark.long
 def test_zoom_dive_and_fractal_follow_other_boundaries():
     """The logistic map doubles at r = 3, and a second species dies out below c = 0.9."""
     model = {

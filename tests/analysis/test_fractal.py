@@ -38,6 +38,7 @@ def test_a_constructed_fractal_has_its_known_dimension():
     assert float(found["dimension"]) == pytest.approx(1.6, abs=0.04)
 
 
+@pytest.mark.long
 def test_the_fit_keeps_clear_of_where_a_fractal_turns_smooth():
     found = measured(weierstrass(15), 2**18, a=(0, 2), b=(-3.5, 3.5))
     assert 2**-18 < found["smooth_scale"] < 2**-14

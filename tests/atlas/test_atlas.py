@@ -133,6 +133,7 @@ def test_a_dive_heads_for_a_point():
         atlas.dive(a=(1.5, 2), b=(2.25, 3), size=256, **QUIET)
 
 
+@pytest.mark.long
 def test_a_billionfold_dive_ends_on_a_true_boundary():
     """Runs are cut to 60 years, to be quick."""
     atlas = pp.Atlas.create("deep.zarr", pp.Scenario.load("fig4d", {"t_max": 60}))

@@ -55,6 +55,13 @@ BURNING = {
     "extinction": {"N": 0.5},
 }
 KINDS = {
+    "draws": (
+        "stage-structured",
+        None,
+        {"t_max": 8},
+        ["var_total"],
+        {"protection": (0, 1), "releases": (0, 6)},
+    ),
     "fires": (BURNING, None, {}, [], {"f": (0, 1), "rho": (-1, 1)}),
     "diffusion": (NOISY, "autoregressive", {}, [], {"r": (0, 1), "sigma": (0, 1)}),
     "reactions": (COUNTS, "random-spells", {}, ["mean_n"], {"birth": (0, 1), "death": (0, 2)}),
@@ -70,7 +77,7 @@ KINDS = {
     "switches": (SWITCHED, None, {}, ["mean_take"], {"top": (0.1, 0.9), "rate": (0.5, 2)}),
     "indexed": (PATCHES, "trend", {"slope": -1}, ["final_total"], {"D": (0, 1), "lag": (0, 1)}),
 }
-IN_EVERY_RUN = {"events", "reactions", "map"}  # one for each stepper
+IN_EVERY_RUN = {"events", "reactions", "draws"}  # one for each stepper
 
 
 @pytest.fixture(scope="module")

@@ -94,6 +94,7 @@ def test_a_mistake_is_one_message_and_leaves_nothing(words, message):
     assert not os.listdir()
 
 
+@pytest.mark.long
 def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere():
     words = "run", *QUICK, "m.zarr", "--size=8192", "--samples=1", "--seconds=5"
     ours, theirs = pty.openpty()

@@ -56,6 +56,7 @@ def test_a_diffusion_counts_crossings_between_its_steps():
         assert_mean(times < t, true)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("supply", "unit"), [(0, 1), (0, 1e-6), (0.2, 1e-3), (0.4, 1)])
 def test_square_root_noise_reaches_zero_as_often_as_it_should(supply, unit):
     """The time at which a squared Bessel process reaches 0 has an inverse gamma distribution."""
@@ -81,6 +82,7 @@ def test_the_weak_order_is_two():
     assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx([2.1, 2.1], abs=0.3)
 
 
+@pytest.mark.long
 def test_noise_that_depends_on_another_species_and_a_threshold_on_their_total():
     model = {
         "parameters": {"a": 0, "t_max": 1},

@@ -142,7 +142,7 @@ BUSY = {
 }
 
 
-@pytest.mark.parametrize("method", ["rkf45", "dop853"])
+@pytest.mark.parametrize("method", ["rkf45", pytest.param("dop853", marks=pytest.mark.long)])
 def test_a_model_gives_the_same_from_a_table_as_written_out(method, monkeypatch):
     def run():
         names = ["final_x", "mean_both", "max_P", "cv_N"]

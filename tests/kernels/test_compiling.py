@@ -81,6 +81,7 @@ print(sys.modules["predprey_dask._kernels.compiling.jit"]._uses_stock_compiler)
 """
 
 
+@pytest.mark.long
 def test_the_stock_compiler_takes_over_with_the_same_bits_if_the_trimmed_one_fails():
     def printed(*words):
         env = os.environ | {"PREDPREY_CACHE": "cache"}

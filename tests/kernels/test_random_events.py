@@ -170,6 +170,7 @@ NOISY = recording(
 )
 
 
+@pytest.mark.long
 def test_a_rate_follows_a_diffusing_state():
     """The chance of no event is the formula of Cameron and Martin."""
     found = runs(pp.Scenario(NOISY, outputs=OUTPUTS), 15_000, state=4)

@@ -56,6 +56,7 @@ def test_the_flour_beetles_chaos():
     assert float(found["lyapunov"]) == pytest.approx(0.104, abs=0.01)
 
 
+@pytest.mark.long
 def test_a_forced_cycles_exponent_is_negative():
     b, eps = [0.3, 0.3, 0.45, 0.3, 0.4], [0.9, 0.05, 0.2, 0.3, 0.6]
     found = FORCED.evaluate(b=b, eps=eps, t_max=20_300)
@@ -64,6 +65,7 @@ def test_a_forced_cycles_exponent_is_negative():
     assert_allclose(found["regime_period"], [np.nan, np.nan, 1, 2, 4], rtol=1e-4)
 
 
+@pytest.mark.long
 def test_a_grid_of_regimes_against_another_solver():
     b, eps, exponent, years = oracle.forced_grid()
     true = np.select([years > 0, exponent > 0.01, exponent < -0.005], [2, 4, 2], QUASI_PERIODIC)

@@ -78,6 +78,7 @@ def test_a_worker_that_dies_halfway_through_replacing_a_tile(cluster, atlas):
     assert_same_arrays("map.zarr", "calm.zarr")
 
 
+@pytest.mark.long
 def test_a_job_outlives_its_client_and_resumes_after_the_scheduler_dies(cluster, calm):
     with started("predprey", "submit", *run(cluster)):
         until(cluster.jobs)
@@ -162,6 +163,7 @@ def old(tmp_path):
     return {"PYTHONPATH": str(tmp_path / "old")}
 
 
+@pytest.mark.long
 def test_another_version_is_refused_but_fails_no_job_that_was_waiting(cluster, old, calm):
     predprey("submit", *run(cluster))
     cluster.add_worker(**old)
@@ -173,7 +175,6 @@ def test_another_version_is_refused_but_fails_no_job_that_was_waiting(cluster, o
     assert_same_arrays("map.zarr", calm)
 
 
-@pytest.mark.long
 def test_work_keeps_off_a_worker_from_the_moment_it_is_refused(cluster, old, atlas, monkeypatch):
     """Retries are so quick that a tile could use up all of its own between two looks."""
     monkeypatch.setattr(runners, "_WORKER_LISTING_SECONDS", 1e6)

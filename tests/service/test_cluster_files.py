@@ -141,6 +141,7 @@ def test_local_workers_that_keep_being_killed_for_memory_end_the_run(monkeypatch
     assert "killed for its memory" in log
 
 
+@pytest.mark.long
 def test_a_local_cluster_whose_worker_is_paused_for_good_ends_the_run(monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT", "100ms")
     monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE", "0.001")

@@ -87,6 +87,7 @@ def test_an_axis_that_is_never_read_is_told_before_the_work():
     assert "idle varies" in atlas.info()["notices"][0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", pp.presets())
 def test_no_preset_has_one(name):
     spec, random = load_spec(name), np.random.default_rng(0)

@@ -100,7 +100,7 @@ def test_a_run_that_wakes_after_any_write_leaves_newer_work_whole(place, level):
     assert number >= 12  # the root and its spare twice, the journal, five chunks and the record
 
 
-@pytest.mark.parametrize("level", [5, 6])
+@pytest.mark.parametrize("level", [pytest.param(5, marks=pytest.mark.long), 6])
 @pytest.mark.parametrize("has_base", [pytest.param(False, marks=pytest.mark.long), True])
 def test_a_worker_that_was_thought_to_have_died_leaves_its_own_runs_work_whole(
     place, level, has_base
@@ -155,7 +155,10 @@ def unfenced(s3, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:The host of")
-@pytest.mark.parametrize(("number", "harm"), [(1, "has lost 1 tile"), (8, "level 0, tile 0")])
+@pytest.mark.parametrize(
+    ("number", "harm"),
+    [pytest.param(1, "has lost 1 tile", marks=pytest.mark.long), (8, "level 0, tile 0")],
+)
 def test_on_a_host_with_no_fence_verify_finds_the_harm(unfenced, number, harm):
     small("base.zarr", 1, [None])
     store = f"s3://bucket/unfenced-{number}.zarr"

@@ -31,6 +31,7 @@ def stamps():
     }
 
 
+@pytest.mark.long
 def test_twenty_kills_end_in_the_same_arrays():
     """The zoom has two plain levels, and one of 64 tiles in four shards."""
     chance, scenario = random.Random(0), pp.Scenario.load("fig4b", {"t_max": 6})
@@ -89,6 +90,7 @@ def test_ctrl_c_stops_one_endless_trajectory():
         assert process.wait(10) == 130
 
 
+@pytest.mark.long
 def test_a_reader_never_fails_during_a_refinement(atlas):
     seen = set()
     with started("predprey", "refine", "map.zarr", "--samples=8") as process:

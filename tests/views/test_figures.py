@@ -91,7 +91,10 @@ def test_additive_predation_damps_the_swings():
     assert line[0] > 0.2 > line[1]
 
 
-@pytest.mark.parametrize("model", sorted(pp.models().keys() - {"hare-lynx-counts"}))
+STOCHASTIC_MODELS = {"hare-lynx-counts", "stage-structured"}  # A pixel need not equal one run.
+
+
+@pytest.mark.parametrize("model", sorted(pp.models().keys() - STOCHASTIC_MODELS))
 def test_every_model_runs_zooms_and_plots(model):
     scenario = pp.Scenario(model, parameters={"t_max": 20})
     prey = scenario._spec.problem.model.species_names[0]
