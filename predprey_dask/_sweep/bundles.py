@@ -17,17 +17,9 @@ from .._store.format.commit_records import Entry
 from .._store.format.shards import Shard
 from .._store.writing import commits
 from . import worker_state
-from .tasks import (
-    Pass,
-    Result,
-    SweepContext,
-    block_points,
-    finish_pass,
-    max_trajectories,
-    plan_pass,
-    single_task_graph,
-    solve_block,
-)
+from .context import SweepContext
+from .graphs import single_task_graph
+from .tasks import Pass, Result, block_points, finish_pass, max_trajectories, plan_pass, solve_block
 
 # A pass is solved in blocks of at most this many points. Larger ones would take more memory, and
 # smaller ones more time in Python.

@@ -21,6 +21,7 @@ from .._store.reading.tile_reader import DamagedTileError
 from .._store.store import Store
 from .._store.writing.lease import LostLeaseError
 from .bundles import Bundle, bundle_graph
+from .context import SweepContext, UnfitWorkerError
 from .display import Stopwatch, Watcher
 from .effort import Limits
 from .packing import Packer
@@ -30,16 +31,7 @@ from .plan import repair_passes
 from .report import Report
 from .runners import Cluster, Local
 from .task_sizes import SweepState, block_count, choose_bundle
-from .tasks import (
-    Pack,
-    Pass,
-    Result,
-    SweepContext,
-    UnfitWorkerError,
-    max_trajectories,
-    pack_graph,
-    pass_graph,
-)
+from .tasks import Pack, Pass, Result, max_trajectories, pack_graph, pass_graph
 
 _ATTEMPTS = 3  # A pass that has failed this often is given up, and its tile with it.
 # A failure that is due to an unfit worker says nothing about the tile, so it is retried for longer.

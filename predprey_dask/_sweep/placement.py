@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from dask.delayed import Delayed
 
-from .tasks import UnfitWorkerError
+from .context import UnfitWorkerError
 
 if TYPE_CHECKING:
     import distributed

@@ -22,9 +22,9 @@ from dask.task_spec import DataNode, Task
 from .._errors import InputError, PredPreyError, notify
 from .._spec.parameters import count
 from .._spec.problem import Problem
+from .context import SweepContext
 from .placement import Placement, TaskFuture
 from .stalls import StallWatch
-from .tasks import SweepContext
 from .worker_supply import worker_supply_of
 
 if TYPE_CHECKING:

@@ -16,6 +16,7 @@ from .._store.format.catalogue import Level, Parts, Run, now, versions
 from .._store.run_lists import RunIndex
 from .._store.store import Store
 from .._store.writing.lease import Lease
+from .context import SweepContext
 from .dispatch import Dispatcher
 from .display import watcher
 from .effort import Effort
@@ -24,7 +25,6 @@ from .packing import pack_on_coordinator, recover_journals
 from .plan import SweepPlan, repair_passes
 from .report import plural
 from .runners import Cluster, choose_runner
-from .tasks import SweepContext
 
 # These limits refuse a request that is far too large, before memory is spent on planning it.
 MAX_TILES = 1024 * SHEET**2

@@ -4,98 +4,26 @@ All of it runs on workers, and only the small `Result` comes back. Any task may 
 both Dask and the coordinator retry work. The classes and the task functions are pickled by name.
 """
 
-import itertools
-import pickle
-import threading
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task
-from dask.typing import Key
 
-from .._errors import PredPreyError
 from .._lattice.cohorts import first_points
 from .._lattice.pixels import Step, copy_of, empty_pixels, wanted_samples, with_samples_added
 from .._lattice.range_of_values import count_out_of_range, without_harmless_underflow
 from .._lattice.samples import inputs_of, point_type, sample_points
 from .._lattice.tiles import Tile
 from .._spec.outputs.kinds import STATUS_NAMES
-from .._spec.spec import Spec
 from .._store.format.commit_records import CommitRecord, Entry, make_entry
 from .._store.format.shards import Shard
-from .._store.reading.tile_reader import TileReader
-from .._store.store import Store
 from .._store.writing import commits
-from .._store.writing.lease import Lease
-from .._version import __version__
-
-_graph_numbers = itertools.count()  # These make the keys of each graph unique.
-
-# A worker reads a sweep's spec from the store once, and keeps it under the token of the lease.
-_specs_by_token: dict[str, Spec] = {}
-_specs_lock = threading.Lock()
-_MAX_KEPT_SPECS = 16  # This bounds the memory that sweeps which have ended still take.
-
-
-class UnfitWorkerError(PredPreyError):
-    """A worker has another version, or does not see the store."""
-
-
-@dataclass(frozen=True)
-class SweepContext:
-    """What all passes of a sweep share."""
-
-    lease: Lease
-    own_spec: Spec | None  # A worker's copy has None. See `spec`.
-    format: int
-    version: str = __version__  # This is the coordinator's version, also in a worker's copy.
-    # Threads of the coordinator's own process share these two, and a cluster's workers get copies.
-    # Kernels stop once `cancel` is set to 1, and `solved` counts points for the progress bar.
-    cancel: np.ndarray = field(default_factory=lambda: np.zeros(1))
-    solved: np.ndarray = field(default_factory=lambda: np.zeros(1))
-
-    def __reduce__(self) -> tuple[type, tuple[Lease, None, int, str]]:
-        """Pickle the context without its spec, which may be large and would go with every task."""
-        return SweepContext, (self.lease, None, self.format, self.version)
-
-    @property
-    def spec(self) -> Spec:
-        """Return the store's spec, which a worker reads from the store when it first needs it."""
-        if self.own_spec is not None:
-            return self.own_spec
-        with _specs_lock:
-            token = self.lease.token
-            if token not in _specs_by_token:
-                if len(_specs_by_token) >= _MAX_KEPT_SPECS:
-                    del _specs_by_token[next(iter(_specs_by_token))]  # This one is the oldest.
-                _specs_by_token[token] = Store.open(self.lease.medium, for_repair=True).spec
-            return _specs_by_token[token]
-
-    @property
-    def tiles(self) -> TileReader:
-        """Return a new reader of the store's tiles."""
-        return TileReader(self.lease.medium, self.spec, self.format)
-
-    def check_version(self) -> None:
-        """Raise if this process has another version of the package than the coordinator."""
-        if self.version != __version__:
-            raise UnfitWorkerError(f"it has predprey-dask {__version__}, not {self.version}")
-
-    def check(self) -> None:
-        """Raise if this process has another version, or does not see the lease in the store."""
-        self.check_version()
-        if not self.lease.is_current():
-            raise UnfitWorkerError(
-                f"it does not see the store at {self.lease.medium.address}. A path that is local "
-                "to each machine would scatter the tiles: use a shared file system or an s3:// URL"
-            )
+from .context import SweepContext
+from .graphs import as_delayed, graph_numbers, queued_task, single_task_graph
 
 
 class Pass(NamedTuple):
@@ -188,8 +116,8 @@ def pass_graph(context: SweepContext, work: Pass, blocks: int) -> Delayed:
     # A scheduler remembers every group of keys that it has seen, so a sweep's passes share theirs.
     # The group is the first element of a key.
     token = context.lease.token
-    number = next(_graph_numbers)
-    plan_task = _queued_task(
+    number = next(graph_numbers)
+    plan_task = queued_task(
         (f"plan-{token}", number), make_plan, DataNode(None, context), DataNode(None, work), blocks
     )
 
@@ -199,75 +127,22 @@ def pass_graph(context: SweepContext, work: Pass, blocks: int) -> Delayed:
         # A block of points is made inside the task that solves it, so it never crosses the network.
         make_points = points.dask[points_key]
         solve_key = (f"solve-{token}", number, index)
-        solve_tasks.append(_queued_task(solve_key, solve_block, make_points, plan_task.ref()))
+        solve_tasks.append(queued_task(solve_key, solve_block, make_points, plan_task.ref()))
 
     commit_key = (f"commit-{token}", number)
     solved_blocks = List(*(task.ref() for task in solve_tasks))
-    commit_task = _queued_task(commit_key, commit_blocks, plan_task.ref(), solved_blocks)
+    commit_task = queued_task(commit_key, commit_blocks, plan_task.ref(), solved_blocks)
 
     tasks: list[Any] = [plan_task, *solve_tasks, commit_task]
     if blocks == 1:
         # Nothing could run in parallel, and one task costs the scheduler less than three.
         tasks = [Task.fuse(*tasks, key=commit_key)]
-    return _as_delayed(commit_key, tasks)
+    return as_delayed(commit_key, tasks)
 
 
 def pack_graph(context: SweepContext, pack: Pack) -> Delayed:
     """Return the graph that packs a shard."""
     return single_task_graph("pack", pack_shard, context, pack)
-
-
-def single_task_graph(
-    name: str, function: Callable[..., object], context: SweepContext, instruction: object
-) -> Delayed:
-    """Return a graph that calls `function(context, instruction)`. `name` begins its task's key."""
-    key = (f"{name}-{context.lease.token}", next(_graph_numbers))
-    task = _queued_task(key, _OpaqueCall(key, partial(function, context, instruction)))
-    return _as_delayed(key, [task])
-
-
-class _OpaqueCall:
-    """A call whose arguments Dask does not look into.
-
-    Otherwise the client would hash each pass of a bundle, and the scheduler would unpickle and
-    pickle each again. That would be most of their work.
-    """
-
-    def __init__(self, key: Key, call: Callable[[], object] | bytes) -> None:
-        """`key` is that of the task. `call` is pickled in any process but the coordinator's."""
-        self._key = key
-        self._call = call
-
-    def __call__(self) -> object:
-        call = pickle.loads(self._call) if isinstance(self._call, bytes) else self._call
-        return call()
-
-    def __dask_tokenize__(self) -> Key:
-        """Give Dask the task's key, which is unique, in place of a hash."""
-        return self._key
-
-    def __reduce__(self) -> tuple[type, tuple[Key, bytes]]:
-        """Pickle the call as bytes, which stay so until a worker makes it."""
-        pickled = self._call if isinstance(self._call, bytes) else pickle.dumps(self._call)
-        return _OpaqueCall, (self._key, pickled)
-
-
-def _as_delayed(result_key: tuple[str, int], tasks: list[Task]) -> Delayed:
-    """Return tasks as a Dask collection whose value is that of the task with `result_key`."""
-    group, number = result_key
-    layer = f"{group}-{number}"
-    tasks_by_key = {task.key: task for task in tasks}
-    graph = HighLevelGraph({layer: tasks_by_key}, {layer: set()})
-    return Delayed(result_key, graph, layer=layer)
-
-
-def _queued_task(key: Key, function: Callable[..., object], *arguments: object) -> Task:
-    """Return a task that waits in the scheduler's queue until a worker has room for it.
-
-    Dask queues the tasks that are marked as producing data. Any that bypassed the queue would keep
-    the queued ones from ever starting.
-    """
-    return Task(key, function, *arguments, _data_producer=True)
 
 
 def points_array(plan_task: Task, dtype: np.dtype, blocks: int) -> da.Array:

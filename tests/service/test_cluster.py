@@ -24,7 +24,7 @@ from running import (
 
 import predprey_dask as pp
 from predprey_dask._sweep import runners
-from predprey_dask._sweep.tasks import SweepContext, UnfitWorkerError
+from predprey_dask._sweep.context import SweepContext, UnfitWorkerError
 
 SIZE = ("--size=1024", "--samples=1")
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

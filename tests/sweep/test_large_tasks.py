@@ -24,6 +24,7 @@ from predprey_dask._store.media.places import make_place, medium_at
 from predprey_dask._store.reading.tile_reader import TileReader
 from predprey_dask._store.writing import commits, lock
 from predprey_dask._sweep import bundles, dispatch, tasks, worker_state
+from predprey_dask._sweep.context import SweepContext
 from predprey_dask._sweep.pass_queue import PassQueue
 from predprey_dask._sweep.task_sizes import SweepState, block_count, choose_bundle
 from predprey_dask._sweep.tasks import Pass
@@ -207,7 +208,7 @@ def test_an_owner_that_runs_again_packs_the_journals_of_its_first_attempt(write)
     with store.writing() as lease:
         run = partial(
             bundles.run_bundle,
-            tasks.SweepContext(lease, store.spec, 2),
+            SweepContext(lease, store.spec, 2),
             bundles.Bundle(passes, math.inf, owns_shard=True),
         )
         with before_write(write, cut), pytest.raises(PowerCut):
