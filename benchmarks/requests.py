@@ -38,7 +38,7 @@ def _counted_bucket() -> Iterator[tuple[dict[str, object], Counter[str]]]:
 
 
 def main(quick: bool) -> None:
-    scenario = pp.Scenario.load("fig4b", {"t_max": 20})
+    scenario = pp.Scenario.load("fig4b", {"t_max": 5})
     sweeps = {"A scan": ({"T1": (0, 16)}, 2**10 if quick else 2**20)}
     if not quick:
         sweeps["A map"] = (None, 2**13)

@@ -62,6 +62,7 @@ def test_a_signal_whose_exception_is_dropped_still_stops_a_run(fault):
     assert (done.returncode, done.stderr.split()[0]) == (143, "Stopped.")
 
 
+@pytest.mark.long
 def test_a_signal_in_a_callback_stops_the_server(atlas):
     words = patched(IN_A_REDRAW, "serve", "map.zarr", "--port=0")
     with started("python", *words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as server:

@@ -178,6 +178,7 @@ def test_a_rate_follows_a_diffusing_state():
     assert_mean(found["final_count"], 2)
 
 
+@pytest.mark.long
 def test_a_diffusion_meets_a_short_pulse_in_a_rate():
     found = runs(pp.Scenario(NOISY, outputs=OUTPUTS), 4000, pulse=1e4)
     assert_mean(found["final_count"], math.sqrt(math.pi))

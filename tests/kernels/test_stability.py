@@ -15,6 +15,7 @@ FORCED = pp.Scenario(MODELS / "forced.toml", outputs=BOTH)
 EXTINCT, STEADY, PERIODIC, QUASI_PERIODIC, CHAOTIC, NOT_SETTLED = range(6)
 
 
+@pytest.mark.long
 def test_lorenz():
     model = {
         "parameters": {"r": 28, "t_max": 5000, "burn_in": 100},

@@ -14,6 +14,8 @@ from running import BIN, QUICK, ROOT, assert_same_arrays, commits, predprey, sta
 
 pytestmark = pytest.mark.slurm
 SWEEP = ("--size=2048", "--samples=2")
+# SLURM refuses a requeued job that starts within the second in which it was ended.
+RESTART_SOON = "StartTime=now+5"
 CONFIGURATION = """
 ClusterName=test
 SlurmctldHost={host}(127.0.0.1)
@@ -105,7 +107,7 @@ def test_a_job_array_is_merged_and_a_missing_part_is_redone(calm):
     until(Path("my map.parts/part-2-of-3.zarr").exists)
     ask("scancel", "--batch", "--signal=USR1", f"{array}_2")  # as SLURM does near the wall time
     until(lambda: ask("squeue", "-h", "-o%T", f"--jobs={array}") == "PENDING")
-    ask("scontrol", "update", f"jobid={array}_2", "StartTime=now")
+    ask("scontrol", "update", f"jobid={array}_2", RESTART_SOON)
     until(lambda: not ask("squeue", "-h"), 300)
     assert "JobState=COMPLETED" in ask("scontrol", "show", "job", merge)
     assert_same_arrays("my map.zarr", calm)
@@ -120,7 +122,7 @@ def test_one_allocation_resumes_after_its_wall_time(calm):
     until(lambda: commits("map.zarr"))
     ask("scancel", "--batch", "--signal=USR1", job)  # as SLURM does near the wall time
     until(lambda: ask("squeue", "-h", "-o%T") == "PENDING")
-    ask("scontrol", "update", f"jobid={job}", "StartTime=now")
+    ask("scontrol", "update", f"jobid={job}", RESTART_SOON)
     until(lambda: not ask("squeue", "-h"), 300)
     assert "Reused" in Path(f"slurm-{job}.out").read_text()
     assert "JobState=COMPLETED" in ask("scontrol", "show", "job", job)

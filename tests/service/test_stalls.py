@@ -101,6 +101,7 @@ def test_results_that_are_lost_with_each_worker_are_no_progress(workers):
         workers.turn_over(MANY_TURNOVERS)
 
 
+@pytest.mark.long
 def test_a_result_now_and_then_keeps_a_computation_going(workers):
     futures = [workers.submit(gated(number)) for number in range(3)]
     for number in (0, 1):

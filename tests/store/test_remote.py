@@ -125,6 +125,7 @@ def test_a_zip_behind_a_url(unfinished, name, ranges):
         assert_reads_the_same(f"{server.url}/{name}", unfinished)
 
 
+@pytest.mark.long
 def test_copying_to_a_zip_in_a_bucket_makes_a_zip(s3):
     atlas, url = small("map.zarr"), "s3://bucket/out.zip"
     atlas.copy(url)

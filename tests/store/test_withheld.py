@@ -173,6 +173,7 @@ def test_a_bucket_that_forbids_listing_can_grow(host):
     assert pp.open(URL).window(T1=(4, 4.5)).identical(pp.open("map.zarr").window(T1=(4, 4.5)))
 
 
+@pytest.mark.long
 def test_where_reading_cannot_tell_it_says_so_and_a_repair_overwrites_nothing(host):
     forbid_listing(host)
     refuse(host, CHUNK, DENIED)
