@@ -153,7 +153,7 @@ def test_so_they_do_for_each_kind_of_file(host):
         for cause in ("archived", "denied"):
             assert_every_use_fails(host, key, cause)
     refuse(host, CHUNK, REFUSALS["kms"][0])
-    assert "KMS key" in predprey("verify", URL, code=1).stderr
+    assert "KMS key" in predprey("verify", URL, code=2).stderr
 
 
 def test_a_listing_tells_a_forbidden_file_where_absent_ones_are_refused_too(host):
