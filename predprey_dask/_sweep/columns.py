@@ -3,7 +3,6 @@
 A column holds one parameter's value for each point.
 """
 
-import threading
 import uuid
 from collections import Counter, deque
 from collections.abc import Mapping
@@ -23,7 +22,7 @@ from .._spec.problem import Problem
 from .display import Stopwatch, Watcher, watcher
 from .placement import TaskFuture
 from .report import Report
-from .runners import RETRIES_AFTER_LOST_WORKERS, Local, choose_runner
+from .runners import Local, choose_runner, wait_for
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -33,7 +32,6 @@ _SMALLEST_BLOCK = 64
 _LARGEST_BLOCK = 2**13
 _LARGEST_STOCHASTIC_BLOCK = 2**8  # A stochastic run takes much longer than a deterministic one.
 _TRIAL_POINTS = 512  # A dry run times this many. More would be more exact, but slower.
-_POLL_SECONDS = 0.2  # The workers are checked, and progress is shown, this often during a block.
 
 
 class ColumnSolver:
@@ -102,21 +100,13 @@ class ColumnSolver:
             blocks.append(self._collect_oldest_block())
         return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
-    def _wait_until_done(self, future: TaskFuture) -> None:
-        """Show progress until a block has finished or failed."""
-        finished = threading.Event()
-        future.add_done_callback(lambda _: finished.set())
-        while not finished.wait(_POLL_SECONDS):
-            self.report.threads = self._runner.threads()  # This raises if no worker will ever come.
-            self._watch(self.report)
+    def _show_progress(self) -> None:
+        self.report.threads = self._runner.threads()  # This raises if no worker will ever come.
+        self._watch(self.report)
 
     def _wait_for(self, future: TaskFuture) -> Outcomes:
         """Return a block's outcomes, and show progress until they arrive."""
-        self._wait_until_done(future)
-        for _ in range(RETRIES_AFTER_LOST_WORKERS):
-            if isinstance(self._runner, Local) or not self._runner.retry_if_workers_died(future):
-                break
-            self._wait_until_done(future)
+        wait_for(self._runner, future, self._show_progress)
         try:
             outcomes: Outcomes = future.result()
         except (Exception, CancelledError) as error:

@@ -8,6 +8,7 @@ not see the store.
 import asyncio
 import math
 import sys
+import threading
 import time
 import uuid
 from collections.abc import Callable
@@ -32,11 +33,10 @@ if TYPE_CHECKING:
 
 MAX_WORKERS = 4096
 # A task may outlive this many more workers than Dask allows, which makes as many as for a tile.
-RETRIES_AFTER_LOST_WORKERS = 8
+_RETRIES_AFTER_LOST_WORKERS = 8
+_POLL_SECONDS = 0.2  # Progress is shown this often while a graph is waited for.
 # Shorter intervals notice a change sooner, but load the scheduler and the workers more.
-_WORKER_LISTING_SECONDS = (
-    1.0  # These are the seconds between requests for a cluster's list of workers.
-)
+_WORKER_LISTING_SECONDS = 1.0  # A cluster's list of workers is asked for this often.
 _RECHECK_SECONDS = 5.0  # Unfit workers are checked again this often, while there are no others.
 _CLOSE_SECONDS = 2  # Local graphs get this long to end. A longer wait would hold up a Ctrl-C.
 
@@ -279,6 +279,24 @@ class Cluster:
             placement.release()
         for kept in (*self._placeholders.values(), *self._shared.values()):
             kept.release()
+
+
+def wait_for(
+    runner: Local | Cluster, future: TaskFuture, show_progress: Callable[[], None]
+) -> None:
+    """Wait until a graph has finished or failed, and run it again if its workers died."""
+    _wait_until_done(future, show_progress)
+    for _ in range(_RETRIES_AFTER_LOST_WORKERS):
+        if isinstance(runner, Local) or not runner.retry_if_workers_died(future):
+            return
+        _wait_until_done(future, show_progress)
+
+
+def _wait_until_done(future: TaskFuture, show_progress: Callable[[], None]) -> None:
+    finished = threading.Event()
+    future.add_done_callback(lambda _: finished.set())
+    while not finished.wait(_POLL_SECONDS):
+        show_progress()
 
 
 def _unchanged(problem: Problem) -> Problem:

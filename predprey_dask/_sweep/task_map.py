@@ -8,7 +8,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -25,11 +25,10 @@ from .display import Watcher, watcher
 from .effort import Effort
 from .placement import TaskFuture
 from .report import Report, duration
-from .runners import RETRIES_AFTER_LOST_WORKERS, Cluster, Local, choose_runner
+from .runners import Cluster, Local, choose_runner, wait_for
 
 _TASKS_PER_THREAD = 3  # More would keep threads busier, but hold more results in memory.
 _REMOTE_THREADS = 8  # the least for a remote store, where threads mostly wait for the network
-_POLL_SECONDS = 0.25  # The display and the list of workers are brought up to date this often.
 
 
 class Item(Protocol):
@@ -89,29 +88,18 @@ class TaskMap:
             most = _TASKS_PER_THREAD * max(report.threads, 1)
             if batch := list(islice(graphs, max(most - len(self.pending), 0))):
                 self.pending.extend(self._runner.submit(batch))
-            self._wait_for_oldest(report, start)
-            for _ in range(RETRIES_AFTER_LOST_WORKERS):
-                if not self._retry_oldest_if_workers_died():
-                    break
-                self._wait_for_oldest(report, start)
+            wait_for(self._runner, self.pending[0], partial(self._show_progress, report, start))
             result = self.pending.popleft().result()
             report.share_done = done / total
             report.seconds = time.monotonic() - start
             self._watch(report)
             yield result
 
-    def _wait_for_oldest(self, report: _Progress, start: float) -> None:
-        """Show progress until the first pending task is done. The work began at `start`."""
-        while not self.pending[0].done():
-            with suppress(TimeoutError):
-                self.pending[0].exception(_POLL_SECONDS)  # This only waits.
-            report.threads = self._runner.threads()
-            report.seconds = time.monotonic() - start
-            self._watch(report)
-
-    def _retry_oldest_if_workers_died(self) -> bool:
-        runner = self._runner
-        return isinstance(runner, Cluster) and runner.retry_if_workers_died(self.pending[0])
+    def _show_progress(self, report: _Progress, start: float) -> None:
+        """Bring a report up to date, and show it. The work began at `start`."""
+        report.threads = self._runner.threads()
+        report.seconds = time.monotonic() - start
+        self._watch(report)
 
     def _graph(
         self, key: tuple[str, int], function: Callable[[_Item], _Result], item: _Item
