@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
+from ..compiling.functions import BITS_OF_ONE
 from ..compiling.jit import inlined, scalar
-from ..compiling.primitives import scalar_log, sqrt
+from ..compiling.primitives import bits_of, from_bits, scalar_log, sqrt
 
 # A seed has one stream for each use, so that one use never changes the numbers of another.
 NOISE_STREAM, SPELL_STREAM, STEPPER_STREAM = 1, 2, 3
@@ -34,6 +35,21 @@ def scrambled(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def random_bits(key: float, index: int) -> np.uint64:
+    """Return the 64 random bits with this index of a key, which a float's own bits hold."""
+    return scrambled(np.uint64(bits_of(key)) + np.uint64(index) * np.uint64(INCREMENT))
+
+
+@inlined
+def as_uniform(bits: np.uint64) -> float:
+    """Return a uniform number from the highest 52 bits. It is neither 0 nor 1.
+
+    They become the mantissa of a float from 1 to 2, from which just under 1 is taken away.
+    """
+    return from_bits(np.int64(bits >> np.uint64(12)) | BITS_OF_ONE) - (1 - 2.0**-53)
 
 
 @inlined

@@ -13,8 +13,6 @@ The stepper shows the observer the step that reaches its `due_time`, and may sho
 
 import math
 
-import numpy as np
-
 from ..._spec.notices import FLOOR_DENSITY
 from ..compiling.blocks import Flag, Number
 from ..compiling.functions import exp, floor, log
@@ -31,7 +29,14 @@ from ..lanes.state import (
     is_discrete_time,
     variable_at,
 )
-from .interface import Observer, ObserverState, Subject, subject_finder, variable_of
+from .interface import (
+    Observer,
+    ObserverState,
+    Subject,
+    first_observed_time,
+    subject_finder,
+    variable_of,
+)
 from .traits import MAY_RESCALE, has
 
 # Rescaling keeps the largest species within this factor, about 1e30, of 1. It is a power of 2, so
@@ -69,16 +74,9 @@ _subject_at = subject_finder(Growth)
 
 
 @inlined
-def _first_time(lane: Lane) -> float:
-    """Return burn_in, or in discrete time the first census that is not before it."""
-    first: float = np.ceil(lane.burn_in) if is_discrete_time(lane) else lane.burn_in
-    return first
-
-
-@inlined
 def _update_due_time(lane: Lane, scale: Scale) -> None:
     """Ask to be shown the step that reaches the first time, or the next look if that is sooner."""
-    first_time = math.inf if scale.has_first_values else _first_time(lane)
+    first_time = math.inf if scale.has_first_values else first_observed_time(lane)
     scale.due_time = min(first_time, scale.next_look)
 
 
@@ -111,11 +109,13 @@ def on_jump(lane: Lane, scale: Scale) -> None:
 def on_step(lane: Lane, scale: Scale) -> None:
     """Note the first values if the step reaches their time, and rescale the run if that is due."""
     reached = end_of_moment(lane.step_end)
-    if not scale.has_first_values and _first_time(lane) <= reached:
+    if not scale.has_first_values and first_observed_time(lane) <= reached:
         scale.has_first_values, scale.first_scale_steps = True, scale.scale_steps
         for k in range(scale.subject_count):
             subject = _subject_at(scale, k)
-            subject.first_value = value_at_time(lane, variable_of(lane, subject), _first_time(lane))
+            subject.first_value = value_at_time(
+                lane, variable_of(lane, subject), first_observed_time(lane)
+            )
     if scale.next_look <= reached:
         scale.next_look = lane.t + _CENSUSES_BETWEEN_LOOKS
         _bring_into_range(lane, scale)
@@ -195,7 +195,7 @@ def _has_growth_rate(variable: Variable, first_value: float, is_any_floored: boo
 def on_end(lane: Lane, scale: Scale) -> None:
     """Work out each growth rate. A variable that has none gets NaN and a notice."""
     last_time = floor(lane.t_max) if is_discrete_time(lane) else lane.t_max
-    duration = last_time - _first_time(lane)
+    duration = last_time - first_observed_time(lane)
     rescaled_by = (scale.scale_steps - scale.first_scale_steps) * _LOG_SCALE_STEP
     is_any_floored = _is_any_species_floored(lane)
     for k in range(scale.subject_count):

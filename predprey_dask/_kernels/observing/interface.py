@@ -14,12 +14,14 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from ..compiling.blocks import ArrayAddress, Block, Count, Number, Part
 from ..compiling.cache import PartSource, part_source
 from ..compiling.functions import smaller
 from ..compiling.jit import inlined, scalar
 from ..compiling.primitives import call, locator
-from ..lanes.state import Lane, Variable, variable_at
+from ..lanes.state import Lane, Variable, is_discrete_time, variable_at
 
 ON_START, ON_BURN_IN, ON_STEP, ON_JUMP, ON_END = range(5)
 
@@ -175,6 +177,13 @@ def next_observation_time(lane: Lane) -> float:
         observer = _locate_observer(lane, offset, 0)
         earliest, offset = smaller(earliest, observer.due_time), observer.next_observer
     return earliest
+
+
+@inlined
+def first_observed_time(lane: Lane) -> float:
+    """Return burn_in, or in discrete time the first census that is not before it."""
+    first: float = np.ceil(lane.burn_in) if is_discrete_time(lane) else lane.burn_in
+    return first
 
 
 @scalar

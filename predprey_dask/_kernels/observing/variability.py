@@ -5,17 +5,21 @@ at t_max. Most steps are not shown to an observer. It asks for one by setting it
 time that the step reaches. Here that is the time of the next census.
 """
 
-import numpy as np
-
 from ..compiling.blocks import Number
 from ..compiling.jit import scalar
 from ..lanes.interpolant import value_at_time
 from ..lanes.moments import end_of_moment
 from ..lanes.state import (
     Lane,
-    is_discrete_time,
 )
-from .interface import Observer, ObserverState, Subject, subject_finder, variable_of
+from .interface import (
+    Observer,
+    ObserverState,
+    Subject,
+    first_observed_time,
+    subject_finder,
+    variable_of,
+)
 
 
 class Censuses(ObserverState):
@@ -44,7 +48,7 @@ def on_start(lane: Lane, censuses: Censuses) -> None:
     This is not left to `on_burn_in`. The first census is thus seen at the end of a step like all
     others, and so before any event at that time.
     """
-    censuses.first_time = np.ceil(lane.burn_in) if is_discrete_time(lane) else lane.burn_in
+    censuses.first_time = first_observed_time(lane)
     censuses.due_time, censuses.count = censuses.first_time, 0.0
     for k in range(censuses.subject_count):
         subject = _subject_at(censuses, k)

@@ -10,11 +10,18 @@ from collections.abc import Callable
 import numpy as np
 
 from ..compiling.blocks import Block, Count, Number, Part
-from ..compiling.functions import BITS_OF_ONE, ROUNDER
+from ..compiling.functions import ROUNDER
 from ..compiling.jit import inlined, scalar
 from ..compiling.mode import LANES
 from ..compiling.primitives import bits_of, from_bits, in_lane, lowest_bit, select
-from ..forcing.random_numbers import DRAW_STREAM, INCREMENT, scrambled, stream_key
+from ..forcing.random_numbers import (
+    DRAW_STREAM,
+    INCREMENT,
+    as_uniform,
+    random_bits,
+    scrambled,
+    stream_key,
+)
 from ..lanes.masks import ALL_LANES, mask_if, without_lowest_lane
 
 # A draw's random numbers are indexed by its stage, its attempt, and their place in that attempt.
@@ -80,21 +87,6 @@ def key_for(seed_key: float, occasion: float) -> float:
 def key_of_seed(seed: float) -> float:
     """Return the key from which those of all a run's occasions are made."""
     return from_bits(np.int64(stream_key(seed, DRAW_STREAM)))
-
-
-@inlined
-def random_bits(key: float, index: int) -> np.uint64:
-    """Return a key's 64 random bits with this index."""
-    return scrambled(np.uint64(bits_of(key)) + np.uint64(index) * np.uint64(INCREMENT))
-
-
-@inlined
-def as_uniform(bits: np.uint64) -> float:
-    """Return a uniform number from the highest 52 bits. It is neither 0 nor 1.
-
-    They become the mantissa of a float from 1 to 2, from which just under 1 is taken away.
-    """
-    return from_bits(np.int64(bits >> np.uint64(12)) | BITS_OF_ONE) - (1 - 2.0**-53)
 
 
 @inlined

@@ -11,8 +11,7 @@ import numpy as np
 
 from ..compiling.jit import inlined, scalar
 from ..compiling.primitives import scalar_exp, scalar_log
-from ..forcing.random_numbers import INCREMENT, scrambled
-from .workspace import as_uniform, random_bits
+from ..forcing.random_numbers import INCREMENT, as_uniform, random_bits, scrambled
 
 _LAYERS = 256
 # Where the tail begins. It is the value for which the top layer ends exactly at the curve's peak.

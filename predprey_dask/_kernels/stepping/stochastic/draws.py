@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from ...compiling.angles import cos, sin
-from ...compiling.functions import BITS_OF_ONE, exp, floor, larger, log, smaller
+from ...compiling.functions import exp, floor, larger, log, smaller
 from ...compiling.jit import inlined
 from ...compiling.primitives import bits_of, fma, from_bits, select, sqrt
-from ...forcing.random_numbers import INCREMENT, scrambled
+from ...forcing.random_numbers import INCREMENT, as_uniform, random_bits
 
 DRAWS_PER_STEP = 1_000_003  # more than any model needs, so that two steps never share a number
 _COUNTER_INCREMENT = DRAWS_PER_STEP * INCREMENT % 2**64
@@ -37,15 +37,8 @@ def next_counter(counter: float) -> float:
 
 @inlined
 def uniform(counter: float, index: float) -> float:
-    """Return a step's uniform number with this index. It is neither 0 nor 1.
-
-    The top 52 bits of the hash become the mantissa of a float from 1 to just under 2. Taking away
-    slightly less than 1, by half the spacing of those floats, leaves a number strictly inside (0,
-    1).
-    """
-    bits = scrambled(np.uint64(bits_of(counter)) + np.uint64(int(index)) * np.uint64(INCREMENT))
-    between_one_and_two = from_bits(np.int64(bits >> np.uint64(12)) | BITS_OF_ONE)
-    return between_one_and_two - (1 - 2.0**-53)
+    """Return a step's uniform number with this index. It is neither 0 nor 1."""
+    return as_uniform(random_bits(counter, int(index)))
 
 
 @inlined
