@@ -222,7 +222,7 @@ def test_members_share_an_event_unless_it_is_for_each():
         (patches(3, rate="f", each="k"), "index in each"),
         (patches(3, rate="runif(0, 1)"), "cannot stand in the rate of event 1"),
         (patches(3, rate="f", every=1), "takes one of"),
-        (patches(40, rate="f", each="i, j"), "limit of 1,024 events"),
+        (patches(129, rate="f", each="i, j"), "limit of 16,384 events"),
         (
             {
                 "reactions": [{"rate": 1, "change": {"n": 1}}],

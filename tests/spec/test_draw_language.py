@@ -91,12 +91,12 @@ def test_a_drawn_term_has_no_output_in_continuous_time():
         ("rmvnorm(i, w)", "must be 2 x 2"),
         ("A[i, rchoice(j)]", "an index is a whole number"),
         ("N[rchoice(j)]", "an index is a whole number"),
-        ("sum(a, sum(b, rnorm(0, 1)))", "20,000 draws"),
+        ("sum(a, sum(b, rnorm(0, 1)))", "65,536 draws"),
     ],
 )
 def test_a_wrong_call_is_explained(text, words):
     model = {
-        "indices": {"i": 2, "j": 2, "a": 200, "b": 200},
+        "indices": {"i": 2, "j": 2, "a": 300, "b": 300},
         "tables": {"A": [[0, 2], [0.4, 0.5]], "R": [[1, 1.2], [1.2, 1]], "w": [1, 2]},
         "next": {"N[i]": text},
         "initial": {"N": 1},

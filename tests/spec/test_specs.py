@@ -166,13 +166,14 @@ def test_a_flat_sum_is_solved_and_true_nesting_is_refused():
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ("equations", "600 species, past the limit of 512"),
-        ("define", "600 terms, past the limit of 256"),
-        ("parameters", "600 entries, past the limit of 256"),
+        ("equations", "9,?000 species, past the limit of 8,?192"),
+        ("define", "9,?000 terms, past the limit of 256"),
+        ("parameters", "9,?000 entries, past the limit of 256"),
     ],
 )
 def test_too_much_is_refused_in_our_words(table, message):
-    model = {"equations": {"N": "1"}, "initial": {"N": 1}, table: {f"x{i}": 1 for i in range(600)}}
+    entries = {f"x{i}": 1 for i in range(9000)}
+    model = {"equations": {"N": "1"}, "initial": {"N": 1}, table: entries}
     with pytest.raises(pp.InputError, match=message):
         pp.Scenario(model)
 

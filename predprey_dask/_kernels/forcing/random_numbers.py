@@ -20,7 +20,8 @@ STREAMS_PER_CLIMATE = 1 << 56
 # The stream of the draws in a model's formulas lies beyond those of every driver.
 DRAW_STREAM = 64 * STREAMS_PER_CLIMATE
 
-# The waits of random events have a stream that lies beyond those of every driver.
+# The waits of random events have streams that lie beyond those of every driver. This is the first,
+# and up to 15 more follow it at intervals of STREAMS_PER_CLIMATE.
 WAITING_STREAM = 65 * STREAMS_PER_CLIMATE
 
 INCREMENT = 0x9E3779B97F4A7C15  # SplitMix64's: 2^64 divided by the golden ratio

@@ -11,8 +11,8 @@ from ..._errors import InputError
 from .curves import Curve
 from .trees import Tree
 
-MAX_NODES = 800_000  # in all of a model's formulas, once indices and sums are written out
-MAX_DRAWS = 20_000  # likewise. Each takes a few rows of the kernel's memory
+MAX_NODES = 1_600_000  # in all of a model's formulas, once indices and sums are written out
+MAX_DRAWS = 65_536  # likewise. Each takes a few rows of the kernel's memory
 
 Edges = Literal["none", "ring", "closed"]
 

@@ -4,20 +4,20 @@ Throughout, `scope` has the names that a formula may use, and `where` names the 
 formula's `tree` takes a binding, which is one choice of values for some indices, such as {"i": 2}.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from ..._errors import InputError, unknown
 from ..formulas.scope import Scope
 from ..formulas.trees import Call, Tree, grouped
 from .declarations import indices_named_in, parse_formula
 from .structure import Reaction
-from .tables import ReactionTable
+from .tables import MAX_SPECIES, ReactionTable
 
-MAX_REACTIONS = 4096  # with indices written out
+MAX_REACTIONS = 8 * MAX_SPECIES  # with indices written out
 
 
 def read_reactions(
-    entries: Sequence[object], species: Sequence[str], scope: Scope, where: str
+    entries: Sequence[object], species: Collection[str], scope: Scope, where: str
 ) -> tuple[Reaction, ...]:
     """Return the reactions of the [[reactions]] entries, with their indices written out."""
     reactions = []
@@ -35,7 +35,7 @@ def read_reactions(
 
 
 def _reactions_of_entry(
-    entry: object, number: int, species: Sequence[str], scope: Scope, where: str
+    entry: object, number: int, species: Collection[str], scope: Scope, where: str
 ) -> Iterator[Reaction]:
     """Yield one reaction for each combination of the indices in the keys of the entry's changes.
 

@@ -29,7 +29,9 @@ from ..formulas.trees import Tree
 from ..parameters import Parameter, count, number
 from .tables import MAX_SPECIES, IndexTable, MatrixFile, Quantity
 
-MAX_CELLS = MAX_SPECIES**2  # the numbers in all of a model's tables together
+# This limits the numbers in all of a model's tables together. It leaves room for a full web of 512
+# species, and as many numbers again.
+MAX_CELLS = 2 * 512**2
 _NAME = re.compile(r"[^\W\d_]\w{0,39}")  # a letter, and up to 39 letters, digits or underscores
 _INDEXED_KEY = re.compile(r"(?P<family>.*?)\s*\[(?P<indices>.*)\]")
 

@@ -9,7 +9,7 @@ run, and `where` names the model in errors.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ..._errors import InputError, unknown
 from ..formulas.scope import Scope, member
@@ -28,7 +28,7 @@ _MAX_DIGITS = 9
 
 def read_events(
     entries: Sequence[object],
-    species: Sequence[str],
+    species: Collection[str],
     scope: Scope,
     constant_scope: Scope,
     where: str,
@@ -58,7 +58,7 @@ class _EntryReader:
         self,
         entry: object,
         number: int,
-        species: Sequence[str],
+        species: Collection[str],
         scope: Scope,
         constant_scope: Scope,
         where: str,

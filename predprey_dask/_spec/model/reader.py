@@ -7,7 +7,7 @@ stands for. Its last argument is the words for the entry in an error.
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -44,7 +44,7 @@ from .yearly_map import with_formulas
 
 BUILT_IN = Path(__file__).parents[1] / "models"
 _PRESETS = Path(__file__).parents[1] / "presets"
-_MAX_TERMS = 64 * MAX_SPECIES  # with indices written out
+_MAX_TERMS = 16 * MAX_SPECIES  # with indices written out
 _RUN_DEFAULTS = {"t_max": 150.0, "burn_in": 0.0}  # unless the model's [parameters] has them
 
 
@@ -162,7 +162,7 @@ class _Reader:
                 is_whole = bool(file.reactions)
                 members = with_member_parameters(members, initial, taken_names, is_whole)
             species += members
-        names = [each.name for each in species]
+        names = dict.fromkeys(each.name for each in species)  # an ordered set
         reactions = read_reactions(file.reactions, names, scope, where)
         # With reactions, a species' rate is its expected rate of change under all of them.
         mean_rates = mean_field(reactions)
@@ -358,7 +358,7 @@ class _Reader:
             )
         return species
 
-    def _read_diffusion(self, species_names: list[str]) -> dict[str, Tree]:
+    def _read_diffusion(self, species_names: Collection[str]) -> dict[str, Tree]:
         """Return the factor of the Wiener process of each species in [diffusion]."""
         equation_keys = {self._family(key): key for key in self.equations}
         noises: dict[str, Tree] = {}

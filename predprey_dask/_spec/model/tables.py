@@ -7,10 +7,10 @@ from pydantic import Field
 from ..formulas.scope import Edges
 from ..schema import Schema, Words
 
-MAX_SPECIES = 512
+MAX_SPECIES = 8192
 MAX_NAMES = 256  # in each of [parameters], [define], [indices] and [tables]
 MAX_EVENTS = 64
-MAX_WRITTEN_EVENTS = 1024  # with the indices of `each` written out
+MAX_WRITTEN_EVENTS = 2 * MAX_SPECIES  # with the indices of `each` written out
 MAX_DRIVERS = 16
 # These keys of a spec are no keys of a model file.
 SPEC_ONLY_KEYS = (

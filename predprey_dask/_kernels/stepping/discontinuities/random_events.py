@@ -8,16 +8,17 @@ it reaches 0.
 
 import math
 
-from ...._spec.model.tables import MAX_WRITTEN_EVENTS
 from ...compiling.functions import is_finite
 from ...compiling.jit import scalar
 from ...compiling.primitives import raw_rows, scalar_log
-from ...forcing.random_numbers import WAITING_STREAM, uniform
+from ...forcing.random_numbers import STREAMS_PER_CLIMATE, WAITING_STREAM, uniform
 from ...lanes.state import BLOW_UP, NEGATIVE_RATE, Lane
 from .events import Event, event_at
 
 # A wait is never exactly 0, so that an event whose rate is 0 never fires.
 _LEAST_HAZARD = 1e-17
+# So many events take their waits from one stream, in turns. Further events have further streams.
+_EVENTS_PER_STREAM = 1024
 
 
 @scalar
@@ -51,9 +52,11 @@ def wait_again(lane: Lane, event: Event) -> None:
 @scalar
 def _begin_wait(lane: Lane, event: Event) -> None:
     """Draw an event's hazard, which follows from the seed, the event, and its waits so far."""
-    index = event.waits_ended * MAX_WRITTEN_EVENTS + event.place_among_random
+    place = int(event.place_among_random)
+    stream = WAITING_STREAM + place // _EVENTS_PER_STREAM * STREAMS_PER_CLIMATE
+    index = event.waits_ended * _EVENTS_PER_STREAM + place % _EVENTS_PER_STREAM
     # A uniform number can be 0 but never 1, so the logarithm of 1 less it is finite.
-    hazard = _LEAST_HAZARD - scalar_log(1 - uniform(lane.seed, WAITING_STREAM, index))
+    hazard = _LEAST_HAZARD - scalar_log(1 - uniform(lane.seed, stream, index))
     event.next_time = math.inf
     if event.hazard_row:
         raw_rows(lane)[event.hazard_row] = hazard
