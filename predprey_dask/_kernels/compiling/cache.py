@@ -36,10 +36,12 @@ from .mode import IS_CHECKED
 
 KERNELS = __name__.rsplit(".", 2)[0]
 MAX_BYTES = 2**28  # of the cache: room for several hundred models
+_PRUNINGS_PER_FILLING = 16  # how often a process prunes while it writes MAX_BYTES
 _PREFIX = "predprey_kernel_"
 _NAME_DIGITS = 24  # of a hash, which makes a clash of two kernels' names unthinkable
 _FIXED_TIME = 1e9  # that every source file is given as its last change
 _lock = threading.RLock()
+_bytes_until_pruning = 0
 
 
 class PartSource(NamedTuple):
@@ -129,7 +131,7 @@ def _load(module_name: str, text: str, folder: Path | None) -> None:
         if was_collecting:
             gc.enable()
     if folder:
-        _prune(folder.parent)
+        _prune_if_due(folder)
 
 
 def _execute(module_name: str, text: str, path: Path | None) -> None:
@@ -159,14 +161,35 @@ def _saved(text: str, folder: Path) -> Path:
     return Path(draft.name).replace(folder / "kernel.py")
 
 
+def _prune_if_due(folder: Path) -> None:
+    """Prune the cache after a process's first compilation, and then whenever it has added much.
+
+    `folder` is that of the kernel which was just compiled. Pruning lists every file of the cache,
+    which is too slow to do for each kernel.
+    """
+    global _bytes_until_pruning
+    with suppress(OSError):  # another process may be deleting it
+        _bytes_until_pruning -= _size_of(folder)
+    if _bytes_until_pruning <= 0:
+        _prune(folder.parent)
+        _bytes_until_pruning = MAX_BYTES // _PRUNINGS_PER_FILLING
+
+
+def _size_of(folder: Path) -> int:
+    """Return the number of bytes that numba has saved in a kernel's folder."""
+    return sum(file.stat().st_size for file in folder.glob("__pycache__/*"))
+
+
 def _prune(root: Path) -> None:
-    """Delete the kernels that were used least recently, until the rest fit in MAX_BYTES."""
+    """Delete the kernels that were used least recently, until the rest fit in MAX_BYTES.
+
+    Room is left for what this process may add before it prunes again.
+    """
     kernels = []
     for folder in root.glob(f"{_PREFIX}*/"):
         with suppress(OSError):  # another process may be deleting it
-            size = sum(file.stat().st_size for file in folder.glob("__pycache__/*"))
-            kernels.append((folder.stat().st_mtime, size, folder))
-    total = 0
+            kernels.append((folder.stat().st_mtime, _size_of(folder), folder))
+    total = MAX_BYTES // _PRUNINGS_PER_FILLING
     for _, size, folder in sorted(kernels, reverse=True):
         total += size
         if total > MAX_BYTES:
