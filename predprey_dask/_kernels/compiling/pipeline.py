@@ -36,7 +36,7 @@ from numba.core.typed_passes import (
 )
 from numba.core.untyped_passes import FixupArgs, TranslateByteCode
 
-from .block_types import Context, Value
+from .block_types import Builder, Context, Value
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -89,8 +89,36 @@ def _remembering(typing_context: Context) -> Context:
     return remembering
 
 
+def _emit_call(
+    context: Context,
+    builder: Builder,
+    description: Any,
+    arguments: Sequence[Value],
+    attributes: Sequence[str] = (),
+) -> Value:
+    """Emit a call of the kernel function that numba's `description` is of, and return its result.
+
+    numba's functions store their result and any exception through two leading pointers. Kernels
+    raise no exceptions, so the test for one is left out. It made up a quarter of all LLVM code.
+    """
+    function = context.declare_function(builder.module, description)
+    result, exception = (
+        cgutils.alloca_once(builder, arg.type.pointee) for arg in function.args[:2]
+    )
+    builder.store(result.type.pointee(None), result)  # so that no loop carries the last one over
+    values = context.get_arg_packer(description.argtypes).as_arguments(builder, arguments)
+    builder.call(function, [result, exception, *values], attrs=tuple(attributes))
+    return context.get_returned_value(builder, description.restype, builder.load(result))
+
+
 class _KernelLower(Lower):
     """Emits the LLVM code of one function."""
+
+    def lower_assign(self, value_type: types.Type, statement: Any) -> Value:
+        """Emit the value of an assignment. A kernel function needs none, as its type tells all."""
+        if isinstance(value_type, types.Dispatcher):
+            return self.context.get_dummy_value()
+        return super().lower_assign(value_type, statement)
 
     def lower_binop(self, result_type: types.Type, expression: Any, operator: object) -> Value:
         """Emit an operation on two values, without seeking a special form for a constant one."""
@@ -114,24 +142,14 @@ class _KernelLower(Lower):
             self.builder.store(value, self.getvar(name))
 
     def create_cfunc_wrapper(self) -> None:
-        """Emit the function by which C calls a part. It leaves out the reporting of exceptions.
-
-        Kernels raise none. That code would take longer to compile than a small part itself.
-        """
+        """Emit the function by which C calls a part, without the code that reports exceptions."""
         context, description = self.context, self.fndesc
         module = context.create_module("wrapper")
         argument_types = [context.get_value_type(each) for each in description.argtypes]
         kind = ir.FunctionType(context.get_value_type(description.restype), argument_types)
         wrapper = ir.Function(module, kind, description.llvm_cfunc_wrapper_name)
         builder = ir.IRBuilder(wrapper.append_basic_block())
-        _, result = context.call_conv.call_function(
-            builder,
-            context.declare_function(module, description),
-            description.restype,
-            description.argtypes,
-            wrapper.args,
-            attrs=("noinline",),
-        )
+        result = _emit_call(context, builder, description, wrapper.args, ["noinline"])
         builder.ret(result)
         self.library.add_ir_module(module)
 
@@ -193,10 +211,17 @@ class _LinkOnlyLowering(_PartLowering):
         """Lower a function to LLVM code, and let other functions call it."""
         state.flags.no_compile = True
         super().run_pass(state)
+        description, library = state.cr.fndesc, state.library
+
+        def call(context: Context, builder: Builder, _: object, values: Sequence[Value]) -> Value:
+            """Emit a call of this function, and list its library among those of the caller."""
+            context.add_linking_libs([library])
+            return _emit_call(context, builder, description, values)
+
         # numba files a compiled function under its entry point, which must be a built-in method.
         # This function has none, so a method that is never called stands in.
         stand_in = [state.func_id].copy
-        state.targetctx.insert_user_function(stand_in, state.cr.fndesc, [state.library])
+        state.targetctx.insert_func_defn([(call, stand_in, description.argtypes)])
         state.cr = state.cr._replace(cfunc=stand_in)
         return True
 
