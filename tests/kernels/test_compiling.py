@@ -62,6 +62,38 @@ def test_the_cache_is_shared_safely_heals_and_stays_bounded():
     assert 0 < sum(f.stat().st_size for f in Path("cache").glob("*/__pycache__/*")) <= 4 * size
 
 
+# Its function is too long for LLVM to inline, so it keeps its name in the machine code.
+CLOSURES = f"""
+from predprey_dask._kernels.compiling.jit import scalar
+def iterator(number):
+    @scalar
+    def iterate(lane, x):
+        {"; ".join(["x = (x * x + number) % 1009"] * 60)}
+        return x
+    return iterate
+"""
+ITERATOR = """
+import ctypes, sys
+from predprey_dask._kernels.compiling import cache
+from predprey_dask._kernels.lanes.state import Lane
+for number in sys.argv[1:]:
+    source = cache.part_source(Lane, f"iterator({number})", {"closures": "iterator"})
+    print(ctypes.CFUNCTYPE(*[ctypes.c_int64] * 3)(cache.address_of(source))(0, 1))
+"""
+
+
+def test_closures_of_one_name_that_two_processes_have_cached_stay_apart():
+    def results(*numbers):
+        command = [sys.executable, "-c", ITERATOR, *numbers]
+        env = os.environ | {"PREDPREY_CACHE": "cache"}
+        return subprocess.check_output(command, env=env, text=True).split()
+
+    Path("closures.py").write_text(CLOSURES)
+    apart = results("1") + results("2")
+    assert apart[0] != apart[1]
+    assert results("1", "2") == apart
+
+
 SOLVER = """
 import sys
 import predprey_dask as pp

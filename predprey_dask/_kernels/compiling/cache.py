@@ -2,7 +2,7 @@
 
 A kernel's folder is named after all that its code depends on, the processor included. So nodes
 that share a home folder never load each other's code, and those that write the same file write
-the same bytes. A file that is missing or damaged costs a compilation and nothing more.
+the same machine code. A file that is missing or damaged costs a compilation and nothing more.
 """
 
 import gc

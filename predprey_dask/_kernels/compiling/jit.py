@@ -1,9 +1,10 @@
 """Mark Python functions as parts of a kernel, which numba compiles when they are first needed.
 
-They are compiled by the trimmed compiler of `pipeline`, which is twice as quick. That leans on
+They are compiled by the trimmed compiler of `pipeline`, which is far quicker. That leans on
 numba's internals, so if it fails, `use_stock_compiler` turns to numba's own. The bits are the same.
 """
 
+import secrets
 from collections.abc import Callable
 from typing import Any, Protocol, cast
 
@@ -18,6 +19,7 @@ from .primitives import CHECKED_PARTS, Function
 # Under NumPy's error model, 1 / 0 is infinite and raises no error. numba types each option by
 # itself, so a table of them cannot be typed.
 _STOCK_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+_NAME_BYTES = 8  # of randomness in the name of a function, which makes a clash unthinkable
 _uses_stock_compiler = False
 
 
@@ -35,7 +37,13 @@ class _KernelFunction:
     """Stands for a function in the source of other kernel functions."""
 
     def __init__(self, function: Callable[..., object], is_inlined: bool) -> None:
-        """Keep the function and numba's options for it. Nothing is compiled until it is needed."""
+        """Keep the function and numba's options for it. Nothing is compiled until it is needed.
+
+        The function gets a name that no other has in any process. numba tells closures of one name
+        apart by a count, which each process starts anew. If two cached parts held functions of one
+        name and count, the part that was loaded second would run the first one's function.
+        """
+        function.__qualname__ += f"_{secrets.token_hex(_NAME_BYTES)}"
         self._function = function
         self._options: dict[str, Any] = _STOCK_OPTIONS | {"forceinline": is_inlined}
         self._dispatchers: dict[bool, object] = {}  # for each of the two compilers
