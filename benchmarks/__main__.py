@@ -11,7 +11,7 @@ from .release import RELEASE, released
 
 NAMES = (
     *("solvers", "kernel", "kinds", "functions", "chance", "viability", "sweep", "adaptive"),
-    "records",
+    *("records", "first_map"),
     *("viewer", "coordinator", "requests", "points", "planning", "release"),
 )
 
