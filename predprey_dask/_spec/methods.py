@@ -9,11 +9,12 @@ from .model.structure import Model
 from .parameters import Parameter
 
 PAIRS = ("rkf45", "dop853", "dop87")  # embedded Runge-Kutta pairs, for differential equations
+ROSENBROCK = "rosenbrock"  # for stiff differential equations
 EXACT = "exact"  # for reactions, taken one by one
 TAU_LEAP = "tau-leap"  # for reactions, taken many at a time
 TRAPEZOID = "weak-trapezoid"  # for diffusion
 STOCHASTIC = (EXACT, TAU_LEAP, TRAPEZOID)
-METHODS = ("auto", *PAIRS, *STOCHASTIC)
+METHODS = ("auto", *PAIRS, ROSENBROCK, *STOCHASTIC)
 DEFAULT_DT = 0.05
 # RKF45, the paper's method, serves at ordinary tolerances. Below this one, it is far slower than a
 # pair of higher order.
@@ -56,10 +57,10 @@ def checked_dt(dt: object, model: Model) -> float | None:
 def choose_pair(method: str, rtol: float) -> str:
     """Return the Runge-Kutta pair for a model's differential equations, or for its mean field.
 
-    It is `method` if that names a pair. For "auto" or a stochastic method, the relative tolerance
-    `rtol` decides.
+    It is `method` if that names a pair or the Rosenbrock method, which is a linearly implicit pair.
+    For "auto" or a stochastic method, the relative tolerance `rtol` decides.
     """
-    if method in PAIRS:
+    if method in (*PAIRS, ROSENBROCK):
         return method
     return "dop853" if rtol < HIGH_ORDER_BELOW else "rkf45"
 

@@ -199,5 +199,10 @@ def extremum_fraction(lane: Lane, variable: Variable) -> float:
     if (variable.rates[0] > 0) == (end_rate(lane, variable) > 0):
         return NO_EXTREMUM
     fit(lane)
+    if lane.fits_every_step:
+        # `rates[0]` is then the slope at the end of the step before, and this curve's may differ.
+        first_slope = variable.curve[1] + variable.curve[2]
+        if (first_slope > 0) != (variable.rates[0] > 0):
+            return 0.0
     # True asks where the slope is 0, anywhere between the fractions 0 and 1.
     return _root(lane, variable, True, 0.0, 0.0, 1.0)

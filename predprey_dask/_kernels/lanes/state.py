@@ -114,6 +114,7 @@ class Lane(Block):
 
     # The interpolant of the last step. See `interpolant`.
     is_fitted = Flag()
+    fits_every_step = Flag()  # the step itself sets the curves, with slopes of their own
     degree = Count()  # 0 in discrete time, where nothing lies between two censuses
     stage_count = Count()
     last_stage = Count()  # the stage at the step's end. Any later ones serve the interpolant alone

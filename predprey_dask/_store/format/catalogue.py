@@ -49,7 +49,7 @@ class Level(BaseModel):
     """The solver's settings for all the tiles of one level."""
 
     rtol: float = Field(ge=1e-16, le=1)
-    method: Literal["rkf45", "dop853", "dop87", "exact", "tau-leap", "weak-trapezoid"]
+    method: Literal["rkf45", "dop853", "dop87", "rosenbrock", "exact", "tau-leap", "weak-trapezoid"]
 
 
 class Parts(BaseModel):

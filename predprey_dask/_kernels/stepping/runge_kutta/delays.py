@@ -99,6 +99,8 @@ def _fit_lanes(lanes: RungeKuttaLane, wanted: int) -> None:
 
     `wanted` is a mask. Vector code can do it if the interpolant needs no stages of its own.
     """
+    if lanes.fits_every_step:
+        return
     if lanes.stage_count == lanes.last_stage + 1:
         fit_all_lanes(lanes)
         return

@@ -9,6 +9,7 @@ from types import ModuleType
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from ...._spec.methods import ROSENBROCK
 from ...._spec.model.curve_uses import curve_uses
 from ...compiling.cache import PartSource, part_source
 from ...equations.formulas import Operation, live, store
@@ -18,7 +19,8 @@ from ...lanes.layout import KernelLayout
 from ..interface import Assembly, Request
 from . import delays, discontinuity, knots
 from .history import history_size
-from .state import Delay, RungeKuttaLane, RungeKuttaVariable
+from .rosenbrock.system import rosenbrock_system_of
+from .state import Delay, RosenbrockRows, RungeKuttaLane, RungeKuttaVariable
 from .system import Programs, System, system_of
 from .tableaus import tableau
 from .vector_step import STRETCH
@@ -46,8 +48,7 @@ def assemble(request: Request) -> Assembly:
     budget. `max_step` is divided by STRETCH so that even a stretched step keeps within it.
     """
     solver, pair = request.solver, tableau(request.solver.method)
-    system = system_of(request.model, request.climate_kind)
-    layout = _layout_with_step(system, solver.method, request.needs_integrals).copy()
+    system, layout = _system_and_layout(request)
     _add_optional_parts(layout, request, system)
 
     max_step = (solver.max_step or math.inf) / STRETCH
@@ -78,6 +79,19 @@ def assemble(request: Request) -> Assembly:
         least_step_budget=round((_LEAST_STEP_BUDGET + for_curves) * more_steps),
         step_budget_per_time=(_STEP_BUDGET_PER_TIME + for_curves) * more_steps + 1 / max_step,
     )
+
+
+def _system_and_layout(request: Request) -> tuple[System, KernelLayout]:
+    """Return the model's system, and a layout with the parts of the method's vector step."""
+    method = request.solver.method
+    if method == ROSENBROCK:
+        system: System = rosenbrock_system_of(request.model, request.climate_kind)
+        layout = system.layout.copy()
+        rows = {RosenbrockRows.keeps_integrals: request.needs_integrals}
+        layout.set_rows(rows, RungeKuttaLane.rosenbrock)
+        return system, layout
+    system = system_of(request.model, request.climate_kind)
+    return system, _layout_with_step(system, method, request.needs_integrals).copy()
 
 
 def _add_optional_parts(layout: KernelLayout, request: Request, system: System) -> None:

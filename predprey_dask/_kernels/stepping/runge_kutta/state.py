@@ -1,9 +1,31 @@
 """The rows that a Runge-Kutta kernel adds to the shared ones."""
 
-from ...compiling.blocks import ArrayAddress, Block, Count, Flag, Number, Numbers, Part
+from ...compiling.blocks import ArrayAddress, Block, Count, Flag, Nested, Number, Numbers, Part
 from ...compiling.jit import inlined
 from ...compiling.primitives import locator
 from ...lanes.state import MAX_STAGES, Lane, Variable
+
+
+class RosenbrockRows(Block):
+    """The rows of a lane that only the step of `rosenbrock` uses."""
+
+    keeps_integrals = Flag()
+    longest_within_lags = Number()  # the longest step that reads only earlier steps
+    inverse_length = Number()  # of the step
+    time_weight = Number()  # of the rates' derivatives by time, at the stage in hand
+
+    # While an attempt is judged: the weight of the interpolant's error, the sum of the squared
+    # errors, and how many variables may have crossed a level or missed a pulse.
+    weight_of_check = Number()
+    squared_error = Number()
+    crossing_count = Number()
+    unresolved_count = Number()
+
+    # The part and the tables of `factor_loops`. The part is 0 for a small matrix.
+    factor_loops = Part()
+    equations = ArrayAddress()
+    entries = ArrayAddress()
+    equation_count = Count()
 
 
 class RungeKuttaLane(Lane):
@@ -59,6 +81,7 @@ class RungeKuttaLane(Lane):
     quick_firings = Number()  # and how many events they have set off
 
     hazard_count = Count()  # See `hazards`.
+    rosenbrock = Nested(RosenbrockRows)
 
     # See `history` and `delays`.
     delay_count = Count()
@@ -97,6 +120,11 @@ class RungeKuttaVariable(Variable, is_staggered=True):
     size = Number()  # of a switch, a hazard or a tangent: its error is measured against this too
 
     is_hazard = Flag()  # See `hazards`.
+
+    # See `rosenbrock.step`.
+    carried_increments = Number()  # the weighted sum of earlier increments that a stage needs
+    increment = Number()  # what the stage gives
+    error_factor = Number()  # by which the estimate of the error falls short
 
     # For a switch. Its value is its distance plus a small margin. See `state_switches`.
     is_switch = Flag()

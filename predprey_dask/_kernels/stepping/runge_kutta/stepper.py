@@ -118,7 +118,7 @@ def _attend_in_full(lane: RungeKuttaLane) -> None:
     next attempt. If the crossing ends the run, its time is all that is needed, so that is not done.
     """
     has_moved = lane.is_accepted and lane.step_length > 0
-    lane.is_accepted = lane.is_fitted = False
+    lane.is_accepted, lane.is_fitted = False, lane.fits_every_step
     if lane.steps_left <= 0:
         lane.status = STEP_LIMIT
         _handle_discontinuity(lane, AT_STEP_LIMIT)

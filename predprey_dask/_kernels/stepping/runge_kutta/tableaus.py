@@ -7,6 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...._spec.methods import ROSENBROCK
+from .rosenbrock import coefficients
+
 
 @dataclass(frozen=True, eq=False)
 class Tableau:
@@ -32,7 +35,24 @@ class Tableau:
 @cache
 def tableau(method: str) -> Tableau:
     """Return the tableau of the method that a spec calls by this name."""
+    if method == ROSENBROCK:
+        return _rosenbrock()
     return {"rkf45": _fehlberg, "dop853": _dormand_prince, "dop87": _prince_dormand}[method]()
+
+
+def _rosenbrock() -> Tableau:
+    """The order and the stages of the Rosenbrock method, which is all that the scalar code needs.
+
+    It has no weights here, since its own step takes the stages and fits the interpolant.
+    """
+    return Tableau(
+        order=coefficients.ORDER,
+        last_stage=coefficients.LAST_STAGE,
+        nodes=np.array(coefficients.NODES),
+        matrix=np.empty((0, 0)),
+        errors=(),
+        dense=np.empty((coefficients.DEGREE - 3, 0)),
+    )
 
 
 def _fehlberg() -> Tableau:

@@ -27,7 +27,7 @@ _CLOCK_ROUNDING = 2e-16
 # A variable that is under this fraction of its rate times the clock is just leaving 0, perhaps at
 # a kink of its rate. It is allowed a hundred roundings, so that a step can get across the kink.
 _JUST_LEAVING_ZERO, _CLOCK_ROUNDING_AT_ZERO = 1e-12, 2e-14
-_SUM_ROUNDING = 1e-15  # of the terms that cancel in a rate: a few roundings
+SUM_ROUNDING = 1e-15  # of the terms that cancel in a rate: a few roundings
 
 # A step that is far too long can blow up, and its huge rates would then pass for large roundings.
 # It shows in a variable that has grown by the first factor, and whose rate would add the second in
@@ -142,7 +142,7 @@ def error_scale(
         is_leaving = abs(value) < _JUST_LEAVING_ZERO * rate_times_clock
         rounding = rate_times_clock * select(is_leaving, _CLOCK_ROUNDING_AT_ZERO, _CLOCK_ROUNDING)
         with_rounding = absolute + rounding
-        with_rounding += _SUM_ROUNDING * lane.step_length * variable.cancelling_terms
+        with_rounding += SUM_ROUNDING * lane.step_length * variable.cancelling_terms
         # A step that has blown up gets no allowance for rounding, so that it is rejected.
         has_blown_up = abs(end_value) > _BLOWN_UP_GROWTH * abs(value)
         has_blown_up &= lane.step_length * abs(end_rate) > _BLOWN_UP_RATE * abs(end_value)
