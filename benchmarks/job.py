@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,17 @@ def fastest(action: Callable[[], Any], repeats: int = 3) -> float:
         action()
         seconds.append(time.perf_counter() - began)
     return min(seconds)
+
+
+def least_times(actions: Sequence[Callable[[], Any]], turns: int) -> list[float]:
+    """Run the actions in turns, and return the least processor time that each has taken."""
+    seconds = np.empty((turns, len(actions)))
+    for turn in range(turns):
+        for number, action in enumerate(actions):
+            began = time.process_time()
+            action()
+            seconds[turn, number] = time.process_time() - began
+    return list(seconds.min(axis=0))
 
 
 def rate(run: Run, points: np.ndarray) -> float:

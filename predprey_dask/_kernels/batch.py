@@ -35,6 +35,7 @@ _VARIABLE_OUTPUTS = {"survival_time": Variable.extinction_time, "final": Variabl
 # Each value of a daily or monthly record ends a step, or two with a ramp, and again after each
 # delay. A model that needs such a record may also change within days.
 _STEP_BUDGET_PER_VALUE = 100
+_LANES_PER_ROUND = 8  # of a vectorised loop with AVX2. Any that are left over go one at a time
 
 
 class Cancelled(Exception):
@@ -189,11 +190,19 @@ def _set_solver(
     layout.set_rows(
         {
             Lane.rtol: request.solver.rtol,
+            Lane.lanes_to_step: _lanes_to_step(request.lanes_in_use),
             Lane.continues_after_extinction: request.continues_after_extinction,
             Lane.least_step_budget: max_steps or assembly.least_step_budget,
             Lane.step_budget_per_time: 0 if max_steps else budget_per_time,
         }
     )
+
+
+def _lanes_to_step(lanes_in_use: int) -> int:
+    """Return how many lanes a large model must move: one alone, or else whole vectors of them."""
+    if lanes_in_use == 1:
+        return 1
+    return min(math.ceil(lanes_in_use / _LANES_PER_ROUND) * _LANES_PER_ROUND, LANES)
 
 
 def _set_climate(

@@ -6,7 +6,7 @@ function above it emits the LLVM instructions that compiled code uses.
 Nothing uses fast-math, and every fused multiply-add is written out. So a lane's arithmetic is the
 same in vector and in scalar code, and tests for NaN are not optimised away.
 
-The decorator `_compiled_as(emit, result, *arguments)` joins the two, and gives the numba types of
+The decorator `compiled_as(emit, result, *arguments)` joins the two, and gives the numba types of
 the result and of the arguments.
 """
 
@@ -39,7 +39,7 @@ _ANY_BLOCK = None  # in a signature. As its result, it stands for the block that
 _INTERLEAVED_VECTORS = 4  # as many as a row fills with AVX-512
 
 
-def _compiled_as(
+def compiled_as(
     emit: Callable[..., Value], result: types.Type | None, *arguments: types.Type | None
 ) -> Callable[[Function], Function]:
     """Make numba call `emit(builder, *values)` wherever it meets the decorated function.
@@ -72,39 +72,39 @@ def _emit_fma(builder: Builder, *values: Value) -> Value:
     return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [DOUBLE], kind), values)
 
 
-@_compiled_as(_emit_fma, _FLOAT, _FLOAT, _FLOAT, _FLOAT)
+@compiled_as(_emit_fma, _FLOAT, _FLOAT, _FLOAT, _FLOAT)
 def fma(a: float, b: float, c: float) -> float:
     """Return a * b + c, with a single rounding where the processor can."""
     return np.float64(a) * b + c
 
 
-@_compiled_as(ir.IRBuilder.select, _FLOAT, types.boolean, _FLOAT, _FLOAT)
+@compiled_as(ir.IRBuilder.select, _FLOAT, types.boolean, _FLOAT, _FLOAT)
 def select(condition: bool, a: float, b: float) -> float:
     """Return a if the condition holds and otherwise b, with no branch."""
     return np.float64(a if condition else b)
 
 
-@_compiled_as(lambda builder, x: builder.bitcast(x, INTEGER), _INT, _FLOAT)
+@compiled_as(lambda builder, x: builder.bitcast(x, INTEGER), _INT, _FLOAT)
 def bits_of(x: float) -> int:
     """Return the 64 bits of a float as an integer."""
     return cast(int, np.float64(x).view(np.int64))
 
 
-@_compiled_as(lambda builder, bits: builder.bitcast(bits, DOUBLE), _FLOAT, _INT)
+@compiled_as(lambda builder, bits: builder.bitcast(bits, DOUBLE), _FLOAT, _INT)
 def from_bits(bits: int | np.int64) -> float:
     """Return the float that has these 64 bits."""
     return np.int64(bits).view(np.float64)
 
 
 # `cttz` counts trailing zeros. Its second operand, true, promises that the mask is not 0.
-@_compiled_as(lambda builder, mask: builder.cttz(mask, ir.IntType(1)(1)), _INT, _INT)
+@compiled_as(lambda builder, mask: builder.cttz(mask, ir.IntType(1)(1)), _INT, _INT)
 def lowest_bit(mask: int) -> int:
     """Return the place of the lowest bit that is set. There must be one."""
     # In two's complement, `mask & -mask` keeps the lowest set bit alone.
     return int(mask & -mask).bit_length() - 1
 
 
-@_compiled_as(offset_pointer, ARRAY, ARRAY, _INT)
+@compiled_as(offset_pointer, ARRAY, ARRAY, _INT)
 def shifted(array: Array, count: int) -> Array:
     """Return the part of an array that starts `count` numbers further on."""
     return array.shifted(count)
@@ -119,13 +119,13 @@ def _emit_array_at(builder: Builder, address: Value) -> Value:
     return builder.inttoptr(builder.bitcast(address, INTEGER), DOUBLE.as_pointer())
 
 
-@_compiled_as(_emit_array_at, ARRAY, _FLOAT)
+@compiled_as(_emit_array_at, ARRAY, _FLOAT)
 def array_at(address: float) -> Array:
     """Return the array to which a row points. Generated code reads that row's bits as a float."""
     return Array(_CHECKED_ARRAYS[int(bits_of(address))], 0, "A registered array")
 
 
-@_compiled_as(offset_pointer, _ANY_BLOCK, _ANY_BLOCK, _INT)
+@compiled_as(offset_pointer, _ANY_BLOCK, _ANY_BLOCK, _INT)
 def in_lane(block: AnyBlock, number: int) -> AnyBlock:
     """Return the same block as another lane sees it, `number` lanes further on.
 
@@ -138,7 +138,7 @@ def in_lane(block: AnyBlock, number: int) -> AnyBlock:
     return type(block)(block.memory, block.position + number)
 
 
-@_compiled_as(lambda builder, block: block, ARRAY, _ANY_BLOCK)
+@compiled_as(lambda builder, block: block, ARRAY, _ANY_BLOCK)
 def raw_rows(lane: Block) -> Array:
     """Return the buffer from this lane on, for generated code, which reads rows by offset."""
     return Array(lane.memory.buffer, lane.position, "The buffer")
@@ -156,7 +156,7 @@ def locator(block_class: type[AnyBlock]) -> Callable[[Block, int, int], AnyBlock
         within = builder.mul(index, INTEGER(block_class.SIZE), flags=["nsw"])
         return offset_pointer(builder, offset_pointer(builder, origin, offset), within)
 
-    @_compiled_as(emit, BlockType(block_class), _ANY_BLOCK, _INT, _INT)
+    @compiled_as(emit, BlockType(block_class), _ANY_BLOCK, _INT, _INT)
     def locate(origin: Block, offset: int, index: int) -> AnyBlock:
         """Find the block in checked mode, and make sure that one of this class starts there."""
         position = origin.position + offset + index * block_class.SIZE
@@ -172,7 +172,7 @@ def _emit_call(builder: Builder, address: Value, *values: Value) -> Value:
     return builder.call(builder.inttoptr(address, kind.as_pointer()), values)
 
 
-@_compiled_as(_emit_call, _INT, _INT, _ANY_BLOCK, _INT)
+@compiled_as(_emit_call, _INT, _INT, _ANY_BLOCK, _INT)
 def call(part: PartAddress, block: Block, argument: int) -> int:
     """Run a function that was compiled by itself, and return its result.
 
@@ -182,17 +182,17 @@ def call(part: PartAddress, block: Block, argument: int) -> int:
     return CHECKED_PARTS[part](block, argument)
 
 
-def _emit_interleaving(builder: Builder) -> Value:
-    """Emit the hint of `interleave_vectors`, on the branch that closes the loop.
+def hint_at_loop(builder: Builder, *hints: list[object]) -> Value:
+    """Give LLVM hints about a loop, from its last statement. Return 0 as that statement's value.
 
-    That branch is the next to be emitted, so the builder's method is replaced for one call. LLVM
-    requires a loop's metadata to name itself as its first operand.
+    They go on the branch that closes the loop. That branch is the next to be emitted, so the
+    builder's method is replaced for one call. LLVM requires a loop's metadata to name itself as its
+    first operand.
     """
     module, plain_branch = builder.module, builder.branch
-    count = ir.IntType(32)(_INTERLEAVED_VECTORS)
-    hint = module.add_metadata(["llvm.loop.interleave.count", count])
+    operands = [module.add_metadata(hint) for hint in hints]
     loop = ir.MDValue(module, [], name=str(len(module.metadata)))
-    loop.operands = loop, hint
+    loop.operands = loop, *operands
 
     def branch_with_hint(target: Value) -> Value:
         """Restore the builder's own method, and emit this one branch with the hint."""
@@ -205,7 +205,12 @@ def _emit_interleaving(builder: Builder) -> Value:
     return INTEGER(0)
 
 
-@_compiled_as(_emit_interleaving, _INT)
+def _emit_interleaving(builder: Builder) -> Value:
+    count = ir.IntType(32)(_INTERLEAVED_VECTORS)
+    return hint_at_loop(builder, ["llvm.loop.interleave.count", count])
+
+
+@compiled_as(_emit_interleaving, _INT)
 def interleave_vectors() -> int:
     """As a loop's last statement, ask LLVM to work on several vectors of it side by side.
 

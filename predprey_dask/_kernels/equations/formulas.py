@@ -79,6 +79,14 @@ def live(row: int) -> str:
     return f"live[{row}]"
 
 
+def staged(row: int) -> str:
+    """Return the atom of a row of which each stage has its own. `row` is that of stage 0.
+
+    Only a large model's programs have such atoms. They take that of `Lane.stage_in_hand`.
+    """
+    return f"staged[{row}]"
+
+
 def store(row: int, atom: str) -> Operation:
     """Return the operation that copies a value into a row."""
     return Operation(live(row), "=", (atom,))

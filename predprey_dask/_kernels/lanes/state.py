@@ -111,6 +111,8 @@ class Lane(Block):
     # The model's generated code. See `equations.programs`.
     run_program = Part()
     program_table = ArrayAddress()
+    lanes_to_step = Count()  # a large model's loops leave out the lanes past these, which are idle
+    stage_in_hand = Count()  # whose rows a large model's program takes for those that are staged
 
     # The interpolant of the last step. See `interpolant`.
     is_fitted = Flag()

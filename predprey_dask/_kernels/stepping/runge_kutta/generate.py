@@ -12,13 +12,14 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from ...._spec.methods import ROSENBROCK
 from ...._spec.model.curve_uses import curve_uses
 from ...compiling.cache import PartSource, part_source
-from ...equations.formulas import Operation, live, store
-from ...equations.programs import IMPORTS, add_interpreted_programs, is_large
+from ...equations.formulas import Operation, live, staged
+from ...equations.programs import IMPORTS, add_looped_programs, is_large
 from ...forcing import interface as forcing
 from ...lanes.layout import KernelLayout
 from ..interface import Assembly, Request
 from . import delays, discontinuity, knots
 from .history import history_size
+from .looped_step import AT_INNER_STAGE, AT_LAST_STAGE, GUARD
 from .rosenbrock.system import rosenbrock_system_of
 from .state import Delay, RosenbrockRows, RungeKuttaLane, RungeKuttaVariable
 from .system import Programs, System, system_of
@@ -134,15 +135,16 @@ def _part(module: ModuleType, function: str) -> PartSource:
 def _layout_with_step(system: System, method: str, keeps_integrals: bool) -> KernelLayout:
     """Return the system's layout, with the generated parts of its step set in their rows.
 
-    A small model's equations are written out as code, and a large one's are run from a table. With
+    A small model's equations are written out as code, and a large one's become loops. With
     `keeps_integrals`, the step also integrates each variable and its square over time.
     """
     pair = tableau(method)
     programs, layout = system.programs(pair.last_stage), system.layout.copy()
     template = "written_out.py.jinja"
     if is_large(sum(map(len, programs)), system.variable_count, system.model.is_indexed):
-        template = "interpreted.py.jinja"
-        add_interpreted_programs(layout, _reading_rows(system, programs))
+        template = "looped.py.jinja"
+        for_all_lanes = AT_INNER_STAGE, AT_LAST_STAGE, GUARD
+        add_looped_programs(layout, _reading_rows(system, programs), for_all_lanes)
     source = _TEMPLATES.get_template(template).render(
         imports=IMPORTS,
         package=__package__,
@@ -160,11 +162,11 @@ def _layout_with_step(system: System, method: str, keeps_integrals: bool) -> Ker
 
 
 def _reading_rows(system: System, programs: Programs) -> list[list[Operation]]:
-    """Return a large model's programs, in the order that `interpreted_step` numbers them.
+    """Return a large model's programs, in the order that `looped_step` numbers them.
 
     Written-out code passes a stage's state and its rates in variables. These use rows instead.
 
-    So each of those names is replaced by its row, and each rate is stored in `evaluated_rate`. The
+    So each of those names is replaced by its row, and each rate is stored in that of its stage. The
     five programs are for the start of a point, an inner stage, the last stage, a lane between
     steps, and the guard.
     """
@@ -173,10 +175,10 @@ def _reading_rows(system: System, programs: Programs) -> list[list[Operation]]:
     for i in range(system.species_count):
         rows[f"y{i}"] = live(variables[i] + RungeKuttaVariable.stage_value)
     for j, block in enumerate(system.delay_blocks):
-        rows[f"past{j}"] = live(block + Delay.stage_past)
-        rows[f"slope{j}"] = live(block + Delay.stage_past_slope)
+        rows[f"past{j}"] = staged(block + Delay.past)
+        rows[f"slope{j}"] = staged(block + Delay.past_slope)
     results = [
-        store(block + RungeKuttaVariable.evaluated_rate, rate)
+        Operation(staged(block + RungeKuttaVariable.rates), "=", (rate,))
         for block, rate in zip(variables, system.rates, strict=True)
     ]
     listed = [

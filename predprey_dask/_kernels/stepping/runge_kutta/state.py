@@ -70,6 +70,8 @@ class RungeKuttaLane(Lane):
     # For a large model, whose step sums the squared errors in a loop over its variables.
     squared_error = Number()
     squared_rough_error = Number()
+    has_crossed = Flag()  # some variable may have passed a level, or has a watched extremum
+    is_unresolved = Flag()  # the guard has found that the stages could have missed a pulse
 
     # See `discontinuity` and `state_switches`.
     next_undelayed_discontinuity = Number()
@@ -111,7 +113,6 @@ class RungeKuttaVariable(Variable, is_staggered=True):
     # Bounds on what the stages can have missed of the rate, and on the terms that cancel in it.
     unseen_rate = Number()
     cancelling_terms = Number()
-    evaluated_rate = Number()  # where a large model's program leaves it
 
     # Terms and switches are derived from the species. They move by their derivatives within a step,
     # which gives them an interpolant and an error estimate, and take their exact value at its end.
@@ -148,9 +149,6 @@ class Delay(Block):
     # The delayed density and its slope, at each stage.
     past = Numbers(MAX_STAGES)
     past_slope = Numbers(MAX_STAGES)
-    # The same at the stage in hand, for a large model's program, which reads only fixed rows.
-    stage_past = Number()
-    stage_past_slope = Number()
 
 
 _FIRST_VARIABLE = RungeKuttaLane.SIZE

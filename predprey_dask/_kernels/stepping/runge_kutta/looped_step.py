@@ -1,13 +1,14 @@
 """The parts of a large model's step that do not depend on the method.
 
-Such a model's equations are not written out as code, but run from a table of operations.
+Such a step loops over the variables, and its rates come from the programs of `equations.loops`.
+Only the first `lanes_to_step` lanes are moved, so that a few points cost less than a full batch.
 """
 
 from ...compiling.jit import inlined, scalar
-from ...compiling.mode import LANES
 from ...compiling.primitives import in_lane
+from ...compiling.vectors import lanes_are_independent
 from ...equations.programs import run_in_all_lanes, run_in_one_lane
-from .state import RungeKuttaLane, delay_at, variable_at
+from .state import RungeKuttaLane, RungeKuttaVariable, variable_at
 from .vector_step import accepted_state, advance_clock
 
 # The programs, in the order of the table. Each of the middle three does all that the one before it
@@ -15,50 +16,20 @@ from .vector_step import accepted_state, advance_clock
 PREPARATION, AT_INNER_STAGE, AT_LAST_STAGE, BETWEEN_STEPS, GUARD = range(5)
 
 
-@inlined
-def _give_delays_their_stage(lanes: RungeKuttaLane, lane_count: int, stage: int) -> None:
-    """Copy each delay's past value and slope at this stage to the rows that a program reads.
-
-    `lane_count` is LANES to do so in all lanes, or 1 to do so in the given lane alone.
-    """
-    for j in range(lanes.delay_count):
-        delays = delay_at(lanes, j)
-        for number in range(lane_count):
-            delay = in_lane(delays, number)
-            delay.stage_past, delay.stage_past_slope = delay.past[stage], delay.past_slope[stage]
-
-
-@inlined
-def _keep_rates(lanes: RungeKuttaLane, lane_count: int, stage: int) -> None:
-    """Keep the rates that a program has just evaluated as those of this stage.
-
-    A program always leaves them in `evaluated_rate`. `lane_count` is LANES to copy them in all
-    lanes, or 1 to do so in the given lane alone.
-    """
-    for i in range(lanes.variable_count):
-        variables = variable_at(lanes, i)
-        for number in range(lane_count):
-            variable = in_lane(variables, number)
-            variable.rates[stage] = variable.evaluated_rate
-
-
 @scalar
 def evaluate_in_one_lane(lane: RungeKuttaLane, stage: int) -> None:
     """Work out one lane's rates at a stage. Stage 0 is the lane's state between two steps."""
-    # The 1 is the number of lanes to work on.
-    _give_delays_their_stage(lane, 1, stage)
+    lane.stage_in_hand = stage
     run_in_one_lane(lane, BETWEEN_STEPS if stage == 0 else AT_INNER_STAGE)
-    _keep_rates(lane, 1, stage)
 
 
 @scalar
 def evaluate_in_all_lanes(lanes: RungeKuttaLane, stage: int, fraction: float) -> None:
     """Work out every lane's rates at a stage, which lies at this fraction of the step."""
-    for number in range(LANES):
+    lanes.stage_in_hand = stage
+    for number in range(lanes.lanes_to_step):
         in_lane(lanes, number).stage_fraction = fraction
-    _give_delays_their_stage(lanes, LANES, stage)
     run_in_all_lanes(lanes, AT_LAST_STAGE if stage == lanes.last_stage else AT_INNER_STAGE)
-    _keep_rates(lanes, LANES, stage)
 
 
 @inlined
@@ -67,19 +38,28 @@ def advance_all_variables(lanes: RungeKuttaLane, last_stage: int, keeps_integral
 
     With `keeps_integrals`, each accepted step is also added to the variables' integrals over time.
     """
-    for i in range(lanes.variable_count):
-        for number in range(LANES):
+    lane_count = lanes.lanes_to_step
+    for i in range(lanes.variable_count - 1, -1, -1):
+        for number in range(lane_count):
             lane = in_lane(lanes, number)
             variable = variable_at(lane, i)
             value, rate = accepted_state(lane, variable, last_stage, keeps_integrals)
             variable.value, variable.rates[0] = value, rate
-    for number in range(LANES):
+            lanes_are_independent()
+    for number in range(lane_count):
         advance_clock(in_lane(lanes, number))
 
 
 @inlined
 def clear_errors(lanes: RungeKuttaLane) -> None:
     """Zero the sums to which each variable adds its squared errors during an attempt."""
-    for number in range(LANES):
+    for number in range(lanes.lanes_to_step):
         lane = in_lane(lanes, number)
         lane.squared_error = lane.squared_rough_error = 0.0
+        lane.has_crossed = lane.is_unresolved = False
+
+
+@inlined
+def is_plain_density(variable: RungeKuttaVariable) -> bool:
+    """Return whether a variable is a density that cannot leave 0. Its error is only relative."""
+    return variable.lower_bound == 0 and not variable.can_leave_zero
