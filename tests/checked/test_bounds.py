@@ -28,7 +28,7 @@ def set_misspelt_row(lane):
         (set_rate, r"Variable.rates\[16\] is outside its 16 rows"),
         (lambda lane: variable_at(lane, 0).curve[-1], r"Variable.curve\[-1\]"),
         (lambda lane: variable_at(lane, 1), "No Variable starts at row"),
-        (lambda lane: variable_at(lane, -1), r"No Variable starts .* That row is \w*Lane\."),
+        (lambda lane: variable_at(lane, -1), "No Variable starts at row -"),
         (lambda lane: further_climate_at(lane, 0), "No ClimateState starts at row"),
         (lambda lane: lane.nodes[7], r"Lane.nodes\[7\] is outside its 7 numbers"),
         (lambda lane: lane.history[0], r"RungeKuttaLane.history\[0\] is outside its 0 numbers"),

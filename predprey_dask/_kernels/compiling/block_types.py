@@ -23,7 +23,6 @@ from numba.extending import (
 )
 
 from .blocks import ArrayAddress, Block, Count, Field, Flag, Nested, Number, Numbers
-from .mode import LANES
 
 # numba and llvmlite publish no types for their contexts, builders and values.
 Context: TypeAlias = Any
@@ -43,10 +42,11 @@ class BlockType(types.Type):
 
 
 class RowsType(types.Type):
-    """numba's type for a `Numbers` field, which points to consecutive rows that can be indexed."""
+    """numba's type for a `Numbers` field, which points to rows that lie `stride` floats apart."""
 
-    def __init__(self) -> None:
-        super().__init__("Rows")
+    def __init__(self, stride: int) -> None:
+        self.stride = stride
+        super().__init__(f"Rows{stride}")
 
 
 @register_model(BlockType)
@@ -66,7 +66,7 @@ def _numba_type(field: Field[object]) -> types.Type:
     if isinstance(field, Nested):
         return BlockType(field.block_class)
     if isinstance(field, Numbers):
-        return RowsType()
+        return RowsType(field.row_stride)
     if isinstance(field, ArrayAddress):
         return ARRAY
     if isinstance(field, Flag):
@@ -154,11 +154,11 @@ def _type_of_assignment(context: Context) -> Callable[..., types.Type | None]:
 def _item_pointer(context: Context, builder: Builder, signature: Context, args: Value) -> Value:
     """Emit the code for the address of `rows[index]`, whose two operands lead `args`.
 
-    Consecutive rows lie LANES floats apart. The flag "nsw" promises LLVM that the product does not
-    overflow.
+    The flag "nsw" promises LLVM that the product does not overflow.
     """
     index = context.cast(builder, args[1], signature.args[1], types.int64)
-    return offset_pointer(builder, args[0], builder.mul(index, INTEGER(LANES), flags=["nsw"]))
+    stride = INTEGER(signature.args[0].stride)
+    return offset_pointer(builder, args[0], builder.mul(index, stride, flags=["nsw"]))
 
 
 @lower_builtin(operator.getitem, RowsType, types.Integer)

@@ -11,23 +11,30 @@ An instance points at one lane of a block, and `event.next_time` reads or writes
 On the class, `Event.next_time` is the row's offset within the block, for code that lays out or
 generates a kernel. Offsets follow from the order of the fields. A subclass adds rows at the end.
 
+A model may have thousands of variables, and a step goes through a few rows of each. So their blocks
+are *banked*: those of a bank are interleaved, with the same row of each side by side. The processor
+can then fetch a row of the next variables ahead of time, which makes 4,096 of them four times as
+fast. The rows of one block lie ROW_STRIDE apart, and their offsets are still constants.
+
 The methods here run only in checked mode. Otherwise `block_types` compiles each access to one load
 or store at a constant offset, from which LLVM can see that two rows never overlap.
 """
 
+import math
 from typing import ClassVar, Generic, NewType, TypeVar, overload
 
 import numpy as np
 
 from .memory import Array, Memory, RowError, Rows
-from .mode import LANES
+from .mode import IS_CHECKED, LANES
 
 PartAddress = NewType("PartAddress", int)  # of a function that was compiled by itself; 0 for none
 
+# A row of a whole bank is 32 kB, and a longer one is hardly fetched any faster. Checked mode has
+# tiny banks, so that small models fill several.
+BLOCKS_PER_BANK = 2 if IS_CHECKED else 128
 # Addresses that lie a multiple of 4 kB apart, which is 16 rows, compete for the same few places in
-# the first-level cache. Blocks of 64 rows made a step of six variables a quarter slower. A length
-# of 7 rows more than such a multiple keeps the seven stages of one block clear of the next one's.
-_ROWS_PER_CACHE_WAY = 16
+# the first-level cache. These unused rows keep the rows of one block out of each other's way.
 _STAGGER_ROWS = 7
 
 Content = TypeVar("Content")
@@ -37,24 +44,34 @@ AnyBlock = TypeVar("AnyBlock", bound="Block")
 class Block:
     """One lane's view of consecutive rows. A subclass names them by its fields."""
 
-    SIZE: ClassVar[int] = 0  # in floats
+    SIZE: ClassVar[int] = 0  # in floats. For a banked class, it is that of a whole bank
+    ROW_STRIDE: ClassVar[int] = LANES  # from each of its rows to the next, in floats
+    IS_BANKED: ClassVar[bool] = False
     FIELDS: ClassVar[dict[str, "Field[object]"]] = {}
 
-    def __init_subclass__(cls, is_staggered: bool = False) -> None:
+    def __init_subclass__(cls, is_banked: bool = False) -> None:
         """Give each field of a new block class its offset, after the rows of its base class.
 
-        `is_staggered` is for a block of which vector code reads many in a row. It gets unused rows
-        at its end, so that the same row of each falls in another part of the processor's cache.
+        The subclasses of a class that `is_banked` are banked too.
         """
+        if is_banked:
+            cls.IS_BANKED, cls.ROW_STRIDE = True, (BLOCKS_PER_BANK + _STAGGER_ROWS) * LANES
         own = {name: field for name, field in vars(cls).items() if isinstance(field, Field)}
         for name, field in own.items():
             if name in cls.FIELDS:
                 raise TypeError(f"{cls.__name__}.{name} hides a row of its base class.")
             field.name, field.offset = f"{cls.__name__}.{name}", cls.SIZE
-            cls.SIZE += field.row_count * LANES
+            field.row_stride = cls.ROW_STRIDE
+            cls.SIZE += field.row_count * cls.ROW_STRIDE
         cls.FIELDS = cls.FIELDS | own
-        if is_staggered:
-            cls.SIZE += (_STAGGER_ROWS - cls.SIZE // LANES) % _ROWS_PER_CACHE_WAY * LANES
+
+    @classmethod
+    def offset_of(cls, index: int) -> int:
+        """Return how far the block with this index lies from the first, among consecutive ones."""
+        if not cls.IS_BANKED:
+            return index * cls.SIZE
+        bank, place = divmod(index, BLOCKS_PER_BANK)
+        return bank * cls.SIZE + place * LANES
 
     def __init__(self, memory: Memory, position: int) -> None:
         """`position` is the index in the buffer of this lane's value in the block's first row."""
@@ -79,6 +96,7 @@ class Field(Generic[Content]):
     row_count = 1
     name: str
     offset: int
+    row_stride: int
 
     @overload
     def __get__(self, block: None, owner: type) -> int: ...
@@ -136,7 +154,7 @@ class Numbers(Field[Rows]):
 
     def read(self, memory: Memory, position: int) -> Rows:
         """Return a view of this lane's values in the rows, which checks each index."""
-        return Rows(memory.buffer, position, self.row_count, self.name)
+        return Rows(memory.buffer, position, self.row_count, self.row_stride, self.name)
 
 
 class ArrayAddress(Field[Array]):
@@ -184,6 +202,13 @@ class Layout:
         offset = self.add_rows(block_class.SIZE // LANES)
         self.blocks[offset] = block_class
         return offset
+
+    def add_banks(self, block_class: type[Block], count: int) -> list[int]:
+        """Make room for so many blocks of a banked class, and return their offsets."""
+        first = self.add_rows(math.ceil(count / BLOCKS_PER_BANK) * block_class.SIZE // LANES)
+        offsets = [first + block_class.offset_of(index) for index in range(count)]
+        self.blocks |= dict.fromkeys(offsets, block_class)
+        return offsets
 
     def add_rows(self, count: int = 1) -> int:
         """Make room for rows that only generated code uses, and return the offset of the first."""

@@ -25,18 +25,21 @@ class Indexable(Protocol):
 class Rows:
     """One lane's values in several consecutive rows."""
 
-    def __init__(self, buffer: np.ndarray, position: int, count: int, name: str) -> None:
+    def __init__(
+        self, buffer: np.ndarray, position: int, count: int, stride: int, name: str
+    ) -> None:
         """View `count` rows, from this lane's index `position` on. `name` is for error messages."""
         self._buffer, self._position, self._count, self._name = buffer, position, count, name
+        self._stride = stride
 
     def _position_of(self, index: int) -> int:
         """Return the index in the buffer of this lane's value in a row, or refuse a wrong row.
 
-        Rows lie LANES floats apart. `operator.index` refuses a float, as compiled code would.
+        Rows lie `stride` floats apart. `operator.index` refuses a float, as compiled code would.
         """
         if not 0 <= operator.index(index) < self._count:
             raise RowError(f"{self._name}[{index}] is outside its {self._count} rows.")
-        return self._position + index * LANES
+        return self._position + index * self._stride
 
     def __getitem__(self, index: int) -> float:
         value: float = self._buffer[self._position_of(index)]
@@ -114,13 +117,13 @@ class Memory:
     def _describe(self, offset: int) -> str:
         """Return a sentence for an error message, which says what lies at an offset.
 
-        It names the field of the last block that starts at or before the offset. Rows beyond that
-        block's fields are those of generated code.
+        It names the field that has this row. Any other row is one of generated code.
         """
         if not 0 <= offset < len(self.buffer):
             return f"The lane has only {len(self.buffer) // LANES} rows."
-        start = max(each for each in self._blocks if each <= offset)
-        for field in vars(self._blocks[start])["FIELDS"].values():
-            if 0 <= offset - start - field.offset < field.row_count * LANES:
-                return f"That row is {field.name}."
+        for start, block_class in self._blocks.items():
+            for field in vars(block_class)["FIELDS"].values():
+                row, remainder = divmod(offset - start - field.offset, field.row_stride)
+                if remainder == 0 and 0 <= row < field.row_count:
+                    return f"That row is {field.name}."
         return "That row belongs to generated code."

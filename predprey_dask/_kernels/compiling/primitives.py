@@ -22,7 +22,7 @@ from numba import types
 from numba.extending import lower_builtin, type_callable
 
 from .block_types import ARRAY, DOUBLE, INTEGER, BlockType, Builder, Value, offset_pointer
-from .blocks import AnyBlock, Block, PartAddress
+from .blocks import BLOCKS_PER_BANK, AnyBlock, Block, PartAddress
 from .memory import Array, RowError
 from .mode import IS_CHECKED, LANES
 
@@ -152,14 +152,18 @@ def locator(block_class: type[AnyBlock]) -> Callable[[Block, int, int], AnyBlock
     """
 
     def emit(builder: Builder, origin: Value, offset: Value, index: Value) -> Value:
-        """Emit origin + offset + index * SIZE. "nsw" promises LLVM that nothing overflows."""
+        """Emit origin + offset + `offset_of(index)`. "nsw" promises LLVM that nothing overflows."""
+        if block_class.IS_BANKED:
+            place = builder.urem(index, INTEGER(BLOCKS_PER_BANK))
+            offset = builder.add(offset, builder.mul(place, INTEGER(LANES)), flags=["nsw"])
+            index = builder.udiv(index, INTEGER(BLOCKS_PER_BANK))
         within = builder.mul(index, INTEGER(block_class.SIZE), flags=["nsw"])
         return offset_pointer(builder, offset_pointer(builder, origin, offset), within)
 
     @compiled_as(emit, BlockType(block_class), _ANY_BLOCK, _INT, _INT)
     def locate(origin: Block, offset: int, index: int) -> AnyBlock:
         """Find the block in checked mode, and make sure that one of this class starts there."""
-        position = origin.position + offset + index * block_class.SIZE
+        position = origin.position + offset + block_class.offset_of(index)
         found: type[AnyBlock] = origin.memory.class_at(position, block_class)
         return found(origin.memory, position)
 

@@ -80,7 +80,7 @@ def live(row: int) -> str:
 
 
 def staged(row: int) -> str:
-    """Return the atom of a row of which each stage has its own. `row` is that of stage 0.
+    """Return the atom of a variable's row that each stage has. `row` is that of stage 0.
 
     Only a large model's programs have such atoms. They take that of `Lane.stage_in_hand`.
     """

@@ -13,9 +13,19 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from ..lanes.layout import KernelLayout
+from ..lanes.state import Variable
 from .atoms import is_row, literal_value, row_of
 from .formulas import Operation
-from .patterns import ENCLOSURE_ROWS, MATRIX_ROW, Kind, Loop, Pattern, Use, kind_of, uses_of_patterns
+from .patterns import (
+    ENCLOSURE_ROWS,
+    MATRIX_ROW,
+    Kind,
+    Loop,
+    Pattern,
+    Use,
+    kind_of,
+    uses_of_patterns,
+)
 
 # These stand in an entry in place of the number of a loop. A row of a matrix product has the count
 # of its terms, then its terms, and then its result.
@@ -25,7 +35,7 @@ _DISPATCH = f"""@part(Lane, CACHE)
 def compiled(lane, argument):
     lane_count = 1 if argument % 2 else lane.lanes_to_step
     rows, table = raw_rows(lane), lane.program_table
-    staged = shifted(rows, lane.stage_in_hand * LANES)
+    staged = shifted(rows, lane.stage_in_hand * {Variable.ROW_STRIDE})
     entry = shifted(table, bits_of(table[argument // 2]))
     while bits_of(entry[0]) != {_END}:
         loop = bits_of(entry[0])

@@ -151,7 +151,9 @@ def _use(statement: Statement, cutter: Cutter) -> Use:
         name = own_names[operation.name] = f"value{len(operations)}"
         reads[operation.name] = 0
         operations.append(Operation(name, operation.op, tuple(args)))
-    stored = [name for name in own_names if is_row(name) or reads[name] < cutter.reader_counts[name]]
+    stored = [
+        name for name in own_names if is_row(name) or reads[name] < cutter.reader_counts[name]
+    ]
     results = tuple((own_names[name], kind_of(name)) for name in stored)
     pattern = Pattern(tuple(operations), tuple(map(kind_of, operands)), results)
     return Use(pattern, operands + stored, statement)

@@ -23,11 +23,11 @@ class KernelLayout(Layout):
         """Put the lane's own block first, and then one block for each variable."""
         super().__init__()
         self.add(lane_class)
-        self.variables = [self.add(variable_class) for _ in range(variable_count)]  # their offsets
+        self.variables = self.add_banks(variable_class, variable_count)  # their offsets
         self.settings: dict[int, Setting] = {
             Lane.variable_count: variable_count,
             Lane.first_variable: lane_class.SIZE,
-            Lane.variable_size: variable_class.SIZE,
+            Lane.variable_bank_size: variable_class.SIZE,
         }
 
     def set_rows(self, settings: Mapping[int, Setting], block: int = 0) -> None:

@@ -9,7 +9,17 @@ import math
 
 from ..._spec.notices import SolverNotice
 from ..._spec.outputs.kinds import Status
-from ..compiling.blocks import ArrayAddress, Block, Count, Flag, Nested, Number, Numbers, Part
+from ..compiling.blocks import (
+    BLOCKS_PER_BANK,
+    ArrayAddress,
+    Block,
+    Count,
+    Flag,
+    Nested,
+    Number,
+    Numbers,
+    Part,
+)
 from ..compiling.jit import inlined
 from ..compiling.primitives import locator
 from .climate_state import ClimateState
@@ -94,7 +104,7 @@ class Lane(Block):
     species_count = Count()
     variable_count = Count()
     first_variable = Count()
-    variable_size = Count()
+    variable_bank_size = Count()
     driver_count = Count()  # the model's drivers, which come first among the further climates
     further_climate_count = Count()
     first_further_climate = Count()
@@ -129,7 +139,7 @@ class Lane(Block):
     batch = Nested(Batch)
 
 
-class Variable(Block):
+class Variable(Block, is_banked=True):
     """The rows of one quantity that a run follows: a species, a term or a switch's distance."""
 
     value = Number()  # at `Lane.t`
@@ -182,9 +192,9 @@ def variable_at(lane: Lane, index: int) -> Variable:
     The result has only the rows that all steppers share. Each stepper has a like function that
     gives its own rows too.
     """
-    # The size of a variable's block depends on the stepper. So the whole offset is worked out here,
-    # and the locator's own index is 0.
-    return _locate_variable(lane, lane.first_variable + index * lane.variable_size, 0)
+    # The size of a bank depends on the stepper, so the locator gets only the place within one.
+    bank = lane.first_variable + index // BLOCKS_PER_BANK * lane.variable_bank_size
+    return _locate_variable(lane, bank, index % BLOCKS_PER_BANK)
 
 
 @inlined

@@ -175,8 +175,8 @@ def _reading_rows(system: System, programs: Programs) -> list[list[Operation]]:
     for i in range(system.species_count):
         rows[f"y{i}"] = live(variables[i] + RungeKuttaVariable.stage_value)
     for j, block in enumerate(system.delay_blocks):
-        rows[f"past{j}"] = staged(block + Delay.past)
-        rows[f"slope{j}"] = staged(block + Delay.past_slope)
+        rows[f"past{j}"] = live(block + Delay.stage_past)
+        rows[f"slope{j}"] = live(block + Delay.stage_past_slope)
     results = [
         Operation(staged(block + RungeKuttaVariable.rates), "=", (rate,))
         for block, rate in zip(variables, system.rates, strict=True)

@@ -8,7 +8,7 @@ from ...compiling.jit import inlined, scalar
 from ...compiling.primitives import in_lane
 from ...compiling.vectors import lanes_are_independent
 from ...equations.programs import run_in_all_lanes, run_in_one_lane
-from .state import RungeKuttaLane, RungeKuttaVariable, variable_at
+from .state import RungeKuttaLane, delay_at, variable_at
 from .vector_step import accepted_state, advance_clock
 
 # The programs, in the order of the table. Each of the middle three does all that the one before it
@@ -16,17 +16,28 @@ from .vector_step import accepted_state, advance_clock
 PREPARATION, AT_INNER_STAGE, AT_LAST_STAGE, BETWEEN_STEPS, GUARD = range(5)
 
 
+@inlined
+def _take_stage_in_hand(lanes: RungeKuttaLane, lane_count: int, stage: int) -> None:
+    """Let the next program read this stage's past, and store the rates as those of this stage."""
+    lanes.stage_in_hand = stage
+    for j in range(lanes.delay_count):
+        delays = delay_at(lanes, j)
+        for number in range(lane_count):
+            delay = in_lane(delays, number)
+            delay.stage_past, delay.stage_past_slope = delay.past[stage], delay.past_slope[stage]
+
+
 @scalar
 def evaluate_in_one_lane(lane: RungeKuttaLane, stage: int) -> None:
     """Work out one lane's rates at a stage. Stage 0 is the lane's state between two steps."""
-    lane.stage_in_hand = stage
+    _take_stage_in_hand(lane, 1, stage)  # The 1 is the number of lanes to work on.
     run_in_one_lane(lane, BETWEEN_STEPS if stage == 0 else AT_INNER_STAGE)
 
 
 @scalar
 def evaluate_in_all_lanes(lanes: RungeKuttaLane, stage: int, fraction: float) -> None:
     """Work out every lane's rates at a stage, which lies at this fraction of the step."""
-    lanes.stage_in_hand = stage
+    _take_stage_in_hand(lanes, lanes.lanes_to_step, stage)
     for number in range(lanes.lanes_to_step):
         in_lane(lanes, number).stage_fraction = fraction
     run_in_all_lanes(lanes, AT_LAST_STAGE if stage == lanes.last_stage else AT_INNER_STAGE)
@@ -56,10 +67,4 @@ def clear_errors(lanes: RungeKuttaLane) -> None:
     for number in range(lanes.lanes_to_step):
         lane = in_lane(lanes, number)
         lane.squared_error = lane.squared_rough_error = 0.0
-        lane.has_crossed = lane.is_unresolved = False
-
-
-@inlined
-def is_plain_density(variable: RungeKuttaVariable) -> bool:
-    """Return whether a variable is a density that cannot leave 0. Its error is only relative."""
-    return variable.lower_bound == 0 and not variable.can_leave_zero
+        lane.crossed_variables = lane.unresolved_variables = 0.0

@@ -70,8 +70,8 @@ class RungeKuttaLane(Lane):
     # For a large model, whose step sums the squared errors in a loop over its variables.
     squared_error = Number()
     squared_rough_error = Number()
-    has_crossed = Flag()  # some variable may have passed a level, or has a watched extremum
-    is_unresolved = Flag()  # the guard has found that the stages could have missed a pulse
+    crossed_variables = Number()  # how many may have passed a level, or have a watched extremum
+    unresolved_variables = Number()  # in how many the stages could have missed a pulse
 
     # See `discontinuity` and `state_switches`.
     next_undelayed_discontinuity = Number()
@@ -96,7 +96,7 @@ class RungeKuttaLane(Lane):
     saved_last_ideal_length = Number()
 
 
-class RungeKuttaVariable(Variable, is_staggered=True):
+class RungeKuttaVariable(Variable):
     """A variable with the rows for finding its crossings and for judging its error."""
 
     # Under this value a step may dip to the crossing level and back, so its minima are looked at.
@@ -149,6 +149,9 @@ class Delay(Block):
     # The delayed density and its slope, at each stage.
     past = Numbers(MAX_STAGES)
     past_slope = Numbers(MAX_STAGES)
+    # The same at the stage in hand, for a large model's program, which reads only fixed rows.
+    stage_past = Number()
+    stage_past_slope = Number()
 
 
 _FIRST_VARIABLE = RungeKuttaLane.SIZE

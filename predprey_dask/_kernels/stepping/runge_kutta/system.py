@@ -378,7 +378,7 @@ class System:
         for i in range(self.species_count):
             if f"y{i}" in self._curve_inputs:
                 first_rate = self._row(i, Variable.rates)
-                last_rate = first_rate + last_stage * LANES
+                last_rate = first_rate + last_stage * Variable.ROW_STRIDE
                 turning[f"y{i}"] = live(first_rate), live(last_rate), live(Lane.step_length)
         ends = [at_start, at_end]
         operations = self._guard.operations(atoms, self._stage_inputs(), ends, turning)

@@ -131,14 +131,10 @@ def error_scale(
     # The product with 0 is NaN if the end or its rate is infinite, which then rejects the step.
     absolute = fma(end_value + end_rate, 0.0, LEAST_TOLERANCE)
     if may_pass_zero:
-        # A term may come to rest at 0 within the step, so its rate at the start counts too.
         speed = abs(end_rate)
-        speed = select(variable.is_derived, larger(speed, abs(variable.rates[0])), speed)
-        # A large model passes `may_pass_zero` for all its variables, so the rows must decide too.
-        passes_zero = (variable.lower_bound < 0) | variable.can_leave_zero
-        rate_times_clock = select(
-            passes_zero, fma(_LEAST_CLOCK, lane.t_max, lane.step_end) * speed, 0.0
-        )
+        if has_size:  # A term may come to rest at 0 within the step, so its first rate counts too.
+            speed = select(variable.is_derived, larger(speed, abs(variable.rates[0])), speed)
+        rate_times_clock = fma(_LEAST_CLOCK, lane.t_max, lane.step_end) * speed
         is_leaving = abs(value) < _JUST_LEAVING_ZERO * rate_times_clock
         rounding = rate_times_clock * select(is_leaving, _CLOCK_ROUNDING_AT_ZERO, _CLOCK_ROUNDING)
         with_rounding = absolute + rounding

@@ -37,7 +37,7 @@ class StochasticLane(Lane):
     earliness = Number()
 
 
-class StochasticVariable(Variable, is_staggered=True):
+class StochasticVariable(Variable):
     """A variable with the rows for what may happen to it between the two ends of a step."""
 
     has_dipped = Flag()  # under its threshold and back, within the last step
