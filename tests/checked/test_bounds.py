@@ -7,9 +7,9 @@ import predprey_dask as pp
 from predprey_dask._kernels.compiling.blocks import Block, Number
 from predprey_dask._kernels.compiling.memory import RowError
 from predprey_dask._kernels.compiling.mode import LANES
-from predprey_dask._kernels.compiling.primitives import in_lane, raw_rows
+from predprey_dask._kernels.compiling.primitives import in_lane, locator, raw_rows
 from predprey_dask._kernels.lanes import driver
-from predprey_dask._kernels.lanes.state import Lane, further_climate_at, variable_at
+from predprey_dask._kernels.lanes.state import Lane, Variable, further_climate_at, variable_at
 
 pytestmark = pytest.mark.checked
 
@@ -29,6 +29,7 @@ def set_misspelt_row(lane):
         (lambda lane: variable_at(lane, 0).curve[-1], r"Variable.curve\[-1\]"),
         (lambda lane: variable_at(lane, 1), "No Variable starts at row"),
         (lambda lane: variable_at(lane, -1), "No Variable starts at row -"),
+        (lambda lane: locator(Variable)(lane, 0, 0), r"No Variable .* That row is Lane\.t\."),
         (lambda lane: further_climate_at(lane, 0), "No ClimateState starts at row"),
         (lambda lane: lane.nodes[7], r"Lane.nodes\[7\] is outside its 7 numbers"),
         (lambda lane: lane.history[0], r"RungeKuttaLane.history\[0\] is outside its 0 numbers"),

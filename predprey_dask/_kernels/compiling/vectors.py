@@ -33,7 +33,7 @@ def _emit_independence(builder: Builder) -> Value:
         for instruction in block.instructions:
             if instruction.opname in ("load", "store", "call"):
                 instruction.set_metadata("llvm.access.group", group)
-    parallel = ["llvm.loop.parallel_accesses", group]
+    parallel: list[object] = ["llvm.loop.parallel_accesses", group]
     interleaved = ["llvm.loop.interleave.count", ir.IntType(32)(_INTERLEAVED_VECTORS)]
     return hint_at_loop(builder, parallel, interleaved)
 

@@ -15,6 +15,7 @@ from ..._spec.formulas.operator_fields import Operator, Shape
 from ..._spec.formulas.operators import OPERATORS
 from ..._spec.formulas.trees import Call, Tree
 from ..lanes.layout import KernelLayout
+from .atoms import is_row, row_of
 from .draws import DrawWriter
 from .interpolation import curve_table
 
@@ -111,6 +112,12 @@ def behind(operations: Sequence[Operation], atoms: Iterable[str]) -> list[Operat
         if operation.name in needed:
             needed.update(operation.inputs)
     return [operation for operation in operations if operation.name in needed]
+
+
+def rows_written_and_read(program: Sequence[Operation], inputs: Iterable[str]) -> set[str]:
+    """Return those of a program's inputs that name a row which the program also writes."""
+    written = {row_of(operation.name) for operation in program if is_row(operation.name)}
+    return {atom for atom in inputs if is_row(atom) and row_of(atom) in written}
 
 
 class Formulas:

@@ -13,7 +13,7 @@ from ..compiling.memory import Array
 from ..compiling.primitives import bits_of, fma
 from ..compiling.vectors import weighted_sum_in_all_lanes
 from .atoms import is_row, literal_value
-from .formulas import Operation
+from .formulas import Operation, rows_written_and_read
 
 # The arguments of this operator are pairs: a literal, and the atom that it multiplies.
 WEIGHTED_SUM = "weighted sum"
@@ -57,6 +57,20 @@ def _weight_and_atom(product: Operation) -> list[str]:
     return [f"({-literal_value(literal)!r})" if is_negated else literal, atom]
 
 
+def _addends(operation: Operation) -> list[str | Operation]:
+    """Return the two things that an operation adds, or none if it is no plain addition.
+
+    Each is an atom, or else the scaling within a fused multiply-add.
+    """
+    addends: list[str | Operation] = []
+    if operation.op == "+":
+        addends = [*operation.args]
+    elif operation.op == "fma" and _is_scaling(operation):
+        addends = [operation.args[2], Operation("", "*", operation.args[:2])]
+    atoms = [each for each in addends if isinstance(each, str)]
+    return [] if any(_is_literal(atom) or atom.startswith("-") for atom in atoms) else addends
+
+
 class _Sums:
     """Takes the sums of one program apart into their terms."""
 
@@ -66,9 +80,8 @@ class _Sums:
         One may not be taken in if it reads a row that the program writes, since the sum would read
         that row later.
         """
-        written = {each.name.partition("[")[2] for each in program if is_row(each.name)}
         self._reader_counts = Counter(atom for each in program for atom in each.inputs)
-        changing = {atom for atom in self._reader_counts if atom.partition("[")[2] in written}
+        changing = rows_written_and_read(program, self._reader_counts)
         self._values: Mapping[str, Operation] = {
             each.name: each
             for each in program
@@ -78,38 +91,26 @@ class _Sums:
 
     def as_weighted_sum(self, last: Operation) -> Operation | None:
         """Return the sum that ends with this operation, or None if it has too few scalings."""
-        if last.name in self._is_in_short_sum or not self._is_addition(last):
+        if last.name in self._is_in_short_sum or not _addends(last):
             return None
         terms: list[list[str]] = []  # from the last to the first
-        unread, additions, scalings = [last.name], [], 0
+        additions, scaling_count = [last.name], 0
+        unread = _addends(last)
         while unread:
-            atom = unread.pop()
-            operation = last if atom == last.name and not additions else self._values.get(atom)
-            is_own = operation is last or self._reader_counts[atom] == 1
-            if operation and is_own and self._is_addition(operation):
-                additions.append(atom)
-                unread += operation.args if operation.op == "+" else operation.args[2:]
-            elif not (operation and operation.op == "*" and _is_scaling(operation)):
-                terms.append([_ONE, atom])
-                continue
-            if operation.op != "+":
+            addend = unread.pop()
+            operation = self._values.get(addend) if isinstance(addend, str) else addend
+            if operation and operation.op == "*" and _is_scaling(operation):
                 terms.append(_weight_and_atom(operation))
-                scalings += 1
-        if scalings < _FEWEST_PRODUCTS:
+                scaling_count += 1
+            elif operation and self._reader_counts[operation.name] == 1 and _addends(operation):
+                additions.append(operation.name)
+                unread += _addends(operation)
+            else:
+                terms.append([_ONE, str(addend)])
+        if scaling_count < _FEWEST_PRODUCTS:
             self._is_in_short_sum.update(additions)
             return None
         return Operation(last.name, WEIGHTED_SUM, tuple(x for term in terms[::-1] for x in term))
-
-    @staticmethod
-    def _is_addition(operation: Operation) -> bool:
-        """Return whether an operation adds two values, or adds a scaling to a value."""
-        if operation.op == "+":
-            added = operation.args
-        elif operation.op == "fma" and _is_scaling(operation):
-            added = operation.args[2:]
-        else:
-            return False
-        return not any(_is_literal(arg) or arg.startswith("-") for arg in added)
 
 
 @inlined

@@ -137,7 +137,7 @@ def _use(statement: Statement, cutter: Cutter) -> Use:
     operands: list[str] = []
     own_names: dict[str, str] = {}
     reads: dict[str, int] = {}  # of the statement's own values
-    operations = []
+    operations: list[Operation] = []
     for operation in statement:
         args = []
         for arg, atom in zip(operation.args, operation.inputs, strict=True):

@@ -17,7 +17,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .atoms import is_row, row_of
-from .formulas import Operation
+from .formulas import Operation, rows_written_and_read
 from .matrix_products import WEIGHTED_SUM
 
 Statement = list[Operation]
@@ -41,9 +41,7 @@ class Cutter:
         """
         self._program = program
         self.reader_counts = Counter(atom for each in program for atom in each.inputs)
-        self._written_rows = {row_of(each.name) for each in program if is_row(each.name)}
-        rows_read = filter(is_row, self.reader_counts)
-        self._changing = {atom for atom in rows_read if row_of(atom) in self._written_rows}
+        self._changing = rows_written_and_read(program, self.reader_counts)
         self._movable = {
             each.name
             for each in program
