@@ -132,8 +132,11 @@ def error_scale(
     absolute = fma(end_value + end_rate, 0.0, LEAST_TOLERANCE)
     if may_pass_zero:
         speed = abs(end_rate)
-        if has_size:  # A term may come to rest at 0 within the step, so its first rate counts too.
+        if has_size:
+            # A term may come to rest at 0 within the step, so its rate at the start counts too.
             speed = select(variable.is_derived, larger(speed, abs(variable.rates[0])), speed)
+            # Code that serves all variables alike gets here too, so the rows must decide.
+            speed = select((variable.lower_bound < 0) | variable.can_leave_zero, speed, 0.0)
         rate_times_clock = fma(_LEAST_CLOCK, lane.t_max, lane.step_end) * speed
         is_leaving = abs(value) < _JUST_LEAVING_ZERO * rate_times_clock
         rounding = rate_times_clock * select(is_leaving, _CLOCK_ROUNDING_AT_ZERO, _CLOCK_ROUNDING)

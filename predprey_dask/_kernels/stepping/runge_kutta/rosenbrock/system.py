@@ -161,7 +161,7 @@ class RosenbrockSystem(System):
 
     def _stage_row(self, i: int, stage: int) -> int:
         """Return the offset of the row of a variable's `rates` for this stage."""
-        return self._row(i, Variable.rates) + stage * LANES
+        return self._row(i, Variable.rates) + stage * Variable.ROW_STRIDE
 
     @staticmethod
     def _stores(values: Stores) -> list[Operation]:
