@@ -4,6 +4,10 @@ LLVM cannot see that such rows never overlap, and would not vectorise a loop ove
 those of `primitives`, each function here has a Python body that says what it means.
 """
 
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -16,6 +20,9 @@ from .primitives import bits_of, compiled_as, fma, hint_at_loop
 # Two vectors side by side let their long operations overlap. Eight lanes still fill them with AVX2.
 _INTERLEAVED_VECTORS = 2
 _FLOAT_BYTES = 8
+# The totals of three sums in half of the lanes take 12 of the 16 registers of AVX2. Each value that
+# is read then serves three multiply-adds, so the processor need not wait for its memory.
+SUMS_AT_ONCE = 3
 
 
 class _AccessGroup(ir.MDValue):  # type: ignore[misc]
@@ -47,37 +54,63 @@ def lanes_are_independent() -> int:
     return 0
 
 
-def _emit_weighted_sum(
-    builder: Builder, rows: Value, terms: Value, count: Value, result: Value
+def _emit_sums(
+    sum_count: int, width: int, builder: Builder, rows: Value, terms: Value, *further: Value
 ) -> Value:
-    """Emit a loop on vectors as long as a row. LLVM keeps each in as many registers as it needs."""
-    vector = ir.VectorType(DOUBLE, LANES)
+    """Emit so many sums, for `width` lanes at a time. LLVM cuts such vectors to its registers."""
+    term_count, results = further
+    vector = ir.VectorType(DOUBLE, width)
     kind = ir.FunctionType(vector, [vector] * 3)
-    multiply_add = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
-    total = cgutils.alloca_once_value(builder, vector([0.0] * LANES))
-    with cgutils.for_range(builder, count) as loop:
-        term = offset_pointer(builder, terms, builder.mul(loop.index, INTEGER(2)))
-        offset = builder.bitcast(builder.load(offset_pointer(builder, term, INTEGER(1))), INTEGER)
-        row = builder.bitcast(offset_pointer(builder, rows, offset), vector.as_pointer())
-        # The weight is put in the first place of a vector, and then copied to all.
-        first = builder.insert_element(vector(None), builder.load(term), ir.IntType(32)(0))
-        weights = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-        operands = weights, builder.load(row, align=_FLOAT_BYTES), builder.load(total)
-        builder.store(builder.call(multiply_add, operands), total)
-    target = builder.bitcast(result, vector.as_pointer())
-    builder.store(builder.load(total), target, align=_FLOAT_BYTES)
+    multiply_add = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{width}f64")
+
+    def number_at(array: Value, place: int) -> Value:
+        return builder.load(offset_pointer(builder, array, INTEGER(place)))
+
+    def lanes_of(row: Value, first_lane: int) -> Value:
+        """Emit the address of a vector. `row` is a float that holds the bits of a row's offset."""
+        offset = builder.add(builder.bitcast(row, INTEGER), INTEGER(first_lane))
+        return builder.bitcast(offset_pointer(builder, rows, offset), vector.as_pointer())
+
+    def repeated(number: Value) -> Value:
+        """Emit a vector with this number in its first place, and then copy that to all."""
+        first = builder.insert_element(vector(None), number, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
+
+    for first_lane in range(0, LANES, width):
+        totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(sum_count)]
+        with cgutils.for_range(builder, term_count) as loop:
+            term = offset_pointer(builder, terms, builder.mul(loop.index, INTEGER(1 + sum_count)))
+            values = builder.load(lanes_of(number_at(term, 0), first_lane), align=_FLOAT_BYTES)
+            for place, total in enumerate(totals, 1):
+                operands = repeated(number_at(term, place)), values, builder.load(total)
+                builder.store(builder.call(multiply_add, operands), total)
+        for place, total in enumerate(totals):
+            result = lanes_of(number_at(results, place), first_lane)
+            builder.store(builder.load(total), result, align=_FLOAT_BYTES)
     return INTEGER(0)
 
 
-@compiled_as(_emit_weighted_sum, types.int64, ARRAY, ARRAY, types.int64, ARRAY)
-def weighted_sum_in_all_lanes(rows: Array, terms: Array, count: int, result: Array) -> int:
-    """Store the sum of so many terms in the row `result`. `rows` is the buffer from lane 0 on.
+def _summer(sum_count: int, width: int) -> Callable[[Array, Array, int, Array], int]:
+    """Return the kernel function for so many weighted sums of the same rows."""
 
-    Each term is two numbers: a weight, and the bits of the offset of the row that it multiplies.
-    """
-    for lane in range(LANES):
-        total = 0.0
-        for term in range(count):
-            total = fma(terms[2 * term], rows[bits_of(terms[2 * term + 1]) + lane], total)
-        result[lane] = total
-    return 0
+    @compiled_as(
+        partial(_emit_sums, sum_count, width), types.int64, ARRAY, ARRAY, types.int64, ARRAY
+    )
+    def sums_in_all_lanes(rows: Array, terms: Array, term_count: int, results: Array) -> int:
+        """Store each sum in its row of `results`. `rows` is the buffer from lane 0 on.
+
+        A term is a row, and then its weight in each sum. A row is given as the bits of its offset.
+        """
+        for lane, number in product(range(LANES), range(sum_count)):
+            total = 0.0
+            for place in range(term_count):
+                term = terms.shifted(place * (1 + sum_count))
+                total = fma(term[1 + number], rows[bits_of(term[0]) + lane], total)
+            rows[bits_of(results[number]) + lane] = total
+        return 0
+
+    return sums_in_all_lanes
+
+
+one_sum_in_all_lanes = _summer(1, LANES)
+several_sums_in_all_lanes = _summer(SUMS_AT_ONCE, LANES // 2)

@@ -8,14 +8,19 @@ The table starts with the place of each program's first entry. An entry is the n
 then its operands. Whole numbers are held as the bits of integers, which are quickest to read.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+import struct
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
+from ..compiling.vectors import SUMS_AT_ONCE
 from ..lanes.layout import KernelLayout
 from ..lanes.state import Variable
 from .atoms import is_row, literal_value, row_of
 from .formulas import Operation
+from .matrix_products import MatrixProduct, joint_product, single_product
 from .patterns import (
     ENCLOSURE_ROWS,
     MATRIX_ROW,
@@ -27,9 +32,8 @@ from .patterns import (
     uses_of_patterns,
 )
 
-# These stand in an entry in place of the number of a loop. A row of a matrix product has the count
-# of its terms, then its terms, and then its result.
-_END, _MATRIX_ROW, _FIRST_LOOP = range(3)
+# These stand in an entry in place of the number of a loop. `multiply` describes a matrix product.
+_END, _MATRIX_PRODUCT, _FIRST_LOOP = range(3)
 
 _DISPATCH = f"""@part(Lane, CACHE)
 def compiled(lane, argument):
@@ -39,10 +43,8 @@ def compiled(lane, argument):
     entry = shifted(table, bits_of(table[argument // 2]))
     while bits_of(entry[0]) != {_END}:
         loop = bits_of(entry[0])
-        if loop == {_MATRIX_ROW}:
-            count, terms = bits_of(entry[1]), shifted(entry, 2)
-            weighted_sum(rows, terms, count, shifted(rows, bits_of(terms[2 * count])), lane_count)
-            size = 2 * count + 3"""
+        if loop == {_MATRIX_PRODUCT}:
+            size = 1 + multiply(rows, shifted(entry, 1), lane_count)"""
 
 
 def loops_and_table(
@@ -60,7 +62,7 @@ def loops_and_table(
     vectorised = {use.pattern for i in for_all_lanes for use in uses[places_in_distinct[i]]}
 
     rows = _RowsOfValues(layout)
-    entries = [_entries(listed, loops, rows) for listed in uses]
+    entries = [_cells(list(_entries(listed, loops)), rows) for listed in uses]
     starts = np.cumsum([len(programs), *map(len, entries)])
     table = np.concatenate([starts[places_in_distinct], *entries])
     return _source(loops, vectorised), table.view(float)
@@ -113,34 +115,56 @@ def _row_count(name: str) -> int:
     return ENCLOSURE_ROWS if kind_of(name) is Kind.ENCLOSURE else 1
 
 
-def _entries(uses: Sequence[Use], loops: Mapping[Pattern, Loop], rows: _RowsOfValues) -> np.ndarray:
-    """Return one program's part of the table, as integers."""
+class _Entry(NamedTuple):
+    """An entry of the table, with atoms in place of its rows and numbers."""
+
+    head: list[int]
+    operands: list[str]
+    results: list[str]
+
+
+def _entries(uses: Sequence[Use], loops: Mapping[Pattern, Loop]) -> Iterator[_Entry]:
+    """Yield the entries of one program. Neighbouring weighted sums share one where they can."""
     numbers = {pattern: number for number, pattern in enumerate(loops, _FIRST_LOOP)}
-    last_uses = {atom: place for place, use in enumerate(uses) for atom in use.operands}
+    place = 0
+    while place < len(uses):
+        pattern, operands, _ = uses[place]
+        if pattern is MATRIX_ROW:
+            product = _product_from(uses[place : place + SUMS_AT_ONCE])
+            head = [_MATRIX_PRODUCT, len(product.results), len(product.terms)]
+            yield _Entry(head, list(chain(product.results, *product.terms)), product.results)
+            place += len(product.results)
+        else:
+            given = [operands[i] for i in loops[pattern].places]
+            yield _Entry([numbers[pattern]], given, operands[len(pattern.input_kinds) :])
+            place += 1
+
+
+def _product_from(uses: Sequence[Use]) -> MatrixProduct:
+    """Return the product of all these statements if there is one, and else that of the first."""
+    sums = [use.statement[0] for use in uses if use.pattern is MATRIX_ROW]
+    joint = joint_product(sums) if len(sums) == SUMS_AT_ONCE else None
+    return joint or single_product(sums[0])
+
+
+def _cells(entries: Sequence[_Entry], rows: _RowsOfValues) -> np.ndarray:
+    """Return one program's part of the table, as integers."""
+    last_uses = {atom: place for place, entry in enumerate(entries) for atom in entry.operands}
     cells: list[int] = []
-    known: dict[str, int] = {}  # the cell of each literal and row that has been met
-
-    def cell_of(atom: str) -> int:
-        if atom in rows.lent:
-            return rows.lent[atom]
-        if atom not in known:
-            is_number = kind_of(atom) is Kind.NUMBER
-            known[atom] = _bits(literal_value(atom)) if is_number else row_of(atom)
-        return known[atom]
-
-    for place, (pattern, operands, _) in enumerate(uses):
-        for name in operands[len(operands) - len(pattern.results) :]:
+    for place, entry in enumerate(entries):
+        for name in entry.results:
             if not is_row(name):
                 rows.lend(name)
-        if pattern is MATRIX_ROW:
-            cells += [_MATRIX_ROW, len(operands) // 2, *map(cell_of, operands)]
-        else:
-            cells += [numbers[pattern], *(cell_of(operands[i]) for i in loops[pattern].places)]
-        for atom in operands:
+        cells += entry.head
+        cells += [rows.lent[atom] if atom in rows.lent else _cell(atom) for atom in entry.operands]
+        for atom in entry.operands:
             if atom in rows.lent and last_uses[atom] == place:
                 rows.take_back(atom)
     return np.array([*cells, _END], np.int64)
 
 
-def _bits(number: float) -> int:
-    return int(np.float64(number).view(np.int64))
+def _cell(atom: str) -> int:
+    """Return the offset of a row, or the bits of a literal."""
+    if is_row(atom):
+        return row_of(atom)
+    return int.from_bytes(struct.pack("<d", literal_value(atom)), "little", signed=True)

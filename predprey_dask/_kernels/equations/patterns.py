@@ -47,8 +47,7 @@ class Use(NamedTuple):
     statement: Statement
 
 
-# A row of a matrix product has no generated code. Its operands are its terms, and then its result.
-MATRIX_ROW = Pattern((Operation("value0", WEIGHTED_SUM, ()),), (), (("value0", Kind.ROW),))
+MATRIX_ROW = Pattern((), (), ())  # stands for a weighted sum, which has no generated code
 
 
 def kind_of(atom: str) -> Kind:
@@ -133,7 +132,7 @@ def _use(statement: Statement, cutter: Cutter) -> Use:
     So the cell at a closed end, which is its own neighbour, has the pattern of all the others.
     """
     if statement[0].op == WEIGHTED_SUM:
-        return Use(MATRIX_ROW, [*statement[0].args, statement[0].name], statement)
+        return Use(MATRIX_ROW, [], statement)
     operands: list[str] = []
     own_names: dict[str, str] = {}
     reads: dict[str, int] = {}  # of the statement's own values
@@ -187,7 +186,7 @@ class Loop:
         """Return a kernel function that does the statement of one entry of the table.
 
         It takes the buffer, the buffer as the stage in hand sees it, and the entry. It reads all
-        its inputs before it stores a result, so a result may take the row of an input.
+        its inputs before it stores a result.
         """
         head = [
             _operand_line(place, self._kinds[place], f"entry[{number}]")

@@ -35,7 +35,7 @@ from {_KERNELS}.compiling.primitives import *
 from {_KERNELS}.compiling.vectors import lanes_are_independent
 from {_KERNELS}.equations.enclosures import *
 from {_KERNELS}.equations.interpolation import enclosed_interp, interp, interp_slope
-from {_KERNELS}.equations.matrix_products import weighted_sum
+from {_KERNELS}.equations.matrix_products import multiply
 from {_KERNELS}.lanes.masks import has_lane, mask_if
 from {_KERNELS}.lanes.state import Lane, is_density
 from {_KERNELS}.sampling.calling import draw_in_lane, key_of_seed
