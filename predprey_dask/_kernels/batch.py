@@ -14,6 +14,7 @@ from .._spec.notices import SolverNotice, notice_key
 from .._spec.outputs.kinds import FAMILIES
 from .._spec.uncertainty.quasi_random import OWN_SEED
 from .compiling.mode import LANES
+from .compiling.vectors import LANES_PER_ROUND
 from .forcing.interface import climate_kind, next_spell_source, parameter_row
 from .forcing.random_numbers import STREAMS_PER_CLIMATE
 from .lanes.climate_state import ClimateState
@@ -35,7 +36,6 @@ _VARIABLE_OUTPUTS = {"survival_time": Variable.extinction_time, "final": Variabl
 # Each value of a daily or monthly record ends a step, or two with a ramp, and again after each
 # delay. A model that needs such a record may also change within days.
 _STEP_BUDGET_PER_VALUE = 100
-_LANES_PER_ROUND = 8  # of a vectorised loop with AVX2. Any that are left over go one at a time
 
 
 class Cancelled(Exception):
@@ -202,7 +202,7 @@ def _lanes_to_step(lanes_in_use: int) -> int:
     """Return how many lanes a large model must move: one alone, or else whole vectors of them."""
     if lanes_in_use == 1:
         return 1
-    return min(math.ceil(lanes_in_use / _LANES_PER_ROUND) * _LANES_PER_ROUND, LANES)
+    return math.ceil(lanes_in_use / LANES_PER_ROUND) * LANES_PER_ROUND
 
 
 def _set_climate(

@@ -20,9 +20,11 @@ from .primitives import bits_of, compiled_as, fma, hint_at_loop
 # Two vectors side by side let their long operations overlap. Eight lanes still fill them with AVX2.
 _INTERLEAVED_VECTORS = 2
 _FLOAT_BYTES = 8
-# The totals of three sums in half of the lanes take 12 of the 16 registers of AVX2. Each value that
-# is read then serves three multiply-adds, so the processor need not wait for its memory.
-SUMS_AT_ONCE = 3
+# The totals of six sums in eight lanes take 12 of the 16 registers of AVX2. Each value that is read
+# then serves six multiply-adds, so the processor need not wait for its memory.
+SUMS_AT_ONCE = 6
+# A large model's lanes are moved in rounds of this many. Any that are left over go one at a time.
+LANES_PER_ROUND = min(8, LANES)
 
 
 class _AccessGroup(ir.MDValue):  # type: ignore[misc]
@@ -57,7 +59,7 @@ def lanes_are_independent() -> int:
 def _emit_sums(
     sum_count: int, width: int, builder: Builder, rows: Value, terms: Value, *further: Value
 ) -> Value:
-    """Emit so many sums, for `width` lanes at a time. LLVM cuts such vectors to its registers."""
+    """Emit so many sums, on vectors of `width` lanes. LLVM cuts such vectors to its registers."""
     term_count, results = further
     vector = ir.VectorType(DOUBLE, width)
     kind = ir.FunctionType(vector, [vector] * 3)
@@ -66,9 +68,9 @@ def _emit_sums(
     def number_at(array: Value, place: int) -> Value:
         return builder.load(offset_pointer(builder, array, INTEGER(place)))
 
-    def lanes_of(row: Value, first_lane: int) -> Value:
+    def lanes_of(row: Value) -> Value:
         """Emit the address of a vector. `row` is a float that holds the bits of a row's offset."""
-        offset = builder.add(builder.bitcast(row, INTEGER), INTEGER(first_lane))
+        offset = builder.bitcast(row, INTEGER)
         return builder.bitcast(offset_pointer(builder, rows, offset), vector.as_pointer())
 
     def repeated(number: Value) -> Value:
@@ -76,32 +78,30 @@ def _emit_sums(
         first = builder.insert_element(vector(None), number, ir.IntType(32)(0))
         return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
-    for first_lane in range(0, LANES, width):
-        totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(sum_count)]
-        with cgutils.for_range(builder, term_count) as loop:
-            term = offset_pointer(builder, terms, builder.mul(loop.index, INTEGER(1 + sum_count)))
-            values = builder.load(lanes_of(number_at(term, 0), first_lane), align=_FLOAT_BYTES)
-            for place, total in enumerate(totals, 1):
-                operands = repeated(number_at(term, place)), values, builder.load(total)
-                builder.store(builder.call(multiply_add, operands), total)
-        for place, total in enumerate(totals):
-            result = lanes_of(number_at(results, place), first_lane)
-            builder.store(builder.load(total), result, align=_FLOAT_BYTES)
+    totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(sum_count)]
+    with cgutils.for_range(builder, term_count) as loop:
+        term = offset_pointer(builder, terms, builder.mul(loop.index, INTEGER(1 + sum_count)))
+        values = builder.load(lanes_of(number_at(term, 0)), align=_FLOAT_BYTES)
+        for place, total in enumerate(totals, 1):
+            operands = repeated(number_at(term, place)), values, builder.load(total)
+            builder.store(builder.call(multiply_add, operands), total)
+    for place, total in enumerate(totals):
+        builder.store(builder.load(total), lanes_of(number_at(results, place)), align=_FLOAT_BYTES)
     return INTEGER(0)
 
 
 def _summer(sum_count: int, width: int) -> Callable[[Array, Array, int, Array], int]:
-    """Return the kernel function for so many weighted sums of the same rows."""
+    """Return the kernel function for so many weighted sums of the same rows, in so many lanes."""
 
     @compiled_as(
         partial(_emit_sums, sum_count, width), types.int64, ARRAY, ARRAY, types.int64, ARRAY
     )
-    def sums_in_all_lanes(rows: Array, terms: Array, term_count: int, results: Array) -> int:
-        """Store each sum in its row of `results`. `rows` is the buffer from lane 0 on.
+    def store_sums(rows: Array, terms: Array, term_count: int, results: Array) -> int:
+        """Store each sum in its row of `results`. `rows` is the buffer from the first lane on.
 
         A term is a row, and then its weight in each sum. A row is given as the bits of its offset.
         """
-        for lane, number in product(range(LANES), range(sum_count)):
+        for lane, number in product(range(width), range(sum_count)):
             total = 0.0
             for place in range(term_count):
                 term = terms.shifted(place * (1 + sum_count))
@@ -109,8 +109,8 @@ def _summer(sum_count: int, width: int) -> Callable[[Array, Array, int, Array], 
             rows[bits_of(results[number]) + lane] = total
         return 0
 
-    return sums_in_all_lanes
+    return store_sums
 
 
 one_sum_in_all_lanes = _summer(1, LANES)
-several_sums_in_all_lanes = _summer(SUMS_AT_ONCE, LANES // 2)
+several_sums_in_a_round = _summer(SUMS_AT_ONCE, LANES_PER_ROUND)

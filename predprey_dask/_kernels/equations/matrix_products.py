@@ -14,7 +14,12 @@ from typing import NamedTuple
 from ..compiling.jit import inlined
 from ..compiling.memory import Array
 from ..compiling.primitives import bits_of, fma, shifted
-from ..compiling.vectors import SUMS_AT_ONCE, one_sum_in_all_lanes, several_sums_in_all_lanes
+from ..compiling.vectors import (
+    LANES_PER_ROUND,
+    SUMS_AT_ONCE,
+    one_sum_in_all_lanes,
+    several_sums_in_a_round,
+)
 from .atoms import is_row, literal_value
 from .formulas import Operation, rows_written_and_read
 
@@ -152,7 +157,8 @@ def multiply(rows: Array, product: Array, lane_count: int) -> int:
                 total = fma(term[1 + number], rows[bits_of(term[0])], total)
             rows[bits_of(results[number])] = total
     elif sum_count == SUMS_AT_ONCE:
-        several_sums_in_all_lanes(rows, terms, term_count, results)
+        for first_lane in range(0, lane_count, LANES_PER_ROUND):
+            several_sums_in_a_round(shifted(rows, first_lane), terms, term_count, results)
     else:
         one_sum_in_all_lanes(rows, terms, term_count, results)
     return 2 + sum_count + term_count * (1 + sum_count)
