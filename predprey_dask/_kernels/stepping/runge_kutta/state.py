@@ -13,13 +13,7 @@ class RosenbrockRows(Block):
     longest_within_lags = Number()  # the longest step that reads only earlier steps
     inverse_length = Number()  # of the step
     time_weight = Number()  # of the rates' derivatives by time, at the stage in hand
-
-    # While an attempt is judged: the weight of the interpolant's error, the sum of the squared
-    # errors, and how many variables may have crossed a level or missed a pulse.
-    weight_of_check = Number()
-    squared_error = Number()
-    crossing_count = Number()
-    unresolved_count = Number()
+    weight_of_check = Number()  # of the interpolant's error. It is 0 if the step is not checked
 
     # The part and the tables of `factor_loops`. The part is 0 for a small matrix.
     factor_loops = Part()

@@ -22,11 +22,11 @@ STRETCH = 1.02
 LEAST_TOLERANCE = 1e-290
 # Near 0, no step can do better than the change that one rounding of the clock makes. Early in a
 # run, the clock is taken to stand at this fraction of t_max.
-_LEAST_CLOCK = 1e-3
+LEAST_CLOCK = 1e-3
 _CLOCK_ROUNDING = 2e-16
 # A variable that is under this fraction of its rate times the clock is just leaving 0, perhaps at
 # a kink of its rate. It is allowed a hundred roundings, so that a step can get across the kink.
-_JUST_LEAVING_ZERO, _CLOCK_ROUNDING_AT_ZERO = 1e-12, 2e-14
+JUST_LEAVING_ZERO, _CLOCK_ROUNDING_AT_ZERO = 1e-12, 2e-14
 SUM_ROUNDING = 1e-15  # of the terms that cancel in a rate: a few roundings
 
 # A step that is far too long can blow up, and its huge rates would then pass for large roundings.
@@ -137,8 +137,8 @@ def error_scale(
             speed = select(variable.is_derived, larger(speed, abs(variable.rates[0])), speed)
             # Code that serves all variables alike gets here too, so the rows must decide.
             speed = select((variable.lower_bound < 0) | variable.can_leave_zero, speed, 0.0)
-        rate_times_clock = fma(_LEAST_CLOCK, lane.t_max, lane.step_end) * speed
-        is_leaving = abs(value) < _JUST_LEAVING_ZERO * rate_times_clock
+        rate_times_clock = fma(LEAST_CLOCK, lane.t_max, lane.step_end) * speed
+        is_leaving = abs(value) < JUST_LEAVING_ZERO * rate_times_clock
         rounding = rate_times_clock * select(is_leaving, _CLOCK_ROUNDING_AT_ZERO, _CLOCK_ROUNDING)
         with_rounding = absolute + rounding
         with_rounding += SUM_ROUNDING * lane.step_length * variable.cancelling_terms

@@ -4,6 +4,7 @@ Each stage solves linear equations with the Jacobian, in place of the iteration 
 methods, so all lanes do the same arithmetic. Only the vector step differs from that of an explicit
 pair. Crossings, discontinuities and observers are left to the scalar code of `runge_kutta`.
 
-`coefficients` has the method, `system` writes a model's programs, and `step` runs them. The linear
-equations are planned in `elimination`, and solved by `factors`.
+`coefficients` has the method, `system` writes a model's programs, `step` runs them, and `judging`
+accepts or rejects the result. The linear equations are planned in `elimination`, and solved by
+`factors`.
 """

@@ -77,3 +77,4 @@ FIRST_STAGE = 1
 ERROR_STAGE, CHECK_STAGE, EARLY_SAMPLE, MIDDLE_SAMPLE, LATE_SAMPLE, LAST_STAGE = range(
     len(METHOD_NODES), len(NODES)
 )
+FORMULA_AT_END = LAST_STAGE + 1  # the row of `rates` for what a formula gives at the step's end

@@ -86,6 +86,13 @@ def slope_at_end(variable: RungeKuttaVariable) -> float:
 
 
 @inlined
+def scale_bend(variable: RungeKuttaVariable, factor: float) -> None:
+    """Multiply the bend of a variable's curve. The factor 0 makes it a straight line."""
+    curve = variable.curve
+    curve[2], curve[3], curve[4] = factor * curve[2], factor * curve[3], factor * curve[4]
+
+
+@inlined
 def _deviation(variable: RungeKuttaVariable, fraction: float) -> float:
     value, _ = value_and_slope_at(variable, fraction)
     return value - variable.integral_origin

@@ -6,8 +6,8 @@ of elimination, and entries in the order of their rows in the buffer.
 
 from ....compiling.jit import inlined, scalar
 from ....compiling.memory import Array
-from ....compiling.mode import LANES
 from ....compiling.primitives import fma, raw_rows, shifted
+from ....compiling.vectors import lanes_are_independent
 from ..state import RungeKuttaLane
 
 FACTORISE, SOLVE = range(2)  # what the part is asked to do
@@ -45,33 +45,38 @@ def _unknown(lanes: RungeKuttaLane, entry: int) -> Array:
 
 
 @inlined
-def _clear(target: Array) -> None:
-    for number in range(LANES):
+def _clear(lanes: RungeKuttaLane, target: Array) -> None:
+    for number in range(lanes.lanes_to_step):
         target[number] = 0.0
+        lanes_are_independent()
 
 
 @inlined
-def _copy(target: Array, source: Array) -> None:
-    for number in range(LANES):
+def _copy(lanes: RungeKuttaLane, target: Array, source: Array) -> None:
+    for number in range(lanes.lanes_to_step):
         target[number] = source[number]
+        lanes_are_independent()
 
 
 @inlined
-def _multiply(target: Array, factor: Array) -> None:
-    for number in range(LANES):
+def _multiply(lanes: RungeKuttaLane, target: Array, factor: Array) -> None:
+    for number in range(lanes.lanes_to_step):
         target[number] *= factor[number]
+        lanes_are_independent()
 
 
 @inlined
-def _add_product(target: Array, first: Array, second: Array) -> None:
-    for number in range(LANES):
+def _add_product(lanes: RungeKuttaLane, target: Array, first: Array, second: Array) -> None:
+    for number in range(lanes.lanes_to_step):
         target[number] = fma(first[number], second[number], target[number])
+        lanes_are_independent()
 
 
 @inlined
-def _invert_negative(target: Array) -> None:
-    for number in range(LANES):
+def _invert_negative(lanes: RungeKuttaLane, target: Array) -> None:
+    for number in range(lanes.lanes_to_step):
         target[number] = -1.0 / target[number]
+        lanes_are_independent()
 
 
 @scalar
@@ -85,18 +90,18 @@ def _factorise(lanes: RungeKuttaLane) -> None:
         first, diagonal, stop = _equation(lanes, number)
         for entry in range(first, stop):
             if _about(lanes, entry, _IS_FILL_IN):
-                _clear(_unknown(lanes, entry))
+                _clear(lanes, _unknown(lanes, entry))
             else:
-                _copy(_unknown(lanes, entry), _factor(lanes, entry))
+                _copy(lanes, _unknown(lanes, entry), _factor(lanes, entry))
         for entry in range(first, diagonal):
             _, pivot, pivot_stop = _equation(lanes, _about(lanes, entry, _COLUMN))
             multiplier = _unknown(lanes, entry)
-            _multiply(multiplier, _factor(lanes, pivot))
+            _multiply(lanes, multiplier, _factor(lanes, pivot))
             for later in range(pivot + 1, pivot_stop):
-                _add_product(_unknown(lanes, later), multiplier, _factor(lanes, later))
+                _add_product(lanes, _unknown(lanes, later), multiplier, _factor(lanes, later))
         for entry in range(first, stop):
-            _copy(_factor(lanes, entry), _unknown(lanes, entry))
-        _invert_negative(_factor(lanes, diagonal))
+            _copy(lanes, _factor(lanes, entry), _unknown(lanes, entry))
+        _invert_negative(lanes, _factor(lanes, diagonal))
 
 
 @scalar
@@ -107,13 +112,13 @@ def _solve(lanes: RungeKuttaLane) -> None:
         first, diagonal, _ = _equation(lanes, number)
         unknown = _unknown(lanes, diagonal)
         for entry in range(first, diagonal):
-            _add_product(unknown, _factor(lanes, entry), _unknown(lanes, entry))
+            _add_product(lanes, unknown, _factor(lanes, entry), _unknown(lanes, entry))
     for number in range(count - 1, -1, -1):
         _, diagonal, stop = _equation(lanes, number)
         unknown = _unknown(lanes, diagonal)
         for entry in range(diagonal + 1, stop):
-            _add_product(unknown, _factor(lanes, entry), _unknown(lanes, entry))
-        _multiply(unknown, _factor(lanes, diagonal))
+            _add_product(lanes, unknown, _factor(lanes, entry), _unknown(lanes, entry))
+        _multiply(lanes, unknown, _factor(lanes, diagonal))
 
 
 @scalar

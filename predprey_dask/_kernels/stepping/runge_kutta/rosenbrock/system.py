@@ -14,7 +14,6 @@ from functools import lru_cache
 from ....._errors import InputError
 from ....._spec.model.structure import Model
 from ....compiling.cache import part_source
-from ....compiling.mode import LANES
 from ....equations.arithmetic import Operand, Value, total
 from ....equations.cancellation import rounding_bounds
 from ....equations.formulas import Operation, behind, fixed, live, store
@@ -28,7 +27,7 @@ from ..state import RungeKuttaVariable as Variable
 from ..system import System
 from ..vector_step import STRETCH, SUM_ROUNDING
 from . import factor_loops, step
-from .coefficients import GAMMA, LAST_STAGE
+from .coefficients import FORMULA_AT_END, GAMMA, LAST_STAGE
 from .elimination import TooMuchFillIn, coupled_groups, plan_elimination
 from .factors import Factors, Stores
 
@@ -173,8 +172,8 @@ class RosenbrockSystem(System):
         for i in range(self.species_count):
             rows[f"y{i}"] = live(self._row(i, Variable.stage_value))
         for j, block in enumerate(self.delay_blocks):
-            rows[f"past{j}"] = live(block + Delay.past + step.IN_HAND * LANES)
-            rows[f"slope{j}"] = live(block + Delay.past_slope + step.IN_HAND * LANES)
+            rows[f"past{j}"] = live(block + Delay.stage_past)
+            rows[f"slope{j}"] = live(block + Delay.stage_past_slope)
         wanted = [atom for each in stores for atom in each.inputs]
         needed = behind([*self._stage_inputs(), *self._formulas.varying], wanted)
         return [operation.renamed(rows) for operation in (*needed, *stores)]
@@ -279,7 +278,7 @@ class RosenbrockSystem(System):
                 factors[group[0]] = is_sound.choose(factors[group[0]], math.inf)
         stores = {self._row(i, Variable.error_factor): factor for i, factor in factors.items()}
         for i in range(self.variable_count):
-            stores[self._stage_row(i, step.FORMULA_AT_END)] = self._rate(i)
+            stores[self._stage_row(i, FORMULA_AT_END)] = self._rate(i)
         return stores
 
     def _sign_of_pivot(self, i: int) -> Value:
