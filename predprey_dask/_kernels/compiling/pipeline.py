@@ -18,12 +18,13 @@ from functools import cache
 from graphlib import TopologicalSorter
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import njit, types
 from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
+from numba.core.ir import Assign
 from numba.core.ir_utils import build_definitions
 from numba.core.lowering import Lower
 from numba.core.ssa import reconstruct_ssa
@@ -37,6 +38,8 @@ from numba.core.typed_passes import (
 from numba.core.untyped_passes import FixupArgs, TranslateByteCode
 
 from .block_types import Builder, Context, Value
+
+_OPTIMISATION_LEVEL = 3  # the highest of LLVM, which is also what numba uses
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -99,7 +102,7 @@ def _emit_call(
     """Emit a call of the kernel function that numba's `description` is of, and return its result.
 
     numba's functions store their result and any exception through two leading pointers. Kernels
-    raise no exceptions, so the test for one is left out. It made up a quarter of all LLVM code.
+    raise no exceptions, so the test for one is left out. It would be a quarter of all LLVM code.
     """
     function = context.declare_function(builder.module, description)
     result, exception = (
@@ -114,11 +117,20 @@ def _emit_call(
 class _KernelLower(Lower):
     """Emits the LLVM code of one function."""
 
-    def lower_assign(self, value_type: types.Type, statement: Any) -> Value:
-        """Emit the value of an assignment. A kernel function needs none, as its type tells all."""
+    def lower_inst(self, statement: Any) -> None:
+        """Emit a statement. Most are assignments, which numba would also put into words for a log.
+
+        The name of a kernel function needs no value, since its type says which function it is.
+        """
+        if not isinstance(statement, Assign):
+            super().lower_inst(statement)
+            return
+        value_type = self.typeof(statement.target.name)
         if isinstance(value_type, types.Dispatcher):
-            return self.context.get_dummy_value()
-        return super().lower_assign(value_type, statement)
+            value = self.context.get_dummy_value()
+        else:
+            value = self.lower_assign(value_type, statement)
+        self.storevar(value, statement.target.name)
 
     def lower_binop(self, result_type: types.Type, expression: Any, operator: object) -> Value:
         """Emit an operation on two values, without seeking a special form for a constant one."""
@@ -156,6 +168,24 @@ class _KernelLower(Lower):
 
 class _LinkOnlyLibrary(JITCodeLibrary):
     """Holds the LLVM code of a link-only function, and the list of the libraries that it calls."""
+
+    def add_ir_module(self, module: ir.Module) -> None:
+        """Simplify the function's code, and keep it in the form in which parts link it.
+
+        With less simplifying before a function is inlined, some loops are not vectorised. The
+        linkage "linkonce_odr" lets LLVM drop a function once all its calls are inlined.
+        """
+        names = []
+        for function in module.functions:
+            if not function.is_declaration:
+                function.linkage = "linkonce_odr"
+                names.append(function.name)
+        self._shared_module = binding.parse_assembly(cgutils.normalize_ir_text(str(module)))
+        self._shared_module.verify()
+        for name in names:
+            options = binding.create_pipeline_tuning_options(speed_level=_OPTIMISATION_LEVEL)
+            passes = binding.create_pass_builder(self.codegen._tm, options)
+            passes.getFunctionPassManager().run(self._shared_module.get_function(name), passes)
 
     def finalize(self) -> None:
         """Leave linking, optimising and code generation to the parts that call this function."""
