@@ -62,6 +62,28 @@ def test_the_cache_is_shared_safely_heals_and_stays_bounded():
     assert 0 < sum(f.stat().st_size for f in Path("cache").glob("*/__pycache__/*")) <= 4 * size
 
 
+def test_the_cache_is_pruned_at_first_and_then_only_as_it_fills(monkeypatch):
+    def add_kernel(number):
+        folder = Path(f"predprey_kernel_{number}")
+        (folder / "__pycache__").mkdir(parents=True)
+        (folder / "__pycache__" / "code").write_bytes(bytes(10))
+        os.utime(folder, (number, number))
+        cache._prune_if_due(folder)
+        return len(list(Path().glob("predprey_kernel_*")))
+
+    monkeypatch.setattr(cache, "MAX_BYTES", 480)  # room for 48, and a pruning after every third
+    monkeypatch.setattr(cache, "_bytes_until_pruning", 0)
+    counts = [add_kernel(number) for number in range(1, 53)]
+    assert counts[44:] == [45, 45, 46, 47, 45, 46, 47, 45]
+    assert Path("predprey_kernel_52").exists()
+    assert not Path("predprey_kernel_1").exists()
+
+
+def test_the_trimmed_compiler_needs_no_help_with_the_main_model():
+    pp.Scenario("variable-territory", "alternating").evaluate(T1=1)
+    assert not cache.jit._uses_stock_compiler
+
+
 # Its function is too long for LLVM to inline, so it keeps its name in the machine code.
 CLOSURES = f"""
 from predprey_dask._kernels.compiling.jit import scalar
