@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._spec.climate.kinds import Climate, parameter_name, time_scales
+from .._spec.collector import collector_paused
 from .._spec.methods import STOCHASTIC
 from .._spec.model.structure import Model
 from .._spec.notices import SolverNotice, notice_key
@@ -92,7 +93,8 @@ def run_batch(
     """
     observations = observations_for(model, climates, wanted, further_observations)
     request = request_for(model, climates, wanted, solver, observations, min(point_count, LANES))
-    assembly = stepper_for(request).assemble(request)
+    with collector_paused():
+        assembly = stepper_for(request).assemble(request)
     layout = assembly.layout
     _set_solver(layout, request, assembly, climates)
     parameter_rows = list(assembly.parameter_rows.items())
@@ -335,8 +337,6 @@ def _by_key(model: Model, notice_counts: np.ndarray) -> dict[str, int]:
     are left out, and so are the lines of the switches, which come after the model's series.
     """
     return {
-        notice_key(notice, each): int(counts[notice])
-        for each, counts in zip(model.series, notice_counts, strict=False)
-        for notice in SolverNotice
-        if counts[notice]
+        notice_key(SolverNotice(kind), model.series[i]): int(notice_counts[i, kind])
+        for i, kind in np.argwhere(notice_counts[: len(model.series)]).tolist()
     }

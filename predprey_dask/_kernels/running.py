@@ -13,11 +13,12 @@ from .compiling.cache import PartSource, address_of
 from .compiling.memory import Memory
 from .compiling.mode import IS_CHECKED, LANES
 from .compiling.primitives import CHECKED_PARTS
-from .lanes.layout import KernelLayout, Setting
+from .lanes.layout import KernelLayout
 
 # The C signature of every part: it takes a block's address and an integer, and returns an integer.
 _PART = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
 _CACHE_LINE = 64  # in bytes
+_ADDRESSED = (PartSource, np.ndarray, list)  # the settings whose rows hold an address
 
 
 def run_kernel(driver: PartSource, layout: KernelLayout, cancel: np.ndarray) -> float:
@@ -27,8 +28,14 @@ def run_kernel(driver: PartSource, layout: KernelLayout, cancel: np.ndarray) -> 
     kernel stops early once `cancel[0]` is 1. The driver's integer argument is unused, and is 0.
     """
     buffer = _aligned_zeros(layout.size)
+    numbers: dict[int, float] = {}  # A large model has very many, so they are set together.
     for row, setting in layout.settings.items():
-        _fill_row(buffer[row : row + LANES], setting)
+        if isinstance(setting, _ADDRESSED):
+            _set_address(buffer[row : row + LANES], setting)
+        else:
+            numbers[row] = setting
+    rows = np.fromiter(numbers, int) // LANES
+    buffer.reshape(-1, LANES)[rows] = np.fromiter(numbers.values(), float)[:, np.newaxis]
     if IS_CHECKED:
         return _timed(partial(_run_checked, address_of(driver), buffer, layout), cancel)
     return _timed(partial(_PART(address_of(driver)), buffer.ctypes.data, 0), cancel)
@@ -41,8 +48,8 @@ def _aligned_zeros(size: int) -> np.ndarray:
     return spare[skipped : skipped + size]
 
 
-def _fill_row(row: np.ndarray, setting: Setting) -> None:
-    """Set a row to a number, or to the address of a part or of an array.
+def _set_address(row: np.ndarray, setting: PartSource | np.ndarray | list[np.ndarray]) -> None:
+    """Set a row to the address of a part or of an array.
 
     An address is stored as the bits of an integer. A list of arrays gives one to each lane.
     """
@@ -51,10 +58,8 @@ def _fill_row(row: np.ndarray, setting: Setting) -> None:
         addresses[:] = address_of(setting)
     elif isinstance(setting, np.ndarray):
         addresses[:] = setting.ctypes.data
-    elif isinstance(setting, list):
-        addresses[: len(setting)] = [array.ctypes.data for array in setting]
     else:
-        row[:] = setting
+        addresses[: len(setting)] = [array.ctypes.data for array in setting]
 
 
 def _run_checked(driver: int, buffer: np.ndarray, layout: KernelLayout) -> None:

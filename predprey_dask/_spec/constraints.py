@@ -2,12 +2,13 @@
 
 Each function takes the values of all parameters, as arrays that broadcast over many points.
 
-`value_of` evaluates a tree at those values. `Problem` gathers the constraints, and refuses a point
-at which one does not hold.
+`Problem` gathers the constraints, and refuses a point at which one does not hold.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ import numpy as np
 from .climate.kinds import Climate, parameter_name, time_scales
 from .climate.series import Series
 from .formulas import correlation_matrices
+from .formulas.alike import AlikeFormulas, runs_of_alike
 from .formulas.trees import Tree, draws_in
-from .formulas.values import value_of
 from .model import counts
 from .model.structure import Model
 
@@ -87,56 +88,86 @@ def _whole_years(series: Series, intervals_per_year: float) -> int:
     return len(series.start_indices) - 1 if is_same_year else 0
 
 
+class _Requirement(NamedTuple):
+    """What the value of a formula must be."""
+
+    test: Callable[[np.ndarray], np.ndarray]
+    words: str  # these follow the words for the formula in a message
+
+
+_ABOVE_0 = _Requirement(lambda x: x > 0, "must be above 0.")
+_FINITE = _Requirement(np.isfinite, "must be a finite number.")
+_AT_LEAST_0 = _Requirement(
+    lambda x: np.isfinite(x) & (x >= 0), "must be a finite number, at least 0."
+)
+_WHOLE = _Requirement(lambda x: x == np.floor(x), f"must be whole. {counts.ADVICE}")
+
+
+class _Check(NamedTuple):
+    """Formulas that are evaluated together, and the words for each of them in a message."""
+
+    requirement: _Requirement
+    formulas: AlikeFormulas
+    whats: Sequence[str]
+
+
 def formula_constraints(model: Model, values: Values) -> list[Constraint]:
     """Require valid initial values, delays, times of events, correlations and counts.
 
     The counts are the formulas that set or change a species in a model of reactions, which must
-    give whole numbers.
+    give whole numbers. Formulas that are alike share a constraint, whose message names the first
+    that fails at any point.
     """
     constraints = []
+    for requirement, formulas, whats in _checks_of(model):
+        holds, first_failed = np.array(True), len(whats)
+        for first, results in formulas.values(values):
+            passes = requirement.test(results)  # by formula, and then by point
+            holds = holds & passes.all(axis=0)
+            if not passes.all():
+                first_failed = min(first_failed, first + int(np.nonzero(~passes)[0][0]))
+        what = whats[min(first_failed, len(whats) - 1)]
+        constraints.append(Constraint(holds, f"{what} {requirement.words}"))
+    if model.correlations:
+        holds = correlation_matrices.is_valid(model.correlations.matrix, values)
+        message = f"the correlations are impossible. {correlation_matrices.REQUIREMENT}"
+        constraints.append(Constraint(holds, message))
+    return constraints
+
+
+# The result is kept for each model. The cache's size only bounds the memory that it takes.
+@lru_cache(maxsize=64)
+def _checks_of(model: Model) -> list[_Check]:
+    """Gather a model's formulas into few checks, so that a large family costs a batch little."""
+    checks = []
+    for requirement, entries in groupby(_required_formulas(model), key=lambda entry: entry[0]):
+        _, whats, trees = zip(*entries, strict=True)
+        first = 0
+        for formulas in runs_of_alike(trees):
+            checks.append(_Check(requirement, formulas, whats[first : first + formulas.count]))
+            first += formulas.count
+    return checks
+
+
+def _required_formulas(model: Model) -> Iterator[tuple[_Requirement, str, Tree]]:
+    """Yield each requirement on a formula of parameters, the words for that formula, and it."""
     for event in model.events:
         if event.every is not None:
-            every = np.asarray(value_of(event.every, values))
-            constraints.append(
-                Constraint(every > 0, f"every of event {event.number} must be above 0.")
-            )
-
+            yield _ABOVE_0, f"every of event {event.number}", event.every
     # A species' `start` is the tree of its initial value, and is often just a parameter such as N0.
     initials = {parameter.name for parameter in model.initials}
     for species in model.species:
         is_parameter = isinstance(species.start, str) and species.start in initials
         # A parameter is checked against its own range, and a value that is drawn by the kernel.
         if not (is_parameter or draws_in(species.start)):
-            what = f"initial {species.name}"
-            constraints.append(_finite(what, species.start, values, signed=species.signed))
+            requirement = _FINITE if species.signed else _AT_LEAST_0
+            yield requirement, f"initial {species.name}", species.start
     # These are the calls of delay(x, lag), for a species x and then for a climate x.
     for delay in model.delays + model.lagged_drivers:
         delayed, lag = delay.args
-        constraints.append(_finite(f"the delay of {delayed}", lag, values, signed=False))
+        yield _AT_LEAST_0, f"the delay of {delayed}", lag
     for event in model.events:
         if event.first is not None:
-            what = f"the time of event {event.number}"
-            constraints.append(_finite(what, event.first, values, signed=False))
-
-    if model.correlations:
-        holds = correlation_matrices.is_valid(model.correlations.matrix, values)
-        message = f"the correlations are impossible. {correlation_matrices.REQUIREMENT}"
-        constraints.append(Constraint(holds, message))
-
+            yield _AT_LEAST_0, f"the time of event {event.number}", event.first
     for what, tree in counts.formulas_that_must_be_whole(model):
-        value = np.asarray(value_of(tree, values))
-        message = f"{what} must be whole. {counts.ADVICE}"
-        constraints.append(Constraint(value == np.floor(value), message))
-    return constraints
-
-
-def _finite(what: str, tree: Tree, values: Values, *, signed: bool) -> Constraint:
-    """Require a formula to be finite, and also at least 0 unless `signed` is true.
-
-    `what` names the formula in the message.
-    """
-    value = np.asarray(value_of(tree, values))
-    if signed:
-        return Constraint(np.isfinite(value), f"{what} must be a finite number.")
-    holds = np.isfinite(value) & (value >= 0)
-    return Constraint(holds, f"{what} must be a finite number, at least 0.")
+        yield _WHOLE, what, tree

@@ -10,7 +10,7 @@ from dataclasses import replace
 from .._errors import InputError
 from .climate.kinds import Climate, parameter_name
 from .model.structure import Model
-from .outputs.kinds import possible_outputs
+from .outputs.kinds import PossibleOutputs
 from .parameters import Parameter
 
 
@@ -37,10 +37,12 @@ def all_parameters(model: Model, climates: Mapping[str, Climate]) -> dict[str, P
                 raise InputError(f"{name!r} is both {roles[name]} and {role}. Rename the first.")
             roles[name] = role
             parameters[name] = parameter
-    for name, output in possible_outputs(model).items():
-        if name in roles and not output.traits.yields_to_model:
+    possible = PossibleOutputs(model)
+    for name in roles:
+        output = possible.get(name)
+        if output and not output.traits.yields_to_model:
             raise InputError(f"{name!r} is both {roles[name]} and an output. Rename the first.")
-    # These may be hundreds, so they come last in any list. Their names were chosen to be free.
+    # These may be thousands, so they come last in any list. Their names were chosen to be free.
     return parameters | model.unused_own_starts
 
 

@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError, unknown
 from .climate.kinds import KINDS, RANDOM_KINDS, YEARLY_KINDS, Climate, load_climate, parameter_name
+from .collector import collector_paused
 from .constraints import Constraint, burn_in_constraint, formula_constraints, record_constraints
 from .formulas.values import value_of
 from .methods import STOCHASTIC, checked_dt, checked_method, choose_method
@@ -192,7 +193,7 @@ class Problem:
         if "regime" in variables:
             variables += [regime.variable for regime in Regime]
         for name in variables:
-            if name in self.parameters or name in model.species_names:
+            if name in self.parameters or name in model.species_indices:
                 raise InputError(
                     f"{name!r} is both a name of {model.name} and an output. Rename it."
                 )
@@ -327,6 +328,7 @@ def _from_text(text: str) -> Problem:
     return make_problem(**json.loads(text), folder=None)
 
 
+@collector_paused()
 def make_problem(
     model: object,
     climate: object = None,

@@ -8,6 +8,7 @@ a - b. Each operator's `rounding_bound` is a template of the code for it.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from string import Formatter
 
 from .formulas import Operation, behind, live
@@ -43,14 +44,16 @@ def _bound_of(operation: Operation, template: str, bounds: Mapping[str, str]) ->
     for field, atom in zip("xyz", operation.inputs, strict=False):
         atoms[field] = atom
         atoms[field.upper()] = bounds.get(atom, atom)
-    # An operation has numbered arguments, and takes only those that it uses.
-    fields = _fields_in(template)
+    form, fields = _form_and_fields(template)
+    return Operation(f"bound_{operation.name}", form, tuple(map(atoms.__getitem__, fields)))
+
+
+@cache
+def _form_and_fields(template: str) -> tuple[str, list[str]]:
+    """Return a template with numbers for the names in braces, and the name for each number.
+
+    An operation has numbered arguments, and takes only those that it uses.
+    """
+    fields = list(dict.fromkeys(field for _, field, _, _ in Formatter().parse(template) if field))
     placeholders = {field: "{" + str(number) + "}" for number, field in enumerate(fields)}
-    args = tuple(atoms[field] for field in fields)
-    return Operation(f"bound_{operation.name}", template.format_map(placeholders), args)
-
-
-def _fields_in(template: str) -> list[str]:
-    """Return the names in braces, once each, in the order in which they first appear."""
-    fields = [field for _, field, _, _ in Formatter().parse(template) if field]
-    return list(dict.fromkeys(fields))
+    return template.format_map(placeholders), fields

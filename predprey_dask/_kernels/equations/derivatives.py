@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ..._spec.formulas.operators import OPERATORS
 from ..._spec.formulas.partials import ARGUMENT_NAMES, RESULT_NAME, partials_of
-from ..._spec.formulas.trees import Call, Tree, substituted, terms_behind
+from ..._spec.formulas.trees import Call, Tree, names_in, substituted, terms_behind
 
 Slope = Tree | None  # a derivative, with None for one that is always 0
 
@@ -41,10 +41,14 @@ class Derivatives:
         # No name in a model can hold a quote, and the two kinds of derivative may be in one model.
         suffix = '"' if of_tangent else "'"
         for name, tree in terms_behind(list(terms), trees):
-            slope = self.of(tree)
-            if slope is not None:
-                self._known[name] = name + suffix
-                self.terms.append((name + suffix, slope))
+            self._add_term(name, tree, suffix)
+
+    def _add_term(self, name: str, tree: Tree, suffix: str) -> None:
+        """Make a term of a term's derivative, unless that is always 0. `suffix` ends its name."""
+        slope = self.of(tree)
+        if slope is not None:
+            self._known[name] = name + suffix
+            self.terms.append((name + suffix, slope))
 
     def of(self, tree: Tree) -> Slope:
         """Return the derivative of a tree, or None if it is always 0.
@@ -133,6 +137,24 @@ class Derivatives:
             return derivative
         where_finite = _call("if_less", _call("abs", derivative), math.inf, derivative, 0.0)
         return _call("unless_zero", argument_slope, where_finite)
+
+
+class DerivativesByOneName(Derivatives):
+    """The derivatives of some terms by one name, such as that of a species.
+
+    Only the parts of a tree that lead to the name are visited. So to differentiate a total by each
+    of its members in turn takes little longer than to write it.
+    """
+
+    def __init__(self, name: str, terms: Iterable[tuple[str, Tree]]) -> None:
+        """Differentiate these terms, each of which must come after those that it reads."""
+        super().__init__({name: 1.0}, [], [])
+        for term, tree in terms:
+            self._add_term(term, tree, f"'{name}")
+
+    def of(self, tree: Tree) -> Slope:
+        """Return the derivative of a tree, or None if it is always 0."""
+        return None if names_in(tree).isdisjoint(self._known) else super().of(tree)
 
 
 def _of_quotient(tree: Call, numerator_slope: Slope, divisor_slope: Slope) -> Slope:

@@ -104,16 +104,19 @@ class DrawWriter:
             count = self._sample("rbinom", [left, chance], number + k)
         return count
 
+    def has_looked_at(self, atom: str) -> bool:
+        """Return whether `fault` has been given the operation of this atom, and those behind it."""
+        return atom in self._faults
+
     def fault(self, operations: Iterable[tuple[str, str, list[str]]], atoms: Iterable[str]) -> str:
         """Return the atom of the condition that a bad draw has gone into any of `atoms`.
 
         `operations` has the name, the operator and the inputs of each operation behind them, in
-        order. A draw in a branch that is not taken does not go into the result.
+        order, unless it has been looked at before. A draw in a branch that is not taken does not
+        go into the result.
         """
         faults = self._faults
         for name, op, inputs in operations:
-            if name in faults:
-                continue
             of_inputs = [faults.get(atom) for atom in inputs]
             if op == DRAW:
                 of_inputs.append(self._apply("!=", name, name))  # only NaN differs from itself

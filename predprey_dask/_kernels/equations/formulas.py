@@ -99,7 +99,7 @@ def is_fixed(atom: str) -> bool:
     A literal is written in parentheses. Neither kind changes during a run, so an operation on them
     alone need be done only once for a point.
     """
-    return atom.lstrip("-").startswith(("(", "fixed["))
+    return atom.startswith(("(", "fixed[", "-(", "-fixed["))
 
 
 def behind(operations: Sequence[Operation], atoms: Iterable[str]) -> list[Operation]:
@@ -108,9 +108,12 @@ def behind(operations: Sequence[Operation], atoms: Iterable[str]) -> list[Operat
     It goes backwards, so that each needed operation makes its own inputs needed in turn.
     """
     needed = set(atoms)
-    for operation in reversed(operations):
-        if operation.name in needed:
-            needed.update(operation.inputs)
+    if not needed:
+        return []
+    for name, _, args in reversed(operations):
+        if name in needed:
+            for arg in args:
+                needed.add(arg.lstrip("-"))
     return [operation for operation in operations if operation.name in needed]
 
 
@@ -145,12 +148,16 @@ class Formulas:
         self._inverts = inverts
         self._results: dict[tuple[str, ...], str] = {}  # by the operator and its arguments
         self._factors: dict[str, tuple[str, str]] = {}  # of each varying product
+        # The atom of each call that has been written since a name last changed its atom, by the
+        # call's identity. Holding the call keeps any other from getting that identity.
+        self._calls_done: dict[int, tuple[str, Call]] = {}
+        self._places: dict[str, int] = {}  # in `varying`, of the operation that gives each atom
         self._draws = DrawWriter(self.apply, self._atoms)
 
     def define(self, terms: Iterable[tuple[str, Tree]]) -> None:
         """Compute these terms in order, so that later trees can read them by name."""
         for name, tree in terms:
-            self._atoms[name] = self.atom(tree)
+            self._bind(name, self.atom(tree))
 
     def rebind(self, atoms: Mapping[Tree, str]) -> None:
         """Set the atom from which each of these names is read in the trees that follow.
@@ -158,7 +165,14 @@ class Formulas:
         This lets the same formulas be evaluated at another state or time. A term that depends on
         these names keeps its earlier value until it is passed to `define` again.
         """
-        self._atoms |= atoms
+        for name, atom in atoms.items():
+            self._bind(name, atom)
+
+    def _bind(self, name: Tree, atom: str) -> None:
+        """Give a name its atom. If it had another, calls that read it must be written anew."""
+        if self._atoms.get(name, atom) != atom:
+            self._calls_done.clear()
+        self._atoms[name] = atom
 
     def atom(self, tree: Tree) -> str:
         """Return the atom that holds the value of `tree`, and add the operations that it needs.
@@ -166,6 +180,8 @@ class Formulas:
         A constant power of 1/2 becomes a square root, and a small whole one becomes products. A
         delay is read like a name, since the stepper supplies its value.
         """
+        if isinstance(tree, str):
+            return self._atoms[tree]
         if isinstance(tree, float):
             # Python writes infinity as `inf`, which generated code knows only as `math.inf`.
             return f"({float(tree)!r})".replace("inf", "math.inf")
@@ -175,10 +191,16 @@ class Formulas:
             self._rows.settings[row], self._atoms[tree] = curve_table(tree), fixed(row)
         if not isinstance(tree, Call) or tree.op == "delay":
             return self._atoms[tree]
-        args = [self.atom(arg) for arg in tree.args]
+        known = self._calls_done.get(id(tree))
+        if known is None:
+            known = self._calls_done[id(tree)] = self._atom_of_call(tree), tree
+        return known[0]
+
+    def _atom_of_call(self, tree: Call) -> str:
+        """Add the operations of a call and of its arguments, and return the atom of its value."""
+        args = list(map(self.atom, tree.args))
         if tree.op == HAS_BAD_DRAW:
-            needed = [(each.name, each.op, each.inputs) for each in behind(self.varying, args)]
-            return self._draws.fault(needed, args)
+            return self._draws.fault(self._not_yet_looked_at(args), args)
         if OPERATORS[tree.op].shape is Shape.DRAW:
             return self._draws.atom(tree.op, args)
         if tree.op == "**" and isinstance(tree.args[1], float):
@@ -190,6 +212,21 @@ class Formulas:
                 return product if exponent > 0 else self._emit("/", _ONE, product)
         return self.apply(tree.op, *args)
 
+    def _not_yet_looked_at(self, atoms: Iterable[str]) -> list[tuple[str, str, list[str]]]:
+        """Return, in order, the operations behind `atoms` that were never searched for bad draws.
+
+        Each is given as its name, its operator and its inputs.
+        """
+        places, pending = set(), list(atoms)
+        while pending:
+            atom = pending.pop()
+            place = self._places.get(atom)
+            if not (place is None or place in places or self._draws.has_looked_at(atom)):
+                places.add(place)
+                pending += self.varying[place].inputs
+        operations = [self.varying[place] for place in sorted(places)]
+        return [(each.name, each.op, each.inputs) for each in operations]
+
     def apply(self, op: str, *args: str) -> str:
         """Return the atom that holds the result of an operator, or a form, on these atoms.
 
@@ -198,9 +235,7 @@ class Formulas:
         """
         if op in ("min", "max") and args[0] == args[1]:
             return args[0]
-        if all(map(is_fixed, args)):
-            return self._emit(op, *args)
-        if op == "/" and self._inverts(args[1]):
+        if op == "/" and self._inverts(args[1]) and not all(map(is_fixed, args)):
             return self._emit("*", args[0], self._emit("/", _ONE, args[1]))
         if op in ("+", "-"):
             return self._sum(op, *args)
@@ -242,6 +277,7 @@ class Formulas:
             self.fixed.append(Operation(name, op, args))
         else:
             name = f"v{len(self.varying)}"
+            self._places[name] = len(self.varying)
             self.varying.append(Operation(name, op, args))
             if op == "*":
                 self._factors[name] = args[0], args[1]

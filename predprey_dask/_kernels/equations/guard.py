@@ -35,7 +35,8 @@ class Guard:
         self._steep: set[str] = set()
         self._not_low_polynomials: set[str] = set()
         for operation in self._varying:
-            self._classify(operation)
+            if not self._degrees.keys().isdisjoint(operation.inputs):
+                self._classify(operation)
 
     def can_hide_a_pulse(self, atom: str, has_kink_at_0: bool) -> bool:
         """Return whether an atom could have a pulse that the stages of a step would miss.
@@ -113,8 +114,6 @@ class Guard:
         """
         name, op = operation.name, operation.op
         degrees = [self._degrees.get(atom, 0) for atom in operation.inputs]
-        if not any(degrees):
-            return
         degree = max(degrees)
         is_polynomial = is_steep = False
         if op in _PRODUCTS:

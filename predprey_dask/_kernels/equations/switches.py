@@ -15,11 +15,23 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from ..._spec.formulas.operator_fields import Shape
-from ..._spec.formulas.operators import OPERATORS
-from ..._spec.formulas.trees import Call, Tree, draws_in, names_in, substituted, terms_behind, walk
-from ..._spec.model.dependence import names_that_follow
+from ..._spec.formulas.operators import OPERATORS, operators_shaped
+from ..._spec.formulas.trees import (
+    Call,
+    Tree,
+    draws_in,
+    names_in,
+    operators_in,
+    substituted,
+    terms_behind,
+)
+from ..._spec.model.dependence import JUMPING_OPERATORS, names_that_follow
 from ..._spec.model.structure import Event, Model, Reaction, Species
 
+# A tree with none of these operators stays as it is.
+_REWRITTEN = frozenset(
+    [*JUMPING_OPERATORS, *operators_shaped(Shape.COMPARISON, Shape.LOGIC), "ifelse", "sqrt", "**"]
+)
 _NEARLY_ONE = 1 - 1e-15  # far enough under 1 that rounding cannot take it above
 
 
@@ -123,7 +135,7 @@ def _at_the_instant(
     instant_terms = []
     values = [tree for event in events for _, tree in event.changes]
     for name, tree in terms_behind(terms, values):
-        if not names_in(tree).isdisjoint(new_names):
+        if not new_names.keys().isdisjoint(names_in(tree)):
             new_names[name] = instant_mode_name(name)
             instant_terms.append((new_names[name], substituted(tree, new_names)))
     renamed_events = [
@@ -153,6 +165,8 @@ class _Rewriter:
 
     def smooth(self, tree: Tree) -> Tree:
         """Return a tree with modes in place of its jumps."""
+        if operators_in(tree).isdisjoint(_REWRITTEN):
+            return tree
         rewritten, _ = self._rewritten(tree)
         return rewritten
 
@@ -172,7 +186,10 @@ class _Rewriter:
     def smooth_species(self, species: Species) -> Species:
         """Return a species with modes in place of the jumps in its rate and in its noise."""
         rate = self.smooth(species.rate)
-        return replace(species, rate=rate, noise=self.smooth_if_given(species.noise))
+        noise = self.smooth_if_given(species.noise)
+        if rate is species.rate and noise is species.noise:
+            return species
+        return replace(species, rate=rate, noise=noise)
 
     def smooth_reaction(self, reaction: Reaction) -> Reaction:
         """Return a reaction with modes in place of the jumps in its rate and in its changes."""
@@ -203,8 +220,7 @@ class _Rewriter:
         if not isinstance(tree, Call) or tree.op == "delay":
             return tree, self._motions.get(tree, Motion.CONSTANT)
         rewritten = [self._rewritten(arg) for arg in tree.args]
-        args = tuple(arg for arg, _ in rewritten)
-        motions = tuple(motion for _, motion in rewritten)
+        args, motions = zip(*rewritten, strict=True)
         op, motion = tree.op, max(motions)
         if OPERATORS[op].shape is Shape.DRAW:  # No switch may be scheduled from its value.
             return Call(op, args), Motion.GENERAL
@@ -233,6 +249,8 @@ class _Rewriter:
 
         Its whole part is a mode, so rounding can take it just outside, where a root is undefined.
         """
+        if not self._in_range:
+            return tree
         if tree in self._in_range:
             return self._in_range[tree]
         if isinstance(tree, Call) and tree.op != "delay":
@@ -304,9 +322,8 @@ class _Rewriter:
 
     def _may_be_undefined(self, tree: Tree) -> bool:
         """Return whether a tree, or a term that it reads, has an operator that may be undefined."""
-        for node in walk(tree):
-            if isinstance(node, Call) and OPERATORS[node.op].may_be_undefined:
-                return True
+        if any(OPERATORS[op].may_be_undefined for op in operators_in(tree)):
+            return True
         return not names_in(tree).isdisjoint(self._undefined_terms)
 
     def _as_condition(self, tree: Tree, motion: Motion) -> Tree:

@@ -21,6 +21,7 @@ import zlib
 from dataclasses import replace
 from functools import lru_cache
 
+from ..._spec.collector import collector_paused
 from ..._spec.formulas.trees import Call, Tree, grouped
 from ..._spec.model.structure import Model, Species
 from ..._spec.notices import SolverNotice
@@ -42,6 +43,7 @@ _LEAST_COMPONENT = 0.25  # at the start, before scaling. The greatest is 1 more
 
 # The result is kept for each model. The cache's size only bounds the memory that it takes.
 @lru_cache(maxsize=64)
+@collector_paused()
 def with_tangents(model: Model) -> Model:
     """Return the model with a further species for each component, and a last for the growth.
 

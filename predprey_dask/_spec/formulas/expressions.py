@@ -24,6 +24,7 @@ import numpy as np
 from . import joint_draws
 from .advice import NO_N, signature
 from .curves import Curve, problem_with_points
+from .elements import PlainElement, Subscript
 from .operator_fields import Shape
 from .operators import OPERATORS
 from .scope import Index, Scope, TableZero, member
@@ -72,6 +73,7 @@ class Formula:
         # This holds the value of each index that has one where the formula is being read.
         self._index_values: dict[str, int] = {}
         self._joint_draws = joint_draws.JointDraws(self._source, scope)
+        self._plain_elements: dict[ast.expr, PlainElement] = {}  # by the node of the name
 
     def tree(self, bound: Mapping[str, int]) -> Tree:
         """Return the formula's tree, where the indices in `bound` have the values given there.
@@ -97,24 +99,30 @@ class Formula:
             raise self._source.too_deep_error()
         self.scope.count_node(self.where)  # This refuses a model that grows too large.
         depth += 1
+        # The commonest nodes come first, and with no pattern to match, which takes much longer.
+        if isinstance(node, ast.BinOp) and type(node.op) in _ARITHMETIC:
+            op = _ARITHMETIC[type(node.op)]
+            if self._regroups and op in ("+", "-"):
+                return self._long_sum_or_product(node, "+", "-", depth)
+            if self._regroups and op in ("*", "/"):
+                return self._long_sum_or_product(node, "*", "/", depth)
+            left, right = self._convert(node.left, depth), self._convert(node.right, depth)
+            return _arithmetic(op, left, right)
+        if isinstance(node, ast.Name):
+            return self._name(node)
+        if isinstance(node, ast.Subscript) and isinstance(node.value, ast.Name):
+            plain = self._plain_elements.get(node.value)
+            tree = None if plain is None else plain.tree(self._index_values)
+            return self._element(node.value, node.slice, depth) if tree is None else tree
         match node:
             case ast.Constant(value=int() | float()):
                 return self._number(node)
-            case ast.Name():
-                return self._name(node)
             case ast.UnaryOp(op=ast.UAdd()):
                 return self._convert(node.operand, depth)
             case ast.UnaryOp(op=ast.USub()):
                 return _negated(self._convert(node.operand, depth))
             case ast.UnaryOp(op=ast.Not()):
                 return Call("not", (self._convert(node.operand, depth),))
-            case ast.BinOp(op=ast.Add() | ast.Sub()) if self._regroups:
-                return self._long_sum_or_product(node, "+", "-", depth)
-            case ast.BinOp(op=ast.Mult() | ast.Div()) if self._regroups:
-                return self._long_sum_or_product(node, "*", "/", depth)
-            case ast.BinOp() if type(node.op) in _ARITHMETIC:
-                left, right = self._convert(node.left, depth), self._convert(node.right, depth)
-                return _arithmetic(_ARITHMETIC[type(node.op)], left, right)
             case ast.BoolOp():
                 op = "and" if isinstance(node.op, ast.And) else "or"
                 return grouped(op, [self._convert(each, depth) for each in node.values])
@@ -122,8 +130,6 @@ class Formula:
                 return self._comparisons(node, depth)
             case ast.Call(func=ast.Name() as function, keywords=[]):
                 return self._call(function, node.args, depth)
-            case ast.Subscript(value=ast.Name() as family):
-                return self._element(family, node.slice, depth)
             case ast.Tuple():
                 reason = "a comma cannot stand here. Decimals take a point."
                 raise self._source.error_at(node, reason)
@@ -309,8 +315,8 @@ class Formula:
             reason = f"{index} is in use here. Sum over another index of its size."
             raise self._source.error_at(index_node, reason)
         trees = []
-        for binding in self.scope.bindings([index]):  # {index: 1}, {index: 2} and so on
-            self._index_values |= binding
+        for value in range(1, self.scope.indices[index].size + 1):
+            self._index_values[index] = value
             trees.append(self._convert(body, depth))
         del self._index_values[index]
         return trees
@@ -332,7 +338,7 @@ class Formula:
         chooser = None if table is None else self._varying_subscript(nodes[0], depth)
         if chooser is not None:
             self.scope.varying_subscripts.setdefault(name, {}).setdefault(chooser, self.where)
-        place = []
+        place, subscripts = [], []
         for node, index in list(zip(nodes, indices, strict=True))[0 if chooser is None else 1 :]:
             # A table has no edges of its own, so it takes those of the index that it is read by.
             if table is not None and (index_name := self._index_named_in(node)):
@@ -342,6 +348,10 @@ class Formula:
                     raise self._source.error_at(family, reason)
                 index = named_index
             place.append(self._place(name, node, index, depth))
+            if plain := self._plain_subscript(node, index):
+                subscripts.append(plain)
+        if len(subscripts) == len(nodes):
+            self._plain_elements[family] = PlainElement(name, table, subscripts)
         if table is None:
             return member(name, place)
         cells = table
@@ -355,6 +365,16 @@ class Formula:
         for _ in walk(chosen):
             self.scope.count_node(self.where)
         return chosen
+
+    def _plain_subscript(self, node: ast.expr, index: Index) -> Subscript | None:
+        """Return the parts of a valid subscript such as `i` or `i + 1`, and None for any other."""
+        index_name = self._index_named_in(node)
+        if index_name is None:
+            return None
+        if not isinstance(node, ast.BinOp):
+            return Subscript(index_name, 0, index)
+        distance = int(self._number(node.right))
+        return Subscript(index_name, distance if isinstance(node.op, ast.Add) else -distance, index)
 
     def _varying_subscript(self, node: ast.expr, depth: int) -> Tree | None:
         """Return the tree of a subscript, or None if it is made of numbers and indices alone."""

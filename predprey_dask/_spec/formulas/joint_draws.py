@@ -102,6 +102,9 @@ class JointDraws:
         weights: list[Tree] = [1.0] * self._scope.indices[index].size
         if nodes:
             weights = self._for_each_value(function, index, nodes, values, convert)
+        else:
+            for _ in weights:
+                self._scope.count_node(self._source.where)
         return Call("rchoice", (*weights, self._scope.new_draw_number(self._source.where)))
 
     def _multinomial(

@@ -54,6 +54,7 @@ class Source:
             column = forbidden.start()
             advice = advice_for_character(self.text, column, own_names) or WHAT_IS_ALLOWED
             raise self._error(column, f"{self.text[column]!r} is not allowed. {advice}")
+        self._texts: dict[ast.expr, str] = {}  # of the nodes, as far as they have been asked for
         # ^ becomes ** to get the precedence of a power.
         self.root = self._parse(masked.replace("^", "**"))
 
@@ -74,7 +75,9 @@ class Source:
 
     def text_of(self, node: ast.expr) -> str:
         """Return what the user wrote for a node. The node itself holds only masked names."""
-        return self.text[self._columns[node.col_offset] : self._column_after(node)]
+        if node not in self._texts:
+            self._texts[node] = self.text[self._columns[node.col_offset] : self._column_after(node)]
+        return self._texts[node]
 
     def error_at(self, node: ast.expr, reason: str) -> InputError:
         """Return an error that points to the first character of a node."""

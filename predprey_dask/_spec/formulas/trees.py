@@ -1,21 +1,31 @@
 """A formula as a tree: a number, a name, a curve, or an operator applied to further trees."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from .curves import Curve
 from .operator_fields import Shape
 from .operators import OPERATORS, operators_shaped
 
 COMPARISONS = operators_shaped(Shape.COMPARISON)
+_DRAWS = frozenset(operators_shaped(Shape.DRAW))
 
 
-@dataclass(frozen=True)
+class _Contents(NamedTuple):
+    names: frozenset[str]
+    operators: frozenset[str]
+
+
+# This is not declared frozen, since that would double the time to make each of a million calls.
+@dataclass(slots=True, unsafe_hash=True)
 class Call:
-    """An operator applied to its arguments. `op` is its name in `OPERATORS`."""
+    """An operator applied to its arguments. `op` is its name in `OPERATORS`. Never change them."""
 
     op: str
     args: tuple["Tree", ...]
+    # What the tree holds is kept once it has been asked for, since many checks ask for it.
+    contents: _Contents | None = field(default=None, init=False, repr=False, compare=False)
 
 
 Tree = float | str | Curve | Call
@@ -31,12 +41,35 @@ def walk(tree: Tree) -> Iterator[Tree]:
             unvisited.extend(reversed(node.args))
 
 
-def names_in(tree: Tree) -> set[str]:
-    return {node for node in walk(tree) if isinstance(node, str)}
+def _contents_of(call: Call) -> _Contents:
+    """Return the names and the operators in a tree."""
+    if call.contents is None:
+        names, operators, calls = set(), set(), [call]
+        for each in calls:  # The list grows meanwhile.
+            operators.add(each.op)
+            for arg in each.args:
+                if isinstance(arg, Call):
+                    calls.append(arg)
+                elif isinstance(arg, str):
+                    names.add(arg)
+        call.contents = _Contents(frozenset(names), frozenset(operators))
+    return call.contents
+
+
+def names_in(tree: Tree) -> frozenset[str]:
+    if isinstance(tree, Call):
+        return _contents_of(tree).names
+    return frozenset([tree] if isinstance(tree, str) else [])
+
+
+def operators_in(tree: Tree) -> frozenset[str]:
+    return _contents_of(tree).operators if isinstance(tree, Call) else frozenset()
 
 
 def draws_in(tree: Tree) -> list[Call]:
     """Return the calls within a tree that draw a random number."""
+    if operators_in(tree).isdisjoint(_DRAWS):
+        return []
     calls = (node for node in walk(tree) if isinstance(node, Call))
     return [call for call in calls if OPERATORS[call.op].shape is Shape.DRAW]
 
@@ -58,6 +91,8 @@ def terms_behind(
     `terms` has the name and the tree of each. Each term must come after those that it reads, so
     that one pass from the last to the first finds them all.
     """
+    if not terms:
+        return []
     needed: set[str] = set()
     for tree in trees:
         needed |= names_in(tree)

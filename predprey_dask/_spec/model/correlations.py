@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import permutations
 
 from ..._errors import InputError, unknown
-from ..formulas.correlation_matrices import check_matrix, factor_of
+from ..formulas.correlation_matrices import MAX_CORRELATED, check_matrix, factor_of
 from ..formulas.scope import Scope
 from ..formulas.trees import Tree, draws_in
 from .declarations import indices_named_in, parse_formula
@@ -18,6 +18,9 @@ from .structure import Correlations, Species
 
 _ALL = "all"  # the key for all species with noise, unless the model has a species of that name
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
+# A key may name more species than can be correlated, since later entries may set pairs to 0. This
+# bounds the time that it takes to list their pairs.
+_MOST_NAMED = 4 * MAX_CORRELATED
 
 _Pair = tuple[str, str]
 
@@ -55,10 +58,20 @@ def read_correlations(
     correlated = {name for pair, tree in trees.items() if tree != 0 for name in pair}
     if not correlated:
         return None
+    _check_count(len(correlated), MAX_CORRELATED, f"{where}: [correlation]")
     places = {each.name: i for i, each in enumerate(species) if each.name in correlated}
     matrix = [[1.0 if a == b else trees.get((a, b), 0.0) for b in places] for a in places]
     check_matrix(matrix, f"{where}: the correlations in [correlation]")
     return Correlations(tuple(places.values()), matrix, factor_of(matrix, "correlation:"))
+
+
+def _check_count(count: int, most: int, what: str) -> None:
+    """Refuse too many species, before all their pairs are listed."""
+    if count > most:
+        raise InputError(
+            f"{what} has {count:,} species, past the limit of {MAX_CORRELATED} with correlated "
+            "noise. For noise that all patches share, use a random climate or driver."
+        )
 
 
 class _EntryReader:
@@ -84,6 +97,7 @@ class _EntryReader:
         if indices_named_in(key, self._scope):
             return dict(self._indexed_pairs(key, parts, value, what))
         names = [name for part in parts for name in self._members(part, {}, what)]
+        _check_count(len(names), _MOST_NAMED, what)
         if len(names) < 2 or len(set(names)) < len(names):
             raise InputError(f'{what} needs two or more different species, as in "N, P" = 0.5.')
         if isinstance(value, str) and value.strip() in self._scope.tables:

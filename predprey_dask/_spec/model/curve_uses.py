@@ -4,8 +4,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..formulas.curves import Curve
-from ..formulas.trees import Call, Tree, terms_behind, walk
+from ..formulas.trees import Call, Tree, operators_in, terms_behind, walk
 from .structure import Model
+
+_READING_CURVES = ("interp", "interp_slope")
 
 
 class CurveUses(NamedTuple):
@@ -20,6 +22,8 @@ def curve_uses(model: Model) -> CurveUses:
     arguments: list[Tree] = []
     point_count = 0
     for tree in model.formulas_in_use:
+        if operators_in(tree).isdisjoint(_READING_CURVES):
+            continue
         for node in walk(tree):
             if isinstance(node, Call) and isinstance(node.args[-1], Curve):
                 arguments.append(node.args[0])

@@ -5,83 +5,79 @@ nothing. `model.terms` has the name and the tree of each term, each after those 
 species' `rate` is its next value in discrete time.
 """
 
-from collections.abc import Collection, Sequence
-from functools import lru_cache
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import lru_cache, reduce
+from operator import or_
 
 from ..formulas.operator_fields import Shape, ZeroIf
-from ..formulas.operators import OPERATORS
-from ..formulas.trees import Call, Tree, draws_in, names_in
+from ..formulas.operators import OPERATORS, operators_shaped
+from ..formulas.trees import Call, Tree, draws_in, names_in, operators_in, terms_behind
 from .structure import Model, Species
 
 JUMPING_OPERATORS = tuple(name for name, entry in OPERATORS.items() if entry.jumps)
+_BRANCHES = operators_shaped(Shape.BRANCH)
 
-Reads = frozenset[str] | None  # the names that a tree reads, or None if it is sure to be 0
+# Several cases are looked at together, such as each species being 0 in turn. An integer stands for
+# a set of cases, with one bit for each, so that | gives the union of two and & the intersection.
+Cases = int
+_NO_CASE, _EVERY_CASE = 0, ~0
 
 
-class _Dependence:
-    """Finds the names on which a tree's value depends, while the names in `zeros` are 0."""
+class _Zeros:
+    """Finds the cases in which a tree is sure to be 0."""
 
-    def __init__(self, model: Model, zeros: Collection[str]) -> None:
-        self._terms = dict(model.terms)
-        # This has what each name reads, once that is worked out. The zeros start as None.
-        self._known: dict[str, Reads] = dict.fromkeys(zeros)
+    def __init__(self, given: Mapping[str, Cases], terms: Iterable[tuple[str, Tree]]) -> None:
+        """Work out the cases of the terms. `given` has those in which some other names are 0."""
+        self._of_names = dict(given)  # Names that are 0 in no case are left out.
+        for name, tree in terms:
+            if self.may_hold_zero(tree) and (cases := self.cases(tree)):
+                self._of_names[name] = cases
 
-    def reads(self, tree: Tree) -> Reads:
-        """Return what a tree reads, with each term replaced by what that term reads."""
-        # Terms may build on each other at length, so they are worked out with no recursion.
-        pending = self._unknown_terms_in(tree)
-        while pending:
-            name = pending[-1]
-            needed = self._unknown_terms_in(self._terms[name])
-            if needed:
-                pending += needed
-                continue
-            pending.pop()
-            if name not in self._known:
-                self._known[name] = self._reads_given_terms(self._terms[name])
-        return self._reads_given_terms(tree)
+    def may_hold_zero(self, tree: Tree) -> bool:
+        """Return False if it is quick to see that no part of a tree is ever sure to be 0."""
+        has_branch = not operators_in(tree).isdisjoint(_BRANCHES)
+        return has_branch or not self._of_names.keys().isdisjoint(names_in(tree))
 
-    def _unknown_terms_in(self, tree: Tree) -> list[str]:
-        """Return the terms that a tree names, and whose own reads are not yet worked out."""
-        return [name for name in names_in(tree) if name in self._terms and name not in self._known]
+    def cases(self, tree: Tree) -> Cases:
+        """Return the cases in which a tree is sure to be 0. A plain number counts in none."""
+        if not isinstance(tree, Call):
+            return self._of_names.get(tree, _NO_CASE) if isinstance(tree, str) else _NO_CASE
+        operator, args = OPERATORS[tree.op], tree.args
+        if tree.op == "delay":  # What is 0 at present need not have been in the past.
+            return _NO_CASE
+        if tree.op == "**":
+            return self.cases(args[0]) if isinstance(args[1], float) and args[1] > 0 else _NO_CASE
+        if operator.shape is Shape.BRANCH:  # Its last two arguments are the values to choose from.
+            return self._cases_of_all([branch for branch in args[-2:] if branch != 0])
+        # `zero_if` says which arguments must be 0 for the result to be 0.
+        if operator.zero_if is ZeroIf.FIRST:
+            return self.cases(args[0])
+        if operator.zero_if is ZeroIf.ANY:
+            return reduce(or_, map(self.cases, args))
+        # A sum of zeros counts as 0, but min and max, which are not linear, are left out. To miss a
+        # 0 is safe, since more names then count as read.
+        if operator.zero_if is ZeroIf.ALL and operator.is_linear:
+            return self._cases_of_all(args)
+        return _NO_CASE
 
-    def _reads_given_terms(self, tree: Tree) -> Reads:
-        """Return what a tree reads, once all the terms that it names have been worked out."""
-        if isinstance(tree, str):
-            # A name that is neither a term nor one of the zeros reads only itself.
-            return self._known.get(tree, frozenset([tree]))
-        if not isinstance(tree, Call):  # It is a number.
+    def _cases_of_all(self, trees: Sequence[Tree]) -> Cases:
+        """Return the cases in which all of these trees are sure to be 0."""
+        cases = _EVERY_CASE
+        for tree in reversed(trees):  # A long sum nests to the left, so its last term is short.
+            cases &= self.cases(tree)
+            if cases == _NO_CASE:
+                break
+        return cases
+
+    def names_that_matter(self, tree: Tree) -> frozenset[str]:
+        """Return the names in a tree, without those in parts that are 0 in some case."""
+        if not self.may_hold_zero(tree):
+            return names_in(tree)
+        if self.cases(tree):
             return frozenset()
-        if tree.op == "delay" and tree.args[0] != "climate":
-            return frozenset(names_in(tree))  # what is 0 at present need not have been in the past
-        reads = [self._reads_given_terms(arg) for arg in tree.args]
-        if _is_zero(tree, [each is None for each in reads]):
-            return None
-        return _union(reads)
-
-
-def _is_zero(tree: Call, is_arg_zero: Sequence[bool]) -> bool:
-    """Return whether an operator's result is sure to be 0, given which of its arguments are."""
-    operator = OPERATORS[tree.op]
-    if tree.op == "**":
-        exponent = tree.args[1]
-        return is_arg_zero[0] and isinstance(exponent, float) and exponent > 0
-    if operator.shape is Shape.BRANCH:  # Its last two arguments are the values to choose from.
-        branches = zip(tree.args[-2:], is_arg_zero[-2:], strict=True)
-        return all(branch == 0 or is_zero for branch, is_zero in branches)
-    # `zero_if` says which arguments must be 0 for the result to be 0.
-    if operator.zero_if is ZeroIf.FIRST:
-        return is_arg_zero[0]
-    if operator.zero_if is ZeroIf.ANY:
-        return any(is_arg_zero)
-    # A sum of zeros counts as 0, but min and max, which are not linear, are left out. To miss a 0
-    # is safe, since more names then count as read.
-    return operator.zero_if is ZeroIf.ALL and operator.is_linear and all(is_arg_zero)
-
-
-def _union(reads: Sequence[Reads]) -> frozenset[str]:
-    """Return all the names that some trees read. A tree that is sure to be 0 reads none."""
-    return frozenset().union(*(names for names in reads if names is not None))
+        if not isinstance(tree, Call) or (tree.op == "delay" and tree.args[0] != "climate"):
+            return names_in(tree)
+        return frozenset().union(*map(self.names_that_matter, tree.args))
 
 
 # This cache is the larger one, since a model takes an entry for each set of zeros.
@@ -98,8 +94,14 @@ def names_read(model: Model, zeros: frozenset[str] = frozenset()) -> frozenset[s
         trees += [time for time in (event.first, event.every) if time]
     if model.correlations:
         trees += {entry for row in model.correlations.matrix for entry in row}
-    dependence = _Dependence(model, zeros)
-    return _union([dependence.reads(tree) for tree in trees])
+    known = _Zeros(dict.fromkeys(zeros, _EVERY_CASE), model.terms)
+    read: set[str] = set()
+    for tree in trees:
+        read |= known.names_that_matter(tree)
+    for name, tree in reversed(model.terms):
+        if name in read:
+            read |= known.names_that_matter(tree)
+    return frozenset(read - model.term_trees.keys())
 
 
 # The result is kept for each model. The cache's size only bounds the memory that it takes.
@@ -107,23 +109,19 @@ def names_read(model: Model, zeros: frozenset[str] = frozenset()) -> frozenset[s
 def can_leave_zero(model: Model) -> tuple[bool, ...]:
     """Return for each species whether it is a density whose rate need not be 0 when it is 0.
 
-    An example is a population with immigration. A solver must let it grow again from 0.
+    An example is a population with immigration. A solver must let it grow again from 0. A signed
+    species is not held at 0, and one with a threshold is extinct there, so the question does not
+    arise for them.
     """
-    return tuple(_can_leave_zero(model, species) for species in model.species)
-
-
-def _can_leave_zero(model: Model, species: Species) -> bool:
-    """Return whether a density with no threshold may have a rate that is not 0 when it is 0.
-
-    A signed species is not held at 0, and one with a threshold is extinct there, so the question
-    does not arise for them.
-    """
-    if species.signed or species.threshold is not None:
-        return False
-    if _has_factor(species.rate, species.name):  # the usual case, and quick to see in a large model
-        return False
-    reads_at_zero = _Dependence(model, zeros=[species.name]).reads(species.rate)
-    return reads_at_zero is not None  # None means that the rate is sure to be 0.
+    doubtful = [
+        each
+        for each in model.species
+        if not (each.signed or each.threshold is not None or _has_factor(each.rate, each.name))
+    ]
+    case_of = {each.name: 1 << i for i, each in enumerate(doubtful)}  # that this species is 0
+    zeros = _Zeros(case_of, terms_behind(model.terms, [each.rate for each in doubtful]))
+    leaving = {each.name for each in doubtful if not zeros.cases(each.rate) & case_of[each.name]}
+    return tuple(name in leaving for name in model.species_names)
 
 
 def _has_factor(tree: Tree, name: str) -> bool:
@@ -155,18 +153,20 @@ def events_with_varying_rates(model: Model) -> list[int]:
     ]
 
 
-def reactions_with_varying_changes(model: Model) -> set[int]:
+# The result is kept for each model. The cache's size only bounds the memory that it takes.
+@lru_cache(maxsize=64)
+def reactions_with_varying_changes(model: Model) -> frozenset[int]:
     """Return the indices of the reactions in which the size of a change depends on the state.
 
     An example is a catastrophe that kills half of a population. Tau-leaping takes such reactions
     one at a time.
     """
     state = names_that_follow(model, model.species_names)
-    return {
+    return frozenset(
         place
         for place, reaction in enumerate(model.reactions)
         if any(names_in(size) & state for _, size in reaction.changes)
-    }
+    )
 
 
 def is_zero_only_by_underflow(model: Model, species: Species) -> bool:
@@ -175,14 +175,15 @@ def is_zero_only_by_underflow(model: Model, species: Species) -> bool:
     From a positive value, such a formula gives 0 only where it is too small for a float. The kernel
     for discrete time then treats that 0 as a fall below the numerical floor.
     """
-    terms = dict(model.terms)
-    parameters = {each.name for each in model.parameters}
-    factors = [species.rate]
+    terms, parameters = model.term_trees, model.parameter_names
+    factors, terms_seen = [species.rate], set()
     has_exponential = False
     while factors:
         factor = factors.pop()
         if isinstance(factor, str) and factor in terms:
-            factors.append(terms[factor])
+            if factor not in terms_seen:
+                terms_seen.add(factor)
+                factors.append(terms[factor])
         elif isinstance(factor, Call) and factor.op == "*":
             factors += factor.args
         elif isinstance(factor, Call) and factor.op == "/":

@@ -7,7 +7,8 @@ the start of a run. Whatever is evaluated continuously has none. `where` names t
 from collections.abc import Iterator
 
 from ..._errors import InputError
-from ..formulas.trees import Tree, draws_in, terms_behind
+from ..formulas.trees import Tree, draws_in, names_in, terms_behind
+from .dependence import names_that_follow
 from .structure import Model
 
 _WHERE_DRAWS_WORK = "Draws work in [next], in an event's set and in [initial]."
@@ -24,7 +25,12 @@ def check_draws(model: Model, where: str) -> None:
     """Refuse a draw in a formula that is evaluated continuously, or in a term that one reads."""
     if model.is_map:
         return
+    if not model.draw_count:  # This saves a large model the search.
+        return
+    drawn = names_that_follow(model, [name for name, tree in model.terms if draws_in(tree)])
     for what, tree, advice in _continuous_formulas(model):
+        if not draws_in(tree) and drawn.isdisjoint(names_in(tree)):
+            continue
         places = [(what, tree)]
         for name, term in terms_behind(model.terms, [tree]):
             places.append((f"the term {name}, which {what} reads", term))
@@ -37,8 +43,6 @@ def check_draws(model: Model, where: str) -> None:
 
 def _continuous_formulas(model: Model) -> Iterator[tuple[str, Tree, str]]:
     """Yield the words for each formula that may hold no draw, its tree, and the advice for it."""
-    if not model.draw_count:  # This saves a large model the search.
-        return
     for reaction in model.reactions:
         yield f"the rate of reaction {reaction.number}", reaction.rate, _FOR_NOISE
         for _, size in reaction.changes:

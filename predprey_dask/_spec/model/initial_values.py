@@ -35,7 +35,7 @@ class InitialEntry(NamedTuple):
 
 
 def read_initial_entries(
-    entries: Mapping[str, object], families: Sequence[str], scope: Scope, where: str
+    entries: Mapping[str, object], families: Collection[str], scope: Scope, where: str
 ) -> dict[str, InitialEntry]:
     """Return the entry of each family of species. A species with no index is a family of one.
 
@@ -58,7 +58,9 @@ def read_initial_entries(
     return {family: found[family] for family in families}
 
 
-def _refuse_key_of_one_member(key: str, families: Sequence[str], scope: Scope, where: str) -> None:
+def _refuse_key_of_one_member(
+    key: str, families: Collection[str], scope: Scope, where: str
+) -> None:
     """Refuse a key such as N[1] or N_1, and say how to give members their own values."""
     match = _MEMBER_KEY.fullmatch(key.strip())
     if match and scope.indices and key not in families and match["family"] in families:

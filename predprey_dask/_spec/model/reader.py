@@ -138,7 +138,7 @@ class _Reader:
         self._declare_names()
         parameters, run_defaults = self._read_parameters()
         families = [self._family(key) for key in self.equations]
-        initial_entries = read_initial_entries(file.initial, families, scope, where)
+        initial_entries = read_initial_entries(file.initial, dict.fromkeys(families), scope, where)
         # Each initial value that is a number becomes a parameter, such as N0.
         initials = initial_parameters(
             initial_entries, scope.own, is_whole=bool(file.reactions), where=where
@@ -169,7 +169,8 @@ class _Reader:
         noises = self._read_diffusion(names)
         for index, each in enumerate(species):
             rate = mean_rates.get(each.name, each.rate)
-            each = replace(each, rate=rate, noise=noises.get(each.name))
+            if rate is not each.rate or each.name in noises:
+                each = replace(each, rate=rate, noise=noises.get(each.name))
             species[index] = _with_threshold(each, thresholds)
         # A term with a threshold is followed. Its rate and initial value are placeholders.
         followed = [

@@ -62,9 +62,8 @@ def _check_features_go_together(model: Model, where: str) -> None:
 
 def _check_event_conditions(model: Model, where: str) -> None:
     """Refuse an event whose `when` is not a condition."""
-    terms = dict(model.terms)
     for event in model.events:
-        if event.when is not None and not _is_condition(event.when, terms):
+        if event.when is not None and not _is_condition(event.when, model.term_trees):
             raise InputError(
                 f'{where}: the when of event {event.number} must be a condition, such as "N > 10".'
             )
@@ -91,7 +90,7 @@ def _with_checked_delays(model: Model, where: str) -> Model:
     for delay in (*model.delays, *model.lagged_drivers):
         delayed, lag = delay.args
         is_nested = any(isinstance(node, Call) and node.op == "delay" for node in walk(lag))
-        is_known = delayed in ("climate", *model.drivers, *model.species_names)
+        is_known = delayed in ("climate", *model.drivers) or delayed in model.species_indices
         if is_nested or draws_in(lag) or not (is_known and names_in(lag) <= parameters.keys()):
             raise InputError(
                 f"{where}: delay takes a species or a climate, and then a time that is made of "

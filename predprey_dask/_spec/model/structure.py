@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ..formulas.correlation_matrices import Factor, Matrix
-from ..formulas.trees import Call, Tree, draws_in, names_in, terms_behind, walk
+from ..formulas.trees import Call, Tree, draws_in, names_in, operators_in, terms_behind, walk
 from ..parameters import Parameter
 from ..time_units import year_in
 
@@ -99,10 +99,25 @@ class Model:
         return [species.name for species in self.species]
 
     @cached_property
+    def species_indices(self) -> dict[str, int]:
+        """The index of each species, by its name."""
+        return {name: i for i, name in enumerate(self.species_names)}
+
+    @cached_property
+    def term_trees(self) -> dict[str, Tree]:
+        """The tree of each term, by its name."""
+        return dict(self.terms)
+
+    @cached_property
+    def parameter_names(self) -> frozenset[str]:
+        """The names of its own parameters, without those of its initial values."""
+        return frozenset(each.name for each in self.parameters)
+
+    @cached_property
     def own_names(self) -> frozenset[str]:
         """The names of its species, terms, parameters, initial values and drivers."""
         parameters = [each.name for each in (*self.parameters, *self.initials)]
-        return frozenset([*self.species_names, *dict(self.terms), *parameters, *self.drivers])
+        return frozenset([*self.species_names, *self.term_trees, *parameters, *self.drivers])
 
     @cached_property
     def unused_own_starts(self) -> dict[str, Parameter]:
@@ -113,12 +128,12 @@ class Model:
             if each.own_start is not None and each.start != each.own_start.name
         }
 
-    @property
+    @cached_property
     def series(self) -> tuple[Species, ...]:
         """The species and then the followed terms: all that a run follows through time."""
         return self.species + self.followed
 
-    @property
+    @cached_property
     def visible(self) -> list[int]:
         """The indices in `series` of all but the tangents, which the user does not see."""
         return [i for i, each in enumerate(self.series) if not each.is_tangent]
@@ -176,8 +191,9 @@ class Model:
         """The distinct calls of delay, in the order in which they first appear."""
         calls = []
         for tree in self._all_formulas:
-            calls += [node for node in walk(tree) if isinstance(node, Call) and node.op == "delay"]
-        return list(dict.fromkeys(calls))
+            if "delay" in operators_in(tree):
+                calls += [node for node in walk(tree) if isinstance(node, Call)]
+        return list(dict.fromkeys(call for call in calls if call.op == "delay"))
 
     @cached_property
     def delays(self) -> list[Call]:
@@ -191,7 +207,7 @@ class Model:
         climates = ("climate", *self.drivers)
         return [call for call in self._delay_calls if call.args[0] in climates]
 
-    @property
+    @cached_property
     def can_go_extinct(self) -> bool:
         """Whether a run can end in extinction, which needs a threshold that counts.
 

@@ -12,6 +12,7 @@ MAX_NAMES = 256  # in each of [parameters], [define], [indices] and [tables]
 MAX_EVENTS = 64
 MAX_WRITTEN_EVENTS = 2 * MAX_SPECIES  # with the indices of `each` written out
 MAX_DRIVERS = 16
+MAX_CORRELATIONS = 512  # entries of [correlation]
 # These keys of a spec are no keys of a model file.
 SPEC_ONLY_KEYS = (
     "uncertain",
@@ -54,7 +55,7 @@ class ModelFile(Schema):
     next: dict[str, Any] = Field(default={}, max_length=MAX_SPECIES)
     events: list[Any] = Field(default=[], max_length=MAX_EVENTS)
     diffusion: dict[str, Any] = Field(default={}, max_length=MAX_SPECIES)
-    correlation: dict[str, Any] = Field(default={}, max_length=MAX_SPECIES)
+    correlation: dict[str, Any] = Field(default={}, max_length=MAX_CORRELATIONS)
     reactions: list[Any] = Field(default=[], max_length=MAX_SPECIES)
     indices: dict[str, Any] = Field(default={}, max_length=MAX_NAMES)
     tables: dict[str, Any] = Field(default={}, max_length=MAX_NAMES)

@@ -5,18 +5,19 @@ Asking for peaks_N gives the outputs peak1_N, peak2_N and so on, and asking for 
 regime_period.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 from ..._errors import InputError, unknown
-from ..model.structure import Model, Species
+from ..model.structure import Model
 
 ALWAYS_GIVEN = ("survival_time", "survived")  # the first outputs of every problem
 # By default, a model with no threshold gives the final value of each species. With more species
 # than this, it gives its richness instead.
 _MAX_DEFAULT_FINALS = 32
+_LISTED_AT_EACH_END = 256  # of the species and of the terms, where outputs are offered as choices
 
 
 class Status(IntEnum):
@@ -144,6 +145,7 @@ KINDS = {
     "regime": Kind("Regime", unit="", family="regime", needs_smooth_path=True, needs_tangent=True),
     "peaks": Kind("Peak of {}", family="peaks", needs_smooth_path=True),
 }
+_PREFIXES = tuple(f"{name}_" for name, kind in KINDS.items() if kind.is_per_species)
 _PEAK_KINDS = [f"peak{number}" for number in range(1, PEAKS + 1)]
 # These kinds come with one of those above, with every run, or with a [margin] table.
 _IMPLIED_KINDS = {
@@ -213,42 +215,53 @@ class Output:
         return [self]
 
 
-def possible_outputs(model: Model, terms: Iterable[Species] | None = None) -> dict[str, Output]:
-    """Return the outputs of the whole run, of each species and of each of `terms`, by name.
+class PossibleOutputs:
+    """Finds a model's outputs by name: of the whole run, of each species and of each followed term.
 
-    The default for `terms` is those that the model follows. If a parameter or a species has the
-    name of an output of a term, of peaks, or of the whole run other than its survival, that output
-    is left out. So is one whose kind `yields_to_model`, if anything in the model has its name. Any
-    other such clash is an error when the problem is made.
+    If a parameter or a species has the name of an output of a term, of peaks, or of the whole run
+    other than its survival, the model lacks that output. So it does one whose kind
+    `yields_to_model`, if anything in the model has its name. Any other such clash is an error when
+    the problem is made.
     """
-    time_unit = model.time_unit
-    model_names = {parameter.name for parameter in model.parameters}.union(model.species_names)
-    # The arguments of an Output are its name, kind, species, unit and description.
-    outputs = [
-        Output("survival_time", "survival_time", None, time_unit, "Survival time"),
-        Output("survived", "survived", None, "", "Survived to t_max"),
-    ]
-    for name, kind in KINDS.items():
-        if not kind.is_per_species and name not in model_names:
-            unit = kind.unit.format(time=time_unit)
-            outputs.append(Output(name, name, None, unit, kind.description))
 
-    if terms is None:
-        terms = model.followed
-    species_kinds = {name: kind for name, kind in KINDS.items() if kind.is_per_species}
-    for index, subject in enumerate((*model.species, *terms)):
-        is_term = index >= len(model.species)
-        for kind_name, kind in species_kinds.items():
-            name = f"{kind_name}_{subject.name}"
-            if name in model_names and (is_term or kind_name == "peaks"):
-                continue
-            if kind.yields_to_model and name in model.own_names:
-                continue
-            squared = _squared_unit(subject.unit)
-            unit = kind.unit.format(time=time_unit, species=subject.unit, species_squared=squared)
-            description = kind.description.format(subject.name)
-            outputs.append(Output(name, kind_name, index, unit, description))
-    return {output.name: output for output in outputs}
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._model_names = model.parameter_names.union(model.species_names)
+        self._indices = {each.name: i for i, each in enumerate(model.series)}
+
+    def get(self, name: str) -> Output | None:
+        """Return the output of this name, or None if the model has none."""
+        time_unit = self._model.time_unit
+        # The arguments of an Output are its name, kind, species, unit and description.
+        if name == "survival_time":
+            return Output(name, name, None, time_unit, "Survival time")
+        if name == "survived":
+            return Output(name, name, None, "", "Survived to t_max")
+        if name in KINDS and not KINDS[name].is_per_species and name not in self._model_names:
+            unit = KINDS[name].unit.format(time=time_unit)
+            return Output(name, name, None, unit, KINDS[name].description)
+        kind_name, subject = _kind_and_subject(name)
+        if subject not in self._indices:
+            return None
+        kind, index = KINDS[kind_name], self._indices[subject]
+        is_term = index >= len(self._model.species)
+        if name in self._model_names and (is_term or kind_name == "peaks"):
+            return None
+        if kind.yields_to_model and name in self._model.own_names:
+            return None
+        own_unit = self._model.series[index].unit
+        squared = _squared_unit(own_unit)
+        unit = kind.unit.format(time=time_unit, species=own_unit, species_squared=squared)
+        return Output(name, kind_name, index, unit, kind.description.format(subject))
+
+
+def _kind_and_subject(name: str) -> tuple[str, str]:
+    """Return "mean" and "N_3" for mean_N_3, or two empty strings if it starts with no such kind."""
+    if name.startswith(_PREFIXES):
+        for prefix in _PREFIXES:
+            if name.startswith(prefix):
+                return prefix.removesuffix("_"), name.removeprefix(prefix)
+    return "", ""
 
 
 def _squared_unit(unit: str) -> str:
@@ -259,10 +272,21 @@ def _squared_unit(unit: str) -> str:
 
 
 def output_names(model: Model) -> list[str]:
-    """Return all the names that a spec may ask for, with those of terms that are not followed."""
-    # A term has no rate and no initial value, so those are placeholders.
-    all_terms = [Species(name, rate=0.0, start=0.0) for name, _ in model.terms]
-    return list(possible_outputs(model, all_terms))
+    """Return names that a spec may ask for, with those of terms that are not followed.
+
+    Of a very large model, the outputs of only some species and terms are listed.
+    """
+    terms = _first_and_last(list(model.term_trees))
+    names = [*ALWAYS_GIVEN, *(name for name, kind in KINDS.items() if not kind.is_per_species)]
+    for subject in _first_and_last(model.species_names) + terms:
+        names += [prefix + subject for prefix in _PREFIXES]
+    possible = PossibleOutputs(model.following(terms))
+    return [name for name in names if possible.get(name)]
+
+
+def _first_and_last(names: list[str]) -> list[str]:
+    """Return the names, without those in the middle if they are very many."""
+    return list(dict.fromkeys(names[:_LISTED_AT_EACH_END] + names[-_LISTED_AT_EACH_END:]))
 
 
 def parse_outputs(names: object, model: Model) -> tuple[Model, tuple[Output, ...]]:
@@ -276,10 +300,13 @@ def parse_outputs(names: object, model: Model) -> tuple[Model, tuple[Output, ...
         names = [names]
     if not isinstance(names, list | tuple):
         raise InputError(f'outputs must be a list, such as ["survival_time"], not {names!r:.60}.')
+    names = _with_families_written_out(names, model)
     model = model.following(_terms_to_follow(names, model))
-    possible = possible_outputs(model)
+    possible = PossibleOutputs(model)
+    found = {name: possible.get(name) for name in ALWAYS_GIVEN}
     for name in names:
-        if not isinstance(name, str) or name not in possible:
+        output = possible.get(name) if isinstance(name, str) else None
+        if output is None:
             if name == "margin":
                 raise InputError("the output margin needs a [margin] table, such as e = [0, 1].")
             if isinstance(name, str):
@@ -289,10 +316,27 @@ def parse_outputs(names: object, model: Model) -> tuple[Model, tuple[Output, ...
             raise InputError(
                 f"{model.name} cannot give {name}: no species has a threshold under [extinction]."
             )
-    outputs = []
-    for name in dict.fromkeys([*ALWAYS_GIVEN, *names]):
-        outputs += possible[name].parts(model.time_unit)
+        found[output.name] = output
+    outputs = [part for each in found.values() if each for part in each.parts(model.time_unit)]
     return model, tuple(outputs)
+
+
+def _with_families_written_out(names: Sequence[object], model: Model) -> list[object]:
+    """Replace a name such as final_N, for a family of species, by final_N_1, final_N_2, ..."""
+    members: dict[str, list[str]] = {}
+    for each in model.species:
+        if each.family != each.name:
+            members.setdefault(each.family, []).append(each.name)
+    written: list[object] = []
+    families_seen = set()
+    for name in names:
+        kind, subject = _kind_and_subject(name) if isinstance(name, str) else ("", "")
+        if not subject or subject not in members:
+            written.append(name)
+        elif name not in families_seen:
+            families_seen.add(name)
+            written += [f"{kind}_{member}" for member in members[subject]]
+    return written
 
 
 def _refuse_name_of_model(name: str, model: Model) -> None:
@@ -321,14 +365,10 @@ def _terms_to_follow(names: Sequence[object], model: Model) -> list[str]:
     A term has outputs only once it is followed. So mean_total, for a term `total` that is not yet
     followed, gives ["total"]. A name that is not valid is left for `parse_outputs` to refuse.
     """
-    possible, terms = possible_outputs(model), dict(model.terms)
-    found = []
-    for name in names:
-        if not isinstance(name, str) or name in possible:
-            continue
-        for kind in KINDS:
-            prefix = f"{kind}_"
-            subject = name.removeprefix(prefix)
-            if name.startswith(prefix) and subject in terms and subject not in found:
-                found.append(subject)
-    return found
+    possible = PossibleOutputs(model)
+    subjects = [
+        _kind_and_subject(name)[1]
+        for name in names
+        if isinstance(name, str) and not possible.get(name)
+    ]
+    return [subject for subject in dict.fromkeys(subjects) if subject in model.term_trees]

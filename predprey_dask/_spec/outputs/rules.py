@@ -4,11 +4,16 @@ from collections.abc import Iterable
 
 from ..._errors import InputError
 from ..formulas.operator_fields import Shape
-from ..formulas.operators import OPERATORS
-from ..formulas.trees import Call, Tree, names_in, terms_behind, walk
-from ..model.dependence import names_that_follow
+from ..formulas.operators import OPERATORS, operators_shaped
+from ..formulas.trees import Call, Tree, names_in, operators_in, terms_behind, walk
+from ..model.dependence import JUMPING_OPERATORS, names_that_follow
 from ..model.structure import Model
 from .kinds import Output
+
+_WITH_JUMPS = (*JUMPING_OPERATORS, *operators_shaped(Shape.BRANCH, Shape.LOGIC))
+# Every event sets all of a tangent anew, so its formulas grow with the product of the numbers of
+# events and of species. This limits that product.
+_MAX_EVENTS_TIMES_SPECIES = 2**19
 
 
 def check_outputs(outputs: Iterable[Output], model: Model, is_stochastic: bool) -> None:
@@ -34,6 +39,12 @@ def _why_no_tangent(model: Model) -> str | None:
     """Return why the model's tangent cannot be followed, or None if it can."""
     if model.delays:
         return "with a delay, the state is a whole history, and its tangent is not followed."
+    if len(model.events) * len(model.species) > _MAX_EVENTS_TIMES_SPECIES:
+        return (
+            f"its {len(model.events):,} events times its {len(model.species):,} species are past "
+            f"the limit of {_MAX_EVENTS_TIMES_SPECIES:,}. Leave out each, so that one event sets "
+            "all members of a family."
+        )
     if model.is_map:  # The checks below are for jumps in continuous time.
         return None
     # These are the species, and the terms that depend on them.
@@ -48,6 +59,8 @@ def _why_no_tangent(model: Model) -> str | None:
     trees = [each.rate for each in model.species]
     trees += [tree for _, tree in terms_behind(model.terms, trees)]
     for tree in trees:
+        if operators_in(tree).isdisjoint(_WITH_JUMPS):
+            continue
         for node in walk(tree):
             names = _names_that_decide_jump(node) & state
             if names:
@@ -58,14 +71,14 @@ def _why_no_tangent(model: Model) -> str | None:
     return None
 
 
-def _names_that_decide_jump(tree: Tree) -> set[str]:
+def _names_that_decide_jump(tree: Tree) -> frozenset[str]:
     """Return the names that decide where a tree's outermost operator jumps, if it does."""
     if not isinstance(tree, Call):
-        return set()
+        return frozenset()
     operator = OPERATORS[tree.op]
     # A branch, such as ifelse, jumps only where its condition, the first argument, changes.
     if operator.shape is Shape.BRANCH:
         return names_in(tree.args[0])
     if operator.jumps or operator.shape is Shape.LOGIC:
         return names_in(tree)
-    return set()
+    return frozenset()

@@ -76,7 +76,7 @@ class EventLayout:
             self._new_values.append([])
             for name, tree in event.changes:
                 assignment = layout.add(Assignment)
-                layout.set_rows({Assignment.species: model.species_names.index(name)}, assignment)
+                layout.set_rows({Assignment.species: model.species_indices[name]}, assignment)
                 self._new_values[-1].append((assignment + Assignment.new_value, tree))
                 if model.draw_count:
                     has_bad_draw = Call(HAS_BAD_DRAW, (tree,))

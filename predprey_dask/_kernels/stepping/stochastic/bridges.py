@@ -8,11 +8,12 @@ A variable's index counts the species and then the followed terms.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ...._spec.formulas.trees import Tree, names_in, terms_behind
 from ...equations.arithmetic import Value, total
-from ...equations.derivatives import Derivatives
+from ...equations.derivatives import DerivativesByOneName
 from .correlated import DRAWS_PER_VARIABLE, WienerProcesses
 from .step import TINY, Move, Step
 
@@ -60,15 +61,36 @@ def _slopes_of_terms(step: Step, variances: Mapping[int, Value]) -> dict[int, di
     if not names:
         return slopes
     step.bind(names, step.state, step.t)
+    indices = {name: i for i, name in enumerate(names, len(model.species))}
+    terms = terms_behind(model.terms, names)
+    readers: dict[str, list[int]] = {}  # the places in `terms` of those that read each name
+    for place, (_, tree) in enumerate(terms):
+        for name in names_in(tree):
+            readers.setdefault(name, []).append(place)
     for j in variances:
-        derivatives = Derivatives({model.species_names[j]: 1.0}, model.terms, names)
+        affected = _terms_that_follow(model.species_names[j], terms, readers)
+        derivatives = DerivativesByOneName(model.species_names[j], affected)
         step.formulas.define(derivatives.terms)
-        for i, name in enumerate(names, len(model.species)):
-            tree = derivatives.of(name)
-            if tree is not None:
-                slope = Value(step.formulas, step.formulas.atom(tree)).apply("finite")
+        for i in sorted(indices[name] for name, _ in affected if name in indices):
+            derivative = derivatives.of(model.series[i].name)
+            if derivative is not None:
+                slope = Value(step.formulas, step.formulas.atom(derivative)).apply("finite")
                 slopes.setdefault(i, {})[j] = slope
     return slopes
+
+
+def _terms_that_follow(
+    name: str, terms: Sequence[tuple[str, Tree]], readers: Mapping[str, list[int]]
+) -> list[tuple[str, Tree]]:
+    """Return the terms that read a name, directly or through other terms, in their given order."""
+    places: set[int] = set()
+    pending = [name]
+    while pending:
+        for place in readers.get(pending.pop(), []):
+            if place not in places:
+                places.add(place)
+                pending.append(terms[place][0])
+    return [terms[place] for place in sorted(places)]
 
 
 def _correlated_bridges(

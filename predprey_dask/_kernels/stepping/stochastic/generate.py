@@ -165,13 +165,17 @@ def _finish(step: Step, move: Move, events: EventLayout, has_observers: bool) ->
         needs_attention |= _leaves_bounds(step, i, start, ends[i], bridges.get(i))
         if has_observers:
             _keep_statistics(step, i, start, lasts[i], bridges.get(i), move.end - step.t)
-    for event, block in zip(model.events, events.blocks, strict=True):
-        if event.when is not None:
-            # Vector code notes a condition that turns false. One that turns true needs attention.
-            [is_true] = step.values([event.when], state, move.end)
-            was_true = step.read(block + Event.was_true)
-            step.write(block + Event.was_true, was_true & is_true)
-            needs_attention |= is_true & ~was_true
+    conditions = {
+        block: event.when
+        for event, block in zip(model.events, events.blocks, strict=True)
+        if event.when is not None
+    }
+    are_true = step.values(list(conditions.values()), state, move.end)
+    for block, is_true in zip(conditions, are_true, strict=True):
+        # Vector code notes a condition that turns false. One that turns true needs attention.
+        was_true = step.read(block + Event.was_true)
+        step.write(block + Event.was_true, was_true & is_true)
+        needs_attention |= is_true & ~was_true
     failure = move.failure
     if step.hazards:
         is_used_up, failure = lower_hazards(step, move, state)

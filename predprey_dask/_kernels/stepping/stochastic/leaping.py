@@ -17,7 +17,7 @@ from collections.abc import Sequence
 
 from ...._spec.model.dependence import reactions_with_varying_changes
 from ...equations.arithmetic import Value, greatest, total
-from .reactions import Reactions, changed
+from .reactions import Reactions, fire
 from .resolution import ratios_for_events_and_terms
 from .state import StochasticLane as Lane
 from .state import StochasticVariable as Variable
@@ -155,7 +155,7 @@ def _leap(
     firings. `stage` is 0 or 1 for the first or the second half, which use different random numbers.
     An extinct species keeps its value.
     """
-    new = state
+    new = list(state)
     for j, mean in enumerate(means):
         draws = (
             step.uniform(_DRAWS_PER_REACTION * j + 2 + stage),
@@ -170,5 +170,5 @@ def _leap(
             allowed = times.at_most(((new[i] + 0.5) / -size).apply("floor"))
             # A size that is a formula may turn out to be a gain, which sets no limit.
             times = (size < 0).choose(allowed, times) if isinstance(size, Value) else allowed
-        new = changed(new, reactions.changes[j], times)
+        fire(new, reactions.changes[j], times)
     return [step.unless_extinct(i, after, state[i]) for i, after in enumerate(new)]

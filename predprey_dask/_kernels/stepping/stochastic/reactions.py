@@ -26,7 +26,7 @@ class Reactions:
         """Evaluate each reaction's changes and its rate, at this state and time."""
         self._step, self._state = step, state
         reactions = step.model.reactions
-        indices = {name: i for i, name in enumerate(step.model.species_names)}
+        indices = step.model.species_indices
         sizes = [size for reaction in reactions for _, size in reaction.changes]
         values = step.values(sizes + [reaction.rate for reaction in reactions], state, t)
         size_values, rates = iter(values[: len(sizes)]), values[len(sizes) :]
@@ -70,10 +70,10 @@ class Reactions:
         for changes, summed in zip(self.changes, accumulate(rates), strict=True):
             is_passed = draw < summed
             if was_passed is None:
-                new = changed(new, changes, is_passed)
+                fire(new, changes, is_passed)
             else:
                 is_passed |= was_passed
-                new = changed(new, changes, is_passed - was_passed)
+                fire(new, changes, is_passed - was_passed)
             was_passed = is_passed
         return [self._step.unless_extinct(i, after, self._state[i]) for i, after in enumerate(new)]
 
@@ -87,9 +87,7 @@ class Reactions:
         return (abs(summed) < math.inf).choose(is_negative.choose(NEGATIVE_RATE, 0), BLOW_UP)
 
 
-def changed(state: Sequence[Value], changes: Changes, firings: Value) -> list[Value]:
-    """Return the state after so many firings of a reaction with these changes."""
-    new = list(state)
+def fire(state: list[Value], changes: Changes, firings: Value) -> None:
+    """Change the state by so many firings of a reaction with these changes."""
     for i, size in changes.items():
-        new[i] = new[i] - firings if size == -1 else new[i] + firings * size
-    return new
+        state[i] = state[i] - firings if size == -1 else state[i] + firings * size

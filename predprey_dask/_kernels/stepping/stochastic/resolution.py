@@ -14,7 +14,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...._spec.formulas.trees import Call, Tree, names_in, terms_behind, walk
+from ...._spec.formulas.trees import Call, Tree, names_in, operators_in, terms_behind, walk
 from ...._spec.model.dependence import JUMPING_OPERATORS, names_that_follow
 from ...._spec.model.structure import Model
 from ...equations.arithmetic import Value, greatest
@@ -96,17 +96,19 @@ def _ratios_for_terms(
     The bend is the distance of the term's middle from the straight line between its ends, or what
     those could have missed if that is more. The term's largest size is also brought up to date.
     """
+    numbered = enumerate(enclosures, len(step.model.species))
+    curved = {i: bounds for i, bounds in numbered if bounds and bounds.is_curved}
+    if not curved:
+        return []
+    names = [step.model.series[i].name for i in curved]
+    values = [step.values(names, step.state, t) for t in (step.t, 0.5 * (step.t + end), end)]
     ratios = []
-    terms_and_bounds = zip(step.model.followed, enclosures, strict=True)
-    for i, (term, bounds) in enumerate(terms_and_bounds, len(step.model.species)):
-        if bounds and bounds.is_curved:
-            times = step.t, 0.5 * (step.t + end), end
-            first, middle, last = (step.values([term.name], step.state, t)[0] for t in times)
-            size_row = step.row_of(i, Variable.largest_size)
-            largest = greatest([step.read(size_row), abs(first), abs(last)])
-            step.write(size_row, largest)
-            error = abs(middle - 0.5 * (first + last)).at_least(bounds.unseen)
-            ratios.append(error / (_TERM_TOLERANCE * largest + _NEGLIGIBLE_TERM))
+    for (i, bounds), first, middle, last in zip(curved.items(), *values, strict=True):
+        size_row = step.row_of(i, Variable.largest_size)
+        largest = greatest([step.read(size_row), abs(first), abs(last)])
+        step.write(size_row, largest)
+        error = abs(middle - 0.5 * (first + last)).at_least(bounds.unseen)
+        ratios.append(error / (_TERM_TOLERANCE * largest + _NEGLIGIBLE_TERM))
     return ratios
 
 
@@ -141,7 +143,7 @@ def drift_into_switches(
         drifted.append(y + _DRIFT_MARGIN * change)
         time_to_change = (_CHANGE_AT_CROSSING * abs(y) + TINY) / (abs(drift[i]) + TINY)
         precision = precision.at_most(time_to_change.at_least(finest_precision))
-    in_followed_terms = _jumps_behind(step.model, [term.name for term in step.model.followed])
+    in_followed_terms = set(_jumps_behind(step.model, [term.name for term in step.model.followed]))
     for jump, bounds in zip(jumps, step.enclosures_along(jumps, drifted), strict=True):
         assert bounds is not None
         time_row, count_row = step.new_row(-math.inf), step.new_row(0.0)
@@ -203,6 +205,7 @@ def _jumps_behind(model: Model, trees: list[Tree]) -> list[Tree]:
     jumps: list[Tree] = [
         Call("floor", (Call("/", node.args),)) if node.op == "mod" else node
         for tree in with_terms
+        if not operators_in(tree).isdisjoint(JUMPING_OPERATORS)
         for node in walk(tree)
         if isinstance(node, Call) and node.op in JUMPING_OPERATORS and names_in(node) & state
     ]

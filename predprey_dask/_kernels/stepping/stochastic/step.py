@@ -234,13 +234,16 @@ class Step:
         depends on no name in `ends` gets None. `Guard` finds the operations that depend on the
         moving names, and writes their counterparts in interval arithmetic.
         """
+        if not trees:
+            return []
         # What moves gets a new name, so that no operation on it is shared with one at a fixed time.
         self._enclosure_calls += 1
         moving = {tree: f"moving{self._enclosure_calls}_{i}" for i, tree in enumerate(ends)}
         self._bind(trees, self.state, times | moving)
         atoms = [self.formulas.atom(tree) for tree in trees]
+        moving_atoms = set(moving.values())
         for k, atom in enumerate(atoms):
-            if atom in moving.values():  # only the result of an operation gets an enclosure
+            if atom in moving_atoms:  # only the result of an operation gets an enclosure
                 atoms[k] = self.formulas.apply("+", atom, self.formulas.atom(0.0))
         guard = Guard(self.formulas.varying, moving.values())
         between = {name: ends[tree] for tree, name in moving.items()}
