@@ -39,6 +39,7 @@ nav:
   - Describe:
       - your-own-model.md
       - model-kinds.md
+      - space.md
       - chance.md
       - draws.md
       - specs.md

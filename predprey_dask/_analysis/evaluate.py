@@ -47,7 +47,7 @@ def evaluate(problem: Problem, inputs: Mapping[str, object]) -> xr.Dataset:
         problem.parameter(name).check_all(values)
     aligned = _aligned(list(arrays.values()))
     if is_lazy:
-        aligned = _in_small_chunks(aligned)
+        aligned = _in_small_chunks(aligned, problem.model.relative_cost)
         fixed = {name: values.item() for name, values in eager.items() if values.size == 1}
         varying = [name for name in arrays if name not in fixed]
         notify(problem_notices(problem.with_values(fixed), varying))
@@ -134,13 +134,17 @@ def _draw(problem: Problem, name: str, seeds: np.ndarray) -> np.ndarray:
     return problem.uncertain.draws(seeds)[name]
 
 
-def _in_small_chunks(arrays: Sequence[xr.DataArray]) -> list[xr.DataArray]:
-    """Split chunks until those of the broadcast result fit in memory. No chunks are joined."""
+def _in_small_chunks(arrays: Sequence[xr.DataArray], relative_cost: int) -> list[xr.DataArray]:
+    """Split chunks until those of the broadcast result fit in memory. No chunks are joined.
+
+    A large model gets smaller chunks, by the factor of its `relative_cost`.
+    """
     chunks = {dim: (size,) for array in arrays for dim, size in array.sizes.items()}
     for array in arrays:
         chunks |= array.chunksizes  # type: ignore[arg-type]
     point_count = math.prod(sum(sizes) for sizes in chunks.values())
-    limit = min(max(_CHUNK_POINTS, point_count // _MANY_CHUNKS), _MOST_CHUNK_POINTS)
+    usual, most = _CHUNK_POINTS // relative_cost, _MOST_CHUNK_POINTS // relative_cost
+    limit = min(max(usual, point_count // _MANY_CHUNKS), most)
     sides = {dim: max(sizes) for dim, sizes in chunks.items()}
     if math.prod(sides.values()) <= limit:
         return list(arrays)

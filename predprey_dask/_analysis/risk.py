@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError, notify
+from .._spec.model.structure import Model
 from .._spec.parameters import count
 from .._spec.problem import Problem
 from .._sweep.columns import ColumnSolver
@@ -16,13 +18,14 @@ from .._sweep.effort import Effort
 from .._sweep.report import failure_lines
 from .ensembles import MAX_RUNS, Z, has_own_climates, seeds_of
 from .evaluate import STATUS_ATTRS
-from .trajectory import chosen_times, series_attrs
+from .trajectory import MANY_SPECIES, chosen_times, evenly_chosen, series_attrs
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 _DEFAULT_TIMES = 601
 # The result keeps the trajectories of the first runs. These two limits bound the memory they take.
 _MOST_PATHS = 200
 _MOST_NUMBERS_IN_PATHS = 2**24
+_MEMBERS_KEPT = 16  # of each family of a large model, so that there is room for many paths
 _TABLE_ROWS = 11
 # Runs that fail can shift the share that is extinct by as much as their own share. If that is over
 # the least quantile, no quantile is printed, and the risk is told as a range.
@@ -45,7 +48,8 @@ def risk(problem: Problem, runs: object, times: object, effort: Effort) -> Any:
     problem.check({})
     problem = replace(problem, outputs=problem.outputs[:2])  # the two outputs for survival
     times = chosen_times(problem, times, _DEFAULT_TIMES)
-    seeds, series = seeds_of(problem, runs), series_attrs(problem)
+    traced = _series_to_keep(model)
+    seeds, series = seeds_of(problem, runs), series_attrs(problem, traced)
     paths = min(_MOST_PATHS, runs, max(1, _MOST_NUMBERS_IN_PATHS // (len(times) * len(series))))
     with ColumnSolver(runs + paths, effort.workers, effort.client, effort.progress) as solver:
         if effort.dry_run:
@@ -54,23 +58,41 @@ def risk(problem: Problem, runs: object, times: object, effort: Effort) -> Any:
         solved = solver.solve(problem, seeds)
         failures = dict(solver.report.failures)
         first_seeds = {name: column[:paths] for name, column in seeds.items()}
-        traces = solver.solve(problem, first_seeds, times)["trace"]
+        traces = solver.solve(problem, first_seeds, times, traced)["trace"]
     if failures:
         treatment = "They are left out of extinct, and its band allows for either fate."
         if "seed" in seeds:
             first_failed = np.flatnonzero(solved["status"])[0]
             treatment += f" The first run that failed has seed={int(seeds['seed'][first_failed])}."
         notify(f"{line} {treatment}" for line in failure_lines(failures))
-    return risk_dataset(problem, times, seeds, solved, traces)
+    return risk_dataset(problem, times, seeds, solved, traces, traced)
+
+
+def _series_to_keep(model: Model) -> list[int]:
+    """Return the indices of the series whose paths are kept: all, unless the model is large.
+
+    A large model keeps evenly spaced members of each family, and as many of its followed terms.
+    """
+    if len(model.species) <= MANY_SPECIES:
+        return list(range(len(model.series)))
+    families: dict[str, list[int]] = {}
+    for i, each in enumerate(model.series):
+        families.setdefault(each.family, []).append(i)  # Terms have the family "".
+    return [i for members in families.values() for i in evenly_chosen(members, _MEMBERS_KEPT)]
 
 
 def risk_dataset(
-    problem: Problem, times: np.ndarray, seeds: Columns, solved: Columns, traces: np.ndarray
+    problem: Problem,
+    times: np.ndarray,
+    seeds: Columns,
+    solved: Columns,
+    traces: np.ndarray,
+    traced: Sequence[int] | None = None,
 ) -> xr.Dataset:
     """Return the Dataset of `risk`, from the outputs of all runs and the traces of the first.
 
     Runs that failed are left out of the estimate. They count as survivors for the lower end of its
-    band, and as extinct for the upper end.
+    band, and as extinct for the upper end. `traced` has the indices of the series in the traces.
     """
     runs = len(solved["status"])
     failed = np.count_nonzero(solved["status"])
@@ -99,7 +121,7 @@ def risk_dataset(
     coords: dict[str, object] = {
         "t": ("t", times, {"units": time_unit, "long_name": "Time"}),
         "quantile": list(QUANTILES),
-        "series": list(series_attrs(problem)),
+        "series": list(series_attrs(problem, traced)),
     }
     for name, column in seeds.items():
         coords[name.replace(" ", "_")] = ("run", column.astype(np.int64))

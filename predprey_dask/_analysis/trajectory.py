@@ -1,8 +1,9 @@
 """One point's populations over time."""
 
 import math
+from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -21,6 +22,12 @@ from .evaluate import STATUS_ATTRS, with_peaks_stacked
 DEFAULT_TIMES = 3001
 MAX_TIMES = 10**7
 _MAX_NUMBERS_FOR_RECORD = 10**7  # in a trajectory that is given more times for a record's sake
+_MAX_NUMBERS_IN_CENSUSES = 2**26  # With more, a trajectory in discrete time is thinned.
+# A model with more species than this is large. It gets fewer times, to keep its table manageable.
+MANY_SPECIES, _DEFAULT_TIMES_IF_LARGE = 512, 301
+_OUTPUTS_NAMED_IF_MANY = 8
+
+Member = TypeVar("Member")
 
 
 def simulate(problem: Problem, times: object = None) -> xr.Dataset:
@@ -36,7 +43,8 @@ def trajectory(
     """Solve one point, and return a Dataset of its trajectory and outputs, and its notices."""
     problem.check({})
     model = problem.model
-    sample_times = chosen_times(problem, times, count_of_times(problem, DEFAULT_TIMES))
+    usual = _DEFAULT_TIMES_IF_LARGE if len(model.species) > MANY_SPECIES else DEFAULT_TIMES
+    sample_times = chosen_times(problem, times, count_of_times(problem, usual))
     outcomes = solve(problem, {}, solver, sample_times)
     data: dict[str, object] = {}
     columns = outcomes.trace[0].T
@@ -56,11 +64,24 @@ def trajectory(
     return path, problem_notices(problem) + solver_notices(problem, outcomes.notice_counts, 1)
 
 
-def series_attrs(problem: Problem) -> dict[str, dict[str, str]]:
-    """Return the attributes of each column of a trace, by its name and in its order."""
-    series = {species.name: species.attrs for species in problem.model.series}
+def series_attrs(
+    problem: Problem, traced: Sequence[int] | None = None
+) -> dict[str, dict[str, str]]:
+    """Return the attributes of each column of a trace, by its name and in its order.
+
+    `traced` has the indices of the model's series that it holds. By default it holds all.
+    """
+    model = problem.model
+    kept = model.series if traced is None else [model.series[i] for i in traced]
+    series = {species.name: species.attrs for species in kept}
     series["climate"] = {"long_name": "Climate", "units": "1"}
     return series | {name: {"long_name": name, "units": "1"} for name in problem.drivers}
+
+
+def evenly_chosen(members: Sequence[Member], most: int) -> list[Member]:
+    """Return no more than so many members, evenly spaced from the first to the last."""
+    places = np.linspace(0, len(members) - 1, min(most, len(members)))
+    return [members[round(place)] for place in places]
 
 
 def outcome_line(problem: Problem, path: xr.Dataset, most: float = np.inf) -> str:
@@ -80,6 +101,9 @@ def outcome_line(problem: Problem, path: xr.Dataset, most: float = np.inf) -> st
     names += problem.uncertain.names
     if len(names) > most:
         return fate
+    if len(names) > MANY_SPECIES:
+        fate += f" Of {len(names):,} outputs, which predprey points can write, the first are"
+        names = names[:_OUTPUTS_NAMED_IF_MANY]
     values = {name: f"{float(path[name]):.6g}" for name in names}
     if any(each.kind == "regime" for each in problem.outputs):
         values["regime"] = Regime(int(path["regime"])).words
@@ -109,7 +133,8 @@ def chosen_times(problem: Problem, times: Any, usual: int = DEFAULT_TIMES) -> np
     """
     t_max = problem.values["t_max"]
     if times is None and problem.model.is_map:
-        return np.arange(0, np.floor(t_max) + 1, max(1, t_max // MAX_TIMES))
+        most = min(MAX_TIMES, _MAX_NUMBERS_IN_CENSUSES // len(problem.model.series))
+        return np.arange(0, np.floor(t_max) + 1, max(1, t_max // most))
     if times is None or isinstance(times, Integral):
         number = usual if times is None else count(times, "times", MAX_TIMES, least=2)
         return np.linspace(0, t_max, number)

@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 
 from .._analysis.ensembles import has_own_climates, seeds_of
 from .._analysis.risk import fan, risk_dataset, risk_line
-from .._analysis.trajectory import chosen_times, count_of_times, outcome_line, trajectory
+from .._analysis.trajectory import (
+    chosen_times,
+    count_of_times,
+    evenly_chosen,
+    outcome_line,
+    trajectory,
+)
 from .._kernels.solve import solve
 from .._spec.problem import Problem
 from .._views.labels import INK, label, species_colour
@@ -25,7 +31,6 @@ _FAN_TIMES = 301
 _FAN_SECONDS = 1.0
 _MAX_RUNS = 512
 _RUNS_PER_BATCH = 32  # the clock is read after each batch
-_MAX_NUMBERS = 2**23  # in all the trajectories of a fan, to limit the memory
 _FAN_QUANTILES = (0.05, 0.25, 0.75, 0.95)
 
 
@@ -56,7 +61,7 @@ def _panel(problem: Problem, path: xr.Dataset, index: int, names: list[str]) -> 
         "isClimate": is_climate,
         "colour": INK if is_climate else species_colour(index),
         "threshold": threshold_of(problem, first),
-        "lines": [base64_floats(path[name]) for name in names[:_MAX_LINES]],
+        "lines": [base64_floats(path[name]) for name in evenly_chosen(names, _MAX_LINES)],
     }
 
 
@@ -77,7 +82,7 @@ def path_of(problem: Problem) -> dict[str, object]:
     time_count = min(count_of_times(problem, _PATH_TIMES), _MAX_NUMBERS_SENT // lines)
     with time_limited_solver(problem) as solver:
         path, notices = trajectory(problem, _times(problem, max(time_count, _PATH_TIMES)), solver)
-    caption = outcome_line(problem, path)
+    caption = outcome_line(problem, path, most=_MAX_LINES)
     if problem.is_random():
         caption += f" This is the run of seed {problem.values['seed']:.0f}."
     for notice in notices:
@@ -96,16 +101,17 @@ def path_of(problem: Problem) -> dict[str, object]:
 
 
 def _quick_risk(problem: Problem, times: np.ndarray) -> xr.Dataset:
-    """Return a result like that of `risk`, from as many runs as time and memory allow."""
+    """Return a result like that of `risk`, from as many runs as time allows."""
     seeds = seeds_of(problem, _MAX_RUNS)
-    runs_that_fit = _MAX_NUMBERS // (len(times) * len(problem.model.series))
+    drawn = panels(problem.model, _MAX_PANELS)
+    traced = [i for i, each in enumerate(problem.model.series) if each.name in drawn]
     batches = []
     with time_limited_solver(problem) as solver:
         began = time.monotonic()
-        for start in range(0, min(max(runs_that_fit, 1), _MAX_RUNS), _RUNS_PER_BATCH):
+        for start in range(0, _MAX_RUNS, _RUNS_PER_BATCH):
             stop = start + _RUNS_PER_BATCH
             columns = {name: column[start:stop] for name, column in seeds.items()}
-            batches.append(solve(problem, columns, solver, times))
+            batches.append(solve(problem, columns, solver, times, traced))
             if time.monotonic() - began > _FAN_SECONDS:
                 break
     solved = {}
@@ -114,7 +120,7 @@ def _quick_risk(problem: Problem, times: np.ndarray) -> xr.Dataset:
     solved["status"] = np.concatenate([batch.status for batch in batches])
     traces = np.concatenate([batch.trace for batch in batches])
     used_seeds = {name: column[: len(solved["status"])] for name, column in seeds.items()}
-    return risk_dataset(problem, times, used_seeds, solved, traces)
+    return risk_dataset(problem, times, used_seeds, solved, traces, traced)
 
 
 def fan_of(problem: Problem) -> dict[str, object]:

@@ -21,6 +21,7 @@ from .forcing.random_numbers import STREAMS_PER_CLIMATE
 from .lanes.climate_state import ClimateState
 from .lanes.driver import ALWAYS_DEFINED_ROWS
 from .lanes.layout import KernelLayout
+from .lanes.room import lanes_that_fit
 from .lanes.state import Batch, Lane, Variable
 from .observing.interface import ObserverState, Subject, notify_source, observer_of
 from .observing.traits import traits_of
@@ -114,6 +115,7 @@ def run_batch(
     layout.set_rows(
         {
             Batch.point_count: point_count,
+            Batch.lane_count: lanes_that_fit(layout, request.lanes_in_use),
             Batch.outputs: outputs,
             Batch.output_rows: np.array(output_rows, float),
             Batch.output_count: len(output_rows),

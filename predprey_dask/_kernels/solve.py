@@ -1,5 +1,6 @@
 """The entry to the kernels, which takes a problem and columns of points, and gives outputs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -42,11 +43,16 @@ def solver_for(problem: Problem, **changes: Any) -> Solver:
 
 
 def solve(
-    problem: Problem, columns: Values, solver: Solver | None = None, times: np.ndarray | None = None
+    problem: Problem,
+    columns: Values,
+    solver: Solver | None = None,
+    times: np.ndarray | None = None,
+    traced: Sequence[int] | None = None,
 ) -> Outcomes:
     """Solve a point for each entry of the `columns`, or with no columns the problem's own point.
 
-    With `times`, the outcomes also hold each point's trajectory at those times.
+    With `times`, the outcomes also hold each point's trajectory at those times. It has the
+    climates, and the model's series with the indices `traced`, or by default all of them.
 
     A column holds one parameter's value at each point, and replaces the problem's own value.
     Uncertain parameters that have no column are drawn from the point's seed.
@@ -59,7 +65,7 @@ def solve(
     columns = {**problem.uncertain.draws(seeds), **columns, OWN_SEED: seeds}
     plain_outputs = tuple(output for output in problem.outputs if output.kind != "margin")
     plain = replace(problem, outputs=plain_outputs)
-    outcomes = _solve_once(plain, columns, point_count, solver, times)
+    outcomes = _solve_once(plain, columns, point_count, solver, times, traced)
     if len(plain_outputs) < len(problem.outputs):
         outcomes = _with_margins(problem, columns, solver, outcomes)
     return replace(outcomes, compile_seconds=clock.seconds() - compile_seconds_before)
@@ -103,7 +109,12 @@ def _with_margins(problem: Problem, columns: Values, solver: Solver, plain: Outc
 
 
 def _solve_once(
-    problem: Problem, columns: Values, point_count: int, solver: Solver, times: np.ndarray | None
+    problem: Problem,
+    columns: Values,
+    point_count: int,
+    solver: Solver,
+    times: np.ndarray | None,
+    traced: Sequence[int] | None = None,
 ) -> Outcomes:
     """Run each point once. Those that are invalid, or have no cycle to start on, are left out.
 
@@ -127,12 +138,13 @@ def _solve_once(
     is_run = status == Status.OK
     run_count = int(is_run.sum())
     model, wanted = _model_and_outputs(problem)
-    width = len(problem.model.series) + len(problem.climates)
+    variables = model.visible if traced is None else [model.visible[i] for i in traced]
+    width = len(variables) + len(problem.climates)
     observations, paths = [], np.empty((run_count, 0, width))
     if times is not None:
         # The observer `trace` reads the times from `table`, and fills `paths` during the run.
         table, paths = trace_table(times, run_count, width)
-        observations.append(Observation("trace", model.visible, table=table))
+        observations.append(Observation("trace", variables, table=table))
     batch = run_batch(
         model, problem.climates, values, run_count, wanted, solver, observations, starts
     )

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._errors import InputError
 from .._spec.outputs.kinds import Output, Regime
 from .._spec.spec import Spec
 from .cohorts import Cohort, cohorts, first_points
@@ -19,6 +20,9 @@ from .tiles import TILE
 DEFAULT_TARGET = "survival_time"
 TARGETS = DEFAULT_TARGET, "survival_fraction"
 _COUNT_TYPE = "<u4"
+# A tile is held in memory whole. With two axes this allows 2,048 variables, which take 512 MiB.
+_MAX_NUMBERS_IN_TILE = 2**27
+_MAX_VARIABLES = 2**15  # Each has files of its own.
 
 Columns = Mapping[str, np.ndarray]
 # A count for each pixel. If all are equal it is one number, with which arithmetic is faster.
@@ -94,6 +98,12 @@ def variables(spec: Spec) -> dict[str, Variable]:
             )
         else:
             found += _mean_variables(output)
+    most = min(_MAX_VARIABLES, _MAX_NUMBERS_IN_TILE // TILE ** len(spec.axes))
+    if len(found) > most:
+        raise InputError(
+            f"these outputs make {len(found):,} variables, past the limit of {most:,} in a store "
+            "with these axes. Ask for those of a total in [define], or of a few members."
+        )
     return {variable.name: variable for variable in found}
 
 

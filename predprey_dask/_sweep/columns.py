@@ -5,7 +5,7 @@ A column holds one parameter's value for each point.
 
 import uuid
 from collections import Counter, deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Self
@@ -14,7 +14,7 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.task_spec import Task
 
-from .._errors import PredPreyError, notify
+from .._errors import InputError, PredPreyError, notify
 from .._kernels.solve import Outcomes, Solver, solve, solver_for
 from .._spec.notices import problem_notices, solver_notices
 from .._spec.outputs.kinds import STATUS_NAMES
@@ -32,6 +32,8 @@ _SMALLEST_BLOCK = 64
 _LARGEST_BLOCK = 2**13
 _LARGEST_STOCHASTIC_BLOCK = 2**8  # A stochastic run takes much longer than a deterministic one.
 _TRIAL_POINTS = 512  # A dry run times this many. More would be more exact, but slower.
+_FEWEST_TRIAL_POINTS = 32  # Fewer would leave lanes idle, and so seem slower than they are.
+_MAX_RESULTS = 2**29  # This many numbers take 4 GiB.
 
 
 class ColumnSolver:
@@ -71,17 +73,27 @@ class ColumnSolver:
             notify(self.report.notices)
 
     def solve(
-        self, problem: Problem, columns: Mapping[str, np.ndarray], times: np.ndarray | None = None
+        self,
+        problem: Problem,
+        columns: Mapping[str, np.ndarray],
+        times: np.ndarray | None = None,
+        traced: Sequence[int] | None = None,
     ) -> dict[str, np.ndarray]:
         """Return each point's outputs and "status", and with `times` its "trace" at those times.
 
-        With no columns, the problem's own values are solved as one point.
+        With no columns, the problem's own values are solved as one point. A trace has the series
+        with the indices `traced`, or by default all.
         """
         solver = solver_for(problem, cancel=self._cancel)
         self._problem = problem
         notices = self.report.notices + column_notices(problem, columns)
         self.report.notices = list(dict.fromkeys(notices))  # Each is kept once, in order.
         points = _point_count(columns) if columns else 1
+        if points * len(problem.outputs) > _MAX_RESULTS:
+            raise InputError(
+                f"{len(problem.outputs):,} outputs at {points:,} points are past the limit of "
+                f"{_MAX_RESULTS:,} numbers. Ask for fewer, or give evaluate Dask arrays."
+            )
         self.report.threads = self._runner.threads()
         size = _block_size(problem, points, self.report.threads)
 
@@ -91,7 +103,7 @@ class ColumnSolver:
         for start in range(0, max(points, 1), size):
             part = {name: column[start : start + size] for name, column in columns.items()}
             key = f"solve-{uuid.uuid4().hex}"
-            task = Task(key, _Block(part, solver, times), shared_problem)
+            task = Task(key, _Block(part, solver, times, traced), shared_problem)
             self._submitted.extend(self._runner.submit([Delayed(key, {key: task})]))
             # A few blocks for each thread keep all of them busy, and bound the memory in use.
             if len(self._submitted) > 3 * self._runner.threads() + 2:
@@ -141,7 +153,8 @@ class ColumnSolver:
 
     def estimate(self, problem: Problem, columns: Mapping[str, np.ndarray]) -> None:
         """Replace the report with that of a dry run, by timing a random few of the points."""
-        chosen = np.random.default_rng(0).permutation(_point_count(columns))[:_TRIAL_POINTS]
+        count = max(_FEWEST_TRIAL_POINTS, _TRIAL_POINTS // problem.model.relative_cost)
+        chosen = np.random.default_rng(0).permutation(_point_count(columns))[:count]
         trial = solve(problem, {name: column[chosen] for name, column in columns.items()})
         threads = max(self._runner.threads(), 1)
         seconds = trial.seconds / len(chosen) * self.total / threads
@@ -158,6 +171,7 @@ def _point_count(columns: Mapping[str, np.ndarray]) -> int:
 def _block_size(problem: Problem, points: int, threads: int) -> int:
     """Return the number of points in a block. Within limits, each thread gets two blocks."""
     largest = _LARGEST_STOCHASTIC_BLOCK if problem.is_stochastic else _LARGEST_BLOCK
+    largest = max(_SMALLEST_BLOCK, largest // problem.model.relative_cost)
     even_size = points // (2 * max(threads, 1))
     return min(largest, max(_SMALLEST_BLOCK, even_size))
 
@@ -185,9 +199,13 @@ class _Block:
     __name__ = "solve"  # Dask shows the task under this name.
 
     def __init__(
-        self, columns: Mapping[str, np.ndarray], solver: Solver, times: np.ndarray | None
+        self,
+        columns: Mapping[str, np.ndarray],
+        solver: Solver,
+        times: np.ndarray | None,
+        traced: Sequence[int] | None,
     ) -> None:
-        self.arguments = (columns, solver, times)
+        self.arguments = (columns, solver, times, traced)
 
     def __call__(self, problem: Problem) -> Outcomes:
         return solve(problem, *self.arguments)

@@ -181,6 +181,7 @@ class Dispatcher:
             remaining_trajectories=self._total_weight - self._finished_weight,
             elapsed_seconds=self.report.seconds - self.report.compile_seconds,
             allowed_seconds=self.limits.seconds - self.report.seconds,
+            relative_cost=self.store.spec.problem.model.relative_cost,
         )
         wanted_blocks = 3 * threads + 2
         if math.isnan(self._seconds_per_trajectory):

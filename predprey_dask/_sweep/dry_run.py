@@ -23,6 +23,9 @@ _MIN_TRIAL_ROWS = 4
 _MAX_TRIAL_ROWS = 32
 _TRIAL_SECONDS = 0.1  # Rows beyond the minimum are solved only until this time has passed.
 _MAX_TRIAL_SAMPLES = 2  # This is the number for each pixel.
+_LONGEST_TRIAL_SECONDS = 2.0  # No further row is begun after this time, however few there are.
+# Of a large model, only a part of each row is solved. Fewer pixels would leave lanes idle.
+_FEWEST_TRIAL_PIXELS = 32
 
 _RECORD_BYTES = 500  # This is the rough size of a tile's commit record.
 _FILE_OVERHEAD_BYTES = 2048  # A file system wastes this much on a file, on average.
@@ -112,16 +115,19 @@ class DryRun:
         random = np.random.default_rng(0)
         solver = solver_for(spec.problem, rtol=settings.rtol, method=settings.method)
         samples = min(step.samples, _MAX_TRIAL_SAMPLES)
+        is_large = spec.problem.model.relative_cost * _FEWEST_TRIAL_PIXELS >= TILE
+        pixel_count = _FEWEST_TRIAL_PIXELS if is_large else TILE
         rows: list[np.ndarray] = []
         seconds = 0.0
-        while len(rows) < _MAX_TRIAL_ROWS:
+        while len(rows) < _MAX_TRIAL_ROWS and seconds < _LONGEST_TRIAL_SECONDS:
             if seconds >= _TRIAL_SECONDS and len(rows) >= _MIN_TRIAL_ROWS:
                 break
             tile, row = _random_row(boxes, random)
-            points = sample_points(spec, tile, row, np.zeros(TILE, int), np.full(TILE, samples))
+            chosen, none_yet = row[:: TILE // pixel_count], np.zeros(pixel_count, int)
+            points = sample_points(spec, tile, chosen, none_yet, np.full(pixel_count, samples))
             outcomes = solve(spec.problem, inputs_of(points), solver)
             rows.append(
-                with_samples_added(spec, empty_pixels(spec, TILE), points, outcomes.outputs)
+                with_samples_added(spec, empty_pixels(spec, pixel_count), points, outcomes.outputs)
             )
             seconds += outcomes.seconds
 

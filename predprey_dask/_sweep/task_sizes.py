@@ -58,6 +58,7 @@ class SweepState:
     remaining_trajectories: float  # This includes those of the tasks that are running.
     elapsed_seconds: float
     allowed_seconds: float  # The sweep is to stop after this much longer, which may be infinite.
+    relative_cost: int = 1  # This is the model's, and serves until the time has been measured.
 
     def task_seconds(self, growth: _Growth) -> float:
         """Return how long a task should take while there is plenty of work."""
@@ -104,7 +105,7 @@ def block_count(work: Pass, state: SweepState) -> int:
     """Return the number of blocks for a pass that runs alone. Each block is one task."""
     points = work.weight or max_trajectories(work)
     if math.isnan(state.seconds_per_trajectory):
-        timed_size: float = _UNTIMED_BLOCK
+        timed_size: float = _UNTIMED_BLOCK / state.relative_cost
     else:
         timed_size = state.task_seconds(_BLOCK_GROWTH) / state.seconds_per_trajectory
 

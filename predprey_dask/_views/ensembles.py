@@ -29,12 +29,12 @@ def _draw_quantile_bands(axes: Axes, result: xr.Dataset, name: str, colour: str)
     axes.plot(t, median, color=colour, linewidth=1.8, label="median")
 
 
-def _series_to_draw(model: Model) -> list[str]:
-    """Return one series of each family, in the model's order, and prefer those with a threshold."""
-    with_threshold = {each.name for each in model.series if each.threshold is not None}
+def _series_to_draw(model: Model, saved: set[str]) -> list[str]:
+    """Return one saved series of each family, in the model's order. Prefer any with a threshold."""
+    with_threshold = {each.name for each in model.series if each.threshold is not None} & saved
     names = []
     for first, members in panels(model, len(model.series)).items():
-        if first != "climate" and first not in model.drivers:
+        if first in saved and first != "climate" and first not in model.drivers:
             names.append(next((name for name in members if name in with_threshold), first))
     kept = sorted(names, key=lambda name: name not in with_threshold)[:_MAX_PANELS]
     return [name for name in names if name in kept]
@@ -64,7 +64,7 @@ def _draw_threshold(axes: Axes, problem: Problem, name: str) -> None:
 def risk_figure(problem: Problem, result: xr.Dataset) -> Picture:
     """Return a figure with a panel for each series, above the probability of extinction."""
     model, t = problem.model, result["t"].values
-    names = _series_to_draw(model)
+    names = _series_to_draw(model, set(result["series"].values))
     figure = Picture(7.6, 2.9 + 1.9 * len(names))
     *series_axes, risk_axes = figure.subplots(
         len(names) + 1, sharex=True, height_ratios=[1] * len(names) + [1.3]

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._analysis.trajectory import unforced_cycle
+from .._analysis.trajectory import evenly_chosen, unforced_cycle
 from .._errors import InputError
 from .._spec.spec import Spec
 from .labels import FAILED, INK, label, species_colour
@@ -14,6 +14,7 @@ from .maps import Ranges, set_axis
 from .trajectories import MAX_PANELS
 
 _MARK_HEIGHT = 0.02  # of the marks for failed and missing pixels, as a fraction of the panel
+_MAX_PANELS = 12  # of a bifurcation diagram
 _MAX_REGRESSION_DOTS = 4000  # more would hide each other; the fit uses every pixel
 
 
@@ -87,13 +88,17 @@ def species_with_extremes(spec: Spec) -> list[str]:
 
 
 def draw_bifurcation(figure: Figure, spec: Spec, data: xr.Dataset, ranges: Ranges) -> None:
-    """Draw a panel for each species, with the band between its minimum and its maximum."""
+    """Draw a panel for each species, with the band between its minimum and its maximum.
+
+    Of very many species, only some are drawn.
+    """
     names, model = species_with_extremes(spec), spec.problem.model
     if len(spec.axes) != 1 or not names:
         first = model.species_names[0]
         raise InputError(
             f'a bifurcation diagram needs one axis, and outputs = ["min_{first}", "max_{first}"].'
         )
+    names = evenly_chosen(names, _MAX_PANELS)
     column = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(column, names, strict=True):
         index = model.species_names.index(name)

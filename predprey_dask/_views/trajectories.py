@@ -9,11 +9,13 @@ from .._analysis.trajectory import outcome_line, unforced_cycle
 from .._spec.model.structure import Model
 from .._spec.problem import Problem
 from .labels import BAD, INK, SPECIES, label, species_colour
+from .space import Cells
 from .style import Picture
 
 MAX_PANELS = 8
 _MAX_DRIVER_PANELS = 2
 _VALUES_IN_A_TITLE = 4
+_MAX_LINES = 32  # A family with more members is drawn as a row or a grid of cells.
 
 
 def panels(model: Model, most: int) -> dict[str, list[str]]:
@@ -105,36 +107,51 @@ def _draw_family(axes: Axes, path: xr.Dataset, members: list[str]) -> None:
 def _draw_time_panel(
     axes: Axes, problem: Problem, path: xr.Dataset, names: list[str], colour: str, log: bool
 ) -> None:
-    """Draw one series or one family over time, with its threshold and the time of extinction."""
+    """Draw one series or one family over time, with its threshold."""
     first = names[0]
     if len(names) > 1:
         _draw_family(axes, path, names)
     else:
         axes.plot(path["t"], path[first], color=colour, linewidth=1.1)
-    axes.set(xlabel=label(path["t"].attrs), ylabel=panel_label(problem.model, names))
+    axes.set_ylabel(panel_label(problem.model, names))
     if log and first not in problem.climates and (path[first] >= 0).all():
         axes.set_yscale("log", nonpositive="mask")
     threshold = threshold_of(problem, first)
     if threshold is not None and (threshold > 0 or not log):
         axes.axhline(threshold, color=BAD, linewidth=0.8, linestyle="--", label="threshold")
+
+
+def _finish_time_panel(axes: Axes, path: xr.Dataset) -> None:
+    """Label the time, and mark that of any extinction."""
+    axes.set_xlabel(label(path["t"].attrs))
     if path["survived"] == 0:
         axes.axvline(float(path["survival_time"]), color=BAD, linewidth=0.8, label="extinction")
-    axes.margins(x=0)
+    axes.set_xlim(float(path["t"][0]), float(path["t"][-1]) if path.sizes["t"] > 1 else None)
     axes.label_outer()
 
 
 def trajectory_figure(problem: Problem, path: xr.Dataset, log: bool = False) -> Picture:
-    """Return a figure with the series over time on the left, and a phase portrait on the right."""
+    """Return a figure with the series over time on the left, and a phase portrait on the right.
+
+    If a family is large, its state in space takes the place of the portrait.
+    """
     groups = panels(problem.model, MAX_PANELS)
     if not path["climate"].any():
         del groups["climate"]
     figure = Picture(11, max(4.6, 1.4 * len(groups)))
     grid = figure.add_gridspec(len(groups), 2, width_ratios=(1.6, 1))
     handles_by_label = {}
+    large_families = []
     for row, (first, names) in enumerate(groups.items()):
         axes = figure.add_subplot(grid[row, 0])
         colour = INK if first in ("climate", *problem.model.drivers) else species_colour(row)
-        _draw_time_panel(axes, problem, path, names, colour, log)
+        if len(names) > _MAX_LINES:
+            family = problem.model.species[problem.model.species_indices[first]].family
+            large_families.append(Cells(path, family, names, log))
+            large_families[-1].draw_over_time(axes, colour)
+        else:
+            _draw_time_panel(axes, problem, path, names, colour, log)
+        _finish_time_panel(axes, path)
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
             handles_by_label[text] = handle
     figure.align_ylabels()
@@ -142,7 +159,10 @@ def trajectory_figure(problem: Problem, path: xr.Dataset, log: bool = False) -> 
         figure.legend(
             handles=handles_by_label.values(), frameon=False, loc="outside lower left", ncols=2
         )
-    draw_portrait(figure.add_subplot(grid[:, 1]), problem, path)
+    if large_families:
+        large_families[0].draw_in_space(figure.add_subplot(grid[:, 1]))
+    else:
+        draw_portrait(figure.add_subplot(grid[:, 1]), problem, path)
     outcome = outcome_line(problem, path, most=_VALUES_IN_A_TITLE)
     figure.suptitle(f"{problem.model.name}, {problem.climate.kind} climate. {outcome}", wrap=True)
     return figure.finished()

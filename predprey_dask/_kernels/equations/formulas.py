@@ -64,9 +64,8 @@ class Operation(NamedTuple):
         An input keeps any minus sign before it. This lets the same operation be done on other rows.
         """
         args = []
-        for arg, atom in zip(self.args, self.inputs, strict=True):
-            sign = "" if arg == atom else "-"
-            args.append(sign + names.get(atom, atom))
+        for arg in self.args:
+            args.append("-" + names.get(arg[1:], arg[1:]) if arg[0] == "-" else names.get(arg, arg))
         return Operation(names.get(self.name, self.name), self.op, tuple(args))
 
 

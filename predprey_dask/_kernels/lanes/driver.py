@@ -7,7 +7,7 @@ from typing import TypeVar
 from ..._spec.notices import SolverNotice
 from ..compiling.jit import scalar
 from ..compiling.primitives import in_lane, lowest_bit, raw_rows
-from .masks import ALL_LANES, has_lane, without_lowest_lane
+from .masks import has_lane, without_lowest_lane
 from .state import OK, PRESENT, RUNNING, Lane, variable_at
 
 AnyLane = TypeVar("AnyLane", bound=Lane)
@@ -33,11 +33,11 @@ def driver(
     def solve_batch(lanes: AnyLane, _: int) -> int:
         """Step all lanes, and give each the next point as soon as its own has ended.
 
-        `busy` and `needing_attention` are masks. Every lane needs attention at first, to get a
-        point. The unused argument and the result 0 are there because all parts have one signature.
+        `busy` and `needing_attention` are masks. Every lane in use needs attention at first, to get
+        a point. The unused argument and the result 0 are there as all parts have one signature.
         """
         busy = next_point = 0
-        needing_attention = ALL_LANES
+        needing_attention = (1 << lanes.batch.lane_count) - 1
         while True:
             while needing_attention:
                 number = lowest_bit(needing_attention)

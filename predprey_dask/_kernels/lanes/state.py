@@ -57,6 +57,7 @@ class Batch(Block):
     """The points to solve, and where their results go. It is the same in all lanes."""
 
     point_count = Count()
+    lane_count = Count()  # how many lanes take points. The others stay idle
     # `inputs` has a line of `point_count` values for each parameter that varies. `input_rows` has
     # a pair for each row that takes one: the row's offset, and the number of the line.
     inputs = ArrayAddress()

@@ -7,6 +7,7 @@ step reaches.
 
 import numpy as np
 
+from ..._errors import InputError
 from ..compiling.blocks import Count
 from ..compiling.jit import inlined, scalar
 from ..compiling.primitives import shifted
@@ -22,6 +23,7 @@ from ..lanes.state import (
 from .interface import Observer, ObserverState, Subject, subject_finder, variable_of
 
 _TIME_COUNT, _FIRST_TIME = 0, 1  # places in the table
+_MAX_NUMBERS = 2**28  # in the results of one batch, which then take 2 GiB
 
 
 class Trace(ObserverState):
@@ -40,8 +42,15 @@ def trace_table(times: np.ndarray, points: int, width: int) -> tuple[np.ndarray,
 
     `width` is the number of columns. No step reaches infinity, which thus ends the tracing.
     """
+    size = points * len(times) * width
+    if size > _MAX_NUMBERS:
+        raise InputError(
+            f"{len(times):,} times of {width:,} series are past the limit of {_MAX_NUMBERS:,} "
+            f"numbers. Ask for at most {_MAX_NUMBERS // (points * width):,} times."
+        )
     head = np.concatenate([[len(times)], times, [np.inf]])
-    table = np.concatenate([head, np.full(points * len(times) * width, np.nan)])
+    table = np.full(len(head) + size, np.nan)
+    table[: len(head)] = head
     return table, table[len(head) :].reshape(points, len(times), width)
 
 

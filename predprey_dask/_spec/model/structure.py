@@ -10,6 +10,8 @@ from ..formulas.trees import Call, Tree, draws_in, names_in, operators_in, terms
 from ..parameters import Parameter
 from ..time_units import year_in
 
+_SIZE_OF_SMALL_MODEL = 8  # series and reactions
+
 
 @dataclass(frozen=True)
 class Species:
@@ -240,6 +242,11 @@ class Model:
     def is_random(self) -> bool:
         """Whether the model moves by chance, or starts from random initial values."""
         return self.moves_by_chance or any(draws_in(each.start) for each in self.species)
+
+    @property
+    def relative_cost(self) -> int:
+        """Roughly how many times as long as a small model's a run takes, until one is timed."""
+        return max(1, (len(self.series) + len(self.reactions)) // _SIZE_OF_SMALL_MODEL)
 
     @property
     def is_map(self) -> bool:

@@ -49,6 +49,7 @@ from .contents import Contents
 _RECORDS_FILES_AT_ONCE = 256  # A larger batch saves waiting on a remote host, but takes memory.
 _MAX_SHARDS_WITHOUT_LISTING = 64  # So few files are quicker to ask for than a sheet is to list.
 _MAX_RECORD_BYTES = 2**16  # This much of a journal is read to get the record at its start.
+_MAX_LONG_RECORD_BYTES = 2**23  # So much is read if that was too little, as for a large model.
 _REREAD_PAUSE = 0.01  # seconds for a writer to go on, before a mismatch is read again
 
 
@@ -321,6 +322,8 @@ class TileReader:
         starts = self._read_journal_starts(tiles, _MAX_RECORD_BYTES)
         records = {}
         for tile, start in zip(tiles, starts, strict=True):
+            if start and len(start) >= _MAX_RECORD_BYTES and b"\n" not in start:
+                [start] = self._read_journal_starts([tile], _MAX_LONG_RECORD_BYTES)
             first_line = (start or b"").partition(b"\n")[0]
             if record := parse_record(first_line, tile, self.format):
                 records[tile] = record

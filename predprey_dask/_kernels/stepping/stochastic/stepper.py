@@ -36,6 +36,7 @@ from .generate import assemble
 from .state import ADVANCE, BETWEEN_STEPS, PREPARATION, StochasticLane, variable_at
 
 _MOST_STEPS_AT_ONCE = 1024  # then the driver gets a chance to see a cancellation
+_FEW_VARIABLES = 32  # With more, a step takes longer, so fewer are taken at once.
 # A state at rest shows no time scale, and dt may be far too long in a small unit of time. So a run
 # is taken to span at least this many, which gives it 60 steps or more at the default dt.
 _TIME_SCALES_PER_RUN = 3
@@ -83,10 +84,10 @@ def start(lane: StochasticLane) -> None:
 def step(lanes: StochasticLane, busy: int) -> int:
     """Step all lanes until a busy one needs attention, and return the mask of all that do.
 
-    It returns after _MOST_STEPS_AT_ONCE steps in any case, so the mask may hold no busy lane.
+    It returns after _MOST_STEPS_AT_ONCE steps at the most, so the mask may hold no busy lane.
     """
     needing_attention = 0
-    for _ in range(_MOST_STEPS_AT_ONCE):
+    for _ in range(max(1, _MOST_STEPS_AT_ONCE // (1 + lanes.variable_count // _FEW_VARIABLES))):
         run_in_all_lanes(lanes, ADVANCE)
         for number in range(LANES):
             needing_attention |= mask_if(in_lane(lanes, number).needs_attention, number)
