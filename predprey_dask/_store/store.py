@@ -16,6 +16,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from .._errors import InputError, StoreError
+from .._lattice.pixels import variables
 from .._lattice.regions import Region, group_by_sheet
 from .._lattice.tiles import Box, Tile, group_of, sheet_box
 from .._spec.spec import Spec, differences
@@ -115,6 +116,7 @@ class Store:
         """Return the store of this spec, which is made if it does not exist."""
         if store := cls.find(medium, spec):
             return store
+        variables(spec)  # This refuses too many outputs, before any folder is made.
         make_place(medium)
         with lock.locked(medium) as lease:
             store = cls.find(medium, spec)  # Another run may have made it before we had the lock.

@@ -56,7 +56,7 @@ def test_four_times_the_size_takes_about_four_times_the_calls(feature):
         return pstats.Stats(profile).total_calls
 
     calls(3)  # This does the imports.
-    assert calls(128) < 4.5 * calls(32)
+    assert calls(64) < 4.4 * calls(16)
 
 
 def test_the_check_of_a_family_names_the_first_bad_member_and_finds_the_bad_points(monkeypatch):

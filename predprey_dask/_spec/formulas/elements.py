@@ -17,7 +17,7 @@ class Subscript(NamedTuple):
 
     index_name: str
     offset: int
-    index: Index  # gives the size, and what lies past the ends
+    extent: Index  # gives the size, and what lies past the ends
 
 
 class PlainElement(NamedTuple):
@@ -30,10 +30,10 @@ class PlainElement(NamedTuple):
     def tree(self, index_values: Mapping[str, int]) -> Tree | None:
         """Return the member's name or the table's number, or None if there is no such element."""
         name, cell = self.name, []
-        for index_name, offset, index in self.subscripts:
+        for index_name, offset, extent in self.subscripts:
             if index_name not in index_values:
                 return None
-            place = index.place(index_values[index_name] + offset)
+            place = extent.place(index_values[index_name] + offset)
             if place is None:
                 return None
             name = f"{name}_{place}"
