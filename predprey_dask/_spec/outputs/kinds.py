@@ -311,7 +311,10 @@ def parse_outputs(names: object, model: Model) -> tuple[Model, tuple[Output, ...
                 raise InputError("the output margin needs a [margin] table, such as e = [0, 1].")
             if isinstance(name, str):
                 _refuse_name_of_model(name, model)
-            raise unknown(f"output of {model.name}:", name, output_names(model))
+            # A large model's list may lack the outputs of the very member that is meant.
+            of_subject = [prefix + str(name).partition("_")[2] for prefix in _PREFIXES]
+            choices = [*output_names(model), *filter(possible.get, of_subject)]
+            raise unknown(f"output of {model.name}:", name, dict.fromkeys(choices))
         if name in ALWAYS_GIVEN and not model.can_go_extinct:
             raise InputError(
                 f"{model.name} cannot give {name}: no species has a threshold under [extinction]."
