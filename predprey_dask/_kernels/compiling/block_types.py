@@ -120,6 +120,8 @@ def _write(
     field = block.block_class.FIELDS[name]
     if isinstance(field, ArrayAddress):
         number = builder.bitcast(builder.ptrtoint(value, INTEGER), DOUBLE)
+    elif isinstance(value_type, types.Boolean):  # in vector code, a choice beats a conversion
+        number = builder.select(value, DOUBLE(1), DOUBLE(0))
     elif isinstance(field, Number | Count | Flag):
         number = context.cast(builder, value, value_type, types.float64)
     else:

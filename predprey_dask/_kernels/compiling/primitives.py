@@ -104,10 +104,31 @@ def lowest_bit(mask: int) -> int:
     return int(mask & -mask).bit_length() - 1
 
 
+@compiled_as(lambda builder, mask: builder.ctpop(mask), _INT, _INT)
+def bit_count(mask: int) -> int:
+    """Return how many bits of a mask are set."""
+    return int(mask).bit_count()
+
+
 @compiled_as(offset_pointer, ARRAY, ARRAY, _INT)
 def shifted(array: Array, count: int) -> Array:
     """Return the part of an array that starts `count` numbers further on."""
     return array.shifted(count)
+
+
+def _emit_prefetch(builder: Builder, array: Value) -> Value:
+    """Emit LLVM's hint. Its operands say: for writing, into the nearest cache, and as data."""
+    word, address = ir.IntType(32), builder.bitcast(array, ir.IntType(8).as_pointer())
+    kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+    hint = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+    builder.call(hint, [address, word(1), word(3), word(1)])
+    return INTEGER(0)
+
+
+@compiled_as(_emit_prefetch, _INT, ARRAY)
+def prefetch(array: Array) -> int:
+    """Ask the processor to fetch the start of an array into its cache. No value changes."""
+    return 0
 
 
 def register_array(array: np.ndarray) -> None:

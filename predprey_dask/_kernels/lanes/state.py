@@ -79,6 +79,7 @@ class Lane(Block):
     step_end = Number()
     step_length = Number()
     steps_left = Number()
+    zero = Number()  # always 0. See `updates`
     climate = Nested(ClimateState)
 
     point = Count()  # its index in the batch

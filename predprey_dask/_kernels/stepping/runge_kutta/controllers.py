@@ -11,6 +11,7 @@ import math
 from ...compiling.functions import BITS_OF_ONE, ROUNDER, larger, smaller
 from ...compiling.jit import inlined
 from ...compiling.primitives import bits_of, fma, from_bits, select
+from ...lanes.updates import updated
 from .state import RungeKuttaLane
 from .vector_step import LEAST_TOLERANCE
 
@@ -53,7 +54,9 @@ def elementary_length(lane: RungeKuttaLane, error: float, order: int) -> float:
     """
     bits_per_high_bit = (1 << 32) // (2 * order)
     high_bits = (bits_of(error) >> 32) & 0xFFFFFFFF
-    factor = from_bits(bits_of(_SAFETY) + (_HIGH_BITS_OF_ONE - high_bits) * bits_per_high_bit)
+    # In this order, the one product that varies is of two 32-bit numbers, which AVX2 can do.
+    bits_at_no_error = bits_of(_SAFETY) + _HIGH_BITS_OF_ONE * bits_per_high_bit
+    factor = from_bits(bits_at_no_error - high_bits * bits_per_high_bit)
     return lane.step_length * smaller(larger(factor, _MOST_SHRINKING), _MOST_GROWTH)
 
 
@@ -88,7 +91,7 @@ def predictive_length(lane: RungeKuttaLane, error: float, order: int) -> float:
     trend = smaller(larger(ideal / lane.last_ideal_length, _STEEPEST_TREND), 1.0)
     trend = select(tells_trend, trend, 1.0)
     capped_ideal = smaller(ideal, _LONGEST_IDEAL * lane.step_length)
-    lane.last_ideal_length = select(tells_trend, capped_ideal, lane.last_ideal_length)
+    lane.last_ideal_length = updated(lane, tells_trend, capped_ideal, lane.last_ideal_length)
     caution = _SAFETY_AFTER_ACCEPTING * trend * fma(_TREND_SLOPE, trend, _TREND_INTERCEPT)
     factor *= select(is_accepted, caution, _SAFETY_AFTER_REJECTING)
     return lane.step_length * smaller(larger(factor, _MOST_SHRINKING), _MOST_PREDICTED_GROWTH)

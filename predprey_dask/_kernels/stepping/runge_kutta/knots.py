@@ -10,11 +10,12 @@ from collections.abc import Callable
 from ...compiling.functions import smaller
 from ...compiling.jit import inlined, scalar
 from ...compiling.mode import LANES
-from ...compiling.primitives import in_lane, select
+from ...compiling.primitives import in_lane
 from ...forcing.interface import Spell
 from ...forcing.pieces import enter_piece, half_ramp, straight_piece
 from ...lanes.climate_state import ClimateState
 from ...lanes.masks import has_lane, mask_if
+from ...lanes.updates import updated
 from .state import RungeKuttaLane, RungeKuttaVariable, variable_at
 
 # A shorter ramp may be lost in the rounding of the time. The climate would then jump, and the
@@ -125,29 +126,26 @@ def vector_knot_passer(
         passes &= (t < end + half) & (later_end < math.inf)
         enters_spell = passes & (t >= climate.ramp_end)
 
-        # Every load comes before the first store, or LLVM makes masked stores, which are slow.
-        index = select(enters_spell, climate.next_spell_index + 1, climate.next_spell_index)
-        spell_level = select(enters_spell, climate.next_spell_level, climate.spell_level)
-        next_level = select(enters_spell, later_level, climate.next_spell_level)
-        next_start, next_end = (
-            select(enters_spell, end, start),
-            select(enters_spell, later_end, end),
-        )
-        ramp_start = select(enters_spell, end - half, climate.ramp_start)
-        ramp_end = select(enters_spell, end + half, climate.ramp_end)
-        level, slope, knot = straight_piece(t, spell_level, next_level, ramp_start, ramp_end)
-        level, slope = select(passes, level, climate.level), select(passes, slope, climate.slope)
-        origin, knot = select(passes, t, climate.origin), select(passes, knot, climate.next_knot)
-        stop = select(passes, smaller(knot, lane.stop_time_besides_knot), lane.stop_time)
-        attention = smaller(knot, lane.attention_time_besides_knot)
-        attention = select(passes, attention, lane.attention_time)
+        index, next_level = climate.next_spell_index, climate.next_spell_level
+        climate.next_spell_index = updated(lane, enters_spell, index + 1, index)
+        climate.spell_level = updated(lane, enters_spell, next_level, climate.spell_level)
+        climate.next_spell_level = updated(lane, enters_spell, later_level, next_level)
+        climate.next_spell_start = updated(lane, enters_spell, end, start)
+        climate.next_spell_end = updated(lane, enters_spell, later_end, end)
+        climate.ramp_start = updated(lane, enters_spell, end - half, climate.ramp_start)
+        climate.ramp_end = updated(lane, enters_spell, end + half, climate.ramp_end)
 
-        climate.next_spell_index = index
-        climate.spell_level, climate.next_spell_level = spell_level, next_level
-        climate.next_spell_start, climate.next_spell_end = next_start, next_end
-        climate.ramp_start, climate.ramp_end = ramp_start, ramp_end
-        climate.level, climate.slope, climate.origin, climate.next_knot = level, slope, origin, knot
-        lane.stop_time, lane.attention_time = stop, attention
+        level, slope, knot = straight_piece(
+            t, climate.spell_level, climate.next_spell_level, climate.ramp_start, climate.ramp_end
+        )
+        climate.level = updated(lane, passes, level, climate.level)
+        climate.slope = updated(lane, passes, slope, climate.slope)
+        climate.origin = updated(lane, passes, t, climate.origin)
+        climate.next_knot = updated(lane, passes, knot, climate.next_knot)
+        stop = smaller(knot, lane.stop_time_besides_knot)
+        lane.stop_time = updated(lane, passes, stop, lane.stop_time)
+        attention = smaller(knot, lane.attention_time_besides_knot)
+        lane.attention_time = updated(lane, passes, attention, lane.attention_time)
         return passes
 
     @scalar

@@ -10,10 +10,9 @@ part that a model does not need has 0 in its row. `state` describes the rows.
 import math
 
 from ...compiling.jit import inlined, scalar
-from ...compiling.primitives import call, in_lane, lowest_bit
+from ...compiling.primitives import bit_count, call, in_lane, lowest_bit
 from ...forcing.pieces import climate_at, enter_piece, start_climate
 from ...lanes.interpolant import end_rate
-from ...lanes.masks import without_lowest_lane
 from ...lanes.state import BLOW_UP, NEGATIVE_RATE, OK, RUNNING, STEP_LIMIT, has_threshold
 from ...observing.interface import (
     ON_END,
@@ -38,11 +37,14 @@ from .levels import (
     start_species,
 )
 from .state import RungeKuttaLane, variable_at
+from .vector_step import WHOLE_ATTEMPT
 
 # Of the longest step. A species that starts very near 0 would otherwise make the first step tiny.
 _SHORTEST_FIRST_STEP = 1e-9
 _NO_IDEAL_LENGTH = 1e-300  # so that the predictive controller sees no falling trend at the start
 _CLIMATE_ROUNDING = 1e-14  # a climate is of order 1, so a smaller change at a knot is no jump
+# Fewer lanes pass their knots sooner in scalar code. With AVX2, any number from 6 up does as well.
+_FEWEST_KNOTS_FOR_VECTORS = 6
 
 
 @scalar
@@ -89,10 +91,9 @@ def step(lanes: RungeKuttaLane, busy: int) -> int:
     if lanes.step_with_delays:
         return call(lanes.step_with_delays, lanes, busy)
     call(lanes.advance, lanes, 0)
-    needing_attention = busy & call(lanes.attempt, lanes, 0)
-    # One lane alone passes its knot sooner in scalar code. Vector code passes none that has noise,
-    # and the first lane stands for the others in that.
-    are_several = without_lowest_lane(needing_attention) != 0
+    needing_attention = busy & call(lanes.attempt, lanes, WHOLE_ATTEMPT)
+    # Vector code passes no knot that has noise, and the first lane stands for the others in that.
+    are_several = bit_count(needing_attention) >= _FEWEST_KNOTS_FOR_VECTORS
     if lanes.pass_knots_in_vectors and are_several:
         first = in_lane(lanes, lowest_bit(needing_attention))
         if first.climate.noise == 0:

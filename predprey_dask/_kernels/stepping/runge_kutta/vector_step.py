@@ -1,9 +1,8 @@
 """The parts of a step that are the same for every model. Each works on one lane, with no branch.
 
 Generated code calls them in loops over the lanes, which LLVM turns into vector code. An argument
-that is described as a constant is one there, so that its `if` disappears. A store that directly
-follows a `select` on its own row would become a masked store, which is slow. So these functions
-load all that they need before they store anything.
+that is described as a constant is one there, so that its `if` disappears. `updated` is a
+`select` whose result goes back into the row of its last argument.
 
 A step goes from `t` and `value` to `step_end` and `end_value`, and `rates` holds the rate at each
 stage. `fma(a, b, c)` is a * b + c. `state` describes the other rows.
@@ -12,7 +11,12 @@ stage. `fma(a, b, c)` is a * b + c. `state` describes the other rows.
 from ...compiling.functions import larger, smaller
 from ...compiling.jit import inlined
 from ...compiling.primitives import fma, select
+from ...lanes.updates import updated
 from .state import RungeKuttaLane, RungeKuttaVariable
+
+# What the generated part `attempt` is asked for. A step that is corrected needs only the stages of
+# its earlier attempts, and those must not change what the guard and the controller remember.
+WHOLE_ATTEMPT, STAGES_ONLY = range(2)
 
 # A step may be this much longer than proposed, if it then ends at a stop. That saves a tiny step.
 STRETCH = 1.02
@@ -54,8 +58,8 @@ def accepted_state(
     `last_stage` and `keeps_integrals` are constants.
     """
     is_accepted = lane.is_accepted
-    value = select(is_accepted, variable.end_value, variable.value)
-    rate = select(is_accepted, variable.rates[last_stage], variable.rates[0])
+    value = updated(lane, is_accepted, variable.end_value, variable.value)
+    rate = updated(lane, is_accepted, variable.rates[last_stage], variable.rates[0])
     if keeps_integrals:
         length = lane.step_length
         variable.integral += select(is_accepted, length * variable.step_mean, 0.0)
@@ -71,7 +75,7 @@ def advance_clock(lane: RungeKuttaLane) -> None:
     there, and `length_before_cut` keeps the length that was proposed, or else is 0. This also sets
     the climate at the step's start, and counts the attempt against the budget.
     """
-    t = select(lane.is_accepted, lane.step_end, lane.t)
+    t = updated(lane, lane.is_accepted, lane.step_end, lane.t)
     length = smaller(lane.next_length, lane.longest_length)
     reaches_stop = fma(STRETCH, length, t) >= lane.stop_time
     end = select(reaches_stop, lane.stop_time, t + length)
