@@ -54,6 +54,20 @@ def test_a_long_delay_has_the_same_bits_beside_a_short_one(method):
     np.testing.assert_allclose(together[1], scenario.evaluate(tau=0)["final_N"], rtol=1e-3)
 
 
+def test_many_lanes_read_their_past_as_one_does_alone():
+    """Many lanes read it in vector code, and one in scalar code."""
+    forced = model("N * (1 + exp(-100 * (t - 3)^2) - delay(N, tau))", 0.5)
+    forced["parameters"] = {"tau": 1, "t_max": 10}
+    scenario = pp.Scenario(forced, method="rkf45")
+    lags = np.random.default_rng(0).permutation([0, 11, *np.geomspace(0.003, 3, 70)])
+    together = scenario.evaluate(tau=lags)["final_N"].values
+    for lag, found in zip(lags[::3], together[::3], strict=True):
+        assert found == scenario.evaluate(tau=lag)["final_N"]
+    # A lag of 11 reads only the initial value, which leaves growth at the rate 0.5 and the pulse.
+    expected = 0.5 * np.exp(5 + np.sqrt(np.pi) / 10)
+    np.testing.assert_allclose(together[lags == 11], expected, rtol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("method", "order", "finest"), [("rkf45", 5, -12), ("dop853", 8, -11), ("dop87", 8, -11)]
 )

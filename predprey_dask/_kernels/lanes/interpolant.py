@@ -10,13 +10,12 @@ stage of the step, of which `lane.last_stage` is the one at the step's end.
 
 from ..compiling.jit import inlined, scalar
 from ..compiling.memory import Array, Indexable
-from ..compiling.mode import LANES
-from ..compiling.primitives import call, in_lane, shifted
+from ..compiling.primitives import call, shifted
 from .state import Lane, Variable, variable_at
 
 NO_EXTREMUM = -1.0  # in place of a fraction of the step
 
-_CUBIC_TERMS = 4  # which the values and rates at the two ends fix
+CUBIC_TERMS = 4  # which the values and rates at the two ends fix
 # A root is found once it moves by a few roundings at most. That takes about 10 iterations, and the
 # limit only stops a search that cannot converge, as among NaNs.
 _ROOT_TOLERANCE = 1e-15
@@ -87,7 +86,7 @@ def _weighted_rates(variable: Variable, weights: Array, stages: int) -> float:
 
 
 @inlined
-def _fit_cubic(variable: Variable, step_length: float, last_rate: float) -> None:
+def fit_cubic(variable: Variable, step_length: float, last_rate: float) -> None:
     """Set the terms of the cubic Hermite interpolant.
 
     c0 and c1 give the straight line between the step's two ends. c2 and c3 bend it, so that its
@@ -122,37 +121,10 @@ def fit(lane: Lane) -> None:
         call(lane.evaluate_stage, lane, stage)
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)
-        _fit_cubic(variable, length, end_rate(lane, variable))
-        for term in range(_CUBIC_TERMS, lane.degree + 1):
-            weights = shifted(lane.dense_weights, (term - _CUBIC_TERMS) * stages)
+        fit_cubic(variable, length, end_rate(lane, variable))
+        for term in range(CUBIC_TERMS, lane.degree + 1):
+            weights = shifted(lane.dense_weights, (term - CUBIC_TERMS) * stages)
             variable.curve[term] = length * _weighted_rates(variable, weights, stages)
-
-
-@scalar
-def fit_all_lanes(lanes: Lane) -> None:
-    """Do what `fit` does, with the same bits, for all lanes in vector code.
-
-    It serves only a method whose interpolant needs no stages beyond those of the step.
-    """
-    stages = lanes.stage_count
-    for i in range(lanes.variable_count):
-        variables = variable_at(lanes, i)
-        for number in range(LANES):
-            variable = in_lane(variables, number)
-            _fit_cubic(variable, in_lane(lanes, number).step_length, variable.rates[stages - 1])
-        for term in range(_CUBIC_TERMS, lanes.degree + 1):
-            weights = shifted(lanes.dense_weights, (term - _CUBIC_TERMS) * stages)
-            # The row `stage_value` is free between steps, so it holds the weighted sum.
-            for number in range(LANES):
-                in_lane(variables, number).stage_value = 0.0
-            for stage in range(stages):
-                weight = weights[stage]
-                for number in range(LANES):
-                    variable = in_lane(variables, number)
-                    variable.stage_value += weight * variable.rates[stage]
-            for number in range(LANES):
-                variable = in_lane(variables, number)
-                variable.curve[term] = in_lane(lanes, number).step_length * variable.stage_value
 
 
 @scalar

@@ -106,10 +106,18 @@ def _add_optional_parts(layout: KernelLayout, request: Request, system: System) 
     if system.has_discontinuities:
         settings[RungeKuttaLane.handle_discontinuity] = _part(discontinuity, "handle_discontinuity")
     if request.model.delays:
-        settings[RungeKuttaLane.step_with_delays] = _part(delays, "step_with_delays")
+        # The slopes of the delayed densities are in the rates of terms and switches, and in the
+        # derivatives by time that the Rosenbrock method takes.
+        method = request.solver.method
+        reads_slopes = system.variable_count > system.species_count or method == ROSENBROCK
+        function = f"delay_stepper({method!r}, {reads_slopes}, {bool(system.guarded)})"
+        source = part_source(RungeKuttaLane, function, {delays.__name__: "delay_stepper"})
+        settings[RungeKuttaLane.step_with_delays] = source
         settings[RungeKuttaLane.keep_step_in_history] = _part(delays, "keep_step_in_history")
-        size = history_size(system.variable_count, tableau(request.solver.method).degree)
-        settings[RungeKuttaLane.history] = list(np.empty((request.lanes_in_use, size)))
+        delayed_species = {delay.args[0] for delay in request.model.delays}
+        size = history_size(len(delayed_species), tableau(method).degree)
+        # One array for all lanes would get huge pages, which the system must clear in full.
+        settings[RungeKuttaLane.history] = [np.empty(size) for _ in range(request.lanes_in_use)]
 
     # The quick way past a knot rounds differently from full attention. Existing stores hold runs
     # with observers that were solved the slow way, and must be continued with the same results, so

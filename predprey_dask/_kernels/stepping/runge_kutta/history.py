@@ -1,9 +1,12 @@
 """The history of a lane with delays: its past steps, and the discontinuities between them.
 
-Both are ring buffers in memory of the lane's own, in which old entries are overwritten. A
-discontinuity comes again after every delay, and a step must end there too. Until it does, the delay
-reads only the steps before that discontinuity, and afterwards only those after it. So rounding of
-the times never decides which side of a jump is read.
+Both are ring buffers in memory of the lane's own, in which old entries are overwritten. There is a
+ring of steps for each species that a delay reads. Functions take it as `steps`, with the `degree`
+of its interpolants.
+
+A discontinuity comes again after every delay, and a step must end there too. Until it does, the
+delay reads only the steps before that discontinuity, and afterwards only those after it. So
+rounding of the times never decides which side of a jump is read.
 """
 
 import math
@@ -11,26 +14,27 @@ import math
 from ...compiling.functions import larger, smaller
 from ...compiling.jit import inlined, scalar
 from ...compiling.memory import Array
-from ...compiling.primitives import shifted
+from ...compiling.primitives import prefetch, shifted
 from ...lanes.interpolant import value_and_slope
 from ...lanes.moments import end_of_moment
 from ..discontinuities.schedule import schedule
-from .state import Delay, RungeKuttaLane, delay_at, variable_at
+from .state import COPIED_STEPS, Delay, RungeKuttaLane, RungeKuttaVariable, delay_at, variable_at
 
 # The most steps that a delay may span. It is a power of two, so that the place of an entry is cheap
-# to find, and takes 1 MB a lane for two species.
+# to find, and takes about 1 MB a lane for two species.
 HISTORY_STEPS = 2**13
+_STEPS_FETCHED_AHEAD = 2  # the entry after the next starts where the next one ends
 
 # A discontinuity is its time, the number of the step that starts there, and whether a species
 # jumped. The ring of them comes first in the lane's memory.
 _TIME, _NEXT_STEP, _IS_JUMP, _DISCONTINUITY_SIZE = range(4)
-# A past step is its start, its length, and then the interpolant of each variable.
-_START, _LENGTH, _CURVES = range(3)
+# A past step is its start, its length, and then the coefficients of the species' interpolant.
+START, LENGTH, CURVE = range(3)
 
 
-def history_size(variable_count: int, degree: int) -> int:
-    """Return how many numbers one lane's history takes."""
-    return HISTORY_STEPS * (_DISCONTINUITY_SIZE + _CURVES + variable_count * (degree + 1))
+def history_size(species_count: int, degree: int) -> int:
+    """Return how many numbers one lane's history takes, if delays read so many species."""
+    return HISTORY_STEPS * (_DISCONTINUITY_SIZE + species_count * (CURVE + degree + 1))
 
 
 @inlined
@@ -40,42 +44,50 @@ def _discontinuity(lane: RungeKuttaLane, number: int) -> Array:
 
 
 @inlined
-def _past_step(lane: RungeKuttaLane, number: int) -> Array:
-    """Return the entry of a step, counted from the run's first.
-
-    The ring of steps follows that of discontinuities, and `&` wraps the number around it.
-    """
-    size = _CURVES + lane.variable_count * (lane.degree + 1)
-    place = number & (HISTORY_STEPS - 1)
-    return shifted(lane.history, HISTORY_STEPS * _DISCONTINUITY_SIZE + place * size)
+def past_step(steps: Array, degree: int, number: int) -> Array:
+    """Return the entry of a step, counted from the run's first. `&` wraps the ring."""
+    return shifted(steps, (number & (HISTORY_STEPS - 1)) * (CURVE + degree + 1))
 
 
 @inlined
-def start_of_step(lane: RungeKuttaLane, number: int) -> float:
+def start_of_step(steps: Array, degree: int, number: int) -> float:
     """Return the time at which a recorded step began. Steps are numbered from the run's first."""
-    return _past_step(lane, number)[_START]
+    return past_step(steps, degree, number)[START]
 
 
 @scalar
 def start_history(lane: RungeKuttaLane) -> None:
-    """Empty the history. Before t = 0, each species is taken to have had its initial value."""
+    """Empty the history. Before t = 0, each species is taken to have had its initial value.
+
+    The rings of steps follow that of the discontinuities, and each delay is pointed at its own.
+    """
     lane.recorded_steps = lane.recorded_discontinuities = 0
     for j in range(lane.delay_count):
         delay = delay_at(lane, j)
-        delay.first_step_read = delay.discontinuities_passed = 0
+        size_before = _DISCONTINUITY_SIZE + delay.ring * (CURVE + lane.degree + 1)
+        delay.past_steps = shifted(lane.history, HISTORY_STEPS * size_before)
+        delay.first_step_read = delay.discontinuities_passed = delay.next_step_to_copy = 0
+        delay.may_read_step_under_way = False  # and with a lag of 0 it stays so
+        for place in range(COPIED_STEPS):  # no time is read from a copy that starts at infinity
+            delay.copies[START * COPIED_STEPS + place] = math.inf
         delay.past[0], delay.past_slope[0] = variable_at(lane, delay.species).initial_value, 0.0
 
 
 @inlined
-def record_step(lane: RungeKuttaLane) -> None:
-    """Add the lane's last step, whose interpolant has been fitted, to the history."""
-    entry, terms = _past_step(lane, lane.recorded_steps), lane.degree + 1
-    entry[_START], entry[_LENGTH] = lane.t, lane.step_length
-    for i in range(lane.variable_count):
-        curve = variable_at(lane, i).curve
-        for term in range(terms):
-            entry[_CURVES + i * terms + term] = curve[term]
-    lane.recorded_steps += 1
+def record_step(
+    lane: RungeKuttaLane, delay: Delay, species: RungeKuttaVariable, degree: int
+) -> None:
+    """Add the fitted last step of a delay's species to its ring.
+
+    Once all rings have the step, the caller counts it in `recorded_steps`.
+    """
+    steps, number = delay.past_steps, lane.recorded_steps
+    # The processor cannot foresee the writes to so many rings, and would wait for each.
+    prefetch(past_step(steps, degree, number + _STEPS_FETCHED_AHEAD))
+    entry = past_step(steps, degree, number)
+    entry[START], entry[LENGTH] = lane.t, lane.step_length
+    for term in range(degree + 1):
+        entry[CURVE + term] = species.curve[term]
 
 
 @scalar
@@ -132,11 +144,17 @@ def pass_delayed_discontinuities(lane: RungeKuttaLane) -> tuple[bool, bool]:
             entry = _discontinuity(lane, delay.discontinuities_passed)
             delay.discontinuities_passed += 1
             delay.first_step_read = int(entry[_NEXT_STEP])
-            past, slope = read_past(lane, delay, entry[_TIME], delay.first_step_read)
+            past, slope = read_past(lane, delay, lane.degree, entry[_TIME], delay.first_step_read)
             delay.past[0], delay.past_slope[0] = past, slope
             has_passed = True
             has_jumped |= entry[_IS_JUMP] != 0
     return has_passed, has_jumped
+
+
+@inlined
+def time_read(lane: RungeKuttaLane, delay: Delay, node: float) -> float:
+    """Return the time that a delay reads for the stage at the fraction `node` of the step."""
+    return lane.t + node * lane.step_length - delay.lag
 
 
 @inlined
@@ -151,7 +169,9 @@ def last_readable_step(lane: RungeKuttaLane, delay: Delay) -> int:
 
 
 @inlined
-def step_holding(lane: RungeKuttaLane, t: float, first: int, last: int, guess: int) -> int:
+def step_holding(
+    lane: RungeKuttaLane, steps: Array, degree: int, t: float, first: int, last: int, guess: int
+) -> int:
     """Return the number of the step that holds the time `t`, among those from `first` to `last`.
 
     The search starts from `guess`. A time on the border of two steps belongs to the earlier.
@@ -161,15 +181,17 @@ def step_holding(lane: RungeKuttaLane, t: float, first: int, last: int, guess: i
             return last
         last -= 1
     number = min(guess, last)
-    while number < last and start_of_step(lane, number + 1) < t:
+    while number < last and start_of_step(steps, degree, number + 1) < t:
         number += 1
-    while number > first and start_of_step(lane, number) >= t:
+    while number > first and start_of_step(steps, degree, number) >= t:
         number -= 1
     return number
 
 
 @inlined
-def read_past(lane: RungeKuttaLane, delay: Delay, t: float, number: int) -> tuple[float, float]:
+def read_past(
+    lane: RungeKuttaLane, delay: Delay, degree: int, t: float, number: int
+) -> tuple[float, float]:
     """Return a delayed species and its slope at the time `t`, from the step with that number.
 
     The step under way has no interpolant yet, so a straight line stands in.
@@ -181,8 +203,7 @@ def read_past(lane: RungeKuttaLane, delay: Delay, t: float, number: int) -> tupl
         return species.initial_value, 0.0
     if number >= lane.recorded_steps:
         return species.value + (t - lane.t) * species.rates[0], species.rates[0]
-    entry, degree = _past_step(lane, number), lane.degree
-    fraction = smaller(larger((t - entry[_START]) / entry[_LENGTH], 0.0), 1.0)
-    curve = shifted(entry, _CURVES + delay.species * (degree + 1))
-    value, slope = value_and_slope(curve, degree, fraction)
-    return value, slope / entry[_LENGTH]
+    entry = past_step(delay.past_steps, degree, number)
+    fraction = smaller(larger((t - entry[START]) / entry[LENGTH], 0.0), 1.0)
+    value, slope = value_and_slope(shifted(entry, CURVE), degree, fraction)
+    return value, slope / entry[LENGTH]

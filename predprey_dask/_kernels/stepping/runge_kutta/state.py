@@ -5,6 +5,10 @@ from ...compiling.jit import inlined
 from ...compiling.primitives import locator
 from ...lanes.state import MAX_STAGES, Lane, Variable
 
+# How many past steps a delay keeps in rows, and the degree of their curves. `copied_steps` is
+# written out for these numbers.
+COPIED_STEPS, COPIED_DEGREE = 4, 4
+
 
 class RosenbrockRows(Block):
     """The rows of a lane that only the step of `rosenbrock` uses."""
@@ -85,9 +89,6 @@ class RungeKuttaLane(Lane):
     history = ArrayAddress()
     recorded_steps = Count()
     recorded_discontinuities = Count()
-    # A step that is longer than a delay is attempted several times, each from these saved values.
-    saved_was_refused_by_guard = Flag()
-    saved_last_ideal_length = Number()
 
 
 class RungeKuttaVariable(Variable):
@@ -137,15 +138,25 @@ class Delay(Block):
 
     lag = Number()
     species = Count()
+    # Delays of one species share a ring of its past steps, which the first of them records.
+    ring = Count()
+    past_steps = ArrayAddress()
+    records_species = Flag()
     first_step_read = Count()  # the number of the past step in which the last step began to read
     discontinuities_passed = Count()  # how many of the recorded ones have come again
-    reads_step_under_way = Flag()
+    may_read_step_under_way = Flag()  # no discontinuity lies between that step and the delay
     # The delayed density and its slope, at each stage.
     past = Numbers(MAX_STAGES)
     past_slope = Numbers(MAX_STAGES)
+    fraction_read = Numbers(MAX_STAGES)  # where in the step itself each stage reads
     # The same at the stage in hand, for a large model's program, which reads only fixed rows.
     stage_past = Number()
     stage_past_slope = Number()
+
+    # See `copied_steps`. A past step has a start, a length and the terms of a curve. Each of those
+    # items has a row for each copy.
+    next_step_to_copy = Count()
+    copies = Numbers((2 + COPIED_DEGREE + 1) * COPIED_STEPS)
 
 
 _FIRST_VARIABLE = RungeKuttaLane.SIZE

@@ -285,13 +285,23 @@ class System:
             self._stores_at_ends.append(store(self._row(i, Variable.size), size))
 
     def _add_delays(self) -> None:
-        """Tell each delay's block which species it reads, and store its lag when a point starts."""
+        """Tell each delay's block which species it reads, and store its lag when a point starts.
+
+        Each species that is read gets a ring in the history, which its first delay records.
+        """
+        rings: dict[Tree, int] = {}
         for block, delay in zip(self.delay_blocks, self.model.delays, strict=True):
             species, lag = delay.args
             self._stores_at_start.append(store(block + Delay.lag, self._formulas.atom(lag)))
-            self.layout.settings[block + Delay.species] = self.model.species_names.index(
-                str(species)
-            )
+            is_first = species not in rings
+            if is_first:
+                rings[species] = len(rings)
+            rows = {
+                Delay.species: self.model.species_names.index(str(species)),
+                Delay.ring: rings[species],
+                Delay.records_species: is_first,
+            }
+            self.layout.set_rows(rows, block)
 
     def _stage_inputs(self) -> list[Operation]:
         """Return the operations that give a stage its time, its climate and its delayed species.

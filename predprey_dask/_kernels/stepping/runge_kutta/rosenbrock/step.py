@@ -20,6 +20,7 @@ from ....compiling.vectors import lanes_are_independent
 from ....equations.programs import run_in_all_lanes, run_in_one_lane
 from ..looped_step import advance_all_variables
 from ..state import RungeKuttaLane, RungeKuttaVariable, delay_at, variable_at
+from ..vector_step import STAGES_ONLY
 from . import curves
 from .coefficients import (
     CHECK_STAGE,
@@ -236,8 +237,11 @@ def _evaluate_end(lanes: RungeKuttaLane) -> None:
 
 
 @scalar
-def attempt(lanes: RungeKuttaLane, _: int) -> int:
-    """Attempt a step in all lanes, and return the mask of those that need attention."""
+def attempt(lanes: RungeKuttaLane, extent: int) -> int:
+    """Attempt a step in all lanes, and return the mask of those that need attention.
+
+    `extent` may ask for the stages alone, which give the species their curves.
+    """
     _take_first_stage(lanes)
     # The stages are listed one by one, so that each has its weights as constants.
     _take_stage(lanes, VALUE_WEIGHTS[0], RATE_WEIGHTS[0])
@@ -248,6 +252,8 @@ def attempt(lanes: RungeKuttaLane, _: int) -> int:
     _take_stage(lanes, VALUE_WEIGHTS[5], RATE_WEIGHTS[5])
     _take_stage(lanes, VALUE_WEIGHTS[6], RATE_WEIGHTS[6])
     _fit_and_check(lanes)
+    if extent == STAGES_ONLY:
+        return 0
     if lanes.variable_count > _integrated_count(lanes):
         _sample_derived(lanes)
     _evaluate_end(lanes)
