@@ -1,7 +1,8 @@
-"""The baseline for variable-territory-delay: a plain numba RKF45 with a record of past steps.
+"""The baselines for delays: a plain numba RKF45 with a record of past steps.
 
-As in the kernel, a step that is longer than the delay is corrected four times from its own curve.
-That curve is only a cubic, which spares the baseline some work.
+In variable-territory-delay, most steps are longer than the delay. As in the kernel, such a step is
+corrected four times from its own curve. In Hutchinson's equation, the delay spans many steps. Both
+curves are only cubics, which spares the baselines some work.
 """
 
 from typing import Any
@@ -13,6 +14,7 @@ from . import job
 from .scalar import OPTIONS, crossing, fehlberg, inlined, next_step
 
 _TAU, _KEPT = 0.005, 8192
+HUTCHINSON_START = 0.5
 _piece = inlined(job.piece)
 
 
@@ -79,3 +81,46 @@ _attempt = fehlberg(_rates)
 def survival(points: np.ndarray, rtol: float) -> np.ndarray:
     steps = np.empty((_KEPT, 10))
     return np.array([_one(steps, good, bad, rtol) for good, bad in points])
+
+
+@inlined
+def _hutchinson_rate(t: float, y: Any, climate: float, past: Any) -> Any:
+    """The search goes forward from `number`, the past step that the step's start reads."""
+    steps, number, r, tau = past
+    then = t - tau
+    while steps[number % _KEPT, 0] + steps[number % _KEPT, 1] < then:
+        number += 1
+    row = number % _KEPT
+    u = (then - steps[row, 0]) / steps[row, 1]
+    n = _cubic(u, steps[row, 2], steps[row, 3], steps[row, 4], steps[row, 5])
+    return (r * y[0] * (1 - n),)
+
+
+_hutchinson_attempt = fehlberg(_hutchinson_rate)
+
+
+@njit(**OPTIONS)
+def _hutchinson_end(steps: np.ndarray, r: float, tau: float, rtol: float) -> float:
+    """The past before t = 0 is step 0. A step ends at tau, where the kink at 0 comes again."""
+    t, y, wanted, first_read, count = 0.0, (HUTCHINSON_START,), 0.02, 0, 1
+    steps[0, 0], steps[0, 1], steps[0, 2:4], steps[0, 4:6] = -tau, tau, y[0], 0.0
+    k1 = _hutchinson_rate(t, y, 0.0, (steps, 0, r, tau))
+    while t < job.T_MAX:
+        h = min(wanted, 0.99 * tau, (tau if t < tau else job.T_MAX) - t)
+        while steps[first_read % _KEPT, 0] + steps[first_read % _KEPT, 1] < t - tau:
+            first_read += 1
+        past = steps, first_read, r, tau
+        end, slip = _hutchinson_attempt(t, y, h, k1, 0.0, 0.0, past)
+        is_good, wanted = next_step(y, end, slip, (0.0,), h, rtol)
+        if is_good:
+            last, row = _hutchinson_rate(t + h, end, 0.0, past), count % _KEPT
+            steps[row, 0], steps[row, 1], steps[row, 2], steps[row, 3] = t, h, y[0], end[0]
+            steps[row, 4], steps[row, 5] = h * k1[0], h * last[0]
+            t, y, k1, count = t + h, end, last, count + 1
+    return y[0]
+
+
+def hutchinson(points: np.ndarray, rtol: float) -> np.ndarray:
+    """The density at t_max, for each row of (r, tau)."""
+    steps = np.empty((_KEPT, 6))
+    return np.array([_hutchinson_end(steps, r, tau, rtol) for r, tau in points])

@@ -23,6 +23,11 @@ _PESTS = {
     "extinction": {"x": job.THRESHOLD},
     "events": [{"every": "gap", "set": {"y": "y + release"}}],
 }
+_HUTCHINSON = {
+    "parameters": {"r": 1.8, "tau": 1},
+    "equations": {"N": "r * N * (1 - delay(N, tau))"},
+    "initial": {"N": delayed.HUTCHINSON_START},
+}
 _LARGEST = """{
     "indices": {"i": 512, "j": "i"},
     "tables": {"A": (np.random.default_rng(0).random((512, 512)) / 512).tolist()},
@@ -85,8 +90,8 @@ def _compare(name: str, scenario: Scenario, axes: dict[str, Any], plain: Any, co
 
     def ours() -> np.ndarray:
         outputs = solve(scenario._spec.problem, columns).outputs
-        exponent = outputs.get("lyapunov", np.nan)
-        return np.where(np.isnan(exponent), outputs["survival_time"], exponent)
+        answer = outputs.get("lyapunov", outputs.get("final_N", np.nan))
+        return np.where(np.isnan(answer), outputs["survival_time"], answer)
 
     # The loop takes its exponent between the two ends of a run, and ours over whole cycles. They
     # differ by a few e-folds over t_max.
@@ -133,6 +138,8 @@ def main(quick: bool) -> None:
     late = Scenario("variable-territory-delay", "alternating")
     axes = {"T1": (0, 50), "T2": (0, 50)}
     _compare("a delay", late, axes, lambda points: delayed.survival(points, 1e-7), count // 16)
+    cycles, axes = Scenario(_HUTCHINSON, outputs="final_N"), {"r": (1.6, 2.2), "tau": (1, 1.3)}
+    _compare("a long delay", cycles, axes, lambda rows: delayed.hutchinson(rows, 1e-7), count // 32)
     if not quick:
         seconds = {name: _first_point(model) for name, model in _COMPILED.items()}
         for name, each in seconds.items():
