@@ -19,9 +19,9 @@ pytestmark = pytest.mark.checked
 RATES = np.array([0.5, 1, 2])
 
 
-@pytest.fixture(params=["written out", "interpreted"])
+@pytest.fixture(params=["written out", "loops"])
 def form(request, monkeypatch):
-    if request.param == "interpreted":
+    if request.param == "loops":
         monkeypatch.setattr(programs, "_MOST_WRITTEN", 0)
 
 

@@ -265,7 +265,7 @@ def compare_dynamics(variant, expectation, findings):
 
 
 def form_of_kernel(structure):
-    """Have most structures interpreted, as large models are, since that compiles sooner."""
+    """Have most structures run as loops, as large models do, since that compiles sooner."""
     if structure.number % WRITTEN_OUT_ONE_IN == 0:
         return nullcontext()
     return patch.multiple(programs, _MOST_WRITTEN=0, _MOST_WRITTEN_IF_INDEXED=0)

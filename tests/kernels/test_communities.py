@@ -143,7 +143,7 @@ BUSY = {
 
 
 @pytest.mark.parametrize("method", ["rkf45", pytest.param("dop853", marks=pytest.mark.long)])
-def test_a_model_gives_the_same_from_a_table_as_written_out(method, monkeypatch):
+def test_a_model_gives_the_same_in_loops_as_written_out(method, monkeypatch):
     def run():
         names = ["final_x", "mean_both", "max_P", "cv_N"]
         scenario = pp.Scenario(BUSY, "symmetric", outputs=names, method=method)

@@ -61,8 +61,8 @@ def test_two_stages_die_out_as_in_a_plain_simulation():
 def test_a_model_from_the_table_of_operations_has_the_same_bits(monkeypatch):
     written = finals(make_problem(TWO_STAGES, folder=None), 500)
     monkeypatch.setattr(programs, "_MOST_WRITTEN", 0)
-    interpreted = finals(make_problem(TWO_STAGES, folder=None), 500)
-    np.testing.assert_array_equal(written["survival_time"], interpreted["survival_time"])
+    looped = finals(make_problem(TWO_STAGES, folder=None), 500)
+    np.testing.assert_array_equal(written["survival_time"], looped["survival_time"])
 
 
 @pytest.fixture(scope="module")
@@ -273,7 +273,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize(
-    ("kind", "is_interpreted"),
+    ("kind", "is_looped"),
     [
         ("equations", False),
         pytest.param("reactions", False, marks=pytest.mark.long),
@@ -281,8 +281,8 @@ CHANGES = {
         *(pytest.param(kind, True, marks=pytest.mark.long) for kind in CHANGES),
     ],
 )
-def test_events_and_initial_values_draw_with_every_stepper(kind, is_interpreted, monkeypatch):
-    if is_interpreted:
+def test_events_and_initial_values_draw_with_every_stepper(kind, is_looped, monkeypatch):
+    if is_looped:
         monkeypatch.setattr(programs, "_MOST_WRITTEN", 0)
     problem = make_problem(THINNING | CHANGES[kind], folder=None)
     found = finals(problem, 5000)

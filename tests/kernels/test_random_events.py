@@ -247,7 +247,7 @@ def test_outputs_of_a_smooth_path_are_refused(output):
 @pytest.mark.long
 @pytest.mark.parametrize("size", [2, 30])
 def test_each_member_has_its_own_pure_birth_process(size):
-    """With 30 members the model runs from the table of operations."""
+    """With 30 members the model runs as loops."""
     model = patches(size, rate="f * N[i] / i", each="i")
     found = runs(pp.Scenario(model, outputs=["final_N_1", "final_N_2"]), 3000)
     first, second = found["final_N_1"], found["final_N_2"]

@@ -47,7 +47,7 @@ def random_expression(chance, values, depth):
 
 @pytest.mark.parametrize(("table", "count"), [("next", 24), ("next", 200), ("equations", 16)])
 def test_random_expressions_equal_numpy(table, count):
-    """A few are written out as code, and many are run from a table. In equations, the states move
+    """A few are written out as code, and many are run as loops. In equations, the states move
     in straight lines through every switch."""
     chance = np.random.default_rng(count)
     given = dict(zip(["a", "x0", "y0"], chance.uniform(-2, 2, (3, 40)), strict=True))

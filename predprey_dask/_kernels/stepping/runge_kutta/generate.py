@@ -189,14 +189,16 @@ def _reading_rows(system: System, programs: Programs) -> list[list[Operation]]:
         Operation(staged(block + RungeKuttaVariable.rates), "=", (rate,))
         for block, rate in zip(variables, system.rates, strict=True)
     ]
-    listed = [
-        programs.preparation,
-        programs.at_every_stage + results,
-        programs.at_every_stage + programs.at_ends + results,
-        programs.at_every_stage + programs.at_ends + programs.between_steps + results,
-        programs.guard,
+    preparation, every_stage, ends, between_steps, guard, results = (
+        [operation.renamed(rows) for operation in program] for program in (*programs, results)
+    )
+    return [
+        preparation,
+        every_stage + results,
+        every_stage + ends + results,
+        every_stage + ends + between_steps + results,
+        guard,
     ]
-    return [[operation.renamed(rows) for operation in program] for program in listed]
 
 
 def _weighted_rates(weights: Iterable[float]) -> str:
