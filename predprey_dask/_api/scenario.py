@@ -35,9 +35,10 @@ class Scenario:
     rtol
         The solver's relative tolerance.
     method
-        "rkf45", "dop853", "dop87" (the fastest on smooth models), or "auto", which takes the
-        first, or the second for tight tolerances. Reactions are "exact" by default; "tau-leap"
-        approximates, and the first three give their mean field.
+        "rkf45", "dop853", "dop87" (the fastest on smooth models), "rosenbrock" (for stiff ones), or
+        "auto", which takes the first, the second for tight tolerances, and the fourth for a point
+        that proves stiff. Reactions are "exact" by default; "tau-leap" approximates, and the first
+        four give their mean field.
     max_steps
         After which a point fails. The default grows with t_max.
     max_step

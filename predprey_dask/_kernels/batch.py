@@ -24,6 +24,7 @@ from .lanes.layout import KernelLayout
 from .lanes.room import lanes_that_fit
 from .lanes.state import Batch, Lane, Variable
 from .observing.interface import ObserverState, Subject, notify_source, observer_of
+from .observing.trace import trace_table
 from .observing.traits import traits_of
 from .running import run_kernel
 from .stepping.interface import Assembly, Request, Solver, driver_source, stepper_for
@@ -51,6 +52,13 @@ class Wanted(NamedTuple):
     variable: int | None  # the index of the species or term, or None if it is of the whole run
 
 
+class Tracing(NamedTuple):
+    """A request for each point's trajectory, with these variables and all the climates."""
+
+    times: np.ndarray
+    variables: Sequence[int]
+
+
 @dataclass(frozen=True)
 class Observation:
     """A request for one observer: which it is, the variables to follow, and what it is given.
@@ -66,11 +74,14 @@ class Observation:
 
 @dataclass(frozen=True)
 class BatchResult:
-    """What a kernel gives for a batch. `status` and `steps` have an entry for each point."""
+    """What a kernel gives for a batch. Its first four arrays have an entry for each point."""
 
     status: np.ndarray
     steps: np.ndarray
+    step_budgets: np.ndarray
+    decay_integrals: np.ndarray  # see `Lane.decay_integral`
     outputs: np.ndarray  # a line for each that was wanted
+    trace: np.ndarray  # by point, by time, and then by variable or climate
     seconds: float  # of processor time
     notice_counts: dict[str, int]  # how many points had each notice
 
@@ -84,14 +95,24 @@ def run_batch(
     solver: Solver,
     further_observations: Sequence[Observation] = (),
     starts: np.ndarray | None = None,
+    tracing: Tracing | None = None,
 ) -> BatchResult:
     """Solve a batch of points: lay out a kernel, give it the inputs, run it, and read the outputs.
 
     `climates` holds the main climate under the name "climate", and each driver under its own.
     `further_observations` are made besides those that `wanted` needs. `starts`, with a line for
-    each species, take the place of the model's initial values. If `solver.cancel` is set during the
-    run, `Cancelled` is raised.
+    each species, take the place of the model's initial values. With `tracing`, the result has each
+    point's trace. If `solver.cancel` is set during the run, `Cancelled` is raised.
+
+    The solver's stiff method is not used here. `stiff_points.solve_points` does that.
     """
+    trace = np.empty((point_count, 0, 0))
+    if tracing is not None:
+        width = len(tracing.variables) + len(climates)
+        # The observer `trace` reads the times from `table`, and fills `trace` during the run.
+        table, trace = trace_table(tracing.times, point_count, width)
+        observation = Observation("trace", tracing.variables, table=table)
+        further_observations = [*further_observations, observation]
     observations = observations_for(model, climates, wanted, further_observations)
     request = request_for(model, climates, wanted, solver, observations, min(point_count, LANES))
     with collector_paused():
@@ -107,8 +128,7 @@ def run_batch(
     _set_inputs(layout, parameter_rows, values, starts)
     observed_rows = _add_observers(layout, observations, request.lanes_in_use)
 
-    # When a point ends, the kernel copies these rows to `outputs`. The first two are its status and
-    # its count of steps.
+    # When a point ends, the kernel copies these rows to `outputs`. The first is its status.
     output_rows = [*ALWAYS_DEFINED_ROWS, *(_row_of(each, layout, observed_rows) for each in wanted)]
     outputs = np.empty((len(output_rows), point_count))
     notice_counts = np.zeros((len(layout.variables), len(SolverNotice)))
@@ -127,11 +147,32 @@ def run_batch(
     seconds = run_kernel(driver_source(request), layout, solver.cancel)
     if solver.cancel[0]:
         raise Cancelled
-    status, steps = outputs[: len(ALWAYS_DEFINED_ROWS)]
+    status, steps, step_budgets, decay_integrals = outputs[: len(ALWAYS_DEFINED_ROWS)]
     results = outputs[len(ALWAYS_DEFINED_ROWS) :]
+    notices = _by_key(model, notice_counts)
     return BatchResult(
-        status.astype(np.uint8), steps, results, seconds, _by_key(model, notice_counts)
+        status.astype(np.uint8),
+        steps,
+        step_budgets,
+        decay_integrals,
+        results,
+        trace,
+        seconds,
+        notices,
     )
+
+
+def of_points(values: Values, chosen: np.ndarray) -> Values:
+    """Return the values of some of the points, which a mask or their indices choose.
+
+    A value that is one number is shared by all points, and stays as it is.
+    """
+    if chosen.dtype == bool and chosen.all():
+        return values
+    return {
+        name: np.asarray(value)[chosen] if np.ndim(value) else value
+        for name, value in values.items()
+    }
 
 
 def observations_for(
@@ -198,6 +239,8 @@ def _set_solver(
             Lane.continues_after_extinction: request.continues_after_extinction,
             Lane.least_step_budget: max_steps or assembly.least_step_budget,
             Lane.step_budget_per_time: 0 if max_steps else budget_per_time,
+            Lane.hands_over: request.solver.stiff_method is not None,
+            Lane.gives_up_early: request.solver.gives_up_early,
         }
     )
 

@@ -14,8 +14,9 @@ from .._spec.model.structure import Model
 from .._spec.outputs.kinds import Status
 from .._spec.problem import TIGHTEST_RTOL
 from .._spec.uncertainty.quasi_random import OWN_SEED
-from .batch import BatchResult, Observation, Values, Wanted, run_batch
+from .batch import BatchResult, Observation, Values, Wanted
 from .stepping.interface import Solver
+from .stiff_points import solve_points
 
 # States are worked out at this many equal phases of a cycle. Each point starts from the one before
 # its own phase, from which a single step usually takes it there.
@@ -71,7 +72,7 @@ class _Cycles:
         repeat = _REPEAT_IN_TOLERANCES * self._solver.rtol
         observations = [Observation("limit_cycle", [model.predator], repeat)]
         solver = replace(self._solver, tries_single_step=False)
-        return run_batch(model, _CLIMATES, values, len(cycles), wanted, solver, observations)
+        return solve_points(model, _CLIMATES, values, len(cycles), wanted, solver, observations)
 
     def advanced(self, cycles: np.ndarray, states: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Return each state as it is after its own length of time, with the climate at 0.
@@ -82,7 +83,7 @@ class _Cycles:
         moving, later = times > _NO_TIME, states.copy()
         values = self._values(cycles[moving], times[moving])
         solver, count = replace(self._solver, tries_single_step=True), int(moving.sum())
-        result = run_batch(
+        result = solve_points(
             self._model, _CLIMATES, values, count, self._finals, solver, starts=states[:, moving]
         )
         later[:, moving] = result.outputs

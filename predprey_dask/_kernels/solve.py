@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from .._spec.methods import choose_method
+from .._spec.methods import choose_method, choose_stiff_method
 from .._spec.model.structure import Model
 from .._spec.outputs.kinds import Status
 from .._spec.problem import Problem
 from .._spec.uncertainty.quasi_random import OWN_SEED
-from .batch import Observation, Values, Wanted, observations_for, request_for, run_batch
+from .batch import Tracing, Values, Wanted, observations_for, of_points, request_for
 from .compiling import clock
 from .compiling.cache import PartSource
 from .equations.programs import IMPORTS
 from .equations.tangents import with_tangents
 from .margins import margins
-from .observing.trace import trace_table
 from .phase import starts_on_cycle
 from .stepping.interface import Solver, stepper_for
+from .stiff_points import solve_points
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,8 @@ def solver_for(problem: Problem, **changes: Any) -> Solver:
     """Return the problem's own solver, with changes to any of the fields of `Solver`."""
     method = choose_method(problem.model, problem.method, problem.rtol)
     solver = Solver(problem.rtol, method, problem.max_steps, problem.max_step, problem.dt)
-    return replace(solver, **changes)
+    stiff_method = problem.stiff_method or choose_stiff_method(problem.model, problem.method)
+    return replace(replace(solver, stiff_method=stiff_method), **changes)
 
 
 def solve(
@@ -88,7 +89,7 @@ def _with_margins(problem: Problem, columns: Values, solver: Solver, plain: Outc
         Return each one's status and whether it survived. The run is kept in `runs`, so that its
         steps, time and notices are counted.
         """
-        changed = {**_of_points(columns, points), margin.name: values}
+        changed = {**of_points(columns, points), margin.name: values}
         # None asks for no trajectory.
         runs.append(_solve_once(survival_only, changed, len(points), solver, None))
         return runs[-1].status, runs[-1].outputs["survived"]
@@ -126,12 +127,12 @@ def _solve_once(
     parameters = {name: np.asarray(column) for name, column in columns.items() if name != OWN_SEED}
     is_allowed = np.broadcast_to(problem.allows(parameters), point_count)
     status = np.where(is_allowed, np.uint8(Status.OK), np.uint8(Status.INVALID))
-    values, starts = _of_points({**problem.values, **columns}, is_allowed), None
+    values, starts = of_points({**problem.values, **columns}, is_allowed), None
     if "phase" in values:
         allowed_count = int(is_allowed.sum())
         cycle_status, _, starts = starts_on_cycle(problem.model, values, allowed_count, solver)
         status[is_allowed], has_cycle = cycle_status, cycle_status == Status.OK
-        values, starts = _of_points(values, has_cycle), starts[:, has_cycle]
+        values, starts = of_points(values, has_cycle), starts[:, has_cycle]
         if problem.model.reactions and problem.is_stochastic:
             starts = np.rint(starts)  # reactions count whole individuals
 
@@ -139,19 +140,14 @@ def _solve_once(
     run_count = int(is_run.sum())
     model, wanted = _model_and_outputs(problem)
     variables = model.visible if traced is None else [model.visible[i] for i in traced]
-    width = len(variables) + len(problem.climates)
-    observations, paths = [], np.empty((run_count, 0, width))
-    if times is not None:
-        # The observer `trace` reads the times from `table`, and fills `paths` during the run.
-        table, paths = trace_table(times, run_count, width)
-        observations.append(Observation("trace", variables, table=table))
-    batch = run_batch(
-        model, problem.climates, values, run_count, wanted, solver, observations, starts
+    tracing = None if times is None else Tracing(times, variables)
+    batch = solve_points(
+        model, problem.climates, values, run_count, wanted, solver, starts=starts, tracing=tracing
     )
     status[is_run] = batch.status
     lines = zip(problem.outputs, batch.outputs, strict=True)
     outputs = {output.name: _for_all_points(line, is_run) for output, line in lines}
-    trace = _for_all_points(paths, is_run)
+    trace = _for_all_points(batch.trace, is_run)
     return Outcomes(
         status, outputs, int(batch.steps.sum()), trace, batch.seconds, batch.notice_counts
     )
@@ -164,19 +160,6 @@ def _for_all_points(results: np.ndarray, is_run: np.ndarray) -> np.ndarray:
     spread = np.full((len(is_run), *results.shape[1:]), np.nan)
     spread[is_run] = results
     return spread
-
-
-def _of_points(values: Values, chosen: np.ndarray) -> Values:
-    """Return the values of some of the points, which a mask or their indices choose.
-
-    A value that is one number is shared by all points, and stays as it is.
-    """
-    if chosen.dtype == bool and chosen.all():
-        return values
-    return {
-        name: np.asarray(value)[chosen] if np.ndim(value) else value
-        for name, value in values.items()
-    }
 
 
 def _model_and_outputs(problem: Problem) -> tuple[Model, list[Wanted]]:

@@ -5,6 +5,7 @@ equations for its expected rates of change, which a pair can solve.
 """
 
 from .._errors import InputError, unknown
+from .model.dependence import has_switches
 from .model.structure import Model
 from .parameters import Parameter
 
@@ -19,6 +20,8 @@ DEFAULT_DT = 0.05
 # RKF45, the paper's method, serves at ordinary tolerances. Below this one, it is far slower than a
 # pair of higher order.
 HIGH_ORDER_BELOW = 1e-8
+# On the main model, dop87 has the error of dop853 at a tolerance this many times looser.
+_LOOSER_FOR_DOP87 = 20
 _DT = Parameter("dt", DEFAULT_DT, min=1e-9, max=1e12)
 
 
@@ -72,3 +75,33 @@ def choose_method(model: Model, method: str, rtol: float) -> str:
     if model.has_diffusion:
         return TRAPEZOID
     return EXACT if model.reactions else choose_pair(method, rtol)
+
+
+def choose_stiff_method(model: Model, method: str) -> str | None:
+    """Return the method for the points that are too stiff for a pair, or None if they are to fail.
+
+    Only "auto" changes its method, and only for differential equations.
+    """
+    has_no_pair = model.is_map or model.has_diffusion or model.reactions
+    return ROSENBROCK if method == "auto" and not has_no_pair else None
+
+
+def choose_for_level(
+    model: Model, method: str, rtol: float, needed_rtol: float
+) -> tuple[str, float]:
+    """Return the method and the tolerance of a new level. `method` and `rtol` are the spec's.
+
+    `needed_rtol` is the tolerance that the level's pixels need. Where that is tighter than the
+    spec's, "auto" is free to take the pair that is fastest at equal error. For a smooth model that
+    is dop87. Where switches, events or delays cut the steps short, it is no faster than dop853.
+    """
+    chosen = choose_method(model, method, needed_rtol)
+    if method == "auto" and chosen == "dop853" and needed_rtol < rtol and _is_smooth(model):
+        to_two_digits = float(f"{_LOOSER_FOR_DOP87 * needed_rtol:.1e}")
+        return "dop87", min(rtol, to_two_digits)
+    return chosen, needed_rtol
+
+
+def _is_smooth(model: Model) -> bool:
+    """Return whether a model is differential equations with no switch, event or delay."""
+    return not (model.is_map or model.events or model.delays or has_switches(model))

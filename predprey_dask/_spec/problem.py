@@ -67,6 +67,8 @@ class Problem:
     dt: float | None
     uncertain: Uncertain
     margin: Margin | None = None
+    # This is no key of a spec. With a named pair, it lets a point be solved as a store's level is.
+    stiff_method: str | None = None
 
     @property
     def year(self) -> float:

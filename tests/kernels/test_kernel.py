@@ -139,7 +139,7 @@ def test_edge_points_end_with_a_value_or_a_status(values, time, status):
 
 def test_a_blow_up_or_a_stiff_point_spares_its_neighbours():
     rates = model("a * N^2 - k * (N - 1 - 0.5 * sin(t))", parameters={"a": 0, "k": 0})
-    found = pp.Scenario(rates).evaluate(a=[1, 0, -1], k=[0, 1e7, 0])
+    found = pp.Scenario(rates, method="rkf45").evaluate(a=[1, 0, -1], k=[0, 1e7, 0])
     assert found["status"].values.tolist() == [Status.BLOW_UP, Status.STEP_LIMIT, Status.OK]
     np.testing.assert_allclose(found["final_N"], [np.nan, np.nan, 1 / 151], rtol=1e-5)
 

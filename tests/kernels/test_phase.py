@@ -46,13 +46,13 @@ def test_the_cycle_is_the_points_own(capacity):
 
 
 def test_a_cycle_is_found_once_for_each_unforced_set(monkeypatch):
-    settled, original = [], phase.run_batch
+    settled, original = [], phase.solve_points
 
     def counting(model, climate, values, points, *args, **options):
         settled.append(points * ("starts" not in options))
         return original(model, climate, values, points, *args, **options)
 
-    monkeypatch.setattr(phase, "run_batch", counting)
+    monkeypatch.setattr(phase, "solve_points", counting)
     random = np.random.default_rng(0).random((3, 60))
     BUMP.evaluate(phase=random[0], e=random[1], T=random[2], K=np.tile([7, 8], 30))
     assert sum(settled) == 2

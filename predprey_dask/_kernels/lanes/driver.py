@@ -8,14 +8,17 @@ from ..._spec.notices import SolverNotice
 from ..compiling.jit import scalar
 from ..compiling.primitives import in_lane, lowest_bit, raw_rows
 from .masks import has_lane, without_lowest_lane
-from .state import OK, PRESENT, RUNNING, Lane, variable_at
+from .state import OK, PRESENT, RUNNING, STEP_LIMIT, Lane, variable_at
 
 AnyLane = TypeVar("AnyLane", bound=Lane)
 
 # These lead the outputs of every batch. Unlike the others, they have a value if the point fails.
-ALWAYS_DEFINED_ROWS = Lane.status, Lane.steps_taken
+ALWAYS_DEFINED_ROWS = Lane.status, Lane.steps_taken, Lane.step_budget, Lane.decay_integral
 _ALWAYS_DEFINED_COUNT = len(ALWAYS_DEFINED_ROWS)
 _NOTICE_KINDS = len(SolverNotice)
+# A pair that may give up early does so once it has taken this many steps more than it would at
+# this multiple of the pace that its budget allows. The head start lets it pass a brief, fast phase.
+_HEAD_START, _HOPELESS_PACE = 4096.0, 1.5
 
 
 def driver(
@@ -77,7 +80,10 @@ def _load_point(lane: Lane, point: int) -> None:
     lane.survival_time, lane.survived = lane.t_max, True
     # `// 1` rounds down and keeps a float.
     lane.step_budget = max(lane.least_step_budget, lane.step_budget_per_time * lane.t_max // 1)
-    lane.steps_left = lane.step_budget
+    lane.steps_left, lane.decay_integral = lane.step_budget, 0.0
+    if lane.gives_up_early:
+        lane.reserve_at_start = lane.step_budget - _HEAD_START
+        lane.reserve_per_time = _HOPELESS_PACE * lane.step_budget / lane.t_max
     lane.t, lane.is_past_burn_in, lane.events_fired = 0.0, False, 0.0
     for i in range(lane.variable_count):
         variable = variable_at(lane, i)
@@ -89,8 +95,8 @@ def _load_point(lane: Lane, point: int) -> None:
 def _store_results(lane: Lane) -> None:
     """Copy the outputs of a point that has ended into the batch, and count its notices.
 
-    A point that has failed gets NaN for all but its status and its count of steps. A variable's
-    `notices` has one bit for each kind.
+    A point that has failed gets NaN for all but ALWAYS_DEFINED_ROWS. A variable's `notices` has one
+    bit for each kind. Those of a point that is handed over are left to the method that solves it.
 
     `rows` is the lane's buffer, read by offset. `batch.output_rows` lists the offset of each
     output, and `batch.outputs` has a line for each, with a value for every point.
@@ -101,6 +107,8 @@ def _store_results(lane: Lane) -> None:
         is_defined = lane.status == OK or line < _ALWAYS_DEFINED_COUNT
         value = rows[int(batch.output_rows[line])] if is_defined else math.nan
         batch.outputs[line * batch.point_count + lane.point] = value
+    if lane.hands_over and lane.status == STEP_LIMIT:
+        return
     for i in range(lane.variable_count):
         notices = variable_at(lane, i).notices
         if notices:

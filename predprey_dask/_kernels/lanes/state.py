@@ -96,11 +96,19 @@ class Lane(Block):
     least_step_budget = Number()
     step_budget_per_time = Number()
     step_budget = Number()
+    # A pair `hands_over` a point on which it runs out of steps, to be solved by a stiff method. If
+    # it `gives_up_early`, it has also run out once its steps left fall to `reserve_at_start`, less
+    # `reserve_per_time` for each unit of time that it has covered.
+    hands_over = Flag()
+    gives_up_early = Flag()
+    reserve_at_start = Number()
+    reserve_per_time = Number()
 
     status = Number()
     survival_time = Number()
     survived = Flag()
     steps_taken = Number()
+    decay_integral = Number()  # of the fastest rate of decay. Only a stiff method works it out
 
     # How many of each further block there are, and the offset of the first.
     species_count = Count()

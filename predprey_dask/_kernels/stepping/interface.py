@@ -18,13 +18,15 @@ from ..lanes.state import Lane
 
 @dataclass(frozen=True)
 class Solver:
-    """The method and its settings. All but the last three are keys of a spec."""
+    """The method and its settings. The first five are keys of a spec."""
 
     rtol: float
     method: str
     max_steps: int | None = None
     max_step: float | None = None
     dt: float | None = None
+    stiff_method: str | None = None  # It solves the points on which a pair uses up its steps.
+    gives_up_early: bool = False  # on a point that falls far behind. See `stiff_points`
     # The longest step as a fraction of t_max, so that a state at rest is still looked at.
     longest_fraction: float = 1 / 16
     tries_single_step: bool = False  # for a run that is known to be very short

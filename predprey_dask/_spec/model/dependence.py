@@ -131,6 +131,11 @@ def _has_factor(tree: Tree, name: str) -> bool:
     return tree == name
 
 
+def has_switches(model: Model) -> bool:
+    """Return whether a formula that a run evaluates has an operator whose value jumps."""
+    return any(operators_in(tree).intersection(JUMPING_OPERATORS) for tree in model.formulas_in_use)
+
+
 def names_that_follow(model: Model, names: Collection[str]) -> set[str]:
     """Return the given names, and the terms that read any of them, directly or through others."""
     found = set(names)

@@ -19,6 +19,11 @@ class RosenbrockRows(Block):
     time_weight = Number()  # of the rates' derivatives by time, at the stage in hand
     weight_of_check = Number()  # of the interpolant's error. It is 0 if the step is not checked
 
+    # See `decay`: the fastest rate of decay, the sum of all, and where the integral has got to.
+    fastest_decay = Number()
+    total_decay = Number()
+    decay_time = Number()
+
     # The part and the tables of `factor_loops`. The part is 0 for a small matrix.
     factor_loops = Part()
     equations = ArrayAddress()
@@ -120,6 +125,7 @@ class RungeKuttaVariable(Variable):
     # See `rosenbrock.step`.
     carried_increments = Number()  # the weighted sum of earlier increments that a stage needs
     increment = Number()  # what the stage gives
+    decay = Number()  # of a species: minus its diagonal entry of the Jacobian, in the last attempt
     error_factor = Number()  # by which the estimate of the error falls short
 
     # For a switch. Its value is its distance plus a small margin. See `state_switches`.

@@ -13,7 +13,7 @@ from ...compiling.jit import inlined, scalar
 from ...compiling.primitives import bit_count, call, in_lane, lowest_bit
 from ...forcing.pieces import climate_at, enter_piece, start_climate
 from ...lanes.interpolant import end_rate
-from ...lanes.state import BLOW_UP, NEGATIVE_RATE, OK, RUNNING, STEP_LIMIT, has_threshold
+from ...lanes.state import BLOW_UP, NEGATIVE_RATE, OK, RUNNING, SLIDING, STEP_LIMIT, has_threshold
 from ...observing.interface import (
     ON_END,
     ON_JUMP,
@@ -37,7 +37,7 @@ from .levels import (
     start_species,
 )
 from .state import RungeKuttaLane, variable_at
-from .vector_step import WHOLE_ATTEMPT
+from .vector_step import WHOLE_ATTEMPT, is_out_of_steps
 
 # Of the longest step. A species that starts very near 0 would otherwise make the first step tiny.
 _SHORTEST_FIRST_STEP = 1e-9
@@ -120,9 +120,8 @@ def _attend_in_full(lane: RungeKuttaLane) -> None:
     """
     has_moved = lane.is_accepted and lane.step_length > 0
     lane.is_accepted, lane.is_fitted = False, lane.fits_every_step
-    if lane.steps_left <= 0:
-        lane.status = STEP_LIMIT
-        _handle_discontinuity(lane, AT_STEP_LIMIT)
+    if is_out_of_steps(lane):
+        _end_for_lack_of_steps(lane)
         return
     if not has_moved:  # the step has shrunk to nothing, as it does before a singularity
         lane.status = BLOW_UP
@@ -142,6 +141,20 @@ def _attend_in_full(lane: RungeKuttaLane) -> None:
         _keep_step(lane)
     if lane.status == RUNNING:
         _do_what_is_due(lane)
+
+
+@inlined
+def _end_for_lack_of_steps(lane: RungeKuttaLane) -> None:
+    """End a point with STEP_LIMIT, or with the cause if events or switches have used its budget.
+
+    The errors of a pair on a stiff point can flip a switch back and forth. So what looks like
+    sliding is handed over too, and the stiff method names the cause if it also fails.
+    """
+    lane.status = STEP_LIMIT
+    if lane.steps_left <= 0:
+        _handle_discontinuity(lane, AT_STEP_LIMIT)
+    if lane.hands_over and lane.status == SLIDING:
+        lane.status = STEP_LIMIT
 
 
 @inlined

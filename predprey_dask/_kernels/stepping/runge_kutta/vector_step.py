@@ -188,6 +188,13 @@ def apply_guard(lane: RungeKuttaLane, is_resolved: bool, next_length: float) -> 
 
 
 @inlined
+def is_out_of_steps(lane: RungeKuttaLane) -> bool:
+    """Return whether a point has used up its steps, or all but a reserve if it gives up early."""
+    reserve = fma(-lane.reserve_per_time, lane.t, lane.reserve_at_start)
+    return lane.steps_left <= larger(reserve, 0.0)
+
+
+@inlined
 def finish_attempt(
     lane: RungeKuttaLane, is_accepted: bool, next_length: float, has_crossed: bool
 ) -> bool:
@@ -201,4 +208,4 @@ def finish_attempt(
     lane.next_length = larger(next_length, select(is_accepted, lane.length_before_cut, 0.0))
     is_stalled = lane.step_length <= select(is_accepted, 0.0, _SHORTEST_STEP * lane.t)
     is_due = has_crossed | (lane.step_end >= lane.attention_time)
-    return (is_accepted & is_due) | (lane.steps_left <= 0) | is_stalled
+    return (is_accepted & is_due) | is_out_of_steps(lane) | is_stalled

@@ -35,6 +35,7 @@ from .coefficients import (
     TIME_WEIGHTS,
     VALUE_WEIGHTS,
 )
+from .decay import add_to_decay_integrals
 from .factor_loops import FACTORISE, SOLVE
 from .judging import finish_curves, judge
 
@@ -98,6 +99,7 @@ def advance(lanes: RungeKuttaLane, _: int) -> int:
         advance_all_variables(lanes, LAST_STAGE, True)
     else:
         advance_all_variables(lanes, LAST_STAGE, False)
+    add_to_decay_integrals(lanes)
     return 0
 
 

@@ -117,7 +117,7 @@ class RosenbrockSystem(System):
         layout, matrix = self.layout, self._matrix()
         at_start = self._factors.factorisation(matrix) | self._kept_from_start()
         at_stage = self._factors.solution(self._right_side())
-        at_end, longest_step = self._judged_at_end(), self._longest_step()
+        at_end, longest_step = self._judged_at_end() | self._decays(), self._longest_step()
         # `hazards` judges whether a rate is negative against its rounding.
         hazard_roundings = self._bounds(
             {self._row(i, Variable.cancelling_terms): self.rates[i] for i in self.hazards}
@@ -279,6 +279,14 @@ class RosenbrockSystem(System):
         stores = {self._row(i, Variable.error_factor): factor for i, factor in factors.items()}
         for i in range(self.variable_count):
             stores[self._stage_row(i, FORMULA_AT_END)] = self._rate(i)
+        return stores
+
+    def _decays(self) -> Stores:
+        """Return the stores of each species' `decay`. Of the step's two ends, the slower counts."""
+        stores = {}
+        for i in range(self.species_count):
+            at_start = self._live(self._stiffness_rows[i]) - self._shift
+            stores[self._row(i, Variable.decay)] = (-self._jacobian[i][i]).at_most(at_start)
         return stores
 
     def _sign_of_pivot(self, i: int) -> Value:
