@@ -40,6 +40,7 @@ nav:
       - your-own-model.md
       - model-kinds.md
       - space.md
+      - stiff.md
       - chance.md
       - draws.md
       - specs.md

@@ -17,7 +17,7 @@ _SIZES = {1: 1024, 4: 1024, 16: 512}
 _MEASURES = ("in all", "outside the kernel", "outside the solver")
 # It runs in both versions. For each line that it reads, it computes a map of a model that takes one
 # step. It prints the nanoseconds of processor time for each point in each of _MEASURES, and then a
-# checksum of the stored tiles and records.
+# checksum of the stored tiles.
 _TIMER = """
 import gc, hashlib, json, pathlib, sys, tempfile, time
 import predprey_dask as pp
@@ -50,7 +50,7 @@ for line in sys.stdin:
         began = time.process_time()
         points = atlas.compute(size, samples, workers=1, progress=False).trajectories
         seconds = time.process_time() - began
-        files = sorted([*store.glob("*/*/c.*"), *store.glob("*/samples/commits/*")])
+        files = sorted(store.glob("*/*/c.*"))
         bits = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     measures = [seconds, seconds - sum(kernel_seconds), seconds - sum(solver_seconds)]
     print(json.dumps([*(1e9 * each / points for each in measures), bits]), flush=True)

@@ -190,7 +190,7 @@ class Atlas:
         fractions = self._window(window, ranges)
         return zoom(self._store, fractions, size, samples, adaptive, follow, effort, part)
 
-    @axes_before_options("variable")
+    @axes_before_options("variable", "redo_failed")
     def refine(
         self,
         window: Ranges = None,
@@ -200,6 +200,7 @@ class Atlas:
         error: float | None = None,
         variable: str = "survival_time",
         level: int | None = None,
+        redo_failed: bool = False,
         workers: int | None = None,
         client: Any = None,
         progress: bool | Watcher = True,
@@ -224,6 +225,9 @@ class Atlas:
             "survival_time" or "survival_fraction".
         level
             Refine only this level.
+        redo_failed
+            Add no samples, but solve again the points that failed in a store which was begun with
+            no method for stiff models.
         workers, client, progress, dry_run, budget, seconds, stop
             Where to compute and for how long, as in `compute`.
 
@@ -231,10 +235,14 @@ class Atlas:
         --------
         >>> atlas.refine(T1=(0, 3), T2=(0, 3), samples=2, level=1)
         """
-        from .._atlas.computing import refine
+        from .._atlas.computing import redo, refine
+        from .._atlas.targets import refuse_samples_in_redo
 
         effort = Effort(workers, client, progress, dry_run, budget, seconds, stop)
         fractions = self._window(window, ranges)
+        if redo_failed:
+            refuse_samples_in_redo(samples, error)
+            return redo(self._store, fractions, level, effort)
         return refine(self._store, fractions, samples, error, level, variable, effort)
 
     @axes_before_options("follow")

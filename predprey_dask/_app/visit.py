@@ -166,7 +166,7 @@ class AtlasVisit(ModelVisit):
         problem = super()._problem(choice)
         solver = self.store.catalogue.levels.get(choice.get("level", -1))
         if solver:
-            return replace(problem, rtol=solver.rtol, method=solver.method)
+            return replace(problem, **dict(solver))
         return problem
 
     def refine(self, window: Any, samples: int) -> None:

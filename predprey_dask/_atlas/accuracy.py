@@ -84,7 +84,7 @@ def _compare_with_tighter_tolerance(
             "rtol": rtol,
             "longest_fraction": 1 / _MIN_STEPS,
             "max_steps": None,
-            "method": "dop853",
+            "method": "dop853" if settings.method == "rkf45" else settings.method,
         }
 
     agreements: list[np.ndarray] = []
@@ -92,12 +92,13 @@ def _compare_with_tighter_tolerance(
         stored = store.tiles.pixels(tile)
         if stored is None:
             continue
-        _, stored_pixels = stored
+        record, stored_pixels = stored
         samples = stored_pixels["samples"]
         eligible = np.flatnonzero(samples <= max(_MAX_SAMPLES, np.median(samples)))
         chosen = np.sort(random.permutation(eligible)[:pixels_per_tile])
         points = sample_points(spec, tile, chosen, np.zeros(len(chosen), int), samples[chosen])
-        solver = solver_for(spec.problem, **solver_changes)
+        stiff_method = settings.for_tile(record).stiff_method
+        solver = solver_for(spec.problem, **solver_changes, stiff_method=stiff_method)
         outcomes = solve(spec.problem, inputs_of(points), solver)
         new_pixels = with_samples_added(
             spec, empty_pixels(spec, len(chosen)), points, outcomes.outputs

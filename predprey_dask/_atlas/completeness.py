@@ -11,7 +11,7 @@ from .._lattice.pixels import Step
 from .._lattice.tiles import Box
 from .._store.format import roots
 from .._store.format.catalogue import Run
-from .._store.run_lists import MERGE, RECOVERED, split_name
+from .._store.run_lists import MERGE, RECOVERED, REDO, split_name, task_of
 from .._store.store import Store
 from .._sweep.report import plural
 
@@ -42,12 +42,12 @@ def _unfinished_reception(store: Store) -> str | None:
 
 def _unfinished_runs(store: Store, runs: Sequence[Run]) -> list[str]:
     # A box is done if a finished run took the same steps in it, as one that resumed the work did.
-    done = {repr((run.steps, box)) for run in runs if run.finished for box in run.boxes}
+    done = {repr((task_of(run), box)) for run in runs if run.finished for box in run.boxes}
     lines = {}  # by the work, so that several attempts at it are reported once
     for run in runs:
         if run.finished:
             continue
-        boxes = [box for box in run.boxes if repr((run.steps, box)) not in done]
+        boxes = [box for box in run.boxes if repr((task_of(run), box)) not in done]
         lacking = _count_lacking_tiles(store, boxes, run)
         if lacking:
             total = sum(Box.from_list(box).size for box in run.boxes)
@@ -60,7 +60,7 @@ def _unfinished_runs(store: Store, runs: Sequence[Run]) -> list[str]:
         if run.parts:
             name += f" of {name_parts(run.parts.trajectories, run.parts.total)}"
         subject = printable(f"The {name} that began at {run.started}")
-        lines[repr((run.steps, run.boxes))] = (
+        lines[repr((task_of(run), run.boxes))] = (
             f"{subject} is unfinished, {state}. Run the same command again to resume it."
         )
     return list(lines.values())
@@ -88,12 +88,14 @@ def _missing_parts(store: Store, runs: Sequence[Run]) -> list[str]:
 
 
 def _count_lacking_tiles(store: Store, boxes: Iterable[list[int]], run: Run) -> int:
-    """Return how many tiles are absent, or lack one of a run's steps, in disjoint boxes."""
+    """Return how many tiles are absent, or lack some of a run's work, in disjoint boxes."""
     steps = [Step(*step) for step in run.steps]
     wanted = [Box.from_list(box) for box in boxes]
     lacking = sum(box.size for box in wanted)
     for _, record in store.records_of_boxes(wanted):
-        if record and all(map(record.has_had, steps)):
+        if record is None or (run.command == REDO and record.lacks_stiff_method):
+            continue
+        if all(map(record.has_had, steps)):
             lacking -= 1
     return lacking
 

@@ -10,14 +10,17 @@ from .._errors import InputError, notify
 from .._lattice.samples import seed_columns
 from .._lattice.tiles import Window
 from .._store.format.catalogue import Parts
+from .._store.run_lists import REDO
 from .._store.store import Store
 from .._sweep.dry_run import DryRun
 from .._sweep.effort import Effort
 from .._sweep.notices import fence_notices, store_notices
+from .._sweep.packing import recover_journals
 from .._sweep.report import Report, plural
 from .._sweep.sweep import Sweep, level_settings, sweep
 from . import targets
 from .parts import boxes_of_part, checked_part, refuse_adaptive_part
+from .redoing import records_to_redo, require_stiff_method
 from .windows import dive_frames, window_of
 
 _RANDOM_CLIMATE_NOTICE = (
@@ -68,6 +71,23 @@ def refine(
     steps = targets.refine_steps(samples, error, variable)
     with sweep_or_dry_run(store, "refine", effort) as running:
         running.fill(targets.committed_boxes(store, window, level), steps)
+    return running.report
+
+
+def redo(store: Store, window: Window, level: int | None, effort: Effort) -> Report:
+    """Solve again the failed points of a window's tiles, if they had no method for stiff points."""
+    require_stiff_method(store)
+    with sweep_or_dry_run(store, REDO, effort) as running:
+        boxes = targets.committed_boxes(store, window, level)
+        if isinstance(running, Sweep):
+            recover_journals(running.lease, store.tiles, boxes)
+        records = dict(records_to_redo(store, boxes))
+        running.redo(records)
+    if not records:
+        running.report.notes.append(
+            "No point there has failed for want of a method for stiff models. Any other would "
+            "fail again."
+        )
     return running.report
 
 

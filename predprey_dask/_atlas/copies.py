@@ -139,7 +139,7 @@ def _require_older_copy(source: Store, found: Store) -> None:
     computing_runs = [run for run in found.catalogue.runs if run.command not in (RECOVERED, MERGE)]
     levels = source.catalogue.levels
     has_same_levels = all(
-        levels.get(level, settings) == settings
+        levels.get(level, settings).agrees_with(settings)
         for level, settings in found.catalogue.levels.items()
     )
     if not (has_same_levels and all(map(source_runs.includes, computing_runs))):

@@ -19,11 +19,12 @@ from .._store.run_lists import MERGE, as_unfinished, has_target_error, merge_ent
 from .._store.store import Store
 from .._store.writing import lock
 from .._sweep.effort import Effort
-from .._sweep.notices import fence_notices, outdated_notices
+from .._sweep.notices import fence_notices, outdated_notices, redo_notices
 from .._sweep.report import Report, plural
 from .._sweep.task_map import task_map
 from .completeness import unfinished_work
 from .receiving import Reception, find_target, real_address, require_same_spec, snapshot
+from .redoing import may_differ_in_stiff_method, records_to_redo, require_no_undoing
 
 
 @dataclass
@@ -99,6 +100,7 @@ def _checked_target(place: Medium, sources: Sequence[Store]) -> Store:
             target = listed
     _require_same_levels([target, *sources])
     _require_same_solver([target, *sources])
+    require_no_undoing([target, *sources])
     return target
 
 
@@ -112,12 +114,13 @@ def _require_same_levels(stores: Sequence[Store]) -> None:
     for store in stores:
         for level, settings in store.catalogue.levels.items():
             expected, other = first_seen.setdefault(level, (settings, store))
-            if settings != expected:
+            if not settings.agrees_with(expected):
                 raise InputError(
                     f"level {level} has rtol {settings.rtol:g} and method {settings.method} in "
                     f"{store.medium.address}, but rtol {expected.rtol:g} and method "
-                    f"{expected.method} in {other.medium.address}. Nothing was changed. Start "
-                    "stores that are to be merged from one atlas, with predprey copy."
+                    f"{expected.method} in {other.medium.address}. Nothing was changed. "
+                    "Versions of predprey-dask may choose differently for a new level. Begin the "
+                    "level in one atlas, and start the others from that with predprey copy."
                 )
 
 
@@ -155,7 +158,10 @@ def _merged_catalogue(own: Catalogue, sources: Sequence[Store], outcome: Outcome
     runs = list(own.runs)
     levels = dict(own.levels)
     for source in sources:
-        levels |= source.catalogue.levels
+        for level, settings in source.catalogue.levels.items():
+            # The settings agree in all else, and a level has a stiff method if any store gave one.
+            if level not in levels or settings.stiff_method:
+                levels[level] = settings
         lost = boxes_of(outcome.lost.get(source.medium.address, []))
         for run in source.catalogue.runs:
             runs.append(as_unfinished(run) if _includes_any(run, lost) else run)
@@ -224,5 +230,7 @@ def _report(target: Store, sources: Sequence[Store], outcome: Outcome) -> Merged
                 f"{source.medium.address} is itself an unfinished {command}, and may lack work."
             )
     report.notices += outdated_notices(target)
+    if may_differ_in_stiff_method([target, *sources]):
+        report.notices += redo_notices(target, len(list(records_to_redo(target))))
     notify(report.notices)
     return report

@@ -24,7 +24,14 @@ from .._store.format import roots
 from .._store.format.catalogue import Catalogue, DamagedRootError, Run
 from .._store.format.shards import Shard, journal_folder, journal_key
 from .._store.media.folder import Medium
-from .._store.run_lists import MERGE, RunIndex, as_unfinished, has_target_error, merge_entry
+from .._store.run_lists import (
+    MERGE,
+    RunIndex,
+    as_unfinished,
+    has_target_error,
+    merge_entry,
+    task_of,
+)
 from .._store.store import Store
 from .._store.writing.lease import Claim, Lease
 from .._sweep.task_map import TaskMap
@@ -196,8 +203,8 @@ class Reception:
 
 def _are_finished(runs: Sequence[Run]) -> bool:
     """Return whether each run has finished, or one that resumed its work has."""
-    done = {repr((run.steps, run.boxes)) for run in runs if run.finished}
-    return all(repr((run.steps, run.boxes)) in done for run in runs)
+    done = {repr((task_of(run), run.boxes)) for run in runs if run.finished}
+    return all(repr((task_of(run), run.boxes)) in done for run in runs)
 
 
 def _by_sheet(block: Box) -> tuple[int, tuple[int, ...], tuple[int, ...]]:

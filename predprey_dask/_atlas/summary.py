@@ -9,7 +9,7 @@ from .._lattice.tiles import TILE, Tile, Window, box_over, ranges_of
 from .._spec.uncertainty.distributions import describe_uncertain
 from .._store.format.commit_records import CommitRecord
 from .._store.store import Store
-from .._sweep.notices import store_notices
+from .._sweep.notices import redo_notices, store_notices
 from .completeness import name_parts
 from .window_means import WindowMeans, pixel_areas_within
 
@@ -32,7 +32,8 @@ def summarise(store: Store, window: Window) -> dict[str, Any]:
         **totals.means.finish(),
         "trajectories": trajectories,
         "failures": dict(totals.failures),
-        "notices": store_notices(store, totals.notice_counts, trajectories),
+        "notices": store_notices(store, totals.notice_counts, trajectories)
+        + redo_notices(store, totals.tiles_to_redo),
         "levels": totals.levels,
         "spec": _without_packed_values(catalogue.spec),
         "runs": [run.model_dump(exclude={"boxes"}, mode="json") for run in catalogue.runs],
@@ -60,6 +61,7 @@ class _Totals:
         self.means = WindowMeans(store, window)
         self.failures = Counter[str]()
         self.notice_counts = Counter[str]()
+        self.tiles_to_redo = 0
         self.levels: list[dict[str, Any]] = []  # This describes each level that has such tiles.
 
     def add_level(self, level: int) -> None:
@@ -80,6 +82,8 @@ class _Totals:
             most_samples = max(most_samples, *record.errors)
             if record.failures:
                 self.failures.update(_failures_in_window(store, tile, record, self._window))
+            if record.lacks_stiff_method:
+                self.tiles_to_redo += 1
             if record.bends:  # A record stores its notice counts as "bends".
                 self.notice_counts.update(record.bends)
             self.means.add(tile, record)
@@ -186,6 +190,9 @@ def level_rows(info: dict[str, Any]) -> list[list[str]]:
     rows = [["level", "pixels a side", "tiles", "samples", "trajectories", "rtol", "method"]]
     for level in info["levels"]:
         fewest, most = level["samples"]
+        method = level["method"]
+        if "stiff_method" in level:
+            method += f", or {level['stiff_method']} if stiff"
         rows.append(
             [
                 f"{level['level']:,}",
@@ -194,7 +201,7 @@ def level_rows(info: dict[str, Any]) -> list[list[str]]:
                 str(fewest) if fewest == most else f"{fewest} to {most}",
                 f"{level['trajectories']:,}",
                 f"{level['rtol']:g}",
-                level["method"],
+                method,
             ]
         )
     return rows

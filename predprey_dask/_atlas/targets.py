@@ -55,6 +55,12 @@ def refine_steps(samples: object, error: object, variable: str = TARGETS[0]) -> 
     return [first, *adaptive_steps]
 
 
+def refuse_samples_in_redo(samples: object, error: object) -> None:
+    """Raise if a redo of failed points was also asked to add samples."""
+    if samples is not None or error is not None:
+        raise InputError("redoing failed points adds no samples. Redo them first, and then refine.")
+
+
 def first_level(window: Window) -> int:
     """Return the finest level whose tiles are at least as wide as the window."""
     widest = max(high - low for low, high in window)

@@ -97,6 +97,10 @@ def refine(
         str, Option(metavar="NAME", help="For --error: survival_time or survival_fraction.")
     ] = "survival_time",
     level: Annotated[int | None, Option(metavar="N", help="Only this level.")] = None,
+    redo_failed: Annotated[
+        bool,
+        Option("--redo-failed", help="Instead, solve an older store's failed stiff points again."),
+    ] = False,
     budget: options.Budget = None,
     seconds: options.Seconds = None,
     workers: options.Workers = None,
@@ -105,7 +109,14 @@ def refine(
     dry_run: options.DryRun = False,
 ) -> None:
     """Add samples to what is computed."""
-    _start(context, samples=samples, error=error, variable=variable, level=level)
+    _start(
+        context,
+        samples=samples,
+        error=error,
+        variable=variable,
+        level=level,
+        redo_failed=redo_failed,
+    )
 
 
 def dive(

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from .._analysis.fates import fate_variables
 from .._atlas import targets
 from .._atlas.diving import dive_settings
+from .._atlas.redoing import require_stiff_method
 from .._errors import InputError
 from .._lattice.tiles import Window, parse_window
 from .._spec.parameters import count
@@ -37,7 +38,7 @@ def check_waiting_job(job: Job, ahead: Sequence[Job]) -> None:
     if job.command == "zoom":
         _check_zoom(job, store, window)
     elif job.command == "refine":
-        _check_refine(job)
+        _check_refine(job, store)
     elif job.command == "dive":
         _check_dive(job, store, window)
 
@@ -66,9 +67,13 @@ def _check_zoom(job: Job, store: Store, window: Window) -> None:
         level_settings(store, boxes)
 
 
-def _check_refine(job: Job) -> None:
+def _check_refine(job: Job, store: Store) -> None:
     options = job.options
-    targets.refine_steps(options["samples"], options["error"], options["variable"])
+    if options.get("redo_failed"):
+        targets.refuse_samples_in_redo(options["samples"], options["error"])
+        require_stiff_method(store)
+    else:
+        targets.refine_steps(options["samples"], options["error"], options["variable"])
     if options["level"] is not None:
         count(options["level"], "level", targets.MAX_LEVEL, least=0)
 

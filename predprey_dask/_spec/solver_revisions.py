@@ -7,12 +7,13 @@ In a fault's words, the subject is the earlier solver. `kinds` are the kinds of 
 outputs, such as "mean" for mean_N. A model `is_map` if it is in discrete time.
 """
 
-from .formulas.trees import Call, names_in, walk
+from .formulas.trees import Call, Tree, names_in, walk
 from .methods import TAU_LEAP
-from .model.dependence import JUMPING_OPERATORS, can_leave_zero
+from .model.dependence import can_leave_zero, has_switches
 from .problem import Problem
 
-SOLVER_REVISION = 3
+SOLVER_REVISION = 4
+_LONG_SUM = 16  # From so many terms on, a large model's sum is added up by a loop.
 
 
 def faults_of_revision(revision: int, problem: Problem) -> list[str]:
@@ -23,6 +24,11 @@ def faults_of_revision(revision: int, problem: Problem) -> list[str]:
         faults |= _mended_in_revision_2(problem)
     if revision <= 2:
         faults |= _mended_in_revision_3(problem)
+    # Revision 4 also solves stiff points. That is no fault of earlier ones, since those points
+    # failed, and each tile records whether it had a stiff method.
+    if revision <= 3:
+        long_sums = "added up long sums in another order, and so could differ in the last digits"
+        faults[long_sums] = _has_long_sum(problem)
     return [fault for fault, applies in faults.items() if applies]
 
 
@@ -45,11 +51,11 @@ def _mended_in_revision_3(problem: Problem) -> dict[str, bool]:
     """Return each fault that revision 3 mended, and whether it can affect this problem."""
     model = problem.model
     kinds = {output.kind for output in problem.outputs}
-    has_switches = not model.is_map and _has_switches(problem)
+    stops_at_switches = not model.is_map and has_switches(model)
     return {
         "could lose a short episode from a delay": bool(model.delays),
         "could miss an event or fire two in the wrong order": bool(model.events),
-        "ended its steps elsewhere at switches": has_switches and not model.events,
+        "ended its steps elsewhere at switches": stops_at_switches and not model.events,
         "could invent extinctions in a leap": problem.method == TAU_LEAP,
         "met thresholds and 0 less exactly under diffusion": model.has_diffusion,
         "could miss a pulse in the outputs of a term": bool(
@@ -64,12 +70,19 @@ def _mended_in_revision_3(problem: Problem) -> dict[str, bool]:
     }
 
 
-def _has_switches(problem: Problem) -> bool:
-    """Return whether a formula that a run evaluates has an operator whose value jumps."""
+def _has_long_sum(problem: Problem) -> bool:
+    """Return whether a formula that a run evaluates has a sum of _LONG_SUM terms or more."""
     for tree in problem.model.formulas_in_use:
-        if any(isinstance(node, Call) and node.op in JUMPING_OPERATORS for node in walk(tree)):
+        if any(_count_of_terms(node) >= _LONG_SUM for node in walk(tree)):
             return True
     return False
+
+
+def _count_of_terms(tree: Tree) -> int:
+    """Return how many terms a tree adds up. It is 1 if the tree is no sum."""
+    if isinstance(tree, Call) and tree.op == "+":
+        return sum(map(_count_of_terms, tree.args))
+    return 1
 
 
 def _is_forced_smoothly(problem: Problem) -> bool:

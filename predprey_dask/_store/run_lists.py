@@ -16,6 +16,7 @@ from .format.shards import Shard, shard_side
 
 RECOVERED = "recovered"
 MERGE = "merge"
+REDO = "redo"  # This run solves failed points again, and adds no samples.
 
 
 def boxes_of_shards(shards: Iterable[Shard], whole: Sequence[Box]) -> list[Box]:
@@ -33,6 +34,11 @@ def boxes_of_shards(shards: Iterable[Shard], whole: Sequence[Box]) -> list[Box]:
 def has_target_error(run: Run) -> bool:
     """Return whether a run's last step samples only the pixels whose error is large."""
     return run.steps[-1][1] is not None
+
+
+def task_of(run: Run) -> str:
+    """Return text that is the same for runs which do the same to each tile of their boxes."""
+    return repr((run.steps, run.command == REDO))
 
 
 def as_unfinished(run: Run) -> Run:

@@ -82,6 +82,7 @@ class Dispatcher:
         self.watch = watch
         self.report = Report()
         self.notice_counts = Counter[str]()
+        self.tiles_to_redo: set[Tile] = set()  # In these, points failed with no stiff method.
         self.failed: dict[Tile, str] = {}  # These tiles were given up, each with its last error.
         self._queue = PassQueue(context.format)
         self.packer = Packer(self._queue.has_work_in)
@@ -292,6 +293,7 @@ class Dispatcher:
             report.failures = dict(Counter(report.failures) + Counter(result.failures))
             self._stopwatch.update_report(result.compile_seconds)
             self.notice_counts.update(result.notice_counts)
+            self.tiles_to_redo |= result.tiles_to_redo
             self._seconds_per_trajectory = max(
                 result.seconds / result.trajectories, _MIN_SECONDS_PER_TRAJECTORY
             )

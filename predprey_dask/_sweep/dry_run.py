@@ -1,6 +1,6 @@
 """A dry run: count a sweep's work, and time a few rows of it. Nothing is written."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,14 +9,16 @@ from .._lattice.samples import inputs_of, sample_points
 from .._lattice.tiles import TILE, Box, Tile
 from .._store.format import zarr_format
 from .._store.format.catalogue import Level
+from .._store.format.commit_records import CommitRecord
 from .._store.store import Store
 from .._store.writing import lock
 from .effort import Effort
 from .notices import store_notices
-from .plan import SweepPlan, repair_passes
+from .plan import SweepPlan, redo_passes, repair_passes
 from .report import Report
 from .runners import choose_runner
 from .sweep import level_settings
+from .tasks import Pass
 
 # A level's trial solves rows of pixels. A longer trial gives a better estimate, but a slower one.
 _MIN_TRIAL_ROWS = 4
@@ -75,6 +77,20 @@ class DryRun:
             self.report.trajectories += trajectories
             self.report.seconds += trajectories * seconds_per_trajectory / self.report.threads
 
+    def redo(self, records: Mapping[Tile, CommitRecord]) -> None:
+        """Add to the report what `Sweep.redo` would solve."""
+        report = self.report
+        by_level: dict[int, list[Pass]] = {}
+        for work in redo_passes(self.store, records):
+            by_level.setdefault(work.tile.level, []).append(work)
+        for passes in by_level.values():
+            boxes = [work.tile.box for work in passes]
+            seconds_per_trajectory, _ = self._run_trial(boxes, Step(1), passes[0].settings)
+            trajectories = round(sum(work.weight for work in passes))
+            report.tiles += len(passes)
+            report.trajectories += trajectories
+            report.seconds += trajectories * seconds_per_trajectory / report.threads
+
     def _estimate_level(self, plan: SweepPlan, level: int, settings: Level) -> None:
         """Add one level's tiles, trajectories, time and bytes to the report."""
         parts = [
@@ -113,7 +129,7 @@ class DryRun:
 
         spec = self.store.spec
         random = np.random.default_rng(0)
-        solver = solver_for(spec.problem, rtol=settings.rtol, method=settings.method)
+        solver = solver_for(spec.problem, **dict(settings))
         samples = min(step.samples, _MAX_TRIAL_SAMPLES)
         is_large = spec.problem.model.relative_cost * _FEWEST_TRIAL_PIXELS >= TILE
         pixel_count = _FEWEST_TRIAL_PIXELS if is_large else TILE

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from .._lattice.range_of_values import range_notices
+from .._spec.methods import choose_stiff_method
 from .._spec.notices import problem_notices, solver_notices
 from .._spec.solver_revisions import SOLVER_REVISION, faults_of_revision
 from .._store.store import Store
@@ -24,6 +25,21 @@ def store_notices(
         *problem_notices(problem, store.spec.axis_names),
         *solver_notices(problem, notice_counts or {}, points),
         *range_notices(store.spec, notice_counts or {}),
+    ]
+
+
+def redo_notices(store: Store, tile_count: int) -> list[str]:
+    """Return a notice if a store has `tile_count` tiles whose failed points are worth redoing.
+
+    Those are the tiles that lack a stiff method, which only some specs can be given.
+    """
+    problem = store.spec.problem
+    if not (tile_count and choose_stiff_method(problem.model, problem.method)):
+        return []
+    return [
+        f"Points have failed in {plural(tile_count, 'tile')} whose solver had no method for stiff "
+        "models, which have fast and slow rates. To solve those points again with one: predprey "
+        "refine STORE --redo-failed"
     ]
 
 

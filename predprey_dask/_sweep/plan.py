@@ -11,6 +11,7 @@ import numpy as np
 from .._lattice.pixels import Step
 from .._lattice.regions import Region, group_by_sheet
 from .._lattice.tiles import Box, Tile
+from .._spec.methods import choose_stiff_method
 from .._store.format.catalogue import Level
 from .._store.format.commit_records import CommitRecord
 from .._store.format.shards import INDEX_BYTES, Shard
@@ -21,6 +22,7 @@ from .tasks import Pass, without_superseded_steps
 _GUESSED_SAMPLES = 3  # A step with a target error is guessed to add this many samples per pixel.
 # So few tiles of a level are quicker to read whole than their folders are to list.
 _FEW_TILES = 64
+REDO_STEP = Step(1)  # A redo adds no samples, but every run and pass must name a step.
 
 _Records = Iterable[tuple[Tile, CommitRecord | None]]  # None stands for a damaged tile.
 
@@ -181,7 +183,7 @@ class SweepPlan:
             is_new[needs_step].tolist(),
             strict=True,
         ):
-            yield Pass(tile, step, level.rtol, level.method, weight, is_new=is_tile_new)
+            yield Pass(tile, step, level, weight, is_new=is_tile_new)
 
 
 def _records_checked_by_reading(store: Store, records: _Records) -> _Records:
@@ -234,6 +236,27 @@ def _is_intact(store: Store, tile: Tile) -> bool:
         return False
 
 
+def redo_passes(store: Store, records: Mapping[Tile, CommitRecord]) -> list[Pass]:
+    """Return the passes that solve the failed pixels of these tiles again, with the stiff method.
+
+    Each weight is an upper bound, since a record does not tell how many pixels its failures lie in.
+    """
+    passes = []
+    for tile, record in records.items():
+        settings = with_stiff_method(store, store.catalogue.levels[tile.level])
+        most_samples = max(record.errors)  # The keys of `errors` are numbers of samples.
+        weight = min(sum(record.failures.values()) * most_samples, record.trajectories)
+        passes.append(Pass(tile, REDO_STEP, settings, weight, redo=True))
+    return passes
+
+
+def with_stiff_method(store: Store, settings: Level) -> Level:
+    """Return a level's settings with the stiff method that a new level of the store would have."""
+    problem = store.spec.problem
+    stiff_method = choose_stiff_method(problem.model, problem.method)
+    return settings.model_copy(update={"stiff_method": stiff_method})
+
+
 def repair_passes(store: Store, tile: Tile) -> list[Pass]:
     """Return the passes that restore a damaged or missing tile.
 
@@ -254,6 +277,6 @@ def repair_passes(store: Store, tile: Tile) -> list[Pass]:
         if not promises.are_kept(tile, record):
             steps += [step for step in promises.steps(tile) if not record.has_had(step)]
     return [
-        Pass(tile, step, level.rtol, level.method, restart=index == 0 and not is_intact)
+        Pass(tile, step, level, restart=index == 0 and not is_intact)
         for index, step in enumerate(without_superseded_steps(steps))
     ]

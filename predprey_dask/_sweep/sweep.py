@@ -4,15 +4,16 @@ The catalogue lists a run's boxes before any of their tiles is written, and mark
 only after the last tile is packed. A run that is killed at any point can therefore be resumed.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
 
 from .._errors import InputError, StoreError, SweepError, notify
 from .._lattice.pixels import Step
-from .._lattice.tiles import SHEET, Box, Tile, check_depth, tolerance
-from .._spec.methods import choose_method
+from .._lattice.tiles import SHEET, Box, Tile, boxes_of, check_depth, tolerance
+from .._spec.methods import choose_for_level, choose_stiff_method
+from .._spec.spec import Spec
 from .._store.format.catalogue import Level, Parts, Run, now, versions
+from .._store.format.commit_records import CommitRecord
 from .._store.run_lists import RunIndex
 from .._store.store import Store
 from .._store.writing.lease import Lease
@@ -20,9 +21,9 @@ from .context import SweepContext
 from .dispatch import Dispatcher
 from .display import watcher
 from .effort import Effort
-from .notices import fence_notices, store_notices
+from .notices import fence_notices, redo_notices, store_notices
 from .packing import pack_on_coordinator, recover_journals
-from .plan import SweepPlan, repair_passes
+from .plan import REDO_STEP, SweepPlan, redo_passes, repair_passes, with_stiff_method
 from .report import plural
 from .runners import Cluster, choose_runner
 
@@ -44,14 +45,20 @@ def level_settings(store: Store, boxes: Sequence[Box]) -> dict[int, Level]:
             f"this would be {tiles:,} tiles, past the limit. Ask for a smaller size, or "
             "narrow the other axis too."
         )
-    axes, problem = store.spec.axes, store.spec.problem
-    levels = {check_depth(axes, box.level) for box in boxes}
+    levels = {check_depth(store.spec.axes, box.level) for box in boxes}
     settings = {}
     for level in levels:
-        rtol = tolerance(axes, level, problem.rtol)
-        method: Any = choose_method(problem.model, problem.method, rtol)  # `Level` validates it.
-        settings[level] = store.catalogue.levels.get(level) or Level(rtol=rtol, method=method)
+        settings[level] = store.catalogue.levels.get(level) or _new_level(store.spec, level)
     return settings
+
+
+def _new_level(spec: Spec, level: int) -> Level:
+    """Return the solver's settings for a level that a store does not have yet."""
+    problem = spec.problem
+    needed_rtol = tolerance(spec.axes, level, problem.rtol)
+    method, rtol = choose_for_level(problem.model, problem.method, problem.rtol, needed_rtol)
+    stiff_method = choose_stiff_method(problem.model, problem.method)
+    return Level.model_validate({"rtol": rtol, "method": method, "stiff_method": stiff_method})
 
 
 class Sweep:
@@ -96,6 +103,24 @@ class Sweep:
         passes = (work for tile in tiles for work in repair_passes(self.store, tile))
         self._dispatcher.run(passes, total_weight=0, progress_range=(0, 1))
 
+    def redo(self, records: Mapping[Tile, CommitRecord]) -> None:
+        """Solve the failed pixels of these tiles again, with the stiff method.
+
+        All levels get that method first, and keep it for new samples. Each tile's record says
+        whether it has been redone, so a run that is cut short can be resumed.
+        """
+        store = self.store
+        passes = redo_passes(store, records)
+        interrupted = _unfinished_last_run(store)
+        # A run that was killed after its last tile has only its entry left to close.
+        if passes or (interrupted and interrupted.command == self.command):
+            levels = {
+                level: with_stiff_method(store, settings)
+                for level, settings in store.catalogue.levels.items()
+            }
+            self._add_to_catalogue(boxes_of(records), [REDO_STEP], levels)
+            self._dispatcher.run(iter(passes), sum(work.weight for work in passes), (0, 1))
+
     @property
     def _is_complete(self) -> bool:
         """Return whether the sweep has neither stopped early nor given up a tile."""
@@ -137,6 +162,7 @@ class Sweep:
         if self._is_complete:
             report.share_done = 1.0
         report.notices = store_notices(self.store, dispatcher.notice_counts, report.trajectories)
+        report.notices += redo_notices(self.store, len(dispatcher.tiles_to_redo))
         report.notices += fence_notices(self.lease)
         if isinstance(dispatcher.runner, Cluster) and dispatcher.runner.unfit_reasons:
             report.notes.append(dispatcher.runner.refusal_message())

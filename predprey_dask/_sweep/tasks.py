@@ -19,6 +19,7 @@ from .._lattice.range_of_values import count_out_of_range, without_harmless_unde
 from .._lattice.samples import inputs_of, point_type, sample_points
 from .._lattice.tiles import Tile
 from .._spec.outputs.kinds import STATUS_NAMES
+from .._store.format.catalogue import Level
 from .._store.format.commit_records import CommitRecord, Entry, make_entry
 from .._store.format.shards import Shard
 from .._store.writing import commits
@@ -31,10 +32,10 @@ class Pass(NamedTuple):
 
     tile: Tile
     step: Step
-    rtol: float
-    method: str
+    settings: Level  # These are the solver's, for the tile's level.
     weight: float = 0  # It is expected to take this many trajectories. 0 means that nobody knows.
     restart: bool = False  # If so, the stored tile is damaged, and the pass starts from nothing.
+    redo: bool = False  # If so, the step is ignored, and the failed pixels are solved again.
     is_new: bool = False  # If so, the tile was absent when the sweep was planned, and is not read.
     allowance: float = np.inf  # The pass does nothing if it needs more trajectories than this.
     attempt: int = 1
@@ -67,10 +68,16 @@ class PassPlan:
     context: SweepContext
     work: Pass
     record: CommitRecord | None  # This and `pixels` are the tile as it was before the pass.
-    pixels: np.ndarray
+    pixels: np.ndarray  # Those that are to be redone have been emptied.
     target_samples: np.ndarray  # Each pixel is to have this many samples after the pass.
     blocks: list[np.ndarray]  # Each array has the indices of the pixels that one block solves.
     over_budget: bool
+
+    @property
+    def settings(self) -> Level:
+        """Return the solver's settings for this pass."""
+        work = self.work
+        return work.settings if work.redo else work.settings.for_tile(self.record)
 
 
 @dataclass(frozen=True)
@@ -96,6 +103,7 @@ class Result:
     notice_counts: dict[str, int] = field(default_factory=dict)
     compile_seconds: float = 0.0
     over_budget: bool = False
+    tiles_to_redo: frozenset[Tile] = frozenset()  # In these, points failed with no stiff method.
 
     def plus(self, other: "Result") -> "Result":
         """Return the result of these passes and the other's together."""
@@ -108,6 +116,7 @@ class Result:
             notice_counts=dict(Counter(self.notice_counts) + Counter(other.notice_counts)),
             compile_seconds=self.compile_seconds + other.compile_seconds,
             over_budget=self.over_budget or other.over_budget,
+            tiles_to_redo=self.tiles_to_redo | other.tiles_to_redo,
         )
 
 
@@ -174,8 +183,13 @@ def plan_pass(context: SweepContext, work: Pass, blocks: int) -> PassPlan:
     else:
         record, pixels = stored
 
-    # A pass may run twice, and a step with a target error would then find new pixels to take.
-    if record and record.steps[-1:] == [work.step.to_list()]:
+    if work.redo:
+        target_samples = pixels["samples"].copy()
+        if record and record.lacks_stiff_method:  # Otherwise this pass has run before.
+            # A pixel does not tell which of its samples failed, so all are solved again.
+            pixels[pixels["failures"] > 0] = empty_pixels(context.spec, 1)
+    elif record and record.steps[-1:] == [work.step.to_list()]:
+        # A pass may run twice, and a step with a target error would then find new pixels to take.
         target_samples = pixels["samples"]
     else:
         target_samples = wanted_samples(pixels, work.step)
@@ -209,9 +223,9 @@ def solve_block(points: np.ndarray, plan: PassPlan) -> SolvedBlock:
 
     if len(points) == 0:
         return SolvedBlock(plan.pixels[:0], np.zeros(len(STATUS_NAMES), int), 0.0)
-    context, work = plan.context, plan.work
+    context = plan.context
     problem = context.spec.problem
-    solver = solver_for(problem, rtol=work.rtol, method=work.method, cancel=context.cancel)
+    solver = solver_for(problem, **dict(plan.settings), cancel=context.cancel)
     outcomes = solve(problem, inputs_of(points), solver)
     context.solved[0] += len(points)
 
@@ -254,6 +268,7 @@ def finish_pass(plan: PassPlan, blocks: list[SolvedBlock]) -> tuple[Entry | None
         for status, points in zip(STATUS_NAMES[1:], status_counts[1:], strict=True)
         if points
     }
+    entry = _new_entry(plan, pixels, failures, notice_counts)
     result = Result(
         tiles=1 if status_counts.any() else 0,
         trajectories=int(status_counts.sum()),
@@ -261,8 +276,9 @@ def finish_pass(plan: PassPlan, blocks: list[SolvedBlock]) -> tuple[Entry | None
         failures=failures,
         notice_counts=notice_counts,
         compile_seconds=max(block.compile_seconds for block in blocks),
+        tiles_to_redo=frozenset([plan.work.tile] if entry.record.lacks_stiff_method else []),
     )
-    return _new_entry(plan, pixels, failures, notice_counts), result
+    return entry, result
 
 
 def _must_record_empty_step(plan: PassPlan) -> bool:
@@ -279,15 +295,22 @@ def _must_record_empty_step(plan: PassPlan) -> bool:
 def _new_entry(
     plan: PassPlan, pixels: np.ndarray, failures: dict[str, int], notice_counts: Counter[str]
 ) -> Entry:
-    """Return a tile's new entry. Its record has this pass's step and counts added to the old."""
+    """Return a tile's new entry. Its record has this pass's step and counts added to the old.
+
+    A redo takes no step, and its failures replace the old ones, which it has all solved again. It
+    counts a notice twice for a sample that had succeeded beside a failed one in the same pixel.
+    """
     old_record = plan.record
-    old_steps = [Step(*step) for step in old_record.steps] if old_record else []
-    steps = without_superseded_steps([*old_steps, plan.work.step])
-    all_failures = Counter(failures) + Counter(old_record.failures if old_record else {})
+    steps = [Step(*step) for step in old_record.steps] if old_record else []
+    all_failures = Counter(failures)
+    if not plan.work.redo:
+        steps = without_superseded_steps([*steps, plan.work.step])
+        all_failures += Counter(old_record.failures if old_record else {})
     # "bends" is the name under which a record stores its notice counts.
     all_notice_counts = notice_counts + Counter(old_record.bends if old_record else {})
     variables = plan.context.tiles.variables
-    return make_entry(pixels, variables, steps, all_failures, all_notice_counts)
+    stiff_method = plan.settings.stiff_method
+    return make_entry(pixels, variables, steps, all_failures, all_notice_counts, stiff_method)
 
 
 def pack_shard(context: SweepContext, pack: Pack) -> None:

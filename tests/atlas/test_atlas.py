@@ -152,7 +152,7 @@ def test_a_billionfold_dive_ends_on_a_true_boundary():
         assert (time == 60) == fate
     levels = atlas.info()["levels"]
     assert (levels[0]["rtol"], levels[0]["method"]) == (1e-7, "rkf45")
-    assert (levels[-1]["rtol"], levels[-1]["method"]) == (1e-14, "dop853")
+    assert (levels[-1]["rtol"], levels[-1]["method"]) == (2e-13, "dop87")
     assert len(xr.open_datatree("deep.zarr", engine="zarr").children) == 31
 
 

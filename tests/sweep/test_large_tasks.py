@@ -18,6 +18,7 @@ from stores import SCAN, files_of, small, version_of
 import predprey_dask as pp
 from predprey_dask._lattice.pixels import Step
 from predprey_dask._lattice.tiles import Tile
+from predprey_dask._store.format.catalogue import Level
 from predprey_dask._store.format.shards import Shard, journal_key
 from predprey_dask._store.media import buckets
 from predprey_dask._store.media.places import make_place, medium_at
@@ -30,9 +31,8 @@ from predprey_dask._sweep.task_sizes import SweepState, block_count, choose_bund
 from predprey_dask._sweep.tasks import Pass
 
 TILE_OF_MAIN_MAP = 16 * 256**2  # trajectories, which take 5 microseconds each
-SHARD = [
-    Pass(Tile(9, (i % 8, i // 8)), Step(16), 1e-7, "rkf45", TILE_OF_MAIN_MAP) for i in range(64)
-]
+SETTINGS = Level(rtol=1e-7, method="rkf45")
+SHARD = [Pass(Tile(9, (i % 8, i // 8)), Step(16), SETTINGS, TILE_OF_MAIN_MAP) for i in range(64)]
 
 
 def state(threads, tiles, has_scheduler=True, seconds=5e-6, allowed=math.inf):
@@ -95,7 +95,7 @@ def test_without_a_scheduler_no_task_takes_more_than_seconds(threads):
 def test_passes_keep_their_order_on_each_tile_and_an_owner_has_its_shard_alone(data):
     tiles = [Tile(7, (i,)) for i in (0, 1, 2, 64, 65)]
     queue, running, finished = PassQueue(2), [], {tile: [] for tile in tiles}
-    queue.read_from(Pass(tile, Step(samples), 0, "") for samples in (1, 2, 4) for tile in tiles)
+    queue.read_from(Pass(tile, Step(samples), SETTINGS) for samples in (1, 2, 4) for tile in tiles)
     while (startable := queue.startable()) or running:
         if startable and (not running or data.draw(st.booleans())):
             task = startable[: data.draw(st.integers(1, len(startable)))], data.draw(st.booleans())
@@ -204,7 +204,7 @@ def test_an_owner_that_runs_again_packs_the_journals_of_its_first_attempt(write)
     small("calm.zarr", 2, window)
     store = small("map.zarr", 1, window)._store
     level = store.catalogue.levels[6]
-    passes = [Pass(Tile(6, (i,)), Step(2), level.rtol, level.method, 256) for i in (16, 17, 18)]
+    passes = [Pass(Tile(6, (i,)), Step(2), level, 256) for i in (16, 17, 18)]
     with store.writing() as lease:
         run = partial(
             bundles.run_bundle,

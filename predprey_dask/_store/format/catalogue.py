@@ -31,7 +31,7 @@ from ..._lattice.tiles import Box, group_of
 from ..._spec.solver_revisions import SOLVER_REVISION
 from ..._spec.spec import Spec, spec_from_table
 from ..._version import __version__
-from .commit_records import StoredStep
+from .commit_records import CommitRecord, StoredStep
 
 FORMAT = 2  # the format of new stores, and the highest that can be read
 ATTRIBUTE = "predprey"  # the attribute of the root that holds the catalogue
@@ -45,11 +45,41 @@ class DamagedRootError(StoreError):
     """The root's zarr.json is missing, or holds no valid catalogue."""
 
 
-class Level(BaseModel):
+class _WithOptionalKeys(BaseModel):
+    """A model whose keys `parts`, `receiving` and `stiff_method` are stored only with a value."""
+
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, serialise: SerializerFunctionWrapHandler) -> dict[str, object]:
+        table: dict[str, object] = serialise(self)
+        for key in ("parts", "receiving", "stiff_method"):
+            if table.get(key) is None:
+                table.pop(key, None)
+        return table
+
+
+class Level(_WithOptionalKeys):
     """The solver's settings for all the tiles of one level."""
 
     rtol: float = Field(ge=1e-16, le=1)
     method: Literal["rkf45", "dop853", "dop87", "rosenbrock", "exact", "tau-leap", "weak-trapezoid"]
+    # It solves the points that are too stiff for `method`. With None, those fail.
+    stiff_method: Literal["rosenbrock"] | None = None
+
+    def agrees_with(self, other: "Level") -> bool:
+        """Return whether a point that `method` can solve gets the same result from both."""
+        return (self.rtol, self.method) == (other.rtol, other.method)
+
+    def for_tile(self, record: CommitRecord | None) -> "Level":
+        """Return the settings with which to add samples to a tile, which has no record if new.
+
+        All samples of one tile are solved alike. So a tile in which stiff points have failed goes
+        on with no stiff method, until those points are redone.
+        """
+        if record is None:
+            return self
+        if record.lacks_stiff_method:
+            return self.model_copy(update={"stiff_method": None})
+        return self.model_copy(update={"stiff_method": record.stiff_method or self.stiff_method})
 
 
 class Parts(BaseModel):
@@ -58,18 +88,6 @@ class Parts(BaseModel):
     total: int = Field(ge=1, le=MAX_PARTS)
     boxes: list[list[int]]  # those of the whole computation
     trajectories: dict[int, int]  # of each part that the run holds, by its number from 1
-
-
-class _WithOptionalKeys(BaseModel):
-    """A model whose keys `parts` and `receiving` are stored only if they have a value."""
-
-    @model_serializer(mode="wrap")
-    def _without_unused_keys(self, serialise: SerializerFunctionWrapHandler) -> dict[str, object]:
-        table: dict[str, object] = serialise(self)
-        for key in ("parts", "receiving"):
-            if table.get(key) is None:
-                table.pop(key, None)
-        return table
 
 
 class Run(_WithOptionalKeys):

@@ -23,6 +23,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from ..._lattice.pixels import DEFAULT_TARGET, Columns, Step, Variable, columns_of, standard_error
 from ..._lattice.samples import MAX_SAMPLES
 from ..._lattice.tiles import Box, Tile
+from ..._spec.outputs.kinds import FAILURES_OF_STIFF_POINTS
 from . import zarr_format
 from .shards import Shard
 
@@ -48,6 +49,14 @@ class CommitRecord(BaseModel):
     errors: dict[int, float] = Field(min_length=1)
     # For each mean, its sum over the pixels that have one, and the number of those pixels.
     sums: dict[str, tuple[float, int]]
+    # The method that solved any samples that were stiff. It is stored only if there was one.
+    stiff_method: Annotated[str, Field(pattern="^rosenbrock$")] | None = None
+
+    @property
+    def lacks_stiff_method(self) -> bool:
+        """Whether samples have failed as stiff ones do, and no stiff method was tried on them."""
+        has_such_failures = any(status in self.failures for status in FAILURES_OF_STIFF_POINTS)
+        return has_such_failures and self.stiff_method is None
 
     @property
     def fewest_samples(self) -> int:
@@ -87,8 +96,10 @@ class CommitRecord(BaseModel):
         """Return whether this version of a tile has all of the other version's work.
 
         It has if it holds at least as many samples, and has had each of the other's steps. The
-        other version can then be dropped with no loss.
+        other version can then be dropped with no loss. Solving stiff points is work too.
         """
+        if self.lacks_stiff_method and other.stiff_method:
+            return False
         has_steps = all(self.has_had(Step(*step)) for step in other.steps)
         return self.trajectories >= other.trajectories and has_steps
 
@@ -101,7 +112,8 @@ class CommitRecord(BaseModel):
 
         The line is one JSON object: the tile, then the fields, then the CRC-32 of all before it.
         """
-        fields_without_braces = self.model_dump_json().encode()[1:-1]
+        unused = None if self.stiff_method else {"stiff_method"}
+        fields_without_braces = self.model_dump_json(exclude=unused).encode()[1:-1]
         body = _line_prefix(tile) + fields_without_braces
         return b'%s,"crc":%d}' % (body, zlib.crc32(body))
 
@@ -268,11 +280,12 @@ def make_entry(
     steps: Sequence[Step],
     failures: Mapping[str, int],
     notice_counts: Mapping[str, int],
+    stiff_method: str | None = None,
 ) -> Entry:
     """Compress each of the `declared` variables of a tile's pixels, and make the tile's record.
 
     `steps` are all those that the tile has had. `failures` counts its failed samples by status, and
-    `notice_counts` the samples that each notice is about.
+    `notice_counts` the samples that each notice is about. `stiff_method` served any stiff samples.
     """
     columns = columns_of(pixels)
     chunks = {name: zarr_format.encode(columns[name]) for name in declared}
@@ -286,6 +299,7 @@ def make_entry(
         bends=dict(sorted(notice_counts.items())),
         errors=summary.errors,
         sums=summary.sums,
+        stiff_method=stiff_method,
     )
     return Entry(record, chunks)
 

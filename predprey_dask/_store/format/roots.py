@@ -31,8 +31,11 @@ _COORDINATE_RTOL = 1e-15
 
 
 def _group_attributes(level: int, settings: Level) -> JsonObject:
-    """Return the Zarr attributes of a sheet's group: its level, and the solver's settings."""
-    return {"level": level} | settings.model_dump()
+    """Return the Zarr attributes of a sheet's group: its level, and the solver's settings.
+
+    The stiff method is left out, since a level can gain one, and a group's files never change.
+    """
+    return {"level": level, "rtol": settings.rtol, "method": settings.method}
 
 
 def group_files(spec: Spec, format: int, sheet: Box, settings: Level) -> dict[str, bytes]:
