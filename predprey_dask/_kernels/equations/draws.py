@@ -108,7 +108,9 @@ class DrawWriter:
         """Return whether `fault` has been given the operation of this atom, and those behind it."""
         return atom in self._faults
 
-    def fault(self, operations: Iterable[tuple[str, str, list[str]]], atoms: Iterable[str]) -> str:
+    def fault(
+        self, operations: Iterable[tuple[str, str, Sequence[str]]], atoms: Iterable[str]
+    ) -> str:
         """Return the atom of the condition that a bad draw has gone into any of `atoms`.
 
         `operations` has the name, the operator and the inputs of each operation behind them, in

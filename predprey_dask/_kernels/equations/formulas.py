@@ -54,8 +54,10 @@ class Operation(NamedTuple):
         return f"{self.name} = {self.form.format(*self.args)}"
 
     @property
-    def inputs(self) -> list[str]:
+    def inputs(self) -> Sequence[str]:
         """Return the atoms that are read, with no minus signs."""
+        if "-" not in "".join(self.args):  # This is the usual case, and much the quicker.
+            return self.args
         return [arg.lstrip("-") for arg in self.args]
 
     def renamed(self, names: Mapping[str, str]) -> "Operation":
@@ -63,10 +65,11 @@ class Operation(NamedTuple):
 
         An input keeps any minus sign before it. This lets the same operation be done on other rows.
         """
+        name, op, old_args = self
         args = []
-        for arg in self.args:
+        for arg in old_args:
             args.append("-" + names.get(arg[1:], arg[1:]) if arg[0] == "-" else names.get(arg, arg))
-        return Operation(names.get(self.name, self.name), self.op, tuple(args))
+        return Operation(names.get(name, name), op, tuple(args))
 
 
 def fixed(row: int) -> str:
@@ -211,7 +214,7 @@ class Formulas:
                 return product if exponent > 0 else self._emit("/", _ONE, product)
         return self.apply(tree.op, *args)
 
-    def _not_yet_looked_at(self, atoms: Iterable[str]) -> list[tuple[str, str, list[str]]]:
+    def _not_yet_looked_at(self, atoms: Iterable[str]) -> list[tuple[str, str, Sequence[str]]]:
         """Return, in order, the operations behind `atoms` that were never searched for bad draws.
 
         Each is given as its name, its operator and its inputs.

@@ -28,9 +28,9 @@ from ..._spec.formulas.trees import (
 from ..._spec.model.dependence import JUMPING_OPERATORS, names_that_follow
 from ..._spec.model.structure import Event, Model, Reaction, Species
 
-# A tree with none of these operators stays as it is.
+# A tree with none of these operators stays as it is, unless it takes the root of a remainder.
 _REWRITTEN = frozenset(
-    [*JUMPING_OPERATORS, *operators_shaped(Shape.COMPARISON, Shape.LOGIC), "ifelse", "sqrt", "**"]
+    [*JUMPING_OPERATORS, *operators_shaped(Shape.COMPARISON, Shape.LOGIC), "ifelse"]
 )
 _NEARLY_ONE = 1 - 1e-15  # far enough under 1 that rounding cannot take it above
 
@@ -165,7 +165,7 @@ class _Rewriter:
 
     def smooth(self, tree: Tree) -> Tree:
         """Return a tree with modes in place of its jumps."""
-        if operators_in(tree).isdisjoint(_REWRITTEN):
+        if operators_in(tree).isdisjoint(_REWRITTEN) and not self._in_range:
             return tree
         rewritten, _ = self._rewritten(tree)
         return rewritten
