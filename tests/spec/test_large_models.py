@@ -133,3 +133,15 @@ def test_a_wave_in_a_row_decays_as_it_should_in_any_number_of_lanes(size, monkey
 
     monkeypatch.setattr(batch, "lanes_that_fit", lambda layout, wanted: 1)
     assert scenario.evaluate(D=D, t_max=3).identical(found)
+
+
+@pytest.mark.long
+def test_thousands_of_random_events_wait_independently():
+    """Each patch notes the time of its last fire. Patches that shared waits would share times."""
+    events = [{"rate": 1, "each": "i", "set": {"N[i]": "t"}}]
+    model = ring(1100, equations={"N[i]": 0}, initial={"N": 0}, events=events)
+    found = pp.Scenario(model, outputs=["final_N"]).evaluate(t_max=2)
+    last = np.array([found[f"final_N_{i + 1}"] for i in range(1100)])
+    burnt = last[last > 0]
+    assert len(set(burnt)) == len(burnt)
+    assert len(burnt) / 1100 == pytest.approx(1 - np.exp(-2), abs=0.04)  # four standard errors

@@ -17,7 +17,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from running import DATA, assert_same_arrays, predprey
-from stores import SCAN, version_of
+from stores import SCAN, small, version_of
 
 import predprey_dask as pp
 from predprey_dask._lattice.tiles import Tile
@@ -137,6 +137,16 @@ def test_a_replacement_that_was_cut_short_is_named_and_finished(atlas):
     assert "1 tile is under way or was cut short" in predprey("verify", "map.zarr").stdout
     assert "cut short" not in str(atlas.verify(repair=True))
     assert_same_arrays("map.zarr", "good.zarr")
+
+
+def test_a_long_record_is_read_from_a_journal(monkeypatch):
+    """A large model's record is longer than the start of a journal that is read at first."""
+    tile, store = Tile(6, (16,)), small("scan.zarr")._store
+    with store.writing() as lease:
+        commits.commit(lease, store.tiles, tile, version_of(store.tiles, 2))
+    monkeypatch.setattr("predprey_dask._store.reading.tile_reader._MAX_RECORD_BYTES", 50)
+    records = dict(pp.open("scan.zarr")._store.tiles.records(tile.box))
+    assert records[tile].fewest_samples == 2
 
 
 def test_a_lost_record_is_found_and_a_resume_mends_an_empty_chunk(atlas):
