@@ -5,7 +5,6 @@ that share a home folder never load each other's code, and those that write the 
 the same machine code. A file that is missing or damaged costs a compilation and nothing more.
 """
 
-import gc
 import hashlib
 import inspect
 import logging
@@ -29,6 +28,7 @@ from llvmlite import binding
 
 from ..._spec import notices
 from ..._spec.climate import kinds as climates
+from ..._spec.collector import collector_paused
 from ..._spec.outputs import kinds as outputs
 from . import clock, jit
 from .blocks import Block
@@ -122,14 +122,9 @@ def _load(module_name: str, text: str, folder: Path | None) -> None:
             os.utime(folder)  # marks it as used, for `_prune`
         _execute(module_name, text, folder / "kernel.py")
         return
-    was_collecting = gc.isenabled()
-    gc.disable()  # numba makes millions of objects, and collecting them takes a fifth of the time
-    try:
-        with clock.running():
-            _execute(module_name, text, _saved(text, folder) if folder else None)
-    finally:
-        if was_collecting:
-            gc.enable()
+    # numba makes millions of objects, and collecting them takes a fifth of the time.
+    with collector_paused(), clock.running():
+        _execute(module_name, text, _saved(text, folder) if folder else None)
     if folder:
         _prune_if_due(folder)
 

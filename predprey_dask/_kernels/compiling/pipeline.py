@@ -192,23 +192,27 @@ class _LinkOnlyLibrary(JITCodeLibrary):
         self._finalized = True
 
 
+def _with_callees(libraries: Sequence[Any]) -> list[Any]:
+    """Return these libraries and all that they call, directly or not, each once.
+
+    The linker drops a function that nothing calls yet, so callers go before their callees.
+    """
+    callees: dict[Any, list[Any]] = {}
+    waiting = list(libraries)
+    while waiting:
+        library = waiting.pop()
+        if library not in callees:
+            callees[library] = library._linking_libraries
+            waiting += library._linking_libraries
+    return list(TopologicalSorter(callees).static_order())[::-1]
+
+
 class _PartLibrary(JITCodeLibrary):
     """Holds the code of a part, into which each function that it needs is linked just once."""
 
     def finalize(self) -> None:
-        """Link in all that the part calls, directly or not, and make the machine code.
-
-        The linker drops a function that nothing calls yet, so callers go before their callees.
-        """
-        callees: dict[object, list[object]] = {}
-        waiting = list(self._linking_libraries)
-        while waiting:
-            library = waiting.pop()
-            if library not in callees:
-                callees[library] = library._linking_libraries
-                waiting += library._linking_libraries
-        callees_first = list(TopologicalSorter(callees).static_order())
-        self._linking_libraries = callees_first[::-1]
+        """Link in all that the part calls, and make the machine code."""
+        self._linking_libraries = _with_callees(self._linking_libraries)
         super().finalize()
 
 
@@ -241,11 +245,14 @@ class _LinkOnlyLowering(_PartLowering):
         """Lower a function to LLVM code, and let other functions call it."""
         state.flags.no_compile = True
         super().run_pass(state)
-        description, library = state.cr.fndesc, state.library
+        description, needed = state.cr.fndesc, _with_callees([state.library])
 
         def call(context: Context, builder: Builder, _: object, values: Sequence[Value]) -> Value:
-            """Emit a call of this function, and list its library among those of the caller."""
-            context.add_linking_libs([library])
+            """Emit a call of this function, and list the libraries that it needs.
+
+            Those of its callees are listed too, for a caller that numba's own compiler links.
+            """
+            context.add_linking_libs(needed)
             return _emit_call(context, builder, description, values)
 
         # numba files a compiled function under its entry point, which must be a built-in method.
