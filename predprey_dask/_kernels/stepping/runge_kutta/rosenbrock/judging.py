@@ -5,6 +5,7 @@ that its interpolant needs is in `increment`. Both are measured against the erro
 pair would allow it. `rates[FORMULA_AT_END]` is what its formula gives at the step's end.
 """
 
+from ....compiling.functions import smaller
 from ....compiling.jit import inlined, scalar
 from ....compiling.primitives import fma, in_lane, select
 from ....compiling.vectors import lanes_are_independent
@@ -33,6 +34,9 @@ _UNCHECKED_STEP, _LEAST_CHECKED_CLOCK = 1e-12, 1e-6
 # Each stage spreads a density over all that it can reach, in amounts that fall until they
 # underflow. A species at 0 stays there if a step would give it less than this.
 _LEAST_RISE = 1e-250
+# Floats lie at most this fraction of the time apart. A rejected step that shrank by less could
+# round to its old length, and be tried again until the steps ran out, as just before a blow-up.
+_CLOCK_SPACING = 2.3e-16
 
 
 @inlined
@@ -128,6 +132,8 @@ def judge(lanes: RungeKuttaLane) -> int:
         next_length = elementary_length(lane, error, ORDER)
         is_resolved, next_length = apply_guard(lane, lane.unresolved_variables == 0, next_length)
         is_accepted = (error <= 1.0) & is_resolved
+        surely_shorter = lane.step_length - _CLOCK_SPACING * lane.t
+        next_length = select(is_accepted, next_length, smaller(next_length, surely_shorter))
         is_due = finish_attempt(lane, is_accepted, next_length, lane.crossed_variables > 0)
         needing_attention |= mask_if(is_due, number)
     return needing_attention
