@@ -130,3 +130,28 @@ def test_van_der_pols_period_with_no_method_named():
     }
     found = pp.Scenario(model, outputs=["period"]).evaluate()
     np.testing.assert_allclose(found["period"], 1614.401, rtol=1e-5)
+
+
+@pytest.mark.long
+def test_a_front_in_a_row_of_cells_needs_no_stiff_method(methods_used):
+    model = {
+        "indices": {"i": {"size": 400, "edges": "closed"}},
+        "define": {"total": "sum(i, u[i])"},
+        "equations": {"u[i]": "u[i] * (1 - u[i]) + 100 * (u[i - 1] - 2 * u[i] + u[i + 1])"},
+        "initial": {"u[i]": "ifelse(i <= 10, 1, 0)"},
+    }
+    found = pp.Scenario(model, outputs=["final_total"]).evaluate(t_max=15)
+    np.testing.assert_allclose(found["final_total"], 244.7788, rtol=1e-6)
+    assert methods_used == ["rkf45"]
+
+
+@pytest.mark.long
+def test_a_blow_up_keeps_its_status_and_is_not_solved_again(methods_used):
+    model = {
+        "parameters": {"k": 1},
+        "equations": {"x": "k * (1 - x)", "z": "z^2"},
+        "initial": {"x": 0.5, "z": 1},
+    }
+    assert pp.Scenario(model).evaluate(k=1)["status"] == Status.BLOW_UP
+    assert methods_used == ["rkf45"]
+    assert pp.Scenario(model).evaluate(k=1e7)["status"] == Status.BLOW_UP

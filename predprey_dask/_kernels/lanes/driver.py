@@ -19,6 +19,9 @@ _NOTICE_KINDS = len(SolverNotice)
 # A pair that may give up early does so once it has taken this many steps more than it would at
 # this multiple of the pace that its budget allows. The head start lets it pass a brief, fast phase.
 _HEAD_START, _HOPELESS_PACE = 4096.0, 1.5
+# The head start grows by this for each species. A front that first spreads over a row of empty
+# cells takes about 30 short steps for each, and a needless stiff solution of a large model is dear.
+_HEAD_START_PER_SPECIES = 64.0
 
 
 def driver(
@@ -82,7 +85,8 @@ def _load_point(lane: Lane, point: int) -> None:
     lane.step_budget = max(lane.least_step_budget, lane.step_budget_per_time * lane.t_max // 1)
     lane.steps_left, lane.decay_integral = lane.step_budget, 0.0
     if lane.gives_up_early:
-        lane.reserve_at_start = lane.step_budget - _HEAD_START
+        head_start = _HEAD_START + _HEAD_START_PER_SPECIES * lane.species_count
+        lane.reserve_at_start = lane.step_budget - head_start
         lane.reserve_per_time = _HOPELESS_PACE * lane.step_budget / lane.t_max
     lane.t, lane.is_past_burn_in, lane.events_fired = 0.0, False, 0.0
     for i in range(lane.variable_count):
