@@ -152,6 +152,7 @@ def test_a_blow_up_keeps_its_status_and_is_not_solved_again(methods_used):
         "equations": {"x": "k * (1 - x)", "z": "z^2"},
         "initial": {"x": 0.5, "z": 1},
     }
-    assert pp.Scenario(model).evaluate(k=1)["status"] == Status.BLOW_UP
-    assert methods_used == ["rkf45"]
+    found = pp.Scenario(model).evaluate(k=1, z0=np.linspace(0.1, 2, 64))
+    assert (found["status"] == Status.BLOW_UP).all()
+    assert set(methods_used) == {"rkf45"}
     assert pp.Scenario(model).evaluate(k=1e7)["status"] == Status.BLOW_UP

@@ -42,6 +42,7 @@ from .vector_step import WHOLE_ATTEMPT, is_out_of_steps
 # Of the longest step. A species that starts very near 0 would otherwise make the first step tiny.
 _SHORTEST_FIRST_STEP = 1e-9
 _NO_IDEAL_LENGTH = 1e-300  # so that the predictive controller sees no falling trend at the start
+_FEW_ROUNDINGS = 2e-15  # of the time. A longer step does get shorter when it is rejected
 _CLIMATE_ROUNDING = 1e-14  # a climate is of order 1, so a smaller change at a knot is no jump
 # Fewer lanes pass their knots sooner in scalar code. With AVX2, any number from 6 up does as well.
 _FEWEST_KNOTS_FOR_VECTORS = 6
@@ -120,7 +121,7 @@ def _attend_in_full(lane: RungeKuttaLane) -> None:
     """
     has_moved = lane.is_accepted and lane.step_length > 0
     lane.is_accepted, lane.is_fitted = False, lane.fits_every_step
-    if is_out_of_steps(lane):
+    if is_out_of_steps(lane) and (has_moved or not _cannot_shrink(lane)):
         _end_for_lack_of_steps(lane)
         return
     if not has_moved:  # the step has shrunk to nothing, as it does before a singularity
@@ -141,6 +142,16 @@ def _attend_in_full(lane: RungeKuttaLane) -> None:
         _keep_step(lane)
     if lane.status == RUNNING:
         _do_what_is_due(lane)
+
+
+@inlined
+def _cannot_shrink(lane: RungeKuttaLane) -> bool:
+    """Return whether a rejected step is so short that the next rounds to the same length.
+
+    Such a step is tried again until the steps run out, although the cause is a blow-up.
+    """
+    is_tiny = lane.step_length < _FEW_ROUNDINGS * lane.t
+    return is_tiny and lane.t + lane.next_length >= lane.step_end
 
 
 @inlined
