@@ -51,6 +51,32 @@ def test_the_kernel_functions_match_numpy_and_enclose_the_curve():
         assert np.abs(within - chord).max() <= unseen + 1e-12
 
 
+def test_each_x_finds_its_piece_however_the_points_are_spaced():
+    slope_at = interpolation.interp_slope
+
+    @njit
+    def slopes(places, address):
+        return [slope_at(x, address) for x in places]
+
+    spacings = [
+        np.linspace(-15, 35, 300),
+        0.1 * np.arange(1000),
+        np.geomspace(1e-200, 1e200, 50),
+        1 + 2.0**-52 * np.arange(9),  # neighbouring floats
+        np.array([0, 1, 1.001, 1.002, 1.003]),  # crowded at the end
+        np.array([0, 1e-320]),  # too close to divide by
+        np.array([-1e308, 0, 1e308]),  # too far apart to subtract
+    ]
+    for xs in spacings:
+        ys = np.cumsum([0, *(np.diff(xs) * RANDOM.uniform(0.1, 0.9, len(xs) - 1))])
+        table = interpolation.curve_table(Curve(np.array([xs, ys]), ("xs", "ys")))
+        near = [np.nextafter(xs, -np.inf), xs, np.nextafter(xs, np.inf), [-np.inf, np.inf]]
+        places = np.concatenate(near)
+        of_pieces = np.array([0, *(np.diff(ys) / np.diff(xs)), 0])
+        found = slopes(places, np.int64(table.ctypes.data).view(float))
+        assert_array_equal(found, of_pieces[np.searchsorted(xs, places, side="right")])
+
+
 def peak_over_a_sine(amplitude):
     """Return the integral of the narrow peak at amplitude * sin(t), for t from 0 to pi."""
     start, top, end = np.arcsin(np.minimum(np.array(PEAK_XS[1:4]) / amplitude, 1))

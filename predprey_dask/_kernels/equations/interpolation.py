@@ -3,7 +3,12 @@
 A curve stays in a table, so the code for it does not grow with its points. Generated code passes
 the table's `address`, which it reads from a row. The table has an entry for each of its pieces.
 Piece 0 is the level part before the first point, and each later piece starts at a point.
+
+The range of x is cut into equal cells. After the entries, the table lists for each cell the piece
+at which a search starts. So evenly spaced points need one comparison, however many they are.
 """
+
+import math
 
 import numpy as np
 
@@ -14,8 +19,11 @@ from ..compiling.memory import Array
 from ..compiling.primitives import array_at, register_array, select, shifted
 from .enclosures import Enclosure
 
-# The head of the table has the number of points, and the range of their x and of their y.
-_POINT_COUNT, _FIRST_X, _LAST_X, _LEAST_Y, _GREATEST_Y, _HEAD_SIZE = range(6)
+# The head of the table has the number of points, and the range of their x and of their y. It then
+# has the number of cells in a unit of x, and how many pieces a search must choose among.
+_POINT_COUNT, _FIRST_X, _LAST_X, _LEAST_Y, _GREATEST_Y = range(5)
+_CELLS_PER_UNIT, _CANDIDATES, _HEAD_SIZE = range(5, 8)
+_CELLS_PER_POINT = 2  # so that rounding cannot put two evenly spaced points in one cell
 # An entry has its piece's start and slope. It also has three sums over the curve up to that start:
 # of all its rises, of all its falls, and of the sizes of all its changes of slope.
 _X, _Y, _SLOPE, _RISES, _FALLS, _KINKS, _ENTRY_SIZE = range(7)
@@ -29,9 +37,32 @@ def curve_table(curve: Curve) -> np.ndarray:
     rises, falls = np.cumsum(changes.clip(min=0)), np.cumsum((-changes).clip(min=0))
     kinks = np.cumsum(np.abs(np.diff(slopes, prepend=0.0)))
     entries = np.column_stack([start_xs, start_ys, slopes, rises, falls, kinks])
-    table = np.concatenate([[len(xs), xs[0], xs[-1], ys.min(), ys.max()], entries.ravel()])
+    cells_per_unit, candidates, first_candidates = _cells(xs)
+    head = [len(xs), xs[0], xs[-1], ys.min(), ys.max(), cells_per_unit, candidates]
+    table = np.concatenate([head, entries.ravel(), first_candidates])
     register_array(table)
     return table
+
+
+def _cells(xs: np.ndarray) -> tuple[float, int, np.ndarray]:
+    """Return the cells in a unit of x, the pieces to search, and the first of those in each cell.
+
+    The points' cells are worked out as `_piece_at` does it. A greater x never gets an earlier cell,
+    so rounding cannot make a search miss its piece. If the range of x is 0 or is beyond what floats
+    can divide, the first cell holds all points.
+    """
+    last_cell = _CELLS_PER_POINT * len(xs)
+    with np.errstate(all="ignore"):
+        cells_per_unit = last_cell / (xs[-1] - xs[0])
+    if 0 < cells_per_unit < math.inf:
+        cells = np.minimum((xs - xs[0]) * cells_per_unit, last_cell).astype(int)
+    else:
+        cells_per_unit, cells = 0.0, np.zeros(len(xs), int)
+    points_in_cell = np.bincount(cells, minlength=last_cell + 1)
+    points_before_cell = np.cumsum(points_in_cell) - points_in_cell
+    candidates = int(points_in_cell.max()) + 1
+    # Near the end, the search starts earlier, so that it never looks past the last piece.
+    return cells_per_unit, candidates, np.minimum(points_before_cell, len(xs) + 1 - candidates)
 
 
 @inlined
@@ -45,7 +76,11 @@ def _piece_at(table: Array, x: float) -> int:
 
     The number of rounds depends on the curve alone, so the processor foresees every branch.
     """
-    piece, candidates = 0, int(table[_POINT_COUNT]) + 1
+    point_count = table[_POINT_COUNT]
+    place = (x - table[_FIRST_X]) * table[_CELLS_PER_UNIT]
+    cell = int(smaller(larger(place, 0.0), _CELLS_PER_POINT * point_count))
+    first_candidates = _entry(table, int(point_count) + 1)  # they follow the last entry
+    piece, candidates = int(first_candidates[cell]), int(table[_CANDIDATES])
     while candidates > 1:
         half = candidates // 2
         piece += half * int(_entry(table, piece + half)[_X] <= x)
