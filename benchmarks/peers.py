@@ -107,7 +107,7 @@ def diffrax(rtol: float) -> Run:
 _LANES = 16
 
 
-def _taylor(tolerance: float, with_event: bool) -> Any:
+def _taylor(tolerance: float, with_event: bool, lanes: int = _LANES) -> Any:
     import heyoka as hy
 
     n, p = hy.make_vars("n", "p")
@@ -115,7 +115,7 @@ def _taylor(tolerance: float, with_event: bool) -> Any:
     falls = hy.t_event_batch(p - THRESHOLD, direction=hy.event_direction.negative)
     return hy.taylor_adaptive_batch(
         list(zip((n, p), rates(n, p, climate), strict=True)),
-        np.tile(np.array(START)[:, None], _LANES),
+        np.tile(np.array(START)[:, None], lanes),
         tol=tolerance,
         fast_math=True,
         t_events=[falls] if with_event else [],
@@ -151,12 +151,12 @@ def heyoka(tolerance: float) -> Run:
     return run
 
 
-def heyoka_bare(tolerance: float, lengths: np.ndarray) -> Run:
+def heyoka_bare(tolerance: float, lengths: np.ndarray, lanes: int) -> Run:
     """As many years as the job has, at climate 0, sorted so that no lane waits."""
-    solver, start = _taylor(tolerance, False), np.array(START)[:, None]
+    solver, start = _taylor(tolerance, False, lanes), np.array(START)[:, None]
 
     def run(points: np.ndarray) -> np.ndarray:
-        for ends in np.sort(lengths[: len(points)]).reshape(-1, _LANES).tolist():
+        for ends in np.sort(lengths[: len(points)]).reshape(-1, lanes).tolist():
             solver.state[:] = start
             solver.set_time(0.0)
             solver.propagate_until(ends)

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from . import job, peers, scalar
 
 _JUDGED = 256  # every solver's error is taken over the same first points
 _OURS = "predprey RKF45"
+_BATCH_SIZES = (8, 16, 32)  # which is best for heyoka depends on the width of the vectors
 
 
 def _entrants(quick: bool) -> dict[str, tuple[Callable[[float], job.Run], int, list[float]]]:
@@ -40,6 +42,21 @@ def _at(curve: np.ndarray, error: float, column: int = 2) -> float:
     return float(np.exp(np.interp(np.log(error), rows[:, 1], rows[:, column])))
 
 
+def _against_bare_heyoka(
+    tolerances: dict[str, float], points: np.ndarray, exact: np.ndarray
+) -> float:
+    """Time each of our methods in turns with heyoka at its best batch size. Return its rate."""
+    methods = ("rkf45", "dop853", "dop87")
+    runs = [job.ours(tolerances[f"predprey {method.upper()}"], method) for method in methods]
+    runs += [peers.heyoka_bare(tolerances["heyoka, batch"], exact, lanes) for lanes in _BATCH_SIZES]
+    seconds = job.least_times([partial(run, points) for run in runs], turns=5)
+    bare = min(seconds[len(methods) :])
+    print("\nIn turns with heyoka's bare propagation, at the error of our default:")
+    for method, ours in zip(methods, seconds, strict=False):
+        print(f"{method:16} is {bare / ours:.2f} times as fast")
+    return len(points) / bare
+
+
 def main(quick: bool) -> None:
     job.use_one_core()
     points, judged = job.spells(2**15), 16 if quick else _JUDGED
@@ -55,8 +72,8 @@ def main(quick: bool) -> None:
     error = next(row[1] for row in curves[_OURS] if row[0] == 1e-7)
     rates = {name: _at(curve, error) for name, curve in curves.items()}
     if "heyoka, batch" in curves:
-        bare = peers.heyoka_bare(_at(curves["heyoka, batch"], error, 0), exact)
-        rates["heyoka, bare"] = job.rate(bare, points[: 2**14])
+        tolerances = {name: _at(curve, error, 0) for name, curve in curves.items()}
+        rates["heyoka, bare"] = _against_bare_heyoka(tolerances, points[: 2**13], exact)
     print(f"\nAt the error of our default, {error:.1e} yr:")
     for name, rate in rates.items():
         print(f"{name:16} {rate:9,.0f} /s   ours is {rates[_OURS] / rate:8,.2f} times that")
