@@ -36,6 +36,8 @@ def run_kernel(driver: PartSource, layout: KernelLayout, cancel: np.ndarray) -> 
             numbers[row] = setting
     rows = np.fromiter(numbers, int) // LANES
     buffer.reshape(-1, LANES)[rows] = np.fromiter(numbers.values(), float)[:, np.newaxis]
+    counts = layout.count_rows() // LANES  # These have been set as floats, but hold integers.
+    buffer.view(np.int64).reshape(-1, LANES)[counts] = buffer.reshape(-1, LANES)[counts]
     if IS_CHECKED:
         return _timed(partial(_run_checked, address_of(driver), buffer, layout), cancel)
     return _timed(partial(_PART(address_of(driver)), buffer.ctypes.data, 0), cancel)

@@ -22,7 +22,7 @@ from numba.extending import (
     type_callable,
 )
 
-from .blocks import ArrayAddress, Block, Count, Field, Flag, Nested, Number, Numbers
+from .blocks import ArrayAddress, Bits, Block, Count, Field, Flag, Nested, Number, Numbers
 
 # numba and llvmlite publish no types for their contexts, builders and values.
 Context: TypeAlias = Any
@@ -61,7 +61,7 @@ class _PointerModel(models.PrimitiveModel):
 def _numba_type(field: Field[object]) -> types.Type:
     """Return the type that a field has in compiled code, whatever its row stores.
 
-    The kinds that are not named below, `Count` and `Part`, are integers.
+    The kinds that are not named below, `Count`, `Bits` and `Part`, are integers.
     """
     if isinstance(field, Nested):
         return BlockType(field.block_class)
@@ -103,26 +103,28 @@ def _read(context: Context, builder: Builder, block: BlockType, start: Value, na
         return number
     if isinstance(field, Flag):
         return builder.fcmp_unordered("!=", number, DOUBLE(0))
-    if isinstance(field, Count):
+    if isinstance(field, Bits):
         return builder.fptosi(number, INTEGER)
-    address = builder.bitcast(number, INTEGER)  # its row holds the bits of an integer
+    integer = builder.bitcast(number, INTEGER)  # its row holds the bits of an integer
     if isinstance(field, ArrayAddress):
-        return builder.inttoptr(address, DOUBLE.as_pointer())
-    return address
+        return builder.inttoptr(integer, DOUBLE.as_pointer())
+    return integer
 
 
 @lower_setattr_generic(BlockType)
 def _write(
     context: Context, builder: Builder, signature: Context, args: Sequence[Value], name: str
 ) -> None:
-    """Compile `block.name = value`. A number is stored as a float, and an address as its bits."""
+    """Compile `block.name = value`. A count or an address is stored as its bits."""
     (block, value_type), (start, value) = signature.args, args
     field = block.block_class.FIELDS[name]
     if isinstance(field, ArrayAddress):
         number = builder.bitcast(builder.ptrtoint(value, INTEGER), DOUBLE)
+    elif isinstance(field, Count):
+        number = builder.bitcast(context.cast(builder, value, value_type, types.int64), DOUBLE)
     elif isinstance(value_type, types.Boolean):  # in vector code, a choice beats a conversion
         number = builder.select(value, DOUBLE(1), DOUBLE(0))
-    elif isinstance(field, Number | Count | Flag):
+    elif isinstance(field, Number | Bits | Flag):
         number = context.cast(builder, value, value_type, types.float64)
     else:
         raise TypeError(f"A kernel cannot set {field.name}.")

@@ -131,8 +131,23 @@ class Number(_Writable[float]):
         return value
 
 
-class Count(_Writable[int]):
-    """A whole number, such as a count, an index or an offset. It is exact up to 2^53."""
+class Count(Field[int]):
+    """A whole number, such as a count, an index or an offset. Its row holds an integer's bits.
+
+    Scalar code would otherwise wait for a conversion before each loop and each address. Such a row
+    cannot be an output, and generated code cannot read it by its offset.
+    """
+
+    def __set__(self, block: Block, value: int) -> None:
+        """Store a whole number in this row, for the lane that `block` views."""
+        block.memory.buffer.view(np.int64)[block.position + self.offset] = value
+
+    def read(self, memory: Memory, position: int) -> int:
+        return int(memory.buffer.view(np.int64)[position])
+
+
+class Bits(_Writable[int]):
+    """A few flags in one whole number. It is held as a float, which generated code can read."""
 
     def read(self, memory: Memory, position: int) -> int:
         """Return the float in the row as an integer."""
@@ -190,6 +205,17 @@ class Nested(Field[AnyBlock]):
         return self.block_class(memory, position)
 
 
+def _count_offsets(block_class: type[Block]) -> list[int]:
+    """Return the offset within a block of each of its `Count` rows, also those of nested blocks."""
+    offsets = []
+    for field in block_class.FIELDS.values():
+        if isinstance(field, Count):
+            offsets.append(field.offset)
+        elif isinstance(field, Nested):
+            offsets += [field.offset + inner for inner in _count_offsets(field.block_class)]
+    return offsets
+
+
 class Layout:
     """Places blocks and plain rows in the buffer, one after another."""
 
@@ -209,6 +235,16 @@ class Layout:
         offsets = [first + block_class.offset_of(index) for index in range(count)]
         self.blocks |= dict.fromkeys(offsets, block_class)
         return offsets
+
+    def count_rows(self) -> np.ndarray:
+        """Return the offsets in the buffer of all `Count` rows."""
+        blocks_by_class: dict[type[Block], list[int]] = {}
+        for offset, block_class in self.blocks.items():
+            blocks_by_class.setdefault(block_class, []).append(offset)
+        rows = []
+        for block_class, blocks in blocks_by_class.items():
+            rows.append(np.add.outer(blocks, np.array(_count_offsets(block_class), int)).ravel())
+        return np.concatenate(rows)
 
     def add_rows(self, count: int = 1) -> int:
         """Make room for rows that only generated code uses, and return the offset of the first."""

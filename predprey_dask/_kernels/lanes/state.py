@@ -12,6 +12,7 @@ from ..._spec.outputs.kinds import Status
 from ..compiling.blocks import (
     BLOCKS_PER_BANK,
     ArrayAddress,
+    Bits,
     Block,
     Count,
     Flag,
@@ -163,7 +164,7 @@ class Variable(Block, is_banked=True):
     threshold_ends_run = Flag()
     lower_bound = Number()  # 0 for a density, and minus infinity for anything else
     extinction_time = Number()
-    notices = Count()
+    notices = Bits()
 
     # The lane needs attention when the value falls to `crossing_level`. Steppers that look only at
     # the ends of steps make an exception for `exempt_value`.

@@ -1,6 +1,6 @@
 """How many species are left. A signed state is no population, and is not counted."""
 
-from ..compiling.blocks import Count
+from ..compiling.blocks import Number
 from ..compiling.jit import scalar
 from ..lanes.state import (
     Lane,
@@ -12,7 +12,7 @@ from .interface import Observer, ObserverState, Subject, subject_finder, variabl
 class Richness(ObserverState):
     """The number of densities that are above 0 at the end of the run."""
 
-    species_left = Count()
+    species_left = Number()
 
 
 _subject_at = subject_finder(Subject)
@@ -20,7 +20,7 @@ _subject_at = subject_finder(Subject)
 
 @scalar
 def on_end(lane: Lane, observer: Richness) -> None:
-    """Count the densities that are above 0 at the end of the run."""
+    """Number the densities that are above 0 at the end of the run."""
     observer.species_left = 0
     for k in range(observer.subject_count):
         species = variable_of(lane, _subject_at(observer, k))

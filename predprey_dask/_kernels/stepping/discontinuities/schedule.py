@@ -86,7 +86,7 @@ def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bo
         """
         for _ in range(MAX_ROUNDS):
             evaluate(lane)
-            has_flipped = update_time_switches(lane)
+            has_flipped = lane.time_switch_count > 0 and update_time_switches(lane)
             has_flipped |= update_state_switches(lane)
             if not has_flipped:
                 return
@@ -102,7 +102,7 @@ def discontinuity_handler(hooks: StepperHooks[AnyLane]) -> Callable[[AnyLane, bo
         """
         mark_due_events(lane)
         for _ in range(MAX_ROUNDS):
-            has_flipped = pass_time_switches(lane)
+            has_flipped = lane.time_switch_count > 0 and pass_time_switches(lane)
             has_flipped |= pass_state_switches(lane)
             if not has_flipped:
                 break

@@ -222,6 +222,8 @@ def pass_state_switches(lane: RungeKuttaLane) -> bool:
     Whether the state turns back from a crossing is known only when the last event has fired. That
     includes those that others set off, which the handler has marked as due before it calls this.
     """
+    if lane.variable_count == lane.species_count:  # the model has no switch in the state
+        return False
     has_fired = lane.events_fired > lane.events_fired_before_moment
     are_rates_final = has_fired and not is_any_event_due(lane)
     is_any_leaving = False
