@@ -29,18 +29,18 @@ def copy_steps_to_read(lane: RungeKuttaLane, delay: Delay) -> bool:
     does it if the delay starts on the very border of its first step, since an older copy would then
     seem to hold that time.
     """
-    steps, first, degree = delay.past_steps, delay.first_step_read, COPIED_DEGREE
+    first = delay.first_step_read
     newest = min(history.last_readable_step(lane, delay), lane.recorded_steps - 1)
-    if newest < first or not history.start_of_step(steps, degree, first) < lane.t - delay.lag:
+    if newest < first or not history.start_of_step(delay, first) < lane.t - delay.lag:
         return False
     first_left_out = min(first + COPIED_STEPS, newest + 1)
     for number in range(max(first, delay.next_step_to_copy), first_left_out):
-        entry, place = history.past_step(steps, degree, number), number & (COPIED_STEPS - 1)
-        for item in range(CURVE + degree + 1):
+        entry, place = history.past_step(delay, number), number & (COPIED_STEPS - 1)
+        for item in range(CURVE + COPIED_DEGREE + 1):
             delay.copies[item * COPIED_STEPS + place] = entry[item]
     delay.next_step_to_copy = first_left_out
     latest_time = history.time_read(lane, delay, 1.0)
-    is_left_out_read = history.start_of_step(steps, degree, first_left_out) < latest_time
+    is_left_out_read = history.start_of_step(delay, first_left_out) < latest_time
     return (first_left_out > newest) | (not is_left_out_read)
 
 

@@ -94,7 +94,7 @@ def delay_stepper(
         _record_steps(lanes, busy & accepted, degree)
 
         call(lanes.advance, lanes, 0)
-        _find_steps_to_read(lanes, busy, degree)
+        _find_steps_to_read(lanes, busy)
         # Stage 0 has its rates already, so only the guard and the scalar code read its past.
         if is_guarded:
             _look_up_first_stage(lanes, busy)
@@ -130,7 +130,7 @@ def _record_steps(lanes: RungeKuttaLane, accepted: int, degree: int) -> None:
 
 
 @inlined
-def _find_steps_to_read(lanes: RungeKuttaLane, busy: int, degree: int) -> None:
+def _find_steps_to_read(lanes: RungeKuttaLane, busy: int) -> None:
     """Find the past steps that each delay may read, and shorten a step that would read too many."""
     for j in range(lanes.delay_count):
         delays, remaining = delay_at(lanes, j), busy
@@ -138,26 +138,26 @@ def _find_steps_to_read(lanes: RungeKuttaLane, busy: int, degree: int) -> None:
             number, remaining = lowest_bit(remaining), without_lowest_lane(remaining)
             delay = in_lane(delays, number)
             if delay.lag != 0:  # or else generated code reads the species itself
-                _shorten_to_past_detail(in_lane(lanes, number), delay, degree)
+                _shorten_to_past_detail(in_lane(lanes, number), delay)
 
 
 @inlined
-def _shorten_to_past_detail(lane: RungeKuttaLane, delay: Delay, degree: int) -> None:
+def _shorten_to_past_detail(lane: RungeKuttaLane, delay: Delay) -> None:
     """Find the past step at which a delay starts to read, and keep it from reading too many.
 
     The step is cut to end where the delay would begin to read one past step too many. A step number
     of -1 stands for the time before t = 0, which has no detail. If the history is too short for the
     delay, the lane's steps are set to 0, which ends its run as a failure.
     """
-    steps, recorded = delay.past_steps, lane.recorded_steps
+    recorded = lane.recorded_steps
     earliest, last = delay.first_step_read, history.last_readable_step(lane, delay)
-    first = history.step_holding(lane, steps, degree, lane.t - delay.lag, earliest, last, earliest)
+    first = history.step_holding(lane, delay, lane.t - delay.lag, earliest, last, earliest)
     delay.first_step_read, delay.may_read_step_under_way = max(first, 0), last == recorded
     too_far = first + _MOST_STEPS_READ
     if recorded - earliest >= history.HISTORY_STEPS:
         lane.steps_left = 0.0
     elif first >= 0 and too_far < recorded:
-        end = max(history.start_of_step(steps, degree, too_far) + delay.lag, end_of_moment(lane.t))
+        end = max(history.start_of_step(delay, too_far) + delay.lag, end_of_moment(lane.t))
         if end < lane.t + _MILDEST_CUT * lane.step_length:
             lane.step_end, lane.step_length = end, end - lane.t
 
@@ -231,6 +231,6 @@ def _read_history(lane: RungeKuttaLane, delay: Delay, degree: int) -> None:
     number = first
     for stage in range(1, lane.stage_count):
         t = history.time_read(lane, delay, lane.nodes[stage])
-        number = history.step_holding(lane, delay.past_steps, degree, t, first, last, number)
+        number = history.step_holding(lane, delay, t, first, last, number)
         past, slope = history.read_past(lane, delay, degree, t, number)
         delay.past[stage], delay.past_slope[stage] = past, slope

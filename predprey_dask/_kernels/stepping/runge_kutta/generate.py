@@ -114,8 +114,7 @@ def _add_optional_parts(layout: KernelLayout, request: Request, system: System) 
         source = part_source(RungeKuttaLane, function, {delays.__name__: "delay_stepper"})
         settings[RungeKuttaLane.step_with_delays] = source
         settings[RungeKuttaLane.keep_step_in_history] = _part(delays, "keep_step_in_history")
-        delayed_species = {delay.args[0] for delay in request.model.delays}
-        size = history_size(len(delayed_species), tableau(method).degree)
+        size = history_size(system.delayed_species_count, tableau(method).degree)
         # One array for all lanes would get huge pages, which the system must clear in full.
         settings[RungeKuttaLane.history] = [np.empty(size) for _ in range(request.lanes_in_use)]
 

@@ -1,8 +1,8 @@
 """The history of a lane with delays: its past steps, and the discontinuities between them.
 
-Both are ring buffers in memory of the lane's own, in which old entries are overwritten. There is a
-ring of steps for each species that a delay reads. Functions take it as `steps`, with the `degree`
-of its interpolants.
+Both are ring buffers in memory of the lane's own, in which old entries are overwritten. A step has
+an entry for each species that a delay reads, side by side, so that a short run touches little of
+that memory. `degree` is that of the interpolant.
 
 A discontinuity comes again after every delay, and a step must end there too. Until it does, the
 delay reads only the steps before that discontinuity, and afterwards only those after it. So
@@ -23,12 +23,12 @@ from .state import COPIED_STEPS, Delay, RungeKuttaLane, RungeKuttaVariable, dela
 # The most steps that a delay may span. It is a power of two, so that the place of an entry is cheap
 # to find, and takes about 1 MB a lane for two species.
 HISTORY_STEPS = 2**13
-_STEPS_FETCHED_AHEAD = 2  # the entry after the next starts where the next one ends
+_STEPS_FETCHED_AHEAD = 2  # so that memory has answered by the time that a step is recorded
 
 # A discontinuity is its time, the number of the step that starts there, and whether a species
 # jumped. The ring of them comes first in the lane's memory.
 _TIME, _NEXT_STEP, _IS_JUMP, _DISCONTINUITY_SIZE = range(4)
-# A past step is its start, its length, and then the coefficients of the species' interpolant.
+# An entry of a past step is its start, its length, and then the interpolant of the species.
 START, LENGTH, CURVE = range(3)
 
 
@@ -44,28 +44,31 @@ def _discontinuity(lane: RungeKuttaLane, number: int) -> Array:
 
 
 @inlined
-def past_step(steps: Array, degree: int, number: int) -> Array:
-    """Return the entry of a step, counted from the run's first. `&` wraps the ring."""
-    return shifted(steps, (number & (HISTORY_STEPS - 1)) * (CURVE + degree + 1))
+def past_step(delay: Delay, number: int) -> Array:
+    """Return a delay's entry in a step, counted from the run's first. `&` wraps the ring."""
+    return shifted(delay.past_steps, (number & (HISTORY_STEPS - 1)) * delay.numbers_per_step)
 
 
 @inlined
-def start_of_step(steps: Array, degree: int, number: int) -> float:
+def start_of_step(delay: Delay, number: int) -> float:
     """Return the time at which a recorded step began. Steps are numbered from the run's first."""
-    return past_step(steps, degree, number)[START]
+    return past_step(delay, number)[START]
 
 
 @scalar
 def start_history(lane: RungeKuttaLane) -> None:
     """Empty the history. Before t = 0, each species is taken to have had its initial value.
 
-    The rings of steps follow that of the discontinuities, and each delay is pointed at its own.
+    The ring of steps follows that of the discontinuities. Each delay is pointed at the entry of its
+    species in the first step.
     """
     lane.recorded_steps = lane.recorded_discontinuities = 0
+    steps = shifted(lane.history, HISTORY_STEPS * _DISCONTINUITY_SIZE)
+    entry_size = CURVE + lane.degree + 1
     for j in range(lane.delay_count):
         delay = delay_at(lane, j)
-        size_before = _DISCONTINUITY_SIZE + delay.ring * (CURVE + lane.degree + 1)
-        delay.past_steps = shifted(lane.history, HISTORY_STEPS * size_before)
+        delay.past_steps = shifted(steps, delay.place_in_step * entry_size)
+        delay.numbers_per_step = lane.delayed_species_count * entry_size
         delay.first_step_read = delay.discontinuities_passed = delay.next_step_to_copy = 0
         delay.may_read_step_under_way = False  # and with a lag of 0 it stays so
         for place in range(COPIED_STEPS):  # no time is read from a copy that starts at infinity
@@ -77,14 +80,14 @@ def start_history(lane: RungeKuttaLane) -> None:
 def record_step(
     lane: RungeKuttaLane, delay: Delay, species: RungeKuttaVariable, degree: int
 ) -> None:
-    """Add the fitted last step of a delay's species to its ring.
+    """Add the fitted last step of a delay's species to the history.
 
-    Once all rings have the step, the caller counts it in `recorded_steps`.
+    Once that has all the species, the caller counts it in `recorded_steps`.
     """
-    steps, number = delay.past_steps, lane.recorded_steps
-    # The processor cannot foresee the writes to so many rings, and would wait for each.
-    prefetch(past_step(steps, degree, number + _STEPS_FETCHED_AHEAD))
-    entry = past_step(steps, degree, number)
+    number = lane.recorded_steps
+    # The processor cannot foresee the writes of so many lanes, and would wait for each.
+    prefetch(past_step(delay, number + _STEPS_FETCHED_AHEAD))
+    entry = past_step(delay, number)
     entry[START], entry[LENGTH] = lane.t, lane.step_length
     for term in range(degree + 1):
         entry[CURVE + term] = species.curve[term]
@@ -170,7 +173,7 @@ def last_readable_step(lane: RungeKuttaLane, delay: Delay) -> int:
 
 @inlined
 def step_holding(
-    lane: RungeKuttaLane, steps: Array, degree: int, t: float, first: int, last: int, guess: int
+    lane: RungeKuttaLane, delay: Delay, t: float, first: int, last: int, guess: int
 ) -> int:
     """Return the number of the step that holds the time `t`, among those from `first` to `last`.
 
@@ -181,9 +184,9 @@ def step_holding(
             return last
         last -= 1
     number = min(guess, last)
-    while number < last and start_of_step(steps, degree, number + 1) < t:
+    while number < last and start_of_step(delay, number + 1) < t:
         number += 1
-    while number > first and start_of_step(steps, degree, number) >= t:
+    while number > first and start_of_step(delay, number) >= t:
         number -= 1
     return number
 
@@ -203,7 +206,7 @@ def read_past(
         return species.initial_value, 0.0
     if number >= lane.recorded_steps:
         return species.value + (t - lane.t) * species.rates[0], species.rates[0]
-    entry = past_step(delay.past_steps, degree, number)
+    entry = past_step(delay, number)
     fraction = smaller(larger((t - entry[START]) / entry[LENGTH], 0.0), 1.0)
     value, slope = value_and_slope(shifted(entry, CURVE), degree, fraction)
     return value, slope / entry[LENGTH]

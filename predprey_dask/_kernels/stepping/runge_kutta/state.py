@@ -91,6 +91,7 @@ class RungeKuttaLane(Lane):
     # See `history` and `delays`.
     delay_count = Count()
     first_delay = Count()
+    delayed_species_count = Count()
     history = ArrayAddress()
     recorded_steps = Count()
     recorded_discontinuities = Count()
@@ -144,9 +145,10 @@ class Delay(Block):
 
     lag = Number()
     species = Count()
-    # Delays of one species share a ring of its past steps, which the first of them records.
-    ring = Count()
+    # Delays of one species share its entry in each past step, which the first of them records.
+    place_in_step = Count()
     past_steps = ArrayAddress()
+    numbers_per_step = Count()  # how many numbers a past step takes, for all species
     records_species = Flag()
     first_step_read = Count()  # the number of the past step in which the last step began to read
     discontinuities_passed = Count()  # how many of the recorded ones have come again

@@ -287,21 +287,23 @@ class System:
     def _add_delays(self) -> None:
         """Tell each delay's block which species it reads, and store its lag when a point starts.
 
-        Each species that is read gets a ring in the history, which its first delay records.
+        Each species that is read gets a place in the history, which its first delay records.
         """
-        rings: dict[Tree, int] = {}
+        places: dict[Tree, int] = {}
         for block, delay in zip(self.delay_blocks, self.model.delays, strict=True):
             species, lag = delay.args
             self._stores_at_start.append(store(block + Delay.lag, self._formulas.atom(lag)))
-            is_first = species not in rings
+            is_first = species not in places
             if is_first:
-                rings[species] = len(rings)
+                places[species] = len(places)
             rows = {
                 Delay.species: self.model.species_names.index(str(species)),
-                Delay.ring: rings[species],
+                Delay.place_in_step: places[species],
                 Delay.records_species: is_first,
             }
             self.layout.set_rows(rows, block)
+        self.delayed_species_count = len(places)
+        self.layout.settings[Lane.delayed_species_count] = len(places)
 
     def _stage_inputs(self) -> list[Operation]:
         """Return the operations that give a stage its time, its climate and its delayed species.
