@@ -41,12 +41,20 @@ manual: dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 # Three at once suit two cores, as many tests wait for other processes.
-test: lint manual browser test-checked
+test: lint manual browser test-checked test-scripts
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 # The kernel runs as Python with its bounds checked, so these tests compile nothing.
 test-checked: dev
 	PREDPREY_CHECKED=1 $(BIN)/pytest -m checked tests/checked
+
+.PHONY: test-scripts
+test-scripts: node_modules/installed
+	npm test
+
+node_modules/installed: package.json | programs
+	npm install --no-audit --no-fund --ignore-scripts
+	touch $@
 
 test-quick: dev test-checked
 	$(BIN)/ruff check .

@@ -8,7 +8,7 @@ missing() {
     done
 }
 
-wanted=$(missing g++ openssl)
+wanted=$(missing g++ openssl npm)
 [ -n "${CHROMIUM:-}" ] || command -v google-chrome >/dev/null || wanted=$wanted$(missing chromium)
 if [ -n "$wanted" ] && [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
     export DEBIAN_FRONTEND=noninteractive
@@ -18,7 +18,7 @@ if [ -n "$wanted" ] && [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
     done
 fi
 
-wanted=$(missing g++ openssl)
+wanted=$(missing g++ openssl npm)
 if [ -n "$wanted" ]; then
     echo "The tests need more programs. Install them with: sudo apt-get install ${wanted% }" >&2
     exit 1

@@ -125,7 +125,7 @@ class Site:
             version=tiles_folder,
         )
         return {
-            "map.js": assets.script("site"),
+            "map.js": assets.script("site.js"),
             "map.css": assets.read("style.css"),
             "spec.json": json.dumps(store.catalogue.spec, indent=1),
             _MANIFEST: json.dumps(contents, allow_nan=False),

@@ -1,9 +1,11 @@
 // Axes, their ticks and their frame. A share is a place along an axis, from 0 to 1.
 
-const INK = "#22303c"
+import { clamp, numberText } from "./dom.js"
+
+export const INK = "#22303c"
 const NARROW = 1e-3 // a range this small beside its values is shown as offsets
 
-class Axis {
+export class Axis {
   constructor(described) {
     Object.assign(this, described)
   }
@@ -46,7 +48,7 @@ function logTicks(low, high, most) {
 }
 
 // The label, and ticks as places from 0 to 1 across the view with their words.
-function ruler(axis, [start, stop], most) {
+export function ruler(axis, [start, stop], most) {
   const [low, high] = [axis.value(start), axis.value(stop)]
   const tick = (value, words) => [(axis.share(value) - start) / (stop - start), words]
   most = Math.max(2, Math.floor(most))
@@ -67,7 +69,7 @@ function ruler(axis, [start, stop], most) {
 }
 
 // Draws round `frame`, which has x, y, width and height. A ruler may be null.
-function drawRulers(context, frame, across, up) {
+export function drawRulers(context, frame, across, up) {
   const bottom = frame.y + frame.height
   Object.assign(context, {
     fillStyle: INK,
@@ -101,7 +103,7 @@ function drawRulers(context, frame, across, up) {
   }
 }
 
-function clipped(context, frame, draw) {
+export function clipped(context, frame, draw) {
   context.save()
   context.beginPath()
   context.rect(frame.x, frame.y, frame.width, frame.height)
@@ -111,7 +113,7 @@ function clipped(context, frame, draw) {
 }
 
 // Through points on the canvas. A NaN breaks the line.
-function stroke(context, xs, ys, { colour, width = 1.3, dashed = false }) {
+export function stroke(context, xs, ys, { colour, width = 1.3, dashed = false }) {
   Object.assign(context, { strokeStyle: colour, lineWidth: width, lineJoin: "round" })
   context.setLineDash(dashed ? [6, 4] : [])
   context.beginPath()

@@ -1,5 +1,14 @@
 // The Cartographer: its tabs, and its talk with Python. See visit.py for the requests.
 
+import { button, checkbox, field, h, offer } from "./dom.js"
+import { Explorer, PhaseTool } from "./explorer.js"
+import { Address, REST_MS } from "./links.js"
+import { AtlasMap } from "./map.js"
+import { NewMap } from "./new_map.js"
+import { pixelAt } from "./painting.js"
+import { Paths } from "./paths.js"
+import { bytesOf } from "./plots.js"
+
 const [BUSY_MS, IDLE_MS, SILENT_MS] = [200, 1500, 6000]
 
 // Gives ask(name, args), which promises Python's answer.

@@ -1,5 +1,10 @@
 // The controls beside a map, and the legend under it.
 
+import { Axis, ruler } from "./axes.js"
+import { checkbox, field, h, numberInput, numberText, offer, swatch } from "./dom.js"
+import { numbersIn } from "./links.js"
+import { FAILED, UNDEFINED } from "./tiles.js"
+
 const HATCH = "repeating-linear-gradient(135deg, #f7f7f7 0 4px, #bbb 4px 5px)"
 const RANGES = [
   ["whole", "the whole atlas's"],
@@ -7,7 +12,7 @@ const RANGES = [
   ["typed", "as typed"],
 ]
 
-class MapControls {
+export class MapControls {
   constructor(map) {
     Object.assign(this, { map, seen: new Set() })
     const restyle = () => map.restyle()

@@ -1,6 +1,6 @@
 // Elements and numbers. Text from a store only ever becomes text nodes.
 
-function h(tag, properties = {}, ...children) {
+export function h(tag, properties = {}, ...children) {
   const element = document.createElement(tag)
   for (const [name, value] of Object.entries(properties)) {
     if (name in element) element[name] = value
@@ -10,23 +10,23 @@ function h(tag, properties = {}, ...children) {
   return element
 }
 
-const button = (words, onclick, more = {}) =>
+export const button = (words, onclick, more = {}) =>
   h("button", { type: "button", onclick, ...more }, words)
 
-function field(words, control) {
+export function field(words, control) {
   control.setAttribute("aria-label", words)
   return h("label", { className: "field" }, h("span", {}, words), control)
 }
 
-function checkbox(words, onchange) {
+export function checkbox(words, onchange) {
   const input = h("input", { type: "checkbox", onchange })
   return [input, h("label", { className: "check" }, input, words)]
 }
 
-const option = ([value, words]) => h("option", { value }, words)
+export const option = ([value, words]) => h("option", { value }, words)
 
 // Options are values, or pairs of a value and its words.
-function offer(select, options, value) {
+export function offer(select, options, value) {
   select.replaceChildren(
     ...options.map((each) => option(Array.isArray(each) ? each : [each, `${each}`])),
   )
@@ -34,24 +34,24 @@ function offer(select, options, value) {
   return select
 }
 
-const numberInput = (more = {}) => h("input", { type: "number", step: "any", ...more })
+export const numberInput = (more = {}) => h("input", { type: "number", step: "any", ...more })
 
-function swatch(background, words) {
+export function swatch(background, words) {
   const patch = h("i")
   patch.style.background = background
   return h("span", { className: "key" }, patch, words)
 }
 
-const clamp = (x, low, high) => Math.min(Math.max(x, low), high)
+export const clamp = (x, low, high) => Math.min(Math.max(x, low), high)
 
-function numberText(x, digits = 7) {
+export function numberText(x, digits = 7) {
   const rounded = Number(x.toPrecision(clamp(digits, 1, 17)))
   const isExtreme = rounded !== 0 && (Math.abs(rounded) < 1e-4 || Math.abs(rounded) >= 1e7)
   return isExtreme ? rounded.toExponential().replace("e+", "e") : `${rounded}`
 }
 
 // A canvas as sharp as its screen. `draw` is called with its context and size, once in a frame.
-class Surface {
+export class Surface {
   constructor(className, draw) {
     this.canvas = h("canvas", { className })
     this.draw = draw

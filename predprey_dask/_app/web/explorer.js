@@ -1,5 +1,10 @@
 // A control for each parameter, and the phase tool, which uses the same values.
 
+import { Axis } from "./axes.js"
+import { button, field, h, numberInput, numberText, offer, swatch } from "./dom.js"
+import { Paths, latestOnly } from "./paths.js"
+import { Plot, unpacked } from "./plots.js"
+
 const SLIDER_STEPS = 600
 
 // A slider and a box to type in. A typed value may lie beyond the slider's ends.
@@ -46,7 +51,7 @@ function choiceControl({ label, value, choices }, onChange) {
   return { set: (x) => (select.value = x), element: field(label, select) }
 }
 
-class Explorer {
+export class Explorer {
   constructor(ask) {
     Object.assign(this, { ask, choice: { climate: null, values: {} }, paths: new Paths(ask, "") })
     this.climate = h("select", { onchange: () => this.rebuild(this.climate.value) })
@@ -110,7 +115,7 @@ class Explorer {
   }
 }
 
-class PhaseTool {
+export class PhaseTool {
   constructor(ask, explorer) {
     Object.assign(this, {
       ask,

@@ -1,5 +1,7 @@
 // Mouse, touch and keys. Places are shares of the map's frame, from its bottom left.
 
+import { clamp } from "./dom.js"
+
 const CLICK_PIXELS = 5
 const DOUBLE_CLICK_MS = 250
 const KEY_PANS = {
@@ -10,7 +12,7 @@ const KEY_PANS = {
 }
 
 // `map` has placeOf(event), pan(by), zoom(factor, place), zoomInto(a, b), and the rest used here.
-function listenToGestures(canvas, map) {
+export function listenToGestures(canvas, map) {
   const pointers = new Map()
   let [travel, corner, click] = [0, null, null]
   const spread = () => {

@@ -1,8 +1,8 @@
 // Keep a view in the browser's address, so that a link reopens it and Back returns to it.
 
-const REST_MS = 400 // without a move, before a view counts as visited
+export const REST_MS = 400 // without a move, before a view counts as visited
 
-class Address {
+export class Address {
   // `mark` is "?" or "#". onBack is given the link that the browser has gone to.
   constructor(mark, onBack) {
     this.mark = mark
@@ -39,7 +39,7 @@ class Address {
   }
 }
 
-function numbersIn(text, separator, count) {
+export function numbersIn(text, separator, count) {
   const numbers = (text ?? "").split(separator).map((part) => (part.trim() ? Number(part) : NaN))
   return numbers.length === count && numbers.every(Number.isFinite) ? numbers : null
 }

@@ -1,9 +1,26 @@
 // A map of an atlas. It moves by itself, and draws each tile when that arrives.
 
+import { Axis, clipped, drawRulers, ruler } from "./axes.js"
+import { MapControls } from "./controls.js"
+import { Surface, button, clamp, h, numberText } from "./dom.js"
+import { listenToGestures } from "./gestures.js"
+import { numbersIn } from "./links.js"
+import { drawMarks, drawOverview } from "./marks.js"
+import {
+  drawTiles,
+  hasExact,
+  needsExact,
+  paletteOf,
+  pixelAt,
+  rangeIn,
+  valueText,
+} from "./painting.js"
+import { TileCache, boxView, distinct, rootTiles, tilesFor } from "./tiles.js"
+
 const MARGINS = { left: 62, right: 12, top: 8, bottom: 42 }
 const WIDEST = 1.25 // of a map's frame, as width over height
 
-class AtlasMap {
+export class AtlasMap {
   // A source has fetchPart(layer, tile, isExact), and perhaps curves(). The host may set onChange,
   // which hears of every new link, and onPoint.
   constructor(manifest, source) {

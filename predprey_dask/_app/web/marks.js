@@ -1,5 +1,10 @@
 // What is drawn over a map's tiles: curves, outlines, a selection and the chosen point.
 
+import { stroke } from "./axes.js"
+import { clamp } from "./dom.js"
+import { drawTiles } from "./painting.js"
+import { boxView, touches } from "./tiles.js"
+
 const MOST_OUTLINES = 400
 
 function onScreen(shares, view, frame) {
@@ -26,7 +31,7 @@ function haloed(context, line, style) {
   stroke(context, ...line, style)
 }
 
-function drawMarks(context, view, frame, { curves, outlined, selection, point }) {
+export function drawMarks(context, view, frame, { curves, outlined, selection, point }) {
   const upright = (x) => [
     [x, x],
     [frame.y, frame.y + frame.height],
@@ -64,7 +69,7 @@ function drawMarks(context, view, frame, { curves, outlined, selection, point })
 }
 
 // The whole atlas, with the view marked on it.
-function drawOverview(context, frame, scene, roots, bounds, view) {
+export function drawOverview(context, frame, scene, roots, bounds, view) {
   drawTiles(context, scene, roots, bounds, frame)
   const [x, y, width, height] = rectangleOf(view, bounds, frame)
   Object.assign(context, { strokeStyle: "red", lineWidth: 1.5 })

@@ -1,6 +1,9 @@
 // The form that starts a new map, and tells its cost first.
 
-class NewMap {
+import { button, checkbox, field, h, numberInput, numberText, offer, option } from "./dom.js"
+import { latestOnly } from "./paths.js"
+
+export class NewMap {
   constructor(ask, explorer, samples, onStarted) {
     Object.assign(this, { ask, explorer, onStarted, run: latestOnly() })
     this.source = h(

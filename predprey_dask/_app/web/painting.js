@@ -1,15 +1,19 @@
 // Colour tiles and draw them. A scene has the layer, its cache, palette, range and marks' colours.
 
+import { INK, stroke } from "./axes.js"
+import { clamp, h, numberText } from "./dom.js"
+import { FAILED, SURVIVED, TILE, TOP } from "./tiles.js"
+
 const LOADING = "#e9edf0"
 const BLOCK = 48 // a pixel larger than this is drawn by itself: a canvas cannot scale so far
 
 const rgba = (hex) => (0xff000000 | parseInt(hex.match(/\w\w/g).reverse().join(""), 16)) >>> 0
-const paletteOf = (text) => text.match(/.{6}/g).map((hex) => `#${hex}`)
+export const paletteOf = (text) => text.match(/.{6}/g).map((hex) => `#${hex}`)
 const sketched = ({ low, high }, code) => low + ((high - low) * code) / TOP
-const hasExact = (layer, sketch) => layer.kind !== "categories" && sketch.low < sketch.high
+export const hasExact = (layer, sketch) => layer.kind !== "categories" && sketch.low < sketch.high
 
 // Whether the sketch's steps would show in the colours, or in a line.
-function needsExact({ layer, range: [low, high] }, tile, sketch) {
+export function needsExact({ layer, range: [low, high] }, tile, sketch) {
   const isRough = (sketch.high - sketch.low) / TOP > (high - low) / 100
   return hasExact(layer, sketch) && (isRough || tile.place.length === 1)
 }
@@ -133,7 +137,7 @@ function drawHatching(context, frame) {
 }
 
 // Coarse tiles lie under fine ones. Gives those that were drawn.
-function drawTiles(context, scene, tiles, view, frame) {
+export function drawTiles(context, scene, tiles, view, frame) {
   const placed = tiles.map((tile) => [
     tile,
     scene.cache.get(scene.layer, tile),
@@ -158,7 +162,7 @@ function drawTiles(context, scene, tiles, view, frame) {
 }
 
 // The least and the greatest value in view, on the finest level that is drawn.
-function rangeIn(drawn) {
+export function rangeIn(drawn) {
   let [low, high] = [Infinity, -Infinity]
   for (const [, sketch, [x, y]] of drawn.filter(([tile]) => tile.level === drawn.at(-1)[0].level)) {
     const rows =
@@ -180,7 +184,7 @@ function rangeIn(drawn) {
 }
 
 // The finest of the drawn tiles at a point, its sketch, and the pixel's place in it.
-function pixelAt(drawn, shares) {
+export function pixelAt(drawn, shares) {
   for (const [tile, sketch] of shares ? drawn.toReversed() : []) {
     const [i, j = 0] = shares.map(
       (at, k) =>
@@ -191,7 +195,7 @@ function pixelAt(drawn, shares) {
   return null
 }
 
-function valueText({ layer, cache }, { tile, sketch, index }) {
+export function valueText({ layer, cache }, { tile, sketch, index }) {
   const code = sketch.codes[index]
   if (code > SURVIVED) return code === FAILED ? "failed" : layer.undefined
   if (layer.entries) return layer.entries[code]?.[0]

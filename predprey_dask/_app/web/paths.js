@@ -1,9 +1,13 @@
 // One point's populations over time, its phase portrait, and under chance its fan and its risk.
 
+import { INK } from "./axes.js"
+import { checkbox, h, swatch } from "./dom.js"
+import { Plot, unpacked } from "./plots.js"
+
 const BAD = "#c0392b"
 
 // Runs one task at a time. Of those that come meanwhile, only the last is run.
-function latestOnly() {
+export function latestOnly() {
   let [next, isRunning] = [null, false]
   return async (task) => {
     next = task
@@ -18,7 +22,7 @@ function latestOnly() {
   }
 }
 
-class Paths {
+export class Paths {
   constructor(ask, invitation) {
     Object.assign(this, { ask, plots: [], run: latestOnly() })
     this.caption = h("div", { className: "outcome", role: "status" }, invitation)

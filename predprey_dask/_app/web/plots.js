@@ -1,7 +1,10 @@
 // Small plots of lines, dots and bands.
 
-const bytesOf = (base64) => Uint8Array.from(atob(base64), (char) => char.charCodeAt(0))
-const unpacked = (base64) => new Float64Array(bytesOf(base64).buffer)
+import { Axis, clipped, drawRulers, ruler, stroke } from "./axes.js"
+import { Surface, h } from "./dom.js"
+
+export const bytesOf = (base64) => Uint8Array.from(atob(base64), (char) => char.charCodeAt(0))
+export const unpacked = (base64) => new Float64Array(bytesOf(base64).buffer)
 
 // On a linear scale it reaches 0, so that rounding noise is not blown up.
 function axisAround(arrays, { label, range, log }) {
@@ -21,7 +24,7 @@ function axisAround(arrays, { label, range, log }) {
   return new Axis({ label, low, high })
 }
 
-class Plot {
+export class Plot {
   constructor(className = "") {
     this.surface = new Surface("", (...sized) => this.content && this.draw(...sized))
     this.element = h("div", { className: `plot ${className}` }, this.surface.canvas)

@@ -1,5 +1,10 @@
 // A published site: the map, from files beside this one.
 
+import { button } from "./dom.js"
+import { Address } from "./links.js"
+import { AtlasMap } from "./map.js"
+import { tileKey } from "./tiles.js"
+
 async function fetched(path, options) {
   const response = await fetch(path, options)
   if (!response.ok) throw new Error(`Could not load ${path} (${response.status}).`)

@@ -1,7 +1,10 @@
 // Which tiles a view needs, and a cache that fetches them in that order. See web_tiles.py.
 
-const TILE = 256
-const [TOP, SURVIVED, FAILED, UNDEFINED] = [251, 252, 253, 254]
+export const TILE = 256
+export const TOP = 251
+export const SURVIVED = 252
+export const FAILED = 253
+export const UNDEFINED = 254
 const [MOST_FETCHING, MOST_KEPT, MOST_ROOTS, RETRY_MS] = [8, 500, 64, 3000]
 
 // A view has a pair of shares for each axis. A box is [level, x0, x1, y0, y1] in tiles.
@@ -16,19 +19,19 @@ function* tilesIn([level, ...ends], view) {
   }
 }
 
-const tileKey = ({ level, place }) => `${level}/${place.join("_")}`
-const boxView = ([level, ...ends]) =>
+export const tileKey = ({ level, place }) => `${level}/${place.join("_")}`
+export const boxView = ([level, ...ends]) =>
   [ends.slice(0, 2), ends.slice(2)]
     .filter((pair) => pair.length)
     .map((pair) => pair.map((i) => i / 2 ** level))
-const touches = (box, view) => !tilesIn(box, view).next().done
+export const touches = (box, view) => !tilesIn(box, view).next().done
 
-function distinct(tiles) {
+export function distinct(tiles) {
   return [...new Map(tiles.map((tile) => [tileKey(tile), tile])).values()]
 }
 
 // The coarsest tiles are always kept, so that there is something to draw wherever a view moves.
-function rootTiles(boxes, bounds) {
+export function rootTiles(boxes, bounds) {
   const roots = []
   const contains = (outer, inner) =>
     inner.every(([a, b], i) => outer[i][0] <= a && b <= outer[i][1])
@@ -46,7 +49,7 @@ function rootTiles(boxes, bounds) {
 }
 
 // From coarse to fine, and within a level from the centre out. `sides` are the view's, in pixels.
-function tilesFor(boxes, view, sides) {
+export function tilesFor(boxes, view, sides) {
   const fits = view.map(([start, stop], i) => Math.log2(sides[i] / TILE / (stop - start)))
   const fit = Math.min(...fits) + (view.length === 1)
   const near = boxes.filter((box) => box[0] <= fit + 2 && touches(box, view))
@@ -79,7 +82,7 @@ function valuesOf(buffer) {
   return new Float32Array(bytes.buffer)
 }
 
-class TileCache {
+export class TileCache {
   // fetchPart(layer, tile, isExact) gives a promise of deflated bytes, or of null.
   constructor(fetchPart, onChange) {
     Object.assign(this, {
