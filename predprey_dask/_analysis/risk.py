@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError, notify
+from .._spec.extinction_words import thresholds_phrase
 from .._spec.model.structure import Model
 from .._spec.parameters import count
 from .._spec.problem import Problem
@@ -125,7 +126,8 @@ def risk_dataset(
     }
     for name, column in seeds.items():
         coords[name.replace(" ", "_")] = ("run", column.astype(np.int64))
-    attrs = {"model": problem.model.name, "runs": runs, "failures": int(failed)}
+    attrs: dict[str, object] = {"model": problem.model.name, "runs": runs, "failures": int(failed)}
+    attrs["extinction"] = f"Extinction means {thresholds_phrase(problem)}."
     return xr.Dataset(data, coords, attrs)
 
 
@@ -158,7 +160,11 @@ def has_many_failures(result: xr.Dataset) -> bool:
 
 
 def risk_line(result: xr.Dataset) -> str:
-    """Return a sentence or two that give the risk at the last time."""
+    """Return some sentences that give the risk at the last time, and what extinction means."""
+    return f"{_risk_sentences(result)} {result.attrs['extinction']}"
+
+
+def _risk_sentences(result: xr.Dataset) -> str:
     last, unit = result.isel(t=-1), result["t"].attrs["units"]
     percent, low, high = (100 * float(last[name]) for name in ("extinct", "low", "high"))
     if math.isnan(percent):

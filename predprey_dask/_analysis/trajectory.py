@@ -1,7 +1,9 @@
 """One point's populations over time."""
 
+import json
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -14,10 +16,11 @@ from .._kernels.solve import solve, solver_for
 from .._kernels.stepping.interface import Solver
 from .._spec.climate.kinds import time_scales
 from .._spec.notices import problem_notices, solver_notices
-from .._spec.outputs.kinds import ADVICE, STATUS_NAMES, Regime
+from .._spec.outputs.kinds import STATUS_NAMES
 from .._spec.parameters import count
 from .._spec.problem import Problem
 from .evaluate import STATUS_ATTRS, with_peaks_stacked
+from .outcomes import loss_outputs, losses_of_run
 
 DEFAULT_TIMES = 3001
 MAX_TIMES = 10**7
@@ -25,7 +28,6 @@ _MAX_NUMBERS_FOR_RECORD = 10**7  # in a trajectory that is given more times for 
 _MAX_NUMBERS_IN_CENSUSES = 2**26  # With more, a trajectory in discrete time is thinned.
 # A model with more species than this is large. It gets fewer times, to keep its table manageable.
 MANY_SPECIES, _DEFAULT_TIMES_IF_LARGE = 512, 301
-_OUTPUTS_NAMED_IF_MANY = 8
 
 Member = TypeVar("Member")
 
@@ -45,7 +47,8 @@ def trajectory(
     model = problem.model
     usual = _DEFAULT_TIMES_IF_LARGE if len(model.species) > MANY_SPECIES else DEFAULT_TIMES
     sample_times = chosen_times(problem, times, count_of_times(problem, usual))
-    outcomes = solve(problem, {}, solver, sample_times)
+    with_losses = replace(problem, outputs=problem.outputs + loss_outputs(problem))
+    outcomes = solve(with_losses, {}, solver, sample_times)
     data: dict[str, object] = {}
     columns = outcomes.trace[0].T
     for (name, attrs), column in zip(series_attrs(problem).items(), columns, strict=True):
@@ -60,6 +63,7 @@ def trajectory(
         {"t": ("t", sample_times, {"long_name": "Time", "units": model.time_unit})},
         {"model": model.name, "status": STATUS_NAMES[outcomes.status[0]]},
     )
+    path.attrs["losses"] = json.dumps(losses_of_run(problem, outcomes.outputs))
     path = with_peaks_stacked(problem, path)
     return path, problem_notices(problem) + solver_notices(problem, outcomes.notice_counts, 1)
 
@@ -82,33 +86,6 @@ def evenly_chosen(members: Sequence[Member], most: int) -> list[Member]:
     """Return no more than so many members, evenly spaced from the first to the last."""
     places = np.linspace(0, len(members) - 1, min(most, len(members)))
     return [members[round(place)] for place in places]
-
-
-def outcome_line(problem: Problem, path: xr.Dataset, most: float = np.inf) -> str:
-    """Return a line with the run's fate, and its outputs unless there are more than `most`."""
-    status = path.attrs["status"]
-    if status != "ok":
-        return f"Failed with {status}: {ADVICE[status]}."
-    time = f"t = {float(path['survival_time']):.6g} {problem.model.time_unit}"
-    if not problem.model.can_go_extinct:
-        fate = f"Ran to {time}."
-    elif path["survived"]:
-        fate = f"Survives to {time}."
-    else:
-        fate = f"Extinction at {time}."
-    # The first two outputs are those for survival, which the fate has already given.
-    names = [each.name for each in problem.outputs[2:] if not each.is_peak]
-    names += problem.uncertain.names
-    if len(names) > most:
-        return fate
-    if len(names) > MANY_SPECIES:
-        fate += f" Of {len(names):,} outputs, which predprey points can write, the first are"
-        names = names[:_OUTPUTS_NAMED_IF_MANY]
-    values = {name: f"{float(path[name]):.6g}" for name in names}
-    if any(each.kind == "regime" for each in problem.outputs):
-        values["regime"] = Regime(int(path["regime"])).words
-    more = ", ".join(f"{name} = {value}" for name, value in values.items())
-    return f"{fate} {more}".rstrip()
 
 
 def count_of_times(problem: Problem, usual: int) -> int:

@@ -8,12 +8,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._analysis.ensembles import has_own_climates, seeds_of
+from .._analysis.outcomes import outcome_line
 from .._analysis.risk import fan, risk_dataset, risk_line
 from .._analysis.trajectory import (
     chosen_times,
     count_of_times,
     evenly_chosen,
-    outcome_line,
     trajectory,
 )
 from .._kernels.solve import solve

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._analysis.outcomes import outcome_line
 from .._analysis.rates import rates
-from .._analysis.trajectory import outcome_line, trajectory, unforced_cycle
+from .._analysis.trajectory import trajectory, unforced_cycle
 from .._errors import InputError
 from .._spec.problem import Problem
 from .._views.labels import INK, label, species_colour

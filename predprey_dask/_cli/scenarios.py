@@ -90,7 +90,8 @@ def simulate(
     log: Annotated[bool, Option("--log", help="Draw the species on a log scale.")] = False,
 ) -> None:
     """One trajectory, as a table (printed, or .csv) or a picture (.png, .pdf, .svg)."""
-    from .._analysis.trajectory import outcome_line, simulate
+    from .._analysis.outcomes import printed_outcome
+    from .._analysis.trajectory import simulate
     from .._files import check_output
     from .._spec.spec import load_spec
     from .._views.style import PICTURES, save
@@ -110,7 +111,7 @@ def simulate(
             over_time = [name for name, values in path.items() if "t" in values.dims]
             table = path[over_time].to_dataframe()
             table.to_csv(file, float_format="%.12g", lineterminator="\n")
-    print(outcome_line(problem, path), file=sys.stderr)
+    print(printed_outcome(problem, path), file=sys.stderr)
 
 
 def equilibria(

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from .._analysis.trajectory import outcome_line, simulate
+from .._analysis.outcomes import outcome_line
+from .._analysis.trajectory import simulate
 from .._spec.spec import load_spec
 from .._store.store import Store
 from .._views.figures import PlotOptions, store_figure

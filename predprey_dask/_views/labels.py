@@ -1,15 +1,37 @@
-"""Axis labels, the offsets that keep deep ones readable, and the colours that all views share."""
+"""Labels with no code, the offsets that keep deep axes readable, and the colours of all views.
+
+The words for sentences are in `_spec/wording.py`, those for thresholds in
+`_spec/extinction_words.py`, and the caption of one run in `_analysis/outcomes.py`.
+"""
 
 import math
-import string
-import unicodedata
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from .._lattice.pixels import Variable
+from .._spec.model.structure import Species
+from .._spec.outputs.kinds import Output, PossibleOutputs, output_names
+from .._spec.parameters import Parameter
+from .._spec.problem import Problem
+from .._spec.spec import Spec
+from .._spec.wording import (
+    capitalised,
+    is_symbol,
+    listed,
+    output_unit,
+    output_words,
+    parameter_words,
+    power_of_ten,
+    series_unit,
+    series_words,
+    symbol,
+    unit_repeats,
+    unit_text,
+)
 
 SPECIES = ("#009e73", "#d55e00", "#0072b2", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito
 INK = "#22303c"  # of lines that belong to no species
@@ -17,51 +39,91 @@ GOOD, BAD = "#3b7dd8", "#c0392b"  # of good years, and of bad years and extincti
 FAILED, UNDEFINED = "#ff2fa0", "#e3d5b8"  # of pixels that have no value
 # A range this small beside its values is shown as offsets, or its ticks would need many digits.
 _NARROW_RANGE = 1e-3
-_SUBSCRIPTS = str.maketrans("0123456789aeoxhklmnpst", "₀₁₂₃₄₅₆₇₈₉ₐₑₒₓₕₖₗₘₙₚₛₜ")
-_SUPERSCRIPTS = str.maketrans(
-    "-0123456789", "\u207b\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079"
-)
+# The kinds of climate whose names do not read well before the word "climate".
+_CLIMATE_WORDS = {
+    "bump": "one bad spell",
+    "markov": "Markov climate",
+    "random-spells": "random spells",
+    "seasons": "seasonal climate",
+    "series": "recorded climate",
+    "trend": "climate with a trend",
+}
 
 
 def species_colour(index: int) -> str:
     return SPECIES[index % len(SPECIES)]
 
 
-def greek_letter(word: str) -> str:
-    """Return the Greek letter that a lower-case word such as "alpha" spells, or else the word."""
-    with suppress(KeyError):
-        if word.islower():
-            return unicodedata.lookup(f"GREEK SMALL LETTER {word.replace('lambda', 'lamda')}")
-    return word
-
-
-def symbol(name: str) -> str:
-    """Return a name such as "mu_a" as a Greek letter with a subscript, if Unicode has both.
-
-    Any other name is returned as it is.
-    """
-    rest = name.lstrip(string.ascii_lowercase)
-    stem = name.removesuffix(rest)
-    subscript = rest.removeprefix("_")
-    letter = greek_letter(stem)
-    if letter != stem and all(ord(character) in _SUBSCRIPTS for character in subscript):
-        return letter + subscript.translate(_SUBSCRIPTS)
-    return name
-
-
 def label(attrs: Mapping[str, Any], name: str = "") -> str:
     """Return a label such as "Good spell, T1 (yr)" from the attributes long_name and units.
 
-    The symbol of `name` is left out if the description has that name in it already.
+    `name` is shown only if it is a symbol, as T1 is and p_gb is not, and the description lacks it.
     """
-    description, unit = attrs.get("long_name", name), attrs.get("units", "1")
-    if description == name:
-        text = symbol(name)
-    else:
-        text = description[:1].upper() + description[1:]
-        if name and name.lower() not in description.lower().split():
-            text += f", {symbol(name)}"
-    return text if unit == "1" else f"{text} ({unit})"
+    description, unit = attrs.get("long_name", name), unit_text(attrs.get("units", ""))
+    text = capitalised(symbol(name) if description == name else description)
+    is_named = name.lower() in description.lower().split()
+    if is_symbol(symbol(name)) and not is_named:
+        text += f", {symbol(name)}"
+    return f"{text} ({unit})" if unit and not unit_repeats(unit, description) else text
+
+
+def series_label(series: Species) -> str:
+    """Return the label of a species, a member of a family or a term, such as "Voles (per ha)"."""
+    return label({"long_name": series_words(series), "units": series_unit(series)})
+
+
+def parameter_label(parameter: Parameter) -> str:
+    """Return the label of a parameter, such as "Good spell, T1 (yr)"."""
+    return label(parameter.attrs, parameter.name)
+
+
+def output_label(problem: Problem, output: Output) -> str:
+    """Return the label of an output, such as "Mean of voles (per ha)"."""
+    words, unit = output_words(problem, output), output_unit(problem, output)
+    return label({"long_name": words, "units": unit})
+
+
+def output_choices(problem: Problem) -> dict[str, str]:
+    """Return the label of each output that a spec of this model may ask for, by its name."""
+    model = problem.model
+    names = output_names(model)
+    following = replace(problem, model=model.following(list(model.term_trees)))
+    possible = PossibleOutputs(following.model)
+    outputs = [possible.get(name) for name in names]
+    return {each.name: output_label(following, each) for each in outputs if each}
+
+
+def variable_labels(problem: Problem, variables: Iterable[Variable]) -> dict[str, str]:
+    """Return the labels of variables that a store of this problem holds, by name."""
+    # The first two outputs are those for survival, whose variables have labels of their own.
+    outputs = {output.name: output for output in problem.outputs[2:]}
+    labels = {}
+    for variable in variables:
+        name = variable.name
+        counted = outputs.get(name.removesuffix("_samples"))
+        averaged = outputs.get(variable.mean_of or "")
+        if name in outputs:
+            labels[name] = output_label(problem, outputs[name])
+        elif counted and variable.is_count:
+            labels[name] = f"{output_words(problem, counted)}: samples with a value"
+        elif averaged and averaged.species is not None:
+            words = series_words(problem.model.series[averaged.species])
+            labels[name] = f"Share of samples in which {words} survived"
+        else:
+            labels[name] = label(variable.attrs)
+    return labels
+
+
+def problem_title(problem: Problem) -> str:
+    """Return a title that names the model and the kind of climate."""
+    name = capitalised(problem.model.name.replace("_", " "))
+    return f"{name}, {_CLIMATE_WORDS.get(problem.climate.kind, problem.climate.kind + ' climate')}"
+
+
+def spec_title(spec: Spec) -> str:
+    """Return a title that also names the axes, and so tells the maps of one model apart."""
+    axes = [parameter_words(spec.problem, name) for name in spec.axis_names]
+    return f"{problem_title(spec.problem)}: {listed(axes)}" if axes else problem_title(spec.problem)
 
 
 @dataclass(frozen=True)
@@ -89,7 +151,7 @@ def ruler(name: str, attrs: Mapping[str, Any], low: float, high: float) -> Ruler
     unit = 10.0**exponent
     decimals = max(0, -exponent)
     origin = f"{math.floor(low / unit) * unit:.{decimals}f}"
-    power_of_ten = "10" + str(exponent).translate(_SUPERSCRIPTS)
-    unit_text = f"{power_of_ten} {attrs.get('units', '1')}".removesuffix(" 1")
+    step = f"{power_of_ten(exponent)} {unit_text(attrs.get('units', ''))}".rstrip()
     shift = f"+ {origin[1:]}" if origin.startswith("-") else f"\N{MINUS SIGN} {origin}"
-    return Ruler(f"{name} {shift}  ({unit_text})", float(origin), unit)
+    words = symbol(name) if is_symbol(symbol(name)) else label({**attrs, "units": ""}, name)
+    return Ruler(f"{words} {shift}  ({step})", float(origin), unit)

@@ -17,9 +17,10 @@ from .._lattice.tiles import Box
 from .._spec.axes import parse_range
 from .._spec.outputs.kinds import Regime
 from .._spec.spec import Spec
+from .._spec.wording import amount_text
 from .._store.store import Store
 from .categories import Categories, community_categories, regime_categories
-from .labels import label
+from .labels import variable_labels
 
 COEXISTENCE = "species left"  # no variable can have this name
 _MAX_OVERVIEW_TILES = 16  # more would give a more representative scale, and take longer to read
@@ -59,8 +60,9 @@ class Layer:
         """The legend's text for a pixel in which every sample has survived."""
         spec = self.store.spec
         if "t_max" in spec.axis_names:
-            return "survives to t_max"
-        return f"survives to {spec.problem.values['t_max']:g} {spec.problem.model.time_unit}"
+            return "survives to the end of the run"
+        t_max = amount_text(spec.problem.values["t_max"], spec.problem.model.time_unit, digits=6)
+        return f"survives to {t_max}"
 
     @property
     def colours(self) -> str:
@@ -170,13 +172,9 @@ def _variable_layers(store: Store) -> dict[str, Layer]:
     spec, model = store.spec, store.spec.problem.model
     outputs = {output.name: output for output in spec.problem.outputs}
     layers: dict[str, Layer] = {}
-    for name, variable in store.tiles.variables.items():
-        output, description = outputs.get(name), variable.description
-        if output and output.species is not None:
-            series = model.series[output.species]
-            if series.description:
-                description = description.removesuffix(series.name) + series.description
-        text = label(variable.attrs | {"long_name": description})
+    labels = variable_labels(spec.problem, store.tiles.variables.values())
+    for name in store.tiles.variables:
+        output, text = outputs.get(name), labels[name]
         if output and output.is_peak:
             peaks = tuple(other.name for other in outputs.values() if other.asked == output.asked)
             kind: LayerKind = "dots" if len(spec.axes) == 1 else "amount"

@@ -6,7 +6,7 @@ from .._spec.formulas.curves import Curve
 from .._spec.formulas.operator_fields import Shape
 from .._spec.formulas.operators import OPERATORS
 from .._spec.formulas.trees import COMPARISONS, Call, Tree
-from .labels import greek_letter
+from .._spec.wording import greek_letter
 
 # Precedences, from the loosest to the tightest. A primary is a name, a number or a function call.
 _LOGIC, _SUM, _PRODUCT, _FRACTION_OR_POWER, _PRIMARY = range(5)

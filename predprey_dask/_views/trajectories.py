@@ -5,10 +5,12 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from .._analysis.trajectory import outcome_line, unforced_cycle
+from .._analysis.outcomes import outcome_line
+from .._analysis.trajectory import unforced_cycle
 from .._spec.model.structure import Model
 from .._spec.problem import Problem
-from .labels import BAD, INK, SPECIES, label, species_colour
+from .._spec.wording import capitalised, family_words, series_unit, symbol
+from .labels import BAD, INK, SPECIES, label, series_label, species_colour
 from .space import Cells
 from .style import Picture
 
@@ -37,12 +39,11 @@ def panel_label(model: Model, names: list[str]) -> str:
     """Return the label of the panel that shows `names`, with the unit on a line of its own."""
     series = next((each for each in model.series if each.name == names[0]), None)
     if series is None:
-        return "Climate" if names == ["climate"] else names[0]
-    attrs = dict(series.attrs)
+        return capitalised(symbol(names[0]))
     if len(names) > 1:
-        attrs["long_name"] = f"Each {series.family}"
-    has_no_description = attrs.get("long_name") == series.name
-    text = label(attrs, series.name) if has_no_description else label(attrs)
+        text = label({"long_name": family_words(series), "units": series_unit(series)})
+    else:
+        text = series_label(series)
     return text.replace(" (", "\n(")
 
 

@@ -121,7 +121,7 @@ def test_one_piece_of_work_goes_through_the_tabs(atlas):
         expect(page.get_by_label("Good spell, T1 (yr)", exact=True)).to_have_value("6.5")
         page.get_by_label("Climate amplitude, e", exact=True).fill("0.9")
         page.keyboard.press("Enter")
-        expect(outcome).to_have_text(f"Extinction at t = {time:.6g} yr.")
+        expect(outcome).to_contain_text(f"Extinction at t = {time:.4g} yr: predators fell")
         page.get_by_label("Slider of Good spell").press("End")
         expect(page.get_by_label("Good spell, T1 (yr)", exact=True)).to_have_value("15")
 
