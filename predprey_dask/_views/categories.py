@@ -1,11 +1,10 @@
 """Sort pixels into categories: by their commonest regime, or by the species that survive.
 
 The categories are chosen from an overview of the whole atlas, so a colour means the same in every
-window.
+window. A regime or a period also has the same colour in every atlas.
 """
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,31 +14,21 @@ from .._analysis.fates import fate_fractions_of_pixels, species_variables
 from .._spec.outputs.kinds import Regime
 from .._spec.problem import Problem
 from .._spec.spec import Spec
+from .._spec.wording import listed, number_text, series_words
 from .labels import SPECIES
+from .period_bands import band_colour, band_of, lower_edge
 
 _EXTINCT_COLOUR = "#262626"
 _OTHERS_COLOUR = "#33406b"
 _REGIME_COLOURS = _EXTINCT_COLOUR, "#f4f1e8", _OTHERS_COLOUR, "#f5c542", "#d7301f", "#b5b5b5"
-# These are blues, greens and purples, so that no cycle looks like a torus or like chaos.
-_MULTIPLE_COLOURS = (
-    "#1f5fa8",
-    "#41b6c4",
-    "#2e9e5b",
-    "#8e5fbf",
-    "#a6d96a",
-    "#9ecae1",
-    "#0b6b5f",
-    "#d4a6e0",
-)
-_BAND_COLOURS = "#b5e2bb", "#8dd3be", "#60bfcc", "#3aa0c9", "#1778b4", "#084f9c"
 _COMMUNITY_COLOURS = *SPECIES, "#f0e442", "#882255", "#44aa99", "#999933", "#332288", "#aaaaaa"
 
 # The parameters that add up to the period of each kind of periodic climate.
 _SPELLS_OF_A_CYCLE = {"alternating": ["T1", "T2"], "symmetric": ["T", "T"]}
-_LOCKING_TOLERANCE = 0.02  # a period this near to a whole multiple of another is locked to it
-_LEAST_LOCKED_FRACTION = 0.7  # of the cycles; with fewer, bands of periods describe them better
-_BASE_PERIOD_QUANTILE = 0.01  # gives nearly the shortest period, but ignores a few stray pixels
-_LAST_EDGE_FACTOR = 1.0001  # puts the longest period inside the last band
+_MOST_BANDS = 12  # of periods, in a legend
+_FEWEST_BANDS = 8  # The shortest whole periods make up this number, as a zoom may well find them.
+# A band is named by one period if this fraction of its cycles are within this fraction of that.
+_LEAST_LOCKED_FRACTION, _LOCKING_TOLERANCE = 0.9, 0.01
 
 
 class Categories(NamedTuple):
@@ -84,55 +73,41 @@ def _periods(problem: Problem, data: xr.Dataset) -> np.ndarray:
 
 
 def _cycle_categories(problem: Problem, overview: xr.Dataset) -> Categories:
-    """Sort cycles by multiples of one period if most are locked to it, and otherwise into bands.
+    """Return a category for each of the commonest bands of periods.
 
     A period that fits no entry has the code that follows the last entry's.
     """
     periods = _periods(problem, overview)[_commonest_regime(overview) == Regime.PERIODIC]
-    periods = periods[np.isfinite(periods)]
-    if problem.climate.kind in _SPELLS_OF_A_CYCLE:
-        return _period_multiples(problem, periods, 1.0, " \xd7 the climate's")
-    unit = f" {problem.model.time_unit}"
-    base = float(np.quantile(periods, _BASE_PERIOD_QUANTILE)) if periods.size else 1.0
-    if abs(base - round(base)) <= _LOCKING_TOLERANCE:
-        base = 1.0  # whole periods are counted in the unit of time
-    is_locked = np.abs(periods / base - np.rint(periods / base)) < _LOCKING_TOLERANCE
-    if is_locked.sum() >= _LEAST_LOCKED_FRACTION * periods.size:
-        return _period_multiples(problem, periods, base, unit)
-    return _period_bands(problem, periods, unit)
-
-
-def _period_multiples(problem: Problem, periods: np.ndarray, base: float, unit: str) -> Categories:
-    """Return categories for the whole multiples of `base` that are commonest among `periods`."""
-    distinct, counts = np.unique(np.rint(periods / base), return_counts=True)
-    multiples = list(distinct[np.argsort(-counts)][: len(_MULTIPLE_COLOURS)])
-    # Spare colours go to the smallest multiples that the overview lacks.
-    candidate = 1
-    while len(multiples) < len(_MULTIPLE_COLOURS):
-        if candidate not in multiples:
-            multiples.append(candidate)
-        candidate += 1
-    multiples.sort()
+    periods = periods[np.isfinite(periods) & (periods > 0)]
+    bands = band_of(periods)
+    distinct, counts = np.unique(bands, return_counts=True)
+    chosen = [int(band) for band in distinct[np.argsort(-counts, kind="stable")][:_MOST_BANDS]]
+    spare = [band for band in range(1, _FEWEST_BANDS + 1) if band not in chosen]
+    chosen = sorted(chosen + spare[: max(0, _FEWEST_BANDS - len(chosen))])
 
     def codes(data: xr.Dataset) -> np.ndarray:
-        nearest = np.rint(_periods(problem, data) / base)
-        matches = [nearest == multiple for multiple in multiples]
-        return np.select(matches, range(len(multiples)), default=len(multiples))
+        found = band_of(_periods(problem, data))
+        matches = [found == band for band in chosen]
+        return np.select(matches, range(len(chosen)), default=len(chosen))
 
-    labels = [f"period {multiple * base:.3g}{unit}" for multiple in multiples]
-    return Categories(list(zip(labels, _MULTIPLE_COLOURS, strict=True)), codes)
+    is_relative = problem.climate.kind in _SPELLS_OF_A_CYCLE
+    unit = "\xd7 the climate's" if is_relative else problem.model.time_unit
+    entries = []
+    for band in chosen:
+        entries.append(
+            (f"period {_band_text(band, periods[bands == band])} {unit}", band_colour(band))
+        )
+    return Categories(entries, codes)
 
 
-def _period_bands(problem: Problem, periods: np.ndarray, unit: str) -> Categories:
-    """Return categories that divide the range of `periods` evenly on a log scale."""
-    edges = np.geomspace(periods.min(), periods.max() * _LAST_EDGE_FACTOR, len(_BAND_COLOURS) + 1)
-
-    def codes(data: xr.Dataset) -> np.ndarray:
-        band = np.searchsorted(edges, _periods(problem, data), "right") - 1
-        return np.where(band < 0, len(_BAND_COLOURS), band)
-
-    labels = [f"period {low:.3g} to {high:.3g}{unit}" for low, high in pairwise(edges)]
-    return Categories(list(zip(labels, _BAND_COLOURS, strict=True)), codes)
+def _band_text(band: int, periods: np.ndarray) -> str:
+    """Return the one period that a band's cycles have, or if they differ, the band's range."""
+    if periods.size:
+        median = float(np.median(periods))
+        if np.mean(np.abs(periods / median - 1) < _LOCKING_TOLERANCE) >= _LEAST_LOCKED_FRACTION:
+            return number_text(median, digits=3)
+    low, high = (number_text(lower_edge(each), digits=3) for each in (band, band + 1))
+    return f"{low} to {high}"
 
 
 def _surviving_species(data: xr.Dataset, variables: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -145,7 +120,7 @@ def community_categories(spec: Spec, overview: xr.Dataset) -> Categories:
     """Return categories for the commonest sets of species that survive to t_max."""
     variable_of = species_variables(spec.problem, overview)
     variables = list(variable_of.values())
-    titles = {each.name: each.description or each.name for each in spec.problem.model.species}
+    titles = {each.name: series_words(each) for each in spec.problem.model.species}
 
     survives, has_data = _surviving_species(overview, variables)
     distinct, counts = np.unique(survives[has_data], axis=0, return_counts=True)
@@ -156,7 +131,7 @@ def community_categories(spec: Spec, overview: xr.Dataset) -> Categories:
     for community, colour in zip(communities, _COMMUNITY_COLOURS, strict=False):
         members = [name for name, is_in in zip(variable_of, community, strict=True) if is_in]
         if members:
-            entries.append((", ".join(titles[name] for name in members), colour))
+            entries.append((listed([titles[name] for name in members]), colour))
         else:
             entries.append(("none", _EXTINCT_COLOUR))
     entries.append(("others", _OTHERS_COLOUR))

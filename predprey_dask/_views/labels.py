@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._lattice.pixels import Variable
+from .._spec.extinction_words import extinction_definition
 from .._spec.model.structure import Species
 from .._spec.outputs.kinds import Output, PossibleOutputs, output_names
 from .._spec.parameters import Parameter
@@ -37,6 +38,10 @@ SPECIES = ("#009e73", "#d55e00", "#0072b2", "#cc79a7", "#e69f00", "#56b4e9")  # 
 INK = "#22303c"  # of lines that belong to no species
 GOOD, BAD = "#3b7dd8", "#c0392b"  # of good years, and of bad years and extinction
 FAILED, UNDEFINED = "#ff2fa0", "#e3d5b8"  # of pixels that have no value
+NOT_POSITIVE = "#9e9e9e"  # of pixels whose value a logarithmic scale cannot show
+NOT_POSITIVE_LABEL = "zero or negative"
+# These are the legend's texts for the marks of extinction on a map or a scan.
+ALL_EXTINCT_LABEL, SOME_EXTINCT_LABEL = "extinct in every run", "extinct in some runs"
 # A range this small beside its values is shown as offsets, or its ticks would need many digits.
 _NARROW_RANGE = 1e-3
 # The kinds of climate whose names do not read well before the word "climate".
@@ -112,6 +117,16 @@ def variable_labels(problem: Problem, variables: Iterable[Variable]) -> dict[str
         else:
             labels[name] = label(variable.attrs)
     return labels
+
+
+def extinction_note(problem: Problem, varying: Iterable[str] = ()) -> str:
+    """Return the sentences for a legend that give a problem's thresholds, or "" if it has none.
+
+    `varying` names the axes, in case a threshold is one.
+    """
+    if all(each.threshold is None for each in problem.model.series):
+        return ""
+    return extinction_definition(problem, varying)
 
 
 def problem_title(problem: Problem) -> str:

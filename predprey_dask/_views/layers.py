@@ -20,11 +20,16 @@ from .._spec.spec import Spec
 from .._spec.wording import amount_text
 from .._store.store import Store
 from .categories import Categories, community_categories, regime_categories
-from .labels import variable_labels
+from .labels import extinction_note, variable_labels
 
 COEXISTENCE = "species left"  # no variable can have this name
 _MAX_OVERVIEW_TILES = 16  # more would give a more representative scale, and take longer to read
-_UNDEFINED_LABELS = {"margin": "nothing kills", "lyapunov": "extinct"}
+_UNDEFINED_LABELS = {"margin": "nothing kills"}
+# These layers show extinction themselves, so it is not marked on them again.
+_LAYERS_OF_EXTINCTION = "survival_time", "survival_fraction", "regime_extinct", "margin"
+# A logarithmic scale spans no more than this ratio unless a user gives its ends. Otherwise the
+# rounding errors in a value that should be 0 would take most of its colours.
+_WIDEST_LOG_RATIO = 1e8
 
 # A pixel has one number, one of some named categories, or several peaks that are drawn as dots.
 LayerKind = Literal["amount", "categories", "dots"]
@@ -48,7 +53,53 @@ class Layer:
         names = list(self.variables)
         if self.survival_variable:
             names.append(self.survival_variable)
+        if self.store.spec.problem.model.can_go_extinct:
+            names.append("survival_fraction")
         return list(dict.fromkeys([*names, "samples", "failures"]))
+
+    @cached_property
+    def marks_extinction(self) -> bool:
+        """Whether a map must mark extinctions, since the layer's own colours do not show them."""
+        model = self.store.spec.problem.model
+        if not model.can_go_extinct or self.name in _LAYERS_OF_EXTINCTION:
+            return False
+        counted = [each.name for each in model.series if each.threshold is not None and each.counts]
+        is_of_only_one = self.name in (
+            f"survival_time_{counted[0]}",
+            f"survival_fraction_{counted[0]}",
+        )
+        return len(counted) > 1 or not is_of_only_one
+
+    def extinct_share(self, data: xr.Dataset) -> np.ndarray:
+        """Return the share of each pixel's samples that went extinct, where a map must mark that.
+
+        It is 0 elsewhere, and where a pixel's category says as much.
+        """
+        if not self.marks_extinction:
+            return np.zeros(data["samples"].shape)
+        share = np.nan_to_num(1 - data["survival_fraction"].values)
+        share[data["source_level"].values < 0] = 0
+        if self.name == "regime":
+            share[self.values(data) == Regime.EXTINCT] = 0
+        elif self.name == COEXISTENCE and self._has_every_counted_species:
+            share[share == 1] = 0
+        return share
+
+    @property
+    def _has_every_counted_species(self) -> bool:
+        """Whether the species left are known for all whose loss is an extinction."""
+        problem = self.store.spec.problem
+        known = species_variables(problem, self.variables)
+        counted = [
+            each for each in problem.model.series if each.threshold is not None and each.counts
+        ]
+        return all(each.name in known for each in counted)
+
+    @property
+    def extinction_note(self) -> str:
+        """The sentences that say what extinction means in the store, or "" with no threshold."""
+        spec = self.store.spec
+        return extinction_note(spec.problem, spec.axis_names)
 
     @property
     def undefined_label(self) -> str:
@@ -123,16 +174,26 @@ class Layer:
             return -half_width, half_width
         return value_range(values)
 
-    def limits(self, given: object, values: np.ndarray) -> tuple[float, float]:
+    @cached_property
+    def whole_log_range(self) -> tuple[float, float]:
+        """The ends of the logarithmic scale that serves for the whole atlas."""
+        if self._is_centred_on_zero:
+            return positive_range(self.values(self._overview))
+        return positive_range(np.append(self.values(self._overview), self.whole_range[1]))
+
+    def limits(self, given: object, values: np.ndarray, log: bool = False) -> tuple[float, float]:
         """Return the ends of the scale that a user has asked for.
 
         `given` is None for the range of the whole atlas, "fit" for that of `values`, or a range.
         """
         if given is None:
-            return self.whole_range
+            return self.whole_log_range if log else self.whole_range
         if isinstance(given, str) and given == "fit":
-            return value_range(values)
-        return parse_range("the colours", given)
+            return positive_range(values) if log else value_range(values)
+        low, high = parse_range("the colours", given)
+        if log and low <= 0:
+            raise InputError(f"a logarithmic scale must start above 0, and not at {low:g}.")
+        return low, high
 
 
 def _greatest_t_max(spec: Spec) -> float:
@@ -151,6 +212,16 @@ def value_range(values: np.ndarray) -> tuple[float, float]:
     if high > low:
         return low, high
     return low, low + (abs(low) or 1.0)
+
+
+def positive_range(values: np.ndarray) -> tuple[float, float]:
+    """Return the ends of a logarithmic scale for those of the values that are above 0."""
+    positive = values[np.isfinite(values) & (values > 0)]
+    if not positive.size:
+        return 0.1, 1.0
+    high = float(positive.max())
+    low = max(float(positive.min()), high / _WIDEST_LOG_RATIO)
+    return (low if low < high else high / 10), high
 
 
 def _category_layers(store: Store) -> dict[str, Layer]:

@@ -82,7 +82,7 @@ def test_a_phase_scan_has_the_cycles_under_it():
 
 def test_a_coexistence_map_has_a_legend():
     legend = computed("allee", t_max=60).plot().axes[0].get_legend()
-    assert [text.get_text() for text in legend.get_texts()] == ["prey, predators", "prey"]
+    assert [text.get_text() for text in legend.get_texts()] == ["prey and predators", "prey"]
 
 
 def test_additive_predation_damps_the_swings():
