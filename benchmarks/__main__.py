@@ -11,7 +11,7 @@ from .release import RELEASE, released
 
 NAMES = (
     *("solvers", "kernel", "kinds", "functions", "chance", "viability", "sweep", "adaptive"),
-    *("records", "first_map", "sizes", "deep"),
+    *("records", "first_map", "sizes", "deep", "stiff"),
     *("viewer", "coordinator", "requests", "points", "planning", "release"),
 )
 

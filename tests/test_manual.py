@@ -147,7 +147,7 @@ def test_notebooks_run_in_turn_and_are_stored_small_with_their_pictures():
         "sweep adaptive viewer points planning",
         "coordinator requests",
         "solvers kernel kinds functions chance viability release",
-        pytest.param("records first_map deep", marks=pytest.mark.long),
+        pytest.param("records first_map deep stiff", marks=pytest.mark.long),
     ],
 )
 def test_benchmarks_run_at_a_tiny_size(names):

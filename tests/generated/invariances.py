@@ -173,7 +173,7 @@ def no_outputs(structure):
 
 
 def other_method(structure):
-    method = random.Random(structure.number).choice(["dop853", "dop87"])
+    method = random.Random(structure.number).choice(["dop853", "dop87", "rosenbrock"])
     return Variant(method, with_options(structure, method=method))
 
 
