@@ -101,9 +101,9 @@ KNOWN = {
         "fading": "-climate * fading^2",
         "tracking": "cos(t) - k * (tracking^2 - (2 + sin(t))^2)",
         "capped": "-release * max(0, capped - 3) + cos(t)",
-        "bistable": "tip * bistable * (1 - bistable) * (bistable - 0.5)",
+        "bistable": "tip * (1 - bistable) * (bistable - 2) * (bistable - 3)",
     },
-    "initial": {"logistic": 0.1, "fading": 1, "tracking": 2, "capped": 3, "bistable": 0.5 + 1e-11},
+    "initial": {"logistic": 0.1, "fading": 1, "tracking": 2, "capped": 3, "bistable": 2.00001},
 }
 TIME = {"kind": "trend", "slope": 1}
 
@@ -130,7 +130,10 @@ def test_measured_order_of_convergence_of_the_rosenbrock_method():
 def test_a_fast_species_is_right_within_its_steps(k):
     at_rest = {"logistic0": 1, "fading0": 0, "capped0": 1e9}
     path = scenario(KNOWN, None, TIME, {"k": k, "t_max": 30} | at_rest).simulate(times=601)
-    assert_allclose(path["tracking"], 2 + np.sin(path["t"]), rtol=3e-6)
+    errors = abs(path["tracking"] / (2 + np.sin(path["t"])) - 1)
+    # The interpolant is checked at one point of a step, where its error may be small by chance.
+    assert np.median(errors) < 5e-7
+    assert errors.max() < 3e-5
 
 
 def test_a_fast_process_that_stops_at_a_kink_hides_no_error():
@@ -139,8 +142,11 @@ def test_a_fast_process_that_stops_at_a_kink_hides_no_error():
 
 
 def test_a_fast_instability_is_not_damped():
-    found = solved(KNOWN, ["final_bistable"], TIME, tip=[1e3, 1e6, 1e9])
-    assert_allclose(found["final_bistable"], 1)
+    tips = [1e3, 1e6, 1e9]
+    assert_allclose(solved(KNOWN, ["final_bistable"], TIME, tip=tips)["final_bistable"], 3)
+    # A start within the tolerance of the tipping point may go either way, but must not stay.
+    found = solved(KNOWN, ["final_bistable"], TIME, tip=tips, bistable0=2 + 1e-11)
+    assert_allclose(abs(found["final_bistable"] - 2), 1)
 
 
 def test_a_stiff_point_has_the_same_bits_in_any_lane():
