@@ -357,15 +357,17 @@ def test_the_regime_and_the_exponent_of_stiff_models():
     found = solved(VAN_DER_POL, outputs)
     assert found["regime"] == 2
     assert found["period"] == pytest.approx(1614.401, abs=1e-3)
-    assert found["lyapunov"] == pytest.approx(0, abs=1e-5)
+    # The exponent of a cycle is 0. Its error grows with the square of mu.
+    found = scenario(VAN_DER_POL, outputs, rtol=1e-9).evaluate(mu=100, t_max=2000, burn_in=200)
+    assert found["lyapunov"] == pytest.approx(0, abs=2e-5)
 
 
 @pytest.mark.long
 def test_a_phase_on_a_stiff_cycle():
     model = {
         "parameters": {"t_max": 40},
-        "equations": {"x": "z * x - y", "y": "z * y + x", "z": "1e7 * (1 - x^2 - y^2 - z)"},
-        "initial": {"x": signed(0.5), "y": signed(0), "z": signed(0)},
+        "equations": {"z": "1e7 * (1 - x^2 - y^2 - z)", "x": "z * x - y", "y": "z * y + x"},
+        "initial": {"z": signed(0), "x": signed(0.5), "y": signed(0)},
     }
     found = solved(model, ["final_y"], phase=[0, 0.25, 0.5], t_max=math.pi)
     assert_allclose(found["final_y"], [-1, 0, 1], atol=1e-5)

@@ -8,6 +8,7 @@ integral, so each choice here errs towards a small one.
 from ....compiling.functions import larger, smaller
 from ....compiling.jit import inlined
 from ....compiling.primitives import in_lane, select
+from ....compiling.vectors import lanes_are_independent
 from ..state import RungeKuttaLane, variable_at
 
 
@@ -29,6 +30,7 @@ def add_to_decay_integrals(lanes: RungeKuttaLane) -> None:
             has_moved = (species.value != 0) & (species.value != species.initial_value)
             rows.fastest_decay = larger(rows.fastest_decay, select(has_moved, species.decay, 0.0))
             rows.total_decay += species.decay
+            lanes_are_independent()
     for number in range(lanes.lanes_to_step):
         lane = in_lane(lanes, number)
         rows = lane.rosenbrock
