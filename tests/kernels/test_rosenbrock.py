@@ -149,6 +149,28 @@ def test_a_fast_instability_is_not_damped():
     assert_allclose(abs(found["final_bistable"] - 2), 1)
 
 
+@pytest.mark.long
+def test_rounding_neither_stalls_a_run_nor_loosens_it():
+    """A root of a density that leaves 0, two states that come to rest at 0, and a fast pulse."""
+    model = {
+        "parameters": {"k": 1, "t_max": 100},
+        "equations": {
+            "a": "t",
+            "b": "a",
+            "root": "sqrt(b)",
+            "w": "k * (0.3 - w) * w",
+            "x": "k * (y - x) - x + 0.3 - w",
+            "y": "k * (x - y)",
+            "p": "k * (1 + exp(-((t - 2) / 0.001)^2) - p)",
+        },
+        "initial": {"a": 0, "b": 0, "root": 0, "w": 0.1, "x": signed(1), "y": signed(0), "p": 1},
+    }
+    found = solved(model, ["final_root", "final_y", "max_p"], k=[1e6, 1e9, 1e12])
+    assert_allclose(found["final_root"], 100**2.5 / 2.5 / math.sqrt(6), rtol=1e-6)
+    assert_allclose(found["final_y"], 0, atol=1e-14)
+    assert_allclose(found["max_p"], 2, rtol=5e-6)
+
+
 def test_a_stiff_point_has_the_same_bits_in_any_lane():
     ks = np.geomspace(1, 1e6, 70)
     together = solved(CHEMOSTAT, ["final_S"], k=ks)["final_S"].values

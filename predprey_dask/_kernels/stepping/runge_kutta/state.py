@@ -14,6 +14,7 @@ class RosenbrockRows(Block):
     """The rows of a lane that only the step of `rosenbrock` uses."""
 
     keeps_integrals = Flag()
+    passes_on_rounding = Flag()  # from one species to another, by the linear equations
     longest_within_lags = Number()  # the longest step that reads only earlier steps
     inverse_length = Number()  # of the step
     time_weight = Number()  # of the rates' derivatives by time, at the stage in hand
@@ -127,6 +128,7 @@ class RungeKuttaVariable(Variable):
     carried_increments = Number()  # the weighted sum of earlier increments that a stage needs
     increment = Number()  # what the stage gives
     decay = Number()  # of a species: minus its diagonal entry of the Jacobian, in the last attempt
+    passed_rounding = Number()  # the size whose rounding a species gets from large terms
     error_factor = Number()  # by which the estimate of the error falls short
 
     # For a switch. Its value is its distance plus a small margin. See `state_switches`.

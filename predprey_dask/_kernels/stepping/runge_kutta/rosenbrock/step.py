@@ -47,7 +47,8 @@ AT_STAGE = 3  # gives a stage's right side, and solves a small matrix's equation
 AT_SAMPLE = 4  # gives the exact values of the derived variables
 AT_END = 5  # gives those too, the rates, and each variable's `error_factor`
 GUARD = 6  # bounds what the stages can have missed
-FOR_ALL_LANES = (AT_START, AT_STAGE, AT_SAMPLE, AT_END, GUARD)
+ROUNDING = 7  # does as AT_STAGE does, with `passed_rounding` as the right side
+FOR_ALL_LANES = (AT_START, AT_STAGE, AT_SAMPLE, AT_END, GUARD, ROUNDING)
 
 # The kernel functions of this file that are parts, by their rows.
 PARTS = {
@@ -57,6 +58,8 @@ PARTS = {
     RungeKuttaLane.attempt: "attempt",
 }
 
+# The interpolant's weights are so large that it has this many times the rounding of a stage.
+INTERPOLANT_ROUNDING = 100.0
 # A rate has not jumped if it has changed by less than this share of its own error.
 _SHARE_OF_ERROR = 0.5
 
@@ -140,6 +143,22 @@ def _solve_stage(lanes: RungeKuttaLane) -> None:
 
 
 @scalar
+def _pass_on_rounding(lanes: RungeKuttaLane) -> None:
+    """Find how the rounding of each rate reaches the other species, and allow them that error."""
+    run_in_all_lanes(lanes, ROUNDING)
+    if lanes.rosenbrock.factor_loops:
+        call(lanes.rosenbrock.factor_loops, lanes, SOLVE)
+    for i in range(lanes.species_count):
+        for number in range(lanes.lanes_to_step):
+            lane = in_lane(lanes, number)
+            species = variable_at(lane, i)
+            species.passed_rounding = abs(species.increment)
+            as_rate = species.passed_rounding * lane.rosenbrock.inverse_length
+            species.cancelling_terms += INTERPOLANT_ROUNDING * as_rate
+            lanes_are_independent()
+
+
+@scalar
 def _take_first_stage(lanes: RungeKuttaLane) -> None:
     """Factorise the matrix at the start of the step, and find the first increments."""
     for number in range(lanes.lanes_to_step):
@@ -154,6 +173,8 @@ def _take_first_stage(lanes: RungeKuttaLane) -> None:
     run_in_all_lanes(lanes, AT_START)
     if lanes.rosenbrock.factor_loops:
         call(lanes.rosenbrock.factor_loops, lanes, FACTORISE)
+    if lanes.rosenbrock.passes_on_rounding:
+        _pass_on_rounding(lanes)
     _solve_stage(lanes)
 
 

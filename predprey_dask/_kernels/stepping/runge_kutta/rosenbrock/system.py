@@ -37,10 +37,12 @@ MOST_MULTIPLICATIONS, _MOST_DERIVATIVES = 20_000_000, 500_000
 # A pivot is too small under this fraction of the 1 / (GAMMA h) that a short step gives it, since
 # the factors then lose digits. It is mere rounding under the second fraction of its first value.
 _SMALLEST_PIVOT, _PIVOT_ROUNDING = 1e-4, 1e-13
-# The interpolant's weights are so large that it has this many times the rounding of a sum.
-_INTERPOLANT_ROUNDING = 100.0
+# At a balance, the terms of a rate add up to twice the species' own loss. This leaves a margin.
+_TERMS_PER_LOSS = 4.0
 # The longest step, as a fraction of a lag. Even if it is stretched, it reads only earlier steps.
 _LONGEST_IN_LAGS = 0.999 / STRETCH
+# This reads a stage's value, given also the value at the step's start.
+_NOT_UNDER_ZERO = "select(({1} == 0) & ({0} < 0), 0.0, {0})"
 
 
 class RosenbrockSystem(System):
@@ -51,6 +53,13 @@ class RosenbrockSystem(System):
         super().__init__(model, climate_kind)
         self._integrated = [*range(self.species_count), *self.hazards]
         self._derived = range(self.species_count, self.variable_count - len(self.hazards))
+        self._passes_on_rounding = any(
+            each.signed and not each.is_tangent for each in model.species
+        )
+        self._has_roots = any(
+            each.operator is not None and each.operator.may_be_undefined
+            for each in self._formulas.varying
+        )
         stored = {each.name: each.args[0] for each in self._stores_at_ends}
         self._exact_atoms = {
             i: stored[live(self._row(i, Variable.exact_value))] for i in self._derived
@@ -73,7 +82,8 @@ class RosenbrockSystem(System):
             i: self.layout.add_rows() for i in self._integrated if TIME in self._of_rate(i)
         }
         self._stiffness_rows = {i: self.layout.add_rows() for i in self._integrated}
-        self._shift = self._live(Lane.rosenbrock + RosenbrockRows.inverse_length) * (1 / GAMMA)
+        self._inverse_length = self._live(Lane.rosenbrock + RosenbrockRows.inverse_length)
+        self._shift = self._inverse_length * (1 / GAMMA)
         self._add_step()
 
     def _value(self, operand: Operand) -> Value:
@@ -118,6 +128,8 @@ class RosenbrockSystem(System):
         at_start = self._factors.factorisation(matrix) | self._kept_from_start()
         at_stage = self._factors.solution(self._right_side())
         at_end, longest_step = self._judged_at_end() | self._decays(), self._longest_step()
+        at_end |= self._roundings_of_derived()
+        passed_on = self._rounding_passed_on()
         # `hazards` judges whether a rate is negative against its rounding.
         hazard_roundings = self._bounds(
             {self._row(i, Variable.cancelling_terms): self.rates[i] for i in self.hazards}
@@ -138,6 +150,7 @@ class RosenbrockSystem(System):
             step.AT_SAMPLE: self._program(exact_values),
             step.AT_END: self._program(self._stores(at_end) + self._stores_at_ends),
             step.GUARD: shared.guard,
+            step.ROUNDING: self._program(self._stores(passed_on)),
         }
         listed = [programs[number] for number in sorted(programs)]
         add_programs(layout, self.model, listed, for_all_lanes=step.FOR_ALL_LANES)
@@ -145,6 +158,9 @@ class RosenbrockSystem(System):
         for row, name in step.PARTS.items():
             layout.settings[row] = part_source(Lane, name, {step.__name__: name})
         layout.settings[Lane.fits_every_step] = True
+        layout.set_rows(
+            {RosenbrockRows.passes_on_rounding: self._passes_on_rounding}, Lane.rosenbrock
+        )
         for i in self._derived:
             layout.settings[self._row(i, Variable.error_factor)] = 1.0
         if self._factors.is_tabled:
@@ -167,15 +183,24 @@ class RosenbrockSystem(System):
         return [store(row, value.atom) for row, value in values.items()]
 
     def _program(self, stores: Sequence[Operation]) -> list[Operation]:
-        """Return the operations that these stores need and then the stores, reading from rows."""
-        rows = {"fraction": live(Lane.stage_fraction)}
+        """Return the operations that these stores need and then the stores, reading from rows.
+
+        A stage can put a density that starts at 0 under it, however short the step. Its root would
+        then be undefined, so in a model with roots it is read as 0.
+        """
+        rows, inputs = {"fraction": live(Lane.stage_fraction)}, []
         for i in range(self.species_count):
-            rows[f"y{i}"] = live(self._row(i, Variable.stage_value))
+            at_stage = live(self._row(i, Variable.stage_value))
+            if self._has_roots and self.can_leave_zero[i]:
+                at_start = live(self._row(i, Variable.value))
+                inputs.append(Operation(f"y{i}", _NOT_UNDER_ZERO, (at_stage, at_start)))
+            else:
+                rows[f"y{i}"] = at_stage
         for j, block in enumerate(self.delay_blocks):
             rows[f"past{j}"] = live(block + Delay.stage_past)
             rows[f"slope{j}"] = live(block + Delay.stage_past_slope)
         wanted = [atom for each in stores for atom in each.inputs]
-        needed = behind([*self._stage_inputs(), *self._formulas.varying], wanted)
+        needed = behind([*inputs, *self._stage_inputs(), *self._formulas.varying], wanted)
         return [operation.renamed(rows) for operation in (*needed, *stores)]
 
     def _longest_step(self) -> Stores:
@@ -200,12 +225,11 @@ class RosenbrockSystem(System):
 
     def _right_side(self) -> dict[int, Value]:
         """Return the right side of a stage's equations, as `coefficients` gives it."""
-        inverse_length = self._live(Lane.rosenbrock + RosenbrockRows.inverse_length)
         time_weight = self._live(Lane.rosenbrock + RosenbrockRows.time_weight)
         right_side = dict.fromkeys(self._gradients.auxiliary, self._value(0.0))
         for i in self._integrated:
             carried = self._live(self._row(i, Variable.carried_increments))
-            right_side[i] = self._rate(i) + inverse_length * carried
+            right_side[i] = self._rate(i) + self._inverse_length * carried
             if i in self._time_slope_rows:
                 right_side[i] += time_weight * self._live(self._time_slope_rows[i])
         return right_side
@@ -223,7 +247,7 @@ class RosenbrockSystem(System):
             row: self._value(self._of_rate(i)[TIME]) for i, row in self._time_slope_rows.items()
         }
         stores |= {row: self._stiffness(i) for i, row in self._stiffness_rows.items()}
-        return stores | self._roundings()
+        return stores | self._roundings_of_rates()
 
     def _bounds(self, atoms: dict[int, str]) -> dict[int, Value]:
         """Return the size of the terms that cancel in each of these atoms, under the same keys."""
@@ -234,33 +258,68 @@ class RosenbrockSystem(System):
         # `rounding_bounds` takes each key for the row in which to store its bound.
         return {key: Value(self._formulas, names[live(key)]) for key in atoms}
 
-    def _roundings(self) -> Stores:
-        """Return the stores of `cancelling_terms`, from which a variable is allowed its rounding.
+    def _roundings_of_rates(self) -> Stores:
+        """Return the stores from which a variable that may pass 0 is allowed its rounding.
 
-        A step is allowed its length times the rounding of a rate. For a fast species that is far
-        more than it needs, so the allowance is kept within the tolerance of the value at which its
-        terms would balance. A derived variable has the rounding of its own formula and of the
-        species that it reads. Its row holds that over the step's length, as if it were a rate.
+        An explicit step is allowed its length times the rounding of a rate. For a fast species
+        that is far too much. So the terms that balance its own loss count only up to the
+        tolerance of its value. Any larger ones, as there are near 0, count for what they do to the
+        solution of the linear equations, which is `passed_rounding`.
         """
         length, rtol = self._live(Lane.step_length), Value(self._formulas, fixed(Lane.rtol))
-        inverse_length = self._live(Lane.rosenbrock + RosenbrockRows.inverse_length)
-        terms = self._bounds({i: self.rates[i] for i in self._integrated if self.may_pass_zero[i]})
-        for i, bound in terms.items():
-            excess = length * abs(self._jacobian[i][i]) * (SUM_ROUNDING / rtol)
-            terms[i] = bound / excess.at_least(1.0)
+        rates = {i: self.rates[i] for i in self._integrated if self.may_pass_zero[i]}
+        # The step adds to this row, so a tangent needs it cleared.
+        stores = {self._row(i, Variable.cancelling_terms): self._value(0.0) for i in self.tangents}
+        for i, terms in self._bounds(rates).items():
+            if i in self.hazards:
+                stores[self._row(i, Variable.cancelling_terms)] = terms
+                continue
+            speed, size = abs(self._jacobian[i][i]), abs(Value(self._formulas, f"y{i}"))
+            balanced = terms.at_most(_TERMS_PER_LOSS * speed * size)
+            allowed = (balanced * length).at_most(size * (rtol / SUM_ROUNDING))
+            passed = terms - balanced
+            if not self._passes_on_rounding:
+                passed /= self._stiffness(i)
+                allowed += step.INTERPOLANT_ROUNDING * passed
+            stores[self._row(i, Variable.cancelling_terms)] = allowed * self._inverse_length
+            stores[self._row(i, Variable.passed_rounding)] = passed
+        return stores
 
-        if self._derived:
-            sizes: dict[int, Value] = {}
-            for i in range(self.species_count):
-                sizes[i] = abs(Value(self._formulas, f"y{i}")) * _INTERPOLANT_ROUNDING
-                if i in terms:
-                    sizes[i] += length * terms[i]
-            for i, gradient in self._gradients.auxiliary.items():
-                sizes[i] = total(_weighted_sizes(gradient, sizes))
-            for i, bound in self._bounds(self._exact_atoms).items():
-                gradient = self._gradients.of(self._exact_atoms[i])
-                terms[i] = total([bound, *_weighted_sizes(gradient, sizes)]) * inverse_length
-        return {self._row(i, Variable.cancelling_terms): value for i, value in terms.items()}
+    def _rounding_passed_on(self) -> Stores:
+        """Return the stores that solve the linear equations for what those terms do to a step.
+
+        That is needed only with a signed species, which may rest at 0 with nothing but the rounding
+        of another. In any other model, a species' own diagonal entry stands in for the equations.
+        """
+        if not self._passes_on_rounding:
+            return {}
+        right_side = dict.fromkeys(self._jacobian, self._value(0.0))
+        for i in range(self.species_count):
+            if self.may_pass_zero[i]:
+                right_side[i] = self._live(self._row(i, Variable.passed_rounding))
+        return self._factors.solution(right_side)
+
+    def _roundings_of_derived(self) -> Stores:
+        """Return the stores of the derived variables' `cancelling_terms`.
+
+        Each has the rounding of its own formula and of the species that it reads. Its row holds
+        that over the step's length, as if it were the rounding of a rate.
+        """
+        if not self._derived:
+            return {}
+        sizes: dict[int, Value] = {}
+        for i in range(self.species_count):
+            size = abs(Value(self._formulas, f"y{i}"))
+            size += self._live(self._row(i, Variable.passed_rounding))
+            sizes[i] = size * step.INTERPOLANT_ROUNDING
+        for i, gradient in self._gradients.auxiliary.items():
+            sizes[i] = total(_weighted_sizes(gradient, sizes))
+        stores = {}
+        for i, bound in self._bounds(self._exact_atoms).items():
+            gradient = self._gradients.of(self._exact_atoms[i])
+            size = total([bound, *_weighted_sizes(gradient, sizes)])
+            stores[self._row(i, Variable.cancelling_terms)] = size * self._inverse_length
+        return stores
 
     def _judged_at_end(self) -> Stores:
         """Return the stores of each variable's rate at the step's end, and of its `error_factor`.
