@@ -4,55 +4,95 @@ import gc
 import io
 import sys
 import warnings
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import typer
 
 from .._errors import InputError, Notice, PredPreyError, StoreError, printable
 from .._version import __version__
 from . import climate, computing, ending, ensembles, reading, scenarios, service, studies
+from .usage import Command, Commands
 
-app = typer.Typer(
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
+# The help lists the commands in this order, under these headings. Each has an example of its
+# arguments.
+_GROUPS: dict[str, dict[Callable[..., None], str]] = {
+    "Start from an example, or check an input": {
+        scenarios.models: "rosenzweig-macarthur",
+        scenarios.presets: "alternating",
+        climate.climate: "nao.csv --months Dec-Mar -o nao.png",
+        scenarios.kernel: "rosenzweig-macarthur",
+    },
+    "Simulate and analyse a model": {
+        scenarios.simulate: "alternating --set T1=6 --set T2=6 -o trajectory.csv",
+        scenarios.points: "alternating points.csv -o results.csv",
+        ensembles.risk: "viability --runs 1000 -o risk.png",
+        ensembles.sensitivity: "fig4a-uncertain -o sensitivity.png",
+        scenarios.equilibria: "rosenzweig-macarthur --set K=5",
+        scenarios.bifurcations: "rosenzweig-macarthur K=1:10 -o branches.png",
+    },
+    "Map the outcome over one or two parameters": {
+        computing.run: "alternating map.zarr --plot map.png",
+        computing.zoom: "map.zarr T1=0:4 T2=0:4",
+        computing.refine: "map.zarr --samples 16",
+        computing.dive: "map.zarr --depth 5 --towards T1=0.3,T2=3.1",
+        studies.fractal: "map.zarr T1=0:4 T2=0:4",
+        studies.reproduce: "reproduction",
+    },
+    "Look at a map, or share it": {
+        reading.info: "map.zarr",
+        reading.plot: "map.zarr -o map.png",
+        reading.serve: "map.zarr",
+        reading.export: "map.zarr -o map.nc",
+        reading.publish: "map.zarr -o site",
+    },
+    "Look after a store": {
+        computing.verify: "map.zarr --complete",
+        reading.copy: "map.zarr backup.zarr",
+        reading.merge: "map.zarr part1.zarr part2.zarr",
+    },
+    "Use a Dask cluster that is already running": {
+        service.submit: "run alternating map.zarr --scheduler tcp://HOST:8786",
+        service.status: "--scheduler tcp://HOST:8786",
+        service.cancel: "map.zarr --scheduler tcp://HOST:8786",
+    },
+}
 _SWEEPS = (computing.run, computing.zoom, computing.refine, computing.dive)
-# The help lists the commands in this order.
-_COMMANDS = (
-    *_SWEEPS,
-    reading.info,
-    reading.plot,
-    reading.serve,
-    reading.publish,
-    reading.export,
-    reading.copy,
-    reading.merge,
-    computing.verify,
-    scenarios.points,
-    scenarios.simulate,
-    scenarios.equilibria,
-    climate.climate,
-    scenarios.models,
-    scenarios.presets,
-    scenarios.kernel,
-    studies.fractal,
-    studies.reproduce,
-    scenarios.bifurcations,
-    ensembles.risk,
-    ensembles.sensitivity,
-    service.status,
-    service.cancel,
-)
-for _command in _COMMANDS:
-    app.command()(_command)
 
-_submit = typer.Typer(no_args_is_help=True, rich_markup_mode=None, callback=service.submit)
-for _command in _SWEEPS:
-    _submit.command()(_command)
-app.add_typer(_submit, name="submit")
+
+class _GroupedCommands(Commands):
+    groups: ClassVar[Mapping[str, Sequence[str]]] = {
+        heading: [command.__name__ for command in commands] for heading, commands in _GROUPS.items()
+    }
+
+
+def _make_app() -> typer.Typer:
+    made = typer.Typer(
+        cls=_GroupedCommands,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+        epilog="For a command's options and an example: predprey COMMAND --help",
+    )
+    submit = typer.Typer(
+        cls=Commands, no_args_is_help=True, rich_markup_mode=None, callback=service.submit
+    )
+    for command in _SWEEPS:
+        submit.command(cls=Command)(command)
+    for commands in _GROUPS.values():
+        for command, arguments in commands.items():
+            # Click does not wrap the lines of a paragraph that starts with \b.
+            example = f"\b\nExample:\n  predprey {command.__name__} {arguments}"
+            if command is service.submit:
+                made.add_typer(submit, name="submit", epilog=example)
+            else:
+                made.command(cls=Command, epilog=example)(command)
+    return made
+
+
+app = _make_app()
 
 
 def _show_version(is_asked: bool) -> None:
@@ -68,6 +108,9 @@ def _predprey(
     ] = False,
 ) -> None:
     """Map where a predator-prey system survives a changing climate.
+
+    A model file holds the equations. A spec file names a model, a climate and the parameters to
+    vary, and a preset is a built-in spec. A store is the folder in which a map is saved.
 
     Start with: predprey run alternating map.zarr
     """

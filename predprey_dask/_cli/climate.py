@@ -18,37 +18,56 @@ if TYPE_CHECKING:
 def climate(
     file: Annotated[Path, Argument(help="A climate record: text, .xlsx or NetCDF.")],
     output: options.MaybeOutput = None,
-    resolution: Annotated[str, Option(metavar="STEP", help="year, month or day.")] = "year",
-    column: Annotated[str | None, Option(metavar="NAME", help="Or its number, from 1.")] = None,
-    months: Annotated[str | None, Option(metavar="MONTHS", help="As Jun-Aug, DJF or 1,2.")] = None,
-    missing: Annotated[
-        list[str] | None, Option(metavar="CODE|none", help="A number or words for a missing value.")
+    resolution: Annotated[
+        str, Option(metavar="STEP", help="Give one value per year, month or day.")
+    ] = "year",
+    column: Annotated[
+        str | None, Option(metavar="NAME", help="The column of values, or its number from 1.")
     ] = None,
-    gaps: Annotated[str, Option(metavar="HOW", help="error, interpolate or mean.")] = "error",
+    months: Annotated[
+        str | None, Option(metavar="MONTHS", help="The months to average, as Jun-Aug, DJF or 1,2.")
+    ] = None,
+    missing: Annotated[
+        list[str] | None,
+        Option(metavar="CODE|none", help="What marks a missing value, as -99 or NA."),
+    ] = None,
+    gaps: Annotated[
+        str, Option(metavar="HOW", help="What to do at a gap: error, interpolate or mean.")
+    ] = "error",
     transform: Annotated[
         str | None,
-        Option(metavar="HOW", help="standardise, threshold, departure, anomaly or none."),
+        Option(
+            metavar="HOW",
+            help="The rescaling: standardise, threshold, departure, anomaly or none.",
+        ),
     ] = None,
-    threshold: Annotated[float | None, Option(metavar="X", help="Above it a year is good.")] = None,
-    flip: Annotated[bool, Option("--flip", help="High values are bad.")] = False,
+    threshold: Annotated[
+        float | None, Option(metavar="X", help="The value above which a year is good.")
+    ] = None,
+    flip: Annotated[bool, Option("--flip", help="Take high values as bad years.")] = False,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     dates: Annotated[
         str | None,
         Option(
             metavar="HOW",
-            help="dmy, mdy, ymd, serial, serial-1904, years, starting, ending, bp, ka, b2k or bc.",
+            help="How dates are written: dmy, mdy, ymd, serial, serial-1904, years, starting, "
+            "ending, bp, ka, b2k or bc.",
         ),
     ] = None,
     century: Annotated[
         int | None,
-        Option(metavar="YEAR", help="Of the first year, if years have two digits: 1900."),
+        Option(
+            metavar="YEAR", help="The century of the first year, as 1900, if years have two digits."
+        ),
     ] = None,
     coverage: Annotated[
-        float, Option(metavar="SHARE", help="Of its values that a month or a day needs.")
+        float,
+        Option(metavar="SHARE", help="The fraction of its values that a month or a day must have."),
     ] = 1.0,
     table: Annotated[
-        str | None, Option(metavar="N", help="Of several in the file, from 1.")
+        str | None,
+        Option(metavar="N", help="Which table to read, from 1, if the file has several."),
     ] = None,
     sheet: options.Sheet = None,
     date_column: Annotated[
@@ -59,14 +78,21 @@ def climate(
         Option(metavar="NAME=LABEL", help="One station of several, as Entity=Global."),
     ] = None,
     calendar: Annotated[
-        str | None, Option(metavar="NAME", help="standard, julian, noleap, all_leap or 360_day.")
+        str | None,
+        Option(metavar="NAME", help="The calendar: standard, julian, noleap, all_leap or 360_day."),
     ] = None,
     first_date: Annotated[
         str | None, Option(metavar="DATE", help="The first day or month to keep, as 1971-04-01.")
     ] = None,
-    last_date: Annotated[str | None, Option(metavar="DATE", help="The last to keep.")] = None,
+    last_date: Annotated[
+        str | None, Option(metavar="DATE", help="The last day or month to keep.")
+    ] = None,
 ) -> None:
-    """Show what is read from a climate record. -o writes a picture or a .csv."""
+    """Check how a file of climate data is read.
+
+    -o writes the series as a .csv, or draws it as .png, .pdf or .svg. The options are those of
+    [climate] in a spec.
+    """
     from .._files import check_output
     from .._spec.climate.series import SeriesOptions, record_from_options, to_climate
     from .._views.climate_records import record_figure, record_rows

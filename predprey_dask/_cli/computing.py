@@ -24,7 +24,7 @@ def run(
     part: options.Part = None,
     changes: options.Set = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Then draw it, as .png, .pdf or .svg.")
+        Path | None, Option(metavar="FILE", help="Also draw the result, as .png, .pdf or .svg.")
     ] = None,
     budget: options.Budget = None,
     seconds: options.Seconds = None,
@@ -33,7 +33,11 @@ def run(
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
 ) -> None:
-    """Compute a map or a scan. Run it again to resume."""
+    """Compute a map over two parameters, or a scan over one.
+
+    The parameters and their ranges are the [axes] of the spec. Results are saved in STORE as they
+    come, so the same command resumes a run that was stopped.
+    """
     from .._spec.spec import load_spec
 
     settings = options.parse_settings(changes)
@@ -67,7 +71,7 @@ def zoom(
     size: options.Size = 512,
     samples: options.Samples = 4,
     adaptive: Annotated[
-        bool, Option("--adaptive", help="Go down only into tiles that hold a boundary.")
+        bool, Option("--adaptive", help="Add detail only where there is a boundary.")
     ] = False,
     follow: options.Follow = "survival",
     part: options.Part = None,
@@ -78,7 +82,11 @@ def zoom(
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
 ) -> None:
-    """Add finer levels in a window."""
+    """Compute a part of a map at a higher resolution.
+
+    The result is added to the same store, as further levels. Each level has twice the resolution of
+    the one before.
+    """
     _start(context, size=size, samples=samples, adaptive=adaptive, follow=follow)
 
 
@@ -87,19 +95,30 @@ def refine(
     store: options.Store,
     window: options.Window = None,
     samples: Annotated[
-        int | None, Option(metavar="N", help="Samples a pixel; with --error, the most (256).")
+        int | None,
+        Option(
+            metavar="N", help="Samples per pixel. With --error it is the limit, by default 256."
+        ),
     ] = None,
     error: Annotated[
         float | None,
-        Option(metavar="X", help="Sample only where the variable's standard error is larger."),
+        Option(metavar="X", help="Add samples only where the standard error is larger than this."),
     ] = None,
     variable: Annotated[
-        str, Option(metavar="NAME", help="For --error: survival_time or survival_fraction.")
+        str,
+        Option(
+            metavar="NAME", help="Whose standard error counts: survival_time or survival_fraction."
+        ),
     ] = "survival_time",
-    level: Annotated[int | None, Option(metavar="N", help="Only this level.")] = None,
+    level: Annotated[
+        int | None, Option(metavar="N", help="Refine only this level. The coarsest is 0.")
+    ] = None,
     redo_failed: Annotated[
         bool,
-        Option("--redo-failed", help="Instead, solve an older store's failed stiff points again."),
+        Option(
+            "--redo-failed",
+            help="Add no samples, but solve an older store's failed points with the stiff solver.",
+        ),
     ] = False,
     budget: options.Budget = None,
     seconds: options.Seconds = None,
@@ -108,7 +127,10 @@ def refine(
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
 ) -> None:
-    """Add samples to what is computed."""
+    """Add samples to each pixel, to make its mean more precise.
+
+    Give --samples, --error or both. The resolution stays as it is.
+    """
     _start(
         context,
         samples=samples,
@@ -123,9 +145,9 @@ def dive(
     context: Context,
     store: options.Store,
     window: options.Window = None,
-    depth: Annotated[int, Option(metavar="N", help="How many halvings.")] = 10,
+    depth: Annotated[int, Option(metavar="N", help="How many times to halve the ranges.")] = 10,
     towards: Annotated[
-        list[str] | None, Option(metavar="POINT", help="Keep near a point, as T1=0.3,T2=3.1.")
+        list[str] | None, Option(metavar="POINT", help="Stay near this point, as T1=0.3,T2=3.1.")
     ] = None,
     follow: options.Follow = "survival",
     size: options.Size = 512,
@@ -137,7 +159,11 @@ def dive(
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
 ) -> None:
-    """Follow a boundary down."""
+    """Zoom in again and again on the edge of extinction.
+
+    Each step halves the ranges of the axes, and keeps the boundary in view. To see the steps:
+    predprey plot STORE --kind dive -o dive.png
+    """
     _start(
         context,
         depth=depth,
@@ -192,22 +218,29 @@ def _start(context: Context, spec: "Spec | None" = None, **job_options: Any) -> 
 def verify(
     store: options.Store,
     complete: Annotated[
-        bool, Option("--complete", help="Exit 1 also if work is unfinished, or a part is missing.")
+        bool, Option("--complete", help="Fail also if a run is unfinished, or a part is missing.")
     ] = False,
     repair: Annotated[
-        bool, Option("--repair", help="Mend the root, and compute damaged tiles again.")
+        bool, Option("--repair", help="Repair the store, and compute what is damaged again.")
     ] = False,
     resolve: Annotated[
         bool,
-        Option("--resolve", help="Solve a sample again at a tighter tolerance, or half of dt."),
+        Option(
+            "--resolve", help="Solve some pixels again more accurately, and compare the results."
+        ),
     ] = False,
-    pixels: Annotated[int, Option(metavar="N", help="Of each level, for --resolve.")] = 256,
+    pixels: Annotated[
+        int, Option(metavar="N", help="How many pixels of each level --resolve solves.")
+    ] = 256,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
 ) -> None:
-    """Check a store. Exits 1 if it is damaged."""
+    """Check a store for damage, or its results for accuracy.
+
+    The exit code is 1 if the store is damaged.
+    """
     from .._api.atlas import Atlas
     from .._service.clusters import connected
     from .._spec.parameters import count

@@ -27,7 +27,7 @@ def _print_extinction_times(times: "xr.DataArray") -> None:
 def risk(
     spec: options.Spec,
     output: options.MaybeOutput = None,
-    runs: Annotated[int, Option(metavar="N", help="How many trajectories.")] = 10_000,
+    runs: Annotated[int, Option(metavar="N", help="The number of replicate simulations.")] = 10_000,
     changes: options.Set = None,
     as_json: options.Json = False,
     workers: options.Workers = None,
@@ -35,7 +35,11 @@ def risk(
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
 ) -> None:
-    """The chance of extinction over time, as a table (printed, or .csv) or a picture."""
+    """Estimate the probability of extinction over time.
+
+    This is a population viability analysis: a stochastic model is simulated many times. It prints a
+    table. -o also writes a .csv, or a figure as .png, .pdf or .svg.
+    """
     from .._analysis.risk import has_many_failures, risk, risk_line, risk_rows
     from .._service.clusters import connected
     from .._spec.spec import load_spec
@@ -72,9 +76,12 @@ def sensitivity(
     spec: options.Spec,
     output: options.MaybeOutput = None,
     variable: Annotated[
-        str | None, Option(metavar="NAME", help="The output. The default is the spec's first.")
+        str | None,
+        Option(metavar="NAME", help="The output to explain. The default is the spec's first."),
     ] = None,
-    runs: Annotated[int, Option(metavar="N", help="Draws for each parameter.")] = 4096,
+    runs: Annotated[
+        int, Option(metavar="N", help="The number of draws for each parameter.")
+    ] = 4096,
     changes: options.Set = None,
     as_json: options.Json = False,
     workers: options.Workers = None,
@@ -82,7 +89,11 @@ def sensitivity(
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
 ) -> None:
-    """Which uncertain parameters matter, as a table (printed, or .csv) or a picture."""
+    """Rank the uncertain parameters by their effect on an output.
+
+    It prints Sobol indices for the parameters under [uncertain] in the spec. -o also writes a .csv,
+    or a figure as .png, .pdf or .svg.
+    """
     from .._analysis.sensitivity import index_rows, sensitivity
     from .._service.clusters import connected
     from .._spec.spec import load_spec

@@ -12,7 +12,7 @@ from . import options, results
 def info(
     store: options.Store, window: options.Window = None, as_json: options.Json = False
 ) -> None:
-    """Tell a store's spec, levels and means."""
+    """Summarise a map: its model, resolution and mean outcomes."""
     from .._api.atlas import open as open_atlas
     from .._atlas.summary import fact_rows, level_rows
     from .._sweep.report import failure_lines
@@ -61,7 +61,10 @@ def plot(
     figsize: Annotated[str | None, Option(metavar="WxH", help="In inches, as 7x5.")] = None,
     dpi: Annotated[float | None, Option(metavar="N", help="Dots to an inch: 150.")] = None,
 ) -> None:
-    """Draw a labelled figure: .png, .pdf or .svg, or the latest dive as a .gif."""
+    """Draw a map or a scan as a figure.
+
+    -o names a .png, .pdf or .svg. A .gif shows the latest dive as an animation.
+    """
     from .._files import check_output
     from .._store.media.places import medium_at
     from .._store.store import Store
@@ -98,7 +101,10 @@ def publish(
     cluster: options.Cluster = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only tell the size.")] = False,
 ) -> None:
-    """Write a site that any static host can serve."""
+    """Make a website on which anyone can explore a map.
+
+    The site is a folder of plain files, for a host such as GitHub Pages.
+    """
     from .._api.atlas import open as open_atlas
     from .._service.clusters import connected
 
@@ -123,10 +129,14 @@ def export(
     window: options.Window = None,
     size: Annotated[
         int | None,
-        Option(metavar="N", help="At most this many pixels a side: 4096, or 256 or more."),
+        Option(metavar="N", help="The most pixels per axis, from 256. The default is 4096."),
     ] = None,
 ) -> None:
-    """Write a window as .nc, .csv or .zarr, or the whole atlas as .zip."""
+    """Write a map's numbers as NetCDF or CSV, as for R.
+
+    -o names a .nc, .csv or .zarr, which holds the map or a window of it on one grid. A .zip holds
+    the whole store.
+    """
     from .._api.atlas import open as open_atlas
 
     open_atlas(store).export(output, options.parse_ranges(window), size=size)
@@ -137,7 +147,7 @@ def copy(
     store: options.Store,
     target: Annotated[str, Argument(help="A folder, an s3:// URL or a .zip, or an older copy.")],
     empty: Annotated[
-        bool, Option("--empty", help="Copy no tiles: start a store for one part of a zoom.")
+        bool, Option("--empty", help="Copy no results, to start a store for one part of a zoom.")
     ] = False,
     read_all: Annotated[
         bool, Option("--read-all", help="Read every byte of an older copy, and mend any damage.")
@@ -146,7 +156,11 @@ def copy(
     scheduler: options.Scheduler = None,
     cluster: options.Cluster = None,
 ) -> None:
-    """Copy or back up an atlas. Exits 1 if the source is damaged, once all else is copied."""
+    """Copy or back up a store.
+
+    An older copy is brought up to date. If the store is damaged, all that is sound is copied, and
+    the exit code is 1.
+    """
     from .._atlas import copies
     from .._service.clusters import connected
     from .._store.media.places import medium_at
@@ -177,7 +191,10 @@ def merge(
     scheduler: options.Scheduler = None,
     cluster: options.Cluster = None,
 ) -> None:
-    """Add other stores' work to a store. Exits 1 if a source is damaged, once all else is added."""
+    """Join stores that were computed apart from the same spec.
+
+    If a source is damaged, all that is sound is added, and the exit code is 1.
+    """
     from .._atlas import merging
     from .._service.clusters import connected
     from .._store.media.places import medium_at
@@ -196,8 +213,17 @@ def merge(
 
 def serve(
     store: options.Store,
-    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="0 takes a free one.")] = 5006,
-    host: Annotated[str, Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
+    port: Annotated[
+        int,
+        Option(metavar="N", min=0, max=65535, help="The port to listen on. 0 takes a free one."),
+    ] = 5006,
+    host: Annotated[
+        str,
+        Option(
+            metavar="ADDRESS",
+            help="The address to listen on. The default admits only this computer.",
+        ),
+    ] = "127.0.0.1",
     origin: Annotated[
         list[str] | None,
         Option(metavar="HOST:PORT", help="A name that browsers use, other than localhost."),
@@ -205,13 +231,18 @@ def serve(
     read_only: Annotated[bool, Option("--read-only", help="Let no visitor compute maps.")] = False,
     maps: Annotated[
         str | None,
-        Option(metavar="FOLDER", help="Or URL, for new maps. The default is beside STORE."),
+        Option(
+            metavar="FOLDER", help="The folder or URL for new maps. The default is beside STORE."
+        ),
     ] = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     cluster: options.Cluster = None,
 ) -> None:
-    """Browse, zoom and refine a store in a browser."""
+    """Explore a map and its trajectories in your browser.
+
+    Open the address that it prints. Ctrl-C ends it.
+    """
     from .._service.clusters import connected
     from .._store.media.places import medium_at
     from .._store.store import Store

@@ -33,7 +33,9 @@ def _text_output(path: Path | None) -> Iterator[TextIO]:
 
 def points(
     spec: options.Spec,
-    table: Annotated[Path, Argument(metavar="IN.csv", help="A row for each point. Text or .xlsx.")],
+    table: Annotated[
+        Path, Argument(metavar="IN.csv", help="A table of parameter values, as text or .xlsx.")
+    ],
     output: options.MaybeOutput = None,
     changes: options.Set = None,
     encoding: options.Encoding = None,
@@ -44,7 +46,11 @@ def points(
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
 ) -> None:
-    """Evaluate each row of a table, and append the outputs."""
+    """Simulate each row of a table of parameter values.
+
+    The table has a column for each parameter that varies. It is printed with the outputs as further
+    columns, or written to the .csv that -o names.
+    """
     from .._files import check_output
     from .._readers.points import write_points
     from .._service.clusters import connected
@@ -86,10 +92,16 @@ def simulate(
     spec: options.Spec,
     output: options.MaybeOutput = None,
     changes: options.Set = None,
-    times: Annotated[int | None, Option(metavar="N", help="How many rows (3001).")] = None,
+    times: Annotated[
+        int | None,
+        Option(metavar="N", help="How many evenly spaced times to give. The default is 3001."),
+    ] = None,
     log: Annotated[bool, Option("--log", help="Draw the species on a log scale.")] = False,
 ) -> None:
-    """One trajectory, as a table (printed, or .csv) or a picture (.png, .pdf, .svg)."""
+    """Simulate one trajectory, as a table or a figure.
+
+    It prints each species over time. -o writes a .csv instead, or a figure as .png, .pdf or .svg.
+    """
     from .._analysis.outcomes import printed_outcome
     from .._analysis.trajectory import simulate
     from .._files import check_output
@@ -119,7 +131,11 @@ def equilibria(
     changes: options.Set = None,
     climate: options.Climate = None,
 ) -> None:
-    """List a model's equilibria, with their types and their eigenvalues or multipliers."""
+    """List a model's equilibria and their stability.
+
+    The climate is held constant. Each equilibrium comes with its eigenvalues, or in discrete time
+    with its multipliers.
+    """
     from .._analysis.equilibria import equilibria
     from .._spec.spec import load_spec
 
@@ -144,7 +160,11 @@ def bifurcations(
     climate: options.Climate = None,
     as_json: options.Json = False,
 ) -> None:
-    """Points at which equilibria change stability along one axis, or their curves over two."""
+    """Find where equilibria change their stability.
+
+    Give the range of one parameter for bifurcation points, or of two for curves. The default is the
+    spec's axes. -o writes a .csv, or a figure as .png, .pdf or .svg.
+    """
     from .._analysis.bifurcations import bifurcation_rows, bifurcations, points_of
     from .._spec.spec import load_spec
 
@@ -182,7 +202,7 @@ def _list_or_show(folder: Path, described: dict[str, str], name: str | None, wha
 
 
 def models(name: Annotated[str | None, Argument(help="Print this model's file.")] = None) -> None:
-    """List the built-in models, or print one to start your own from."""
+    """List the built-in models, or print one to adapt."""
     from .._spec import built_in
     from .._spec.model import reader as model_file
 
@@ -190,14 +210,14 @@ def models(name: Annotated[str | None, Argument(help="Print this model's file.")
 
 
 def presets(name: Annotated[str | None, Argument(help="Print this preset's spec.")] = None) -> None:
-    """List the presets, or print one to start your own spec from."""
+    """List the built-in specs, or print one to adapt."""
     from .._spec import built_in, spec
 
     _list_or_show(spec.PRESETS, built_in.presets(), name, "preset")
 
 
 def kernel(spec: options.Spec, changes: options.Set = None) -> None:
-    """Print the code that is generated for a spec's model."""
+    """Print the code that is generated to solve a model."""
     from .._kernels.solve import generated_source
     from .._spec.spec import load_spec
 

@@ -10,15 +10,18 @@ Standing = Annotated[str, Option(metavar="ADDRESS", help="The scheduler's addres
 
 
 def submit(scheduler: options.Scheduler = None) -> None:
-    """Hand a run, zoom, refine or dive to a standing cluster, and return."""
+    """Start a run, zoom, refine or dive on the cluster.
+
+    The job goes on there after this command has ended, so you can log out.
+    """
 
 
 def status(
     scheduler: Standing,
-    job: Annotated[str | None, Argument(help="A job's name or store.")] = None,
+    job: Annotated[str | None, Argument(help="Show only the job with this name or store.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show the progress and the queue of submitted jobs."""
+    """Show the progress of the jobs that were submitted."""
     from .._service import registry
     from .._service.clusters import connected
 
@@ -37,9 +40,11 @@ def status(
 
 def cancel(
     scheduler: Standing,
-    job: Annotated[str | None, Argument(help="Its name or store, if there are several.")] = None,
+    job: Annotated[
+        str | None, Argument(help="The job's name or store, if there are several jobs.")
+    ] = None,
 ) -> None:
-    """Stop a running or waiting job. Its finished tiles stay."""
+    """Stop a job, and keep what it has computed."""
     from .._service import registry
     from .._service.clusters import connected
 

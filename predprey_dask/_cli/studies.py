@@ -16,13 +16,18 @@ def _is_store(source: str) -> bool:
 
 
 def fractal(
-    source: Annotated[str, Argument(metavar="STORE|SPEC", help="Whose boundary to measure.")],
+    source: Annotated[
+        str, Argument(metavar="STORE|SPEC", help="The store or the spec of the map to measure.")
+    ],
     window: options.Window = None,
     output: options.MaybeOutput = None,
-    pairs: Annotated[int, Option(metavar="N", help="Pairs of points at each scale.")] = 2**16,
+    pairs: Annotated[int, Option(metavar="N", help="Pairs of points at each distance.")] = 2**16,
     horizon: Annotated[
         list[float] | None,
-        Option(metavar="T", help="Another t_max to compare. The default is 2/3 and 4/3 of it."),
+        Option(
+            metavar="T",
+            help="Another time horizon to compare. The default is 2/3 and 4/3 of t_max.",
+        ),
     ] = None,
     follow: options.Follow = "survival",
     changes: options.Set = None,
@@ -32,7 +37,11 @@ def fractal(
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
 ) -> None:
-    """Measure the dimension and the basin entropy of a boundary."""
+    """Measure the fractal dimension of the edge of extinction.
+
+    It counts how often two nearby points have different outcomes, at smaller and smaller distances.
+    It also gives the basin entropy. -o draws the fit, as .png, .pdf or .svg.
+    """
     from .._analysis.fractal import as_document, measure, result_rows
     from .._files import check_output
     from .._service.clusters import connected
@@ -70,15 +79,23 @@ def fractal(
 
 
 def reproduce(
-    folder: Annotated[Path | None, Argument(help="The default is reproduction.")] = None,
+    folder: Annotated[
+        Path | None, Argument(help="The folder for the results. The default is reproduction.")
+    ] = None,
     output: Annotated[Path | None, Option("--output", "-o", hidden=True)] = None,
-    full: Annotated[bool, Option("--full", help="1024 pixels a side and 16 samples.")] = False,
+    full: Annotated[
+        bool, Option("--full", help="Use 1024 pixels per axis, and 16 samples per pixel.")
+    ] = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
 ) -> None:
-    """Draw the figures of Gretchko, Marley and Tyson, and check their claims. It resumes."""
+    """Reproduce the paper by Gretchko, Marley and Tyson.
+
+    It draws the paper's figures and checks its claims. The same command resumes a run that was
+    stopped.
+    """
     from .._paper.study import reproduce as reproduce_paper
     from .._service.clusters import connected
 
