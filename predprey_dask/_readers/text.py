@@ -7,11 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
+from .._errors import InputError, printable
+from .habits import advice_for_line
 
 MAX_TOML_BYTES = 2**22
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
+_BACKSLASH_ESCAPES = "\a\b\f\n\r\t\v"  # TOML or Python makes these of a path such as "C:\temp"
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of zip and .xlsx, and of .xls
 # Decoding with "surrogateescape" turns each byte that is not UTF-8 into one of these characters.
 _UNDECODED = "[\udc80-\udcff]"
@@ -33,7 +35,13 @@ def read_bytes(path: Path, limit: int) -> bytes:
         with path.open("rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+        message = f"cannot read {printable(str(path))}: {error.strerror}."
+        if any(character in str(path) for character in _BACKSLASH_ESCAPES):
+            message += (
+                " A backslash in its name was read as a special character, as \\t is a tab. Write "
+                'the path with forward slashes, as "C:/temp/nao.csv".'
+            )
+        raise InputError(message) from None
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit // 2**20} MB.")
     return data
@@ -105,8 +113,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} nests brackets too deeply.") from None
     except ValueError as error:
         place = re.search(r"line (\d+)", str(error))
-        line = f"\n    {text.splitlines()[int(place[1]) - 1][:200]}" if place else ""
-        raise InputError(f"{path} is not valid TOML: {error}{line}") from None
+        # The parser gives no line for a mistake that it finds at the end of the text.
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
+        advice = advice_for_line(line.translate(_TYPOGRAPHY), str(error))
+        message = f"{path} is not valid TOML: {error}\n    {line[:200]}\n{advice}"
+        raise InputError(message.rstrip()) from None
 
 
 # This turns curly quotes, the minus sign and the no-break space into ASCII.

@@ -5,6 +5,7 @@ equations for its expected rates of change, which a pair can solve.
 """
 
 from .._errors import InputError, unknown
+from . import other_names
 from .model.dependence import has_switches
 from .model.structure import Model
 from .parameters import Parameter
@@ -28,6 +29,8 @@ _DT = Parameter("dt", DEFAULT_DT, min=1e-9, max=1e12)
 def checked_method(method: object, model: Model) -> str:
     """Return the method's name as METHODS spells it, or refuse one that does not suit the model."""
     name = str(method).lower().replace("_", "-")
+    if name in other_names.METHODS:
+        raise InputError(f"unknown method {name!r}. {other_names.METHODS[name]}")
     if name not in METHODS:
         raise unknown("method", method, METHODS)
     if model.has_diffusion and name not in ("auto", TRAPEZOID):

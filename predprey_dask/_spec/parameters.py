@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
+from .._readers.habits import advice_for_number
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,8 @@ def number(value: Any, name: str) -> float:
         value = value.item()
     # Python counts True and False as numbers, but they are refused here.
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{name} must be a number, not {value!r:.60}.")
+        advice = advice_for_number(str(value)) if isinstance(value, str | bool) else ""
+        raise InputError(f"{name} must be a number, not {value!r:.60}. {advice}".rstrip())
     try:
         return float(value)
     except OverflowError:

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, unknown
+from . import other_names
 from .climate.kinds import KINDS, RANDOM_KINDS, YEARLY_KINDS, Climate, load_climate, parameter_name
 from .collector import collector_paused
 from .constraints import Constraint, burn_in_constraint, formula_constraints, record_constraints
@@ -103,6 +104,10 @@ class Problem:
                 )
         if name in _TOP_LEVEL_KEYS:
             raise InputError(f"{name} is no parameter. In a spec it goes above the first [table].")
+        if name in self.model.species_names and f"{name}0" in self.parameters:
+            raise InputError(f"{name} is a species. Its initial value is the parameter {name}0.")
+        if name in other_names.PARAMETERS:
+            raise InputError(f"unknown parameter {name!r}. {other_names.PARAMETERS[name]}")
         raise unknown("parameter", name, self.parameters)
 
     def with_values(self, values: Mapping[str, object]) -> "Problem":

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
@@ -19,6 +19,8 @@ class Schema(BaseModel):
     """A table with fixed keys, which may be written in any letter case."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    # This says what to write in place of some wrong keys, whose spelling would give no clue.
+    advice_for_keys: ClassVar[Mapping[str, str]] = {}
 
     @classmethod
     def parse(cls, table: object, where: str) -> Self:
@@ -28,6 +30,8 @@ class Schema(BaseModel):
         fields = {}
         for key, value in table.items():
             name = str(key).lower()
+            if name not in cls.model_fields and name in cls.advice_for_keys:
+                raise InputError(f"unknown key in {where}: {key!r}. {cls.advice_for_keys[name]}")
             if name not in cls.model_fields:
                 raise unknown(f"key in {where}:", key, cls.model_fields)
             if name in fields:
@@ -38,6 +42,12 @@ class Schema(BaseModel):
             return cls.model_validate(fields)
         except ValidationError as error:
             raise InputError(_first_complaint(error, where)) from None
+
+
+def advice_for_dotted_name(name: str, entry: Mapping[str, object]) -> str:
+    """Return advice for an entry such as r.max = 1, which TOML reads as r = { max = 1 }."""
+    dotted = f"{name}.{next(iter(entry))}"[:60]
+    return f"If you wrote {dotted}, write {dotted.replace('.', '_')}, since a name has no dots."
 
 
 def _first_complaint(error: ValidationError, where: str) -> str:

@@ -13,11 +13,12 @@ from .._errors import InputError, unknown
 from .._readers.text import read_toml
 from .axes import Axis, parse_axes
 from .model.reader import built_in_models, load_model
+from .model.tables import ModelFile
+from .other_names import SPEC_KEYS
 from .problem import DEFAULT_RTOL, SOLVER_KEYS, Problem, make_problem
-from .schema import Schema, Words
+from .schema import Schema, Words, advice_for_dotted_name
 
 PRESETS = Path(__file__).parent / "presets"
-_MODEL_TABLES = {"equations", "next", "reactions"}  # every model file has one of these
 # The ends of an axis are never sampled, and need not be allowed values. So an axis is checked at
 # this fraction of its length inside them.
 _END_INSET = 1e-9
@@ -33,6 +34,8 @@ _LABELS = re.compile(
 
 class _SpecFile(Schema):
     """The keys of a spec file. Their values are checked later, by `make_problem`."""
+
+    advice_for_keys = SPEC_KEYS
 
     description: Words = ""
     model: Any
@@ -129,14 +132,25 @@ def load_spec(source: str | os.PathLike[str], changes: Mapping[str, object] | No
         elif name in built_in_models():
             # A built-in model names no file, and so needs no folder.
             return spec_from_table({"model": str(source)}, str(source), None, changes)
+        elif "=" in name and not path.suffix.strip(".0123456789"):
+            raise InputError(f"a spec or a preset comes first. To change a value: --set {source}")
         # A bare word is probably a misspelt preset. Any other path fails when it is read.
         elif not path.suffix and len(path.parts) <= 1:
             raise unknown("spec file or preset", source, preset_names())
     table = read_toml(path)
-    is_model_file = "model" not in table and not _MODEL_TABLES.isdisjoint(table)
-    if is_model_file:
+    if _is_model_file(table):
         table = {"model": f"./{path.name}"}
     return spec_from_table(table, path.name, path.parent, changes)
+
+
+def _is_model_file(table: Mapping[str, object]) -> bool:
+    """Return whether a file names no model, and has a key that only a model may have.
+
+    Any such key will do, so that a model with one misspelt heading gets a model's error.
+    """
+    keys = {key.lower() for key in table}
+    keys_of_models = ModelFile.model_fields.keys() - _SpecFile.model_fields.keys()
+    return "model" not in keys and not keys.isdisjoint(keys_of_models)
 
 
 def spec_from_table(
@@ -147,6 +161,12 @@ def spec_from_table(
     Errors call the table `where`. Files are relative to `folder`, and with none may not be named.
     """
     file = _SpecFile.parse(table, where)
+    for name, value in file.parameters.items():
+        if isinstance(value, Mapping) and value and "value" not in value:
+            raise InputError(
+                f"{where}: {name} in [parameters] must be a number. "
+                f"{advice_for_dotted_name(name, value)} A distribution goes under [uncertain]."
+            )
     model = load_model(file.model, folder)
     model_parameters = {parameter.name for parameter in model.parameters}
     solver = {key: getattr(file, key) for key in SOLVER_KEYS}

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import joint_draws
-from .advice import NO_N, signature
+from .advice import EXTRA_ARGUMENTS, NO_N, signature
 from .curves import Curve, problem_with_points
 from .elements import PlainElement, Subscript
 from .operator_fields import Shape
@@ -130,6 +130,15 @@ class Formula:
                 return self._comparisons(node, depth)
             case ast.Call(func=ast.Name() as function, keywords=[]):
                 return self._call(function, node.args, depth)
+            case ast.Attribute():
+                dotted = self._source.text_of(node)[:40]
+                reason = f"a name has no dots. Write {dotted.replace('.', '_')} throughout."
+                raise self._source.error_at(node, reason)
+            case ast.Call(func=ast.Attribute()):
+                raise self._source.unknown_name_error(node.func, "function", FUNCTIONS)
+            case ast.Call(func=ast.Constant() | ast.BinOp()):
+                reason = "a product needs its *, as in 2 * (1 - N)."
+                raise self._source.error_at(node, reason)
             case ast.Tuple():
                 reason = "a comma cannot stand here. Decimals take a point."
                 raise self._source.error_at(node, reason)
@@ -234,7 +243,10 @@ class Formula:
     def _check_call(self, function: ast.Name, name: str, argument_count: int) -> None:
         """Refuse what is no function, or is given the wrong number of arguments."""
         if name in self.scope.own:
-            reason = f"{name} is the model's own name, and so is no function."
+            reason = (
+                f"{name} is the model's own name, and so is no function. For a product write "
+                f"{name} * (...), and for its present value write {name} alone."
+            )
             raise self._source.error_at(function, reason)
         if name not in FUNCTIONS:
             raise self._source.unknown_name_error(function, "function", FUNCTIONS)
@@ -253,6 +265,8 @@ class Formula:
             reason = f"{name} takes {needed} argument(s): {signature(name)}."
             if name == "sum":
                 reason += " The first is an index from [indices], over which the second is added."
+            elif name in EXTRA_ARGUMENTS:
+                reason += f" {EXTRA_ARGUMENTS[name]}"
             elif OPERATORS[name].shape is Shape.DRAW and name != "qbeta":
                 reason += f" {NO_N if argument_count > needed else 'None has a default.'}"
             raise self._source.error_at(function, reason)
@@ -391,7 +405,11 @@ class Formula:
         if name in scope.families:
             return scope.families[name]
         if name in scope.names:
-            raise self._source.error_after(family, f"{name} has no index.")
+            reason = (
+                f"{name} has no index. Write {name} alone for its present value, or in "
+                "differential equations delay(species, tau) for an earlier one."
+            )
+            raise self._source.error_after(family, reason)
         choices = [*scope.families, *scope.tables, *scope.names]
         raise self._source.unknown_name_error(family, "name", choices)
 

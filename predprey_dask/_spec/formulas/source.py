@@ -10,7 +10,13 @@ import warnings
 from collections.abc import Collection
 
 from ..._errors import InputError, nearest, printable
-from .advice import EQUIVALENTS, advice_for_character
+from .advice import (
+    EQUIVALENTS,
+    NAMES,
+    advice_for_assignment,
+    advice_for_character,
+    advice_for_syntax,
+)
 from .operators import OPERATORS
 
 MAX_LENGTH = 2000
@@ -30,6 +36,10 @@ _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _FORBIDDEN_CHARACTER = re.compile(r"[^0-9A-Za-z.+\-*/^(), <>=!\[\]]|(?<![<>=!])=(?!=)|!(?!=)")
 # An error message shows this many characters before and after the place that it points to.
 _SHOWN_BEFORE, _SHOWN_AFTER = 60, 30
+# A name this similar to a known one, from 0 to 1, is a slip of the keys. With less, an unknown
+# function is more likely one of another language, and a guess would mislead.
+_CLOSE = 0.75
+_POWERS = {"\N{SUPERSCRIPT TWO}": 2, "\N{SUPERSCRIPT THREE}": 3}
 
 
 class TooDeepError(InputError):
@@ -54,6 +64,8 @@ class Source:
             column = forbidden.start()
             advice = advice_for_character(self.text, column, own_names) or WHAT_IS_ALLOWED
             raise self._error(column, f"{self.text[column]!r} is not allowed. {advice}")
+        if reason := advice_for_assignment(self.text):
+            raise self._error(self.text.index("<-"), reason)
         self._texts: dict[ast.expr, str] = {}  # of the nodes, as far as they have been asked for
         # ^ becomes ** to get the precedence of a power.
         self.root = self._parse(masked.replace("^", "**"))
@@ -70,7 +82,7 @@ class Source:
             end = len(self._columns) - 1
             # Python counts columns from 1. If it gives none, the error points to the end.
             offset = min(error.offset - 1, end) if error.offset else end
-            reason = "this is not a formula. Look for a missing operator or bracket."
+            reason = f"this is not a formula. {advice_for_syntax(self.text)}"
             raise self._error(self._columns[offset], reason) from None
 
     def text_of(self, node: ast.expr) -> str:
@@ -92,8 +104,14 @@ class Source:
         name = self.text_of(node)
         if what == "function" and name in EQUIVALENTS:
             return self.error_at(node, f"unknown function {name!r}. {EQUIVALENTS[name]}")
-        guess = nearest(name, choices)
+        if what == "name" and name in NAMES and not nearest(name, choices, _CLOSE):
+            return self.error_at(node, f"unknown name {name!r}. {NAMES[name]}")
+        if what == "name" and name[-1] in _POWERS and name[:-1] in choices:
+            return self.error_at(node, f"write this power as {name[:-1]}^{_POWERS[name[-1]]}.")
+        guess = nearest(name, choices, _CLOSE) if what == "function" else nearest(name, choices)
         hint = f"Did you mean {guess!r}?" if guess else f"Known here: {', '.join(choices):.400}."
+        if what == "name":
+            hint += " A new one goes under [parameters], or under [define] above its first use."
         return self.error_at(node, f"unknown {what} {name!r}. {hint}")
 
     def too_deep_error(self) -> InputError:

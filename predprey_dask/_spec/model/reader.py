@@ -37,6 +37,7 @@ from .initial_values import (
     with_member_parameters,
     with_plain_lists,
 )
+from .misnamed import refuse_misnamed_entries
 from .rules import checked
 from .structure import Model, Species
 from .tables import MAX_SPECIES, SPEC_ONLY_KEYS, InitialList, ModelFile, Quantity, Threshold
@@ -121,6 +122,7 @@ class _Reader:
         file = ModelFile.parse(table, where)
         if file.yearly_map:  # Release 0.1.0 wrote one built-in model with this key and no formulas.
             file = with_formulas(file, BUILT_IN, where)
+        refuse_misnamed_entries(file, where)
         self.file = file
         self.where = where
         # The scope holds what a formula may use. It grows as the file is read.

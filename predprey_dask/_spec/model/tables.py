@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from ..formulas.scope import Edges
+from ..other_names import MODEL_KEYS
 from ..schema import Schema, Words
 
 MAX_SPECIES = 8192
@@ -39,6 +40,8 @@ _OMITTED_IF_EMPTY = (
 
 class ModelFile(Schema):
     """The top level of a model file. The classes below check the entries of its tables."""
+
+    advice_for_keys = MODEL_KEYS
 
     name: Words = Field(default="model", max_length=100)
     description: Words = ""
