@@ -63,12 +63,15 @@ class Layer:
         model = self.store.spec.problem.model
         if not model.can_go_extinct or self.name in _LAYERS_OF_EXTINCTION:
             return False
-        counted = [each.name for each in model.series if each.threshold is not None and each.counts]
-        is_of_only_one = self.name in (
-            f"survival_time_{counted[0]}",
-            f"survival_fraction_{counted[0]}",
-        )
-        return len(counted) > 1 or not is_of_only_one
+        first, *others = self._counted_names
+        layers_of_first = f"survival_time_{first}", f"survival_fraction_{first}"
+        return bool(others) or self.name not in layers_of_first
+
+    @cached_property
+    def _counted_names(self) -> list[str]:
+        """The species and terms whose loss is an extinction."""
+        series = self.store.spec.problem.model.series
+        return [each.name for each in series if each.threshold is not None and each.counts]
 
     def extinct_share(self, data: xr.Dataset) -> np.ndarray:
         """Return the share of each pixel's samples that went extinct, where a map must mark that.
@@ -88,12 +91,8 @@ class Layer:
     @property
     def _has_every_counted_species(self) -> bool:
         """Whether the species left are known for all whose loss is an extinction."""
-        problem = self.store.spec.problem
-        known = species_variables(problem, self.variables)
-        counted = [
-            each for each in problem.model.series if each.threshold is not None and each.counts
-        ]
-        return all(each.name in known for each in counted)
+        known = species_variables(self.store.spec.problem, self.variables)
+        return all(name in known for name in self._counted_names)
 
     @property
     def extinction_note(self) -> str:
