@@ -1,6 +1,7 @@
 import gc
 import os
 import socketserver
+import sys
 from collections.abc import Iterator
 
 import pytest
@@ -27,6 +28,19 @@ os.environ |= {
     "AWS_CONFIG_FILE": os.devnull,
     "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
 }
+
+
+def pytest_collection_modifyitems(config, items):
+    """Leave out the tests that are marked as needing another system."""
+    is_available = {"posix": os.name == "posix", "linux": sys.platform == "linux"}
+    kept, left_out = [], []
+    for item in items:
+        if all(is_available.get(mark.name, True) for mark in item.iter_markers()):
+            kept.append(item)
+        else:
+            left_out.append(item)
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = kept
 
 
 @pytest.fixture(autouse=True)

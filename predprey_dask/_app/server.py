@@ -13,6 +13,7 @@ from tornado.websocket import WebSocketClosedError
 
 from .._analysis.trajectory import trajectory
 from .._errors import InputError
+from .._system.waiting import POLL_SECONDS
 from .limits import with_step_limit
 from .page import Cartographer
 from .shared_state import SharedState
@@ -67,6 +68,10 @@ def serve(shared: SharedState, host: str, port: int, origins: list[str]) -> None
         asyncio_loop = server.io_loop.asyncio_loop  # type: ignore[attr-defined]
         asyncio_loop.call_soon_threadsafe(server.io_loop.stop)
 
+    def keep_waking() -> None:
+        """Wake the loop at intervals, since on Windows a Ctrl-C does not wake an idle one."""
+        server.io_loop.call_later(POLL_SECONDS, keep_waking)
+
     for number in handlers:
         signal.signal(number, stop)
     shown_host = "localhost" if host == "127.0.0.1" else host
@@ -74,6 +79,7 @@ def serve(shared: SharedState, host: str, port: int, origins: list[str]) -> None
     threading.Thread(target=_warm_up, args=(shared,), daemon=True).start()
     gc.freeze()  # or collections that walk all the libraries would stall the map
     server.start()
+    server.io_loop.add_callback(keep_waking)
     try:
         server.io_loop.start()
     finally:

@@ -25,6 +25,7 @@ from .._store.media.folder import Folder, Medium, random_name
 from .._store.store import Store
 from .._sweep.effort import Effort
 from .._sweep.task_map import task_map
+from .._system import open_files
 from .._version import __version__
 from .._views.layers import Layer, layer_of
 from .web_tiles import web_tile
@@ -90,7 +91,7 @@ def _encode(encoding: _Encoding) -> dict[str, int]:
             # A second attempt at this task may be writing too, so the file is renamed into place.
             draft = path.with_name(f".{random_name()}")
             sizes[name] = draft.write_bytes(content)
-            draft.replace(path)
+            open_files.replace(draft, path)
     return sizes
 
 

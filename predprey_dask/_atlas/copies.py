@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .._errors import InputError, StoreError, notify
-from .._files import replacing
+from .._files import check_output, replacing
 from .._lattice.tiles import Tile, sheet_box
 from .._store.audit import audit
 from .._store.excerpts import Excerpt, Excerpts
@@ -29,6 +29,7 @@ from .._sweep.effort import Effort
 from .._sweep.report import plural
 from .._sweep.sweep import level_settings
 from .._sweep.task_map import TaskMap, task_map
+from .._system.shells import quoted
 from .receiving import Reception, find_target, real_address, snapshot
 
 _SILENT = Effort(progress=False)
@@ -96,7 +97,7 @@ def _refuse_itself(store: Store, target: Medium) -> None:
 
 def lost_tiles_message(lost: list[Tile], target: Medium) -> str:
     """Return the message that says which tiles could not be copied, and how to restore them."""
-    where = "a copy of it" if names_a_zip(target) else target.address
+    where = "a copy of it" if names_a_zip(target) else quoted(target.address)
     return (
         f"{plural(len(lost), 'tile')} of the source could not be copied, being damaged or missing "
         f"(first {lost[0]}). All else was. To compute them again: predprey verify {where} --repair"
@@ -166,7 +167,8 @@ def _copy_to_zip(source: Store, target: Medium, tasks: TaskMap, read_all: bool) 
         if older and not read_all and _is_up_to_date(source, older, tasks):
             return []
     if not isinstance(target, Remote):
-        return _write_zip(source, Path(target.address), FORMAT, tasks, skip_damaged=is_new)
+        path = check_output(Path(target.address))
+        return _write_zip(source, path, FORMAT, tasks, skip_damaged=is_new)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "atlas.zip")
         lost = _write_zip(source, path, FORMAT, tasks, skip_damaged=is_new)

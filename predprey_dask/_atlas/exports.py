@@ -12,6 +12,7 @@ import xarray as xr
 from .._errors import InputError
 from .._files import check_output, replacing
 from .._store.store import Store
+from .._system.paths import require_folder_names
 from .copies import write_zip
 from .mosaic import best_data
 from .windows import window_of
@@ -54,8 +55,10 @@ def _write_window(data: xr.Dataset, store: Store, path: Path) -> None:
             data.to_netcdf(memory, engine="h5netcdf", encoding=encoding)
             draft.write_bytes(memory.getbuffer())
         elif suffix == ".csv":
-            data.to_dataframe(dim_order=store.spec.axis_names).to_csv(draft)
+            data.to_dataframe(dim_order=store.spec.axis_names).to_csv(draft, lineterminator="\n")
         else:
+            draft.mkdir()
+            require_folder_names([str(name) for name in data.variables], draft, str(path))
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Consolidated metadata")
                 data.to_zarr(draft, zarr_format=3)

@@ -13,6 +13,7 @@ from .._spec.parameters import count
 from .._store.format.commit_records import CommitRecord
 from .._store.reading.tile_reader import DamagedTileError
 from .._store.store import Store
+from .._system.waiting import map_in_pool
 from .coarsening import coarsened
 from .targets import MAX_LEVEL
 
@@ -157,8 +158,7 @@ class _Mosaic:
         """Read all the tiles that are needed, and return the arrays."""
         threads = _REMOTE_THREADS if self._store.medium.is_remote else _LOCAL_THREADS
         with ThreadPoolExecutor(threads) as pool:
-            # Reading the results raises any error of the threads.
-            list(pool.map(self._fill_tile, self._box.tiles()))
+            map_in_pool(pool, self._fill_tile, self._box.tiles())
         return self._output
 
     def _fill_tile(self, tile: Tile) -> None:

@@ -13,6 +13,7 @@ from .._spec.methods import choose_stiff_method
 from .._store.format.commit_records import CommitRecord
 from .._store.run_lists import REDO
 from .._store.store import Store
+from .._system.shells import quoted
 
 _FIRST_REVISION_WITH_STIFF_METHOD = 4
 
@@ -77,5 +78,6 @@ def require_no_undoing(stores: Sequence[Store]) -> None:
                 raise InputError(
                     f"{tile} has more samples in {store.medium.address}, where its stiff points "
                     f"failed, than in {other.medium.address}, where they are solved. Nothing was "
-                    f"changed. First run: predprey refine {store.medium.address} --redo-failed"
+                    f"changed. First run: predprey refine {quoted(store.medium.address)} "
+                    "--redo-failed"
                 )

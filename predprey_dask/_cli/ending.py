@@ -3,7 +3,6 @@
 import _thread
 import gc
 import os
-import shlex
 import signal
 import sys
 import time
@@ -11,6 +10,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any, NoReturn
+
+from .._system.shells import quoted
 
 _TIDY_SECONDS = 30.0  # after a signal, for freeing the store's lock and cancelling batch jobs
 _EXIT_SECONDS = 2.0  # after a command, for the exit handlers of libraries
@@ -61,7 +62,7 @@ def stopped(number: int) -> NoReturn:
     arguments = sys.argv[1:]
     message = "\nStopped."
     if arguments and arguments[0] in _RESUMABLE_COMMANDS:
-        command = shlex.join(["predprey", *arguments])
+        command = " ".join(["predprey", *map(quoted, arguments)])
         message += f" Finished tiles are saved. To resume: {command}"
     print(message, file=sys.stderr)
     leave(128 + number)

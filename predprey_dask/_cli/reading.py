@@ -57,7 +57,7 @@ def plot(
         str | None,
         Option("--range", metavar="LOW:HIGH|fit", help="Of the colours; else the whole atlas's."),
     ] = None,
-    title: Annotated[str | None, Option(metavar="TEXT", help='"" leaves it out.')] = None,
+    title: Annotated[str | None, Option(metavar="TEXT", help="--title= leaves it out.")] = None,
     figsize: Annotated[str | None, Option(metavar="WxH", help="In inches, as 7x5.")] = None,
     dpi: Annotated[float | None, Option(metavar="N", help="Dots to an inch: 150.")] = None,
 ) -> None:

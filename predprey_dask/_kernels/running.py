@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from .._system.waiting import result_of
 from .compiling.cache import PartSource, address_of
 from .compiling.memory import Memory
 from .compiling.mode import IS_CHECKED, LANES
@@ -89,12 +90,14 @@ def _timed(kernel: Callable[[], object], cancel: np.ndarray) -> float:
     the kernel is run in another, and is cancelled if the wait for it is interrupted.
     """
     if threading.current_thread() is not threading.main_thread():
-        start = time.thread_time()
+        processor_start, clock_start = time.thread_time(), time.perf_counter()
         kernel()
-        return time.thread_time() - start
+        seconds = time.thread_time() - processor_start
+        # Windows counts a thread's time in ticks of 16 ms, and callers divide by the result.
+        return seconds if seconds > 0 else time.perf_counter() - clock_start
     with ThreadPoolExecutor(1) as pool:
         try:
-            return pool.submit(_timed, kernel, cancel).result()
+            return result_of(pool.submit(_timed, kernel, cancel))
         except BaseException:
             cancel[0] = 1
             raise

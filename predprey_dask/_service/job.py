@@ -13,6 +13,7 @@ from .._store.store import Store
 from .._sweep.effort import Effort
 from .._sweep.report import Report
 from .._sweep.sweep import level_settings
+from .._system.paths import is_url
 
 _MAX_TILES_FOR_MEANS = 2048  # With more, reading the means would delay the end of the command.
 
@@ -53,7 +54,7 @@ class Job:
             level_settings(unsaved, targets.pyramid(unsaved, whole_window, options["size"]))
             targets.compute_steps(options["samples"])
             spec_table = spec.to_table() | {"description": spec.description}
-        location = store if "://" in store else medium.address
+        location = store if is_url(store) else medium.address
         return cls(command, location, spec_table, window, options)
 
     @property

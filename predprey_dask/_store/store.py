@@ -8,8 +8,6 @@ steps.
 A key is a file's path in the store. A sheet is given as the box of all its tiles.
 """
 
-import os
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -20,6 +18,7 @@ from .._lattice.pixels import variables
 from .._lattice.regions import Region, group_by_sheet
 from .._lattice.tiles import Box, Tile, group_of, sheet_box
 from .._spec.spec import Spec, differences
+from .._system.paths import require_folder_names
 from .format import roots, zarr_format
 from .format.catalogue import FORMAT, Catalogue, DamagedRootError, Level, now, parse_root
 from .format.commit_records import CommitRecord
@@ -127,21 +126,14 @@ class Store:
         return store
 
     def require_distinct_names(self) -> None:
-        """Refuse names such as k and K on a disk that ignores case, where they share a folder.
+        """Refuse names that cannot each have a folder here, as k and K cannot on most laptops.
 
-        Each axis and each variable has a folder of its name. To tell whether the disk ignores case,
-        the folder DRAFTS is looked for in capitals. It exists only while the lock is held, so the
-        caller must hold the lock.
+        Each axis and each variable has a folder of its name. The disk is tried with the folder
+        DRAFTS, which exists only while the lock is held, so the caller must hold the lock.
         """
-        medium = self.medium
-        names = [*self.spec.axis_names, *self.tiles.variables]
-        counts = Counter(name.casefold() for name in names)
-        alike = [name for name in names if counts[name.casefold()] > 1]
-        if alike and isinstance(medium, Folder) and os.path.exists(medium.path / DRAFTS.upper()):
-            raise InputError(
-                f"{' and '.join(alike[:2])} would share a folder, since {medium.address} is on a "
-                "disk that ignores letter case. Rename one in the model, or use a zip or S3."
-            )
+        if isinstance(self.medium, Folder):
+            names = [*self.spec.axis_names, *self.tiles.variables]
+            require_folder_names(names, self.medium.path / DRAFTS, self.medium.address)
 
     def _set_catalogue(self, catalogue: Catalogue) -> None:
         """Take a catalogue, and index the boxes of its runs by level.

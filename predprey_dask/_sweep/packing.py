@@ -15,6 +15,7 @@ from .._store.format.shards import Shard
 from .._store.reading.tile_reader import TileReader
 from .._store.writing.commits import pack_tiles
 from .._store.writing.lease import Lease
+from .._system.waiting import map_in_pool
 from .tasks import Pack
 
 _ATTEMPTS = 3  # A shard that workers fail to pack this often is left to the coordinator.
@@ -76,7 +77,7 @@ def pack_on_coordinator(lease: Lease, tiles: TileReader, waiting: Iterable[Tile]
         pack_tiles(lease, tiles, shard, by_shard[shard])
 
     with ThreadPoolExecutor(_COORDINATOR_THREADS) as pool:
-        list(pool.map(pack, by_shard))  # Reading the results raises any error of the threads.
+        map_in_pool(pool, pack, by_shard)
 
 
 def recover_journals(lease: Lease, tiles: TileReader, boxes: Iterable[Box]) -> None:

@@ -106,7 +106,9 @@ class Zip(Medium):
         """The archive's files, by their keys in the store."""
         if self._archive is None:
             return {}
-        files = {info.filename: info for info in self._archive.infolist() if not info.is_dir()}
+        # Compress-Archive of Windows PowerShell puts backslashes between the parts of a path.
+        entries = {info.filename.replace("\\", "/"): info for info in self._archive.infolist()}
+        files = {name: info for name, info in entries.items() if not name.endswith("/")}
         # A folder that was zipped by a file manager has its own name in front of every key.
         # The store's root is the zarr.json with the shortest path, which gives that prefix.
         metadata_files = [name for name in files if name.split("/")[-1] == ROOT]

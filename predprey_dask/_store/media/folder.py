@@ -7,9 +7,12 @@ from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Se
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
 from ..._errors import DiskFullError, StoreError
+from ..._system import open_files
+from ..._system.disks import sync_folders, write_durably
+from ..._system.paths import with_room_below
 from . import lookups
 
 ROOT = "zarr.json"  # the metadata file of the store's root, and of each group and array
@@ -88,7 +91,7 @@ class Folder(Medium):
 
     def __init__(self, path: Path) -> None:
         """`path` is the store's folder, which need not exist yet."""
-        self.path = path
+        self.path = with_room_below(path)
         self.address = str(path)
 
     @property
@@ -108,14 +111,23 @@ class Folder(Medium):
             if error.errno in _OUT_OF_SPACE:
                 advice = "Finished tiles are safe: free some space and run again."
                 raise DiskFullError(f"{message} {advice}") from None
+            if isinstance(error, open_files.FileInUseError):
+                name = os.path.relpath(error.filename, self.path)
+                message += (
+                    f" Another program may have {name} open, or you may not change it. Finished "
+                    "tiles are safe: close that program and run again."
+                )
             raise StoreError(message) from None
 
     def get_part(self, key: str, start: int, length: int) -> bytes | None:
-        """Read part of a file. A key that names a folder, or lies under a file, is absent."""
+        """Read part of a file. A key that names a folder, or lies under a file, is absent.
+
+        The file is closed again at once, since Windows lets no writer replace it meanwhile.
+        """
 
         def read(path: Path) -> bytes:
             """Return that part of the file at `path`."""
-            with open(path, "rb", buffering=0) as file:
+            with open_files.patiently(partial(_open, path), open_files.READING_WAIT) as file:
                 lookups.refresh_attributes(file.fileno())
                 size = file.seek(0, os.SEEK_END)
                 offset = min(start, size) if start >= 0 else max(0, size + start)
@@ -138,7 +150,7 @@ class Folder(Medium):
         path = self.path / folder
         with self.reporting_errors("list"):
             for name in lookups.names_in(path):
-                if attributes := lookups.if_present(path / name, os.stat):
+                if attributes := lookups.if_present(path / name, _attributes):
                     found[name] = attributes.st_size
         return found
 
@@ -162,24 +174,21 @@ class Folder(Medium):
         `new_keys` are those that the caller takes to be absent. If one of them has a file after
         all, that is left as it is, and FileExistsError is raised.
         """
-        for key, value in values.items():
-            draft = drafts / f".{random_name()}{PARTIAL}"
-            try:
-                with draft.open("wb") as file:
-                    file.write(value)
-                    file.flush()
-                    os.fsync(file.fileno())
+        unplaced = {key: drafts / f".{random_name()}{PARTIAL}" for key in values}
+        try:
+            write_durably({unplaced[key]: value for key, value in values.items()})
+            for key in values:
                 self._make_folder((self.path / key).parent)
                 if key in new_keys:
-                    _create_from(draft, self.path / key)
+                    _create_from(unplaced[key], self.path / key)
                 else:
-                    os.replace(draft, self.path / key)
-            except BaseException:
+                    open_files.replace(unplaced[key], self.path / key)
+                del unplaced[key]
+        finally:
+            for draft in unplaced.values():
                 with suppress(OSError):  # A failure to tidy up must not hide the first error.
                     draft.unlink()
-                raise
-        for folder in {(self.path / key).parent for key in values}:
-            _sync_folder(folder)
+        sync_folders({(self.path / key).parent for key in values})
 
     def _make_folder(self, folder: Path) -> None:
         """Make a folder within the store, and any of its parents that are missing.
@@ -189,12 +198,27 @@ class Folder(Medium):
         if folder != self.path and not folder.is_dir():
             self._make_folder(folder.parent)
             make_shared_folder(folder)
-            _sync_folder(folder.parent)
+            sync_folders([folder.parent])
 
     def delete(self, key: str) -> None:
         """Delete a key's file. One that is already absent is no error."""
-        with self.reporting_errors("write to"):
-            (self.path / key).unlink(missing_ok=True)
+        with self.reporting_errors("write to"), suppress(FileNotFoundError):
+            open_files.delete(self.path / key)
+
+
+def _open(path: Path) -> BinaryIO:
+    """Open a file to read it. A folder raises IsADirectoryError, also on Windows."""
+    try:
+        return open(path, "rb", buffering=0)
+    except PermissionError:
+        if os.path.isdir(path):
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path)) from None
+        raise
+
+
+def _attributes(path: Path) -> os.stat_result:
+    """Return a file's attributes, which Windows withholds while the file is being deleted."""
+    return open_files.patiently(partial(os.stat, path), open_files.READING_WAIT)
 
 
 def make_shared_folder(folder: Path) -> None:
@@ -219,9 +243,11 @@ def _create_from(draft: Path, path: Path) -> None:
         # Some file systems have no hard links, and there a listing must do.
         if lookups.exists(path):
             raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path)) from None
-        os.replace(draft, path)
+        open_files.replace(draft, path)
     else:
-        draft.unlink(missing_ok=True)
+        # On Windows a reader of the new file keeps both of its names. This one goes with the lease.
+        with suppress(OSError):
+            draft.unlink()
 
 
 def random_name() -> str:
@@ -238,13 +264,3 @@ def read_fully(read: Callable[[int], bytes], length: int) -> bytes:
             break
         data += more
     return data
-
-
-def _sync_folder(folder: Path) -> None:
-    """Make the names in a folder durable, as a rename alone does not."""
-    with suppress(OSError):  # Some file systems cannot sync a folder.
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..._errors import InputError, StoreError
+from ..._system.paths import is_url, require_valid_path, without_file_scheme
 from .archives import Zip
 from .buckets import Bucket
 from .folder import PARTIAL, ROOT, Folder, Medium
@@ -28,11 +29,12 @@ def medium_at(address: object, options: Mapping[str, object] | None = None) -> M
     """Return the medium for a path or a URL. The `options` of a URL go to fsspec."""
     if not isinstance(address, str | os.PathLike) or not os.fspath(address):
         raise InputError(f"a store is a path or a URL, not {address!r:.60}.")
-    text = os.fspath(address).removeprefix("file://")
-    if "://" in text:
+    text = without_file_scheme(os.fspath(address))
+    if is_url(text):
         scheme = text.partition("://")[0]
         medium_class = _MEDIUM_BY_SCHEME.get(scheme, Remote)
         return medium_class(text.rstrip("/"), dict(options or {}))
+    require_valid_path(text)
     path = _absolute_path(text)
     if path.suffix.lower() == ".zip" and not os.path.isdir(path):
         return Zip(Folder(path.parent), path.name, str(path))

@@ -15,6 +15,7 @@ from typing import Any, ClassVar, TypeAlias, TypeVar
 from urllib.parse import urlsplit
 
 from ..._errors import StoreError, printable
+from ..._system.waiting import map_in_pool
 from .folder import ROOT, Medium
 
 THREADS = 32  # the requests that one process may have under way at once
@@ -216,7 +217,7 @@ class Remote(Medium):
 
     def gather(self, calls: Iterable[Callable[[], _Result]]) -> list[_Result]:
         """Make the calls at once on a pool of threads, and return their results in order."""
-        return list(_thread_pool().map(lambda call: call(), calls))
+        return map_in_pool(_thread_pool(), lambda call: call(), calls)
 
     def get(self, key: str) -> bytes | None:
         """Return a key's whole value, or None if it is absent."""

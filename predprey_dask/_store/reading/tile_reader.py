@@ -25,6 +25,7 @@ from ..._lattice.pixels import pixel_type, variables
 from ..._lattice.regions import Region
 from ..._lattice.tiles import SHEET, Box, Tile, group_of
 from ..._spec.spec import Spec
+from ..._system.shells import quoted
 from ..format import zarr_format
 from ..format.commit_records import (
     CommitRecord,
@@ -68,7 +69,7 @@ def repair_advice(medium: Medium) -> str:
 
 
 def _how_to_repair(medium: Medium) -> str:
-    address = medium.address
+    address = quoted(medium.address)
     if not medium.why_read_only:
         return f"Mend it with: predprey verify {address} --repair"
     advice = f"To keep what is sound and mend the rest: predprey copy {address} mine.zarr"

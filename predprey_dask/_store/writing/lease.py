@@ -30,6 +30,7 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from ..._errors import StoreError
+from ..._system import open_files
 from ..media import lookups
 from ..media.buckets import Bucket, Conditions, ConflictError
 from ..media.folder import Folder, Medium, make_shared_folder, random_name
@@ -216,7 +217,7 @@ def _claim_in_folder(folder: Folder, lease_folder: Path, name: str) -> Iterator[
             for marker in os.listdir(markers):
                 if marker.startswith(prefix) and marker != own_marker.name:
                     remove_drafts(lease_folder / marker.removeprefix(prefix))
-                    lookups.if_present(markers / marker, os.unlink)
+                    lookups.if_present(markers / marker, open_files.delete)
         yield _FolderClaim(folder, drafts)
     finally:
         # If another claim has taken over, it has removed the marker and the drafts folder.
@@ -259,8 +260,8 @@ class _FolderClaim:
         """
         deleted = self.drafts / "deleted"
         with _conflict_if_removed(self.folder):
-            os.replace(self.folder.path / key, deleted)
-            deleted.unlink()
+            open_files.move_away(self.folder.path / key, deleted)
+            open_files.delete(deleted)
 
 
 def remove_drafts(folder: Path) -> None:
@@ -272,10 +273,16 @@ def remove_drafts(folder: Path) -> None:
     for _ in range(_MAX_ATTEMPTS):
         # Its owner may still be adding drafts, so it first gets a name that they do not know.
         new_name = folder.with_name(f"old-{random_name()}")
-        folder = lookups.if_present(folder, partial(Path.rename, target=new_name)) or folder
+        folder = lookups.if_present(folder, partial(_rename, new_name=new_name)) or folder
         shutil.rmtree(folder, ignore_errors=True)
         if not os.path.lexists(folder):
             return
+
+
+def _rename(folder: Path, new_name: Path) -> Path:
+    """Rename a folder, and return its new path. On Windows that waits until no draft is open."""
+    open_files.move_away(folder, new_name)
+    return new_name
 
 
 class _RemoteClaim:

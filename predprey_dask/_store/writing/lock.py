@@ -21,7 +21,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
+
 from ..._errors import StoreError
+from ..._system.shells import quoted
 from ..media.buckets import Bucket, Conditions, ConflictError
 from ..media.folder import Folder, Medium, make_shared_folder
 from .lease import DRAFTS, LOCK, Holder, Lease, parse_holder, remove_drafts
@@ -36,7 +39,7 @@ _REMOTE_RELEASE_WAIT = 2.0  # the longest that a run which is ending waits for a
 # A file under flock is rewritten in place, and is padded to this size to cover what it held.
 _LOCK_FILE_BYTES = 512
 _FOLDER_ATTEMPTS = 10  # Only so many runs could end in the time that it takes to make a folder.
-_PID_LIMIT = 2**31  # os.kill takes a signed 32-bit number.
+_PID_LIMIT = 2**31  # A process's id is a signed 32-bit number.
 
 
 def require_writable(medium: Medium) -> None:
@@ -44,7 +47,7 @@ def require_writable(medium: Medium) -> None:
     if medium.why_read_only:
         raise StoreError(
             f"{medium.address} is read-only: {medium.why_read_only}. To work on it, make a copy: "
-            f"predprey copy {medium.address} mine.zarr"
+            f"predprey copy {quoted(medium.address)} mine.zarr"
         )
 
 
@@ -260,14 +263,10 @@ def _flock(folder: Folder) -> int | None:
 def _is_known_dead(other: Holder, this_run: Holder) -> bool:
     """Return whether the other holder was a process of this machine that has ended."""
     pid = other.get("pid")
-    is_local = os.name == "posix" and other.get("host") == this_run["host"]
+    is_local = other.get("host") == this_run["host"]
     if not (is_local and isinstance(pid, int) and 0 < pid < _PID_LIMIT):
         return False
-    try:
-        os.kill(pid, 0)  # Signal 0 only asks whether the process exists.
-    except OSError as error:
-        return error.errno == errno.ESRCH  # There is no such process.
-    return False
+    return not psutil.pid_exists(pid)
 
 
 def _make_with_parent(folder: Path) -> None:
