@@ -1,4 +1,5 @@
-PYTHON ?= python3
+# `make PYTHON=python3.13 test` makes .venv again if it has another version.
+PYTHON ?=
 BIN := .venv/bin
 QUICK_TESTS := tests/api tests/lattice tests/readers tests/spec/test_operators.py \
 	tests/spec/test_specs.py tests/store/test_store.py
@@ -11,14 +12,16 @@ unexport PYTHONDONTWRITEBYTECODE
 install: .venv/installed
 dev: .venv/installed-dev
 
-$(BIN)/pip:
-	$(PYTHON) -m venv .venv
+# The script always runs, but changes this file only when it makes a new environment.
+.PHONY: always
+.venv/pyvenv.cfg: always
+	@scripts/make-venv.sh "$(PYTHON)"
 
-.venv/installed: pyproject.toml | $(BIN)/pip
+.venv/installed: pyproject.toml .venv/pyvenv.cfg
 	$(BIN)/python scripts/install.py --editable .
 	touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/pip
+.venv/installed-dev: pyproject.toml .venv/pyvenv.cfg
 	$(BIN)/python scripts/install.py --editable ".[dev]"
 	touch $@ .venv/installed
 
@@ -31,11 +34,12 @@ browser: dev programs
 demo: install
 	$(BIN)/predprey run alternating demo/map.zarr --plot demo/map.png
 
-lint: dev
+lint: dev node_modules/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+	node scripts/lint-workflows.js
 
 manual: dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build

@@ -1,7 +1,8 @@
 """Start a command's process by forking one that has done the imports, which saves a second each.
 
 It is a real process, with its own signals and exit code. A command that needs another
-environment, a pipe or a terminal is started as a user would start it.
+environment, a pipe or a terminal is started as a user would start it. So is every command on
+Windows, which cannot fork, and on macOS, whose own libraries may crash after a fork.
 """
 
 import gc
@@ -12,13 +13,13 @@ import subprocess
 import sys
 from importlib.metadata import entry_points
 
-_SERVER = multiprocessing.get_context("forkserver")
-_SERVER.set_forkserver_preload(
-    [
-        *(f"predprey_dask.{name}" for name in ("_cli", "_service.job", "_kernels.solve")),
-        *("predprey_dask._views.figures", "dask.array", "distributed", "scipy.stats", "xarray"),
-    ]
-)
+_PRELOADED = [
+    *(f"predprey_dask.{name}" for name in ("_cli", "_service.job", "_kernels.solve")),
+    *("predprey_dask._views.figures", "dask.array", "distributed", "scipy.stats", "xarray"),
+]
+_SERVER = multiprocessing.get_context("forkserver") if sys.platform == "linux" else None
+if _SERVER:
+    _SERVER.set_forkserver_preload(_PRELOADED)
 _READ_AT_IMPORT = ("DASK_", "FSSPEC_", "NUMBA_", "PYTHON", "PREDPREY_", "HOME", "LC_", "LANG")
 
 
@@ -33,7 +34,7 @@ def can_fork(program, how):
     is_plain = how.keys() <= {"cwd", "env", "stdout", "stderr"}
     is_plain &= all(hasattr(how[name], "name") for name in how.keys() & {"stdout", "stderr"})
     is_plain &= _settings(how.get("env") or os.environ) == _USUAL == _settings(os.environ)
-    return is_plain and program in ("predprey", "dask")
+    return _SERVER is not None and is_plain and program in ("predprey", "dask")
 
 
 def _run(words, cwd, env, outputs):

@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+import sysconfig
 import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -17,7 +18,7 @@ from forking import Forked, can_fork
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 MODELS = DATA / "models"
-BIN = Path(sys.executable).parent
+BIN = Path(sysconfig.get_path("scripts"))
 QUICK = ("fig4b", "--set=t_max=20")
 
 
@@ -41,7 +42,8 @@ def started(program, *words, **how):
         process = Forked([program, *map(str, words)], **how)
     else:
         how = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | how
-        process = subprocess.Popen([BIN / program, *map(str, words)], text=True, **how)
+        path = sys.executable if program == "python" else BIN / program
+        process = subprocess.Popen([path, *map(str, words)], text=True, **how)
     with process:
         try:
             yield process

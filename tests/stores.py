@@ -29,7 +29,7 @@ def files_of(store):
     """Of a folder or a bucket, by key."""
     if "://" not in store:
         paths = filter(Path.is_file, Path(store).rglob("*"))
-        return {str(path.relative_to(store)): path.read_bytes() for path in paths}
+        return {path.relative_to(store).as_posix(): path.read_bytes() for path in paths}
     import s3fs
 
     bucket = s3fs.S3FileSystem(use_listings_cache=False)

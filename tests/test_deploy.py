@@ -123,6 +123,7 @@ def test_the_compose_files_commands_work_together(tmp_path):
     assert pp.open("data/maps/map.zarr").info()["survival_time"] == pytest.approx(62.3, abs=0.3)
 
 
+@pytest.mark.posix
 def test_the_elastic_job_script_leaves_before_its_wall_time():
     from dask_jobqueue.slurm import SLURMJob
 

@@ -3,7 +3,6 @@
 import json
 import random
 import re
-import resource
 import shutil
 import zipfile
 from pathlib import Path
@@ -200,8 +199,11 @@ def test_copy_salvages_a_zip_with_a_bad_chunk(store):
     assert pp.open("mine.zarr").window(DEEP).identical(store.window(DEEP))
 
 
+@pytest.mark.posix
 def test_an_export_to_a_full_disk_gives_one_line(atlas):
     def small_disk():
+        import resource  # Windows has no such module.
+
         resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
 
     said = predprey("export", "map.zarr", "-o", "w.nc", code=2, preexec_fn=small_disk).stderr

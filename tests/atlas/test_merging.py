@@ -260,6 +260,7 @@ def test_a_cut_at_any_write_is_sound_and_not_complete(rivals, command, stride):
     assert number > 10
 
 
+@pytest.mark.posix
 def test_stores_that_do_not_belong_together_are_refused():
     target = small("map.zarr")
     pp.Atlas.create("spec.zarr", target.scenario, {"T1": (0, 15)})

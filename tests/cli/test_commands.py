@@ -1,7 +1,6 @@
 import csv
 import json
 import os
-import pty
 import re
 import shutil
 import subprocess
@@ -24,6 +23,7 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "numba", "dask", "xarray", "pydantic"} & set(loaded)
 
 
+@pytest.mark.posix
 def test_a_shell_completes_commands_and_options():
     def offered(*words):
         asking = {"COMP_WORDS": " ".join(["predprey", *words]), "COMP_CWORD": str(len(words))}
@@ -94,10 +94,11 @@ def test_a_mistake_is_one_message_and_leaves_nothing(words, message):
     assert not os.listdir()
 
 
+@pytest.mark.posix
 @pytest.mark.long
 def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere():
     words = "run", *QUICK, "m.zarr", "--size=8192", "--samples=1", "--seconds=5"
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     shown, terminal = b"", os.environ | {"TERM": "xterm", "COLUMNS": "120"}
     with started("predprey", *words, stderr=theirs, env=terminal), suppress(OSError):
         os.close(theirs)

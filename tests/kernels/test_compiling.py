@@ -15,6 +15,7 @@ from predprey_dask._kernels.compiling import cache
 RUN = ("run", "alternating", "--size=256", "--samples=1")
 
 
+@pytest.mark.linux
 @pytest.mark.long
 def test_a_first_run_compiles_only_its_parts_into_the_home_folder():
     env = {k: v for k, v in os.environ.items() if k not in ("PREDPREY_CACHE", "XDG_CACHE_HOME")}

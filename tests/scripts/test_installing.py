@@ -1,12 +1,15 @@
 """What `make` runs to set up. Scripts stand in for uv, apt-get and the like."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from running import ROOT
+
+pytestmark = pytest.mark.posix
 
 
 def program(name, body):
@@ -61,3 +64,43 @@ def test_playwright_brings_a_browser_or_one_line_says_what_to_do(download, code)
     python = program("python", f'if [ "$1" = -m ]; then {download}; else [ -e browser ]; fi')
     done = run(ROOT / "scripts/install-browser.sh", python)
     assert (done.returncode, done.stderr.count("apt-get install chromium\n")) == (code, code)
+
+
+def python(name, version):
+    """Stand in for a Python, which prints its version as the script asks only if it is new."""
+    new_venv = "mkdir -p .venv/bin; cp $0 .venv/bin/python; : > .venv/bin/pip"
+    return program(name, f'if [ "$1" = -c ]; then echo {version}; else {new_venv}; fi')
+
+
+def make_venv(*words):
+    for name in ("rm", "mkdir", "cp"):
+        program(name, f'exec {shutil.which(name)} "$@"')
+    done = run(ROOT / "scripts/make-venv.sh", *words)
+    return done.returncode, done.stderr
+
+
+def version_of_venv():
+    return run(".venv/bin/python", "-c").stdout.strip()
+
+
+def test_no_environment_is_made_from_too_old_a_python():
+    python("python3", "")
+    assert make_venv() == (
+        1,
+        "Python 3.11 or later is needed. Name one, as in: make PYTHON=python3.13 demo\n",
+    )
+    assert "python3 is not Python 3.11" in make_venv("python3")[1]
+    assert not Path(".venv").exists()
+
+
+def test_an_environment_is_made_again_only_if_it_is_too_old_or_another_is_asked_for():
+    run(python("python3", ""), "-m", "venv", PATH=os.defpath)
+    python("python3.11", "3.11")
+    assert make_venv() == (0, "Making .venv again, with Python 3.11.\n")
+    python("python3.13", "3.13")
+    Path(".venv/installed").touch()
+    assert make_venv() == make_venv("python3.11") == (0, "")
+    assert make_venv("missing")[0] == 1
+    assert (version_of_venv(), Path(".venv/installed").exists()) == ("3.11", True)
+    assert make_venv("python3.13")[0] == 0
+    assert (version_of_venv(), Path(".venv/installed").exists()) == ("3.13", False)

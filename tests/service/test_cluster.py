@@ -66,6 +66,7 @@ def test_killing_a_worker_and_then_replacing_them_all(cluster, calm):
     assert_same_arrays("map.zarr", calm)
 
 
+@pytest.mark.posix
 def test_a_worker_that_dies_halfway_through_replacing_a_tile(cluster, atlas):
     atlas.copy("calm.zarr").refine(samples=2, progress=False)
     doomed = cluster.add_worker(f"--preload={ROOT}/tests/dying_worker.py")
@@ -110,6 +111,7 @@ def test_status_and_cancel(cluster):
     assert cluster.last_job_ends()["trajectories"] == 65536
 
 
+@pytest.mark.posix
 @pytest.mark.long
 def test_a_submitted_job_fails_if_workers_restart_for_ever_with_nothing_finished(cluster):
     endless = "run", "fig4b", "--set=t_max=1e6", "map.zarr"  # No task finishes within 2 s.
@@ -132,6 +134,7 @@ def test_a_waiting_client_is_told_that_the_scheduler_died(cluster):
     assert client.returncode == 1
 
 
+@pytest.mark.linux
 @pytest.mark.long
 def test_a_path_that_is_local_to_each_node_is_refused(cluster, calm, tmp_path):
     """This path is another folder for a process that starts elsewhere."""
@@ -175,6 +178,7 @@ def test_another_version_is_refused_but_fails_no_job_that_was_waiting(cluster, o
     assert_same_arrays("map.zarr", calm)
 
 
+@pytest.mark.posix
 def test_work_keeps_off_a_worker_from_the_moment_it_is_refused(cluster, old, atlas, monkeypatch):
     """Retries are so quick that a tile could use up all of its own between two looks."""
     monkeypatch.setattr(runners, "_WORKER_LISTING_SECONDS", 1e6)
@@ -223,6 +227,7 @@ def test_s3_away_until_it_has_been_tried_again_and_again(s3, tmp_path, calm):
     assert_same_arrays(url, calm)
 
 
+@pytest.mark.posix
 @pytest.mark.long
 def test_tls_admits_only_certificate_holders(tmp_path, calm):
     subprocess.run([ROOT / "deploy/tls/make-certificates.sh", "keys"], check=True)

@@ -58,6 +58,7 @@ def calls(name):
     return len(Path(name).read_text()) if Path(name).exists() else 0
 
 
+@pytest.mark.posix
 def test_a_refused_job_ends_the_run_before_it_makes_a_store(slurm):
     slurm()
     Path("limit").write_text("0")
@@ -65,6 +66,7 @@ def test_a_refused_job_ends_the_run_before_it_makes_a_store(slurm):
     assert not Path("map.zarr").exists()
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("command", [RUN, POINTS], ids=["run", "points"])
 def test_jobs_that_die_before_they_connect_end_the_run_with_their_log(slurm, command):
     slurm(jobs=3, python="/absent/python")
@@ -74,6 +76,7 @@ def test_jobs_that_die_before_they_connect_end_the_run_with_their_log(slurm, com
     assert calls("submitted") <= 5
 
 
+@pytest.mark.posix
 @pytest.mark.long
 def test_queued_jobs_are_waited_for_and_ctrl_c_cancels_them(slurm):
     slurm(jobs=3)
@@ -91,6 +94,7 @@ def test_queued_jobs_are_waited_for_and_ctrl_c_cancels_them(slurm):
     assert not os.listdir("queue")
 
 
+@pytest.mark.posix
 @pytest.mark.long
 def test_a_job_whose_worker_ends_is_replaced(slurm):
     slurm()
@@ -120,6 +124,7 @@ def test_a_local_cluster_whose_worker_reaches_its_lifetime_ends_the_run():
 ENDLESS = "run", "fig4b", "--set=t_max=1e6", "map.zarr", "--cluster=cluster.toml"
 
 
+@pytest.mark.posix
 @pytest.mark.long
 def test_jobs_that_reach_their_lifetime_before_they_finish_a_task_end_the_run(slurm):
     slurm()
@@ -149,6 +154,7 @@ def test_a_local_cluster_whose_worker_is_paused_for_good_ends_the_run(monkeypatc
     assert "lack of memory" in predprey(*RUN, "--size=8192", code=1).stderr
 
 
+@pytest.mark.posix
 def test_ctrl_c_in_a_terminal_reaches_local_workers_too_and_they_keep_quiet():
     local("n_workers = 1")
     how = {"stderr": subprocess.PIPE, "start_new_session": True}

@@ -40,6 +40,7 @@ def states(client):
     return [each["state"] for each in registry.status(client)]
 
 
+@pytest.mark.posix
 def test_jobs_take_turns_in_order_and_give_the_store_of_one_after_another(cluster, client):
     os.symlink("map.zarr", "link.zarr")
     scheduler = f"--scheduler={cluster.address}"
@@ -121,6 +122,7 @@ def test_a_zoom_is_refused_if_no_job_ahead_will_make_its_store():
         check_waiting_job(job("zoom"), [job("refine")])
 
 
+@pytest.mark.posix
 def test_spellings_of_one_place(tmp_path):
     Path("real").mkdir()
     os.symlink("real", "link")

@@ -73,6 +73,7 @@ def files_without_journals(store):
     return {key: value for key, value in files_of(store).items() if "/pending/" not in key}
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize(
     "place", ["folder", pytest.param("s3", marks=pytest.mark.long)], indirect=True
 )
@@ -154,6 +155,7 @@ def unfenced(s3, monkeypatch):
     monkeypatch.setattr(lock, "STALE_AFTER", 0.0)
 
 
+@pytest.mark.posix
 @pytest.mark.filterwarnings("ignore:The host of")
 @pytest.mark.parametrize(
     ("number", "harm"),
@@ -216,6 +218,7 @@ def test_renewals_do_not_queue_behind_reads(s3, monkeypatch):
         assert all(reads.result())
 
 
+@pytest.mark.posix
 def test_a_deleted_lock_ends_the_first_run_and_not_the_second():
     small("map.zarr")
     with freezable_writer() as process:

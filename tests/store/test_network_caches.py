@@ -80,6 +80,7 @@ def test_even_a_false_listing_gives_an_error_and_no_loss(monkeypatch):
     assert tiles.entry(theirs) == version_of(tiles, 2)
 
 
+@pytest.mark.posix
 def test_a_listed_file_that_never_opens_is_an_error_and_not_an_absence(monkeypatch):
     monkeypatch.setattr(lookups, "_LONGEST_WAIT", 0.01)
     medium, machine = medium_at("map.zarr"), CachingClient("map.zarr", 10**6, False)
@@ -93,6 +94,7 @@ def test_a_listed_file_that_never_opens_is_an_error_and_not_an_absence(monkeypat
     assert medium.get("dangling") is None
 
 
+@pytest.mark.posix
 def test_a_dangling_link_in_place_of_the_drafts_is_an_error_and_no_endless_wait():
     atlas = small("map.zarr", 1, [])
     Path("map.zarr/.drafts").symlink_to("nowhere")

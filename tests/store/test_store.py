@@ -260,6 +260,7 @@ def test_a_dry_run_tells_the_files_and_few_tiles_wait_unpacked(quick):
     assert whole.compute(2**18, 1, dry_run=True).files < 110_000
 
 
+@pytest.mark.posix
 def test_places_as_people_have_them(quick):
     Path("mac.zarr").mkdir()
     Path("mac.zarr/.DS_Store").touch()

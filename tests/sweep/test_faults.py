@@ -1,5 +1,4 @@
 import random
-import resource
 import signal
 import subprocess
 import sys
@@ -71,6 +70,7 @@ def test_twenty_kills_end_in_the_same_arrays():
     assert files[0] == files[1]
 
 
+@pytest.mark.posix
 def test_ctrl_c_says_how_to_resume_and_a_second_run_is_refused():
     with started("predprey", *LONG, stderr=subprocess.PIPE) as process:
         until(lambda: commits("map.zarr"))
@@ -82,6 +82,7 @@ def test_ctrl_c_says_how_to_resume_and_a_second_run_is_refused():
     assert not Path("map.zarr/.lock").exists()
 
 
+@pytest.mark.posix
 def test_ctrl_c_stops_one_endless_trajectory():
     pp.Scenario.load("alternating").simulate()  # so that the command need not compile
     with started("predprey", "simulate", "alternating", "--set=t_max=1e11") as process:
@@ -101,8 +102,11 @@ def test_a_reader_never_fails_during_a_refinement(atlas):
     assert len(seen) > 3
 
 
+@pytest.mark.posix
 def test_a_full_disk_leaves_finished_tiles_good(atlas):
     def small_disk():
+        import resource  # Windows has no such module.
+
         resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
 
     before = atlas.window()
