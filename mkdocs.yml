@@ -32,6 +32,7 @@ validation:
 nav:
   - Start:
       - Home: index.md
+      - installing.md
       - Tutorial: tutorial.md
       - viability.md
       - gallery.md
