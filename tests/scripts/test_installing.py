@@ -54,7 +54,7 @@ def test_another_user_is_told_what_to_install():
     done = run(ROOT / "scripts/install-programs.sh")
     assert done.returncode == 1
     assert [line.split(": ")[-1] for line in done.stderr.splitlines()] == [
-        "sudo apt-get install g++ openssl"
+        "sudo apt-get install g++ openssl npm"
     ]
 
 
