@@ -23,17 +23,17 @@ from .writing.commits import discard_record, pack_tiles
 from .writing.lease import Claim, Lease
 
 
-def rank(record: CommitRecord) -> tuple[int, bool, int, int, str]:
+def rank(record: CommitRecord) -> tuple[int, int, bool, int, str]:
     """Return a key that is largest for the version of a tile that is to be kept.
 
-    The samples that every pixel has come first, because finished runs promise them. Next, a
-    version wins over one whose stiff points have failed. The text decides between equals, so that
-    the order in which versions arrive does not.
+    The samples that every pixel has come first, because finished runs promise them. Of two
+    versions with as many samples, one whose stiff points have failed loses. The text decides
+    between equals, so that the order in which versions arrive does not.
     """
     return (
         record.fewest_samples,
-        not record.lacks_stiff_method,
         record.trajectories,
+        not record.lacks_stiff_method,
         len(record.steps),
         record.model_dump_json(),
     )

@@ -19,10 +19,14 @@ from stores import DEEP, files_of, small
 import predprey_dask as pp
 from predprey_dask._atlas import merging
 from predprey_dask._atlas.parts import Part, boxes_of_part
-from predprey_dask._lattice.tiles import Box
+from predprey_dask._lattice.pixels import Step
+from predprey_dask._lattice.tiles import Box, Tile
+from predprey_dask._store.format.commit_records import make_entry
 from predprey_dask._store.format.shards import Shard
 from predprey_dask._store.media.places import medium_at
 from predprey_dask._store.store import Store
+from predprey_dask._store.writing.commits import commit
+from predprey_dask._store.writing.lock import locked
 from predprey_dask._sweep.effort import Effort
 
 QUIET = {"progress": False, "workers": 1}
@@ -366,3 +370,19 @@ def test_a_merge_on_s3_gives_the_same_files(rivals, s3):
     merge("s3://bucket/all.zarr", *others)
     merge("s3://bucket/all.zarr", "s3://bucket/first.zarr")
     assert files_of("s3://bucket/all.zarr") == expected
+
+
+def test_a_failed_sample_does_not_cost_a_tile_its_refinement():
+    scenario = pp.Scenario("variable-territory", "alternating", {"t_max": 20}, method="rkf45")
+    base = pp.Atlas.create("base.zarr", scenario, {"T1": (0, 16)})
+    base.compute(256, 2, **QUIET)
+    refined = base.copy("refined.zarr")
+    tiles, tile = refined._store.tiles, Tile(0, (0,))
+    _, pixels = tiles.pixels(tile)
+    pixels["samples"][0], pixels["failures"][0] = 4, 1
+    entry = make_entry(pixels, tiles.variables, [Step(2), Step(4, 1.0)], {"step_limit": 1}, {})
+    with locked(refined._store.medium) as lease:
+        commit(lease, tiles, tile, entry)
+    for target, source in ((refined, base), (base, refined)):
+        assert not target.merge(source, **QUIET).notices
+        assert target.window(level=0)["samples"].max() == 4
