@@ -297,17 +297,21 @@ def _new_entry(
 ) -> Entry:
     """Return a tile's new entry. Its record has this pass's step and counts added to the old.
 
-    A redo takes no step, and its failures replace the old ones, which it has all solved again. It
-    counts a notice twice for a sample that had succeeded beside a failed one in the same pixel.
+    A redo takes no step, and its failures replace the old ones, which it has all solved again. The
+    record does not tell which samples its notices were about. So a redo keeps the larger of each
+    old and new count, which may be too low but counts no sample twice.
     """
     old_record = plan.record
     steps = [Step(*step) for step in old_record.steps] if old_record else []
+    # "bends" is the name under which a record stores its notice counts.
+    old_notice_counts = Counter(old_record.bends if old_record else {})
     all_failures = Counter(failures)
-    if not plan.work.redo:
+    if plan.work.redo:
+        all_notice_counts = notice_counts | old_notice_counts
+    else:
         steps = without_superseded_steps([*steps, plan.work.step])
         all_failures += Counter(old_record.failures if old_record else {})
-    # "bends" is the name under which a record stores its notice counts.
-    all_notice_counts = notice_counts + Counter(old_record.bends if old_record else {})
+        all_notice_counts = notice_counts + old_notice_counts
     variables = plan.context.tiles.variables
     stiff_method = plan.settings.stiff_method
     return make_entry(pixels, variables, steps, all_failures, all_notice_counts, stiff_method)

@@ -11,12 +11,14 @@ from itertools import count
 import numpy as np
 import pytest
 from freezing import before_write
-from running import DATA, assert_same_arrays, predprey
+from running import DATA, MODELS, assert_same_arrays, predprey
 from stores import files_of
 
 import predprey_dask as pp
 from predprey_dask._app.shared_state import SharedState
 from predprey_dask._app.visit import AtlasVisit
+from predprey_dask._lattice.tiles import Tile
+from predprey_dask._sweep import sweep
 
 QUIET = {"progress": False, "workers": 1}
 WINDOW = {"k": (75, 94)}
@@ -196,3 +198,15 @@ def test_a_redo_on_a_cluster_from_the_command_line(cluster, fresh):
     assert cluster.last_job_ends()["trajectories"]
     assert_same_arrays("old.zarr", fresh)
     assert "rosenbrock if stiff" in predprey("info", "old.zarr").stdout
+
+
+def test_a_redo_counts_no_notice_twice(monkeypatch):
+    # At every point the grazers fall through the numerical floor, before the pair can fail.
+    scenario = pp.Scenario(MODELS / "chemostat.toml", None, {"Z0": 1.0000001e-200}, max_steps=3000)
+    atlas = pp.Atlas.create("floor.zarr", scenario, {"k": (1, 100)})
+    with monkeypatch.context() as as_older_version:
+        as_older_version.setattr(sweep, "choose_stiff_method", lambda model, method: None)
+        assert atlas.compute(256, 1, **QUIET).failures
+    assert not atlas.refine(redo_failed=True, **QUIET).failures
+    record, _ = atlas._store.tiles.pixels(Tile(0, (0,)))
+    assert record.bends["floor:Z"] == 256
