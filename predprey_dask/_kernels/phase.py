@@ -16,6 +16,7 @@ from .._spec.problem import TIGHTEST_RTOL
 from .._spec.uncertainty.quasi_random import OWN_SEED
 from .batch import BatchResult, Observation, Values, Wanted
 from .stepping.interface import Solver
+from .stepping.runge_kutta.rosenbrock.system import suits
 from .stiff_points import solve_points
 
 # States are worked out at this many equal phases of a cycle. Each point starts from the one before
@@ -37,8 +38,8 @@ class _Cycles:
     def __init__(self, model: Model, values: Values, point_count: int, solver: Solver) -> None:
         """Group the points by the parameters of the unforced model, so that they share cycles.
 
-        Cycles are always solved by a Runge-Kutta pair, with no noise, at a tighter tolerance than
-        the run's, and with none of its limits on steps.
+        Cycles are always solved as differential equations, with no noise, at a tighter tolerance
+        than the run's, and with none of its limits on steps.
         """
         self._model = model
         method = choose_pair(solver.method, solver.rtol)  # for reactions, that of the mean field
@@ -64,14 +65,29 @@ class _Cycles:
         """Solve each cycle. The outputs are the state at phase 0, and then the period.
 
         Phase 0 is the predator's highest peak. The observer `limit_cycle` ends each run there, once
-        a peak repeats to within the fraction `repeat` of the cycle's amplitude.
+        a peak repeats.
+
+        A pair's errors make false peaks in a fast species, which pass for an oscillation that has
+        died out. So where a pair finds no cycle, the stiff method looks again, if there is one.
         """
-        model, cycles = self._model, np.arange(len(self._parameters))
+        solver = replace(self._solver, tries_single_step=False)
+        found = self._search(np.arange(len(self._parameters)), solver)
+        in_doubt = np.flatnonzero(found.status == Status.NO_CYCLE)
+        if len(in_doubt) and solver.stiff_method and suits(self._model, _CLIMATES["climate"].kind):
+            stiff_solver = replace(solver, method=solver.stiff_method, stiff_method=None)
+            again = self._search(in_doubt, stiff_solver)
+            has_cycle = again.status == Status.OK
+            found.status[in_doubt[has_cycle]] = Status.OK
+            found.outputs[:, in_doubt[has_cycle]] = again.outputs[:, has_cycle]
+        return found
+
+    def _search(self, cycles: np.ndarray, solver: Solver) -> BatchResult:
+        """Run these cycles until a peak repeats within the fraction `repeat` of the amplitude."""
+        model = self._model
         values = self._values(cycles, MOST_RUN_LENGTHS * model.run_defaults["t_max"])
         wanted = [*self._finals, Wanted("limit_cycle_period", None)]
         repeat = _REPEAT_IN_TOLERANCES * self._solver.rtol
         observations = [Observation("limit_cycle", [model.predator], repeat)]
-        solver = replace(self._solver, tries_single_step=False)
         return solve_points(model, _CLIMATES, values, len(cycles), wanted, solver, observations)
 
     def advanced(self, cycles: np.ndarray, states: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -84,6 +84,24 @@ def test_a_notice_counts_each_point_once():
     assert solve(problem, {"k": np.geomspace(1, 1e5, 40)}).notice_counts == {"floor:Z": 40}
 
 
+def test_false_peaks_of_a_fast_species_do_not_hide_its_cycle():
+    # W follows N at the rate k. It is the last species, so its peak is phase 0.
+    model = {
+        "parameters": {"k": 1, "K": 2.6, "t_max": 60},
+        "equations": {
+            "N": "N * (1 - N / K) - W * P / (1 + W)",
+            "P": "P * (0.8 * W / (1 + W) - 0.3)",
+            "W": "k * (N - W)",
+        },
+        "initial": {"N": 1, "P": 1, "W": 1},
+    }
+    scenario = pp.Scenario(model, "constant", {"phase": 0.3}, outputs=["final_P"])
+    found = scenario.evaluate(k=[8.6e4, 1e5, 1e6])
+    np.testing.assert_allclose(found["final_P"], float(found["final_P"][-1]), rtol=1e-3)
+    assert not found["status"].any()
+    assert scenario.evaluate(k=1e5, K=1)["status"] == Status.NO_CYCLE
+
+
 @pytest.mark.parametrize("method", stiff_points.STABILITY_LIMITS)
 def test_the_limits_of_stability(method):
     pair = tableau(method)
