@@ -16,7 +16,7 @@ from .._store.store import Store
 from .._store.writing.commits import discard_record, pack_tiles
 from .._store.writing.lease import Lease
 from .._sweep.effort import Effort
-from .._sweep.notices import outdated_notices
+from .._sweep.notices import mistaken_climate_notices, outdated_notices
 from .._sweep.packing import pack_on_coordinator
 from .._sweep.report import Report, plural
 from .._sweep.task_map import task_map
@@ -112,7 +112,7 @@ def verify(
         verdict.resolved = list(accuracy.compare_levels(store, pixels, skip=verdict.damaged))
     verdict.unfinished = unfinished_work(store)
     verdict.must_be_complete = complete
-    verdict.notices = outdated_notices(store)
+    verdict.notices = outdated_notices(store) + mistaken_climate_notices(store)
     return verdict
 
 

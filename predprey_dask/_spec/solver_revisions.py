@@ -10,10 +10,13 @@ outputs, such as "mean" for mean_N. A model `is_map` if it is in discrete time.
 from .formulas.trees import Call, Tree, names_in, walk
 from .methods import TAU_LEAP
 from .model.dependence import can_leave_zero, has_switches
+from .outputs.kinds import FAMILIES
 from .problem import Problem
 
 SOLVER_REVISION = 4
 _LONG_SUM = 16  # From so many terms on, a large model's sum is added up by a loop.
+# The two climates whose knots vector code passes, each with the other.
+_OTHER_REPEATING_CLIMATE = {"alternating": "symmetric", "symmetric": "alternating"}
 
 
 def faults_of_revision(revision: int, problem: Problem) -> list[str]:
@@ -30,6 +33,27 @@ def faults_of_revision(revision: int, problem: Problem) -> list[str]:
         long_sums = "added up long sums in another order, and so could differ in the last digits"
         faults[long_sums] = _has_long_sum(problem)
     return [fault for fault, applies in faults.items() if applies]
+
+
+def climate_mistaken_by(revision: int, problem: Problem) -> str | None:
+    """Return the kind of climate whose code that revision can have run for this problem, if any.
+
+    Up to revision 3, a process that loaded the cached code of two repeating climates could run the
+    first one's for both. That code served only runs with no discontinuity, and either no output
+    but survival or a tangent. A store does not record what else its process had solved, and most
+    solved nothing else. So this is not among `faults_of_revision`, which also bar a merge.
+    """
+    model = problem.model
+    has_discontinuities = model.events or model.delays or model.drivers or model.followed
+    if revision > 3 or model.is_map or problem.is_stochastic or has_discontinuities:
+        return None
+    has_tangent = any(output.traits.needs_tangent for output in problem.outputs)
+    needs_whole_run = any(
+        output.kind in FAMILIES or output.species is not None for output in problem.outputs
+    )
+    if has_switches(model) or (needs_whole_run and not has_tangent):
+        return None
+    return _OTHER_REPEATING_CLIMATE.get(problem.climate.kind)
 
 
 def _mended_in_revision_2(problem: Problem) -> dict[str, bool]:

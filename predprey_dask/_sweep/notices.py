@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from .._lattice.range_of_values import range_notices
 from .._spec.methods import choose_stiff_method
 from .._spec.notices import problem_notices, solver_notices
-from .._spec.solver_revisions import SOLVER_REVISION, faults_of_revision
+from .._spec.solver_revisions import SOLVER_REVISION, climate_mistaken_by, faults_of_revision
 from .._store.store import Store
 from .._store.writing.lease import Lease
 from .report import plural
@@ -51,6 +51,20 @@ def fence_notices(lease: Lease) -> list[str]:
         f"The host of {lease.medium.address} does not honour conditional writes and deletes, so it "
         "is not guaranteed that a frozen run or worker which wakes leaves newer work alone. After "
         "such a freeze, predprey verify STORE --repair finds and mends any harm."
+    ]
+
+
+def mistaken_climate_notices(store: Store) -> list[str]:
+    """Return a notice if an older solver can have run another climate's code for this store."""
+    revisions = [run.solver_revision for run in store.catalogue.runs]
+    other_climate = climate_mistaken_by(min(revisions, default=SOLVER_REVISION), store.spec.problem)
+    if other_climate is None:
+        return []
+    return [
+        "Version 0.4.0 or earlier computed tiles of this store. They can be wrong if that was in a "
+        f"Python session, a viewer or a cluster that had already solved the climate {other_climate}"
+        ". If so, check with predprey verify STORE --resolve. Should over a tenth of a level's "
+        "pixels change, run the spec into a new store."
     ]
 
 

@@ -8,11 +8,14 @@ import dask.array as da
 import numpy as np
 import pytest
 from running import DATA, MODELS, predprey
+from stores import small
 
 import predprey_dask as pp
 from predprey_dask._kernels.solve import solve
 from predprey_dask._spec.notices import problem_notices
+from predprey_dask._spec.solver_revisions import climate_mistaken_by
 from predprey_dask._spec.spec import load_spec
+from predprey_dask._store.format import catalogue
 
 DECAY = {
     "parameters": {"k": 1, "idle": 0, "t_max": 5},
@@ -152,3 +155,15 @@ def test_values_that_a_store_cannot_hold_have_a_notice():
     assert atlas.verify()
     with pytest.warns(pp.Notice, match="final_N is smaller than 1.2e-38"):
         atlas.zoom(r=(-2, -1.5), size=256, samples=1, progress=False)
+
+
+def test_verify_alone_tells_how_to_check_for_the_code_of_another_climate(monkeypatch):
+    assert small("new.zarr", windows=(None,)).verify(progress=False).notices == []
+    with monkeypatch.context() as as_older_version:
+        as_older_version.setattr(catalogue, "SOLVER_REVISION", 3)
+        old = small("old.zarr", windows=(None,))
+    [notice] = old.verify(progress=False).notices
+    assert "had already solved the climate symmetric" in notice
+    assert old.info()["notices"] == []
+    for preset in ("markov", "delay", "ricker-orbits"):
+        assert climate_mistaken_by(3, load_spec(preset).problem) is None
