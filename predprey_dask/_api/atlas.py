@@ -1,7 +1,7 @@
 """The Atlas: a stored map, and all that can be done with it."""
 
 import os
-from collections.abc import Mapping, Sequence, Sized
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any
@@ -427,6 +427,9 @@ class Atlas:
         deepest: int | None = None,
         variables: list[str] | None = None,
         curves: bool = False,
+        title: str | None = None,
+        authors: str | list[str] | None = None,
+        citation: str | None = None,
         workers: int | None = None,
         client: Any = None,
         progress: bool | Watcher = True,
@@ -447,6 +450,8 @@ class Atlas:
             The names of those to show. The default is all.
         curves
             Offer the bifurcations of equilibria.
+        title, authors, citation
+            Plain text for the page and its head. `authors` is one name or a list of names.
         workers, client, progress
             Where to work, as in `compute`. A cluster is used only if it is given here.
         dry_run
@@ -456,14 +461,21 @@ class Atlas:
         --------
         >>> atlas.publish("site", deepest=1)
         """
+        from .._app.credits import Credits
         from .._app.site import Site
 
-        # An earlier release lacked these two options, so a program may use them for its axes.
+        # An earlier release lacked these options, so a program may use them for its axes.
         if "workers" in self.axes and isinstance(workers, Sized):
             ranges["workers"], workers = workers, None
         if "client" in self.axes and isinstance(client, Sized):
             ranges["client"], client = client, None
-        site = Site(self._store, Path(folder), self._window(window, ranges), deepest, variables)
+        texts: dict[str, object] = {"title": title, "authors": authors, "citation": citation}
+        for name in texts.keys() & self.axes:
+            value = texts[name]
+            if isinstance(value, Iterable) and not any(isinstance(each, str) for each in value):
+                ranges[name], texts[name] = value, None
+        part = self._window(window, ranges)
+        site = Site(self._store, Path(folder), part, deepest, variables, Credits.checked(**texts))
         return site.estimate() if dry_run else site.write(curves, Effort(workers, client, progress))
 
     def explore(self, *, read_only: bool = False) -> Any:

@@ -8,16 +8,28 @@ import numpy as np
 
 from .._lattice.tiles import Box, Window, deepest_level
 from .._spec.axes import Axis
+from .._spec.extinction_words import extinction_definition
 from .._spec.spec import Spec
+from .._spec.wording import unit_text
 from .._store.store import Store
-from .._views.labels import FAILED, UNDEFINED, label
+from .._views import labels
+from .._views.displays import store_html
 from .._views.layers import Layer
+from .._views.mathml import escaped
+from .output_menus import output_menu
 
 COLOUR_MAPS = ("viridis", "gray", "magma", "cividis", "turbo", "coolwarm")
 
 
 def title_of(spec: Spec) -> str:
-    return f"{spec.problem.model.name} in the {spec.problem.climate.kind} climate"
+    return labels.problem_title(spec.problem)
+
+
+def about_html(store: Store, window: Window | None = None) -> str:
+    """Return what counts as an extinction in a store, its model, and how it was made."""
+    spec = store.spec
+    thresholds = escaped(extinction_definition(spec.problem, spec.axis_names))
+    return f"<p>{thresholds}</p>{store_html(store, with_path=False, window=window)}"
 
 
 def manifest(
@@ -32,9 +44,20 @@ def manifest(
         "deepest": deepest_level(spec.axes),
         "boxes": [box.to_list() for level in sorted(boxes) for box in boxes[level]],
         "frames": _dive_windows(store, boxes),
-        "layers": [_layer_entry(layer) for layer in layers],
+        "layers": _layer_entries(spec, list(layers)),
         "palettes": _palettes(),
-        "marks": {"failed": FAILED, "undefined": UNDEFINED},
+        "marks": {
+            "failed": labels.FAILED,
+            "undefined": labels.UNDEFINED,
+            "notPositive": labels.NOT_POSITIVE,
+            "extinct": labels.BAD,
+        },
+        "markWords": {
+            "notPositive": labels.NOT_POSITIVE_LABEL,
+            "all": labels.ALL_EXTINCT_LABEL,
+            "some": labels.SOME_EXTINCT_LABEL,
+        },
+        "extinction": labels.extinction_note(spec.problem, spec.axis_names),
     }
 
 
@@ -44,8 +67,8 @@ def _axis_entry(axis: Axis) -> dict[str, object]:
         "low": axis.low,
         "high": axis.high,
         "log": axis.log,
-        "label": label(axis.parameter.attrs, axis.name),
-        "unit": axis.parameter.unit,
+        "label": labels.parameter_label(axis.parameter),
+        "unit": unit_text(axis.parameter.unit),
     }
 
 
@@ -58,10 +81,15 @@ def _dive_windows(store: Store, boxes: Mapping[int, Sequence[Box]]) -> list[Wind
     return windows
 
 
-def _layer_entry(layer: Layer) -> dict[str, object]:
+def _layer_entries(spec: Spec, layers: list[Layer]) -> list[dict[str, object]]:
+    """Return each layer's entry in the menu, together with how it is drawn."""
+    menu = output_menu(spec.problem, {layer.name: layer.label for layer in layers})
+    return [{**entry, **_drawing_of(layer)} for entry, layer in zip(menu, layers, strict=True)]
+
+
+def _drawing_of(layer: Layer) -> dict[str, object]:
     entry: dict[str, object] = {
-        "name": layer.name,
-        "words": layer.label,
+        "marksExtinction": layer.marks_extinction,
         "kind": layer.kind,
         "undefined": layer.undefined_label,
         "colours": layer.colours,
@@ -70,6 +98,7 @@ def _layer_entry(layer: Layer) -> dict[str, object]:
         entry["entries"] = layer.categories.entries
     else:
         entry["range"] = layer.whole_range
+        entry["logRange"] = layer.whole_log_range
         entry["survival"] = layer.survival_label if layer.survival_variable else None
     return entry
 

@@ -1,5 +1,6 @@
 """The form that starts a new map. It offers names and numbers, and never a path."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,15 @@ from .._errors import InputError
 from .._kernels.solve import solve
 from .._lattice.tiles import TILE
 from .._spec.built_in import models, presets
-from .._spec.outputs.kinds import STATUS_NAMES, output_names
+from .._spec.outputs.kinds import STATUS_NAMES
 from .._spec.problem import Problem
 from .._spec.spec import PRESETS, Spec, load_spec, spec_from_table
+from .._spec.wording import listed, output_words
 from .._sweep.report import duration, failure_lines, plural
+from .._views.labels import output_choices
 from .explorer import controls_of, in_climate
 from .limits import MAX_SECONDS, SIZE, time_limited_solver, with_step_limit
+from .output_menus import output_menu
 
 _TRIAL_POINTS = 64  # more would give a better estimate of the cost, and make the form slower
 _MAX_OUTPUTS = 500  # that the form lists
@@ -53,14 +57,20 @@ def _suggested_axes(spec: Spec, problem: Problem, controls: list[dict[str, Any]]
     return list(dict.fromkeys([*kept, *candidates]))[:2]
 
 
-def _offered_outputs(problem: Problem) -> list[str]:
+def _offered_outputs(problem: Problem) -> list[dict[str, str]]:
     """Return the menu of outputs. Those that the problem asks for come first, as one entry."""
-    names = [name for name in output_names(problem.model)[:_MAX_OUTPUTS] if name != "survived"]
-    if not problem.model.can_go_extinct:
-        names = names[1:]  # the first is survival_time
-    if problem.asked:
-        names.insert(0, " ".join(problem.asked))
-    return list(dict.fromkeys(names))
+    model = problem.model
+    labels = output_choices(problem)
+    left_out = ["survived"] if model.can_go_extinct else ["survived", "survival_time"]
+    offered = [name for name in list(labels)[:_MAX_OUTPUTS] if name not in left_out]
+    with_terms = replace(problem, model=model.following(list(model.term_trees)))
+    menu = output_menu(with_terms, {name: labels[name] for name in offered})
+    if not problem.asked:
+        return menu
+    asked = {output.asked: output_words(problem, output) for output in reversed(problem.outputs)}
+    words = listed([asked[name] for name in problem.asked])
+    first = {"name": " ".join(problem.asked), "words": words, "group": "As in the spec"}
+    return [first, *(entry for entry in menu if entry["name"] != first["name"])]
 
 
 def form_of(spec: Spec, climate: str | None) -> dict[str, Any]:

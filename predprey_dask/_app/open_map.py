@@ -8,8 +8,7 @@ which the page throws away cannot count as sent for the map that it now shows.
 import math
 from typing import Any
 
-from .._lattice.tiles import Tile, Window, box_over
-from .._spec.spec import Spec
+from .._lattice.tiles import Tile, Window, box_over, whole_window
 from .._store.store import Store
 from .._views.layers import layers_of
 from .manifest import manifest
@@ -18,10 +17,6 @@ from .web_tiles import WebTile, web_tile
 _MAX_REMEMBERED_TILES = 20_000
 # Changes are looked for only in the levels that have at most 2**4 tiles across the view.
 _WATCHED_HALVINGS = 4
-
-
-def whole_window(spec: Spec) -> Window:
-    return ((0.0, 1.0),) * len(spec.axes)
 
 
 class OpenMap:
@@ -44,13 +39,13 @@ class OpenMap:
         # yet the catalogue. So both are noted, and before the manifest is made from them.
         root, catalogue = store.root, store.catalogue
         layers = layers_of(store)
-        described = manifest(store, layers.values(), store.boxes, whole_window(store.spec))
+        described = manifest(store, layers.values(), store.boxes, whole_window(store.spec.axes))
         self._layers, self._root, self._catalogue = layers, root, catalogue
         return described
 
     def send_tile(self, layer: str, tile: Tile) -> WebTile | None:
         """Return a tile of a layer, or None if it is missing, and note which version that was."""
-        encoded = web_tile(self._layers[layer], tile) if self.store.planned(tile.box) else None
+        encoded = web_tile(self._layers[layer], tile) if self.store.is_planned(tile.box) else None
         if len(self._sent) > _MAX_REMEMBERED_TILES:
             oldest = next(iter(self._sent))
             self._sent.pop(oldest, None)

@@ -8,6 +8,7 @@ from typing import Any
 
 import panel as pn
 from bokeh.settings import settings
+from panel.io.resources import BASE_TEMPLATE
 from panel.io.server import Server
 from tornado.websocket import WebSocketClosedError
 
@@ -21,12 +22,20 @@ from .visit import AtlasVisit
 
 # These have no port, so that a tunnel may arrive from any.
 _LOOPBACK = ["localhost", "127.0.0.1"]
+# Without this tag, a phone lays the page out for a wide screen and shows it in miniature.
+_TEMPLATE = BASE_TEMPLATE.environment.from_string(
+    "{% extends 'base.html' %}{% block postamble %}"
+    '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    "{% endblock %}"
+)
 
 
 def _make_server(shared: SharedState, host: str, port: int, origins: list[str]) -> Server:
     """Return a server that holds its port, and is not started yet."""
 
     def new_page() -> Any:
+        assert pn.state.curdoc is not None
+        pn.state.curdoc.template = _TEMPLATE
         return Cartographer(AtlasVisit(shared), owns_address=True, sizing_mode="stretch_both")
 
     logging.getLogger("bokeh").setLevel(logging.ERROR)
@@ -42,6 +51,7 @@ def _make_server(shared: SharedState, host: str, port: int, origins: list[str]) 
             host,
             show=False,
             location=False,
+            liveness=True,  # A page that has lost its connection asks there whether it may reload.
             start=False,
             verbose=False,
             title="The Cartographer",

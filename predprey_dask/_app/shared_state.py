@@ -5,6 +5,7 @@ import json
 import math
 import re
 import threading
+from collections import Counter
 from typing import Any
 
 from .._atlas import targets
@@ -18,12 +19,14 @@ from .._sweep.effort import Effort
 from .._sweep.report import Report
 from .._sweep.runners import choose_runner, current_client
 from .._sweep.sweep import sweep
+from .._views.labels import spec_title
 from .limits import MAX_NEW_MAPS, MAX_SECONDS, MAX_WAITING, SAMPLE_CHOICES, SIZE
 from .manifest import curves_of
 
 _MAX_KEY_LENGTH = 120
 _STORE_NAME = re.compile(rf"([\w-]{{1,{_MAX_KEY_LENGTH}}})\.zarr", re.ASCII)
 _POLL_SECONDS = 0.1  # how soon a computation in the queue notices that it is stopped
+_MAX_REMEMBERED_VISITORS = 1000
 _CLOSING_SECONDS = 5  # how long to wait for each computation when the server closes
 
 
@@ -91,6 +94,8 @@ class SharedState:
         self._workers, self._client = workers, client
         self._queue: list[Computation] = []
         self._queue_lock = threading.Lock()
+        self._latest: dict[str, Computation] = {}  # by visitor, with the oldest first
+        self._titles: dict[str, str] = {}  # by the key of the map
         self._curves: dict[str, list[dict[str, Any]]] = {}
 
     def keys(self) -> list[str]:
@@ -100,6 +105,25 @@ class SharedState:
         except StoreError:
             return []
         return sorted(match[1] for match in map(_STORE_NAME.fullmatch, names) if match)
+
+    def titles(self) -> dict[str, str]:
+        """Return a distinct title for each map that was started from the page, by its key."""
+        titles = {}
+        uses = Counter[str]()
+        known_keys = self.keys()
+        for key in known_keys:
+            title = self._title(key)
+            uses[title] += 1
+            titles[key] = title if uses[title] == 1 else f"{title} ({uses[title]})"
+        return titles
+
+    def _title(self, key: str) -> str:
+        if key not in self._titles:
+            try:
+                self._titles[key] = spec_title(Store.open(self._medium(key)).spec)
+            except PredPreyError:
+                return key  # The map is damaged, or is still being made. Opening it will say so.
+        return self._titles[key]
 
     def _medium(self, key: str) -> Medium:
         return medium_at(f"{self.folder}/{key}.zarr", self._storage_options)
@@ -137,10 +161,12 @@ class SharedState:
         workers, client = self._workers_and_client()
         return choose_runner(workers, client).threads()
 
-    def compute(
-        self, store: Store, window: Window, samples: int, previous: Computation | None = None
-    ) -> Computation:
-        """Queue the computing of a window in the background, and stop the visitor's `previous`."""
+    def computation_of(self, visitor: str) -> Computation | None:
+        """Return a visitor's latest computation, from whichever of their pages it was started."""
+        return self._latest.get(visitor)
+
+    def compute(self, store: Store, window: Window, samples: int, visitor: str) -> None:
+        """Queue the computing of a window in the background, in place of the visitor's last."""
         self._require_writable()
         if samples not in SAMPLE_CHOICES:
             raise InputError(f"samples must be one of {SAMPLE_CHOICES}.")
@@ -148,7 +174,7 @@ class SharedState:
         widest = max(window, key=lambda ends: ends[1] - ends[0])
         level = min(level_for((widest,), SIZE), deepest_level(store.spec.axes))
         with self._queue_lock:
-            if previous:
+            if previous := self._latest.get(visitor):
                 previous.stop.set()
             ahead = [each for each in self._queue if not each.done.is_set()]
             if len(ahead) >= MAX_WAITING:
@@ -158,9 +184,15 @@ class SharedState:
             has_others = any(not each.stop.is_set() for each in ahead)
             new = Computation("Waiting for another visitor's work" if has_others else "Starting")
             self._queue = [*ahead, new]
+            self._remember(visitor, new)
         arguments = new, ahead, store, boxes_from_centre(window, level), samples
         threading.Thread(target=self._run, args=arguments, daemon=True).start()
-        return new
+
+    def _remember(self, visitor: str, computation: Computation) -> None:
+        self._latest.pop(visitor, None)
+        self._latest[visitor] = computation
+        if len(self._latest) > _MAX_REMEMBERED_VISITORS:
+            del self._latest[next(iter(self._latest))]
 
     def close(self) -> None:
         """Stop every computation, and wait briefly for each to end."""

@@ -18,17 +18,17 @@ from .._spec.parameters import count
 from .._store.store import Store
 from .._sweep.effort import Effort
 from .._sweep.report import Report, plural, size
-from .._views.displays import store_html
 from .._views.layers import Layer, layer_of, layers_of
 from . import assets
-from .manifest import curves_of, manifest, title_of
+from .credits import Credits
+from .manifest import about_html, curves_of, manifest
 from .site_tiles import TilesFolder, tile_files, version_of
 
 _MANIFEST = "atlas.json"
 # The folder of tiles gets a new name whenever a tile changes, so that no cache mixes two versions.
 _TILES_FOLDER = re.compile(r"tiles-[0-9a-f]{8}")
 _PAGE_FILES = 5  # those that are not tiles
-_PAGE_BYTES = 70_000  # roughly the size of those files together
+_PAGE_BYTES = 100_000  # roughly the size of those files together
 _TRIAL_TILES = 12  # more would give a better estimate of the size, and take longer
 _MAX_LEVEL = 40
 
@@ -66,7 +66,9 @@ class Site:
         window: Window,
         deepest: int | None,
         names: Sequence[str] | None,
+        credit: Credits,
     ) -> None:
+        self._credits = credit
         self.store, self.folder, self.window = store, folder.expanduser(), window
         self._refuse_other_files()
         self.layers = _chosen_layers(store, names)
@@ -118,10 +120,16 @@ class Site:
         contents = manifest(store, self.layers, boxes, self.window)
         contents["folder"] = tiles_folder
         contents["curves"] = curves_of(store.spec) if curves else None
+        if self._credits.title:
+            contents["title"] = self._credits.title
+        # Names such as "Lotka, A. J." would run together if commas parted them too.
+        has_commas = any("," in name for name in self._credits.authors)
         page = Template(assets.read("index.html"), autoescape=True).render(
-            title=title_of(store.spec),
+            title=contents["title"],
+            credits=self._credits,
+            author_separator="; " if has_commas else ", ",
             description=store.catalogue.description,
-            about=store_html(store, with_path=False, window=self.window),
+            about=about_html(store, self.window),
             version=tiles_folder,
         )
         return {

@@ -28,7 +28,7 @@ from .._sweep.task_map import task_map
 from .._system import open_files
 from .._version import __version__
 from .._views.layers import Layer, layer_of
-from .web_tiles import web_tile
+from .web_tiles import ENCODING, web_tile
 
 _INVENTORY = "inventory"
 _ENDINGS = ("sketch", "exact")  # of the files of one layer's tile
@@ -107,7 +107,7 @@ class TilesFolder:
     ) -> None:
         self._store = store
         self._inventory = Inventory(
-            origin=f"{__version__} {zlib.crc32(repr(store.catalogue.spec).encode())}",
+            origin=f"{__version__} {ENCODING} {zlib.crc32(repr(store.catalogue.spec).encode())}",
             layers=[layer.name for layer in layers],
             versions={_name_of(tile): version for tile, version in versions.items()},
         )

@@ -6,6 +6,7 @@ arguments come from a browser, so they are checked before use.
 
 import base64
 import threading
+import uuid
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import PurePath
@@ -14,23 +15,23 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._lattice.tiles import Tile, Window, deepest_level, ranges_of
+from .._lattice.tiles import Tile, Window, deepest_level, ranges_of, whole_window
 from .._spec.parameters import count, number
 from .._spec.problem import Problem
 from .._spec.spec import Spec
-from .._views.displays import store_html
 from . import new_map
 from .explorer import controls_of, in_climate
 from .limits import SAMPLE_CHOICES
-from .manifest import COLOUR_MAPS, title_of
-from .open_map import OpenMap, whole_window
+from .manifest import COLOUR_MAPS, about_html, title_of
+from .open_map import OpenMap
 from .paths import fan_of, path_of
 from .phase_tool import has_phase, phase_plane
-from .shared_state import Computation, SharedState
+from .shared_state import SharedState
 
 Choice = dict[str, Any]  # the explorer's climate, and the values that were changed in it
 _MAX_OPEN_MAPS = 8  # A page shows one, but a notebook may show one visit in several pages.
-_PNG_DPI = 200
+_MAX_VISITOR_LENGTH = 64
+_PNG_DPI = 300
 
 
 def _checked_window(spec: Spec, fractions: Any) -> Window:
@@ -57,8 +58,8 @@ class ModelVisit:
             raise InputError("the page has asked for something unknown. Load it again.")
         return getattr(self, name)  # type: ignore[no-any-return]
 
-    def open(self, key: str) -> dict[str, Any]:
-        """Return what the page needs to start. Only an atlas makes use of `key`."""
+    def open(self, key: str, visitor: str = "") -> dict[str, Any]:
+        """Return what the page needs to start. Only an atlas makes use of the arguments."""
         return {"title": title_of(self.spec), "hasPhase": has_phase(self.spec.problem)}
 
     def look(self, window: Any, opening: int | None = None) -> dict[str, Any]:
@@ -91,15 +92,19 @@ class AtlasVisit(ModelVisit):
     def __init__(self, shared: SharedState) -> None:
         super().__init__(shared.first.spec)
         self.shared, self.store = shared, shared.first
-        self._computation: Computation | None = None
+        self._visitor = uuid.uuid4().hex  # It serves until the page gives its own name.
         # Each opening of a map has a number, which the page quotes in its requests about tiles.
         self._open_maps = {0: OpenMap(self.store)}
         self._opening_lock = threading.Lock()
 
-    def open(self, key: str) -> dict[str, Any]:
-        """Switch to the map of this key, or for "" to the first, and describe it."""
+    def open(self, key: str, visitor: str = "") -> dict[str, Any]:
+        """Switch to the map of this key, or for "" to the first, and describe it.
+
+        `visitor` is a name that the browser keeps, so that a reloaded page finds its computation.
+        """
         shared = self.shared
-        known_keys = shared.keys()
+        self._visitor = str(visitor)[:_MAX_VISITOR_LENGTH] or self._visitor
+        titles = shared.titles()
         opened = OpenMap(shared.store(key))
         with self._opening_lock:
             opening = max(self._open_maps) + 1
@@ -109,9 +114,9 @@ class AtlasVisit(ModelVisit):
             self.spec = opened.store.spec
             description = super().open(key)
         first_name = PurePath(shared.first.medium.address).name
-        keys_and_names = [["", first_name]] + [[each, each] for each in known_keys]
+        keys_and_names = [["", first_name]] + [list(pair) for pair in titles.items()]
         return description | {
-            "key": key if key in known_keys else "",
+            "key": key if key in titles else "",
             "opening": opening,
             "maps": keys_and_names,
             "manifest": opened.fresh_manifest(),
@@ -150,7 +155,8 @@ class AtlasVisit(ModelVisit):
         """Return the visitor's own progress, and what anyone has changed in view."""
         opened = self._open_map(opening)
         view = _checked_window(opened.store.spec, window)
-        status = self._computation.status() if self._computation else None
+        computation = self.shared.computation_of(self._visitor)
+        status = computation.status() if computation else None
         return {"status": status} | opened.send_changes(view)
 
     def point(self, values: list[float]) -> dict[str, float]:
@@ -172,14 +178,14 @@ class AtlasVisit(ModelVisit):
     def refine(self, window: Any, samples: int) -> None:
         """Start to compute the view, in place of this visitor's last computation."""
         view = self._window(window)
-        self._computation = self.shared.compute(self.store, view, samples, self._computation)
+        self.shared.compute(self.store, view, samples, self._visitor)
 
     def stop(self) -> None:
-        if self._computation:
-            self._computation.stop.set()
+        if computation := self.shared.computation_of(self._visitor):
+            computation.stop.set()
 
     def about(self) -> str:
-        return store_html(self.store, with_path=False)
+        return about_html(self.store)
 
     def curves(self) -> list[dict[str, Any]]:
         return self.shared.curves(self.spec)
@@ -216,6 +222,6 @@ class AtlasVisit(ModelVisit):
         """Make a new map from the filled form `asked`, start to compute it, and return its key."""
         spec = new_map.spec_of(self._source(source, choice), **asked)
         key = self.shared.new_map(spec)
-        store, window = self.shared.store(key), whole_window(spec)
-        self._computation = self.shared.compute(store, window, samples, self._computation)
+        store, window = self.shared.store(key), whole_window(spec.axes)
+        self.shared.compute(store, window, samples, self._visitor)
         return key

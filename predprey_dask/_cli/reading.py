@@ -96,6 +96,11 @@ def publish(
         list[str] | None, Option(metavar="NAME", help="Only this one. May be repeated.")
     ] = None,
     curves: options.Curves = False,
+    title: Annotated[str | None, Option(metavar="TEXT", help="The page's title.")] = None,
+    author: Annotated[
+        list[str] | None, Option(metavar="NAME", help="An author. May be repeated.")
+    ] = None,
+    citation: Annotated[str | None, Option(metavar="TEXT", help="How to cite the map.")] = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     cluster: options.Cluster = None,
@@ -116,6 +121,9 @@ def publish(
             deepest=deepest,
             variables=variable or None,
             curves=curves,
+            title=title,
+            authors=author,
+            citation=citation,
             workers=workers,
             client=client,
             dry_run=dry_run,

@@ -228,6 +228,11 @@ def _join_along(axis: int, boxes: list[Box]) -> list[Box]:
     return list(joined.values())
 
 
+def whole_window(axes: Sequence[Axis]) -> Window:
+    """Return the window that takes every axis whole."""
+    return ((0.0, 1.0),) * len(axes)
+
+
 def parse_window(axes: Sequence[Axis], ranges: Mapping[str, object]) -> Window:
     """Return the window for a user's ranges, cut to the atlas. An axis with none is taken whole."""
     names = [axis.name for axis in axes]

@@ -7,6 +7,7 @@ from typing import Any
 from .._api.atlas import Atlas
 from .._atlas import targets
 from .._atlas.parts import checked_part, refuse_adaptive_part
+from .._lattice.tiles import whole_window
 from .._spec.spec import Spec, spec_from_table
 from .._store.media.places import medium_at
 from .._store.store import Store
@@ -50,8 +51,8 @@ class Job:
         if spec:
             # These calls are made only for the errors that they raise.
             unsaved = Store.unsaved(medium, spec)
-            whole_window = ((0.0, 1.0),) * len(spec.axes)
-            level_settings(unsaved, targets.pyramid(unsaved, whole_window, options["size"]))
+            window_of_run = whole_window(spec.axes)
+            level_settings(unsaved, targets.pyramid(unsaved, window_of_run, options["size"]))
             targets.compute_steps(options["samples"])
             spec_table = spec.to_table() | {"description": spec.description}
         location = store if is_url(store) else medium.address

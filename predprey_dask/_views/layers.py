@@ -13,7 +13,7 @@ import xarray as xr
 from .._analysis.fates import species_variables
 from .._atlas.mosaic import read_window
 from .._errors import InputError, unknown
-from .._lattice.tiles import Box
+from .._lattice.tiles import Box, whole_window
 from .._spec.axes import parse_range
 from .._spec.outputs.kinds import Regime
 from .._spec.spec import Spec
@@ -146,8 +146,7 @@ class Layer:
                 tile, _ = first_record
                 box = hull if hull.size <= _MAX_OVERVIEW_TILES else tile.box
                 return read_window(store, box.window, level, names, [])
-        whole_window = ((0.0, 1.0),) * len(store.spec.axes)
-        return read_window(store, whole_window, 0, names, [])
+        return read_window(store, whole_window(store.spec.axes), 0, names, [])
 
     @cached_property
     def categories(self) -> Categories:

@@ -50,7 +50,7 @@ def zoom_and_refine(page):
     for _ in range(2):
         page.mouse.wheel(0, -400)
     expect(page.locator(".facts")).to_contain_text("Level 1, magnified 4\xd7")
-    page.get_by_label("Samples a pixel").select_option("1")
+    page.get_by_label("Samples per pixel").select_option("1")
     page.get_by_role("button", name="Refine here").click()
     expect(page.locator(".status")).to_contain_text("Computed")
     expect(page.locator(".facts")).to_contain_text("Level 3, magnified 4\xd7")

@@ -1,257 +1,211 @@
-// The Cartographer: its tabs, and its talk with Python. See visit.py for the requests.
+// @ts-check
+// The Cartographer: its tabs, its address, and its watch on the store.
 
-import { button, checkbox, field, h, offer } from "./dom.js"
+import { connect, reconnectWhenLost, visitorName } from "./connection.js"
+import { button, h, messageOf, offer } from "./dom.js"
 import { Explorer, PhaseTool } from "./explorer.js"
-import { Address, REST_MS } from "./links.js"
-import { AtlasMap } from "./map.js"
+import { Address } from "./links.js"
+import { MapTab } from "./map_tab.js"
 import { NewMap } from "./new_map.js"
-import { pixelAt } from "./painting.js"
-import { Paths } from "./paths.js"
-import { bytesOf } from "./plots.js"
 
-const [BUSY_MS, IDLE_MS, SILENT_MS] = [200, 1500, 6000]
+/** @import { PanelModel } from "./connection.js" */
+/** @import { Ask, Link } from "./types.js" */
+/** @typedef {{element: HTMLElement, open: () => unknown}} Tab */
 
-// Gives ask(name, args), which promises Python's answer.
-function connect(model) {
-  const waiting = new Map()
-  const page = Math.random() // a notebook may show one component twice
-  let count = 0
-  model.on("msg:custom", ({ id, result, error }) => {
-    waiting.get(id)?.[error ? "reject" : "resolve"](error ? new Error(error) : result)
-    waiting.delete(id)
-  })
-  return (name, args = {}) =>
-    new Promise((resolve, reject) => {
-      const id = `${page} ${++count}`
-      waiting.set(id, { resolve, reject })
-      model.send_msg({ id, name, arguments: args })
-    })
-}
-
-class MapTab {
-  constructor(ask, opened, explorer, page) {
-    const { opening } = opened // Python keeps a record of what it has sent under this number
-    const fetchPart = async (layer, { level, place }, exact) => {
-      const part = await ask("tile", { layer: layer.name, level, place, exact, opening })
-      return part && bytesOf(part)
-    }
-    Object.assign(this, { ask, explorer, page, opening })
-    this.map = new AtlasMap(opened.manifest, { fetchPart, curves: () => ask("curves") })
-    this.map.onPoint = (shares) => this.follow(shares)
-    this.paths = new Paths(ask, "Click the map to follow a point.")
-    this.paths.tools.append(button("Open in the explorer", () => page.show("Model explorer")))
-    this.samples = offer(h("select"), opened.samples, 4)
-    const [always, alwaysLabel] = checkbox("Refine on every zoom", () => this.moved())
-    this.always = always
-    this.stop = button("Stop", () => ask("stop"), { disabled: true })
-    this.bar = h("progress", { max: 1, hidden: true })
-    this.status = h(
-      "div",
-      { className: "status", role: "status" },
-      !opened.samples.length && "Read-only: computing is off.",
-    )
-    const refine = button("Refine here", () => this.refine(), { className: "primary" })
-    const computing = [
-      field("Samples a pixel", this.samples),
-      h("div", { className: "pair" }, refine, this.stop),
-      alwaysLabel,
-      this.bar,
-    ]
-    this.map.controls.element.append(
-      button("Save PNG", () => this.save()),
-      ...(opened.samples.length ? computing : []),
-      this.status,
-    )
-    this.element = h(
-      "div",
-      { className: "map-tab with-paths" },
-      this.map.controls.element,
-      this.map.element,
-      this.paths.element,
-    )
-  }
-
-  open() {}
-
-  moved() {
-    clearTimeout(this.timer)
-    if (this.always.checked && `${this.map.view}` !== this.refined)
-      this.timer = setTimeout(() => this.refine(), REST_MS)
-  }
-
-  async follow(shares) {
-    const where = `${this.map.placeText(shares)}. `
-    const choice = { climate: null, values: await this.ask("point", { values: this.map.values }) }
-    const level = pixelAt(this.map.drawn, shares)?.tile.level
-    if (level !== undefined) choice.level = level
-    this.explorer.take(choice)
-    this.paths.show(choice, where)
-  }
-
-  async refine() {
-    this.refined = `${this.map.view}`
-    try {
-      await this.ask("refine", { window: this.map.view, samples: Number(this.samples.value) })
-      this.page.lookSoon()
-    } catch (error) {
-      this.status.textContent = error.message
-    }
-  }
-
-  async save() {
-    const { view, layer, controls } = this.map
-    const limits = controls.typedRange ?? (controls.rangeMode.value === "fit" ? "fit" : null)
-    this.map.say("Drawing the figure…")
-    try {
-      const png = await this.ask("png", {
-        window: view,
-        layer: layer.name,
-        colours: controls.colours.value,
-        limits,
-        curves: controls.curves.checked,
-      })
-      h("a", {
-        download: "map.png",
-        href: URL.createObjectURL(new Blob([bytesOf(png)], { type: "image/png" })),
-      }).click()
-      this.map.say("")
-    } catch (error) {
-      this.map.say(error.message)
-    }
-  }
-
-  // Gives whether more is about to land.
-  adopt({ status, changed, manifest }) {
-    if (manifest) this.map.adopt(manifest)
-    this.map.cache.outdate(changed.map(([level, place]) => ({ level, place })))
-    if (changed.length) this.map.surface.refresh()
-    if (status) this.status.textContent = status.words
-    this.stop.disabled = this.bar.hidden = !status?.isBusy
-    this.bar.value = status?.share ?? 0
-    return status?.isBusy || changed.length
-  }
-}
+// These are the pauses between looks at the store, while it is changing and while it is not.
+const BUSY_MS = 200
+const IDLE_MS = 1500
+const LONGEST_PAUSE_MS = 5000
+const SILENT_MS = 6000 // The visitor is told of an answer that takes longer than this.
+const SERVER_SILENT = "The server does not answer. This page will go on when it does."
+const NOTEBOOK_SILENT =
+  "Python does not answer. It may be busy with another cell; if it has restarted, run this one again."
 
 class Cartographer {
-  constructor(ask, ownsAddress) {
+  /**
+   * @param {Ask} ask
+   * @param {boolean} isServed Whether the page has the window to itself, and is not in a notebook.
+   */
+  constructor(ask, isServed) {
     this.ask = ask
+    this.visitor = visitorName()
+    this.key = "" // It names the map that is open. The store that is served has "".
+    /** @type {MapTab | null} */
+    this.mapTab = null
+    /** @type {Map<string, Tab>} */
+    this.tabs = new Map()
+    this.lookTimer = 0
+    this.isHurried = false
+    this.isGone = false
+    this.silence = isServed ? SERVER_SILENT : NOTEBOOK_SILENT
+
     this.title = h("h1")
-    this.chooser = h("select", {
-      ariaLabel: "Map",
-      hidden: true,
-      onchange: () => this.open({ map: this.chooser.value }),
-    })
+    this.chooser = h("select", { ariaLabel: "Map", hidden: true })
+    this.chooser.onchange = () => this.open({ map: this.chooser.value })
     this.nav = h("nav", { role: "tablist" })
+    this.nav.onkeydown = (event) => this.moveAmongTabs(event)
     this.banner = h("div", { className: "banner", role: "alert", hidden: true })
     this.body = h("main")
-    this.element = h(
-      "div",
-      { className: "page" },
-      h(
-        "div",
-        { className: "screen" },
-        h("header", {}, this.title, this.chooser, this.nav),
-        this.banner,
-        this.body,
-      ),
-    )
-    this.silence = ownsAddress
-      ? "The server does not answer. If it has stopped, start it and load this page again."
-      : "Python does not answer. It may be busy with another cell; if it has restarted, run this one again."
-    const onBack = (link) =>
-      (link.map ?? "") === this.key ? this.mapTab.map.open(link) : this.open(link)
-    this.address = ownsAddress ? new Address("?", onBack) : null
+    const header = h("header", {}, this.title, this.chooser, this.nav)
+    const screen = h("div", { className: "screen" }, header, this.banner, this.body)
+    this.element = h("div", { className: "page" }, screen)
+
+    this.address = isServed ? new Address("?", (link) => this.goBackTo(link)) : null
+    if (isServed) reconnectWhenLost(() => this.warn(SERVER_SILENT))
     this.watched(this.open(this.address?.read() ?? {})).then(() => this.look())
   }
 
-  // Tells the visitor if an answer is overdue or has failed.
-  async watched(promise) {
-    const tell = (words) => Object.assign(this.banner, { textContent: words, hidden: !words })
-    const timer = setTimeout(() => tell(this.silence), SILENT_MS)
-    const answer = await promise.then(
-      (result) => tell("") && result,
-      (error) => tell(error.message) && null,
-    )
-    clearTimeout(timer)
-    return answer
+  /** @param {Link} link */
+  goBackTo(link) {
+    if ((link.map ?? "") === this.key) this.mapTab?.map.open(link)
+    else this.open(link)
   }
 
+  /**
+   * Show a warning above the page, or for "" none.
+   * @param {string} words
+   */
+  warn(words) {
+    this.banner.textContent = words
+    this.banner.hidden = !words
+  }
+
+  /**
+   * Return an answer, or null if it has failed. The visitor is told of that, and of a long wait.
+   * @template Answer
+   * @param {Promise<Answer>} promise
+   */
+  async watched(promise) {
+    const timer = setTimeout(() => this.warn(this.silence), SILENT_MS)
+    try {
+      const answer = await promise
+      this.warn("")
+      return answer
+    } catch (error) {
+      this.warn(messageOf(error))
+      return null
+    } finally {
+      clearTimeout(timer)
+    }
+  }
+
+  /** @returns {Tab} */
+  aboutTab() {
+    const element = h("div", { className: "about" })
+    const open = async () => {
+      element.innerHTML = (await this.watched(this.ask("about"))) ?? "" // Python has escaped it.
+    }
+    return { element, open }
+  }
+
+  /** @param {string} key */
+  async openNewMap(key) {
+    await this.open({ map: key })
+    this.lookSoon()
+  }
+
+  /** @param {Link} link */
   async open(link) {
     const { ask } = this
-    const opened = await ask("open", { key: link.map ?? "" })
+    const opened = await ask("open", { key: link.map ?? "", visitor: this.visitor })
     const explorer = new Explorer(ask)
+    const mapTab = opened.manifest ? new MapTab(ask, opened, explorer, this) : null
     this.key = opened.key
     this.title.textContent = opened.title
-    this.mapTab = opened.manifest && new MapTab(ask, opened, explorer, this)
-    const about = h("div", { className: "about" })
-    const describe = async () => (about.innerHTML = await this.watched(ask("about"))) // escaped by Python
-    const tabs = {
-      Map: this.mapTab,
-      "Model explorer": explorer,
-      Phase: opened.hasPhase && new PhaseTool(ask, explorer),
-      "New map":
-        opened.samples?.length &&
-        new NewMap(ask, explorer, opened.samples, (map) =>
-          this.open({ map }).then(() => this.lookSoon()),
-        ),
-      About: this.mapTab && { element: about, open: describe },
+    this.mapTab = mapTab
+
+    this.tabs = new Map()
+    if (mapTab) this.tabs.set("Map", mapTab)
+    this.tabs.set("Model explorer", explorer)
+    if (opened.hasPhase) this.tabs.set("Phase", new PhaseTool(ask, explorer))
+    if (opened.samples?.length) {
+      const form = new NewMap(ask, explorer, opened.samples, (key) => this.openNewMap(key))
+      this.tabs.set("New map", form)
     }
-    this.tabs = Object.entries(tabs).filter(([, tab]) => tab)
-    this.nav.replaceChildren(
-      ...this.tabs.map(([name]) => button(name, () => this.show(name), { role: "tab" })),
-    )
-    this.body.replaceChildren(...this.tabs.map(([, tab]) => tab.element))
-    this.show(this.tabs[0][0])
-    if (!this.mapTab) return
-    offer(this.chooser, opened.maps, opened.key).hidden = opened.maps.length < 2
-    const { map } = this.mapTab
-    map.onChange = () => {
-      this.address?.write({ map: this.key, ...map.link })
-      this.mapTab.moved()
+    if (mapTab) this.tabs.set("About", this.aboutTab())
+    const names = [...this.tabs.keys()]
+    const buttons = names.map((name) => button(name, () => this.show(name), { role: "tab" }))
+    this.nav.replaceChildren(...buttons)
+    this.body.replaceChildren(...[...this.tabs.values()].map((tab) => tab.element))
+    this.show(names[0])
+    if (!mapTab) return
+
+    offer(this.chooser, opened.maps, opened.key)
+    this.chooser.hidden = opened.maps.length < 2
+    mapTab.map.onChange = () => {
+      this.address?.write({ map: this.key, ...mapTab.map.link })
+      mapTab.moved()
     }
-    map.open(link)
+    mapTab.map.open(link)
   }
 
+  /**
+   * Show a tab. Of the tabs' buttons, only its own is a stop of the Tab key.
+   * @param {string} chosen
+   */
   show(chosen) {
-    this.tabs.forEach(([name, tab], i) => {
-      this.nav.children[i].ariaSelected = name === chosen
-      tab.element.hidden = name !== chosen
-      if (name === chosen) tab.open()
-    })
+    for (const each of this.nav.querySelectorAll("button")) {
+      const isChosen = each.textContent === chosen
+      each.ariaSelected = `${isChosen}`
+      each.tabIndex = isChosen ? 0 : -1
+    }
+    for (const [name, tab] of this.tabs) tab.element.hidden = name !== chosen
+    this.tabs.get(chosen)?.open()
+  }
+
+  /** @param {KeyboardEvent} event */
+  moveAmongTabs(event) {
+    if (event.key !== "ArrowLeft" && event.key !== "ArrowRight") return
+    const buttons = [...this.nav.querySelectorAll("button")]
+    const present = buttons.findIndex((each) => each === event.target)
+    const step = event.key === "ArrowRight" ? 1 : -1
+    const next = buttons[(present + step + buttons.length) % buttons.length]
+    next.focus()
+    next.click()
   }
 
   lookSoon() {
     this.isHurried = true
-    if (this.timer) {
-      clearTimeout(this.timer)
+    // With no timer, a look is under way, and the next will follow it soon.
+    if (this.lookTimer) {
+      clearTimeout(this.lookTimer)
       this.look()
     }
   }
 
-  // Watching takes a small share of the time, however slow the store is.
+  /** Ask what has changed, again and again. This takes little of the time, even on a slow store. */
   async look() {
-    const [tab, began] = [this.mapTab, performance.now()]
-    this.timer = this.isHurried = null
+    const tab = this.mapTab
+    const began = performance.now()
+    this.lookTimer = 0
+    this.isHurried = false
     if (this.isGone) return
     const view = { window: tab?.map.view ?? null, opening: tab?.opening ?? null }
-    const found = document.hidden ? null : await this.watched(this.ask("look", view))
-    const isBusy = (found && tab && tab === this.mapTab && tab.adopt(found)) || this.isHurried
-    const pause = Math.max(
-      isBusy ? BUSY_MS : IDLE_MS,
-      Math.min(2 * (performance.now() - began), 5000),
-    )
-    this.timer = setTimeout(() => this.look(), pause)
+    const news = document.hidden ? null : await this.watched(this.ask("look", view))
+    const isChanging = news && tab && tab === this.mapTab && tab.adopt(news)
+    const usualPause = isChanging || this.isHurried ? BUSY_MS : IDLE_MS
+    const slowPause = Math.min(2 * (performance.now() - began), LONGEST_PAUSE_MS)
+    this.lookTimer = setTimeout(() => this.look(), Math.max(usualPause, slowPause))
   }
 }
 
+/**
+ * Keep JupyterLab from taking the keys that are typed in the page for its own commands.
+ * @param {FocusEvent} event
+ */
+function suppressShortcuts(event) {
+  for (const outer of event.composedPath()) {
+    if (outer instanceof Element && outer.shadowRoot) {
+      outer.setAttribute("data-lm-suppress-shortcuts", "true")
+    }
+  }
+}
+
+/** @param {{model: PanelModel, el: HTMLElement}} component */
 export function render({ model, el }) {
   const page = new Cartographer(connect(model), model.owns_address)
   model.on("remove", () => (page.isGone = true))
   el.style.height = "100%"
   el.append(page.element)
-  // JupyterLab would take keys that are typed here for its own commands.
-  page.element.addEventListener("focusin", (event) => {
-    for (const outer of event.composedPath())
-      if (outer.shadowRoot) outer.setAttribute("data-lm-suppress-shortcuts", "true")
-  })
+  page.element.addEventListener("focusin", suppressShortcuts)
 }

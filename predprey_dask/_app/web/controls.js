@@ -1,155 +1,176 @@
-// The controls beside a map, and the legend under it.
+// @ts-check
+// The controls beside a map, which hold how it is shown.
 
-import { Axis, ruler } from "./axes.js"
-import { checkbox, field, h, numberInput, numberText, offer, swatch } from "./dom.js"
+import { checkbox, field, h, numberInput, numberText, offer, offerInGroups } from "./dom.js"
 import { numbersIn } from "./links.js"
-import { FAILED, UNDEFINED } from "./tiles.js"
+import { roundedText } from "./values.js"
+import { typedPlace } from "./views.js"
 
-const HATCH = "repeating-linear-gradient(135deg, #f7f7f7 0 4px, #bbb 4px 5px)"
+/** @import { AtlasMap } from "./map.js" */
+/** @import { Layer, Link, Manifest } from "./types.js" */
+
 const RANGES = [
-  ["whole", "the whole atlas's"],
-  ["fit", "fit the view"],
-  ["typed", "as typed"],
+  ["whole", "Whole map"],
+  ["fit", "Fit the view"],
+  ["typed", "As typed"],
 ]
 
 export class MapControls {
+  /** @param {AtlasMap} map */
   constructor(map) {
-    Object.assign(this, { map, seen: new Set() })
+    this.map = map
     const restyle = () => map.restyle()
     this.variable = h("select", { onchange: () => this.chooseLayer() })
     this.colours = h("select", { onchange: restyle })
     this.rangeMode = offer(h("select", { onchange: restyle }), RANGES)
-    const typed = () => {
-      this.rangeMode.value = "typed"
-      map.restyle()
-    }
-    this.ends = [numberInput({ onchange: typed }), numberInput({ onchange: typed })]
-    this.depth = h("input", {
-      type: "range",
-      min: 0,
-      value: 0,
-      oninput: () => map.goTo(map.manifest.frames[this.depth.value]),
-    })
+    this.ends = [0, 1].map(() => numberInput({ onchange: () => this.useTypedRange() }))
     this.place = h("input", { type: "text", onchange: () => this.goToTyped() })
+    this.depth = h("input", { type: "range", min: 0, value: 0, oninput: () => this.goToDepth() })
+    const [log, logLabel] = checkbox("Logarithmic scale", () => this.chooseScale())
+    const [extinction, extinctionLabel] = checkbox("Mark extinctions", restyle)
     const [outlines, outlinesLabel] = checkbox("Outline the levels", restyle)
     const [curves, curvesLabel] = checkbox("Bifurcation curves", () => map.showCurves())
-    Object.assign(this, { outlines, curves, curvesLabel })
+    this.log = log
+    this.extinction = extinction
+    this.outlines = outlines
+    this.curves = curves
+    curvesLabel.hidden = !map.source.curves
+
+    const ends = [field("From", this.ends[0]), field("To", this.ends[1])]
+    this.extinctionLabel = extinctionLabel
     this.coloursField = field("Colours", this.colours)
     this.depthField = field("Dive depth", this.depth)
-    const pair = h(
-      "div",
-      { className: "pair" },
-      field("From", this.ends[0]),
-      field("To", this.ends[1]),
-    )
-    this.rangeFields = [field("Range", this.rangeMode), pair]
+    this.scaleFields = [
+      field("Range", this.rangeMode),
+      h("div", { className: "pair" }, ends),
+      logLabel,
+    ]
     this.element = h(
       "div",
       { className: "controls" },
-      field("Variable", this.variable),
+      Object.assign(field("Variable", this.variable), { className: "field wide" }),
       this.coloursField,
-      this.rangeFields,
+      this.scaleFields,
       field("Go to", this.place),
       this.depthField,
+      extinctionLabel,
       outlinesLabel,
       curvesLabel,
     )
-    this.legend = h("div", { className: "legend" })
   }
 
+  /** @param {Manifest} manifest */
   fill({ layers, palettes, frames, axes }) {
-    offer(
-      this.variable,
-      layers.map(({ name, words }) => [name, words]),
-      this.variable.value,
-    )
+    offerInGroups(this.variable, layers, this.variable.value)
     offer(this.colours, Object.keys(palettes), this.colours.value || layers[0].colours)
-    this.depth.max = frames.length - 1
+    this.depth.max = `${frames.length - 1}`
     this.depthField.hidden = frames.length < 2
     this.place.placeholder = axes
       .map(({ name, low, high }) => `${name}=${numberText(low, 3)}:${numberText(high, 3)}`)
       .join(" ")
   }
 
+  /** @returns {Layer} */
+  get layer() {
+    const { layers } = this.map.manifest
+    return layers.find(({ name }) => name === this.variable.value) ?? layers[0]
+  }
+
+  get isLog() {
+    return this.log.checked && Boolean(this.layer.logRange)
+  }
+
+  /** The ends of the scale, if they are typed and will do. */
+  get typedRange() {
+    const [low, high] = this.ends.map((input) => input.valueAsNumber)
+    const willDo = low < high && (low > 0 || !this.isLog)
+    return this.rangeMode.value === "typed" && willDo ? [low, high] : null
+  }
+
+  get isFitted() {
+    return this.rangeMode.value === "fit"
+  }
+
+  /** @returns {Link} */
+  get link() {
+    return {
+      variable: this.layer.name,
+      colours: this.colours.value,
+      scale: this.isLog ? "log" : "",
+      range: this.isFitted ? "fit" : (this.typedRange?.join(":") ?? ""),
+      extinctions: this.extinction.checked ? "" : "off",
+      curves: this.curves.checked ? "on" : "",
+    }
+  }
+
+  /**
+   * Set the controls from an address. What it lacks or has wrong takes its usual value.
+   * @param {Link} link
+   */
+  open(link) {
+    const { manifest, source } = this.map
+    const layer = manifest.layers.find(({ name }) => name === link.variable) ?? manifest.layers[0]
+    const hasColours = Object.hasOwn(manifest.palettes, link.colours)
+    const range = numbersIn(link.range, ":", 2)
+    this.variable.value = layer.name
+    this.colours.value = hasColours ? link.colours : layer.colours
+    this.log.checked = link.scale === "log"
+    this.extinction.checked = link.extinctions !== "off"
+    this.curves.checked = link.curves === "on" && Boolean(source.curves)
+    this.rangeMode.value = link.range === "fit" ? "fit" : "whole"
+    if (range) {
+      this.rangeMode.value = "typed"
+      this.ends.forEach((input, i) => (input.value = `${range[i]}`))
+    }
+  }
+
+  /**
+   * Show the controls that apply to the layer, and the ends of its scale.
+   * @param {number[]} range
+   * @param {boolean} isLine Whether the layer is drawn as a scan's line or dots.
+   */
+  update(range, isLine) {
+    const { layer } = this
+    this.variable.title = layer.words
+    this.coloursField.hidden = isLine || Boolean(layer.entries)
+    for (const each of this.scaleFields) each.hidden = Boolean(layer.entries)
+    this.extinctionLabel.hidden = !layer.marksExtinction
+    // Ends that are being typed must stay as they are.
+    if (this.rangeMode.value === "typed" || this.ends.some((end) => end.matches(":focus"))) return
+    this.ends.forEach((input, i) => (input.value = roundedText(range[i], range)))
+  }
+
   chooseLayer() {
-    const before = this.map.layer
-    const after = this.map.manifest.layers.find(({ name }) => name === this.variable.value)
-    if (this.colours.value === before.colours) this.colours.value = after.colours
+    if (this.colours.value === this.map.layer.colours) this.colours.value = this.layer.colours
     if (this.rangeMode.value === "typed") this.rangeMode.value = "whole"
     this.map.restyle()
   }
 
-  get typedRange() {
-    const ends = this.ends.map((input) => input.valueAsNumber)
-    return this.rangeMode.value === "typed" && ends[0] < ends[1] ? ends : null
+  chooseScale() {
+    if (this.rangeMode.value === "typed" && !this.typedRange) this.rangeMode.value = "whole"
+    this.map.restyle()
   }
 
-  // T1=0:4 gives a range, and T1=3 a centre. A whole point is also clicked.
+  useTypedRange() {
+    this.rangeMode.value = "typed"
+    const rule = this.isLog ? "above 0 and below To" : "below To"
+    this.map.say(this.typedRange ? "" : `From must be ${rule}.`)
+    this.map.restyle()
+  }
+
+  goToDepth() {
+    this.map.goTo(this.map.manifest.frames[this.depth.valueAsNumber])
+  }
+
   goToTyped() {
-    const { map } = this
-    const [view, point] = [[...map.view], []]
-    for (const word of this.place.value
-      .replace(/\s*([=:])\s*/g, "$1")
-      .split(/[\s,;]+/)
-      .filter(Boolean)) {
-      const [name, text] = word.split("=")
-      const i = map.axes.findIndex((axis) => axis.name === name)
-      const shares =
-        i < 0
-          ? null
-          : (numbersIn(text, ":", 2) ?? numbersIn(text, ":", 1))?.map((x) => map.axes[i].share(x))
-      const [start, stop = start] = shares ?? []
-      if (!(start <= stop && stop >= 0 && start <= 1))
-        return map.say(`${word} is no place on this map. Write it like ${this.place.placeholder}`)
-      const half = (view[i][1] - view[i][0]) / 2
-      view[i] = start < stop ? shares : [start - half, start + half]
-      if (start === stop) point[i] = start
+    const { map, place } = this
+    const typed = typedPlace(place.value, map.axes, map.view)
+    if ("wrongWord" in typed) {
+      map.say(`${typed.wrongWord} is no place on this map. Write it like ${place.placeholder}`)
+      return
     }
     map.say("")
-    map.goTo(view)
-    if (point.filter(Number.isFinite).length === view.length) map.choose(point)
-  }
-
-  // A mark is listed from when it is first seen. The legend is rebuilt only when it would differ.
-  describe({ layer, palette, range, marks }, isScan, curves, drawn) {
-    for (const code of drawn.flatMap(([, sketch]) => sketch.marks))
-      this.seen.add(`${code} ${layer.name}`)
-    const has = (code) => this.seen.has(`${code} ${layer.name}`)
-    const look = JSON.stringify([layer, palette[128], range, curves?.length, this.seen.size])
-    if (look === this.look) return
-    this.look = look
-    const hasBar = !isScan && !layer.entries
-    this.coloursField.hidden = !hasBar
-    for (const each of this.rangeFields) each.hidden = Boolean(layer.entries)
-    if (this.rangeMode.value !== "typed")
-      this.ends.forEach((input, i) => (input.value = numberText(range[i], 6)))
-    const lines = new Map(
-      (curves ?? []).map(({ words, colour, dashed }) => [
-        words,
-        dashed ? `repeating-linear-gradient(90deg, ${colour} 0 4px, #fff 4px 7px)` : colour,
-      ]),
-    )
-    const keys = [
-      ...(layer.entries ?? []).map(([words, colour]) => swatch(colour, words)),
-      hasBar && layer.survival && swatch("white", layer.survival),
-      has(UNDEFINED) && swatch(marks.undefined, layer.undefined),
-      has(FAILED) && swatch(marks.failed, "failed"),
-      swatch(HATCH, "not computed"),
-      ...[...lines].map(([words, background]) =>
-        Object.assign(swatch(background, words), { className: "key line" }),
-      ),
-    ]
-    this.legend.replaceChildren(
-      ...[hasBar && this.bar(layer, palette, range), ...keys].filter(Boolean),
-    )
-  }
-
-  bar(layer, palette, [low, high]) {
-    const strip = h("div", { className: "strip" })
-    strip.style.background = `linear-gradient(90deg, ${palette.filter((_, i) => i % 15 === 0)})`
-    for (const [place, words] of ruler(new Axis({ low, high }), [0, 1], 4).ticks) {
-      strip.appendChild(h("span", {}, words)).style.left = `${100 * place}%`
-    }
-    return h("div", { className: "bar" }, h("span", {}, layer.words), strip)
+    map.goTo(typed.view)
+    if (typed.point) map.choose(typed.point)
   }
 }

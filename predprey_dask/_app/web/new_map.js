@@ -1,23 +1,100 @@
-// The form that starts a new map, and tells its cost first.
+// @ts-check
+// The form that starts a new map, and tells its cost first. See new_map.py.
 
-import { button, checkbox, field, h, numberInput, numberText, offer, option } from "./dom.js"
+import {
+  button,
+  checkbox,
+  field,
+  h,
+  messageOf,
+  numberInput,
+  numberText,
+  offer,
+  offerInGroups,
+  option,
+} from "./dom.js"
 import { latestOnly } from "./paths.js"
 
+/** @import { Ask } from "./types.js" */
+/**
+ * @typedef {{name: string, label: string, range: number[], log: boolean}} Parameter
+ * @typedef {{choice: {values: Record<string, number>}}} HasChoice
+ */
+
+const USUAL_SAMPLES = 4
+
+/** The choice of one axis: its parameter, its range and its scale. */
+class AxisRow {
+  /**
+   * @param {string} words
+   * @param {() => void} onchange
+   */
+  constructor(words, onchange) {
+    /** @type {Parameter[]} */
+    this.parameters = []
+    const [log, logLabel] = checkbox("Logarithmic", onchange)
+    this.log = log
+    this.ends = [numberInput({ onchange }), numberInput({ onchange })]
+    this.name = h("select")
+    this.name.onchange = () => {
+      this.suggestRange()
+      onchange()
+    }
+    const ends = [field("From", this.ends[0]), field("To", this.ends[1])]
+    this.element = h("div", { className: "axis-row" }, field(words, this.name), ends, logLabel)
+  }
+
+  /**
+   * @param {Parameter[]} parameters
+   * @param {string} chosen
+   * @param {boolean} isOptional
+   */
+  fill(parameters, chosen, isOptional) {
+    this.parameters = parameters
+    const names = parameters.map(({ name, label }) => [name, label])
+    offer(this.name, isOptional ? [["", "None: a scan"], ...names] : names, chosen)
+    this.suggestRange()
+  }
+
+  suggestRange() {
+    const parameter = this.parameters.find(({ name }) => name === this.name.value)
+    this.ends.forEach((input, i) => {
+      input.value = `${parameter?.range[i] ?? ""}`
+      input.disabled = !parameter
+    })
+    this.log.checked = Boolean(parameter?.log)
+  }
+
+  get axis() {
+    return {
+      name: this.name.value,
+      range: this.ends.map((input) => (input.value ? input.valueAsNumber : null)),
+      scale: this.log.checked ? "log" : "linear",
+    }
+  }
+}
+
 export class NewMap {
+  /**
+   * @param {Ask} ask
+   * @param {HasChoice} explorer
+   * @param {number[]} samples The numbers of samples that may be chosen.
+   * @param {(key: string) => void} onStarted
+   */
   constructor(ask, explorer, samples, onStarted) {
-    Object.assign(this, { ask, explorer, onStarted, run: latestOnly() })
-    this.source = h(
-      "select",
-      { onchange: () => this.fill(null) },
-      option(["", "The explorer's model and values"]),
-    )
+    this.ask = ask
+    this.explorer = explorer
+    this.onStarted = onStarted
+    this.run = latestOnly()
+    const tellCost = () => this.tellCost()
+    const ownModel = option(["", "The explorer's model and values"])
+    this.source = h("select", { onchange: () => this.fill(null) }, ownModel)
     this.climate = h("select", { onchange: () => this.fill(this.climate.value) })
-    this.output = h("select", { onchange: () => this.tellCost() })
-    this.samples = offer(h("select", { onchange: () => this.tellCost() }), samples, 4)
-    this.rows = ["Horizontal axis", "Vertical axis"].map((words) => this.axisRow(words))
+    this.output = h("select", { onchange: tellCost })
+    this.samples = offer(h("select", { onchange: tellCost }), samples, USUAL_SAMPLES)
+    this.rows = ["Horizontal axis", "Vertical axis"].map((words) => new AxisRow(words, tellCost))
     this.changed = h("p", { className: "changed" })
     this.message = h("p", { className: "form-message", role: "status" })
-    const start = button("Start", () => this.start(), { className: "primary" })
     this.element = h(
       "div",
       { className: "form" },
@@ -26,44 +103,20 @@ export class NewMap {
       field("Climate", this.climate),
       this.rows.map((row) => row.element),
       field("Output", this.output),
-      field("Samples in each pixel", this.samples),
+      field("Samples per pixel", this.samples),
       this.message,
-      start,
+      button("Start", () => this.start(), { className: "primary" }),
     )
-  }
-
-  axisRow(words) {
-    const onchange = () => this.tellCost()
-    const [log, logLabel] = checkbox("log scale", onchange)
-    const row = { log, ends: [numberInput({ onchange }), numberInput({ onchange })] }
-    row.name = h("select", { onchange: () => this.suggest(row) ?? this.tellCost() })
-    row.element = h(
-      "div",
-      { className: "axis-row" },
-      field(words, row.name),
-      field("From", row.ends[0]),
-      field("To", row.ends[1]),
-      logLabel,
-    )
-    return row
-  }
-
-  suggest(row) {
-    const parameter = this.form.parameters.find(({ name }) => name === row.name.value)
-    row.ends.forEach((input, i) =>
-      Object.assign(input, { value: parameter?.range[i] ?? "", disabled: !parameter }),
-    )
-    row.log.checked = Boolean(parameter?.log)
   }
 
   async open() {
-    this.groups ??= await this.ask("sources")
-    if (this.source.options.length === 1)
-      this.source.append(
-        ...this.groups.map(({ words, options }) =>
-          h("optgroup", { label: words }, options.map(option)),
-        ),
-      )
+    /** @type {{words: string, options: string[][]}[]} */
+    const groups = await this.ask("sources")
+    if (this.source.options.length === 1) {
+      for (const { words, options } of groups) {
+        this.source.append(h("optgroup", { label: words }, options.map(option)))
+      }
+    }
     this.fill(null)
   }
 
@@ -71,47 +124,46 @@ export class NewMap {
     return { source: this.source.value, choice: this.explorer.choice }
   }
 
+  /** @param {string | null} climate */
   async fill(climate) {
     try {
-      const form = (this.form = await this.ask("form", { ...this.base, climate }))
-      const names = form.parameters.map(({ name, label }) => [name, label])
+      const form = await this.ask("form", { ...this.base, climate })
       offer(this.climate, form.climates, form.climate)
-      offer(this.output, form.outputs, form.outputs[0])
-      this.rows.forEach((row, i) => {
-        offer(row.name, i ? [["", "None: a scan"], ...names] : names, form.axes[i] ?? "")
-        this.suggest(row)
-      })
-      const values = Object.entries(this.source.value ? {} : this.explorer.choice.values)
-      this.changed.textContent = values.length
-        ? `With ${values.map(([name, x]) => `${name} = ${numberText(x)}`).join(", ")}, unless they are axes.`
-        : ""
+      offerInGroups(this.output, form.outputs, form.outputs[0].name)
+      this.rows.forEach((row, i) => row.fill(form.parameters, form.axes[i] ?? "", i > 0))
+      this.changed.textContent = this.source.value ? "" : this.changesText(form.parameters)
       this.tellCost()
     } catch (error) {
-      this.message.textContent = error.message
+      this.message.textContent = messageOf(error)
     }
   }
 
+  /**
+   * Return a sentence on the values that were changed in the explorer, or "" if none was.
+   * @param {Parameter[]} parameters
+   */
+  changesText(parameters) {
+    const { values } = this.explorer.choice
+    const changes = parameters
+      .filter(({ name }) => Object.hasOwn(values, name))
+      .map(({ name, label }) => `${label} = ${numberText(values[name])}`)
+    return changes.length ? `From the explorer, unless they are axes: ${changes.join("; ")}.` : ""
+  }
+
   get request() {
-    const axes = this.rows
-      .filter(({ name }) => name.value)
-      .map(({ name, ends, log }) => ({
-        name: name.value,
-        range: ends.map((input) => (input.value ? input.valueAsNumber : null)),
-        scale: log.checked ? "log" : "linear",
-      }))
     return {
       ...this.base,
       climate: this.climate.value,
       output: this.output.value,
       samples: Number(this.samples.value),
-      axes,
+      axes: this.rows.map((row) => row.axis).filter(({ name }) => name),
     }
   }
 
   tellCost() {
     this.message.textContent = "Timing a trial…"
-    this.run(async (isLatest) => {
-      const words = await this.ask("cost", this.request).catch((error) => error.message)
+    this.run(async (/** @type {() => boolean} */ isLatest) => {
+      const words = await this.ask("cost", this.request).catch(messageOf)
       if (isLatest()) this.message.textContent = words
     })
   }
@@ -120,7 +172,7 @@ export class NewMap {
     try {
       this.onStarted(await this.ask("start", this.request))
     } catch (error) {
-      this.message.textContent = `Cannot start. ${error.message}`
+      this.message.textContent = `Cannot start. ${messageOf(error)}`
     }
   }
 }
