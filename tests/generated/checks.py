@@ -181,7 +181,9 @@ def compare_trajectory(variant, expectation, findings):
     if run is None or not findings.is_open(index) or index in findings.set_aside:
         return
     times = [0, 1, 2, 7, 12] if variant.structure.kind == "map" else [0, 0.33, 1, 1.5, 2, 2.71, 3]
-    path = variant.scenario(index).simulate(times=times)
+    scenario = variant.scenario(index)
+    times = [when for when in times if when <= scenario.parameters["t_max"]]
+    path = scenario.simulate(times=times)
     nudged = [expectation.nudged(index, TOLERANCE, sign)[2] for sign in (1, -1)]
     for position, when in enumerate(times):
         for column, name in enumerate(run.model.species):

@@ -393,3 +393,17 @@ def test_a_long_step_that_blows_up_after_a_switch_is_rejected():
     values = {"burst": np.linspace(20, 200, 200), "t_max": 6}
     found, expected = (solved(model, ["final_C"], method=m, **values) for m in ("dop853", "rkf45"))
     assert_allclose(found["final_C"], expected["final_C"], rtol=1e-3)
+
+
+def test_a_switch_whose_sides_jump_at_a_pole():
+    """After the pole, the conditions hold for half a unit, for pi / 4, and for half a unit."""
+    rates = {"a": "1 / x > 2", "b": "tan(x - pi / 2) < -1", "c": "atan(1 / x) > atan(2)"}
+    model = {
+        "parameters": {"pole": 1.5, "t_max": 3},
+        "define": {"x": "s - pole"},
+        "equations": {"s": "1", **rates},
+        "initial": dict.fromkeys("sabc", 0),
+    }
+    found = pp.Scenario(model).evaluate(pole=np.linspace(1.2, 2, 41))
+    for name, right in zip(rates, (0.5, np.pi / 4, 0.5), strict=True):
+        np.testing.assert_allclose(found[f"final_{name}"], right, rtol=1e-6)

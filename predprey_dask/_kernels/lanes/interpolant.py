@@ -73,7 +73,7 @@ def end_rate(lane: Lane, variable: Variable) -> float:
 
 
 @scalar
-def _weighted_rates(variable: Variable, weights: Array, stages: int) -> float:
+def weighted_rates(variable: Variable, weights: Array, stages: int) -> float:
     """Return the weighted sum of a variable's rates at the first so many stages.
 
     `weights` is one line of the Runge-Kutta tableau. Times the step's length, the sum gives the
@@ -114,7 +114,7 @@ def fit(lane: Lane) -> None:
         weights = shifted(lane.stage_weights, stage * stages)
         for i in range(lane.variable_count):
             variable = variable_at(lane, i)
-            change = length * _weighted_rates(variable, weights, stage)
+            change = length * weighted_rates(variable, weights, stage)
             variable.stage_value = variable.value + change
         lane.stage_fraction = lane.nodes[stage]
         # This reads each `stage_value`, and fills in each variable's rate at this stage.
@@ -124,7 +124,7 @@ def fit(lane: Lane) -> None:
         fit_cubic(variable, length, end_rate(lane, variable))
         for term in range(CUBIC_TERMS, lane.degree + 1):
             weights = shifted(lane.dense_weights, (term - CUBIC_TERMS) * stages)
-            variable.curve[term] = length * _weighted_rates(variable, weights, stages)
+            variable.curve[term] = length * weighted_rates(variable, weights, stages)
 
 
 @scalar

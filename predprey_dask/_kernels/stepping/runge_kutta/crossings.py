@@ -11,13 +11,27 @@ import math
 
 from ...compiling.functions import smaller
 from ...compiling.jit import inlined, scalar
-from ...lanes.interpolant import end_rate, extremum_fraction, fit, fraction_at_level, interpolate
+from ...compiling.primitives import shifted
+from ...lanes.interpolant import (
+    end_rate,
+    extremum_fraction,
+    fit,
+    fraction_at_level,
+    interpolate,
+    weighted_rates,
+)
 from ...lanes.moments import MOMENT_TOLERANCE
 from .state import RungeKuttaLane, RungeKuttaVariable, variable_at
 
 NO_VARIABLE = -1  # in place of an index
 # The interpolant has a lower order than the step, so its error may be up to this many tolerances.
 _INTERPOLANT_ERROR = 1000
+# A distance has jumped only if its rates also miss this share of its change. Rounding misses less.
+_SHARE_OF_JUMP = 0.01
+# A step that holds a jump is halved until it is only so many moments long.
+_MOMENTS_OF_JUMP = 8
+# Sides that differ by this factor have not met, however fast they close in, as they do at a pole.
+_FAR_APART = 1000
 
 
 @inlined
@@ -42,6 +56,25 @@ def _is_near_miss(lane: RungeKuttaLane, switch: RungeKuttaVariable, least: float
     tolerance = lane.rtol * switch.size
     is_inside_step = min(switch.value, switch.end_value) - least > tolerance
     return is_inside_step and least - switch.crossing_level < _INTERPOLANT_ERROR * tolerance
+
+
+@scalar
+def _has_hidden_jump(lane: RungeKuttaLane, switch: RungeKuttaVariable) -> bool:
+    """Return whether a switch's distance has jumped in a step that can still be shortened.
+
+    That of `atan(y / x) > 1` jumps where x passes 0, though its rate is smooth. So the step's error
+    is small, but its exact end is not where its rates lead. A Rosenbrock step checks that itself.
+    """
+    if (
+        lane.fits_every_step
+        or lane.step_length < _MOMENTS_OF_JUMP * MOMENT_TOLERANCE * lane.step_end
+    ):
+        return False
+    weights = shifted(lane.stage_weights, lane.last_stage * lane.stage_count)
+    change = switch.end_value - switch.value
+    missed = abs(change - lane.step_length * weighted_rates(switch, weights, lane.last_stage))
+    tolerance = lane.rtol * (switch.size + abs(change))
+    return missed > max(_INTERPOLANT_ERROR * tolerance, _SHARE_OF_JUMP * abs(change))
 
 
 @scalar
@@ -73,13 +106,16 @@ def _crossing_in_step(lane: RungeKuttaLane, variable: RungeKuttaVariable) -> tup
     The time is infinite if the variable gives no reason to end the step.
 
     A variable crosses if it ends under its level, or if it has a trough under it within the step. A
-    switch whose trough only comes close ends the step there, with no crossing.
+    switch whose trough only comes close ends the step there, with no crossing. One that has jumped
+    halves the step, since the interpolant cannot tell when it did.
 
     A trough is looked for only if the variable starts under `near_level`, from where it could dip
     so far. `has_negative_rate_at_zero` is set for the notice that a density gets if it is then held
     at 0.
     """
     if variable.end_value < variable.crossing_level:
+        if variable.is_switch and _has_hidden_jump(lane, variable):
+            return lane.t + 0.5 * lane.step_length, False
         fit(lane)
         is_falling = end_rate(lane, variable) < 0
         variable.has_negative_rate_at_zero = variable.end_value < 0 and is_falling
@@ -122,6 +158,8 @@ def corrected_crossing(lane: RungeKuttaLane) -> float:
     The next step then finds the crossing near its start, where its interpolant is exact.
     """
     variable, end = variable_at(lane, lane.crossing_variable), lane.step_end
+    if variable.is_switch and variable.end_value > _FAR_APART * variable.size > 0:
+        return math.inf
     # Only a switch or a hazard is corrected, and Newton's method needs it to be falling.
     if not (variable.is_switch or variable.is_hazard) or not end_rate(lane, variable) < 0:
         return end

@@ -15,7 +15,7 @@ slope of that by time. Its `size` is that of the sides of its comparison.
 import math
 
 from ...compiling.functions import larger, smaller
-from ...compiling.jit import scalar
+from ...compiling.jit import inlined, scalar
 from ...lanes.moments import MOMENT_TOLERANCE
 from ..discontinuities.events import is_any_event_due
 from ..discontinuities.time_switches import (
@@ -44,6 +44,8 @@ _EQUALITY_TOLERANCE = 4.5e-16
 # After a crossing a distance may be slightly negative. Its next crossing is then looked for at
 # this multiple of that value, so that the same crossing is not found again.
 _JUST_BEYOND = 1.001
+# A crossing that was found to the tolerance is made good within this fraction of the time.
+_SOON = 0.01
 # Two switches are crossed together only within this fraction of the time. It matters where the
 # state grazes a switch, since a straight line then tells little of when the distance reaches 0.
 _FURTHEST_TOGETHER = 1e-6
@@ -79,12 +81,23 @@ def begin_moment(lane: RungeKuttaLane) -> None:
 def end_moment(lane: RungeKuttaLane) -> None:
     """Say at which value of each distance the stepper is to find the next crossing.
 
-    That is 0, or a little under the present value if the last crossing has left that negative.
+    That is 0, or a little under the present value if the last crossing has left that negative. Just
+    before a pole, as in `1 / (N - K) > 2`, it is left hugely negative. The lane then gets attention
+    once the distance has risen above 0, so that the next crossing is looked for at 0 again.
     """
     for i in range(lane.species_count, lane.variable_count):
         switch = variable_at(lane, i)
         if switch.is_switch:
             switch.crossing_level = smaller(_JUST_BEYOND * switch.value, 0.0)
+            is_far_short = switch.value + larger(_SOON * lane.t * switch.rates[0], 0.0) < 0
+            switch.rising_level = 0.0 if is_far_short else math.inf
+
+
+@inlined
+def restore_level_if_risen(switch: RungeKuttaVariable) -> None:
+    """Look for a switch's next crossing at 0 again, once its distance has risen above that."""
+    if switch.value > switch.rising_level:
+        switch.crossing_level, switch.rising_level = 0.0, math.inf
 
 
 @scalar

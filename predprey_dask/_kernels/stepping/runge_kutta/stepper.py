@@ -37,6 +37,7 @@ from .levels import (
     start_species,
 )
 from .state import RungeKuttaLane, variable_at
+from .state_switches import restore_level_if_risen
 from .vector_step import WHOLE_ATTEMPT, is_out_of_steps
 
 # Of the longest step. A species that starts very near 0 would otherwise make the first step tiny.
@@ -218,10 +219,12 @@ def _pass_levels(lane: RungeKuttaLane) -> bool:
             if is_at_crossing and i == lane.crossing_variable:
                 variable.value = 0.0
             continue
-        if is_at_crossing and variable.is_switch:
-            if i == lane.crossing_variable:
+        if variable.is_switch:
+            if is_at_crossing and i == lane.crossing_variable:
                 lane.crossed_switch = i
-        elif is_at_crossing and (
+            restore_level_if_risen(variable)
+            continue
+        if is_at_crossing and (
             i == lane.crossing_variable or variable.value < variable.crossing_level
         ):
             reach_level(lane, variable, lane.t)
