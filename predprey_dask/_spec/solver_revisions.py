@@ -7,14 +7,18 @@ In a fault's words, the subject is the earlier solver. `kinds` are the kinds of 
 outputs, such as "mean" for mean_N. A model `is_map` if it is in discrete time.
 """
 
-from .formulas.trees import Call, Tree, names_in, walk
+from collections.abc import Sequence
+
+from .formulas.trees import Call, Tree, names_in, operators_in, terms_behind, walk
 from .methods import TAU_LEAP
-from .model.dependence import can_leave_zero, has_switches
+from .model.dependence import JUMPING_OPERATORS, can_leave_zero, has_switches, names_that_follow
+from .model.structure import Model
 from .outputs.kinds import FAMILIES
 from .problem import Problem
 
 SOLVER_REVISION = 4
-_LONG_SUM = 16  # From so many terms on, a large model's sum is added up by a loop.
+_LONG_SUM = 16  # From so many terms on, a large model's weighted sum is added up by a loop.
+_SIGN_CHANGING = {"-", "neg", "sin", "cos", "log", "log10"}  # of what may be a positive density
 # The two climates whose knots vector code passes, each with the other.
 _OTHER_REPEATING_CLIMATE = {"alternating": "symmetric", "symmetric": "alternating"}
 
@@ -32,6 +36,8 @@ def faults_of_revision(revision: int, problem: Problem) -> list[str]:
     if revision <= 3:
         long_sums = "added up long sums in another order, and so could differ in the last digits"
         faults[long_sums] = _has_long_sum(problem)
+        poles = "could miss a switch whose formula passes through a pole"
+        faults[poles] = _may_have_pole_in_switch(problem)
     return [fault for fault, applies in faults.items() if applies]
 
 
@@ -95,18 +101,45 @@ def _mended_in_revision_3(problem: Problem) -> dict[str, bool]:
 
 
 def _has_long_sum(problem: Problem) -> bool:
-    """Return whether a formula that a run evaluates has a sum of _LONG_SUM terms or more."""
-    for tree in problem.model.formulas_in_use:
-        if any(_count_of_terms(node) >= _LONG_SUM for node in walk(tree)):
-            return True
-    return False
+    """Return whether a run adds up _LONG_SUM or more products with a number, as over a table."""
+    model = problem.model
+    weighted_terms = {name for name, tree in model.terms if _is_weighted(tree)}
+
+    def count_of_products(tree: Tree) -> int:
+        if isinstance(tree, Call) and tree.op == "+":
+            return sum(map(count_of_products, tree.args))
+        return int(_is_weighted(tree) or (isinstance(tree, str) and tree in weighted_terms))
+
+    nodes = (node for tree in model.formulas_in_use for node in walk(tree))
+    return any(count_of_products(node) >= _LONG_SUM for node in nodes)
 
 
-def _count_of_terms(tree: Tree) -> int:
-    """Return how many terms a tree adds up. It is 1 if the tree is no sum."""
-    if isinstance(tree, Call) and tree.op == "+":
-        return sum(map(_count_of_terms, tree.args))
-    return 1
+def _is_weighted(tree: Tree) -> bool:
+    factors = tree.args if isinstance(tree, Call) and tree.op == "*" else ()
+    return any(isinstance(factor, float) for factor in factors)
+
+
+def _may_have_pole_in_switch(problem: Problem) -> bool:
+    """Return whether a switch of differential equations reads tan, or a divisor that may pass 0."""
+    model = problem.model
+    if model.is_map or problem.is_stochastic:
+        return False
+    switches = [x for x in _calls_behind(model, model.evaluated_trees) if x.op in JUMPING_OPERATORS]
+    calls = _calls_behind(model, switches)
+    divisors = [call.args[1] for call in calls if call.op == "/"]
+    changing = names_that_follow(model, ["t", "climate", *model.drivers, *model.species_names])
+    divisors = [tree for tree in divisors if names_in(tree) & changing]
+    in_divisors = divisors + [tree for _, tree in terms_behind(model.terms, divisors)]
+    signed = {"climate", *model.drivers, *(each.name for each in model.species if each.signed)}
+    return any(call.op == "tan" for call in calls) or any(
+        names_in(tree) & signed or operators_in(tree) & _SIGN_CHANGING for tree in in_divisors
+    )
+
+
+def _calls_behind(model: Model, trees: Sequence[Tree]) -> list[Call]:
+    """Return every call in these trees, and in the terms that they read."""
+    trees = [*trees, *(tree for _, tree in terms_behind(model.terms, trees))]
+    return [node for tree in trees for node in walk(tree) if isinstance(node, Call)]
 
 
 def _is_forced_smoothly(problem: Problem) -> bool:
