@@ -8,6 +8,7 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from ._api.atlas import Atlas, open
+    from ._api.plotting import plot
     from ._api.scenario import Scenario
     from ._spec.built_in import models, presets
     from ._sweep.report import Report
@@ -24,6 +25,7 @@ __all__ = [
     "__version__",
     "models",
     "open",
+    "plot",
     "presets",
 ]
 
@@ -31,6 +33,7 @@ __all__ = [
 _HOMES = {
     "Atlas": "._api.atlas",
     "open": "._api.atlas",
+    "plot": "._api.plotting",
     "Scenario": "._api.scenario",
     "Report": "._sweep.report",
     "models": "._spec.built_in",

@@ -161,10 +161,11 @@ def has_many_failures(result: xr.Dataset) -> bool:
 
 def risk_line(result: xr.Dataset) -> str:
     """Return some sentences that give the risk at the last time, and what extinction means."""
-    return f"{_risk_sentences(result)} {result.attrs['extinction']}"
+    return f"{risk_sentences(result)} {result.attrs['extinction']}"
 
 
-def _risk_sentences(result: xr.Dataset) -> str:
+def risk_sentences(result: xr.Dataset) -> str:
+    """Return a sentence or two that give the risk at the last time."""
     last, unit = result.isel(t=-1), result["t"].attrs["units"]
     percent, low, high = (100 * float(last[name]) for name in ("extinct", "low", "high"))
     if math.isnan(percent):

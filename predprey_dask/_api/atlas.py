@@ -341,7 +341,7 @@ class Atlas:
         """
         return summarise(self._store, self._window(window, ranges))
 
-    @axes_before_options("curves", "range", "title", "figsize", "dpi", "ax")
+    @axes_before_options("curves", "range", "title", "figsize", "dpi", "ax", "log")
     def plot(
         self,
         window: Ranges = None,
@@ -352,8 +352,9 @@ class Atlas:
         cmap: str | None = None,
         curves: bool = False,
         range: tuple[float, float] | str | None = None,
+        log: bool = False,
         title: str | None = None,
-        figsize: tuple[float, float] | None = None,
+        figsize: tuple[float, float] | float | None = None,
         dpi: float | None = None,
         ax: Any = None,
         **ranges: Any,
@@ -376,10 +377,12 @@ class Atlas:
         range
             Of the colours, or of a scan's vertical axis; "fit" takes that of the window. By
             default the colours are those of the whole atlas.
+        log
+            Make the colours, or a scan's vertical axis, logarithmic. It marks values of 0 or less.
         title
-            In place of the model's name and climate.
+            In place of the model's name and climate. With "" there is none.
         figsize, dpi
-            The width and height in inches, and the dots to an inch.
+            The width and height in inches, or the width alone, and the dots to an inch (300).
         ax
             Draw into these matplotlib axes, and give their figure.
 
@@ -389,7 +392,7 @@ class Atlas:
         """
         from .._views.figures import PlotOptions, draw_store, store_figure
 
-        options = PlotOptions(variable, kind, cmap, range, curves, title, figsize, dpi)
+        options = PlotOptions(variable, kind, cmap, range, curves, title, figsize, dpi, log)
         all_ranges = named(window, ranges, RANGE_EXAMPLE)
         if ax is None:
             return store_figure(self._store, all_ranges, options)
@@ -530,9 +533,11 @@ class Atlas:
         >>> atlas.fractal(T1=(0, 8), pairs=1024)
         """
         from .._analysis.fractal import measure
+        from .._analysis.origins import with_origin
 
         spec = spec_within(self._store, named(window, ranges, RANGE_EXAMPLE))
-        return measure(spec, pairs, horizons, Effort(workers, client, progress, dry_run), follow)
+        result = measure(spec, pairs, horizons, Effort(workers, client, progress, dry_run), follow)
+        return with_origin(result, "fractal", spec)
 
     def export(
         self,

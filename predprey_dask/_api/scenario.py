@@ -143,9 +143,11 @@ class Scenario:
         --------
         >>> scenario.simulate(T1=6, T2=6, times=500)
         """
+        from .._analysis.origins import with_origin
         from .._analysis.trajectory import simulate
 
-        return simulate(self._problem_with(values, more), times)
+        problem = self._problem_with(values, more)
+        return with_origin(simulate(problem, times), "simulate", Spec(problem, ()))
 
     def evaluate(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "xr.Dataset":
         """The outputs at many points. The result is lazy if an input is.
@@ -255,10 +257,12 @@ class Scenario:
         >>> scenario.fractal(T1=(0, 8), T2=(0, 8), pairs=1024)
         """
         from .._analysis.fractal import measure
+        from .._analysis.origins import with_origin
 
         axes = named(axes, ranges, RANGE_EXAMPLE)
         spec = self._spec if self._spec.axes and not axes else self._spec.with_axes(axes)
-        return measure(spec, pairs, horizons, Effort(workers, client, progress, dry_run), follow)
+        result = measure(spec, pairs, horizons, Effort(workers, client, progress, dry_run), follow)
+        return with_origin(result, "fractal", spec)
 
     @parameters_before_options(lambda scenario: scenario._spec)
     def risk(
@@ -294,14 +298,12 @@ class Scenario:
         --------
         >>> scenario.risk(noise=1, runs=1000)["extinct"].sel(t=10, method="nearest")
         """
+        from .._analysis.origins import with_origin
         from .._analysis.risk import risk
 
-        return risk(
-            self._problem_with(values, more),
-            runs,
-            times,
-            Effort(workers, client, progress, dry_run),
-        )
+        problem = self._problem_with(values, more)
+        result = risk(problem, runs, times, Effort(workers, client, progress, dry_run))
+        return with_origin(result, "risk", Spec(problem, ()))
 
     @parameters_before_options(lambda scenario: scenario._spec)
     def sensitivity(
@@ -335,6 +337,7 @@ class Scenario:
         --------
         >>> pp.Scenario.load("fig4a-uncertain").sensitivity(T1=3, T2=3, runs=512)
         """
+        from .._analysis.origins import with_origin
         from .._analysis.sensitivity import sensitivity
 
         if "variable" in more:  # The command's flag has this name.
@@ -342,7 +345,9 @@ class Scenario:
                 f"sensitivity takes no variable. Write output={more['variable']!r:.60}."
             )
         effort = Effort(workers, client, progress, dry_run)
-        return sensitivity(self._problem_with(values, more), output, runs, effort)
+        problem = self._problem_with(values, more)
+        result = sensitivity(problem, output, runs, effort)
+        return with_origin(result, "sensitivity", Spec(problem, ()))
 
     @parameters_before_options(lambda scenario: scenario._spec)
     def bifurcations(
@@ -371,6 +376,7 @@ class Scenario:
         >>> scenario.bifurcations(K=(1, 10))
         """
         from .._analysis.bifurcations import bifurcations
+        from .._analysis.origins import with_origin
 
         given = named(axes, ranges, RANGE_EXAMPLE)
         values = {name: value for name, value in given.items() if isinstance(value, Real)}
@@ -378,7 +384,7 @@ class Scenario:
         spec = replace(self._spec, problem=self._problem_with(values, {}))
         if axes or not spec.axes:
             spec = spec.with_axes(axes)
-        return bifurcations(spec, climate)
+        return with_origin(bifurcations(spec, climate), "bifurcations", spec)
 
     def explore(self) -> Any:
         """Sliders for every parameter, and the phase tool, for a notebook.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from .._errors import InputError
-from . import options, results
+from . import drawing, options, results
 
 if TYPE_CHECKING:
     import numpy as np
@@ -87,6 +87,10 @@ def climate(
     last_date: Annotated[
         str | None, Option(metavar="DATE", help="The last day or month to keep.")
     ] = None,
+    title: drawing.Title = None,
+    no_title: drawing.NoTitle = False,
+    figsize: drawing.FigSize = None,
+    dpi: drawing.Dpi = None,
 ) -> None:
     """Check how a file of climate data is read.
 
@@ -102,6 +106,7 @@ def climate(
         output = check_output(output, (".csv", *PICTURES))
     if output and output.resolve() == file.resolve():
         raise InputError(f"{output} is the record itself. Choose another name.")
+    look = drawing.read_look(output, title, no_title, figsize, dpi)
     given = {
         "resolution": resolution,
         "calendar": calendar,
@@ -135,7 +140,7 @@ def climate(
     if output.suffix.lower() == ".csv":
         _write_csv(output, record, values)
     else:
-        save(record_figure(record, values, file.name), output)
+        save(record_figure(record, values, file.name, look), output)
     print(f"Wrote {output.absolute()}", file=sys.stderr)
 
 

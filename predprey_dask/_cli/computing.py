@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Context, Exit, Option
 
 from .._errors import InputError
-from . import options, reading
+from . import drawing, options, reading
 from .inputs import tell_what_was_read
 
 if TYPE_CHECKING:
@@ -32,6 +32,11 @@ def run(
     scheduler: options.Scheduler = None,
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
+    log: drawing.Log = False,
+    title: drawing.Title = None,
+    no_title: drawing.NoTitle = False,
+    figsize: drawing.FigSize = None,
+    dpi: drawing.Dpi = None,
 ) -> None:
     """Compute a map over two parameters, or a scan over one.
 
@@ -58,10 +63,13 @@ def run(
         if part:
             raise InputError("a part is not drawn. Use predprey plot when the parts are merged.")
         check_output(plot, PICTURES)
+    elif log:
+        raise InputError("--log is for a figure. Name one with --plot.")
+    drawing.read_look(plot, title, no_title, figsize, dpi)
     tell_what_was_read(loaded.problem)
     _start(context, loaded, size=size, samples=samples)
     if plot and not dry_run:
-        reading.plot(store, plot)
+        reading.plot(store, plot, log=log, title=title, no_title=no_title, figsize=figsize, dpi=dpi)
 
 
 def zoom(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from . import options, results
+from . import drawing, options, results
 from .inputs import tell_what_was_read
 
 if TYPE_CHECKING:
@@ -34,6 +34,11 @@ def risk(
     scheduler: options.Scheduler = None,
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
+    log: drawing.Log = False,
+    title: drawing.Title = None,
+    no_title: drawing.NoTitle = False,
+    figsize: drawing.FigSize = None,
+    dpi: drawing.Dpi = None,
 ) -> None:
     """Estimate the probability of extinction over time.
 
@@ -47,6 +52,7 @@ def risk(
 
     problem = load_spec(spec, options.parse_settings(changes)).problem
     output = results.check_table_or_picture(output)
+    look = drawing.read_look(output, title, no_title, figsize, dpi)
     tell_what_was_read(problem)
     with connected(workers, scheduler, cluster) as client:
         result = risk(problem, runs, None, Effort(workers, client, dry_run=dry_run))
@@ -67,7 +73,7 @@ def risk(
     def figure() -> "Picture":
         from .._views.ensembles import risk_figure
 
-        return risk_figure(problem, result)
+        return risk_figure(problem, result, log, look)
 
     results.write_table_or_picture(output, curve, figure)
 
@@ -88,6 +94,10 @@ def sensitivity(
     scheduler: options.Scheduler = None,
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
+    title: drawing.Title = None,
+    no_title: drawing.NoTitle = False,
+    figsize: drawing.FigSize = None,
+    dpi: drawing.Dpi = None,
 ) -> None:
     """Rank the uncertain parameters by their effect on an output.
 
@@ -101,6 +111,7 @@ def sensitivity(
 
     problem = load_spec(spec, options.parse_settings(changes)).problem
     output = results.check_table_or_picture(output)
+    look = drawing.read_look(output, title, no_title, figsize, dpi)
     tell_what_was_read(problem)
     with connected(workers, scheduler, cluster) as client:
         result = sensitivity(problem, variable, runs, Effort(workers, client, dry_run=dry_run))
@@ -116,6 +127,6 @@ def sensitivity(
     def figure() -> "Picture":
         from .._views.ensembles import sensitivity_figure
 
-        return sensitivity_figure(result)
+        return sensitivity_figure(problem, result, look)
 
     results.write_table_or_picture(output, result, figure)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from .._errors import InputError, PredPreyError
-from . import options, results
+from . import drawing, options, results
 
 
 def info(
@@ -41,7 +41,7 @@ def plot(
     store: options.Store,
     output: options.Output,
     window: options.Window = None,
-    variable: Annotated[str | None, Option(metavar="NAME", help="What to show.")] = None,
+    variable: Annotated[str | None, Option(metavar="NAME", help="The output to show.")] = None,
     kind: Annotated[
         str | None,
         Option(
@@ -55,11 +55,17 @@ def plot(
     curves: options.Curves = False,
     limits: Annotated[
         str | None,
-        Option("--range", metavar="LOW:HIGH|fit", help="Of the colours; else the whole atlas's."),
+        Option(
+            "--range",
+            metavar="LOW:HIGH|fit",
+            help="The ends of the colours; by default the whole map's.",
+        ),
     ] = None,
-    title: Annotated[str | None, Option(metavar="TEXT", help="--title= leaves it out.")] = None,
-    figsize: Annotated[str | None, Option(metavar="WxH", help="In inches, as 7x5.")] = None,
-    dpi: Annotated[float | None, Option(metavar="N", help="Dots to an inch: 150.")] = None,
+    log: drawing.Log = False,
+    title: drawing.Title = None,
+    no_title: drawing.NoTitle = False,
+    figsize: drawing.FigSize = None,
+    dpi: drawing.Dpi = None,
 ) -> None:
     """Draw a map or a scan as a figure.
 
@@ -74,16 +80,18 @@ def plot(
     from .._views.style import PICTURES, save
 
     output = check_output(output, (*PICTURES, ".gif"))
+    look = drawing.read_look(output, title, no_title, figsize, dpi)
     opened = Store.open(medium_at(store))
     ends = _parse_limits(limits)
     if output.suffix.lower() != ".gif":
-        inches = options.parse_inches(figsize) if figsize else figsize
-        plot_options = PlotOptions(variable, kind, cmap, ends, curves, title, inches, dpi)
+        plot_options = PlotOptions(
+            variable, kind, cmap, ends, curves, look.title, look.figsize, dpi, log
+        )
         save(store_figure(opened, options.parse_ranges(window), plot_options), output)
-    elif window or kind not in (None, "dive") or curves or title or figsize or dpi:
+    elif window or kind not in (None, "dive") or curves or title or no_title or figsize or dpi:
         raise InputError("a .gif shows the latest dive, and takes only a variable and its colours.")
     else:
-        save_animation(layer_of(opened, variable), output, cmap, ends)
+        save_animation(layer_of(opened, variable), output, cmap, ends, log)
     print(f"Wrote {output.absolute()}")
 
 

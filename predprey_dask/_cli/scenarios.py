@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 from typer import Argument, Option
 
 from .._errors import InputError, unknown
-from . import options, results
+from . import drawing, options, results
 from .inputs import tell_what_was_read
 
 if TYPE_CHECKING:
@@ -96,7 +96,11 @@ def simulate(
         int | None,
         Option(metavar="N", help="How many evenly spaced times to give. The default is 3001."),
     ] = None,
-    log: Annotated[bool, Option("--log", help="Draw the species on a log scale.")] = False,
+    log: drawing.Log = False,
+    title: drawing.Title = None,
+    no_title: drawing.NoTitle = False,
+    figsize: drawing.FigSize = None,
+    dpi: drawing.Dpi = None,
 ) -> None:
     """Simulate one trajectory, as a table or a figure.
 
@@ -112,11 +116,12 @@ def simulate(
     tell_what_was_read(problem)
     if output:
         output = check_output(output, (".csv", *PICTURES))
+    look = drawing.read_look(output, title, no_title, figsize, dpi)
     path = simulate(problem, times)
     if output and output.suffix.lower() != ".csv":
         from .._views.trajectories import trajectory_figure
 
-        save(trajectory_figure(problem, path, log), output)
+        save(trajectory_figure(problem, path, log, look), output)
         print(f"Wrote {output.absolute()}", file=sys.stderr)
     else:
         with _text_output(output) as file:
@@ -159,6 +164,11 @@ def bifurcations(
     changes: options.Set = None,
     climate: options.Climate = None,
     as_json: options.Json = False,
+    log: drawing.Log = False,
+    title: drawing.Title = None,
+    no_title: drawing.NoTitle = False,
+    figsize: drawing.FigSize = None,
+    dpi: drawing.Dpi = None,
 ) -> None:
     """Find where equilibria change their stability.
 
@@ -170,6 +180,7 @@ def bifurcations(
 
     loaded = load_spec(spec, options.parse_settings(changes))
     output = results.check_table_or_picture(output)
+    look = drawing.read_look(output, title, no_title, figsize, dpi)
     if not (loaded.axes or window):
         raise InputError(f"{spec} has no axes. Give one or two, such as K=1:10.")
     ranges = options.parse_ranges(window)
@@ -186,7 +197,7 @@ def bifurcations(
     def figure() -> "Picture":
         from .._views.curves import bifurcation_figure
 
-        return bifurcation_figure(loaded, result)
+        return bifurcation_figure(loaded, result, log, look)
 
     results.write_table_or_picture(output, points_of(result), figure)
 

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from .._errors import InputError
-from . import options, results
+from . import drawing, options, results
 
 
 def _is_store(source: str) -> bool:
@@ -36,6 +36,10 @@ def fractal(
     scheduler: options.Scheduler = None,
     cluster: options.Cluster = None,
     dry_run: options.DryRun = False,
+    title: drawing.Title = None,
+    no_title: drawing.NoTitle = False,
+    figsize: drawing.FigSize = None,
+    dpi: drawing.Dpi = None,
 ) -> None:
     """Measure the fractal dimension of the edge of extinction.
 
@@ -53,6 +57,7 @@ def fractal(
 
     if output:
         output = check_output(output, PICTURES)
+    look = drawing.read_look(output, title, no_title, figsize, dpi)
     if _is_store(source):
         table = Store.open(medium_at(source)).spec.to_table()
         spec = spec_from_table(table, source, None, options.parse_settings(changes))
@@ -75,7 +80,7 @@ def fractal(
     if output:
         from .._views.uncertain_pairs import scaling_figure
 
-        save(scaling_figure(result), output)
+        save(scaling_figure(spec, result, look), output)
 
 
 def reproduce(

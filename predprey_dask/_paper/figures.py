@@ -9,9 +9,10 @@ from .._analysis.trajectory import simulate
 from .._spec.spec import load_spec
 from .._store.store import Store
 from .._views.figures import PlotOptions, store_figure
+from .._views.labels import extinction_note
 from .._views.layers import layer_of
 from .._views.maps import draw_map
-from .._views.style import Picture
+from .._views.style import Picture, labelled_in
 from .._views.trajectories import draw_portrait
 from .._views.window_data import window_data
 
@@ -47,21 +48,24 @@ def figures(stores: Mapping[str, Store]) -> Iterator[tuple[str, Picture]]:
 def _grid_of_maps(stores: Mapping[str, Store], titles: Mapping[str, str], rows: int) -> Picture:
     """Return a figure of the survival time in each store that `titles` names."""
     columns = len(titles) // rows
-    figure = Picture(3.9 * columns + 1, 3.9 * rows)
+    figure = Picture(3.9 * columns + 1, 3.9 * rows + 0.5)
     grid = figure.subplots(rows, columns)
+    handles = {}
     for axes, (name, title) in zip(grid.flat, titles.items(), strict=True):
         layer = layer_of(stores[name], "survival_time")
         data, ranges = window_data(stores[name], {}, layer.needed_variables)
-        image, _ = draw_map(axes, layer, data, ranges, "gray", marks_survivors=False)
+        image, found = draw_map(axes, layer, data, ranges, "gray")
+        handles |= {handle.get_label(): handle for handle in found}
         axes.set_title(title)
     assert image is not None  # only a map of categories has none
     figure.colorbar(image, ax=figure.axes, label=layer.label, shrink=0.8)
+    figure.add_legend(list(handles.values()), layer.extinction_note)
     return figure.finished()
 
 
 def _portraits() -> Picture:
     """Return the phase portraits of one bad spell that begins at three phases of the cycle."""
-    figure = Picture(13, 4.3)
+    figure = Picture(13, 4.8)
     row = figure.subplots(1, 3, sharex=True, sharey=True)
     for axes, phase in zip(row, (0.39, 0.76, 0.82), strict=True):
         problem = load_spec("fig13", {"phase": phase}).problem
@@ -69,6 +73,7 @@ def _portraits() -> Picture:
         dot = path.sel(t=3, method="nearest")
         axes.plot(dot["N"], dot["P"], "s", color="black", label="after 3 yr", zorder=3)
         draw_portrait(axes, problem, path)
-        axes.set_title(f"Phase {phase}. {outcome_line(problem, path)}", fontsize=11)
+        axes.set_title(f"Phase {phase}. {outcome_line(problem, path)}")
         axes.label_outer()
+    figure.add_legend(labelled_in(row), extinction_note(problem))
     return figure.finished()

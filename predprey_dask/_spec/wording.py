@@ -141,7 +141,7 @@ def output_words(problem: Problem, output: Output) -> str:
     if output.kind == "survived":
         return "Survival to the end of the run"
     if output.kind == "margin" and problem.margin:
-        return f"Extinction margin: {parameter_words(problem, problem.margin.name)}"
+        return f"{parameter_words(problem, problem.margin.name)} that first kills"
     return output.description
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from .._readers.climate.record import ClimateRecord
 from .labels import BAD, GOOD, INK
-from .style import Picture
+from .look import DEFAULT_LOOK, Look
+from .style import Picture, labelled_in
 
 _BARS = "\u2581\u2582\u2583\u2584\u2585\u2586\u2587\u2588"  # block characters of rising height
 _TALLEST_BAR = 7.999  # just under their number, so that it rounds down to the last of them
@@ -54,12 +55,15 @@ def record_rows(record: ClimateRecord, climate: np.ndarray) -> list[tuple[str, s
     ]
 
 
-def record_figure(record: ClimateRecord, climate: np.ndarray, title: str) -> Picture:
+def record_figure(
+    record: ClimateRecord, climate: np.ndarray, title: str, look: Look = DEFAULT_LOOK
+) -> Picture:
     """Return a figure of a record's index, above the climate that is made from it."""
+    title = look.title_or(title)
     if record.timing.resolution != "year":
-        return _days_or_months_figure(record, climate, title)
+        return _days_or_months_figure(record, climate, title, look)
     years = record.first_year + np.arange(len(climate))
-    figure = Picture(8.5, 5)
+    figure = Picture(8.5, 5, look)
     top, bottom = figure.subplots(2, sharex=True)
     top.plot(years, record.values, color=INK, linewidth=1.1)
     if record.filled:
@@ -67,25 +71,26 @@ def record_figure(record: ClimateRecord, climate: np.ndarray, title: str) -> Pic
         top.plot(
             years[filled], record.values[filled], "o", color=BAD, fillstyle="none", label="filled"
         )
-        top.legend(frameon=False)
     top.set(ylabel="Index", title=title)
     year_edges = np.append(years, years[-1] + 1) - 0.5
     bottom.stairs(climate.clip(min=0), year_edges, fill=True, color=GOOD, label="good")
     bottom.stairs(climate.clip(max=0), year_edges, fill=True, color=BAD, label="bad")
     bottom.axhline(0, color=INK, linewidth=0.6)
     bottom.set(xlabel="Year", ylabel="Climate")
-    bottom.legend(frameon=False, ncols=2)
+    figure.add_legend(labelled_in(figure.axes))
     return figure.finished()
 
 
-def _days_or_months_figure(record: ClimateRecord, climate: np.ndarray, title: str) -> Picture:
+def _days_or_months_figure(
+    record: ClimateRecord, climate: np.ndarray, title: str, look: Look
+) -> Picture:
     """Return a figure of a whole record, above the climate's first years, which show its steps."""
     timing = record.timing
     january = timing.first._replace(month=1, day=min(timing.first.day, 1))
     places_in_year = np.arange(len(climate) + 1) - timing.index_of(january)
     edges = record.first_year + places_in_year / timing.values_per_year
     middles = (edges[:-1] + edges[1:]) / 2
-    figure = Picture(8.5, 5)
+    figure = Picture(8.5, 5, look)
     top, bottom = figure.subplots(2)
     top.plot(middles, record.values, color=INK, linewidth=0.5)
     if record.filled:
@@ -94,10 +99,10 @@ def _days_or_months_figure(record: ClimateRecord, climate: np.ndarray, title: st
         top.plot(
             middles[filled], record.values[filled], "o", color=BAD, fillstyle="none", label="filled"
         )
-        top.legend(frameon=False)
     top.set(xlabel="Year", ylabel="Index", title=title)
     shown = min(len(climate), _STEPS_SHOWN[timing.resolution])
     bottom.stairs(climate[:shown], np.arange(shown + 1), baseline=None, color=INK, linewidth=0.9)
     bottom.set(xlabel=f"{timing.resolution.title()}s from {timing.text_at(0)}", ylabel="Climate")
     top.ticklabel_format(axis="x", useOffset=False)
+    figure.add_legend(labelled_in(figure.axes))
     return figure.finished()

@@ -9,9 +9,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
+from .._errors import InputError
 from .._spec.axes import Axis
 from .._spec.spec import Spec
-from .labels import INK, label
+from .._spec.wording import number_text
+from .labels import INK, problem_name, series_label
+from .look import DEFAULT_LOOK, Look
 from .maps import Ranges, set_axis
 from .style import Picture
 from .trajectories import MAX_PANELS
@@ -84,31 +87,35 @@ def draw_curves(axes: Axes, spec: Spec, result: xr.Dataset, ranges: Ranges) -> l
     return [handles[text] for text in sorted(handles)]
 
 
-def bifurcation_figure(spec: Spec, result: xr.Dataset) -> Picture:
+def bifurcation_figure(
+    spec: Spec, result: xr.Dataset, log: bool = False, look: Look = DEFAULT_LOOK
+) -> Picture:
     """Return a figure of the curves over two axes, or of each species' equilibria along one."""
     model = spec.problem.model
     ranges = {axis.name: (axis.low, axis.high) for axis in spec.axes}
     if len(spec.axes) == 2:
-        figure = Picture(7.0, 6.0)
+        if log:
+            raise InputError("the curves over two axes show no population, so leave out log.")
+        figure = Picture(7.0, 6.0, look)
         handles = draw_curves(figure.subplots(), spec, result, ranges)
     else:
         panel_count = min(len(model.species), MAX_PANELS)
-        figure = Picture(7.6, 1.6 + 2.2 * panel_count)
+        figure = Picture(7.6, 1.6 + 2.2 * panel_count, look, 1.3 + 1.0 * panel_count)
         column = figure.subplots(panel_count, sharex=True, squeeze=False)[:, 0]
         for index, axes in enumerate(column):
-            handles = _draw_branches(axes, spec, result, ranges, index)
+            handles = _draw_branches(axes, spec, result, ranges, index, log)
             axes.label_outer()
         figure.align_ylabels()
-    climate = f" at climate {result.attrs['climate']:g}" if "climate" in result.attrs else ""
-    figure.axes[0].set_title(f"{model.name}: equilibria{climate}")
-    if handles:
-        columns = min(len(handles), 4)
-        figure.legend(handles=handles, frameon=False, loc="outside lower center", ncols=columns)
+    title = f"{problem_name(spec.problem)}: equilibria"
+    if "climate" in result.attrs:
+        title += f" with the climate held at {number_text(result.attrs['climate'])}"
+    figure.axes[0].set_title(look.title_or(title))
+    figure.add_legend(handles)
     return figure.finished()
 
 
 def _draw_branches(
-    axes: Axes, spec: Spec, result: xr.Dataset, ranges: Ranges, species_index: int
+    axes: Axes, spec: Spec, result: xr.Dataset, ranges: Ranges, species_index: int, log: bool
 ) -> list[Artist]:
     """Draw one species' equilibria and their bifurcations. Return the handles for a legend."""
     species, axis = spec.problem.model.species[species_index], spec.axes[0]
@@ -128,10 +135,12 @@ def _draw_branches(
         if is_kind.any():
             x, y = to_plot(result[axis.name][is_kind]), result[species.name][is_kind]
             [handles[kind]] = axes.plot(x, y, marker, color=colour, label=kind.title())
-    _crop_divergence(
-        axes, axis, result[f"branch_{axis.name}"].values, result[f"branch_{species.name}"].values
-    )
-    axes.set_ylabel(label(species.attrs, species.name))
+    values = result[f"branch_{species.name}"].values
+    if log and not species.signed and (values > 0).any():
+        axes.set_yscale("log", nonpositive="mask")
+    else:
+        _crop_divergence(axes, axis, result[f"branch_{axis.name}"].values, values)
+    axes.set_ylabel(series_label(species))
     return list(handles.values())
 
 

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -11,16 +12,20 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Rectangle
 from PIL import Image
 
+from .._analysis.trajectory import evenly_chosen
 from .._atlas.windows import dive_frames, window_of
 from .._errors import InputError
 from .._files import replacing
 from .._spec.spec import Spec
+from .._spec.wording import amount_text, is_symbol, listed, parameter_words, symbol
 from .._store.store import Store
-from .labels import FAILED, INK, UNDEFINED, ruler
+from .extinction_marks import SHADES, VEIL_OPACITY
+from .labels import BAD, FAILED, INK, NOT_POSITIVE, UNDEFINED, ruler
 from .layers import Layer
+from .look import Look
 from .maps import Ranges, draw_map, without_white
 from .scans import draw_orbits, draw_scan
-from .style import Picture, colour_map
+from .style import Picture, colour_map, labelled_in
 from .window_data import window_data
 
 _FRAME_MILLISECONDS = 450
@@ -29,8 +34,20 @@ _PANEL_PIXELS = 512
 _ANIMATION_PIXELS = 1024
 _COLUMNS_PER_ROW = 1.4  # roughly, so that a contact sheet is wider than it is tall
 # A GIF has 256 colours. These leave room for those of text and of marked pixels.
-_PALETTE_SHADES = 220
+_PALETTE_SHADES = 180
 _PALETTE_GREYS = 32
+_PALETTE_VEILED = 32  # the shades as they look under the veil of an extinction
+_PANEL_TYPE_SIZE = 7.0  # in points
+# In inches, the least room for a panel with its labels, and what the title and the legend take.
+_LEAST_PANEL_WIDTH, _LEAST_PANEL_HEIGHT, _HEIGHT_OF_WORDS = 1.4, 1.3, 1.0
+
+
+class Colours(NamedTuple):
+    """What a user asks of the colours, or of a scan's vertical axis."""
+
+    cmap: str | None = None
+    limits: object = None  # as in `Layer.limits`
+    log: bool = False
 
 
 def _frames(store: Store) -> list[dict[str, tuple[float, float]]]:
@@ -46,29 +63,42 @@ def _frame_title(depth: int) -> str:
 
 
 def _draw_frame(
-    axes: Axes, layer: Layer, frame: Ranges, cmap: str | None, limits: object, max_pixels: int
+    axes: Axes, layer: Layer, frame: Ranges, colours: Colours, max_pixels: int
 ) -> tuple[ScalarMappable | None, list[Artist]]:
     """Draw one frame. Return the image for a colour bar, if it has one, and legend handles."""
     spec = layer.store.spec
     data, ranges = window_data(layer.store, frame, layer.needed_variables, max_pixels)
     if len(spec.axes) == 2 or layer.kind == "categories":
-        return draw_map(axes, layer, data, ranges, cmap, limits)
+        return draw_map(axes, layer, data, ranges, colours.cmap, colours.limits, colours.log)
     if layer.kind == "dots":
-        draw_orbits(axes, spec, data, ranges, layer, limits)
+        draw_orbits(axes, spec, data, ranges, layer, colours.limits, colours.log)
     else:
-        draw_scan(axes, spec, data, ranges, layer, limits)
-    return None, []
+        draw_scan(axes, spec, data, ranges, layer, colours.limits, colours.log)
+    return None, labelled_in([axes])
 
 
-def _shrink_labels(axes: Axes, spec: Spec, frame: Ranges) -> None:
-    """Label the axes in small type, with only their names and units, to fit a small panel."""
+def _short_names(spec: Spec) -> list[str]:
+    """Return the symbols of the axes, or x and y if one has none, to fit a small panel."""
+    symbols = [symbol(name) for name in spec.axis_names]
+    return symbols if all(map(is_symbol, symbols)) else ["x", "y"][: len(symbols)]
+
+
+def _shorten_labels(axes: Axes, spec: Spec, frame: Ranges) -> None:
+    """Label the axes with only their short names and units."""
     sides = axes.xaxis, axes.yaxis
-    for side, axis in zip(sides, spec.axes, strict=False):
+    for side, axis, name in zip(sides, spec.axes, _short_names(spec), strict=False):
         only_units = {"units": axis.parameter.unit or "1"}
-        side.set_label_text(ruler(axis.name, only_units, *frame[axis.name]).label)
-    for side in sides:
-        side.label.set_fontsize(7)
-    axes.tick_params(labelsize=7, which="both", pad=1)
+        side.set_label_text(ruler(name, only_units, *frame[axis.name]).label)
+
+
+def _sheet_note(layer: Layer) -> str:
+    """Return sentences that explain the short names of the axes, and give the thresholds."""
+    spec, sentences = layer.store.spec, []
+    for axis, name in zip(spec.axes, _short_names(spec), strict=True):
+        words = parameter_words(spec.problem, axis.name)
+        if words != name:
+            sentences.append(f"{name}: {words}.")
+    return " ".join([*sentences, layer.extinction_note]).strip()
 
 
 def _outline_next_frame(axes: Axes, store: Store, frame: Ranges, next_frame: Ranges) -> Artist:
@@ -92,43 +122,60 @@ def _outline_next_frame(axes: Axes, store: Store, frame: Ranges, next_frame: Ran
     return axes.add_patch(outline)
 
 
-def contact_sheet(
-    store: Store, layer: Layer, cmap: str | None, limits: object, title: str | None
-) -> Picture:
-    """Return a figure with a panel for each frame of the latest dive."""
+def _grid_of_sheet(count: int, look: Look) -> tuple[int, int]:
+    """Return the rows and columns for so many frames, or for as many as fit in the user's size."""
+    columns = min(count, math.ceil(math.sqrt(_COLUMNS_PER_ROW * count)))
+    if look.width:
+        columns = min(columns, max(1, int(look.width / _LEAST_PANEL_WIDTH)))
+    rows = math.ceil(count / columns)
+    if look.height:
+        rows = min(rows, max(1, int((look.height - _HEIGHT_OF_WORDS) / _LEAST_PANEL_HEIGHT)))
+    elif look.width:
+        rows = min(rows, columns + 1)  # More would not fit on a page.
+    return rows, columns
+
+
+def _sheet_title(layer: Layer, last_frame: Ranges) -> str:
+    """Return a title with the centre of the last frame, in as many digits as that frame needs."""
+    places = []
+    spec = layer.store.spec
+    for axis, name in zip(spec.axes, _short_names(spec), strict=True):
+        low, high = last_frame[axis.name]
+        digits = 2 + max(1, math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))))
+        places.append(f"{name} = {amount_text((low + high) / 2, axis.parameter.unit, digits)}")
+    return f"{layer.label}, magnified towards {listed(places)}"
+
+
+def contact_sheet(layer: Layer, colours: Colours, look: Look) -> Picture:
+    """Return a figure with a panel for each frame of the latest dive, or for as many as fit."""
+    store = layer.store
     frames = _frames(store)
-    has_own_scales = isinstance(limits, str)  # with "fit", each panel needs its own colour bar
-    columns = min(len(frames), math.ceil(math.sqrt(_COLUMNS_PER_ROW * len(frames))))
-    rows = math.ceil(len(frames) / columns)
+    rows, columns = _grid_of_sheet(len(frames), look)
+    depths = evenly_chosen(range(len(frames)), rows * columns)
+    has_own_scales = isinstance(colours.limits, str)  # With "fit", each panel has a colour bar.
     panel_width = 3.0 if has_own_scales else 2.5
-    figure = Picture(max(panel_width * columns + 1, 6), 2.5 * rows + 0.9)
+    column_height = _HEIGHT_OF_WORDS + _LEAST_PANEL_WIDTH * rows
+    figure = Picture(max(panel_width * columns + 1, 6), 2.5 * rows + 1.1, look, column_height)
 
     handles_by_label = {}
-    for depth, frame in enumerate(frames):
-        axes = figure.add_subplot(rows, columns, depth + 1)
-        image, handles = _draw_frame(axes, layer, frame, cmap, limits, _PANEL_PIXELS)
-        _shrink_labels(axes, store.spec, frame)
-        axes.set_title(_frame_title(depth), fontsize=9)
+    for place, depth in enumerate(depths):
+        axes, frame = figure.add_subplot(rows, columns, place + 1), frames[depth]
+        image, handles = _draw_frame(axes, layer, frame, colours, _PANEL_PIXELS)
+        _shorten_labels(axes, store.spec, frame)
+        axes.set_title(_frame_title(depth))
         if image and has_own_scales:
-            colour_bar = figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.05, 1)))
-            colour_bar.ax.tick_params(labelsize=7)
-        if depth + 1 < len(frames):
-            handles.append(_outline_next_frame(axes, store, frame, frames[depth + 1]))
+            figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.05, 1)))
+        if place + 1 < len(depths):
+            handles.append(_outline_next_frame(axes, store, frame, frames[depths[place + 1]]))
         for handle in handles:
             handles_by_label[handle.get_label()] = handle
 
     if image and not has_own_scales:
         shrink = min(1, 2 / rows)
         figure.colorbar(image, ax=figure.axes, label=layer.label, shrink=shrink, aspect=30)
-    if handles_by_label:
-        figure.legend(
-            handles=handles_by_label.values(), frameon=False, loc="outside lower center", ncols=4
-        )
-    if title is None:
-        centre = [f"{name} = {(low + high) / 2:.13g}" for name, (low, high) in frames[-1].items()]
-        title = f"{layer.label} at each halving, down to {', '.join(centre)}"
-    figure.suptitle(title, wrap=True)
-    return figure.finished()
+    figure.add_legend(list(handles_by_label.values()), _sheet_note(layer))
+    figure.add_title(look.title_or(_sheet_title(layer, frames[-1])))
+    return figure.finished(_PANEL_TYPE_SIZE)
 
 
 def _gif_palette(layer: Layer, cmap: str | None) -> Image.Image:
@@ -142,27 +189,31 @@ def _gif_palette(layer: Layer, cmap: str | None) -> Image.Image:
     else:
         shades = list(colour_scale(np.linspace(0, 1, _PALETTE_SHADES)))
     greys = [str(lightness) for lightness in np.linspace(0, 1, _PALETTE_GREYS)]
-    colours = to_rgba_array([*shades, *greys, FAILED, UNDEFINED, INK])
+    veiled = 1 - (1 - VEIL_OPACITY) * (1 - to_rgba_array(evenly_chosen(shades, _PALETTE_VEILED)))
+    shading = [1 - opacity * (1 - to_rgba_array(BAD)[0]) for opacity in SHADES.values()]
+    marks = [FAILED, UNDEFINED, NOT_POSITIVE, INK]
+    colours = to_rgba_array([*shades, *veiled, *shading, *greys, *marks])
     palette = Image.new("P", (1, 1))
     palette.putpalette((255 * colours[:, :3]).round().astype(np.uint8).tobytes())
     return palette
 
 
-def save_animation(layer: Layer, path: Path, cmap: str | None, limits: object = None) -> None:
+def save_animation(
+    layer: Layer, path: Path, cmap: str | None, limits: object = None, log: bool = False
+) -> None:
     """Write the frames of the latest dive as a GIF that loops."""
-    palette = _gif_palette(layer, cmap)
+    if log:
+        layer.check_log_scale()
+    palette, colours = _gif_palette(layer, cmap), Colours(cmap, limits, log)
     images = []
     for depth, frame in enumerate(_frames(layer.store)):
-        figure = Picture(6.6, 6.1)
+        figure = Picture(6.6, 6.6)
         figure.set_layout_engine("none")  # fixed margins, so that the frames line up
-        axes = figure.add_axes((0.11, 0.18, 0.7, 0.76), title=_frame_title(depth))
-        image, handles = _draw_frame(axes, layer, frame, cmap, limits, _ANIMATION_PIXELS)
+        axes = figure.add_axes((0.12, 0.25, 0.7, 0.7), title=_frame_title(depth))
+        image, handles = _draw_frame(axes, layer, frame, colours, _ANIMATION_PIXELS)
         if image:
             figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=layer.label)
-        if handles:
-            figure.legend(
-                handles=handles, frameon=False, loc="lower center", ncols=4, fontsize="small"
-            )
+        figure.add_legend(handles, layer.extinction_note, loc="lower center")
         picture = Image.open(figure.finished().png(cropped=False)).convert("RGB")
         images.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
     with replacing(path) as draft:

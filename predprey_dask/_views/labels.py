@@ -129,9 +129,14 @@ def extinction_note(problem: Problem, varying: Iterable[str] = ()) -> str:
     return extinction_definition(problem, varying)
 
 
+def problem_name(problem: Problem) -> str:
+    """Return the model's name as it begins a title."""
+    return capitalised(problem.model.name.replace("_", " "))
+
+
 def problem_title(problem: Problem) -> str:
     """Return a title that names the model and the kind of climate."""
-    name = capitalised(problem.model.name.replace("_", " "))
+    name = problem_name(problem)
     return f"{name}, {_CLIMATE_WORDS.get(problem.climate.kind, problem.climate.kind + ' climate')}"
 
 

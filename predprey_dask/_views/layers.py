@@ -179,6 +179,14 @@ class Layer:
             return positive_range(self.values(self._overview))
         return positive_range(np.append(self.values(self._overview), self.whole_range[1]))
 
+    def check_log_scale(self) -> None:
+        """Raise an error if the layer has no amounts to put on a logarithmic scale."""
+        if self.kind == "categories":
+            raise InputError(
+                f"the map of {self.label.lower()} has categories, and no scale. Leave out log, or "
+                "choose another variable."
+            )
+
     def limits(self, given: object, values: np.ndarray, log: bool = False) -> tuple[float, float]:
         """Return the ends of the scale that a user has asked for.
 

@@ -8,13 +8,14 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.patches import Patch
 
 from .._lattice.tiles import TILE
 from .._spec.axes import Axis
 from .._spec.spec import Spec
-from .labels import FAILED, UNDEFINED, Ruler, ruler
+from .extinction_marks import hatch_map
+from .labels import FAILED, NOT_POSITIVE, NOT_POSITIVE_LABEL, UNDEFINED, Ruler, ruler
 from .layers import Layer
 from .style import colour_map
 
@@ -47,14 +48,20 @@ def _is_even_grid(spec: Spec) -> bool:
     return len(spec.axes) == 2 and not any(axis.log for axis in spec.axes)
 
 
-def _draw_pixels(
-    axes: Axes, spec: Spec, data: xr.Dataset, ranges: Ranges, values: np.ndarray, **style: Any
-) -> ScalarMappable:
-    """Colour each pixel of `data` by its entry in `values`. NaN is left transparent."""
+def _set_axes(axes: Axes, spec: Spec, data: xr.Dataset, ranges: Ranges) -> list[np.ndarray]:
+    """Set up each of a map's axes, and return the edges of its pixels as they are plotted."""
     edges = []
     for side, axis in zip("xy", spec.axes, strict=False):
         to_plot = set_axis(axes, side, axis, ranges)
         edges.append(to_plot(pixel_edges(axis, data)))
+    return edges
+
+
+def _draw_pixels(
+    axes: Axes, spec: Spec, data: xr.Dataset, ranges: Ranges, values: np.ndarray, **style: Any
+) -> ScalarMappable:
+    """Colour each pixel of `data` by its entry in `values`. NaN is left transparent."""
+    edges = _set_axes(axes, spec, data, ranges)
     if len(edges) == 1:
         axes.set_yticks([])
         return axes.pcolormesh(edges[0], [0, 1], values[np.newaxis], rasterized=True, **style)
@@ -91,17 +98,19 @@ def draw_map(
     ranges: Ranges,
     cmap: str | None = None,
     limits: object = None,
-    marks_survivors: bool = True,
+    log: bool = False,
 ) -> tuple[ScalarMappable | None, list[Artist]]:
     """Draw a layer. Return the image for a colour bar (None for categories) and legend handles.
 
-    `limits` is as in `Layer.limits`. With `marks_survivors`, a map of survival times is white
-    where every sample has survived.
+    `limits` is as in `Layer.limits`. A map of survival times is white where every sample has
+    survived, and any other is hatched where samples went extinct.
     """
     spec, values = layer.store.spec, layer.values(data)
     not_computed = data["source_level"].values < 0
     failed = ~not_computed & (data["failures"].values >= data["samples"].values)
-    undefined = np.isnan(values) & ~not_computed & ~failed
+    extinct_share = layer.extinct_share(data)
+    has_no_value = np.isnan(values) & ~not_computed & ~failed
+    undefined = has_no_value & (extinct_share < 1)
     overlays = [("failed", failed, FAILED), (layer.undefined_label, undefined, UNDEFINED)]
 
     image, handles = None, []
@@ -109,30 +118,40 @@ def draw_map(
         handles = _draw_categories(axes, layer, data, ranges, values)
     else:
         visible, colours = values, colour_map(cmap or layer.colours)
-        if layer.survival_variable and marks_survivors:
+        if layer.survival_variable:
             survived = data[layer.survival_variable].values == 1
             overlays.insert(0, (layer.survival_label, survived, "white"))
             visible = np.where(survived, np.nan, values)
             colours = without_white(colours)
-        low, high = layer.limits(limits, visible)
-        image = _draw_pixels(axes, spec, data, ranges, values, cmap=colours, vmin=low, vmax=high)
+        low, high = layer.limits(limits, visible, log)
+        norm = LogNorm(low, high) if log else Normalize(low, high)
+        if log:
+            overlays.append((NOT_POSITIVE_LABEL, values <= 0, NOT_POSITIVE))
+            values = np.where(values > 0, values, np.nan)
+        image = _draw_pixels(axes, spec, data, ranges, values, cmap=colours, norm=norm)
 
     for text, mask, colour in overlays:
         if mask.any():
             solid = ListedColormap([colour])
             _draw_pixels(axes, spec, data, ranges, np.where(mask, 1, np.nan), cmap=solid)
             handles.append(_legend_patch(text, colour))
+    handles += hatch_map(axes, _set_axes(axes, spec, data, ranges), extinct_share)
     if not_computed.any():
-        axes.patch.set(hatch="////", edgecolor="0.75")  # it shows through the transparent pixels
-        handles.append(_legend_patch("not computed", "white", hatch="////"))
+        axes.patch.set(hatch="....", edgecolor="0.75")  # it shows through the transparent pixels
+        handles.append(_legend_patch("not computed", "white", hatch="...."))
     return image, handles
 
 
 def without_white(colours: Colormap) -> Colormap:
-    """Cut off a colour map's white end, so that late extinctions do not look like survival."""
+    """Darken what is nearly white in a colour map, so that no extinction looks like survival."""
+    fractions = np.linspace(0, 1, 256)
+    if colours(fractions)[:, :3].min(axis=1).max() <= _NEARLY_WHITE:
+        return colours
     if min(colours(1.0)[:3]) > _NEARLY_WHITE:
-        return ListedColormap(colours(np.linspace(0, _KEPT_FRACTION, 256)))
-    return colours
+        return ListedColormap(colours(_KEPT_FRACTION * fractions))
+    if min(colours(0.0)[:3]) > _NEARLY_WHITE:
+        return ListedColormap(colours(1 - _KEPT_FRACTION * fractions[::-1]))
+    return ListedColormap(_KEPT_FRACTION * colours(fractions)[:, :3])
 
 
 def exceeded_ends(image: ScalarMappable) -> str:
@@ -140,7 +159,8 @@ def exceeded_ends(image: ScalarMappable) -> str:
     values: np.ndarray = np.ma.asarray(image.get_array())
     low, high = image.get_clim()
     tolerance = _OVERFLOW_TOLERANCE * (high - low)
-    is_below = np.ma.filled(values < low - tolerance, False).any()
+    low_tolerance = _OVERFLOW_TOLERANCE * low if isinstance(image.norm, LogNorm) else tolerance
+    is_below = np.ma.filled(values < low - low_tolerance, False).any()
     is_above = np.ma.filled(values > high + tolerance, False).any()
     if is_below:
         return "both" if is_above else "min"

@@ -6,6 +6,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
+from .._spec.model.structure import Species
+from .._spec.wording import amount_text, capitalised, family_words, series_unit
 from .labels import label
 
 _PROFILES = 5  # of a row, at so many times
@@ -16,19 +18,23 @@ _WIDEST_RATIO = 1e12
 class Cells:
     """The trajectory of one family. `values` goes by time, and then by each of its indices."""
 
-    def __init__(self, path: xr.Dataset, family: str, members: list[str], log: bool) -> None:
+    def __init__(self, path: xr.Dataset, first: Species, members: list[str], log: bool) -> None:
         """Gather the members, whose last one gives the family's shape, as N_64_64 does."""
+        family = first.family
         shape = [int(size) for size in members[-1].removeprefix(f"{family}_").split("_")]
         columns = np.array([path.variables[name].values for name in members])
         self.values = columns.T.reshape(-1, *shape)
-        self._times, self._family = path["t"], family
-        self._label = label({**path[members[0]].attrs, "long_name": family})
+        self._times, self._family = path["t"], family_words(first)
+        self._label = label({"long_name": self._family, "units": series_unit(first)})
         finite = self.values[np.isfinite(self.values)]
         self._is_log = log and finite.size > 0 and finite.min() >= 0 and finite.max() > 0
 
     @property
     def is_row(self) -> bool:
         return self.values.ndim == 2
+
+    def _time_text(self, index: int) -> str:
+        return "t = " + amount_text(float(self._times[index]), self._times.attrs.get("units", ""))
 
     def draw_over_time(self, axes: Axes, colour: str) -> None:
         """Draw a row as a picture of space and time, or a grid as its cells' range and mean."""
@@ -58,7 +64,7 @@ class Cells:
         rows, columns = self.values.shape[1:3]
         final = self.values[last].reshape(rows, columns, -1).mean(axis=2)
         self._draw_picture(axes, np.arange(1, columns + 1), np.arange(1, rows + 1), final)
-        title = f"{self._family} at t = {float(self._times[last]):.6g}"
+        title = f"{capitalised(self._family)} at {self._time_text(last)}"
         axes.set(xlabel="Second index", ylabel="First index", title=title)
 
     def _draw_profiles(self, axes: Axes, last: int) -> None:
@@ -67,14 +73,10 @@ class Cells:
         shown = np.unique(np.linspace(0, last, _PROFILES).round().astype(int))
         colours = colormaps["plasma"](np.linspace(0, 0.85, len(shown)))
         for k, colour in zip(shown, colours, strict=True):
-            time = f"t = {float(self._times[k]):.4g}"
-            axes.plot(places, self.values[k], color=colour, linewidth=1.1, label=time)
+            axes.plot(places, self.values[k], color=colour, linewidth=1.1, label=self._time_text(k))
         axes.set(xlabel=f"Index of {self._family}", ylabel=self._label)
         if self._is_log:
             axes.set_yscale("log", nonpositive="mask")
-        axes.legend(
-            frameon=False, fontsize="small", ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1)
-        )
 
     def _draw_picture(self, axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> None:
         """Colour a pixel for each of the values, which go by y and then by x. Add a colour bar."""

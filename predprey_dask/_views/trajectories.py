@@ -4,19 +4,38 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.gridspec import SubplotSpec
 
-from .._analysis.outcomes import outcome_line
+from .._analysis.outcomes import outcome_line, who_died
 from .._analysis.trajectory import unforced_cycle
 from .._spec.model.structure import Model
 from .._spec.problem import Problem
-from .._spec.wording import capitalised, family_words, series_unit, symbol
-from .labels import BAD, INK, SPECIES, label, series_label, species_colour
+from .._spec.wording import (
+    amount_text,
+    capitalised,
+    family_words,
+    series_unit,
+    series_words,
+    symbol,
+)
+from .labels import (
+    BAD,
+    INK,
+    SPECIES,
+    extinction_note,
+    label,
+    problem_title,
+    series_label,
+    species_colour,
+)
+from .look import DEFAULT_LOOK, Look
 from .space import Cells
-from .style import Picture
+from .style import Picture, labelled_in
 
 MAX_PANELS = 8
 _MAX_DRIVER_PANELS = 2
 _VALUES_IN_A_TITLE = 4
+_TALL_SHAPE = 1.1  # In a figure at least this high for its width, the portrait is under the rest.
 _MAX_LINES = 32  # A family with more members is drawn as a row or a grid of cells.
 
 
@@ -65,11 +84,10 @@ def draw_portrait(axes: Axes, problem: Problem, path: xr.Dataset) -> None:
     x, y = path[prey.name].values, path[predator.name].values
     axes.plot(x, y, "." if problem.model.is_map else "-", color=INK, linewidth=0.9, markersize=3)
     axes.plot(x[0], y[0], "o", color=species_colour(2), label="start")
-    if not path["survived"]:
+    if path["survived"] == 0:
         end = min(int(np.searchsorted(path["t"], path["survival_time"])), len(x) - 1)
-        axes.plot(x[end], y[end], "X", color=species_colour(1), label="extinction", markersize=8)
-    axes.set(xlabel=label(prey.attrs, prey.name), ylabel=label(predator.attrs, predator.name))
-    axes.legend(frameon=False, fontsize="small")
+        axes.plot(x[end], y[end], "X", color=BAD, label="extinction", markersize=8)
+    axes.set(xlabel=series_label(prey), ylabel=series_label(predator))
 
 
 def threshold_of(problem: Problem, name: str) -> float | None:
@@ -82,27 +100,21 @@ def threshold_of(problem: Problem, name: str) -> float | None:
     return None
 
 
-def _draw_family(axes: Axes, path: xr.Dataset, members: list[str]) -> None:
+def can_be_logarithmic(values: np.ndarray) -> bool:
+    """Return whether a series has values above 0 and none below, as a population has."""
+    return bool((values > 0).any() and not (values < 0).any())
+
+
+def _draw_family(axes: Axes, problem: Problem, path: xr.Dataset, members: list[str]) -> None:
     """Draw a family's members. If they are many, shade them, and name only the first and last."""
     if len(members) <= len(SPECIES):
         colours, width, named = list(SPECIES), 0.9, members
     else:
         colours = list(colormaps["viridis"](np.linspace(0, 0.9, len(members))))
         width, named = 0.5, [members[0], members[-1]]
-    lines = {}
+    words = {each.name: series_words(each) for each in problem.model.series if each.name in named}
     for name, colour in zip(members, colours, strict=False):
-        [lines[name]] = axes.plot(path["t"], path[name], color=colour, linewidth=width)
-    axes.legend(
-        [lines[name] for name in named],
-        named,
-        ncols=6,
-        frameon=False,
-        fontsize="small",
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        borderpad=0,
-        borderaxespad=0.1,
-    )
+        axes.plot(path["t"], path[name], color=colour, linewidth=width, label=words.get(name))
 
 
 def _draw_time_panel(
@@ -111,59 +123,88 @@ def _draw_time_panel(
     """Draw one series or one family over time, with its threshold."""
     first = names[0]
     if len(names) > 1:
-        _draw_family(axes, path, names)
+        _draw_family(axes, problem, path, names)
     else:
         axes.plot(path["t"], path[first], color=colour, linewidth=1.1)
     axes.set_ylabel(panel_label(problem.model, names))
-    if log and first not in problem.climates and (path[first] >= 0).all():
+    if log and first not in problem.climates and can_be_logarithmic(path[first].values):
         axes.set_yscale("log", nonpositive="mask")
-    threshold = threshold_of(problem, first)
+    draws = {name: float(path[name]) for name in problem.uncertain.names}
+    threshold = threshold_of(problem.with_values(draws), first)
     if threshold is not None and (threshold > 0 or not log):
         axes.axhline(threshold, color=BAD, linewidth=0.8, linestyle="--", label="threshold")
 
 
-def _finish_time_panel(axes: Axes, path: xr.Dataset) -> None:
+def _finish_time_panel(axes: Axes, problem: Problem, path: xr.Dataset) -> None:
     """Label the time, and mark that of any extinction."""
     axes.set_xlabel(label(path["t"].attrs))
     if path["survived"] == 0:
-        axes.axvline(float(path["survival_time"]), color=BAD, linewidth=0.8, label="extinction")
+        time = float(path["survival_time"])
+        text = f"{who_died(problem, path)} at {amount_text(time, problem.model.time_unit)}"
+        axes.axvline(time, color=BAD, linewidth=0.8, label=text)
     axes.set_xlim(float(path["t"][0]), float(path["t"][-1]) if path.sizes["t"] > 1 else None)
-    axes.label_outer()
 
 
-def trajectory_figure(problem: Problem, path: xr.Dataset, log: bool = False) -> Picture:
-    """Return a figure with the series over time on the left, and a phase portrait on the right.
+def _panels_of_figure(problem: Problem, path: xr.Dataset) -> dict[str, list[str]]:
+    """Return the panels over time, without one for a climate or a driver that never changes."""
+    groups = panels(problem.model, MAX_PANELS)
+    for name in problem.climates:
+        if name in groups:
+            values = path[name].values
+            if len(np.unique(values[np.isfinite(values)])) < 2:
+                del groups[name]
+    return groups
+
+
+def _add_panels(
+    figure: Picture, count: int, has_side_panel: bool
+) -> tuple[list[Axes], SubplotSpec | None]:
+    """Return a column of panels over time, and the place of a further panel beside or under it."""
+    width, height = figure.get_size_inches()
+    if not has_side_panel:
+        grid, side = figure.add_gridspec(count, 1), None
+    elif figure.is_narrow and height >= _TALL_SHAPE * width:
+        grid = figure.add_gridspec(count + 1, 1, height_ratios=[1] * count + [2])
+        side = grid[count, 0]
+    else:
+        grid = figure.add_gridspec(count, 2, width_ratios=(1.6, 1))
+        side = grid[:, 1]
+    return [figure.add_subplot(grid[row, 0]) for row in range(count)], side
+
+
+def trajectory_figure(
+    problem: Problem, path: xr.Dataset, log: bool = False, look: Look = DEFAULT_LOOK
+) -> Picture:
+    """Return a figure with the series over time, and a phase portrait if there are two species.
 
     If a family is large, its state in space takes the place of the portrait.
     """
-    groups = panels(problem.model, MAX_PANELS)
-    if not path["climate"].any():
-        del groups["climate"]
-    figure = Picture(11, max(4.6, 1.4 * len(groups)))
-    grid = figure.add_gridspec(len(groups), 2, width_ratios=(1.6, 1))
-    handles_by_label = {}
+    model, groups = problem.model, _panels_of_figure(problem, path)
+    has_side_panel = len(model.species) > 1
+    width, column_height = (11, 3.0) if has_side_panel else (7.6, 1.6)
+    figure = Picture(width, max(4.8, 1.4 * len(groups)), look, column_height + 0.7 * len(groups))
+    column, side = _add_panels(figure, len(groups), has_side_panel)
     large_families = []
-    for row, (first, names) in enumerate(groups.items()):
-        axes = figure.add_subplot(grid[row, 0])
-        colour = INK if first in ("climate", *problem.model.drivers) else species_colour(row)
+    for row, (axes, (first, names)) in enumerate(zip(column, groups.items(), strict=True)):
+        colour = INK if first in problem.climates else species_colour(row)
         if len(names) > _MAX_LINES:
-            family = problem.model.species[problem.model.species_indices[first]].family
-            large_families.append(Cells(path, family, names, log))
+            large_families.append(
+                Cells(path, model.species[model.species_indices[first]], names, log)
+            )
             large_families[-1].draw_over_time(axes, colour)
         else:
             _draw_time_panel(axes, problem, path, names, colour, log)
-        _finish_time_panel(axes, path)
-        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
-            handles_by_label[text] = handle
-    figure.align_ylabels()
-    if handles_by_label:
-        figure.legend(
-            handles=handles_by_label.values(), frameon=False, loc="outside lower left", ncols=2
-        )
-    if large_families:
-        large_families[0].draw_in_space(figure.add_subplot(grid[:, 1]))
-    else:
-        draw_portrait(figure.add_subplot(grid[:, 1]), problem, path)
-    outcome = outcome_line(problem, path, most=_VALUES_IN_A_TITLE)
-    figure.suptitle(f"{problem.model.name}, {problem.climate.kind} climate. {outcome}", wrap=True)
+        _finish_time_panel(axes, problem, path)
+    for axes in column[:-1]:
+        axes.set_xlabel("")
+        axes.tick_params(labelbottom=False)
+        axes.xaxis.get_offset_text().set_visible(False)
+    figure.align_ylabels(column)
+    if side is not None and large_families:
+        large_families[0].draw_in_space(figure.add_subplot(side))
+    elif side is not None:
+        draw_portrait(figure.add_subplot(side), problem, path)
+    figure.add_legend(labelled_in(figure.axes), extinction_note(problem))
+    outcome = outcome_line(problem, path, most=0 if figure.is_narrow else _VALUES_IN_A_TITLE)
+    figure.add_title(look.title_or(f"{problem_title(problem)}. {outcome}"))
     return figure.finished()

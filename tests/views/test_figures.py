@@ -35,7 +35,11 @@ def test_colours_keep_their_meaning_unless_asked(atlas):
     figures = [atlas.plot(window, range=given) for given in (None, (5, 9), "fit")]
     whole, typed, fitted = (figure.axes[0].images[0].get_clim() for figure in figures)
     assert (whole, typed, fitted[0]) == ((0, 20), (5, 9), times.min())
-    assert [text.get_text() for text in atlas.plot().legends[0].texts] == ["survives to 20 yr"]
+    [legend] = atlas.plot().legends
+    assert [text.get_text() for text in legend.texts] == ["survives to 20 yr"]
+    assert (
+        legend.get_title().get_text() == "Extinction means predators at or below 10⁻⁶ predator/ha."
+    )
 
 
 def test_a_figure_is_fit_for_a_journal(atlas):
