@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from matplotlib.artist import Artist
 
 from .._analysis.outcomes import outcome_line
 from .._analysis.trajectory import simulate
@@ -50,7 +51,7 @@ def _grid_of_maps(stores: Mapping[str, Store], titles: Mapping[str, str], rows: 
     columns = len(titles) // rows
     figure = Picture(3.9 * columns + 1, 3.9 * rows + 0.5)
     grid = figure.subplots(rows, columns)
-    handles = {}
+    handles: dict[object, Artist] = {}
     for axes, (name, title) in zip(grid.flat, titles.items(), strict=True):
         layer = layer_of(stores[name], "survival_time")
         data, ranges = window_data(stores[name], {}, layer.needed_variables)

@@ -213,7 +213,7 @@ def save_animation(
         image, handles = _draw_frame(axes, layer, frame, colours, _ANIMATION_PIXELS)
         if image:
             figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=layer.label)
-        figure.add_legend(handles, layer.extinction_note, loc="lower center")
+        figure.add_legend(handles, layer.extinction_note)
         picture = Image.open(figure.finished().png(cropped=False)).convert("RGB")
         images.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
     with replacing(path) as draft:

@@ -184,8 +184,7 @@ def draw_regression(axes: Axes, spec: Spec, data: xr.Dataset) -> None:
         )
     shown = np.random.default_rng(0).permutation(len(x))[:_MAX_REGRESSION_DOTS]
     dots = "pixels with no extinction" if spec.problem.model.can_go_extinct else "pixels"
-    style = {"color": INK, "alpha": 0.25, "markersize": 3, "rasterized": True, "label": dots}
-    axes.plot(x[shown], y[shown], ".", **style)
+    axes.plot(x[shown], y[shown], ".", color=INK, alpha=0.25, ms=3, rasterized=True, label=dots)
     fit, ends = linregress(x, y), np.array([x.min(), x.max()])
     slope, intercept = number_text(fit.slope, 3), number_text(fit.intercept, 3)
     text = f"slope {slope}, intercept {intercept}, R\xb2 {fit.rvalue**2:.2f}"

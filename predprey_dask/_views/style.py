@@ -57,7 +57,7 @@ class Picture(Figure):
             size = _TITLE_SCALE * self.type_size
             self.suptitle(wrapped(title, size, self._room), fontsize=size)
 
-    def add_legend(self, handles: Sequence[Artist], note: str = "", **place: Any) -> None:
+    def add_legend(self, handles: Sequence[Artist], note: str = "") -> None:
         """Put a legend under the panels, in as many columns as fit, with a note over it."""
         if not (handles or note):
             return
@@ -78,7 +78,7 @@ class Picture(Figure):
             handlelength=_HANDLE_LENGTH,
             handletextpad=_HANDLE_GAP,
             columnspacing=_COLUMN_GAP,
-            **({"loc": "outside lower center"} | place),
+            loc="outside lower center" if self.get_constrained_layout() else "lower center",
         ).get_title().set_multialignment("center")
 
     def finished(self, type_size: float | None = None) -> "Picture":
@@ -106,7 +106,7 @@ class Picture(Figure):
         for axes in self.axes:
             axes.apply_aspect()
             for child in axes.child_axes:
-                child.apply_aspect(child.get_axes_locator()(child, None))
+                child.get_tightbbox()  # This moves a colour bar to its panel's new place.
         has_collapsed = any("collapsed" in str(each.message) for each in caught)
         sides = [min(axes.bbox.size) for axes in self.axes if axes.get_label() != "<colorbar>"]
         if has_collapsed or min(sides, default=math.inf) < _LEAST_PANEL_INCHES * self.dpi:
@@ -128,7 +128,8 @@ class Picture(Figure):
             from .svg_fonts import with_embedded_font
 
             file = io.BytesIO()
-            super().savefig(file, **(options | {"format": "svg"}))
+            options["format"] = "svg"
+            super().savefig(file, **options)
             Path(fname).write_bytes(with_embedded_font(file.getvalue().decode()).encode())
 
     def png(self, dpi: int = 100, cropped: bool = True) -> io.BytesIO:
