@@ -11,8 +11,9 @@ import os
 import signal
 import subprocess
 import sys
-from importlib.metadata import entry_points
+from importlib import import_module
 
+_MAIN_MODULES = {"predprey": "predprey_dask._cli", "dask": "dask.__main__"}
 _PRELOADED = [
     *(f"predprey_dask.{name}" for name in ("_cli", "_service.job", "_kernels.solve")),
     *("predprey_dask._views.figures", "dask.array", "distributed", "scipy.stats", "xarray"),
@@ -34,7 +35,7 @@ def can_fork(program, how):
     is_plain = how.keys() <= {"cwd", "env", "stdout", "stderr"}
     is_plain &= all(hasattr(how[name], "name") for name in how.keys() & {"stdout", "stderr"})
     is_plain &= _settings(how.get("env") or os.environ) == _USUAL == _settings(os.environ)
-    return _SERVER is not None and is_plain and program in ("predprey", "dask")
+    return _SERVER is not None and is_plain and program in _MAIN_MODULES
 
 
 def _run(words, cwd, env, outputs):
@@ -45,8 +46,7 @@ def _run(words, cwd, env, outputs):
     for number, path in enumerate(outputs, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND), number)
     sys.argv = words
-    [script] = entry_points(group="console_scripts", name=words[0])
-    script.load()()
+    import_module(_MAIN_MODULES[words[0]]).main()
 
 
 class Forked:
