@@ -102,7 +102,7 @@ def test_a_kind_in_the_atlas(kind, workers):
     found = scenario.evaluate(points)
     assert not found["status"].any()
     some = scenario.evaluate({name: values[order] for name, values in points.items()})
-    assert_array_equal(some.to_array(), found.to_array()[:, order])
+    assert_array_equal(some.to_dataarray(), found.to_dataarray()[:, order])
 
     pp.Atlas.create("killed.zarr", scenario, axes=axes)
     shutil.copytree("killed.zarr", "cluster.zarr")

@@ -147,7 +147,7 @@ def test_a_model_gives_the_same_in_loops_as_written_out(method, monkeypatch):
     def run():
         names = ["final_x", "mean_both", "max_P", "cv_N"]
         scenario = pp.Scenario(BUSY, "symmetric", outputs=names, method=method)
-        return scenario.evaluate(a=np.linspace(0.5, 3, 40)).to_array()
+        return scenario.evaluate(a=np.linspace(0.5, 3, 40)).to_dataarray()
 
     written = run()
     monkeypatch.setattr(programs, "_MOST_WRITTEN", 0)
@@ -167,8 +167,8 @@ def test_a_driver_has_parameters_of_its_own():
     path = pp.Scenario(TWO_RECORDS, "alternating").simulate(
         T1=1, T2=3, snow_T1=4, snow_T2=1, t_max=9.5, times=[4.5, 9.5]
     )
-    assert_allclose(path[["heat", "cover", "late"]].to_array()[:, -1], [-3.5, 6.5, 7.5])
-    assert_array_equal(path[["climate", "snow"]].to_array(), [[1, -1], [-1, -1]])
+    assert_allclose(path[["heat", "cover", "late"]].to_dataarray()[:, -1], [-3.5, 6.5, 7.5])
+    assert_array_equal(path[["climate", "snow"]].to_dataarray(), [[1, -1], [-1, -1]])
 
 
 def test_two_measured_records():
@@ -185,7 +185,7 @@ def test_two_measured_records():
     pp.Atlas.create("both.zarr", scenario, axes={"a0": (0, 1)})
     Path("snow.csv").unlink()
     path = pp.open("both.zarr").scenario.simulate()
-    assert_allclose(path[["a", "b"]].to_array()[:, 1:], list(records.values()))
+    assert_allclose(path[["a", "b"]].to_dataarray()[:, 1:], list(records.values()))
 
 
 def test_random_drivers_are_independent_and_a_lag_repeats_one():

@@ -39,7 +39,7 @@ def test_outputs_are_of_the_censuses(burn_in):
     model = BEETLES | {"define": {"all": "L + P + A"}}
     path = pp.Scenario(model, outputs=names).simulate(c=0.35, t_max=30, burn_in=burn_in)
     right = beetles(0.35, 30)
-    assert_allclose(path[["L", "P", "A"]].to_array().T, right, rtol=1e-10)
+    assert_allclose(path[["L", "P", "A"]].to_dataarray().T, right, rtol=1e-10)
     young, total = right[burn_in:, 0], right[burn_in:].sum(1)
     expected = [young[-1], young.min(), young.max(), young.mean(), young.std() / young.mean()]
     expected += [np.mean(np.diff(young) ** 2) / np.mean(young**2), total.mean(), total.max()]
@@ -105,7 +105,7 @@ def test_a_released_age_structured_store_grows_with_the_same_numbers():
     old = pp.open(DATA / "first-age-structured.zip")
     new = pp.Atlas.create("new.zarr", old.scenario)
     new.compute(256, 1, progress=False)
-    assert_allclose(new.window().to_array(), old.window().to_array(), rtol=1e-6)
+    assert_allclose(new.window().to_dataarray(), old.window().to_dataarray(), rtol=1e-6)
     old.copy("mine.zarr")
     values, names = {"t_max": 40, "hunting": 2}, ["mean_N", "cv_N", "final_P", "mean_additive"]
     today = pp.Scenario("age-structured", None, values, names)
