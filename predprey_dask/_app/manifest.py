@@ -19,6 +19,9 @@ from .._views.mathml import escaped
 from .output_menus import output_menu
 
 COLOUR_MAPS = ("viridis", "gray", "magma", "cividis", "turbo", "coolwarm")
+# Finding a layer's scale takes a reading of the store, and a family may give thousands of layers.
+# The page takes the scale of any further layer from its coarsest tiles, when it is shown.
+_MAX_SCALED_LAYERS = 32
 
 
 def title_of(spec: Spec) -> str:
@@ -84,7 +87,11 @@ def _dive_windows(store: Store, boxes: Mapping[int, Sequence[Box]]) -> list[Wind
 def _layer_entries(spec: Spec, layers: list[Layer]) -> list[dict[str, object]]:
     """Return each layer's entry in the menu, together with how it is drawn."""
     menu = output_menu(spec.problem, {layer.name: layer.label for layer in layers})
-    return [{**entry, **_drawing_of(layer)} for entry, layer in zip(menu, layers, strict=True)]
+    entries = [{**entry, **_drawing_of(layer)} for entry, layer in zip(menu, layers, strict=True)]
+    for entry, layer in zip(entries[:_MAX_SCALED_LAYERS], layers, strict=False):
+        if layer.kind != "categories":
+            entry.update(range=layer.whole_range, logRange=layer.whole_log_range)
+    return entries
 
 
 def _drawing_of(layer: Layer) -> dict[str, object]:
@@ -97,8 +104,6 @@ def _drawing_of(layer: Layer) -> dict[str, object]:
     if layer.kind == "categories":
         entry["entries"] = layer.categories.entries
     else:
-        entry["range"] = layer.whole_range
-        entry["logRange"] = layer.whole_log_range
         entry["survival"] = layer.survival_label if layer.survival_variable else None
     return entry
 

@@ -12,6 +12,7 @@ from .._atlas import targets
 from .._errors import InputError, PredPreyError, StoreError
 from .._lattice.tiles import Box, Window, box_over, deepest_level, level_for
 from .._spec.spec import Spec
+from .._spec.wording import capitalised, listed, parameter_words
 from .._store.media.folder import Medium
 from .._store.media.places import medium_at
 from .._store.store import Store
@@ -19,7 +20,6 @@ from .._sweep.effort import Effort
 from .._sweep.report import Report
 from .._sweep.runners import choose_runner, current_client
 from .._sweep.sweep import sweep
-from .._views.labels import spec_title
 from .limits import MAX_NEW_MAPS, MAX_SECONDS, MAX_WAITING, SAMPLE_CHOICES, SIZE
 from .manifest import curves_of
 
@@ -63,6 +63,12 @@ def _key_of(spec: Spec) -> str:
     digest = hashlib.sha256(json.dumps(spec.to_table()).encode()).hexdigest()[:8]
     name = "-".join([spec.problem.model.name[:30], *spec.axis_names, digest])
     return re.sub(r"[^A-Za-z0-9-]", "_", name)[-_MAX_KEY_LENGTH:]
+
+
+def _title_of(spec: Spec) -> str:
+    """Return a map's title in the list of maps. Its axes come first, as those differ most often."""
+    axes = listed([parameter_words(spec.problem, name) for name in spec.axis_names])
+    return f"{capitalised(axes)} ({spec.problem.model.name})"
 
 
 def boxes_from_centre(window: Window, level: int) -> list[Box]:
@@ -120,7 +126,7 @@ class SharedState:
     def _title(self, key: str) -> str:
         if key not in self._titles:
             try:
-                self._titles[key] = spec_title(Store.open(self._medium(key)).spec)
+                self._titles[key] = _title_of(Store.open(self._medium(key)).spec)
             except PredPreyError:
                 return key  # The map is damaged, or is still being made. Opening it will say so.
         return self._titles[key]

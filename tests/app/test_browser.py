@@ -114,6 +114,11 @@ def test_the_map_moves_fits_and_keeps_its_colours(atlas):
 
 def test_one_piece_of_work_goes_through_the_tabs(atlas):
     with served("map.zarr") as page:
+        expect(page.locator("head meta[name=viewport]")).to_have_count(1)
+        settled(page)
+        for _ in range(2):
+            page.keyboard.press("Tab")
+        expect(page.locator("canvas.map")).to_be_focused()
         go_to(page, "T1=6.5 T2=6")
         page.get_by_role("button", name="Open in the explorer").click()
         outcome = page.locator(".explorer-tab .outcome")
@@ -203,6 +208,25 @@ def test_a_scan_is_browsed_through_a_tunnel_that_drops():
             expect(page.get_by_role("alert")).to_contain_text("The server does not answer")
         for _ in range(2):
             assert b"Cartographer" in urlopen(url).read()
+
+
+@pytest.mark.long
+def test_a_page_finds_its_computation_after_a_reload_and_its_view_after_a_restart(atlas):
+    port = free_port()
+    url = f"http://localhost:{port}/"
+    with browser_page(url) as (page, _):
+        with server_for("map.zarr", f"--port={port}", "--workers=1"):
+            page.goto(f"{url}?x=1:2&y=1:2")
+            page.get_by_label("Samples per pixel").select_option("64")
+            page.get_by_role("button", name="Refine here").click()
+            expect(page.get_by_role("button", name="Stop")).to_be_enabled()
+            page.reload()
+            page.get_by_role("button", name="Stop").click()
+            expect(page.locator(".status")).to_contain_text("Stopped")
+        expect(page.get_by_role("alert")).to_contain_text("The server does not answer")
+        with server_for("map.zarr", f"--port={port}"):
+            expect(page.get_by_role("alert")).to_have_count(0)
+            expect(page.locator(".facts")).to_contain_text("magnified 15\xd7")
 
 
 def test_what_a_browser_sends_is_bounded(atlas):

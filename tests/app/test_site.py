@@ -57,6 +57,8 @@ def test_a_deep_dive_shows_its_last_frame_and_the_stores_values():
             settled(page)
             shown = page.locator(".readout").text_content()
             k, start, value = re.findall(r"[=:] (-?[\d.e-]*\d)", shown)
+            assert float(value) == pytest.approx(stored["final_ripple"][j, i], rel=1e-3)
+            value = page.locator(".readout").get_attribute("title").split()[-1]
             assert np.float32(value) == stored["final_ripple"][j, i]
             pixel = stored.sel(k=float(k), N0=float(start), method="nearest")
             assert np.float32(value) == pixel["final_ripple"]
@@ -73,11 +75,20 @@ def test_a_deep_dive_shows_its_last_frame_and_the_stores_values():
 
 
 def test_a_phone_pinches_drags_and_taps(atlas):
-    atlas.publish("lab/site", progress=False)
-    phone = {"viewport": {"width": 390, "height": 780}, "has_touch": True, "is_mobile": True}
+    markup = '"><img src=x>{{ 1 }}</title>'
+    authors = ["Field, A.", markup]
+    atlas.publish("lab/site", title=markup, authors=authors, citation=markup, progress=False)
+    phone = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
     with visited(**phone) as page:
         assert page.evaluate("document.documentElement.scrollWidth") == 390
         assert frame_of(page)[2] > 280
+        assert (page.title(), page.locator("img").count()) == (markup, 0)
+        expect(page.locator(".authors")).to_have_text("; ".join(authors))
+        expect(page.locator(".citation")).to_have_text(markup)
+        in_head = page.locator("head meta[name=citation_author]").all()
+        assert [each.get_attribute("content") for each in in_head] == authors
+        for part in (".thresholds", ".about"):
+            expect(page.locator(part)).to_contain_text("Extinction means predators at or below")
         touch, (x, y) = page.context.new_cdp_session(page), on_map(page, 0.5, 0.5)
 
         def gesture(*moments):
@@ -94,6 +105,17 @@ def test_a_phone_pinches_drags_and_taps(atlas):
         expect(page.locator(".readout")).to_contain_text(re.compile(r"T1 = 8\.7\d*, T2 = 7\.[45]"))
         go_to(page, "T1=99")
         expect(page.locator(".facts")).to_contain_text("no place on this map")
+
+        page.get_by_label("Variable").select_option("samples")
+        page.get_by_label("Logarithmic scale").check()
+        page.wait_for_url(re.compile("variable=samples.*scale=log"))
+        page.goto(f"{page.url.partition('#')[0]}?again#variable=samples&scale=log")
+        expect(page.get_by_label("Logarithmic scale")).to_be_checked()
+        expect(page.locator(".legend")).to_contain_text("extinct in every run")
+        for key in ("Tab", "ArrowRight", "ArrowDown", "Enter"):  # The map is the first stop.
+            page.keyboard.press(key)
+        page.wait_for_url(re.compile("point=9,6$"))
+        expect(page.locator(".readout")).to_contain_text("T1 = 9, T2 = 6. ")
 
 
 def test_a_site_takes_a_window_and_replaces_only_itself(atlas):

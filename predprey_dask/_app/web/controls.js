@@ -77,7 +77,7 @@ export class MapControls {
   }
 
   get isLog() {
-    return this.log.checked && Boolean(this.layer.logRange)
+    return this.log.checked && !this.layer.entries
   }
 
   /** The ends of the scale, if they are typed and will do. */

@@ -1,7 +1,7 @@
 // @ts-check
 // The marks of extinction, which lie over the colours of a map and behind the line of a scan.
 
-import { stroke } from "./axes.js"
+import { INK, stroke } from "./axes.js"
 import { contextOf, h } from "./dom.js"
 
 /** @import { Sketch } from "./types.js" */
@@ -9,8 +9,8 @@ import { contextOf, h } from "./dom.js"
 
 /** @type {Extent[]} */
 export const EXTENTS = ["all", "some"]
-export const BAND_OPACITIES = { all: 0.3, some: 0.12 }
-const PATTERN_SIDE = 8
+export const BAND_OPACITIES = { all: 0.22, some: 0.08 }
+const PATTERN_SIDE = 11
 
 /**
  * Return how many of a pixel's runs went extinct, or null if none did.
@@ -25,21 +25,25 @@ export function extentAt({ extinctions }, index) {
 }
 
 /**
- * Return a square that repeats as hatching, or for "some" as dots. Each mark has a white edge, so
- * that it shows on every colour.
+ * Return a square that repeats as cross-hatching, or for "some" as single hatching, as in a figure.
+ * Each line has a white edge, so that it shows on every colour.
  * @param {Extent} extent
- * @param {string} colour
  */
-export function patternOf(extent, colour) {
+export function patternOf(extent) {
   const side = Math.round(PATTERN_SIDE * devicePixelRatio)
   const canvas = h("canvas", { width: side, height: side })
   const context = contextOf(canvas)
-  context.scale(side / PATTERN_SIDE, side / PATTERN_SIDE)
-  context.lineCap = "round"
-  // The hatching has three lines, of which two only cross the square's corners.
-  const xs = extent === "all" ? [-8, 8, NaN, -8, 16, NaN, 0, 16] : [4, 4.01]
-  const ys = extent === "all" ? [0, 16, NaN, -8, 16, NaN, -8, 8] : [4, 4]
-  stroke(context, xs, ys, { colour: "white", width: 3.6 })
-  stroke(context, xs, ys, { colour, width: 1.8 })
+  context.scale(side, side)
+  // There are three rising lines, of which two only touch the square's corners.
+  const xs = [-1, 1, NaN, -1, 2, NaN, 0, 2]
+  const rising = [1, -1, NaN, 2, -1, NaN, 2, 0]
+  const falling = rising.map((y) => 1 - y)
+  const directions = extent === "all" ? [rising, falling] : [rising]
+  for (const style of [
+    { colour: "white", width: 0.24 },
+    { colour: INK, width: 0.1 },
+  ]) {
+    for (const ys of directions) stroke(context, xs, ys, style)
+  }
   return canvas
 }

@@ -9,7 +9,7 @@ import { FAILED, SURVIVED, UNDEFINED } from "./tiles.js"
 /** @import { Extent } from "./extinction.js" */
 /** @import { Curve, DrawnTile, Manifest, Scene, Sketch } from "./types.js" */
 
-const HATCH = "repeating-linear-gradient(135deg, #f7f7f7 0 4px, #bbb 4px 5px)"
+const DOTS = "radial-gradient(#bbb 1px, #f7f7f7 1.5px) 0 0 / 5px 5px"
 const BAR_STEPS = 4
 
 /** @param {Scene} scene */
@@ -41,7 +41,7 @@ function curveKeys(curves) {
  */
 function extinctionBackground(extent, colour, isLine) {
   if (isLine) return `color-mix(in srgb, ${colour} ${100 * BAND_OPACITIES[extent]}%, white)`
-  return `url(${patternOf(extent, colour).toDataURL()}) center / 8px #98a2ab`
+  return `url(${patternOf(extent).toDataURL()}) center / 8px white`
 }
 
 export class Legend {
@@ -115,7 +115,7 @@ export class Legend {
     this.look = look
     const parts = [...this.colourKeys(scene, isLine), ...curveKeys(curves)]
     if (!isLine && !layer.entries) parts.unshift(colourBar(scene))
-    if (hasGaps) parts.push(swatch(HATCH, "not computed"))
+    if (hasGaps) parts.push(swatch(DOTS, "not computed"))
     this.element.replaceChildren(...parts, this.thresholds)
   }
 }

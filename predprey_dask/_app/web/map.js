@@ -10,7 +10,7 @@ import { numbersIn } from "./links.js"
 import { Overlay } from "./marks.js"
 import { drawTiles, paletteOf } from "./painting.js"
 import { TileCache, distinct, rootTiles, tilesFor } from "./tiles.js"
-import { hasExact, needsExact, pixelAt, rangeIn, readingOf } from "./values.js"
+import { hasExact, needsExact, pixelAt, rangeIn, rangeOfSketches, readingOf } from "./values.js"
 import { centredOn, contains, firstView, fractionsAt, keptWithin, partBetween } from "./views.js"
 
 /** @import { FetchPart } from "./tiles.js" */
@@ -19,7 +19,6 @@ import { centredOn, contains, firstView, fractionsAt, keptWithin, partBetween } 
 
 const MARGINS = { left: 56, right: 14, top: 8, bottom: 42 }
 const WIDEST = 1.25 // Neither side of a map's frame is more than this many times the other.
-const TALLEST_SCAN = 0.75 // A scan's frame is at most this many times as high as it is wide.
 const TICK_SPACING = { across: 70, up: 55 } // These are in pixels.
 const SCAN_SLACK = 0.03 // A scan's axis goes on by this part of its range, so the line shows.
 const MOST_SHARPNESS = 1.5 // A screen with finer pixels than this gets no finer tiles.
@@ -307,8 +306,10 @@ export class AtlasMap {
   /** The ends of the colour scale, or of a scan's vertical axis. */
   get range() {
     const { controls, layer } = this
+    const given = controls.typedRange ?? this.fittedRange
     const whole = controls.isLog ? layer.logRange : layer.range
-    return controls.typedRange ?? this.fittedRange ?? whole ?? [0, 1]
+    const sketches = this.roots.flatMap((tile) => this.cache.sketch(layer, tile) ?? [])
+    return given ?? whole ?? rangeOfSketches(sketches, controls.isLog)
   }
 
   /** @returns {Scene} */
@@ -348,7 +349,7 @@ export class AtlasMap {
       x: left,
       y: MARGINS.top,
       width: Math.floor(isScan ? across : Math.min(across, WIDEST * up)),
-      height: Math.floor(Math.min(up, across * (isScan ? TALLEST_SCAN : WIDEST))),
+      height: Math.floor(Math.min(up, WIDEST * across)),
     }
   }
 

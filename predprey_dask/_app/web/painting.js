@@ -192,9 +192,8 @@ function drawPicture(context, { canvas, pixels }, spans, mayBlend) {
  * @param {CanvasRenderingContext2D} context
  * @param {DrawnTile[]} drawn From coarse to fine.
  * @param {Extent} extent
- * @param {string} colour
  */
-function drawExtinctions(context, drawn, extent, colour) {
+function drawExtinctions(context, drawn, extent) {
   const { width, height } = context.canvas
   const sheet = contextOf(h("canvas", { width, height }))
   sheet.scale(devicePixelRatio, devicePixelRatio)
@@ -204,7 +203,7 @@ function drawExtinctions(context, drawn, extent, colour) {
   }
   sheet.resetTransform()
   sheet.globalCompositeOperation = "source-in"
-  sheet.fillStyle = sheet.createPattern(patternOf(extent, colour), "repeat") ?? colour
+  sheet.fillStyle = sheet.createPattern(patternOf(extent), "repeat") ?? INK
   sheet.fillRect(0, 0, width, height)
   context.drawImage(sheet.canvas, 0, 0, width / devicePixelRatio, height / devicePixelRatio)
 }
@@ -267,19 +266,20 @@ function drawScan(context, scene, drawn) {
 }
 
 /** @type {HTMLCanvasElement | undefined} */
-let hatching
+let dots
 
-function newHatching() {
+function newDots() {
   const canvas = h("canvas", { width: 10, height: 10 })
   const context = contextOf(canvas)
   context.fillStyle = "#f7f7f7"
   context.fillRect(0, 0, 10, 10)
-  stroke(context, [0, 10], [10, 0], { colour: "#bbbbbb", width: 1 })
+  context.fillStyle = "#bbbbbb"
+  context.fillRect(4, 4, 2, 2)
   return canvas
 }
 
 /**
- * Draw tiles over the hatching that marks what is not computed. Return those that were drawn.
+ * Draw tiles over the dots that mark what is not computed. Return those that were drawn.
  * @param {CanvasRenderingContext2D} context
  * @param {Scene} scene
  * @param {Tile[]} tiles From coarse to fine.
@@ -287,8 +287,8 @@ function newHatching() {
  * @param {Frame} frame
  */
 export function drawTiles(context, scene, tiles, view, frame) {
-  hatching ??= newHatching()
-  context.fillStyle = context.createPattern(hatching, "repeat") ?? LOADING
+  dots ??= newDots()
+  context.fillStyle = context.createPattern(dots, "repeat") ?? LOADING
   context.fillRect(frame.x, frame.y, frame.width, frame.height)
 
   /** @type {DrawnTile[]} */
@@ -310,7 +310,7 @@ export function drawTiles(context, scene, tiles, view, frame) {
   const mayBlend = !scene.layer.entries
   for (const each of drawn) drawPicture(context, inColour(scene, each), each.spans, mayBlend)
   if (scene.showsExtinction && drawn.some(({ sketch }) => sketch.extinctions)) {
-    for (const extent of EXTENTS) drawExtinctions(context, drawn, extent, scene.marks.extinct)
+    for (const extent of EXTENTS) drawExtinctions(context, drawn, extent)
   }
   return drawn
 }

@@ -22,7 +22,7 @@
  * @property {string} undefined The words for a pixel that has no value.
  * @property {string} colours The name of its usual palette.
  * @property {string[][]} [entries] The words and the colour of each category.
- * @property {number[]} [range] The ends of its scale for the whole map.
+ * @property {number[]} [range] The ends of its scale for the whole map, unless there are many.
  * @property {number[]} [logRange] Those of a logarithmic scale.
  * @property {boolean} marksExtinction It is false where the values themselves show extinction.
  * @property {string | null} [survival] The words for a pixel in which every run survived.

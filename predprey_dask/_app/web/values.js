@@ -8,6 +8,7 @@ import { FAILED, SURVIVED, TILE, TOP } from "./tiles.js"
 /** @import { DrawnTile, Layer, Pixel, Scene, Sketch, Tile } from "./types.js" */
 
 const VISIBLE_STEP = 0.01 // A step of this fraction of the scale would show in the colours.
+const WIDEST_LOG_RATIO = 1e8 // It is the same as in layers.py.
 const LEAST_DIGITS = 4
 const FLOAT32_DIGITS = 9 // These tell any two stored values apart.
 
@@ -86,6 +87,20 @@ export function rangeIn(scene, drawn) {
     })
   }
   return low < high ? [low, high] : null
+}
+
+/**
+ * Return the range of some whole tiles, for a layer whose scale the manifest does not give.
+ * @param {Sketch[]} sketches
+ * @param {boolean} isLog
+ */
+export function rangeOfSketches(sketches, isLog) {
+  const withValues = sketches.filter(({ codes }) => codes.some((code) => code <= SURVIVED))
+  const least = Math.min(...withValues.map(({ low }) => low))
+  const high = Math.max(...withValues.map((sketch) => sketch.high))
+  if (!withValues.length || (isLog && high <= 0)) return isLog ? [0.1, 1] : [0, 1]
+  const low = isLog ? Math.max(least, high / WIDEST_LOG_RATIO) : least
+  return low < high ? [low, high] : [low, low + (Math.abs(low) || 1)]
 }
 
 /**
