@@ -190,13 +190,17 @@ class AtlasVisit(ModelVisit):
     def curves(self) -> list[dict[str, Any]]:
         return self.shared.curves(self.spec)
 
-    def png(self, window: Any, layer: str, colours: str, limits: Any, curves: bool) -> str:
+    def png(
+        self, window: Any, layer: str, colours: str, limits: Any, curves: bool, log: bool = False
+    ) -> str:
         """Return a labelled figure of the view, as a PNG in base64."""
         from .._views.figures import PlotOptions, store_figure
 
         if colours not in COLOUR_MAPS:
             raise InputError("choose colours from the list.")
-        options = PlotOptions(variable=layer, cmap=colours, limits=limits, curves=bool(curves))
+        options = PlotOptions(
+            variable=layer, cmap=colours, limits=limits, curves=bool(curves), log=bool(log)
+        )
         figure = store_figure(self.store, ranges_of(self.spec.axes, self._window(window)), options)
         return base64.b64encode(figure.png(dpi=_PNG_DPI).getvalue()).decode()
 

@@ -50,7 +50,7 @@ def zoom_and_refine(page):
     for _ in range(2):
         page.mouse.wheel(0, -400)
     expect(page.locator(".facts")).to_contain_text("Level 1, magnified 4\xd7")
-    page.get_by_label("Samples per pixel").select_option("1")
+    page.get_by_label("Samples per pixel").first.select_option("1")
     page.get_by_role("button", name="Refine here").click()
     expect(page.locator(".status")).to_contain_text("Computed")
     expect(page.locator(".facts")).to_contain_text("Level 3, magnified 4\xd7")
@@ -217,7 +217,7 @@ def test_a_page_finds_its_computation_after_a_reload_and_its_view_after_a_restar
     with browser_page(url) as (page, _):
         with server_for("map.zarr", f"--port={port}", "--workers=1"):
             page.goto(f"{url}?x=1:2&y=1:2")
-            page.get_by_label("Samples per pixel").select_option("64")
+            page.get_by_label("Samples per pixel").first.select_option("64")
             page.get_by_role("button", name="Refine here").click()
             expect(page.get_by_role("button", name="Stop")).to_be_enabled()
             page.reload()

@@ -115,6 +115,7 @@ export class MapTab {
         colours: controls.colours.value,
         limits: controls.isFitted ? "fit" : controls.typedRange,
         curves: controls.curves.checked,
+        log: controls.isLog,
       })
       const href = URL.createObjectURL(new Blob([decoded(png)], { type: "image/png" }))
       h("a", { download: "map.png", href }).click()
