@@ -7,7 +7,7 @@ QUICK_TESTS := tests/api tests/lattice tests/readers tests/spec/test_operators.p
 # Modules are compiled as they are first used, and every later process should find them so.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install dev programs browser demo lint manual test test-checked test-quick test-long test-lowest test-mounts test-slurm
+.PHONY: install dev programs browser demo benchmarks lint manual test test-checked test-quick test-long test-lowest test-mounts test-slurm
 
 install: .venv/installed
 dev: .venv/installed-dev
@@ -33,6 +33,9 @@ browser: dev programs
 
 demo: install
 	$(BIN)/predprey run alternating demo/map.zarr --plot demo/map.png
+
+benchmarks: install
+	$(BIN)/python -m benchmarks
 
 lint: dev node_modules/installed
 	$(BIN)/ruff check .

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,8 @@ from predprey_dask import Scenario
 from predprey_dask._kernels.solve import solve
 
 from . import job
+from .stochastic import HEADS, Runs, compare
+from .tables import Blocks, peer_or_reason, table
 
 _YEARS = 20.0
 _DT, _EULER_DT = 0.2, 0.05  # at which the two schemes have about the same bias, ours the smaller
@@ -34,9 +35,7 @@ _GROWTH = {
     "extinction": {"N": 5},
 }
 _BATCH = 2048
-_TRUE_RISK = 0.61123
-
-Runs = Callable[[int], np.ndarray]
+_LOOP = "A scalar loop in numba"
 
 
 @njit(error_model="numpy", fastmath={"contract"})
@@ -140,31 +139,12 @@ def _ours(scenario: Scenario, read: Callable[[Any], np.ndarray]) -> Runs:
     return lambda number: read(solve(problem, {"seed": np.arange(float(number))}).outputs)
 
 
-def _compare(title: str, solvers: dict[str, Runs], runs: int, repeats: int = 1) -> None:
-    results = {name: solver(runs * repeats) for name, solver in solvers.items()}
-    turns = [
-        [job.fastest(lambda solver=solver: solver(runs), 1) for solver in solvers.values()]
-        for _ in range(5)
-    ]
-    print(title)
-    seconds = np.min(turns, axis=0)
-    for (name, x), each in zip(results.items(), seconds, strict=True):
-        mean = f"{x.mean():.4g} +- {x.std() / math.sqrt(len(x)):.2g}"
-        print(f"  {name}: {runs / each:,.0f} runs/s, ours is {each / seconds[0]:.1f} x; {mean}")
-
-
-def main(quick: bool) -> None:
+def measure(quick: bool) -> Blocks:
     job.use_one_core()
-    counts = Scenario(_COUNTS)
-    solvers = {"ours": _ours(counts, lambda found: found["final_N"]), "scalar numba": _gillespie}
-    solvers |= {"rebop": _rebop()} if find_spec("rebop") and not quick else {}
-    _compare("Exact reactions; the mean final prey", solvers, 8 if quick else 1024)
-    growth = Scenario(_GROWTH, dt=_DT)
-    solvers = {
-        "ours": _ours(growth, lambda found: 1 - found["survived"]),
-        "scalar numba": _trapezoid,
-    }
-    solvers |= {"diffrax": _diffrax()} if find_spec("diffrax") and not quick else {}
-    _compare(
-        f"A diffusion; its risk, truly {_TRUE_RISK}", solvers, *(8, 1) if quick else (8192, 32)
-    )
+    ours = _ours(Scenario(_COUNTS), lambda found: found["final_N"])
+    others = {_LOOP: (_gillespie, 32), "rebop": (peer_or_reason(_rebop), 32)}
+    rows = compare("Exact reactions; the final prey", (ours, 256), others, quick)
+    ours = _ours(Scenario(_GROWTH, dt=_DT), lambda found: 1 - found["survived"])
+    others = {_LOOP: (_trapezoid, 8192), "diffrax, Euler": (peer_or_reason(_diffrax), _BATCH)}
+    rows += compare("A diffusion; the risk of extinction", (ours, 32768), others, quick)
+    return {"chance": table(HEADS, rows, ["rebop", "diffrax"])}

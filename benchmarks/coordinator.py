@@ -26,11 +26,13 @@ from predprey_dask._sweep.report import Report
 from predprey_dask._sweep.runners import Cluster
 
 from .stub_worker import SECONDS_VARIABLE
+from .tables import Blocks, duration, rounded, table
 
 PRESET = "fig4a"
 SAMPLES = 16
 THREADS = 20_000
 TRAJECTORIES_IN_TILE = 256 * 256 * SAMPLES
+_CLOCK_TICK = 0.01  # The system counts another process's time in steps of so many seconds.
 
 
 class Reading(NamedTuple):
@@ -99,26 +101,24 @@ def _sweep(threads: int, size: int, marks: list[int], seconds: float) -> list[Re
     return readings
 
 
-def main(quick: bool) -> None:
-    seconds = _seconds_per_trajectory(1000 if quick else 200_000)
+def measure(quick: bool) -> Blocks:
+    seconds = _seconds_per_trajectory(65_536)
     tile_seconds = seconds * TRAJECTORIES_IN_TILE
-    print(f"A tile of {PRESET} at {SAMPLES} samples takes {tile_seconds:.1f} s of one core.")
     if quick:
-        readings = _sweep(16, 2**12, [1, 100], seconds)
+        first, last = _sweep(16, 2**12, [1, 100], seconds)
     else:
-        readings = _sweep(THREADS, 2**20, [50_000, 300_000, 600_000], seconds)
-    for reading in readings:
-        print(
-            "  At {:,} tiles: coordinator {:.0f} MB, scheduler {:.0f} MB".format(
-                reading.tiles, *reading.megabytes
-            )
-        )
-    first, last = readings[0], readings[-1]
-    coordinator, scheduler = np.subtract(last.seconds, first.seconds)
-    used = {"Coordinator": coordinator, "Scheduler": scheduler}
-    used["Both in one process, as under submit"] = coordinator + scheduler
-    for name, cpu_seconds in used.items():
-        rate = (last.tiles - first.tiles) / max(cpu_seconds, 0.01)
-        print(
-            f"{name}: {rate:,.0f} tiles for each second of CPU, or {rate * tile_seconds:,.0f} cores"
-        )
+        first, last = _sweep(THREADS, 2**20, [50_000, 150_000], seconds)
+    used = np.subtract(last.seconds, first.seconds)
+    processes = {
+        "The coordinator": (used[0], last.megabytes[0]),
+        "The scheduler": (used[1], last.megabytes[1]),
+        "Both in one process, as under `submit`": (sum(used), sum(last.megabytes)),
+    }
+    rows = []
+    for name, (processor_seconds, megabytes) in processes.items():
+        rate = (last.tiles - first.tiles) / max(processor_seconds, _CLOCK_TICK)
+        rows.append([name, f"{rounded(megabytes)} MB", rounded(rate), rounded(rate * tile_seconds)])
+    heads = ["Process", "Memory", "Tiles for each second of its time", "Cores that it can feed"]
+    text = f"A tile takes {duration(tile_seconds)} of one core. The run was stopped after "
+    text += f"{last.tiles:,} tiles.\n\n{table(heads, rows, ['distributed'])}"
+    return {"coordinator": text}

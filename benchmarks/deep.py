@@ -4,12 +4,14 @@ import json
 import os
 import subprocess
 import sys
-from contextlib import ExitStack
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from .release import CHECKOUT, released
+from . import CHECKOUT
 
 RELEASE = "64207c9"
 _TURNS = 7  # The versions take turns, and the least time of each counts.
@@ -41,6 +43,15 @@ for line in sys.stdin:
 """
 
 
+@contextmanager
+def _released_source() -> Iterator[Path]:
+    """Yield a folder with the source of the release, from this checkout's history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        yield Path(folder)
+
+
 def _start_timer(source: Path, points: int) -> subprocess.Popen[str]:
     return subprocess.Popen(
         [sys.executable, "-c", _TIMER, str(points)],
@@ -60,7 +71,7 @@ def _measure(timer: subprocess.Popen[str]) -> tuple[str, float, float]:
 def main(quick: bool) -> None:
     points = 64 if quick else _POINTS
     with ExitStack() as stack:
-        other = CHECKOUT if quick else stack.enter_context(released(RELEASE))
+        other = CHECKOUT if quick else stack.enter_context(_released_source())
         timers = [stack.enter_context(_start_timer(each, points)) for each in (other, CHECKOUT)]
         turns = [[_measure(timer) for timer in timers] for _ in range(1 if quick else _TURNS)]
     errors, times = [], []

@@ -1,8 +1,8 @@
-"""The survival job that all solvers run, and how its speed and its error are measured."""
+"""The survival job that all solvers run, and how its error is measured."""
 
+import math
 import os
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from predprey_dask._spec.spec import load_spec
 
 T_MAX, THRESHOLD, RAMP, START = 150.0, 1e-6, 0.1, (3.0, 0.003)
 PROBLEM = load_spec("alternating").problem
+_TOLERANCES = [10.0**-exponent for exponent in range(4, 14)]
 
 Run = Callable[[np.ndarray], np.ndarray]  # from rows of (T1, T2) to survival times
 
@@ -46,35 +47,28 @@ def ours(rtol: float, method: str = "rkf45") -> Run:
 
 
 def error(times: np.ndarray, exact: np.ndarray) -> float:
-    """The geometric mean over points that die out, which no few chaotic ones can sway."""
-    dead = exact[: len(times)] < T_MAX
+    """The geometric mean over points that die out, which no few chaotic ones can sway.
+
+    A solver may fail at a few points if its tolerance is loose, and those are left out.
+    """
+    dead = (exact[: len(times)] < T_MAX) & ~np.isnan(times)
     return float(np.exp(np.log(np.abs(times - exact[: len(times)])[dead] + 1e-14).mean()))
 
 
-def fastest(action: Callable[[], Any], repeats: int = 3) -> float:
-    """Seconds, for the best of a few goes."""
-    seconds = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        action()
-        seconds.append(time.perf_counter() - began)
-    return min(seconds)
+def tolerance_for(goal: float, error_at: Callable[[float], float]) -> float | None:
+    """Return the tolerance at which a solver's error is `goal`, or None if it is never so small.
 
-
-def least_times(actions: Sequence[Callable[[], Any]], turns: int) -> list[float]:
-    """Run the actions in turns, and return the least processor time that each has taken."""
-    seconds = np.empty((turns, len(actions)))
-    for turn in range(turns):
-        for number, action in enumerate(actions):
-            began = time.process_time()
-            action()
-            seconds[turn, number] = time.process_time() - began
-    return list(seconds.min(axis=0))
-
-
-def rate(run: Run, points: np.ndarray) -> float:
-    run(points[:16])
-    return len(points) / fastest(lambda: run(points))
+    The error is taken to be a power of the tolerance between one power of 10 and the next.
+    """
+    looser_error = math.nan
+    for tolerance in _TOLERANCES:
+        error = error_at(tolerance)
+        if error <= goal:
+            if math.isnan(looser_error):
+                return tolerance
+            return tolerance * 10 ** (math.log(goal / error) / math.log(looser_error / error))
+        looser_error = error
+    return None
 
 
 def use_one_core() -> None:

@@ -1,20 +1,25 @@
-"""Each kind of job against a scalar numba loop, and large models' time to compile."""
+"""Each kind of deterministic model against a scalar numba loop that is written for it alone."""
 
 import math
-import os
-import subprocess
-import sys
-import tempfile
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
+from scipy.stats.qmc import Sobol, scale
 
 from predprey_dask import Scenario
 from predprey_dask._kernels.solve import solve
 
 from . import delayed, job, scalar
-from .release import CHECKOUT
+from .tables import Blocks, duration, rounded, table, times
+from .turns import Turn, in_turns
+
+_RTOL, _SECONDS = 1e-7, 2.5
+# The loop solves the first quarter of the points, which Sobol's sequence spreads as evenly as all.
+_POINTS_PER_SCALAR_POINT = 4
+_LEAST_AGREEMENT = 0.8  # Chaotic points may differ, though both solve the same equations.
 
 _PESTS = {
     "parameters": {"release": 1, "gap": 4},
@@ -28,25 +33,18 @@ _HUTCHINSON = {
     "equations": {"N": "r * N * (1 - delay(N, tau))"},
     "initial": {"N": delayed.HUTCHINSON_START},
 }
-_LARGEST = """{
-    "indices": {"i": 512, "j": "i"},
-    "tables": {"A": (np.random.default_rng(0).random((512, 512)) / 512).tolist()},
-    "equations": {"x[i]": "x[i] * (1 - sum(j, A[i, j] * x[j]))"},
-    "initial": {"x": 1},
-}"""
-_COMPILED = {
-    "the main model": '"variable-territory"',
-    "a ring of 100 patches": '"tests/data/models/ring.toml"',
-    "a web of 30 species": '"tests/data/models/web.toml"',
-    "a full web of 512 species": _LARGEST,
-}
-_FIRST_POINT = """
-import time, numpy as np, predprey_dask as pp
-from predprey_dask._kernels.solve import solve
-began = time.process_time()
-solve(pp.Scenario({}, parameters=dict(t_max=0.01))._spec.problem, dict())
-print(time.process_time() - began)
-"""
+
+
+class Job(NamedTuple):
+    """A sweep over two parameters, and the loop that gives the same output for rows of them."""
+
+    name: str
+    scenario: Scenario
+    axes: dict[str, tuple[float, float]]
+    loop: Callable[[np.ndarray], np.ndarray]
+    points: int
+    output: str = "survival_time"
+    tolerance: float = 0.01  # Within it, the two outputs count as the same.
 
 
 @njit(error_model="numpy", fastmath={"contract"})
@@ -84,40 +82,46 @@ def _with_tangent(t: float, state: Any, climate: float, _: float) -> Any:
     return dN, du - growth * u, dv - growth * v, growth, dP
 
 
-def _compare(name: str, scenario: Scenario, axes: dict[str, Any], plain: Any, count: int) -> None:
-    points = np.random.default_rng(0).uniform(*np.transpose(list(axes.values())), (count, 2))
-    columns = {axis: column.copy() for axis, column in zip(axes, points.T, strict=True)}
-
-    def ours() -> np.ndarray:
-        outputs = solve(scenario._spec.problem, columns).outputs
-        answer = outputs.get("lyapunov", outputs.get("final_N", np.nan))
-        return np.where(np.isnan(answer), outputs["survival_time"], answer)
-
-    # The loop takes its exponent between the two ends of a run, and ours over whole cycles. They
-    # differ by a few e-folds over t_max.
-    tolerance = 0.03 if "lyapunov" in scenario._spec.problem.asked else 0.01
-    agreed = np.isclose(ours(), plain(points), atol=tolerance).mean()
-    assert agreed > 0.8, "the two do different jobs"  # in chaos they part
-    turns = [(job.fastest(ours, 1), job.fastest(lambda: plain(points), 1)) for _ in range(7)]
-    seconds = np.min(turns, axis=0)
-    ratio = f"{seconds[1] / seconds[0]:.1f} times its scalar loop"
-    print(f"{name}: {count / seconds[0]:,.0f} /s, {ratio}; {agreed:.1%} of points agree")
+def _rosenzweig(t: float, y: Any, climate: float, alpha: float) -> Any:
+    h, p = y
+    kill = 5 * h * p / (400 + h)
+    return 0.8 * h * (1 - alpha * h) - kill, 0.07 * kill - 0.2 * p
 
 
-def _first_point(model: str) -> float:
-    """Seconds of processor time, with an empty cache."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-c", _FIRST_POINT.format(model)]
-        env = os.environ | {"PREDPREY_CACHE": folder}
-        return float(subprocess.check_output(command, cwd=CHECKOUT, env=env))
+def _spider_fly(t: float, y: Any, climate: float, start: float) -> Any:
+    r, f = y
+    kelvin = start + 0.18 * t
+    x = 1 / (8.62e-5 * kelvin)
+    log_sigma = math.log(600) - 0.35 / 282.65 * (282.65 - kelvin) * x
+    capacity = math.exp(-31.15 + 0.71 * x - 1.34 + 1.03 * log_sigma) * 0.2615**-0.72
+    alpha, kills = math.exp(32.39 - 0.84 * x) * 0.2615**-0.25, math.exp(-14.34 + 0.09 * x) * r * f
+    return alpha * r * (1 - r / capacity) - kills, kills - math.exp(23.62 - 0.8 * x) * f
 
 
-def main(quick: bool) -> None:
-    job.use_one_core()
-    count = 64 if quick else 2**15
+def _at_default_rtol(loop: Callable[[np.ndarray, float], np.ndarray]) -> job.Run:
+    return lambda points: loop(points, _RTOL)
+
+
+def _built_in(name: str, model: str, rates: Any, axes: dict[str, tuple[float, float]]) -> Job:
+    """Return a sweep over one parameter of a built-in model, in a constant climate."""
+    scenario = Scenario(model, "constant")
+    problem = scenario._spec.problem
+    start, t_max = tuple(problem.starts({})), problem.values["t_max"]
+    loop = scalar.baseline(rates, lambda index, a, b: (math.inf, 0.0, 0.0), start, t_max)
+    return Job(f"{name}: `{model}`", scenario, axes, _at_default_rtol(loop), 8192)
+
+
+def _jobs() -> Iterator[Job]:
+    axes = {"alpha": (4e-4, 1e-3)}
+    yield _built_in("Differential equations", "rosenzweig-macarthur", _rosenzweig, axes)
+    axes = {"T_start": (280, 295)}
+    yield _built_in("Rates that follow the temperature", "spider-fly", _spider_fly, axes)
+
     hosts = Scenario("host-parasitoid", parameters={"t_max": 1000})
     axes = {"a": (0.005, 0.045), "r": (0.1, 3)}
-    _compare("a map", hosts, axes, lambda points: _parasitoids(points, 1000), count)
+    name = "Discrete time: `host-parasitoid` for 1,000 years"
+    yield Job(name, hosts, axes, partial(_parasitoids, years=1000), 16384)
+
     pests = scalar.baseline(
         _pests,
         lambda index, release, gap: ((index + 1) * gap, 0.0, 0.0),
@@ -126,7 +130,9 @@ def main(quick: bool) -> None:
         lambda state, release: (state[0] + release, state[1]),
     )
     axes = {"release": (0, 1.5), "gap": (2, 8)}
-    _compare("events", Scenario(_PESTS), axes, lambda points: pests(points, 1e-7), count)
+    name = "Events: pest control by repeated releases"
+    yield Job(name, Scenario(_PESTS), axes, _at_default_rtol(pests), 8192)
+
     start = job.START[0], math.sin(1), math.sin(3.4), 0.0, job.START[1]
     sizes, exponent = (0.0, 30.0, 30.0, 30.0, 0.0), lambda t, y: y[3] / t
     tangents = scalar.baseline(
@@ -134,13 +140,55 @@ def main(quick: bool) -> None:
     )
     lynx = Scenario("variable-territory", "alternating", outputs="lyapunov")
     axes = {"T1": (0, 3), "T2": (0, 3)}
-    _compare("a Lyapunov map", lynx, axes, lambda points: tangents(points, 1e-7), count // 4)
+    name = "`lyapunov` of the main model, with spells of up to 3 years"
+    # The loop takes its exponent between the two ends of a run, and ours over whole cycles. They
+    # differ by a few e-folds over t_max.
+    yield Job(name, lynx, axes, _at_default_rtol(tangents), 4096, "lyapunov", tolerance=0.03)
+
     late = Scenario("variable-territory-delay", "alternating")
     axes = {"T1": (0, 50), "T2": (0, 50)}
-    _compare("a delay", late, axes, lambda points: delayed.survival(points, 1e-7), count // 16)
+    name = "A delay shorter than a step: `variable-territory-delay`"
+    yield Job(name, late, axes, _at_default_rtol(delayed.survival), 2048)
+
     cycles, axes = Scenario(_HUTCHINSON, outputs="final_N"), {"r": (1.6, 2.2), "tau": (1, 1.3)}
-    _compare("a long delay", cycles, axes, lambda rows: delayed.hutchinson(rows, 1e-7), count // 32)
-    if not quick:
-        seconds = {name: _first_point(model) for name, model in _COMPILED.items()}
-        for name, each in seconds.items():
-            print(f"{name} compiles in {each:.1f} s, {each / seconds['the main model']:.2f} times")
+    name = "A delay of many steps: Hutchinson's equation"
+    yield Job(name, cycles, axes, _at_default_rtol(delayed.hutchinson), 1024, "final_N")
+
+
+def _compare(each: Job, quick: bool) -> tuple[float, float]:
+    """Return our seconds for a point, and our speed against the loop."""
+    lows, highs = np.transpose(list(each.axes.values()))
+    points = scale(Sobol(len(each.axes), seed=1).random(each.points), lows, highs)
+    columns = {axis: column.copy() for axis, column in zip(each.axes, points.T, strict=True)}
+    # A loop takes two numbers for each point, so a single axis is given twice.
+    rows = np.ascontiguousarray(points[: each.points // _POINTS_PER_SCALAR_POINT, [0, -1]])
+    ours = partial(solve, each.scenario._spec.problem, columns)
+
+    outputs = ours().outputs
+    # A point that dies out has no exponent, and the loop gives its survival time.
+    answers = np.where(
+        np.isnan(outputs[each.output]), outputs["survival_time"], outputs[each.output]
+    )
+    agreement = np.isclose(answers[: len(rows)], each.loop(rows), atol=each.tolerance).mean()
+    assert agreement > _LEAST_AGREEMENT, f"{each.name}: the two do different jobs"
+    turns = {"ours": Turn(ours, each.points), "loop": Turn(partial(each.loop, rows), len(rows))}
+    timings = in_turns(turns, _SECONDS, quick)
+    return timings.seconds("ours"), timings.speed("ours", against="loop")
+
+
+def measure(quick: bool) -> Blocks:
+    job.use_one_core()
+    rows, speeds = [], {}
+    for each in _jobs():
+        seconds, speed = _compare(each, quick)
+        rows.append([each.name, duration(1e6 * seconds), times(speed)])
+        speeds[each.name] = speed
+    weakest = min(speeds, key=speeds.__getitem__)
+    kind = weakest.partition(":")[0]
+    headline = (
+        f"Other small deterministic models run at {rounded(speeds[weakest])} to "
+        f"{rounded(max(speeds.values()))} times the speed of such a loop. The weakest case is "
+        f"{kind[0].lower()}{kind[1:]}."
+    )
+    heads = ["Job", "A million trajectories take", "Speed against the loop"]
+    return {"kinds": table(heads, rows), "kinds/headline": headline}

@@ -1,4 +1,4 @@
-// A plain RKF45 for the survival job, and two loops that time the processor's own limits.
+// A plain RKF45 for the survival job.
 #include <algorithm>
 #include <cmath>
 
@@ -59,34 +59,10 @@ double survival_time(double good, double bad, double rtol) {
   }
   return T_MAX;
 }
-
-// Twelve independent chains of the widest vectors keep the unit full.
-#ifdef __AVX512F__
-typedef double Vector __attribute__((vector_size(64)));
-#else
-typedef double Vector __attribute__((vector_size(32)));
-#endif
-template <typename Operation> double repeated(long operations, double x, Operation operation) {
-  Vector chains[12];
-  for (int i = 0; i < 12; i++) chains[i] = Vector{} + (x + i);
-  for (long done = 0; done < operations; done += 12 * sizeof(Vector) / 8)
-#pragma GCC unroll 12
-    for (int i = 0; i < 12; i++) chains[i] = operation(chains[i], Vector{} + x);
-  for (int i = 1; i < 12; i++) chains[0] += chains[i];
-  double total = 0;
-  for (unsigned i = 0; i < sizeof(Vector) / 8; i++) total += chains[0][i];
-  return total;
-}
 }  // namespace
 
 extern "C" {
 void survival_times(const double* spells, long count, double rtol, double* times) {
   for (long i = 0; i < count; i++) times[i] = survival_time(spells[2 * i], spells[2 * i + 1], rtol);
-}
-double divisions(long count, double x) {
-  return repeated(count, x, [](Vector a, Vector b) { return b / a; });
-}
-double multiply_adds(long count, double x) {
-  return repeated(count, x, [](Vector a, Vector b) { return a * b + b; });
 }
 }

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from . import machine
 from .job import RAMP, START, T_MAX, THRESHOLD, Run, piece, rates
 
 
@@ -16,7 +17,8 @@ from .job import RAMP, START, T_MAX, THRESHOLD, Run, piece, rates
 def native() -> Any:
     with tempfile.TemporaryDirectory() as folder:
         source, library = Path(__file__).with_name("native.cpp"), f"{folder}/native.so"
-        flags = ["-O3", "-march=native", "-shared", "-fPIC"]
+        processor = machine.AVX2_PROCESSOR if machine.is_held_to_avx2() else "native"
+        flags = ["-O3", f"-march={processor}", "-shared", "-fPIC"]
         subprocess.run(["g++", *flags, source, "-o", library], check=True)
         return ctypes.CDLL(library)
 

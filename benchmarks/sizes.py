@@ -4,8 +4,8 @@ The loop is RKF45 with the kernel's error norm, for one point at a time. It keep
 arrays, and LLVM is free to vectorise its loops over the species. A web's sum is `numpy.dot`.
 """
 
-import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +16,15 @@ from predprey_dask._kernels.solve import solve
 
 from . import job
 from .scalar import OPTIONS
+from .tables import Blocks, duration, rounded, table, times
+from .turns import Timings, Turn, in_turns
 
 _RTOL = 1e-7
 # A job has about this many states over all its points, but never fewer points than fill the lanes.
 _STATES_PER_JOB, _FEWEST_POINTS = 2**15, 64
+_POINTS_PER_SCALAR_POINT = 4  # The loop has no lanes to fill, so it can take a shorter turn.
+_SECONDS = 1.2
+_LARGE = 200  # From so many states on, one point is also timed alone.
 
 # numba would otherwise count the references to each array at every call, which a short step feels.
 _without_counting = njit(_nrt=False, **OPTIONS)
@@ -33,9 +38,9 @@ class Job(NamedTuple):
     name: str
     model: dict[str, Any]
     sweep: tuple[float, float]
-    rates: Rates  # of the state, the array for the result, `a` and the table
+    rates: Rates  # of the state, the array for the result, `a` and the links
     start: np.ndarray
-    table: np.ndarray = np.zeros((1, 1))
+    links: np.ndarray = np.zeros((1, 1))
 
 
 @_without_counting
@@ -77,7 +82,8 @@ def ring(size: int) -> Job:
         "initial": {"N": 1, "P[i]": "0.5 + 0.4 * sin(i)"},
     }
     start = np.r_[np.ones(size), 0.5 + 0.4 * np.sin(np.arange(1, size + 1))]
-    return Job(f"a ring of {size} patches", model, (3, 5), _ring_rates, start)
+    name = f"A ring of {size:,} patches" if size > 1 else "A single patch"
+    return Job(name, model, (3, 5), _ring_rates, start)
 
 
 def row(size: int) -> Job:
@@ -88,7 +94,7 @@ def row(size: int) -> Job:
         "initial": {"u[i]": "0.002 + 0.001 * sin(i)"},
     }
     start = 0.002 + 0.001 * np.sin(np.arange(1, size + 1))
-    return Job(f"a row of {size} cells", model, (0.3, 0.5), _row_rates, start)
+    return Job(f"A row of {size:,} cells", model, (0.3, 0.5), _row_rates, start)
 
 
 def web(size: int) -> Job:
@@ -100,39 +106,39 @@ def web(size: int) -> Job:
         "equations": {"x[i]": "x[i] * (1 - x[i] + a * sum(j, A[i, j] * x[j]))"},
         "initial": {"x": 0.5},
     }
-    return Job(f"a web of {size} species", model, (0.5, 1), _web_rates, np.full(size, 0.5), links)
+    return Job(f"A web of {size:,} species", model, (0.5, 1), _web_rates, np.full(size, 0.5), links)
 
 
 def _jobs(quick: bool) -> Iterator[Job]:
     if quick:
-        yield from (ring(16), web(30), row(40))
+        yield from (ring(16), web(30), row(256))
         return
-    yield from map(ring, (1, 2, 4, 8, 16, 100, 512, 2048))
-    yield from map(web, (4, 10, 30, 100, 300))
+    yield from map(ring, (1, 4, 16, 100, 512, 2048))
+    yield from map(web, (10, 30, 100, 300))
     yield from map(row, (16, 256, 4096))
 
 
 @_without_counting
-def _fehlberg_step(f: Rates, y: Any, h: float, a: float, table: Any, work: Any) -> float:
+def _fehlberg_step(f: Rates, y: Any, h: float, a: float, links: Any, work: Any) -> float:
     """Leave the step's end and its rates in the last two lines of `work`. Return its error."""
     k1, k2, k3, k4, k5, k6, at, k7 = work
     size = len(y)
     for i in range(size):
         at[i] = y[i] + h * (1 / 4 * k1[i])
-    f(at, k2, a, table)
+    f(at, k2, a, links)
     for i in range(size):
         at[i] = y[i] + h * (3 / 32 * k1[i] + 9 / 32 * k2[i])
-    f(at, k3, a, table)
+    f(at, k3, a, links)
     for i in range(size):
         at[i] = y[i] + h * (1932 / 2197 * k1[i] - 7200 / 2197 * k2[i] + 7296 / 2197 * k3[i])
-    f(at, k4, a, table)
+    f(at, k4, a, links)
     for i in range(size):
         at[i] = y[i] + h * (439 / 216 * k1[i] - 8 * k2[i] + 3680 / 513 * k3[i] - 845 / 4104 * k4[i])
-    f(at, k5, a, table)
+    f(at, k5, a, links)
     for i in range(size):
         early = -8 / 27 * k1[i] + 2 * k2[i] - 3544 / 2565 * k3[i]
         at[i] = y[i] + h * (early + 1859 / 4104 * k4[i] - 11 / 40 * k5[i])
-    f(at, k6, a, table)
+    f(at, k6, a, links)
     squares = 0.0
     for i in range(size):
         early = 16 / 135 * k1[i] + 6656 / 12825 * k3[i] + 28561 / 56430 * k4[i]
@@ -140,56 +146,79 @@ def _fehlberg_step(f: Rates, y: Any, h: float, a: float, table: Any, work: Any) 
         early = 1 / 360 * k1[i] - 128 / 4275 * k3[i] - 2197 / 75240 * k4[i]
         error = h * (early + 1 / 50 * k5[i] + 2 / 55 * k6[i])
         squares += (error / (_RTOL * max(abs(y[i]), abs(at[i])))) ** 2
-    f(at, k7, a, table)
+    f(at, k7, a, links)
     return squares / size
 
 
 @njit(**OPTIONS)
-def _scalar_loop(f: Rates, start: Any, t_max: float, values: Any, table: Any) -> Any:
-    """Return the first species at t_max for each value of `a`, and the count of all steps."""
-    finals, steps = np.empty(len(values)), 0
+def _scalar_loop(f: Rates, start: Any, t_max: float, values: Any, links: Any) -> Any:
+    """Return the first species at t_max for each value of `a`."""
+    finals = np.empty(len(values))
     lines = np.empty((8, len(start)))
     work = lines[0], lines[1], lines[2], lines[3], lines[4], lines[5], lines[6], lines[7]
     for point, a in enumerate(values):
         t, y, wanted = 0.0, start.copy(), 0.02
-        f(y, work[0], a, table)
+        f(y, work[0], a, links)
         while t < t_max:
             h = min(wanted, t_max / 16, t_max - t)
-            error = _fehlberg_step(f, y, h, a, table, work)
+            error = _fehlberg_step(f, y, h, a, links, work)
             if error <= 1:
                 t += h
                 for i in range(len(y)):
                     y[i], work[0][i] = work[6][i], work[7][i]
-            wanted, steps = h * min(5.0, max(0.2, 0.9 * (error + 1e-30) ** -0.1)), steps + 1
+            wanted = h * min(5.0, max(0.2, 0.9 * (error + 1e-30) ** -0.1))
         finals[point] = y[0]
-    return finals, steps
+    return finals
 
 
-def compare(each: Job, quick: bool) -> None:
-    count = _FEWEST_POINTS if quick else max(_STATES_PER_JOB // len(each.start), _FEWEST_POINTS)
+def _compare(each: Job, quick: bool) -> Timings:
+    """Time a sweep by us and by the loop, and for a large model one point alone by each."""
+    count = max(_STATES_PER_JOB // len(each.start), _FEWEST_POINTS)
     values = np.random.default_rng(0).uniform(*each.sweep, count)
-    t_max, began = float(each.model["parameters"]["t_max"]), time.process_time()
+    # The loop's points are evenly spaced in rank, so that they cost as much as ours on average.
+    chosen = np.argsort(values)[_POINTS_PER_SCALAR_POINT // 2 :: _POINTS_PER_SCALAR_POINT]
     first = f"final_{next(iter(each.model['equations']))[0]}_1"
     problem = Scenario(each.model, outputs=[first])._spec.problem
-    solve(problem, {"t_max": np.array([0.01])})
-    first_point = time.process_time() - began
+    t_max = float(each.model["parameters"]["t_max"])
 
-    def plain() -> Any:
-        return _scalar_loop(each.rates, each.start, t_max, values, each.table)
+    def ours(values: np.ndarray) -> np.ndarray:
+        return solve(problem, {"a": values}).outputs[first]
 
-    outcomes, (finals, steps) = solve(problem, {"a": values}), plain()
-    assert np.allclose(outcomes.outputs[first], finals, rtol=1e-3), "the two do different jobs"
-    ours, theirs = job.least_times([lambda: solve(problem, {"a": values}), plain], 3)
-    per_state = 1e9 / len(each.start)
-    print(
-        f"{each.name:24} {theirs / ours:4.1f} times its scalar loop. A step takes "
-        f"{ours / outcomes.steps * per_state:.1f} ns for each state, against "
-        f"{theirs / steps * per_state:.1f}. A first point takes {first_point:.1f} s.",
-        flush=True,
-    )
+    def loop(values: np.ndarray) -> np.ndarray:
+        return _scalar_loop(each.rates, each.start, t_max, values, each.links)
+
+    is_same = np.allclose(ours(values)[chosen], loop(values[chosen]), rtol=1e-3)
+    assert is_same, f"{each.name}: the two do different jobs"
+    turns = {
+        "ours": Turn(partial(ours, values), count),
+        "loop": Turn(partial(loop, values[chosen]), len(chosen)),
+    }
+    if len(each.start) >= _LARGE:
+        ours(values[:1])
+        turns["loop alone"] = Turn(partial(loop, values[:1]), 1)
+        turns["ours alone"] = Turn(partial(ours, values[:1]), 1)
+    return in_turns(turns, _SECONDS, quick)
 
 
-def main(quick: bool) -> None:
+def measure(quick: bool) -> Blocks:
     job.use_one_core()
+    rows, speeds, rows_alone, speeds_alone = [], [], [], []
     for each in _jobs(quick):
-        compare(each, quick)
+        timings, states = _compare(each, quick), f"{len(each.start):,}"
+        speeds.append(timings.speed("ours", against="loop"))
+        rows.append([each.name, states, duration(1e6 * timings.seconds("ours")), times(speeds[-1])])
+        if "ours alone" in timings.rounds:
+            speeds_alone.append(timings.speed("ours alone", against="loop alone"))
+            alone = duration(timings.seconds("ours alone"))
+            rows_alone.append([each.name, states, alone, times(speeds_alone[-1])])
+    headline = (
+        f"Maps of patches, food webs and rows of cells run at {rounded(min(speeds))} to "
+        f"{rounded(max(speeds))} times the speed of such a loop. One trajectory of a large model, "
+        f"solved alone, takes up to {rounded(1 / min(speeds_alone))} times as long as in the loop."
+    )
+    speed = "Speed against the loop"
+    return {
+        "sizes": table(["Model", "States", "A million trajectories take", speed], rows),
+        "sizes/alone": table(["Model", "States", "One trajectory alone takes", speed], rows_alone),
+        "sizes/headline": headline,
+    }

@@ -1,90 +1,105 @@
-"""Speed against accuracy for every solver at hand, on one core. Writes solvers.png."""
+"""The main model's survival times by every solver at hand, on one core and at equal error."""
 
-import shutil
 from collections.abc import Callable
 from functools import partial
-from importlib.util import find_spec
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from predprey_dask._views.style import Picture, save
-
 from . import job, peers, scalar
+from .tables import Blocks, peer_or_reason, rounded, table, times
+from .turns import Timings, Turn, fastest_of, in_turns
 
-_JUDGED = 256  # every solver's error is taken over the same first points
-_OURS = "predprey RKF45"
-_BATCH_SIZES = (8, 16, 32)  # which is best for heyoka depends on the width of the vectors
+_DEFAULT_RTOL, _EXACT_RTOL = 1e-7, 1e-14
+_POINTS, _SECONDS = 8192, 15
+_BATCH_SIZES = (8, 16, 32)  # Which is best for heyoka depends on the width of the vectors.
+_METHODS = {method: f"Ours, `{method}`" for method in ("rkf45", "dop853", "dop87")}
+_DEFAULT = _METHODS["rkf45"]
+_SCALAR = "A scalar loop in numba, RKF45"
+_HEYOKA = "heyoka in batches, switched from Python"
+_BARE = "heyoka in batches, bare propagation"
 
 
-def _entrants(quick: bool) -> dict[str, tuple[Callable[[float], job.Run], int, list[float]]]:
-    """Each one's maker, the points that it is timed on, and its tolerances."""
-    usual = [10.0**-n for n in range(5, 11)]
-    found = {
-        _OURS: (job.ours, 2**15, usual),
-        "predprey DOP853": (lambda rtol: job.ours(rtol, "dop853"), 2**15, usual),
-        "predprey DOP87": (lambda rtol: job.ours(rtol, "dop87"), 2**15, [1e-4, *usual]),
-        "numba, scalar": (scalar.survival_job(), 2**12, usual),
-        "SciPy": (peers.scipy, _JUDGED, usual[1:5]),
+class Entrant(NamedTuple):
+    """A solver, and the numbers of points over which its error and its time are taken."""
+
+    make: Callable[[float], job.Run]  # from a tolerance
+    judged: int
+    timed: int  # so many that a turn is short, and that lanes are filled many times over
+
+
+class Matched(NamedTuple):
+    """A solver at the tolerance at which it has the error of our default."""
+
+    tolerance: float
+    turn: Turn
+
+
+def _entrants() -> dict[str, Entrant]:
+    entrants = {}
+    for method, name in _METHODS.items():
+        entrants[name] = Entrant(partial(job.ours, method=method), 1024, _POINTS)
+    return entrants | {
+        _SCALAR: Entrant(scalar.survival_job(), 1024, 1024),
+        "A scalar loop in C++, RKF45": Entrant(peers.cpp, 1024, 1024),
+        "SciPy, LSODA": Entrant(peers.scipy, 32, 16),
+        "diffrax in batches, Tsit5": Entrant(peers.diffrax, 256, 256),
+        _HEYOKA: Entrant(peers.heyoka, 1024, 1024),
     }
-    if shutil.which("g++"):
-        found["C++"] = (peers.cpp, 2**12, usual)
-    if find_spec("diffrax") and not quick:
-        found["diffrax"] = (peers.diffrax, 2**10, usual[:4])
-    if find_spec("heyoka") and not quick:
-        found["heyoka, batch"] = (peers.heyoka, 2**11, usual[:5])
-    return found
 
 
-def _at(curve: np.ndarray, error: float, column: int = 2) -> float:
-    """A column of (tolerance, error, rate) rows, interpolated at an error."""
-    rows = np.log(curve[np.argsort(curve[:, 1])])
-    return float(np.exp(np.interp(np.log(error), rows[:, 1], rows[:, column])))
+def _matched(entrant: Entrant, points: np.ndarray, exact: np.ndarray) -> Matched:
+    judged, timed = points[: entrant.judged], points[: entrant.timed]
+    goal = job.error(job.ours(_DEFAULT_RTOL)(judged), exact)
+    tolerance = job.tolerance_for(goal, lambda rtol: job.error(entrant.make(rtol)(judged), exact))
+    if tolerance is None:
+        raise ValueError(f"No tolerance reaches an error of {goal:.1e} years.")
+    return Matched(tolerance, Turn(partial(entrant.make(tolerance), timed), len(timed)))
 
 
-def _against_bare_heyoka(
-    tolerances: dict[str, float], points: np.ndarray, exact: np.ndarray
-) -> float:
-    """Time each of our methods in turns with heyoka at its best batch size. Return its rate."""
-    methods = ("rkf45", "dop853", "dop87")
-    runs = [job.ours(tolerances[f"predprey {method.upper()}"], method) for method in methods]
-    runs += [peers.heyoka_bare(tolerances["heyoka, batch"], exact, lanes) for lanes in _BATCH_SIZES]
-    seconds = job.least_times([partial(run, points) for run in runs], turns=5)
-    bare = min(seconds[len(methods) :])
-    print("\nIn turns with heyoka's bare propagation, at the error of our default:")
-    for method, ours in zip(methods, seconds, strict=False):
-        print(f"{method:16} is {bare / ours:.2f} times as fast")
-    return len(points) / bare
+def _bare_heyoka(tolerance: float, points: np.ndarray, exact: np.ndarray) -> Matched:
+    """Return heyoka's bare propagation at the size of batch that is fastest here."""
+    runs = [peers.heyoka_bare(tolerance, exact, lanes) for lanes in _BATCH_SIZES]
+    return Matched(tolerance, fastest_of([Turn(partial(run, points), len(points)) for run in runs]))
 
 
-def main(quick: bool) -> None:
+def _headline(timings: Timings) -> str:
+    return (
+        f"One core solves {rounded(1 / timings.seconds(_DEFAULT))} trajectories of that model a "
+        f"second, which is {rounded(timings.speed(_DEFAULT, _SCALAR))} times as many as a compiled "
+        "loop that solves one at a time."
+    )
+
+
+def measure(quick: bool) -> Blocks:
     job.use_one_core()
-    points, judged = job.spells(2**15), 16 if quick else _JUDGED
-    exact, curves = job.ours(1e-14, "dop853")(points), {}
-    for name, (make, count, tolerances) in _entrants(quick).items():
-        rows = []
-        for tolerance in tolerances[1:3] if quick else tolerances:
-            run, timed = make(tolerance), points[: 16 if quick else count]
-            rows.append((tolerance, job.error(run(points[:judged]), exact), job.rate(run, timed)))
-            print("{:16} tolerance {:.0e}  error {:.1e} yr  {:9,.0f} /s".format(name, *rows[-1]))
-        curves[name] = np.array(rows)
+    points = job.spells(_POINTS)
+    exact = job.ours(_EXACT_RTOL, "dop853")(points)
+    found: dict[str, Matched | str] = {}
+    for name, entrant in _entrants().items():
+        found[name] = peer_or_reason(partial(_matched, entrant, points, exact))
+    heyoka = found[_HEYOKA]
+    if isinstance(heyoka, str):
+        found[_BARE] = heyoka
+    else:
+        found[_BARE] = peer_or_reason(partial(_bare_heyoka, heyoka.tolerance, points, exact))
 
-    error = next(row[1] for row in curves[_OURS] if row[0] == 1e-7)
-    rates = {name: _at(curve, error) for name, curve in curves.items()}
-    if "heyoka, batch" in curves:
-        tolerances = {name: _at(curve, error, 0) for name, curve in curves.items()}
-        rates["heyoka, bare"] = _against_bare_heyoka(tolerances, points[: 2**13], exact)
-    print(f"\nAt the error of our default, {error:.1e} yr:")
-    for name, rate in rates.items():
-        print(f"{name:16} {rate:9,.0f} /s   ours is {rates[_OURS] / rate:8,.2f} times that")
-
-    figure = Picture(8, 5)
-    axes = figure.subplots()
-    for name, curve in curves.items():
-        axes.loglog(curve[:, 1], curve[:, 2], "o-", label=name, lw=2.5 if "predprey" in name else 1)
-    if "heyoka, bare" in rates:
-        axes.plot(error, rates["heyoka, bare"], "k*", ms=11, label="heyoka, no events or switches")
-    axes.axvline(error, color="0.6", linestyle=":")
-    axes.set(xlabel="Error in survival time (yr)", ylabel="Trajectories a second, one core")
-    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    save(figure.finished(), Path("solvers.png"))
+    # The closest rivals take their turns next to those of our methods that they are held against.
+    order = dict.fromkeys([_SCALAR, *_METHODS.values(), _BARE]) | found
+    turns = {name: each.turn for name, each in order.items() if isinstance(each, Matched)}
+    timings = in_turns(turns, _SECONDS, quick)
+    best = max(_METHODS, key=lambda method: timings.speed(_METHODS[method], _DEFAULT))
+    rows = []
+    for name, each in found.items():
+        if isinstance(each, str):
+            rows.append([name, each])
+        else:
+            speeds = [times(timings.speed(ours, name)) for ours in (_DEFAULT, _METHODS[best])]
+            rate = rounded(1 / timings.seconds(name))
+            rows.append([name, rate, f"{each.tolerance:.2g}", *speeds])
+    heads = ["Solver", "Trajectories a second", "Tolerance"]
+    heads += ["Speed of our default against it", f"Speed of `{best}` against it"]
+    error = job.error(job.ours(_DEFAULT_RTOL)(points), exact)
+    text = f"The error of our default is {error:.1e} years.\n\n"
+    text += table(heads, rows, ["heyoka", "diffrax", "scipy"])
+    return {"solvers": text, "solvers/headline": _headline(timings)}

@@ -5,10 +5,8 @@ at the default tolerance. Each peer is run at a ladder of tolerances, with sever
 and is given the best time that reaches the same error.
 """
 
-import math
 from collections.abc import Iterator
 from functools import partial
-from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,12 +17,15 @@ from predprey_dask._kernels.solve import solve
 
 from . import job, stiff_peers
 from .stiff_peers import Equations, Sweep
+from .tables import Blocks, duration, peer_or_reason, rounded, table, times
+from .turns import Turn, fastest_of, in_turns
 
 _RTOL, _EXACT_RTOL = 1e-7, 1e-12
-_PEER_RTOLS = 10.0 ** -np.arange(4, 14)
 _ATOLS_PER_RTOL = (1e-2, 1e-6, 1e-20)
 _JUDGED = 16  # so many points are solved by all
 _CELLS = 100
+_SECONDS = 3
+_PEERS = {"LSODA": stiff_peers.lsoda, "CVODE": stiff_peers.cvode}
 
 _compiled = njit(error_model="numpy", _nrt=False, forceinline=True)
 
@@ -37,6 +38,7 @@ class Job(NamedTuple):
     sweep: tuple[float, float]
     equations: Equations
     repeats: int  # of the judged points, so that ours fill the lanes many times over
+    auto_repeats: int  # the same under `auto`, whose points take longer and differ more in time
 
 
 @_compiled
@@ -108,7 +110,12 @@ def _row_column(y: Any, mixing: float, j: int, column: Any, first: int) -> None:
 
 
 def _small_job(
-    name: str, rates: dict[str, str], sweep: tuple[float, float], equations: Equations, signed: bool
+    name: str,
+    rates: dict[str, str],
+    sweep: tuple[float, float],
+    equations: Equations,
+    auto_repeats: int,
+    signed: bool = False,
 ) -> Job:
     starts = zip(rates, equations.start.tolist(), strict=True)
     model = {
@@ -116,10 +123,10 @@ def _small_job(
         "equations": rates,
         "initial": {species: {"value": value, "signed": signed} for species, value in starts},
     }
-    return Job(name, model, sweep, equations, repeats=64)
+    return Job(name, model, sweep, equations, repeats=32, auto_repeats=auto_repeats)
 
 
-def _row_job(name: str, start: np.ndarray) -> Job:
+def _row_job(name: str, start: np.ndarray, auto_repeats: int) -> Job:
     equations = Equations(_row_rates, _row_column, start, 5.0, is_tridiagonal=True)
     model = {
         "parameters": {"a": 100, "t_max": equations.t_max},
@@ -127,7 +134,7 @@ def _row_job(name: str, start: np.ndarray) -> Job:
         "equations": {"u[i]": "u[i] * (1 - u[i]) + a * (u[i - 1] - 2 * u[i] + u[i + 1])"},
         "initial": {"u": start.tolist()},
     }
-    return Job(name, model, (1e2, 1e4), equations, repeats=2)
+    return Job(name, model, (1e2, 1e4), equations, repeats=2, auto_repeats=auto_repeats)
 
 
 def _jobs() -> Iterator[Job]:
@@ -138,26 +145,29 @@ def _jobs() -> Iterator[Job]:
         "Z": f"0.5 * ({grazing}) - 0.2 * Z",
     }
     equations = Equations(_chemostat_rates, _chemostat_column, np.array([10, 0.1, 0.1]), 200.0)
-    yield _small_job("Chemostat, k from 1 to 1e6", rates, (1, 1e6), equations, False)
+    yield _small_job("Chemostat, k from 1 to 1e6", rates, (1, 1e6), equations, auto_repeats=32)
 
     rates = {"x": "1e4 * y * z - a * x", "y": "a * x - 1e4 * y * z - 3e7 * y^2", "z": "3e7 * y^2"}
     equations = Equations(_robertson_rates, _robertson_column, np.array([1.0, 0, 0]), 1e5)
-    yield _small_job("Robertson, to t = 1e5", rates, (0.01, 0.1), equations, False)
+    yield _small_job("Robertson, to t = 1e5", rates, (0.01, 0.1), equations, auto_repeats=8)
 
     rates = {"x": "v", "v": "a * (1 - x^2) * v - x"}
     equations = Equations(_van_der_pol_rates, _van_der_pol_column, np.array([2.0, 0]), 3000.0)
-    yield _small_job("Van der Pol, mu from 500 to 2,000", rates, (500, 2000), equations, True)
+    name = "Van der Pol, mu from 500 to 2,000"
+    yield _small_job(name, rates, (500, 2000), equations, auto_repeats=4, signed=True)
 
     cells = np.arange(_CELLS)
-    yield _row_job(f"{_CELLS} cells, none empty", 0.01 + np.exp(-((cells / 10) ** 2)))
-    yield _row_job(f"{_CELLS} cells, 90 empty", np.where(cells < 10, 1.0, 0.0))
+    yield _row_job(
+        f"{_CELLS} cells, none empty", 0.01 + np.exp(-((cells / 10) ** 2)), auto_repeats=10
+    )
+    yield _row_job(f"{_CELLS} cells, 90 empty", np.where(cells < 10, 1.0, 0.0), auto_repeats=2)
 
 
-def _ours(each: Job, values: np.ndarray, rtol: float) -> Any:
+def _ours(each: Job, values: np.ndarray, method: str, rtol: float = _RTOL) -> Any:
     """Return the function that gives the final states of a sweep."""
     species = Scenario(each.model)._spec.problem.model.species_names
     outputs = [f"final_{name}" for name in species]
-    scenario = Scenario(each.model, outputs=outputs, method="rosenbrock", rtol=rtol)
+    scenario = Scenario(each.model, outputs=outputs, method=method, rtol=rtol)
 
     def run() -> np.ndarray:
         found = solve(scenario._spec.problem, {"a": values}).outputs
@@ -170,54 +180,60 @@ def _error(finals: np.ndarray, exact: np.ndarray) -> float:
     return float(np.sqrt(np.mean((finals / exact - 1) ** 2)))
 
 
-def _rtol_for(
-    peer: Sweep, values: np.ndarray, share: float, exact: np.ndarray, error: float
-) -> float | None:
-    """Return the rtol at which a peer reaches this error, or None. Its atol is that share of it."""
-    looser = math.nan
-    for rtol in _PEER_RTOLS:
-        reached = _error(peer(values, rtol, share * rtol), exact)
-        if reached <= error:
-            if math.isnan(looser):
-                return rtol
-            return rtol * 10 ** (math.log(error / reached) / math.log(looser / reached))
-        looser = reached
-    return None
+def _peer_turn(peer: Sweep, values: np.ndarray, exact: np.ndarray, error: float) -> Turn | str:
+    """Return the fastest way in which a peer reaches this error, or say that it does not."""
+
+    def error_at(share: float, rtol: float) -> float:
+        return _error(peer(values, rtol, share * rtol), exact)
+
+    turns = []
+    for share in _ATOLS_PER_RTOL:
+        rtol = job.tolerance_for(error, partial(error_at, share))
+        if rtol is not None:
+            turns.append(Turn(partial(peer, values, rtol, share * rtol), len(values)))
+    return fastest_of(turns) if turns else "It does not reach the error"
 
 
-def _compare(each: Job, peers: dict[str, Sweep], turns: int) -> None:
+def _compare(each: Job, quick: bool) -> tuple[list[str], float]:
+    """Return a job's row of the table, and how many times as long `auto` takes."""
     values = np.geomspace(*each.sweep, _JUDGED)
-    exact = peers["CVODE"](values, _EXACT_RTOL, _EXACT_RTOL * min(_ATOLS_PER_RTOL))
-    ours = _ours(each, np.tile(values, each.repeats), _RTOL)
-    error = _error(ours()[:_JUDGED], exact)
-    names, runs = [], []
-    for name, peer in peers.items():
-        for share in _ATOLS_PER_RTOL:
-            rtol = _rtol_for(peer, values, share, exact, error)
-            if rtol:
-                names.append(name)
-                runs.append(partial(peer, values, rtol, share * rtol))
-    our_time, *times = job.least_times([ours, *runs], turns)
-    our_time /= each.repeats
-    print(f"{each.name}: {_JUDGED / our_time:,.0f} points/s at an error of {error:.1e}")
-    for name in peers:
-        own_times = [seconds for other, seconds in zip(names, times, strict=True) if other == name]
-        if own_times:
-            print(f"  {min(own_times) / our_time:5.2f} times {name}", flush=True)
-        else:
-            print(f"  {name} does not reach that error", flush=True)
+    peers = {name: peer_or_reason(partial(make, each.equations)) for name, make in _PEERS.items()}
+    if isinstance(peers["CVODE"], str):
+        exact = _ours(each, values, "rosenbrock", _EXACT_RTOL)()
+    else:
+        exact = peers["CVODE"](values, _EXACT_RTOL, _EXACT_RTOL * min(_ATOLS_PER_RTOL))
+    many = np.tile(values, each.repeats)
+    # A real map has so many points that no lane waits for the last of them. A small sweep comes
+    # closest to that if its stiffest points go first.
+    stiffest_first = np.repeat(values[::-1], each.auto_repeats)
+    named, auto = _ours(each, many, "rosenbrock"), _ours(each, stiffest_first, "auto")
+    error = _error(named()[:_JUDGED], exact)
+    assert np.isfinite(auto()).all(), f"{each.name}: a point has failed under auto"
+
+    found = {
+        name: peer if isinstance(peer, str) else _peer_turn(peer, values, exact, error)
+        for name, peer in peers.items()
+    }
+    turns = {name: turn for name, turn in found.items() if isinstance(turn, Turn)}
+    turns |= {"rosenbrock": Turn(named, len(many)), "auto": Turn(auto, len(stiffest_first))}
+    timings = in_turns(turns, _SECONDS, quick)
+    row = [each.name, f"{error:.0e}", duration(1e6 * timings.seconds("rosenbrock"))]
+    for name, turn in found.items():
+        row.append(turn if isinstance(turn, str) else times(timings.speed("rosenbrock", name)))
+    slowdown = timings.speed("rosenbrock", against="auto")
+    return [*row, times(slowdown)], slowdown
 
 
-def main(quick: bool) -> None:
-    if not (find_spec("numbalsoda") and find_spec("sksundae")):
-        print("This needs numbalsoda and scikit-sundae, which are in the extra `peers`.")
-        return
+def measure(quick: bool) -> Blocks:
     job.use_one_core()
-    for each in _jobs():
-        peers = {
-            "LSODA": stiff_peers.lsoda(each.equations),
-            "CVODE": stiff_peers.cvode(each.equations),
-        }
-        _compare(each, peers, turns=1 if quick else 3)
-        if quick:
-            break
+    jobs = list(_jobs())[:1] if quick else _jobs()
+    rows, slowdowns = zip(*(_compare(each, quick) for each in jobs), strict=True)
+    heads = ["Job", "Error", "A million trajectories by `rosenbrock` take"]
+    heads += [f"Its speed against {name}" for name in _PEERS]
+    heads.append("Time of `auto` against `rosenbrock`")
+    headline = (
+        f"A stiff model takes up to {rounded(max(slowdowns))} times as long by default as with "
+        '`method = "rosenbrock"`.'
+    )
+    text = table(heads, rows, ["numbalsoda", "scikit-sundae"])
+    return {"stiff": text, "stiff/headline": headline}

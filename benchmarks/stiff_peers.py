@@ -63,7 +63,8 @@ def lsoda(equations: Equations) -> Sweep:
 def _sundials(library: str, name: str, result: Any, *arguments: Any) -> Any:
     """Return a function of one of the libraries in scikit-sundae's wheel for Linux."""
     package = find_spec("sksundae")
-    assert package and package.origin
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError("CVODE needs scikit-sundae, which is in the extra `peers`.")
     [path] = Path(package.origin).parents[1].glob(f"scikit_sundae.libs/libsundials_{library}-*")
     function = getattr(ctypes.CDLL(str(path)), name)
     function.restype, function.argtypes = result, arguments

@@ -1,36 +1,34 @@
-"""Whole runs, from command to finished store, against the kernel's own rate."""
+"""Whole runs of the main map on all cores, from the command to the finished store."""
 
-import subprocess
-import sys
 import tempfile
-import time
-
-from dask.system import CPU_COUNT
 
 import predprey_dask as pp
 
-from . import job
+from .processes import timed_command
+from .tables import Blocks, duration, rounded, table
+
+_SIZES, _SAMPLES = (256, 1024), 4
 
 
 def _run(size: int, samples: int) -> tuple[int, float]:
+    """Return the number of trajectories in a map, and the seconds that its user waits."""
     with tempfile.TemporaryDirectory() as folder:
-        command = ["run", "fig4a", f"{folder}/map.zarr", f"--size={size}", f"--samples={samples}"]
-        began = time.perf_counter()
-        subprocess.run(
-            [sys.executable, "-m", "predprey_dask", *command], check=True, capture_output=True
-        )
-        seconds = time.perf_counter() - began
-        return pp.open(f"{folder}/map.zarr").info()["trajectories"], seconds
+        store = f"{folder}/map.zarr"
+        seconds = timed_command(["run", "fig4a", store, f"--size={size}", f"--samples={samples}"])
+        return pp.open(store).info()["trajectories"], seconds.wall
 
 
-def main(quick: bool) -> None:
-    points = job.spells(256 if quick else 2**20)
-    before = job.rate(job.ours(1e-7), points)
-    print(f"a small run in a new process: {_run(256, 1)[1]:.1f} s")
-    if quick:
-        return
-    print("Fig. 4a: {:,} trajectories in {:.0f} s".format(*_run(1024, 18)))
-    trajectories, seconds = _run(2048, 8)
-    kernel = (before + job.rate(job.ours(1e-7), points)) / 2
-    share = trajectories / seconds / (CPU_COUNT * kernel)
-    print(f"{trajectories:,} in {seconds:.0f} s: {share:.0%} of {CPU_COUNT} x {kernel:,.0f} /s")
+def measure(quick: bool) -> Blocks:
+    _run(256, 1)  # This compiles the kernel, unless it is in the cache.
+    rows = []
+    for size in _SIZES[:1] if quick else _SIZES:
+        trajectories, seconds = _run(size, _SAMPLES)
+        pixels, rate = f"{size:,} x {size:,}", rounded(trajectories / seconds)
+        rows.append([pixels, str(_SAMPLES), f"{trajectories:,}", duration(seconds), rate])
+    heads = ["Pixels", "Samples per pixel", "Trajectories", "Time", "Trajectories a second"]
+    headline = (
+        f"A map of a predator and its prey with {pixels} pixels, which is "
+        f"{rounded(trajectories / 1e6)} million trajectories, takes {duration(seconds)} from the "
+        "command to the finished store."
+    )
+    return {"sweep": table(heads, rows, ["dask", "zarr"]), "sweep/headline": headline}

@@ -5,9 +5,6 @@ two sets of samplers, its own `np.random` functions and its port of NumPy's `Gen
 are measured. Times are of the processor, and exclude compiling.
 """
 
-import math
-import time
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -18,6 +15,8 @@ from predprey_dask._kernels.solve import solve
 from predprey_dask._spec.problem import make_problem
 
 from . import job
+from .stochastic import HEADS, compare
+from .tables import Blocks, table
 
 _YEARS = 100
 _PROBLEM = make_problem("stage-structured", folder=None)
@@ -43,13 +42,11 @@ class Case(NamedTuple):
 
 
 _CASES = {
-    "The defaults, with some hundred animals": Case(40.0, 80.0, 500.0, 0.07, 0.0, 20.0),
-    "Tiny counts, of about ten": Case(2.0, 4.0, 5.0, 0.07, 1.0, 0.0),
-    "Large counts, of about 10,000": Case(3e3, 6e3, 2e4, 0.0, 0.0, 20.0),
-    "Huge counts, of about a billion": Case(3e8, 6e8, 2e9, 0.0, 0.0, 20.0),
+    "About ten animals": Case(2.0, 4.0, 5.0, 0.07, 1.0, 0.0),
+    "About a hundred animals": Case(40.0, 80.0, 500.0, 0.07, 0.0, 20.0),
+    "About 10,000 animals": Case(3e3, 6e3, 2e4, 0.0, 0.0, 20.0),
 }
-# numba's own binomial sampler takes a time in proportion to the count, and would need hours.
-_MOST_FOR_OWN_SAMPLERS = 1e5
+_RUNS = 8192  # NumPy needs so many to make up for the cost of its calls.
 
 
 @njit(error_model="numpy")
@@ -117,34 +114,15 @@ def _ours(case: Case, runs: int) -> np.ndarray:
     return solve(problem, {"seed": np.arange(float(runs))}).outputs["survival_time"]
 
 
-def _seconds(solver: Callable[[int], np.ndarray], runs: int) -> float:
-    began = time.process_time()
-    solver(runs)
-    return time.process_time() - began
-
-
-def main(quick: bool) -> None:
+def measure(quick: bool) -> Blocks:
     job.use_one_core()
-    random = np.random.default_rng(0)
+    random, rows = np.random.default_rng(0), []
     for title, case in _CASES.items():
-        solvers = {
-            "ours": partial(_ours, case),
-            "scalar numba, np.random": partial(_with_own_samplers, case),
-            "scalar numba, Generator": partial(_with_generator, random, case),
-            "NumPy": partial(with_numpy, random, case),
+        others = {
+            "A scalar loop, `np.random`": (partial(_with_own_samplers, case), _RUNS // 8),
+            "A scalar loop, `Generator`": (partial(_with_generator, random, case), _RUNS // 4),
+            "NumPy over all runs": (partial(with_numpy, random, case), _RUNS),
         }
-        runs = dict.fromkeys(solvers, 8 if quick else 8192)
-        if case.A0 > _MOST_FOR_OWN_SAMPLERS:
-            del solvers["scalar numba, np.random"]
-        elif case.A0 > 1000:
-            runs["scalar numba, np.random"] //= 8
-        results = {name: solver(runs[name]) for name, solver in solvers.items()}
-        turns = [
-            [_seconds(solver, runs[name]) / runs[name] for name, solver in solvers.items()]
-            for _ in range(1 if quick else 5)
-        ]
-        seconds = np.min(turns, axis=0)
-        print(f"{title}; the mean survival time")
-        for (name, times), each in zip(results.items(), seconds, strict=True):
-            mean = f"{times.mean():.4g} +- {times.std() / math.sqrt(len(times)):.2g}"
-            print(f"  {name}: {1 / each:,.0f} runs/s, ours is {each / seconds[0]:.1f} x; {mean}")
+        ours = partial(_ours, case), _RUNS
+        rows += compare(f"{title}; the survival time", ours, others, quick)
+    return {"viability": table(HEADS, rows, ["numpy"])}

@@ -12,7 +12,7 @@ import numpy as np
 
 import predprey_dask as pp
 
-from .release import CHECKOUT
+from . import CHECKOUT
 
 sys.path.append(str(CHECKOUT / "tests"))
 from browsing import browser_page, on_map, settled

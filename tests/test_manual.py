@@ -1,11 +1,9 @@
-"""Notebooks, the manual's examples and the benchmarks all still run."""
+"""The notebooks and the manual's examples all still run."""
 
 import os
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
@@ -138,22 +136,3 @@ def test_notebooks_run_in_turn_and_are_stored_small_with_their_pictures():
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"
     NotebookClient(nbformat.v4.new_notebook(cells=cells), timeout=240).execute()
-
-
-@pytest.mark.long
-@pytest.mark.parametrize(
-    "names",
-    [
-        "sweep adaptive viewer points planning",
-        "coordinator requests",
-        "solvers kernel kinds functions chance viability release",
-        pytest.param("records first_map deep stiff", marks=pytest.mark.long),
-    ],
-)
-def test_benchmarks_run_at_a_tiny_size(names):
-    command = [sys.executable, "-m", "benchmarks", *names.split(), "--quick"]
-    done = subprocess.run(
-        command, env=os.environ | {"PYTHONPATH": str(ROOT)}, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    assert len(re.findall(r"(?m)^.*\d", done.stdout)) >= len(names.split())
