@@ -46,6 +46,8 @@ def test_a_store_is_made_resumed_copied_and_exported_while_a_reader_holds_its_fi
     small("calm.zarr", 2).export("calm.csv")
     rules = WindowsRules(refusals_per_change=2)
     with rules.applied():
+        for samples in (1, 2):
+            command("run", *QUICK, "run.zarr", "--size=256", f"--samples={samples}")
         small("map.zarr", 1)
         command("copy", "map.zarr", "copy.zarr")
         small("map.zarr", 2)
@@ -56,7 +58,7 @@ def test_a_store_is_made_resumed_copied_and_exported_while_a_reader_holds_its_fi
             command("export", "map.zarr", "-o", "map.nc")
             command("publish", "map.zarr", "-o", "site")
     assert rules.refusals.keys() >= {"zarr.json", ".lock", "copy.zip", "map.csv", "index.html"}
-    for store in ("map.zarr", "copy.zarr", "copy.zip"):
+    for store in ("run.zarr", "map.zarr", "copy.zarr", "copy.zip"):
         command("verify", store, "--complete")
     for store in ("map.zarr", "copy.zarr"):
         assert_same_arrays(store, "calm.zarr")
