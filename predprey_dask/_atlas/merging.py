@@ -23,7 +23,7 @@ from .._sweep.notices import fence_notices, outdated_notices, redo_notices
 from .._sweep.report import Report, plural
 from .._sweep.task_map import task_map
 from .completeness import unfinished_work
-from .receiving import Reception, find_target, real_address, require_same_spec, snapshot
+from .receiving import Reception, find_target, real_address, snapshot
 from .redoing import may_differ_in_stiff_method, records_to_redo, require_no_undoing
 
 
@@ -44,7 +44,7 @@ def merge(place: Medium, opened_sources: Sequence[Store], effort: Effort) -> Mer
     first = sources[0]
     for source in sources:
         remedy = f"It cannot be merged with {first.medium.address}."
-        require_same_spec(source, first.spec, remedy)
+        source.require_spec(first.spec, remedy)
     # The target is checked before anything is written there, and again under its lock.
     _checked_target(place, sources)
     is_remote = place.is_remote or any(source.medium.is_remote for source in sources)

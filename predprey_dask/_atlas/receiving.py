@@ -14,9 +14,8 @@ import os
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
-from .._errors import InputError
 from .._lattice.tiles import Box, group_of
-from .._spec.spec import Spec, differences
+from .._spec.spec import Spec
 from .._store.audit import with_unlisted_tiles
 from .._store.block_transfer import Comparison, Outcome, Transfer, needs_transfer, transfer_block
 from .._store.excerpts import Excerpt, Excerpts
@@ -36,7 +35,6 @@ from .._store.store import Store
 from .._store.writing.lease import Claim, Lease
 from .._sweep.task_map import TaskMap
 
-_DIFFERENCES_SHOWN = 3  # in the message about a store of another spec
 _LISTINGS_KEPT = 512  # Blocks come sheet by sheet, and this many hold the folders of a few sheets.
 
 
@@ -52,15 +50,6 @@ def real_address(medium: Medium) -> str:
     return os.path.realpath(medium.address).replace(os.sep, "/")
 
 
-def require_same_spec(store: Store, spec: Spec, remedy: str) -> None:
-    """Raise unless a store has this spec. `remedy` is the sentence that ends the message."""
-    if changes := differences(spec.to_table(), store.spec.to_table()):
-        shown = "; ".join(changes[:_DIFFERENCES_SHOWN])
-        raise InputError(
-            f"{store.medium.address} holds a different spec: {shown}. Nothing was changed. {remedy}"
-        )
-
-
 def find_target(medium: Medium, spec: Spec) -> Store | None:
     """Return the store of this spec, or None if the place is free. Refuse anything else.
 
@@ -70,7 +59,7 @@ def find_target(medium: Medium, spec: Spec) -> Store | None:
         store = Store.open(medium, for_repair=True)
     except DamagedRootError:
         return Store.find(medium, spec, for_repair=True)
-    require_same_spec(store, spec, "Choose another store.")
+    store.require_spec(spec)
     return store
 
 

@@ -91,13 +91,17 @@ class Store:
         store = cls.open(medium, for_repair)
         if store.has_lost_root and not for_repair:
             store.refresh()  # This raises, with advice, unless the root has come back.
-        if changes := differences(spec.to_table(), store.spec.to_table()):
+        store.require_spec(spec)
+        return store
+
+    def require_spec(self, spec: Spec, remedy: str = "Choose another store.") -> None:
+        """Raise unless the store has this spec. `remedy` is the sentence that ends the message."""
+        if changes := differences(spec.to_table(), self.spec.to_table()):
             shown = "; ".join(changes[:_DIFFERENCES_SHOWN])
             raise InputError(
-                f"{medium.address} holds a different spec: {shown}. "
-                "Nothing was changed. Choose another store."
+                f"{self.medium.address} holds a different spec: {shown}. "
+                f"Nothing was changed. {remedy}"
             )
-        return store
 
     @classmethod
     def unsaved(cls, medium: Medium, spec: Spec) -> "Store":
