@@ -150,7 +150,7 @@ def _saved(text: str, folder: Path) -> Path:
     numba caches only beside a real file, and only while that keeps its size and its time.
     """
     folder.mkdir(exist_ok=True)
-    with tempfile.NamedTemporaryFile("w", dir=folder, delete=False) as draft:
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=folder, delete=False) as draft:
         draft.write(text)
     os.utime(draft.name, (_FIXED_TIME, _FIXED_TIME))
     return Path(draft.name).replace(folder / "kernel.py")

@@ -105,7 +105,7 @@ def _prince_dormand() -> Tableau:
     The file leaves out the empty row of stage 0. Each row is padded with zeros to make the matrix
     square.
     """
-    table = tomllib.loads(Path(__file__).with_name("dop87.toml").read_text())
+    table = tomllib.loads(Path(__file__).with_name("dop87.toml").read_text("utf-8"))
     stages = len(table["nodes"])
     rows: list[list[float]] = [[], *table["matrix"]]
     return Tableau(
