@@ -45,8 +45,7 @@ def trajectory(
     """Solve one point, and return a Dataset of its trajectory and outputs, and its notices."""
     problem.check({})
     model = problem.model
-    usual = _DEFAULT_TIMES_IF_LARGE if len(model.species) > MANY_SPECIES else DEFAULT_TIMES
-    sample_times = chosen_times(problem, times, count_of_times(problem, usual))
+    sample_times = chosen_times(problem, times, usual_count_of_times(problem))
     with_losses = replace(problem, outputs=problem.outputs + loss_outputs(problem))
     outcomes = solve(with_losses, {}, solver, sample_times)
     data: dict[str, object] = {}
@@ -88,6 +87,12 @@ def evenly_chosen(members: Sequence[Member], most: int) -> list[Member]:
     return [members[round(place)] for place in places]
 
 
+def usual_count_of_times(problem: Problem) -> int:
+    """Return how many times a trajectory in continuous time has, unless others are asked for."""
+    is_large = len(problem.model.species) > MANY_SPECIES
+    return count_of_times(problem, _DEFAULT_TIMES_IF_LARGE if is_large else DEFAULT_TIMES)
+
+
 def count_of_times(problem: Problem, usual: int) -> int:
     """Return `usual`, or more if so few times would miss values of a daily or monthly record.
 
@@ -125,12 +130,14 @@ def chosen_times(problem: Problem, times: Any, usual: int = DEFAULT_TIMES) -> np
     return np.asarray(times)
 
 
-def unforced_cycle(problem: Problem, points: int = 400) -> xr.Dataset | None:
+def unforced_cycle(
+    problem: Problem, points: int = 400, solver: Solver | None = None
+) -> xr.Dataset | None:
     """Return the limit cycle at climate 0, over `phase`, or None if there is none."""
     phases = np.linspace(0, 1, points + 1)
     values = problem.values | {"phase": phases}
     status, periods, states = starts_on_cycle(
-        problem.model, values, len(phases), solver_for(problem)
+        problem.model, values, len(phases), solver or solver_for(problem)
     )
     if status.any():
         return None

@@ -10,7 +10,7 @@ from .._spec.parameters import Parameter
 from .._spec.problem import Problem, make_problem
 from .._spec.uncertainty.distributions import describe_uncertain
 from .._views.displays import equations_html
-from .._views.labels import label
+from .._views.labels import parameter_label
 
 # A parameter's own bounds serve for its slider, unless they are as extreme as these.
 _LOWEST_USEFUL_BOUND = -1e300
@@ -66,7 +66,7 @@ def _control(
         "value": parameter.value,
         "choices": parameter.choices,
         "whole": parameter.whole,
-        "label": label(parameter.attrs, parameter.name),
+        "label": parameter_label(parameter),
         "range": slider_range(parameter, axes),
         "drawn": distribution,
         "log": any(axis.log and axis.name == parameter.name for axis in axes),

@@ -44,7 +44,7 @@ class Cartographer(JSComponent):
     owns_address = param.Boolean(default=False, doc="Whether the browser's address holds the view.")
 
     _esm = assets.component("cartographer.js")
-    _stylesheets = [assets.read("style.css")]  # noqa: RUF012
+    _stylesheets = [assets.read("style.css"), assets.read("explorer.css")]  # noqa: RUF012
 
     def __init__(self, visit: ModelVisit, **params: Any) -> None:
         super().__init__(margin=0, **params)

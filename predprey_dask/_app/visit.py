@@ -7,7 +7,7 @@ arguments come from a browser, so they are checked before use.
 import base64
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
@@ -20,6 +20,7 @@ from .._spec.parameters import count, number
 from .._spec.problem import Problem
 from .._spec.spec import Spec
 from . import new_map
+from .downloads import download
 from .explorer import controls_of, in_climate
 from .limits import SAMPLE_CHOICES
 from .manifest import COLOUR_MAPS, about_html, title_of
@@ -47,7 +48,7 @@ class ModelVisit:
     """A visit to a model with no atlas. Requests in READING are quick; SOLVING may take seconds."""
 
     READING: tuple[str, ...] = ("open", "look", "controls")
-    SOLVING: tuple[str, ...] = ("path", "fan", "phase")
+    SOLVING: tuple[str, ...] = ("path", "fan", "phase", "download")
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
@@ -73,14 +74,25 @@ class ModelVisit:
     def controls(self, climate: str | None) -> dict[str, Any]:
         return controls_of(in_climate(self.spec.problem, climate), self.spec.axes)
 
-    def path(self, choice: Choice) -> dict[str, Any]:
-        return path_of(self._problem(choice))
+    def path(self, choice: Choice, times: object = None) -> dict[str, Any]:
+        """Return the chosen run. Here and below, `times` is a window in time, or None for all."""
+        return path_of(self._problem(choice), times)
 
-    def fan(self, choice: Choice) -> dict[str, Any]:
-        return fan_of(self._problem(choice))
+    def fan(
+        self, choice: Choice, times: object = None, runs: object = None, names: Sequence[str] = ()
+    ) -> dict[str, Any]:
+        return fan_of(self._problem(choice), times, runs, names)
 
-    def phase(self, choice: Choice, phase: float, time: float) -> dict[str, Any]:
-        return phase_plane(self._problem(choice), phase, number(time, "time"))
+    def phase(
+        self, choice: Choice, time: object = None, times: object = None, axes: object = None
+    ) -> dict[str, Any]:
+        now = None if time is None else number(time, "time")
+        return phase_plane(self._problem(choice), now, times, axes)
+
+    def download(
+        self, choice: Choice, kind: str, times: object = None, log: bool = False
+    ) -> dict[str, str]:
+        return download(self._problem(choice), kind, times, bool(log))
 
 
 class AtlasVisit(ModelVisit):

@@ -112,6 +112,81 @@ def test_the_map_moves_fits_and_keeps_its_colours(atlas):
         expect(page.locator(".readout")).to_contain_text(re.compile(pattern))
 
 
+def zoom_in_time_and_save(page):
+    series = page.locator(".explorer-tab .series")
+    series.press("+")
+    series.press("ArrowRight")
+    expect(series).to_have_attribute("data-sampled", "7,17")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save table").click()
+    rows = download.value.path().read_text().splitlines()
+    assert (rows[0], rows[1][:2], rows[-1][:3]) == ("t,N,P,climate", "7,", "17,")
+
+
+@pytest.mark.long
+def test_the_explorer_follows_its_address_and_every_gesture(atlas):
+    with server_for("map.zarr") as url, browser_page(url, has_touch=True) as (page, problems):
+        series, alert = page.locator(".explorer-tab .series"), page.get_by_role("alert")
+        good_spell = page.get_by_label("Good spell, T1 (yr)", exact=True)
+        page.goto(f"{url}?tab=explorer&climate=mild&set=T1:4,<img>:1,K:x&t=30:40")
+        for words in ('no climate "mild"', 'no parameter "<img>"', '"K:x"', "after the end"):
+            expect(alert).to_contain_text(words)
+        expect(good_spell).to_have_value("4")
+        expect(series).to_have_attribute("data-sampled", "0,20")
+        page.goto(f"{url}?tab=explorer&set=K:-1")
+        expect(page.locator(".explorer-tab .outcome")).to_contain_text("K = -1 is not allowed")
+
+        page.goto(f"{url}?x=0:15&y=0:15&point=6.5,6")  # as release 0.4.0 wrote it
+        expect(page.locator(".map-tab .outcome")).to_contain_text("T1 = 6.5")
+        tab(page, "Model explorer")
+        expect(good_spell).to_have_value("6.5")
+        page.goto(f"{url}?point=6.5,6&tab=explorer&set=T1:2,t_max:1000")
+        expect(series).to_have_attribute("data-sampled", "0,1000")
+        expect(good_spell).to_have_value("2")
+
+        def sampled_after(gesture):
+            before = series.get_attribute("data-sampled")
+            gesture()
+            expect(series).not_to_have_attribute("data-sampled", before)
+            ends = series.get_attribute("data-sampled")
+            return [float(end) for end in ends.split(",")]
+
+        def drag(*touches):
+            """Each touch is a list of the fingers' places, in pixels from the middle."""
+            session = page.context.new_cdp_session(page)
+            kinds = ["touchStart", *["touchMove"] * (len(touches) - 1), "touchEnd"]
+            for kind, places in zip(kinds, [*touches, []], strict=True):
+                points = [{"x": x + place, "y": y} for place in places]
+                session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+        def drag_box():
+            page.keyboard.down("Shift")
+            page.mouse.down()
+            page.mouse.move(x + 50, y)
+            page.mouse.up()
+            page.keyboard.up("Shift")
+
+        box = series.bounding_box()
+        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        page.mouse.move(x, y)
+        start, end = sampled_after(lambda: page.mouse.wheel(0, -400))
+        assert end - start == pytest.approx(500, rel=1e-3)
+        start, end = sampled_after(lambda: drag([-40, 40], [-80, 80]))
+        assert end - start == pytest.approx(250, rel=1e-2)
+        assert sampled_after(lambda: drag([0], [-60]))[0] > start
+        start, end = sampled_after(drag_box)
+        assert end - start < 40
+        until(lambda: f"t={start:.12g}:{end:.12g}" in page.evaluate("location.search"))
+        page.get_by_role("button", name="Whole run").click()
+        until(lambda: "&t=" not in page.evaluate("location.search"))
+        assert sampled_after(page.go_back) == [start, end]
+        with page.expect_download() as download:
+            page.get_by_label("Format of the figure").select_option("pdf")
+            page.get_by_role("button", name="Save figure").click()
+        assert download.value.path().read_bytes().startswith(b"%PDF")
+        assert problems == []
+
+
 def test_one_piece_of_work_goes_through_the_tabs(atlas):
     with served("map.zarr") as page:
         expect(page.locator("head meta[name=viewport]")).to_have_count(1)
@@ -130,8 +205,17 @@ def test_one_piece_of_work_goes_through_the_tabs(atlas):
         page.get_by_label("Slider of Good spell").press("End")
         expect(page.get_by_label("Good spell, T1 (yr)", exact=True)).to_have_value("15")
 
+        zoom_in_time_and_save(page)
+
         tab(page, "Phase")
-        expect(page.locator(".phase-outcome")).to_contain_text("The climate is now")
+        expect(page.locator(".phase-outcome")).to_contain_text("starts at its initial values")
+        page.get_by_label("Phase at the start", exact=True).fill("0.25")
+        page.keyboard.press("Enter")
+        until(lambda: "phase:0.25&" in page.evaluate("location.search"))
+        page.reload()
+        expect(page.locator(".phase-outcome")).to_contain_text("starts at phase 0.25")
+        expect(page.locator(".phase-tab .legend")).to_contain_text("Nullcline of prey")
+        expect(page.get_by_label("Time along the run", exact=True)).to_have_value("17")
         tab(page, "Model explorer")
         page.get_by_label("Slider of Range of the yearly noise").press("End")
         expect(outcome).to_contain_text("The chance of extinction by 20 yr")
@@ -270,6 +354,11 @@ def test_the_map_works_in_jupyterlab(atlas, tmp_path):
             page.keyboard.press("Control+Enter")
             zoom_and_refine(page)
             assert_in_view(page, ".paths .side")
+            tab(page, "Model explorer")
+            with page.expect_download() as download:
+                page.get_by_role("button", name="Save spec").click()
+            assert "[parameters]" in download.value.path().read_text()
+            tab(page, "Map")
             page.get_by_label("Go to").press_sequentially("dd")  # which would delete a cell
             expect(page.get_by_label("Go to")).to_have_value("dd")
             assert [each for each in problems if each.startswith("http")] == []

@@ -3,10 +3,12 @@
 
 import { connect, reconnectWhenLost, visitorName } from "./connection.js"
 import { button, h, messageOf, offer } from "./dom.js"
-import { Explorer, PhaseTool } from "./explorer.js"
+import { Explorer } from "./explorer.js"
+import { TAB_KEYS, tabOf } from "./explorer_link.js"
 import { Address } from "./links.js"
 import { MapTab } from "./map_tab.js"
 import { NewMap } from "./new_map.js"
+import { PhaseTool } from "./phase.js"
 
 /** @import { PanelModel } from "./connection.js" */
 /** @import { Ask, Link } from "./types.js" */
@@ -34,6 +36,10 @@ class Cartographer {
     this.mapTab = null
     /** @type {Map<string, Tab>} */
     this.tabs = new Map()
+    /** @type {Explorer | null} */
+    this.explorer = null
+    this.shownTab = ""
+    this.isRestoring = false // Whether the page is taking its state from an address.
     this.lookTimer = 0
     this.isHurried = false
     this.isGone = false
@@ -57,7 +63,7 @@ class Cartographer {
 
   /** @param {Link} link */
   goBackTo(link) {
-    if ((link.map ?? "") === this.key) this.mapTab?.map.open(link)
+    if ((link.map ?? "") === this.key) this.restore(link)
     else this.open(link)
   }
 
@@ -127,16 +133,39 @@ class Cartographer {
     const buttons = names.map((name) => button(name, () => this.show(name), { role: "tab" }))
     this.nav.replaceChildren(...buttons)
     this.body.replaceChildren(...[...this.tabs.values()].map((tab) => tab.element))
-    this.show(names[0])
-    if (!mapTab) return
-
-    offer(this.chooser, opened.maps, opened.key)
-    this.chooser.hidden = opened.maps.length < 2
-    mapTab.map.onChange = () => {
-      this.address?.write({ map: this.key, ...mapTab.map.link })
-      mapTab.moved()
+    this.explorer?.notice.remove()
+    this.explorer = explorer
+    this.banner.after(explorer.notice)
+    explorer.onChange = () => this.writeAddress()
+    if (mapTab) {
+      offer(this.chooser, opened.maps, opened.key)
+      this.chooser.hidden = opened.maps.length < 2
+      mapTab.map.onChange = () => {
+        this.writeAddress()
+        mapTab.moved()
+      }
     }
-    mapTab.map.open(link)
+    this.restore(link)
+  }
+
+  /**
+   * Show all that an address holds, and only then write the address again.
+   * @param {Link} link
+   */
+  restore(link) {
+    const { name, problems } = tabOf(link, [...this.tabs.keys()])
+    this.isRestoring = true
+    this.explorer?.adopt(link, problems)
+    this.mapTab?.map.open(link)
+    this.show(name)
+    this.isRestoring = false
+    this.writeAddress()
+  }
+
+  writeAddress() {
+    if (this.isRestoring) return
+    const tab = TAB_KEYS[this.shownTab]
+    this.address?.write({ map: this.key, ...this.mapTab?.map.link, tab, ...this.explorer?.link })
   }
 
   /**
@@ -151,6 +180,8 @@ class Cartographer {
     }
     for (const [name, tab] of this.tabs) tab.element.hidden = name !== chosen
     this.tabs.get(chosen)?.open()
+    this.shownTab = chosen
+    this.writeAddress()
   }
 
   /** @param {KeyboardEvent} event */

@@ -13,7 +13,7 @@ import { pixelAt } from "./values.js"
 /** @import { Ask, Manifest } from "./types.js" */
 /**
  * @typedef {{manifest: Manifest, opening: number, samples: number[]}} OpenedMap
- * @typedef {{show: (tab: string) => void, lookSoon: () => void}} Page
+ * @typedef {{show: (tab: string) => void, lookSoon: () => void, isRestoring: boolean}} Page
  * @typedef {object} News What Python answers to "look".
  * @property {{isBusy: boolean, words: string, share: number} | null} status
  * @property {[number, number[]][]} changed The level and the place of each tile that has changed.
@@ -41,8 +41,8 @@ export class MapTab {
       curves: () => ask("curves"),
     })
     this.map.onPoint = (fractions) => this.follow(fractions)
-    this.paths = new Paths(ask, "Click the map to follow a point.")
-    this.paths.tools.append(button("Open in the explorer", () => page.show("Model explorer")))
+    this.paths = new Paths(ask, "Click the map to follow a point.", explorer.view)
+    this.paths.tools.append(button("Open in the explorer", () => this.explore()))
 
     const [always, alwaysLabel] = checkbox("Refine on every zoom", () => this.moved())
     this.always = always
@@ -67,6 +67,11 @@ export class MapTab {
 
   open() {}
 
+  explore() {
+    if (this.paths.choice) this.explorer.take(this.paths.choice)
+    this.page.show("Model explorer")
+  }
+
   /** @param {Part} part */
   async fetchPart({ layer, tile, isExact }) {
     const request = { layer: layer.name, ...tile, exact: isExact, opening: this.opening }
@@ -86,12 +91,13 @@ export class MapTab {
    * @param {number[]} fractions
    */
   async follow(fractions) {
+    const { isRestoring } = this.page
     const where = `${this.map.placeText(fractions)}. `
     const values = await this.ask("point", { values: this.map.values })
     const level = pixelAt(this.map.drawn, fractions)?.tile.level
     const choice =
       level === undefined ? { climate: null, values } : { climate: null, values, level }
-    this.explorer.take(choice)
+    this.explorer.takePoint(choice, isRestoring)
     this.paths.show(choice, where)
   }
 
