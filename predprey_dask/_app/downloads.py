@@ -104,13 +104,16 @@ def _table(problem: Problem, window: TimeWindow) -> bytes:
 
 def _figure(problem: Problem, window: TimeWindow, kind: str, log: bool) -> bytes:
     """Return the figure of `simulate` for the run within a window."""
+    from .._views.svg_fonts import with_embedded_font
     from .._views.trajectories import trajectory_figure
 
     affordable = max(MAX_TABLE_NUMBERS // len(series_attrs(problem)), 3)
     count = min(_row_count(problem, window), _MAX_FIGURE_TIMES, affordable)
     figure = trajectory_figure(problem, _solved(problem, times_in(problem, window, count)), log)
     file = io.BytesIO()
-    figure.savefig(file, format=kind, dpi=figure.saved_dpi, bbox_inches="tight")
+    figure.savefig(file, format=kind, bbox_inches="tight")
+    if kind == "svg":
+        return with_embedded_font(file.getvalue().decode()).encode()
     return file.getvalue()
 
 

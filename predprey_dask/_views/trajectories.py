@@ -83,9 +83,11 @@ def draw_portrait(axes: Axes, problem: Problem, path: xr.Dataset) -> None:
         )
     x, y = path[prey.name].values, path[predator.name].values
     axes.plot(x, y, "." if problem.model.is_map else "-", color=INK, linewidth=0.9, markersize=3)
-    axes.plot(x[0], y[0], "o", color=species_colour(2), label="start")
-    if path["survived"] == 0:
-        end = min(int(np.searchsorted(path["t"], path["survival_time"])), len(x) - 1)
+    times = path["t"].values
+    start = "start" if times[0] == 0 else "start of the time window"
+    axes.plot(x[0], y[0], "o", color=species_colour(2), label=start)
+    if path["survived"] == 0 and times[0] <= path["survival_time"] <= times[-1]:
+        end = int(np.searchsorted(times, path["survival_time"]))
         axes.plot(x[end], y[end], "X", color=BAD, label="extinction", markersize=8)
     axes.set(xlabel=series_label(prey), ylabel=series_label(predator))
 

@@ -189,3 +189,10 @@ def test_the_saved_figure_is_that_of_simulate():
     assert list(Path().iterdir()) == []
     predprey("simulate", "fig4b", "--set", "t_max=20", "--log", "-o", "run.png")
     assert figure == Path("run.png").read_bytes()
+
+
+def test_a_figure_of_a_later_window_marks_no_extinction_within_it():
+    visit, chosen = visit_of("fig4b"), choice(t_max=40, T1=6.5, T2=6, e=0.9)
+    drawing = saved(visit, chosen, "svg", times=[20, 40]).decode()
+    assert ">start of the time window<" in drawing.lower()
+    assert ">extinction<" not in drawing.lower()
