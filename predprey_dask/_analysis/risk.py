@@ -42,7 +42,7 @@ def risk(problem: Problem, runs: object, times: object, effort: Effort) -> Any:
         raise InputError(f"{model.name} has no risk: no species has a threshold in [extinction].")
     if not (problem.has_own_randomness or has_own_climates(problem)):
         raise InputError(
-            "every run would be the same, as nothing is left to chance. Use a random climate that "
+            "every run would be the same, as nothing is stochastic. Use a random climate that "
             "is not shared, noise, [uncertain], draws such as rpois, an event with a rate, "
             "[diffusion] or [[reactions]]."
         )
@@ -110,7 +110,7 @@ def risk_dataset(
     time_unit = problem.model.time_unit
     quantile_attrs = {"units": time_unit, "long_name": "Time by which that share is extinct"}
     data = {
-        "extinct": ("t", probability, _unitless("Chance of extinction by then")),
+        "extinct": ("t", probability, _unitless("Probability of extinction")),
         "low": ("t", low, _unitless("Lower end of its 95 % band")),
         "high": ("t", high, _unitless("Upper end of its 95 % band")),
         "extinction_time": ("quantile", quantiles, quantile_attrs),
@@ -169,11 +169,11 @@ def risk_sentences(result: xr.Dataset) -> str:
     last, unit = result.isel(t=-1), result["t"].attrs["units"]
     percent, low, high = (100 * float(last[name]) for name in ("extinct", "low", "high"))
     if math.isnan(percent):
-        return "Every run failed, so the chance of extinction is not known."
+        return "Every run failed, so the probability of extinction is not known."
     runs, failed = result.attrs["runs"], result.attrs["failures"]
     if has_many_failures(result):
         return (
-            f"{failed:,} of {runs:,} runs failed, so the chance of extinction by "
+            f"{failed:,} of {runs:,} runs failed, so the probability of extinction by "
             f"{float(last['t']):g} {unit} may be anywhere from {low:.3g} to {high:.3g} %. Of the "
             f"other {runs - failed:,}, {percent:.3g} % went extinct."
         )
@@ -181,8 +181,8 @@ def risk_sentences(result: xr.Dataset) -> str:
     median = float(result["extinction_time"].sel(quantile=0.5))
     half = "" if math.isnan(median) else f" Half are extinct by {median:.4g} {unit}."
     return (
-        f"The chance of extinction by {float(last['t']):g} {unit} is {percent:.3g} % (95 % band "
-        f"{low:.3g} to {high:.3g}), from {runs - failed:,} runs.{failures}{half}"
+        f"The probability of extinction by {float(last['t']):g} {unit} is {percent:.3g} % "
+        f"(95 % band {low:.3g} to {high:.3g}), from {runs - failed:,} runs.{failures}{half}"
     )
 
 

@@ -110,7 +110,7 @@ class Atlas:
         Parameters
         ----------
         size
-            The fewest pixels a side.
+            The smallest number of pixels per side.
         samples
             How many points to solve in each pixel.
         part
@@ -312,7 +312,7 @@ class Atlas:
         window, **ranges
             The ranges of axes, as a dict or as keywords. An axis that is left out is taken whole.
         size
-            The most pixels a side: 4096, or 65,536 in a scan. The grid is never coarser than level
+            The most pixels per side: 4096, or 65,536 in a scan. The grid is no coarser than level
             0.
         level
             Take this level's grid instead.

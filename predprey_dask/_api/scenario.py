@@ -278,7 +278,10 @@ class Scenario:
         dry_run: bool = False,
         **more: float,
     ) -> "xr.Dataset":
-        """The chance of extinction by each time `t`: `extinct`, with its 95 % band `low` to `high`.
+        """Estimate the extinction risk, from many runs of one point.
+
+        The result has `extinct`, the probability of extinction by each time `t`, with its 95 %
+        confidence band from `low` to `high`.
 
         It also gives `extinction_time` at some quantiles, each run's `survival_time`, `survived`,
         `status` and `seed`, and the `paths` of the first 200.

@@ -210,9 +210,12 @@ def comparison_line(row: dict[str, Any]) -> str:
         return f"{head} when rtol goes from {change}, in short steps."
     if "dt" not in row:
         return f"{head} when solved again. Exact reactions have no tolerance to tighten."
-    verdict = "more than chance explains: use a smaller dt" if row["is_biased"] else "as by chance"
+    if row["is_biased"]:
+        verdict = "which is more than sampling error explains: use a smaller dt"
+    else:
+        verdict = "which sampling error explains"
     shift = f"{row['output']} moves by {row['shift']:+.3g} \u00b1 {row['stderr']:.2g}"
     return (
-        f"{head}, within chance, when dt goes from {row['dt']:g} to {row['halved_dt']:g}. Over all "
-        f"of them {shift}, {verdict}."
+        f"{head}, within sampling error, when dt goes from {row['dt']:g} to {row['halved_dt']:g}. "
+        f"Over all of them {shift}, {verdict}."
     )

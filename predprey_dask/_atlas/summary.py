@@ -187,7 +187,7 @@ def fact_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
 
 def level_rows(info: dict[str, Any]) -> list[list[str]]:
     """Return a table of the levels in the result of `summarise`. Its first row is the header."""
-    rows = [["level", "pixels a side", "tiles", "samples", "trajectories", "rtol", "method"]]
+    rows = [["level", "pixels per side", "tiles", "samples", "trajectories", "rtol", "method"]]
     for level in info["levels"]:
         fewest, most = level["samples"]
         method = level["method"]

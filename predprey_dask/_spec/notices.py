@@ -244,7 +244,7 @@ def _effective_names(problem: Problem, varying: list[str], read: frozenset[str])
 def _unused_parameter_notice(problem: Problem, name: str) -> str:
     """Word the notice that a parameter varies to no effect, with advice that suits it."""
     if name == "seed":
-        advice = "Add chance with --set noise=..., or vary something else."
+        advice = "Add stochasticity with --set noise=..., or vary something else."
     elif name == "burn_in":
         advice = f'Ask for outputs = ["mean_{problem.model.species_names[0]}"] or the like.'
     else:

@@ -226,8 +226,8 @@ class Problem:
         if not self.has_own_randomness:
             return
         message = (
-            f"{command} follows a sharp boundary, and here chance blurs it: one point can both "
-            "survive and die out. Map the chance with zoom and refine."
+            f"{command} follows a sharp boundary, and here stochasticity blurs it: one point can "
+            "both survive and die out. Map the probability of survival with zoom and refine."
         )
         if not self.has_random_model:
             message += " Set the uncertain parameters to single values."

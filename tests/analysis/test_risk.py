@@ -106,7 +106,7 @@ def test_samples_come_out_the_same_however_they_are_added_and_are_independent():
     for axis in (0, 1):
         assert abs(np.corrcoef(x.ravel(), np.roll(x, 1, axis).ravel())[0, 1]) < 4 / 256
     for work in (whole.dive, whole.fractal):
-        with pytest.raises(pp.InputError, match="chance blurs it"):
+        with pytest.raises(pp.InputError, match="stochasticity blurs it"):
             work()
 
 

@@ -218,7 +218,7 @@ def test_one_piece_of_work_goes_through_the_tabs(atlas):
         expect(page.get_by_label("Time along the run", exact=True)).to_have_value("17")
         tab(page, "Model explorer")
         page.get_by_label("Slider of Range of the yearly noise").press("End")
-        expect(outcome).to_contain_text("The chance of extinction by 20 yr")
+        expect(outcome).to_contain_text("The probability of extinction by 20 yr")
         expect(page.locator(".explorer-tab").get_by_label("Chance of extinction")).to_be_visible()
 
         tab(page, "New map")

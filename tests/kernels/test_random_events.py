@@ -240,7 +240,7 @@ def test_a_wrong_event_is_refused(model, words):
 
 @pytest.mark.parametrize("output", ["period", "lyapunov", "regime"])
 def test_outputs_of_a_smooth_path_are_refused(output):
-    with pytest.raises(InputError, match="moves by chance"):
+    with pytest.raises(InputError, match="is stochastic"):
         pp.Scenario(FIRES, outputs=[output])
 
 

@@ -116,7 +116,7 @@ def test_the_food_chains_peaks_double():
         ({"equations": {"N": "N * (1 - delay(N, 1))"}}, "a whole history"),
         ({"equations": {"N": "N - ifelse(N > 2, 3, 0)"}}, "switch in N"),
         ({"events": [{"when": "N > 2", "set": {"N": 1}}]}, "sets off event 1"),
-        ({"diffusion": {"N": "N"}}, "by chance"),
+        ({"diffusion": {"N": "N"}}, "is stochastic"),
     ],
 )
 def test_an_exponent_that_would_be_wrong_is_refused(change, words):
@@ -160,7 +160,7 @@ def test_a_margin_is_the_first_fatal_value_though_later_ones_are_safe(entry, fir
         ("variable-territory", {"margin": {"ee": (0, 1)}}, "Did you mean 'e'"),
         ("variable-territory", {"outputs": "margin"}, r"needs a \[margin\]"),
         ("food-chain", {"margin": {"e": (0, 1)}}, "no species has a threshold"),
-        ("hare-lynx-counts", {"margin": {"e": (0, 1)}}, "by chance"),
+        ("hare-lynx-counts", {"margin": {"e": (0, 1)}}, "is stochastic"),
     ],
 )
 def test_a_bad_margin_is_named(model, options, words):

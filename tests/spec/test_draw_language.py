@@ -107,7 +107,7 @@ def test_a_wrong_call_is_explained(text, words):
 
 @pytest.mark.parametrize("output", ["period", "lyapunov", "regime", "peaks_N"])
 def test_only_a_model_that_moves_by_chance_loses_the_outputs_of_a_smooth_path(output):
-    with pytest.raises(InputError, match="moves by chance"):
+    with pytest.raises(InputError, match="is stochastic"):
         Scenario(BRANCHING, outputs=[output])
     Scenario(BRANCHING | {"next": {"N": "N"}, "initial": {"N": DRAW}}, outputs=[output])
 

@@ -25,7 +25,7 @@ def check_outputs(outputs: Iterable[Output], model: Model, is_stochastic: bool) 
     """
     for output in outputs:
         if (is_stochastic or model.moves_by_chance) and output.traits.needs_smooth_path:
-            message = f"{model.name} moves by chance, so it has no {output.asked}."
+            message = f"{model.name} is stochastic, so it has no {output.asked}."
             if model.reactions and not model.moves_by_chance:
                 message += ' For its mean field, set method = "rkf45".'
             raise InputError(message)
