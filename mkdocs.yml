@@ -54,6 +54,7 @@ nav:
       - dynamics.md
       - viewer.md
       - python.md
+      - r.md
   - Notebooks:
       - notebooks/1-first-map.md
       - notebooks/2-deep-zoom-on-a-cluster.md
