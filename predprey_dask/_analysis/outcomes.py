@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._spec.extinction_words import losses_phrase, losses_sentence
+from .._spec.model.bad_draws import bad_draw_lines
 from .._spec.outputs.kinds import ADVICE, Output, Regime
 from .._spec.problem import Problem
 from .._spec.wording import amount_text, output_unit, output_words, parameter_words
@@ -73,7 +74,8 @@ def fate_sentences(problem: Problem, path: xr.Dataset, digits: int = _DIGITS_IN_
     """Return a run's fate with who died first, and then any other losses."""
     status = path.attrs["status"]
     if status != "ok":
-        return f"Failed with {status}: {ADVICE[status]}."
+        causes = bad_draw_lines(problem.model, [status])
+        return " ".join([f"Failed with {status}: {ADVICE[status]}.", *causes])
     time = "t = " + amount_text(float(path["survival_time"]), problem.model.time_unit, digits)
     if not problem.model.can_go_extinct:
         fate = f"Ran to {time}."

@@ -11,6 +11,7 @@ import xarray as xr
 
 from .._errors import InputError, notify
 from .._spec.extinction_words import thresholds_phrase
+from .._spec.model.bad_draws import bad_draw_lines
 from .._spec.model.structure import Model
 from .._spec.parameters import count
 from .._spec.problem import Problem
@@ -66,6 +67,7 @@ def risk(problem: Problem, runs: object, times: object, effort: Effort) -> Any:
             first_failed = np.flatnonzero(solved["status"])[0]
             treatment += f" The first run that failed has seed={int(seeds['seed'][first_failed])}."
         notify(f"{line} {treatment}" for line in failure_lines(failures))
+        notify(bad_draw_lines(problem.model, failures))
     return risk_dataset(problem, times, seeds, solved, traces, traced)
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 from scipy.stats.qmc import Sobol
 
 from .._errors import InputError, notify
+from .._spec.model.bad_draws import bad_draw_lines
 from .._spec.parameters import count
 from .._spec.problem import Problem
 from .._spec.uncertainty.distributions import TABLE
@@ -71,7 +72,9 @@ def sensitivity(problem: Problem, output: str | None, runs: object, effort: Effo
         values = np.array([solver.solve(problem, sample)[output] for sample in samples])
     is_defined = np.isfinite(values).all(axis=0)
     if not is_defined.all():
-        _report_undefined(output, is_defined, " ".join(failure_lines(solver.report.failures)))
+        failures = solver.report.failures
+        causes = [*failure_lines(failures), *bad_draw_lines(problem.model, failures)]
+        _report_undefined(output, is_defined, " ".join(causes))
     values = values[:, is_defined]
     in_a_and_b = values[:2]
     if np.ptp(in_a_and_b) <= _ROUNDING * np.abs(in_a_and_b).max():

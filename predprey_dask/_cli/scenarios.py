@@ -54,6 +54,7 @@ def points(
     from .._files import check_output
     from .._readers.points import write_points
     from .._service.clusters import connected
+    from .._spec.model.bad_draws import bad_draw_lines
     from .._spec.outputs.kinds import STATUS_NAMES
     from .._spec.points import read_points
     from .._spec.spec import load_spec
@@ -85,6 +86,7 @@ def points(
     columns["status"] = [STATUS_NAMES[code] for code in solved["status"]]
     with _text_output(output) as file:
         write_points(file, given, columns)
+    solver.report.notes += bad_draw_lines(problem.model, solver.report.failures)
     print(solver.report, file=sys.stderr)
 
 

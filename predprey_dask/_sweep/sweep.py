@@ -11,6 +11,7 @@ from .._errors import InputError, StoreError, SweepError, notify
 from .._lattice.pixels import Step
 from .._lattice.tiles import SHEET, Box, Tile, boxes_of, check_depth, tolerance
 from .._spec.methods import choose_for_level, choose_stiff_method
+from .._spec.model.bad_draws import bad_draw_lines
 from .._spec.spec import Spec
 from .._store.format.catalogue import Level, Parts, Run, now, versions
 from .._store.format.commit_records import CommitRecord
@@ -164,6 +165,7 @@ class Sweep:
         report.notices = store_notices(self.store, dispatcher.notice_counts, report.trajectories)
         report.notices += redo_notices(self.store, len(dispatcher.tiles_to_redo))
         report.notices += fence_notices(self.lease)
+        report.notes += bad_draw_lines(self.store.spec.problem.model, report.failures)
         if isinstance(dispatcher.runner, Cluster) and dispatcher.runner.unfit_reasons:
             report.notes.append(dispatcher.runner.refusal_message())
         if self._has_run_entry:

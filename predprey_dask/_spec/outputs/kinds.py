@@ -74,9 +74,7 @@ ADVICE = {
     "leap has passed a ceiling use method = exact",
     "reaction_limit": 'too many reactions to take one by one; use method = "tau-leap"',
     "bad_draw": "a draw had an argument that was negative, infinite or undefined, a probability "
-    "over 1, or a size that was not whole; bound it with min and max, or round the size. To find "
-    "the call, simulate a failed point with its seed, and work out each draw's arguments from the "
-    "last values of the path",
+    "over 1, or a size that was not whole; bound it with min and max, or round the size",
 }
 
 
