@@ -16,6 +16,7 @@ from .._store.store import Store
 from .._sweep.display import Watcher
 from .._sweep.effort import Effort
 from .._sweep.report import Report
+from .interrupts import CHECKS_AGAIN, RESUMES, STARTS_AGAIN, WRITES_AGAIN, when_interrupted
 from .keywords import (
     RANGE_EXAMPLE,
     axes_before_options,
@@ -91,6 +92,7 @@ class Atlas:
         """The windows of the latest dive, from the top down."""
         return dive_frames(self._store)
 
+    @when_interrupted(RESUMES)
     def compute(
         self,
         size: int = 512,
@@ -141,6 +143,7 @@ class Atlas:
         return compute(self._store, size, samples, effort, part)
 
     @axes_before_options("follow", "part")
+    @when_interrupted(RESUMES)
     def zoom(
         self,
         window: Ranges = None,
@@ -191,6 +194,7 @@ class Atlas:
         return zoom(self._store, fractions, size, samples, adaptive, follow, effort, part)
 
     @axes_before_options("variable", "redo_failed")
+    @when_interrupted(RESUMES)
     def refine(
         self,
         window: Ranges = None,
@@ -246,6 +250,7 @@ class Atlas:
         return refine(self._store, fractions, samples, error, level, variable, effort)
 
     @axes_before_options("follow")
+    @when_interrupted(RESUMES)
     def dive(
         self,
         window: Ranges = None,
@@ -421,6 +426,7 @@ class Atlas:
 
         return zoomable(layer_of(self._store, variable), cmap, range)
 
+    @when_interrupted(WRITES_AGAIN)
     def publish(
         self,
         folder: Place,
@@ -498,6 +504,7 @@ class Atlas:
         return notebook_page(self._store, read_only)
 
     @parameters_before_options(lambda atlas: atlas._store.spec)
+    @when_interrupted(STARTS_AGAIN)
     def fractal(
         self,
         window: Ranges = None,
@@ -539,6 +546,7 @@ class Atlas:
         result = measure(spec, pairs, horizons, Effort(workers, client, progress, dry_run), follow)
         return with_origin(result, "fractal", spec)
 
+    @when_interrupted(STARTS_AGAIN)
     def export(
         self,
         path: Place,
@@ -572,6 +580,7 @@ class Atlas:
             self._store, Path(path), named(window, ranges, RANGE_EXAMPLE), size, level, variables
         )
 
+    @when_interrupted(WRITES_AGAIN)
     def copy(
         self,
         store: Place,
@@ -614,6 +623,7 @@ class Atlas:
             copy_with_notice(self._store, target, Effort(workers, client, progress), read_all)
         return open(store, storage_options=storage_options)
 
+    @when_interrupted(RESUMES)
     def merge(
         self,
         *sources: "Place | Atlas",
@@ -651,6 +661,7 @@ class Atlas:
         self._store.refresh()
         return report
 
+    @when_interrupted(CHECKS_AGAIN)
     def verify(
         self,
         *,

@@ -13,6 +13,7 @@ from .._spec.problem import DEFAULT_RTOL, Problem, make_problem
 from .._spec.spec import Spec, load_spec
 from .._sweep.display import Watcher
 from .._sweep.effort import Effort
+from .interrupts import STARTS_AGAIN, when_interrupted
 from .keywords import RANGE_EXAMPLE, parameters_before_options
 
 if TYPE_CHECKING:
@@ -125,6 +126,7 @@ class Scenario:
         """Return the problem with the values of a dict and of keywords in place of its own."""
         return self._spec.problem.with_values(named(given, more, "T1=6"))
 
+    @when_interrupted(STARTS_AGAIN)
     def simulate(
         self, values: Mapping[str, float] | None = None, /, *, times: Any = None, **more: float
     ) -> "xr.Dataset":
@@ -149,6 +151,7 @@ class Scenario:
         problem = self._problem_with(values, more)
         return with_origin(simulate(problem, times), "simulate", Spec(problem, ()))
 
+    @when_interrupted(STARTS_AGAIN)
     def evaluate(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "xr.Dataset":
         """The outputs at many points. The result is lazy if an input is.
 
@@ -166,6 +169,7 @@ class Scenario:
 
         return evaluate(self._spec.problem, named(values, more, "T1=[1, 2]"))
 
+    @when_interrupted(STARTS_AGAIN)
     def equilibria(
         self,
         values: Mapping[str, float] | None = None,
@@ -193,6 +197,7 @@ class Scenario:
 
         return equilibria(self._problem_with(values, more), climate)
 
+    @when_interrupted(STARTS_AGAIN)
     def nullclines(
         self,
         values: Mapping[str, float] | None = None,
@@ -222,6 +227,7 @@ class Scenario:
         return nullclines(self._problem_with(values, more), climate, ranges)
 
     @parameters_before_options(lambda scenario: scenario._spec)
+    @when_interrupted(STARTS_AGAIN)
     def fractal(
         self,
         axes: Mapping[str, Any] | None = None,
@@ -265,6 +271,7 @@ class Scenario:
         return with_origin(result, "fractal", spec)
 
     @parameters_before_options(lambda scenario: scenario._spec)
+    @when_interrupted(STARTS_AGAIN)
     def risk(
         self,
         values: Mapping[str, float] | None = None,
@@ -309,6 +316,7 @@ class Scenario:
         return with_origin(result, "risk", Spec(problem, ()))
 
     @parameters_before_options(lambda scenario: scenario._spec)
+    @when_interrupted(STARTS_AGAIN)
     def sensitivity(
         self,
         values: Mapping[str, float] | None = None,
@@ -353,6 +361,7 @@ class Scenario:
         return with_origin(result, "sensitivity", Spec(problem, ()))
 
     @parameters_before_options(lambda scenario: scenario._spec)
+    @when_interrupted(STARTS_AGAIN)
     def bifurcations(
         self,
         axes: Mapping[str, Any] | None = None,

@@ -2,11 +2,9 @@
 
 import asyncio
 import logging
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
 from typing import Any
 
 import panel as pn
@@ -16,6 +14,8 @@ from panel.custom import JSComponent
 from .._errors import PredPreyError
 from .._spec.spec import Spec
 from .._store.store import Store
+from .._views.layers import layer_of
+from .._views.notebooks import Shown, load_libraries, with_still_pictures
 from . import assets
 from .limits import MAX_REQUESTS
 from .shared_state import SharedState
@@ -46,9 +46,10 @@ class Cartographer(JSComponent):
     _esm = assets.component("cartographer.js")
     _stylesheets = [assets.read("style.css"), assets.read("explorer.css")]  # noqa: RUF012
 
-    def __init__(self, visit: ModelVisit, **params: Any) -> None:
+    def __init__(self, visit: ModelVisit, pictured: Store | None = None, **params: Any) -> None:
         super().__init__(margin=0, **params)
         self._visit = visit
+        self._pictured = pictured  # A saved notebook shows a still picture of this store.
         self._request_slots = threading.Semaphore(MAX_REQUESTS)
 
     def _handle_msg(self, data: object) -> None:
@@ -81,6 +82,14 @@ class Cartographer(JSComponent):
             logging.getLogger(__name__).exception("Could not answer %.40r", name)
             return {"error": f"Python could not answer ({type(error).__name__})."}
 
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> Any:
+        """Give a notebook the page, behind a still picture of its map."""
+        bundle = super()._repr_mimebundle_(include, exclude)
+        if bundle is None:
+            return None
+        shown = [] if self._pictured is None else [Shown(layer_of(self._pictured, None))]
+        return with_still_pictures(bundle, shown, needs_kernel=True)
+
     def _process_param_change(self, params: Any) -> Any:
         """Keep out the style sheets that Panel would add from its CDN. The page needs none."""
         properties = super()._process_param_change(params)
@@ -89,15 +98,9 @@ class Cartographer(JSComponent):
         return properties
 
 
-@cache
-def _load_extension() -> None:
-    if "ipykernel" in sys.modules:
-        pn.extension(inline=True)  # so that it works with no internet
-
-
-def _notebook_component(visit: ModelVisit) -> Cartographer:
-    _load_extension()
-    return Cartographer(visit, sizing_mode="stretch_width", height=_NOTEBOOK_HEIGHT)
+def _notebook_component(visit: ModelVisit, store: Store | None = None) -> Cartographer:
+    load_libraries()
+    return Cartographer(visit, store, sizing_mode="stretch_width", height=_NOTEBOOK_HEIGHT)
 
 
 def scenario_page(spec: Spec) -> Cartographer:
@@ -107,4 +110,4 @@ def scenario_page(spec: Spec) -> Cartographer:
 
 def notebook_page(store: Store, read_only: bool) -> Cartographer:
     """Return the Cartographer of a store, for a notebook."""
-    return _notebook_component(AtlasVisit(SharedState(store, read_only)))
+    return _notebook_component(AtlasVisit(SharedState(store, read_only)), store)

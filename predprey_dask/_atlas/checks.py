@@ -18,7 +18,7 @@ from .._store.writing.lease import Lease
 from .._sweep.effort import Effort
 from .._sweep.notices import mistaken_climate_notices, outdated_notices
 from .._sweep.packing import pack_on_coordinator
-from .._sweep.report import Report, plural
+from .._sweep.report import Report, ShownInWords, plural
 from .._sweep.task_map import task_map
 from . import accuracy
 from .completeness import unfinished_work
@@ -32,7 +32,7 @@ _MAX_RESOLVE_PIXELS = 2**20
 
 
 @dataclass
-class Verdict:
+class Verdict(ShownInWords):
     """What `verify` found. It is true if the store is sound, and complete if it must be."""
 
     tiles: int = 0  # This many tiles were checked.

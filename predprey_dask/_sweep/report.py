@@ -6,8 +6,15 @@ from dataclasses import dataclass, field
 from .._spec.outputs.kinds import ADVICE
 
 
+class ShownInWords:
+    """A result that a notebook displays as `print` does, and not as a list of fields."""
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        return {"text/plain": str(self)}
+
+
 @dataclass
-class Report:
+class Report(ShownInWords):
     """What a computation has done. With `dry_run`, what it would do."""
 
     tiles: int = 0  # This counts committed passes, so a tile that is refined twice counts twice.

@@ -35,7 +35,7 @@ def _pixel_at_dots(axes: Axes, side: int, edges: np.ndarray, dots: int) -> np.nd
     return np.clip(found, 0, len(edges) - 2)
 
 
-def _hatching(everywhere: np.ndarray, partly: np.ndarray) -> np.ndarray:
+def hatching(everywhere: np.ndarray, partly: np.ndarray) -> np.ndarray:
     """Return an image with crossed lines over the first mask, and single ones over the second."""
     rows, columns = np.ogrid[: partly.shape[0], : partly.shape[1]]
     spacing = partly.shape[1] // _LINES_ACROSS
@@ -74,7 +74,7 @@ def hatch_map(axes: Axes, edges: list[np.ndarray], share: np.ndarray) -> list[Ar
     masks = _masks(at_dots)
     axes.set_autoscale_on(False)
     axes.imshow(
-        _hatching(*masks.values()),
+        hatching(*masks.values()),
         origin="lower",
         extent=(0, 1, 0, 1),
         transform=axes.transAxes,

@@ -236,6 +236,10 @@ function suppressShortcuts(event) {
 export function render({ model, el }) {
   const page = new Cartographer(connect(model), model.owns_address)
   model.on("remove", () => (page.isGone = true))
+  // A notebook shows a still picture until it hears that Python answers.
+  model.on("msg:custom", () =>
+    el.dispatchEvent(new Event("predprey-answer", { bubbles: true, composed: true })),
+  )
   el.style.height = "100%"
   el.append(page.element)
   page.element.addEventListener("focusin", suppressShortcuts)
