@@ -137,6 +137,8 @@ def problem_name(problem: Problem) -> str:
 def problem_title(problem: Problem) -> str:
     """Return a title that names the model and the kind of climate."""
     name = problem_name(problem)
+    if problem.climate.kind == "constant" and problem.model.uses_time:
+        return name  # Its own equations may have seasons, which a title must not deny.
     return f"{name}, {_CLIMATE_WORDS.get(problem.climate.kind, problem.climate.kind + ' climate')}"
 
 

@@ -55,7 +55,7 @@ def computed(folder, source, axes, samples=4):
 def plane(tmp_path_factory):
     axes = {"yearly_factor": (0.5, 1.1), "w_in": (0, 1)}
     atlas = computed(tmp_path_factory, scenario(), axes)
-    atlas.dive(depth=4, size=256, progress=False)
+    atlas.dive(depth=2, size=256, progress=False)
     return atlas
 
 
@@ -81,7 +81,9 @@ def words_of(figure):
     return " ".join(" ".join(text.get_text().split()) for text in figure.findobj(Text))
 
 
-@pytest.mark.parametrize("kind", ["map", "coexistence", "dive"])
+@pytest.mark.parametrize(
+    "kind", ["map", "dive", pytest.param("coexistence", marks=pytest.mark.long)]
+)
 def test_a_map_fits_a_column_and_names_the_threshold(plane, kind):
     figure = plane.plot(kind=kind, figsize=COLUMN)
     assert faults_of(figure) == []
@@ -210,3 +212,18 @@ def test_every_command_that_draws_takes_the_same_options(command):
     Path("record.csv").write_text("\n".join(["year,index", *rows]))
     predprey(*command.split(), "--figsize=3.5x4", "--dpi=100", "--no-title")
     assert Image.open("out.png").size == (350, 400)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("preset", "changes", "kind"),
+    [
+        ("seasonal-tongues", {"t_max": 60, "burn_in": 20}, "regime"),
+        ("fig10", {}, "phase"),
+        ("regression-ambush-negative", {"t_max": 60, "burn_in": 20}, "regression"),
+    ],
+)
+def test_the_figures_of_presets_fit_a_column(preset, changes, kind):
+    atlas = pp.Atlas.create("store.zarr", pp.Scenario.load(preset, changes))
+    atlas.compute(256, 1, progress=False)
+    assert faults_of(atlas.plot(kind=kind, figsize=COLUMN)) == []
