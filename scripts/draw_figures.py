@@ -3,7 +3,7 @@
     python scripts/draw_figures.py FOLDER [FIGURE ...]
 
 The stores are kept in FOLDER, so a second drawing computes no map again. A FIGURE is a path under
-docs/figures, such as gallery/hosts.png. With none, all are drawn, which takes about 20 CPU-minutes.
+docs/figures, such as gallery/hosts.png. With none, all are drawn, which takes about 30 CPU-minutes.
 """
 
 import contextlib

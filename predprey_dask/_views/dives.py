@@ -163,6 +163,8 @@ def contact_sheet(layer: Layer, colours: Colours, look: Look) -> Picture:
         image, handles = _draw_frame(axes, layer, frame, colours, _PANEL_PIXELS)
         _shorten_labels(axes, store.spec, frame)
         axes.set_title(_frame_title(depth))
+        if figure.is_sized:
+            axes.set_box_aspect(None)  # Matplotlib leaves square panels too little margin.
         if image and has_own_scales:
             figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.05, 1)))
         if place + 1 < len(depths):
