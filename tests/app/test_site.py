@@ -57,7 +57,7 @@ def test_a_deep_dive_shows_its_last_frame_and_the_stores_values():
             settled(page)
             shown = page.locator(".readout").text_content()
             k, start, value = re.findall(r"[=:] (-?[\d.e-]*\d)", shown)
-            assert float(value) == pytest.approx(stored["final_ripple"][j, i], rel=1e-3)
+            assert float(value) == pytest.approx(stored["final_ripple"].values[j, i], rel=1e-3)
             value = page.locator(".readout").get_attribute("title").split()[-1]
             assert np.float32(value) == stored["final_ripple"][j, i]
             pixel = stored.sel(k=float(k), N0=float(start), method="nearest")

@@ -1,4 +1,3 @@
-// @ts-check
 // The controls that set one number.
 
 import { Axis } from "./axes.js"

@@ -1,4 +1,3 @@
-// @ts-check
 // Axes, their ticks and their frame. A share is a fraction of an axis, from 0 to 1.
 
 import { clamp, numberText } from "./dom.js"

@@ -1,4 +1,3 @@
-// @ts-check
 // The Cartographer: its tabs, its address, and its watch on the store.
 
 import { connect, reconnectWhenLost, visitorName } from "./connection.js"

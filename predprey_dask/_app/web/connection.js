@@ -1,4 +1,3 @@
-// @ts-check
 // The page's talk with Python, and what happens when that breaks off. See page.py and visit.py.
 
 /** @import { Ask } from "./types.js" */

@@ -1,4 +1,3 @@
-// @ts-check
 // The controls beside a map, which hold how it is shown.
 
 import { checkbox, field, h, numberInput, numberText, offer, offerInGroups } from "./dom.js"

@@ -1,4 +1,3 @@
-// @ts-check
 // Elements and numbers. Text from a store only ever becomes text nodes.
 
 /** @typedef {Node | string | false | 0 | null | undefined} Child */

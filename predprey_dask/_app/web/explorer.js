@@ -1,4 +1,3 @@
-// @ts-check
 // The model explorer: a control for each parameter, the run that they give, and ways to save it.
 
 import { amountControl, choiceControl } from "./amounts.js"

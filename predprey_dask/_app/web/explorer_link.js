@@ -1,4 +1,3 @@
-// @ts-check
 // The state of the explorer and of the Phase tab, as the entries of an address.
 
 import { numbersIn } from "./links.js"

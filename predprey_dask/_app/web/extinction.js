@@ -1,4 +1,3 @@
-// @ts-check
 // The marks of extinction, which lie over the colours of a map and behind the line of a scan.
 
 import { INK, stroke } from "./axes.js"

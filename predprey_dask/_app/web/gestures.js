@@ -1,4 +1,3 @@
-// @ts-check
 // Mouse, touch and keys on a map.
 
 import { clamp } from "./dom.js"

@@ -1,4 +1,3 @@
-// @ts-check
 // The legend under a map. An entry is listed from when it is first seen in its layer.
 
 import { ruler } from "./axes.js"

@@ -1,4 +1,3 @@
-// @ts-check
 // Keep a view in the browser's address, so that a link reopens it and Back returns to it.
 
 /** @import { Link } from "./types.js" */

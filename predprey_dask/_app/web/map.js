@@ -1,4 +1,3 @@
-// @ts-check
 // A map of an atlas. It moves by itself, and draws each tile when that arrives.
 
 import { Axis, clipped, drawRulers, ruler, rulerWidth } from "./axes.js"

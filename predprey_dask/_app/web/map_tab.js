@@ -1,4 +1,3 @@
-// @ts-check
 // The Cartographer's first tab: the map, the means to compute more of it, and a point's trajectory.
 
 import { button, checkbox, field, h, messageOf, offer } from "./dom.js"

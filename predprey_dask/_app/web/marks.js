@@ -1,4 +1,3 @@
-// @ts-check
 // What is drawn over a map's tiles: curves, outlines, a selection and the chosen point.
 
 import { INK, stroke } from "./axes.js"

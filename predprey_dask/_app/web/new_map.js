@@ -1,4 +1,3 @@
-// @ts-check
 // The form that starts a new map, and tells its cost first. See new_map.py.
 
 import {

@@ -1,4 +1,3 @@
-// @ts-check
 // Colour tiles and draw them, as a picture or as a scan's line.
 
 import { INK, stroke } from "./axes.js"

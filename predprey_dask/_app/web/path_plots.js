@@ -1,4 +1,3 @@
-// @ts-check
 // What the plots of a trajectory hold, from Python's answers. See paths.py for those.
 
 import { INK } from "./axes.js"

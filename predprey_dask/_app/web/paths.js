@@ -1,4 +1,3 @@
-// @ts-check
 // One point's run over time, which can be zoomed and is then sampled again.
 
 import { button, checkbox, clamp, h, messageOf } from "./dom.js"

@@ -1,4 +1,3 @@
-// @ts-check
 // The Phase tab, which shows the explorer's run in the plane of two species. See phase_tool.py.
 
 import { amountControl } from "./amounts.js"

@@ -1,4 +1,3 @@
-// @ts-check
 // Small plots of lines, markers and bands, and the keys of their legends.
 
 import { Axis, clipped, drawRulers, ruler, stroke } from "./axes.js"

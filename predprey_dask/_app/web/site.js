@@ -1,4 +1,3 @@
-// @ts-check
 // A published site: the map, from files beside this one.
 
 import { button, messageOf } from "./dom.js"

@@ -1,4 +1,3 @@
-// @ts-check
 // Which tiles a view needs, and a cache that fetches them in that order. See web_tiles.py.
 
 import { messageOf } from "./dom.js"

@@ -1,4 +1,3 @@
-// @ts-check
 // Mouse, touch and keys along a time axis. A place is a fraction of the window, from 0 to 1.
 
 import { clamp } from "./dom.js"

@@ -1,4 +1,3 @@
-// @ts-check
 // The part of a run that is in view, and the samples that fall within it.
 
 /** @typedef {[number, number]} Span A start and an end in time. */

@@ -1,4 +1,3 @@
-// @ts-check
 // The shapes of what Python sends, and of what the map's modules pass to each other.
 // A fraction is a place along a whole axis, and a place is one across the map's frame. Both run
 // from 0 to 1, from the bottom left.

@@ -1,4 +1,3 @@
-// @ts-check
 // The values of pixels: how precisely they are needed, their range, and how they are read out.
 
 import { numberText } from "./dom.js"

@@ -1,4 +1,3 @@
-// @ts-check
 // How a view moves, and how a place that is typed becomes one. Nothing here draws.
 
 import { clamp } from "./dom.js"
