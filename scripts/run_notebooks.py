@@ -22,13 +22,13 @@ def _smaller(png: str) -> str:
 def _kept(output: nbformat.NotebookNode) -> list[nbformat.NotebookNode]:
     if output.output_type == "stream":
         output.text = output.text.rpartition("\r")[2].lstrip()  # progress writes over itself
-        return [output] * (
-            output.name == "stdout" and "%  " not in output.text and bool(output.text)
-        )
+        is_result = output.name == "stdout" and output.text and "%  " not in output.text
+        return [output] if is_result else []
     data = output.data
     if "image/png" in data:
         return [nbformat.v4.new_output("display_data", {"image/png": _smaller(data["image/png"])})]
-    if output.output_type == "execute_result":
+    is_live_view = "application/vnd.holoviews_exec.v0+json" in data
+    if output.output_type == "execute_result" and not is_live_view:
         output.data, output.metadata = {"text/plain": data["text/plain"]}, {}
         return [output]
     return []
@@ -42,8 +42,7 @@ def main() -> None:
             NotebookClient(notebook, resources=resources, record_timing=False).execute()
             for cell in notebook.cells:
                 if cell.cell_type == "code":
-                    is_live = ".explore(" in cell.source  # it needs a kernel behind it
-                    cell.outputs = [] if is_live else [x for o in cell.outputs for x in _kept(o)]
+                    cell.outputs = [kept for output in cell.outputs for kept in _kept(output)]
             notebook.metadata = {"kernelspec": notebook.metadata.kernelspec}
             notebook.metadata.language_info = {"name": "python"}
             nbformat.write(notebook, path)
