@@ -71,7 +71,7 @@ def test_a_window_samples_the_same_run_more_finely(source, values):
     whole, zoomed = visit.path(chosen), visit.path(chosen, [11.71875, 17.578125])
     (t, y), (fine_t, fine_y) = first_line(whole), first_line(zoomed)
     _, coarse, fine = np.intersect1d(t, fine_t, return_indices=True)
-    assert (len(coarse), len(fine_t)) == (376, 3001)
+    assert (len(coarse), len(fine_t)) == ((8, 8) if whole["isDotted"] else (376, 3001))
     assert_array_equal(fine_y[fine], y[coarse])
     assert zoomed["caption"] == whole["caption"]
 
