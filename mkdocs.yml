@@ -30,14 +30,14 @@ validation:
   anchors: warn
 
 nav:
-  - Start:
+  - Getting started:
       - Home: index.md
       - installing.md
       - Tutorial: tutorial.md
       - viability.md
       - gallery.md
-      - Other tools: alternatives.md
-  - Describe:
+      - alternatives.md
+  - Models and climates:
       - your-own-model.md
       - model-kinds.md
       - space.md
@@ -49,7 +49,7 @@ nav:
       - climates.md
       - weather.md
       - files.md
-  - Compute and explore:
+  - Computing and exploring:
       - atlas.md
       - dynamics.md
       - viewer.md
@@ -62,6 +62,6 @@ nav:
       - notebooks/4-your-own-model-and-climate.md
       - notebooks/5-a-shared-store-with-xarray.md
   - Clusters: [clusters.md, slurm.md, kubernetes.md, compose.md, hosts.md]
-  - Studies: [paper.md, fractal.md, performance.md]
-  - Reference: [commands.md, api.md, store-format.md, numerical-methods.md]
+  - Studies: [paper.md, fractal.md]
+  - Reference: [commands.md, api.md, performance.md, store-format.md, numerical-methods.md]
   - For contributors: [architecture.md, glossary.md]
