@@ -399,7 +399,7 @@ class Scenario:
         return with_origin(bifurcations(spec, climate), "bifurcations", spec)
 
     def explore(self) -> Any:
-        """Sliders for every parameter, and the phase tool, for a notebook.
+        """Sliders for every parameter, and the phase plane, for a notebook.
 
         Examples
         --------

@@ -14,7 +14,7 @@ from .completeness import name_parts
 from .window_means import WindowMeans, pixel_areas_within
 
 _NEARLY_ALL = 0.9999  # A window that is computed beyond this fraction is described as complete.
-_MAX_LISTED_MEANS = 40  # A large family may have thousands.
+MAX_LISTED_MEANS = 40  # A large family may have thousands.
 
 
 def summarise(store: Store, window: Window) -> dict[str, Any]:
@@ -157,9 +157,9 @@ def fact_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
     ]
     ranges = [f"{name}={low:.15g}:{high:.15g}" for name, (low, high) in info["window"].items()]
     means = [f"{name}={mean:.6g}" for name, mean in info["means"].items() if mean is not None]
-    if len(means) > _MAX_LISTED_MEANS:
-        means[_MAX_LISTED_MEANS:] = [
-            f"and {len(means) - _MAX_LISTED_MEANS:,} more, which --json gives"
+    if len(means) > MAX_LISTED_MEANS:
+        means[MAX_LISTED_MEANS:] = [
+            f"and {len(means) - MAX_LISTED_MEANS:,} more, which --json gives"
         ]
     runs_text = str(len(runs))
     if runs and not runs[-1]["finished"]:

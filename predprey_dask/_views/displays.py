@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from .._atlas.summary import fact_rows, level_rows, summarise
+from .._atlas.summary import MAX_LISTED_MEANS, fact_rows, level_rows, summarise
 from .._atlas.windows import window_of
 from .._lattice.tiles import Window
 from .._spec.model.structure import Model
 from .._spec.problem import Problem
 from .._spec.uncertainty.distributions import describe_uncertain
+from .._spec.wording import number_text
 from .._store.store import Store
+from .labels import variable_labels
 from .mathml import escaped, formula_mathml, symbol_mathml
 
 # These keep the display of a large model or of a long history to a readable length.
@@ -117,12 +119,29 @@ def _history_html(summary: dict[str, Any]) -> str:
     return f"<details><summary>Levels and runs</summary>{levels}{runs}</details>"
 
 
+def _means_text(store: Store, means: Mapping[str, float | None]) -> str:
+    """Return the means over a window, each with the label of its layer in place of its name."""
+    labels = variable_labels(store.spec.problem, store.tiles.variables.values())
+    texts = [
+        f"{labels.get(name, name)}: {number_text(mean)}"
+        for name, mean in means.items()
+        if mean is not None
+    ]
+    if len(texts) > MAX_LISTED_MEANS:
+        texts[MAX_LISTED_MEANS:] = [f"and {len(texts) - MAX_LISTED_MEANS:,} more"]
+    return "; ".join(texts)
+
+
 def store_html(store: Store, with_path: bool = True, window: Window | None = None) -> str:
     """Return a store's model, its summary over `window` (by default all), and its history."""
     summary = summarise(store, window or window_of(store, {}))
     left_out = ["Model", "Parameters"]  # these are shown with the equations
     if not with_path:
         left_out.append("Store")
-    facts = [row for row in fact_rows(summary) if row[0] not in left_out]
+    facts = [
+        (label, _means_text(store, summary["means"]) if label == "Means" else text)
+        for label, text in fact_rows(summary)
+        if label not in left_out
+    ]
     model = _problem_html(store.spec.problem, store.spec.axis_names)
     return f"<div>{model}{_table(facts)}{_history_html(summary)}</div>"

@@ -25,6 +25,7 @@ from .labels import extinction_note, variable_labels
 COEXISTENCE = "species left"  # no variable can have this name
 _MAX_OVERVIEW_TILES = 16  # more would give a more representative scale, and take longer to read
 _UNDEFINED_LABELS = {"margin": "nothing kills"}
+_SIGNED_RATES = ("lyapunov", "growth")  # kinds of output
 # These layers show extinction themselves, so it is not marked on them again.
 _LAYERS_OF_EXTINCTION = "survival_time", "survival_fraction", "regime_extinct", "margin"
 # A logarithmic scale spans no more than this ratio unless a user gives its ends. Otherwise the
@@ -119,11 +120,11 @@ class Layer:
         """The name of the default colour map."""
         return "coolwarm" if self._is_centred_on_zero else "viridis"
 
-    @property
+    @cached_property
     def _is_centred_on_zero(self) -> bool:
         """Whether the layer is a rate whose sign parts chaos from order, or growth from decline."""
-        kinds = {output.name: output.kind for output in self.store.spec.problem.outputs}
-        return kinds.get(self.name) in ("lyapunov", "growth")
+        outputs = self.store.spec.problem.outputs
+        return any(each.name == self.name for each in outputs if each.kind in _SIGNED_RATES)
 
     def values(self, data: xr.Dataset) -> np.ndarray:
         """Return each pixel's value, or NaN. A layer of dots has one row for each peak."""

@@ -219,7 +219,9 @@ def test_one_piece_of_work_goes_through_the_tabs(atlas):
         tab(page, "Model explorer")
         page.get_by_label("Slider of Range of the yearly noise").press("End")
         expect(outcome).to_contain_text("The probability of extinction by 20 yr")
-        expect(page.locator(".explorer-tab").get_by_label("Chance of extinction")).to_be_visible()
+        expect(
+            page.locator(".explorer-tab").get_by_label("Probability of extinction")
+        ).to_be_visible()
 
         tab(page, "New map")
         page.get_by_label("Vertical axis").select_option("")

@@ -125,7 +125,7 @@ function riskPlot(path, fan) {
   const x = unpacked(fan.t)
   const [y, low, top] = fan.risk.map(unpacked)
   return {
-    title: "Chance of extinction",
+    title: "Probability of extinction",
     x: { label: path.time, range: [0, path.tMax] },
     y: { range: [-0.03, 1.03] },
     lines: [
