@@ -97,7 +97,8 @@ class _Drawing:
             nowhere = np.array([np.nan])
             patch = figure.quad(left=nowhere, right=nowhere, bottom=nowhere, top=nowhere, **style)
             self.items.append(LegendItem(label={"value": mark.label}, renderers=[patch]))
-        legend = Legend(items=self.items, orientation="horizontal", border_line_color=None)
+        legend = Legend(orientation="horizontal", border_line_color=None)
+        legend.update(items=self.items)  # The types of Bokeh 3.10 lack this as an argument.
         figure.add_layout(legend, "below")
         if note:
             text = textwrap.fill(note, _NOTE_WIDTH)
