@@ -247,3 +247,26 @@ def test_the_example_in_each_help_parses(name):
     if name == "submit":
         command = command.commands[words.pop(0)]
     assert command.make_context(name, words).params
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        'N = "dN <- r * N"',
+        f'{EQUATION}\n[define]\ngrowth = "growth <- r * N"',
+        f'{EQUATION}\n[[events]]\nevery = 1\nset = {{ N = "N <- N / 2" }}',
+    ],
+)
+def test_an_assignment_is_refused_wherever_it_stands(entries):
+    assert "only the right side" in refusal(MODEL.replace(EQUATION, entries))
+
+
+@pytest.mark.parametrize("name", ["climate", "t", "r", "N"])
+def test_an_arrow_after_another_name_still_compares(name):
+    """Stores carry their model, and earlier releases read such a formula in this way."""
+
+    def tree(formula):
+        Path("file.toml").write_text(f'{MODEL}[define]\ncold = "{formula}"', "utf-8")
+        return pp.Scenario.load("file.toml")._spec.problem.model.term_trees["cold"]
+
+    assert tree(f"{name} <- 0.5") == tree(f"{name} < -0.5")

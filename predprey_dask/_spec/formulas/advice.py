@@ -37,6 +37,7 @@ _CURVE = "Write interp(x, xs, ys), where xs and ys are lists under [tables]."
 _FORMULA_ALONE = 'Write only the right side of the equation, as N = "r * N".'
 _VALUE_ALONE = "Give the value under [parameters], as r = 0.5."
 _NAME_ALONE = "Write a parameter or a species by its name alone, with no quotes."
+NO_ASSIGNMENT = f"<- is not allowed. {_FORMULA_ALONE} To compare with a negative number, write < -."
 
 # These are names that other languages have built in, each with what to write for it.
 NAMES = {
@@ -177,11 +178,10 @@ def advice_for_syntax(text: str) -> str:
     return "Look for a missing operator or bracket."
 
 
-def advice_for_assignment(text: str) -> str | None:
-    """Return advice for a formula such as N <- r * N, which would be read as N < -r * N."""
-    if re.match(r"\w+(\[[\w, ]*\])? <- ", text):
-        return f"<- is not allowed. {_FORMULA_ALONE} To compare with a negative number, write < -."
-    return None
+def name_before_arrow(text: str) -> str | None:
+    """Return N for a formula such as N <- r * N, which would be read as N < -r * N."""
+    match = re.match(r"(\w+)(\[[\w, ]*\])? <- ", text)
+    return match[1] if match else None
 
 
 def _innermost_open_call(text: str) -> str:

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import joint_draws
-from .advice import EXTRA_ARGUMENTS, NO_N, signature
+from .advice import EXTRA_ARGUMENTS, NO_N, name_before_arrow, signature
 from .curves import Curve, problem_with_points
 from .elements import PlainElement, Subscript
 from .operator_fields import Shape
@@ -63,10 +63,18 @@ def parse(text: str, names: Collection[str], where: str) -> Tree:
 class Formula:
     """A formula that is read once, and gives a tree for each choice of values of its indices."""
 
-    def __init__(self, text: str, scope: Scope, where: str) -> None:
-        """Parse the text. `scope` has the names that it may use, and `where` names it in errors."""
+    def __init__(self, text: str, scope: Scope, where: str, target: str | None = None) -> None:
+        """Parse the text. `scope` has the names that it may use, and `where` names it in errors.
+
+        `target` is the species, term or family to which the formula gives a rate or a value.
+        """
         self._source = Source(text, scope.own, where)
         self.text = self._source.text
+        # After any other known name, <- compares with a negative number, as in climate <- 0.5.
+        if name := name_before_arrow(self.text):
+            is_known = name in scope.own or name in scope.names
+            if name == target or not is_known:
+                raise self._source.assignment_error()
         self.scope = scope
         self.where = where
         self._regroups = False  # whether long sums and products are made into shallow trees

@@ -13,7 +13,7 @@ from ..._errors import InputError, nearest, printable
 from .advice import (
     EQUIVALENTS,
     NAMES,
-    advice_for_assignment,
+    NO_ASSIGNMENT,
     advice_for_character,
     advice_for_syntax,
 )
@@ -64,8 +64,6 @@ class Source:
             column = forbidden.start()
             advice = advice_for_character(self.text, column, own_names) or WHAT_IS_ALLOWED
             raise self._error(column, f"{self.text[column]!r} is not allowed. {advice}")
-        if reason := advice_for_assignment(self.text):
-            raise self._error(self.text.index("<-"), reason)
         self._texts: dict[ast.expr, str] = {}  # of the nodes, as far as they have been asked for
         # ^ becomes ** to get the precedence of a power.
         self.root = self._parse(masked.replace("^", "**"))
@@ -84,6 +82,10 @@ class Source:
             offset = min(error.offset - 1, end) if error.offset else end
             reason = f"this is not a formula. {advice_for_syntax(self.text)}"
             raise self._error(self._columns[offset], reason) from None
+
+    def assignment_error(self) -> InputError:
+        """Return the error for a formula that begins with an assignment, as in R."""
+        return self._error(self.text.index("<-"), NO_ASSIGNMENT)
 
     def text_of(self, node: ast.expr) -> str:
         """Return what the user wrote for a node. The node itself holds only masked names."""

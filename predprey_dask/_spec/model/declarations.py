@@ -113,11 +113,11 @@ def indices_named_in(text: str, scope: Scope) -> list[str]:
     return [word for word in dict.fromkeys(re.findall(r"\w+", text)) if word in scope.indices]
 
 
-def parse_formula(text: object, scope: Scope, where: str) -> Formula:
-    """Return the formula of an entry, which may be text or a bare number."""
+def parse_formula(text: object, scope: Scope, where: str, target: str | None = None) -> Formula:
+    """Return the formula of an entry, which may be text or a bare number, and is for `target`."""
     if not isinstance(text, str):
         text = repr(number(text, where))
-    return Formula(text, scope, where)
+    return Formula(text, scope, where, target)
 
 
 def written_out(
@@ -128,7 +128,7 @@ def written_out(
     In an error, `what` comes before the key, as in "the equation of N[i]".
     """
     family, indices = split_key(key, scope, where)
-    formula = parse_formula(text, scope, f"{where}: {what} {key}")
+    formula = parse_formula(text, scope, f"{where}: {what} {key}", family)
     # A binding is one choice of values for the indices. A key with no index has one, which is {}.
     return [(member(family, binding), formula.tree(binding)) for binding in scope.bindings(indices)]
 

@@ -76,7 +76,9 @@ class _EntryReader:
             )
         self.indices = self._indices_of(given.each)
         self._new_values = {
-            key: parse_formula(text, scope, f"{where}: in {what}, the new {key}")
+            key: parse_formula(
+                text, scope, f"{where}: in {what}, the new {key}", key.partition("[")[0].strip()
+            )
             for key, text in given.set.items()
         }
         first = given.at if given.first is None else given.first
