@@ -109,7 +109,9 @@ def _figure(problem: Problem, window: TimeWindow, kind: str, log: bool) -> bytes
 
     affordable = max(MAX_TABLE_NUMBERS // len(series_attrs(problem)), 3)
     count = min(_row_count(problem, window), _MAX_FIGURE_TIMES, affordable)
-    figure = trajectory_figure(problem, _solved(problem, times_in(problem, window, count)), log)
+    path = _solved(problem, times_in(problem, window, count))
+    with time_limited_solver(problem) as solver:
+        figure = trajectory_figure(problem, path, log, solver=solver)
     file = io.BytesIO()
     figure.savefig(file, format=kind, bbox_inches="tight")
     if kind == "svg":

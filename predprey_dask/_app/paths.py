@@ -96,12 +96,14 @@ def _panel(
 ) -> dict[str, object]:
     """Describe the panel that shows the series `names`."""
     first = names[0]
+    # Members may differ in their thresholds, and the page draws one: that of any who died.
+    thresholds = (threshold_of(problem, name) for name in [*died[:1], *names] if name in names)
     return {
         "name": first,
         "label": panel_label(problem.model, names).replace("\n", " "),
         "isClimate": first in problem.climates,
         "colour": colour,
-        "threshold": threshold_of(problem, first),
+        "threshold": next((each for each in thresholds if each is not None), None),
         "lines": [base64_floats(path[name]) for name in _drawn_members(names, died)],
     }
 

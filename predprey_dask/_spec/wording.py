@@ -21,6 +21,8 @@ _SUPERSCRIPTS = str.maketrans(
 )
 # Numbers between these sizes are written out. Others would need more than a few zeros.
 _SMALLEST_WRITTEN_OUT, _LARGEST_WRITTEN_OUT = 1e-3, 1e7
+# This is a small Greek letter or the micro sign, or else letters that run on into a capital.
+_SYMBOLIC_START = re.compile(r"[\u03b1-\u03c9\xb5]|[a-z]+[A-Z]")
 _MOST_LISTED = 4  # things in a sentence; any more are counted
 
 
@@ -59,10 +61,10 @@ def amount_text(value: float, unit: str, digits: int = 4) -> str:
     return f"{number_text(value, digits)} {unit_text(unit)}".rstrip()
 
 
-def listed(things: Sequence[str], conjunction: str = "and") -> str:
-    """Return "a, b and c". Of many things, the first are named and the others are counted."""
-    if len(things) > _MOST_LISTED:
-        named = things[: _MOST_LISTED - 1]
+def listed(things: Sequence[str], conjunction: str = "and", most: int = _MOST_LISTED) -> str:
+    """Return "a, b and c". Of more than `most`, the first are named and the others are counted."""
+    if len(things) > most:
+        named = things[: most - 1]
         things = [*named, f"{len(things) - len(named):,} others"]
     if len(things) < 2:
         return "".join(things)
@@ -70,9 +72,14 @@ def listed(things: Sequence[str], conjunction: str = "and") -> str:
 
 
 def capitalised(text: str) -> str:
-    """Return a text with a capital first letter, unless it begins with a symbol such as x."""
+    """Return a text with a capital first letter, unless it begins with a symbol.
+
+    Such are x, pH and any word that starts with a Greek letter, whose capital is another symbol.
+    """
     first_word = text.partition(" ")[0]
     if is_symbol(first_word) and first_word != "a":
+        return text
+    if _SYMBOLIC_START.match(first_word):
         return text
     return text[:1].upper() + text[1:]
 

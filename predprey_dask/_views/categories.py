@@ -4,6 +4,7 @@ The categories are chosen from an overview of the whole atlas, so a colour means
 window. A regime or a period also has the same colour in every atlas.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ _COMMUNITY_COLOURS = *SPECIES, "#f0e442", "#882255", "#44aa99", "#999933", "#332
 
 # The parameters that add up to the period of each kind of periodic climate.
 _SPELLS_OF_A_CYCLE = {"alternating": ["T1", "T2"], "symmetric": ["T", "T"]}
+_FEW_SPECIES = 4  # A community of up to so many is always named by its members.
+_MOST_SPECIES_NAMED = 6  # in one entry of a legend; any more are counted
 _MOST_BANDS = 12  # of periods, in a legend
 _FEWEST_BANDS = 8  # The shortest whole periods make up this number, as a zoom may well find them.
 # A band is named by one period if this fraction of its cycles are within this fraction of that.
@@ -116,11 +119,23 @@ def _surviving_species(data: xr.Dataset, variables: list[str]) -> tuple[np.ndarr
     return fractions >= 0.5, np.isfinite(fractions).all(axis=-1)
 
 
+def _community_words(words: list[str], survives: np.ndarray, has_every_species: bool) -> str:
+    """Name the species that survive, or if that is shorter and as true, those that are lost."""
+    present = [each for each, is_in in zip(words, survives, strict=True) if is_in]
+    lost = [each for each, is_in in zip(words, survives, strict=True) if not is_in]
+    if len(present) <= max(_FEW_SPECIES, len(lost)) or not has_every_species:
+        return listed(present, most=_MOST_SPECIES_NAMED)
+    if not lost:
+        return f"all {len(words):,} species"
+    return f"all but {listed(lost, most=_MOST_SPECIES_NAMED)}"
+
+
 def community_categories(spec: Spec, overview: xr.Dataset) -> Categories:
     """Return categories for the commonest sets of species that survive to t_max."""
     variable_of = species_variables(spec.problem, overview)
     variables = list(variable_of.values())
     titles = {each.name: series_words(each) for each in spec.problem.model.species}
+    words = [titles[name] for name in variable_of]
 
     survives, has_data = _surviving_species(overview, variables)
     distinct, counts = np.unique(survives[has_data], axis=0, return_counts=True)
@@ -128,10 +143,12 @@ def community_categories(spec: Spec, overview: xr.Dataset) -> Categories:
     communities = distinct[np.sort(commonest)[::-1]]  # in this order, the empty one is last
 
     entries = []
+    uses = Counter[str]()
     for community, colour in zip(communities, _COMMUNITY_COLOURS, strict=False):
-        members = [name for name, is_in in zip(variable_of, community, strict=True) if is_in]
-        if members:
-            entries.append((listed([titles[name] for name in members]), colour))
+        if community.any():
+            text = _community_words(words, community, len(words) == len(titles))
+            uses[text] += 1  # Two large communities may differ only in species that are not named.
+            entries.append((text if uses[text] == 1 else f"{text} (set {uses[text]})", colour))
         else:
             entries.append(("none", _EXTINCT_COLOUR))
     entries.append(("others", _OTHERS_COLOUR))

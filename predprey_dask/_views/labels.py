@@ -18,14 +18,11 @@ from .._spec.model.structure import Species
 from .._spec.outputs.kinds import Output, PossibleOutputs, output_names
 from .._spec.parameters import Parameter
 from .._spec.problem import Problem
-from .._spec.spec import Spec
 from .._spec.wording import (
     capitalised,
     is_symbol,
-    listed,
     output_unit,
     output_words,
-    parameter_words,
     power_of_ten,
     series_unit,
     series_words,
@@ -140,12 +137,6 @@ def problem_title(problem: Problem) -> str:
     if problem.climate.kind == "constant" and problem.model.uses_time:
         return name  # Its own equations may have seasons, which a title must not deny.
     return f"{name}, {_CLIMATE_WORDS.get(problem.climate.kind, problem.climate.kind + ' climate')}"
-
-
-def spec_title(spec: Spec) -> str:
-    """Return a title that also names the axes, and so tells the maps of one model apart."""
-    axes = [parameter_words(spec.problem, name) for name in spec.axis_names]
-    return f"{problem_title(spec.problem)}: {listed(axes)}" if axes else problem_title(spec.problem)
 
 
 @dataclass(frozen=True)

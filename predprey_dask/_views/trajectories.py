@@ -8,6 +8,7 @@ from matplotlib.gridspec import SubplotSpec
 
 from .._analysis.outcomes import outcome_line, who_died
 from .._analysis.trajectory import unforced_cycle
+from .._kernels.stepping.interface import Solver
 from .._spec.model.structure import Model
 from .._spec.problem import Problem
 from .._spec.wording import (
@@ -74,10 +75,20 @@ def portrait_species(problem: Problem) -> tuple[int, int]:
     return min(1, len(model.species) - 1), 0
 
 
-def draw_portrait(axes: Axes, problem: Problem, path: xr.Dataset) -> None:
+def _as_in_run(problem: Problem, path: xr.Dataset) -> Problem:
+    """Return the problem with each uncertain parameter at the value that this run drew."""
+    return problem.with_values({name: float(path[name]) for name in problem.uncertain.names})
+
+
+def draw_portrait(
+    axes: Axes, problem: Problem, path: xr.Dataset, solver: Solver | None = None
+) -> None:
     """Draw a trajectory in the phase plane, and mark its start and any extinction."""
     prey, predator = (problem.model.species[i] for i in portrait_species(problem))
-    if "phase" in problem.values and (cycle := unforced_cycle(problem)) is not None:
+    cycle = None
+    if "phase" in problem.values:
+        cycle = unforced_cycle(_as_in_run(problem, path), solver=solver)
+    if cycle is not None:
         axes.plot(
             cycle[prey.name], cycle[predator.name], "--", color="0.55", label="unforced cycle"
         )
@@ -122,19 +133,21 @@ def _draw_family(axes: Axes, problem: Problem, path: xr.Dataset, members: list[s
 def _draw_time_panel(
     axes: Axes, problem: Problem, path: xr.Dataset, names: list[str], colour: str, log: bool
 ) -> None:
-    """Draw one series or one family over time, with its threshold."""
+    """Draw one series or one family over time, with each of its thresholds."""
     first = names[0]
     if len(names) > 1:
         _draw_family(axes, problem, path, names)
     else:
         axes.plot(path["t"], path[first], color=colour, linewidth=1.1)
     axes.set_ylabel(panel_label(problem.model, names))
-    if log and first not in problem.climates and can_be_logarithmic(path[first].values):
+    values = np.array([path[name].values for name in names])
+    is_log = log and first not in problem.climates and can_be_logarithmic(values)
+    if is_log:
         axes.set_yscale("log", nonpositive="mask")
-    draws = {name: float(path[name]) for name in problem.uncertain.names}
-    threshold = threshold_of(problem.with_values(draws), first)
-    if threshold is not None and (threshold > 0 or not log):
-        axes.axhline(threshold, color=BAD, linewidth=0.8, linestyle="--", label="threshold")
+    fixed = _as_in_run(problem, path)
+    for threshold in dict.fromkeys(threshold_of(fixed, name) for name in names):
+        if threshold is not None and (threshold > 0 or not is_log):
+            axes.axhline(threshold, color=BAD, linewidth=0.8, linestyle="--", label="threshold")
 
 
 def _finish_time_panel(axes: Axes, problem: Problem, path: xr.Dataset) -> None:
@@ -175,11 +188,16 @@ def _add_panels(
 
 
 def trajectory_figure(
-    problem: Problem, path: xr.Dataset, log: bool = False, look: Look = DEFAULT_LOOK
+    problem: Problem,
+    path: xr.Dataset,
+    log: bool = False,
+    look: Look = DEFAULT_LOOK,
+    solver: Solver | None = None,
 ) -> Picture:
     """Return a figure with the series over time, and a phase portrait if there are two species.
 
-    If a family is large, its state in space takes the place of the portrait.
+    If a family is large, its state in space takes the place of the portrait. `solver` finds the
+    unforced cycle, for a run that starts on it.
     """
     model, groups = problem.model, _panels_of_figure(problem, path)
     has_side_panel = len(model.species) > 1
@@ -205,7 +223,7 @@ def trajectory_figure(
     if side is not None and large_families:
         large_families[0].draw_in_space(figure.add_subplot(side))
     elif side is not None:
-        draw_portrait(figure.add_subplot(side), problem, path)
+        draw_portrait(figure.add_subplot(side), problem, path, solver)
     figure.add_legend(labelled_in(figure.axes), extinction_note(problem))
     outcome = outcome_line(problem, path, most=0 if figure.is_narrow else _VALUES_IN_A_TITLE)
     figure.add_title(look.title_or(f"{problem_title(problem)}. {outcome}"))

@@ -97,7 +97,7 @@ def test_no_label_holds_code(preset):
     spec = load_spec(preset)
     problem = spec.problem
     texts = [
-        labels.spec_title(spec),
+        labels.problem_title(problem),
         *map(labels.parameter_label, problem.parameters.values()),
         *labels.output_choices(problem).values(),
         *labels.variable_labels(problem, variables(spec).values()).values(),
