@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from .._errors import InputError, notify
 from .._lattice.samples import seed_columns
 from .._lattice.tiles import Window
+from .._lattice.window_text import window_text
 from .._store.format.catalogue import Parts
 from .._store.run_lists import REDO
 from .._store.store import Store
@@ -112,8 +113,8 @@ def dive(
         diving.dive(running, window, depth, size, steps, towards, follow)
     frames = [] if effort.dry_run else dive_frames(store)
     if frames:
-        ranges = [f"{name}={low!r}:{high!r}" for name, (low, high) in frames[-1].items()]
-        running.report.notes.append(f"The last frame is {' '.join(ranges)}")
+        last_frame = window_text(store.spec.axes, frames[-1])
+        running.report.notes.append(f"The last frame is {last_frame}")
     return running.report
 
 
