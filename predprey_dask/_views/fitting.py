@@ -1,5 +1,6 @@
 """Fit a figure's text to its panels, so that at any size nothing is cut off or overlaps."""
 
+import math
 import re
 from collections.abc import Callable
 from functools import lru_cache
@@ -11,7 +12,14 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import AutoLocator, MaxNLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import (
+    AutoLocator,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    ScalarFormatter,
+    StrMethodFormatter,
+)
 
 POINTS_PER_INCH = 72
 _SMALLEST_TYPE = 5.0  # points, which is the least that journals take
@@ -21,6 +29,7 @@ _SHRINK_FACTOR = 0.9
 # Text is drawn up to this much wider than its outlines, as glyphs are moved to whole pixels.
 _HINTING_ALLOWANCE = 1.06
 _TICK_GAP = 3  # points between two labels of ticks
+_PLAIN_NUMBERS = (1e-3, 1e5)  # In this range, a plain number is no longer than one like 2 x 10^3.
 
 
 @lru_cache(maxsize=4096)
@@ -109,11 +118,32 @@ def _are_crowded(labels: list[Text], dpi: float) -> bool:
     return any(first.overlaps(second) for first, second in pairwise(boxes))
 
 
+def _label_short_log_axis(axis: Axis, dpi: float) -> None:
+    """Label a logarithmic axis with plain numbers, if it holds fewer than two powers of ten."""
+    if not isinstance(axis.get_major_locator(), LogLocator):
+        return
+    low, high = sorted(axis.get_view_interval())
+    if low < _PLAIN_NUMBERS[0] or high > _PLAIN_NUMBERS[1]:
+        return
+    if math.floor(math.log10(high)) > math.ceil(math.log10(low)):
+        return
+    axis.set_minor_formatter(NullFormatter())
+    if high >= 10 * low:
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        for multiples in (1, 2, 5), (1, 3):
+            axis.set_major_locator(LogLocator(subs=multiples))
+            if not _are_crowded(shown_tick_labels(axis), dpi):
+                return
+    axis.set_major_locator(AutoLocator())
+    axis.set_major_formatter(ScalarFormatter())
+
+
 def _thin_ticks(axis: Axis, dpi: float) -> None:
     """Label fewer of an axis' ticks, until the labels are apart."""
+    _label_short_log_axis(axis, dpi)
     if not _are_crowded(shown_tick_labels(axis), dpi):
         return
-    if axis.get_scale() == "log":
+    if axis.get_scale() == "log" and not isinstance(axis.get_major_locator(), MaxNLocator):
         axis.set_minor_formatter(NullFormatter())
         if len(shown_tick_labels(axis)) >= 2:
             return
