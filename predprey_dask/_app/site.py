@@ -18,6 +18,7 @@ from .._spec.parameters import count
 from .._store.store import Store
 from .._sweep.effort import Effort
 from .._sweep.report import Report, plural, size
+from .._system.shells import quoted
 from .._views.layers import Layer, layer_of, layers_of
 from . import assets
 from .credits import Credits
@@ -168,5 +169,15 @@ class Site:
         for path in self.folder.iterdir():
             if _TILES_FOLDER.fullmatch(path.name) and path != tiles_folder:
                 shutil.rmtree(path, ignore_errors=True)
-        note = f"To look at it: python -m http.server --bind 127.0.0.1 -d {self.folder}"
+        note = _preview_note(self.folder)
         return _Published(len(self.tiles), disk_bytes=sum(sizes), files=len(sizes), notes=[note])
+
+
+def _preview_note(folder: Path) -> str:
+    """Return how to look at a site.
+
+    After `uv tool install` there may be no command `python`, so this Python is then named in full.
+    """
+    python = "python" if shutil.which("python") else quoted(sys.executable)
+    command = f"{python} -m http.server --bind 127.0.0.1 -d {quoted(str(folder))}"
+    return f"To look at it, open http://127.0.0.1:8000 after you start a server: {command}"

@@ -174,7 +174,7 @@ def fact_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
         ("Window", " ".join(ranges)),
         ("Result", means_line(info)),
         ("Means", " ".join(means)),
-        ("Runs", runs_text),
+        ("Computations", runs_text),
     ]
     for run in runs:
         if parts := run.get("parts"):

@@ -66,7 +66,10 @@ class Report(ShownInWords):
                 f"{duration(self.seconds)} on {plural(self.threads, 'thread')}."
             )
         elif self.trajectories:
-            text = f"Computed {work} in {duration(self.seconds)} ({self.rate:,.0f} a second)."
+            rate = f"{self.rate:,.0f} a second"
+            if self.compile_seconds:
+                rate += " after compiling"
+            text = f"Computed {work} in {duration(self.seconds)} ({rate})."
         elif self.stopped:
             text = "Nothing was computed."
         else:

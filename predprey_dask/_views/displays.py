@@ -110,13 +110,13 @@ def _history_html(summary: dict[str, Any]) -> str:
     if not summary["runs"]:
         return ""
     levels = _table(level_rows(summary), has_header=True) if summary["levels"] else ""
-    rows = [("run", "started", "finished", "trajectories", "version")]
+    rows = [("command", "started", "finished", "trajectories", "version")]
     for run in summary["runs"][-_MAX_LISTED_RUNS:]:
         finished = run["finished"] or ""
         version = run["versions"].get("predprey-dask", "")
         rows.append((run["command"], run["started"], finished, f"{run['trajectories']:,}", version))
     runs = _table(rows, has_header=True)
-    return f"<details><summary>Levels and runs</summary>{levels}{runs}</details>"
+    return f"<details><summary>Levels and computations</summary>{levels}{runs}</details>"
 
 
 def _means_text(store: Store, means: Mapping[str, float | None]) -> str:

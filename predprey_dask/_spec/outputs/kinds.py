@@ -63,7 +63,7 @@ FAILURES_OF_STIFF_POINTS = ("step_limit", "sliding")
 # The likely cause of each status that is a failure, and its remedy.
 ADVICE = {
     "step_limit": "the spells may be very short, or the model stiff, with fast and slow rates; "
-    "raise max_steps or rtol, or for stiff differential equations use method = rosenbrock",
+    "raise max_steps or rtol, or leave method at auto, which solves stiff differential equations",
     "blow_up": "a rate was infinite or undefined; look for a division by 0 or unbounded growth",
     "no_cycle": "phase needs a cycle at climate 0, and these parameters give none",
     "invalid": "a parameter, or an initial value that was drawn, was outside its allowed range",
