@@ -16,6 +16,7 @@ from packaging.requirements import Requirement
 from running import ROOT, Cluster, commits, free_port, started, until
 
 import predprey_dask as pp
+from predprey_dask._service.clusters import _import_cluster_class
 
 DEPLOY = ROOT / "deploy"
 
@@ -125,10 +126,11 @@ def test_the_compose_files_commands_work_together(tmp_path):
 
 @pytest.mark.posix
 def test_the_elastic_job_script_leaves_before_its_wall_time():
-    from dask_jobqueue.slurm import SLURMJob
+    # A plain import of dask-jobqueue would take over Ctrl-C for all later tests.
+    job_class = _import_cluster_class("slurm").job_cls
 
     options = tomllib.loads((DEPLOY / "slurm/elastic.toml").read_text())["options"]
-    script = SLURMJob("tcp://127.0.0.1:1", name="worker", **options).job_script()
+    script = job_class("tcp://127.0.0.1:1", name="worker", **options).job_script()
     hours, minutes, seconds = map(int, re.search(r"-t (\d+):(\d+):(\d+)", script).groups())
     lifetime, stagger = (
         parse_timedelta(found[1]) if (found := re.search(rf"{flag} (\w+)", script)) else 0

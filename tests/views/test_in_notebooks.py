@@ -48,7 +48,11 @@ def test_results_are_displayed_in_words(atlas):
     ]
 
 
-def test_a_script_gets_its_interrupt_and_can_go_on(quick):
+def test_a_script_gets_its_interrupt_and_can_go_on(quick, request):
+    # A process that was started in the background ignores Ctrl-C.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def interrupt(report):
         if report.tiles:
             signal.raise_signal(signal.SIGINT)
