@@ -10,6 +10,7 @@ import predprey_dask as pp
 from predprey_dask._cli import _GROUPS, app
 from predprey_dask._spec.formulas.advice import EQUIVALENTS
 from predprey_dask._spec.formulas.source import FUNCTIONS
+from predprey_dask._spec.model.reader import load_model
 
 MODEL = """name = "logistic"
 [parameters]
@@ -270,3 +271,11 @@ def test_an_arrow_after_another_name_still_compares(name):
         return pp.Scenario.load("file.toml")._spec.problem.model.term_trees["cold"]
 
     assert tree(f"{name} <- 0.5") == tree(f"{name} < -0.5")
+
+
+def test_a_stored_model_with_an_assignment_opens_as_the_comparison_that_it_was():
+    def stored_rate(formula):
+        model = load_model({"equations": {"N": formula}, "initial": {"N": 1}}, folder=None)
+        return model.species[0].rate
+
+    assert stored_rate("N <- 2 * N") == stored_rate("N < -2 * N")

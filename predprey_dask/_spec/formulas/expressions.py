@@ -71,7 +71,7 @@ class Formula:
         self._source = Source(text, scope.own, where)
         self.text = self._source.text
         # After any other known name, <- compares with a negative number, as in climate <- 0.5.
-        if name := name_before_arrow(self.text):
+        if (name := name_before_arrow(self.text)) and not scope.is_stored:
             is_known = name in scope.own or name in scope.names
             if name == target or not is_known:
                 raise self._source.assignment_error()

@@ -49,6 +49,7 @@ class Scope:
     families: dict[str, tuple[Index, ...]] = field(default_factory=dict)  # with their indices
     tables: dict[str, np.ndarray] = field(default_factory=dict)  # with one to three indices
     curves: dict[tuple[str, str], Curve] = field(default_factory=dict)  # made so far, by labels
+    is_stored: bool = False  # whether the model comes from a store, which must open as it was made
     own: set[str] = field(default_factory=set)  # all the model's names, which hide functions
     nodes: int = 0  # how many have been parsed so far
     # The numbers of the draws so far. A copy of the scope shares this list, and so counts on.

@@ -126,7 +126,7 @@ class _Reader:
         self.file = file
         self.where = where
         # The scope holds what a formula may use. It grows as the file is read.
-        self.scope = Scope(indices=indices_of(file.indices, where))
+        self.scope = Scope(indices=indices_of(file.indices, where), is_stored=folder is None)
         self.scope.tables = tables_of(file.tables, folder, where)
         self.kind = self._model_kind()
         # The formula of each family of species. With reactions, 0 stands in until those are read.
